@@ -1,0 +1,60 @@
+"""Fast surveys of Smoluchowski's coagulation equation.
+
+The public interface is what this module exports. Everything in the submodules may change.
+"""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+from coagsurvey.errors import InputError, SolverError
+from coagsurvey.version import __version__
+
+if TYPE_CHECKING:
+    from coagsurvey.solution import Solution
+
+__all__ = ["InputError", "Solution", "SolverError", "__version__", "analyze", "load", "solve"]
+
+# The functions import what they need when called, which keeps the command line quick to start.
+
+
+def solve(**settings: Any) -> "Solution":
+    """Solve one case. The keywords are the config's keys, as in `solve(mu=1/3, nu=1)`.
+
+    `kernel` may also be a function of two NumPy arrays, which gets `params` as keywords.
+    A run that stops early, as on `max_seconds`, is returned with `complete` false and a warning.
+    Raises InputError for bad settings.
+    """
+    import warnings
+
+    from coagsurvey import stops
+    from coagsurvey.config import case_from_keywords
+    from coagsurvey.solvers import solve_case
+
+    solution = solve_case(case_from_keywords(settings))
+    if not solution.complete:
+        warnings.warn(f"incomplete run: {stops.MEANING[solution.stop_reason]}", stacklevel=2)
+    return solution
+
+
+def load(path: str | os.PathLike[str]) -> "list[Solution]":
+    """The runs stored in a results file, sorted by name, with any that wait to be merged."""
+    from pathlib import Path
+
+    from coagsurvey.store.survey import open_survey
+
+    return list(open_survey(Path(path)).solutions())
+
+
+def analyze(solution: "Solution") -> dict[str, Any]:
+    """A run's regime and scaling properties: one object of `coagsurvey analyze --format json`."""
+    from coagsurvey.analysis import analyze_solution
+
+    return analyze_solution(solution)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "Solution":
+        from coagsurvey.solution import Solution
+
+        return Solution
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

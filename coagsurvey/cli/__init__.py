@@ -1,0 +1,43 @@
+"""The command line: it parses, calls and prints."""
+
+import os
+import sys
+
+import click
+
+from coagsurvey.cli import console, results, run
+from coagsurvey.errors import InputError
+from coagsurvey.version import __version__
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="coagsurvey")
+def commands() -> None:
+    """Surveys of Smoluchowski's coagulation equation.
+
+    \b
+    To start:
+      coagsurvey example quick > quick.yaml
+      coagsurvey run quick.yaml
+      coagsurvey analyze out.h5
+
+    Exit status: 0 all done, 1 a run failed, 2 bad usage or input, 130 interrupted.
+    """
+
+
+for _command in (run.run, run.example, run.validate):
+    commands.add_command(_command)
+for _command in (results.analyze, results.plot, results.status, results.merge):
+    commands.add_command(_command)
+
+
+def main() -> None:
+    # One process is one core. This must be set before NumPy is imported.
+    for library in ("OMP", "OPENBLAS", "MKL"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    console.set_up()
+    try:
+        commands(prog_name="coagsurvey")
+    except (InputError, OSError) as error:
+        click.echo(f"Error: {error}", err=True)
+        sys.exit(2)

@@ -1,0 +1,73 @@
+"""Standard error: messages, the progress bar, and what a signal does."""
+
+import contextlib
+import io
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+INTERRUPTED = 130
+_LOG_FILE_INTERVAL = 60  # seconds between progress lines when nobody is watching
+
+log = logging.getLogger("coagsurvey")
+
+
+class _Handler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        text = ("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
+        if "tqdm" in sys.modules:
+            sys.modules["tqdm"].tqdm.write(text, file=sys.stderr)
+        else:
+            print(text, file=sys.stderr)
+
+
+def set_up() -> None:
+    log.handlers = [_Handler()]
+    log.setLevel(logging.INFO)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    parent = os.getpid()
+
+    def stop(_number: int, _frame: Any) -> None:
+        # The files are safe at every moment, so nothing needs unwinding. An exception could be
+        # swallowed by whichever library it was raised in.
+        if os.getpid() == parent:
+            _kill_workers()
+            with contextlib.suppress(OSError):
+                os.write(
+                    2, b"\nInterrupted. Finished runs are kept: repeat the command to go on.\n"
+                )
+        os._exit(INTERRUPTED)
+
+    signal.signal(signal.SIGINT, stop)
+    signal.signal(signal.SIGTERM, stop)
+
+
+def _kill_workers() -> None:
+    children = getattr(sys.modules.get("multiprocessing"), "active_children", list)()
+    for child in children:
+        child.kill()
+    for child in children:
+        child.join(1)
+
+
+def progress(items: Iterable[Item], total: int) -> Iterator[Item]:
+    """A bar on a terminal. In a log file, one plain line a minute."""
+    from tqdm import tqdm
+
+    tqdm.monitor_interval = 0  # no thread, as workers are forked while the bar is up
+    tqdm.set_lock(threading.RLock())
+    quiet = not log.isEnabledFor(logging.INFO)
+    watched, told = sys.stderr.isatty(), time.monotonic()
+    bar = tqdm(items, total=total, unit="run", leave=False, disable=quiet or not watched)
+    for count, item in enumerate(bar, 1):
+        yield item
+        if not watched and time.monotonic() - told > _LOG_FILE_INTERVAL:
+            told = time.monotonic()
+            log.info("%d of %d runs finished", count, total)

@@ -1,0 +1,103 @@
+"""The commands that read results: analyze, plot, status and merge."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from coagsurvey.cli import console
+
+if TYPE_CHECKING:
+    from coagsurvey.store.survey import Survey
+
+_PATH = click.Path(path_type=Path)
+
+
+def _open(file: Path) -> "Survey":
+    from coagsurvey.store.survey import open_survey
+
+    survey = open_survey(file)
+    if survey.failed or survey.missing:
+        console.log.warning("%s is a partial survey: %s", file, survey.tally())
+    return survey
+
+
+@click.command()
+@click.argument("files", metavar="FILE...", nargs=-1, required=True, type=_PATH)
+@click.option(
+    "--format",
+    "style",
+    type=click.Choice(["table", "csv", "json", "latex"], case_sensitive=False),
+    default="table",
+    show_default=True,
+)
+def analyze(files: tuple[Path, ...], style: str) -> None:
+    """Print each run's regime and scaling properties, with error bars."""
+    from coagsurvey.analysis import analyze_solutions
+    from coagsurvey.tables.formats import FORMATS
+
+    surveys = [_open(file) for file in files]
+    rows = analyze_solutions(solution for survey in surveys for solution in survey.solutions())
+    click.echo(FORMATS[style](rows), nl=False)
+
+
+@click.command()
+@click.argument("file", type=_PATH)
+@click.option("-o", "--output", type=_PATH, default="figures", show_default=True, metavar="DIR")
+@click.option(
+    "--figure",
+    "figures",
+    multiple=True,
+    metavar="NAME",
+    help="Draw only this kind of figure; an unknown name lists them.",
+)
+@click.option(
+    "--run",
+    "runs",
+    multiple=True,
+    metavar="NAME",
+    help="Use only the runs whose names start like this.",
+)
+@click.option(
+    "--format",
+    "style",
+    type=click.Choice(["png", "pdf", "svg"], case_sensitive=False),
+    default="png",
+    show_default=True,
+)
+def plot(
+    file: Path, output: Path, figures: tuple[str, ...], runs: tuple[str, ...], style: str
+) -> None:
+    """Draw every figure that applies to the runs in FILE, and print the files' paths."""
+    from coagsurvey.plots import draw_figures
+
+    for path in draw_figures(_open(file), output, figures, runs, style):
+        click.echo(path)
+
+
+@click.command()
+@click.argument("file", type=_PATH)
+def status(file: Path) -> None:
+    """Show what is done, failed and missing, and why each run stopped."""
+    from coagsurvey.store.survey import open_survey
+    from coagsurvey.tables.listings import status_lines
+
+    survey = open_survey(file)
+    for line in status_lines(survey):
+        click.echo(line)
+    sys.exit(1 if survey.failed else 0)
+
+
+@click.command()
+@click.argument("file", type=_PATH)
+def merge(file: Path) -> None:
+    """Gather the shards' results into FILE, and list the runs that it still lacks."""
+    from coagsurvey.store.gather import gather
+    from coagsurvey.store.survey import open_survey
+    from coagsurvey.tables.listings import status_lines
+
+    survey = gather(open_survey(file).parts)
+    for line in status_lines(survey, with_done=False):
+        click.echo(line)
+    sys.exit(1 if survey.failed or survey.missing else 0)

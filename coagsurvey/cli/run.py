@@ -1,0 +1,122 @@
+"""The commands that compute: run and validate, and example, which gives them a config."""
+
+import logging
+import re
+import sys
+import time
+from pathlib import Path
+
+import click
+
+from coagsurvey.cli import console
+from coagsurvey.errors import InputError
+
+
+def _parse_shard(_context: object, _option: object, text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    match = re.fullmatch(r"\s*(\d{1,9})\s*/\s*(\d{1,9})\s*", text)
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        raise click.BadParameter(f"{text!r} is not I/N with 1 <= I <= N (shards count from 1)")
+    return int(match[1]), int(match[2])
+
+
+@click.command()
+@click.argument("config", type=click.Path(path_type=Path))
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(path_type=Path),
+    default="out.h5",
+    show_default=True,
+    help="The results file.",
+)
+@click.option(
+    "-j",
+    "--jobs",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Worker processes.  [default: the usable cores]",
+)
+@click.option(
+    "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Override a key of the config."
+)
+@click.option("--dry-run", is_flag=True, help="List the runs, and do nothing else.")
+@click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
+@click.option(
+    "--shard",
+    metavar="I/N",
+    callback=_parse_shard,
+    help="Run share I of N; `merge` gathers the shares.",
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Send the runs to this Dask scheduler.")
+def run(
+    config: Path,
+    output: Path,
+    jobs: int | None,
+    assignments: tuple[str, ...],
+    dry_run: bool,
+    quiet: bool,
+    shard: tuple[int, int] | None,
+    scheduler: str | None,
+) -> None:
+    """Solve the runs of CONFIG that the output does not hold yet."""
+    from coagsurvey.config import read_config
+    from coagsurvey.runner import schedule
+
+    started = time.monotonic()
+    if quiet:
+        console.log.setLevel(logging.WARNING)
+    if scheduler is not None and not scheduler.strip():
+        raise InputError("--scheduler needs an address, such as tcp://HOST:8786")
+    cases = read_config(config, assignments)
+    share = schedule.shard(cases, *shard) if shard else None
+    if dry_run:
+        from coagsurvey.tables.listings import case_lines
+
+        listed = cases if share is None else share
+        for line in case_lines(listed):
+            print(line)
+        console.log.info("%d run%s", len(listed), "" if len(listed) == 1 else "s")
+        return
+    from coagsurvey.runner.survey import run_survey
+
+    workers = scheduler or jobs or schedule.usable_cores()
+    summary = run_survey(cases, share, output, workers, console.progress)
+    console.log.log(
+        logging.WARNING if summary.failed else logging.INFO,
+        "%d solved, %d failed, %d already done, in %.1f s. Next: coagsurvey %s %s",
+        *(summary.solved, summary.failed, summary.already_done, time.monotonic() - started),
+        *("status" if summary.failed else "merge" if shard else "analyze", output),
+    )
+    sys.exit(1 if summary.failed else 0)
+
+
+@click.command()
+@click.argument("name", required=False)
+def example(name: str | None) -> None:
+    """List the shipped configs, or print the one called NAME."""
+    from coagsurvey.config.examples import example_text, summaries
+
+    if name is not None:
+        click.echo(example_text(name), nl=False)
+        return
+    for found, summary in summaries().items():
+        click.echo(f"{found:16}{summary}")
+
+
+@click.command()
+def validate() -> None:
+    """Check this installation against the exact solutions."""
+    from coagsurvey.validation import run_checks
+
+    click.echo(f"{'case':46}{'quantity':20}{'error':>10}{'limit':>10}")
+    failed = 0
+    for check in run_checks():
+        failed += not check.passed
+        figures = f"{check.error:10.1e}{check.limit:10.1e}"
+        click.echo(
+            f"{check.case:46}{check.quantity:20}{figures}  {'ok' if check.passed else 'OFF'}"
+        )
+    click.echo(f"{failed} of the checks are off." if failed else "All checks passed.")
+    sys.exit(1 if failed else 0)

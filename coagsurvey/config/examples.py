@@ -1,0 +1,25 @@
+"""The configs that ship with the program."""
+
+from pathlib import Path
+
+from coagsurvey.config.values import suggestion
+from coagsurvey.errors import InputError
+
+
+def _files() -> dict[str, Path]:
+    package = Path(__file__).parents[1]
+    # A wheel has them inside the package, and a checkout beside it.
+    folder = package / "examples" if (package / "examples").is_dir() else package.parent / "configs"
+    return {file.stem: file for file in sorted(folder.glob("*.yaml"))}
+
+
+def summaries() -> dict[str, str]:
+    """Each config's name and first line."""
+    return {name: example_text(name).splitlines()[0].lstrip("# ") for name in _files()}
+
+
+def example_text(name: str) -> str:
+    files, name = _files(), name.removesuffix(".yaml")
+    if name not in files:
+        raise InputError(f"there is no example {name!r}; {suggestion(name, files)}")
+    return files[name].read_text(encoding="utf-8")

@@ -1,0 +1,1 @@
+"""Rate coefficients A(i, j): the named families, formulas, and the exponents of either."""

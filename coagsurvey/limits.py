@@ -1,0 +1,16 @@
+"""The limits on input. docs/config.md states them."""
+
+CONFIG_BYTES = 1 << 20
+NESTING = 20
+VALUES = 1_000_000  # in a config, with its aliases expanded
+RUNS = 200_000
+EXPONENT = 5  # |mu| and |nu|
+BINS_PER_DECADE = 500
+BINS = 10_000
+BINS_INHOMOGENEOUS = 2_500  # such a kernel is tabulated for every pair of bins
+DECADES = 100
+DECADES_LAPLACE = 140  # M_3 must stay a floating-point number
+POWER_OF_TEN = 290  # the largest that a rate or a moment may reach on the grid
+TIMES = 2_000
+MOMENTS = 100
+INITIAL_SIZES = 10_000

@@ -1,0 +1,1 @@
+"""Runs the cases of a survey: in local processes, in shards, or on a Dask cluster."""

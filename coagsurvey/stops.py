@@ -1,0 +1,26 @@
+"""Why a run stopped, and what to do about it."""
+
+GRID_FULL = "grid_full"
+T_END = "t_end"
+TAIL_SETTLED = "tail_settled"
+NO_TAIL = "no_tail"
+CONVERGED = "converged"
+RANGE_LIMIT = "range_limit"
+MAX_SECONDS = "max_seconds"
+STALLED = "stalled"
+GELLED = "gelled"
+
+# A run that ends for one of these reasons is stored as far as it got, and counts as failed.
+INCOMPLETE = (MAX_SECONDS, STALLED, GELLED)
+
+MEANING = {
+    GRID_FULL: "the spectrum reached the top of the grid",
+    T_END: "it reached t_end",
+    TAIL_SETTLED: "the power-law tail settled",
+    NO_TAIL: "the spectrum reached the top of the grid with no tail",
+    CONVERGED: "the exponents converged",
+    RANGE_LIMIT: "it covered its range of decades",
+    MAX_SECONDS: "it ran out of time: raise max_seconds, or lower decades",
+    STALLED: "the time step left the range of floating-point numbers: lower decades or set t_end",
+    GELLED: "it gelled before t_end, where the Laplace method ends: use method: bins",
+}

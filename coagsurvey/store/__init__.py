@@ -1,0 +1,1 @@
+"""Results on disk. No file is ever changed in place; docs/file-format.md says how that works."""

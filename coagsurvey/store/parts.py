@@ -1,0 +1,75 @@
+"""The folder beside an output file, where results wait to be gathered into it.
+
+Every file there is written whole under a name of its own, so any number of jobs can add to it.
+"""
+
+import contextlib
+import errno
+import hashlib
+import os
+import uuid
+from pathlib import Path
+
+from coagsurvey.atomic import write_atomically
+from coagsurvey.errors import InputError
+
+RUN, FAILURE, PLAN = ".h5", ".failed", ".plan"
+_TRIES = 20
+
+
+class Parts:
+    def __init__(self, output: Path) -> None:
+        self.output = Path(os.path.realpath(output))  # through a link, not over it
+        self.folder = self.output.with_name(self.output.name + ".parts")
+
+    def add_run(self, name: str, image: bytes) -> None:
+        self._add(f"{name}.{uuid.uuid4().hex[:12]}{RUN}", image)
+
+    def add_failure(self, name: str, reason: str) -> None:
+        self._add(f"{name}.{uuid.uuid4().hex[:12]}{FAILURE}", reason.encode(errors="replace"))
+
+    def add_plan(self, names: list[str]) -> None:
+        """Record the runs that the survey should end up with."""
+        content = "\n".join(sorted(names)).encode()
+        self._add(hashlib.sha256(content).hexdigest()[:12] + PLAN, content)
+
+    def _add(self, filename: str, content: bytes) -> None:
+        for tries_left in reversed(range(_TRIES)):
+            try:
+                self.folder.mkdir(exist_ok=True)
+                write_atomically(self.folder / filename, content)
+                return
+            except OSError as error:
+                # Another job's gathering may just have tidied the folder away.
+                tidied = error.errno in (errno.ENOENT, errno.ESTALE, errno.EEXIST)
+                if not (tidied and tries_left):
+                    raise write_error(self.folder, error) from None
+
+    def files(self) -> list[Path]:
+        try:
+            return sorted(self.folder.iterdir())
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+        except OSError as error:
+            raise InputError(f"cannot read {self.folder}: {error.strerror}") from None
+
+    def remove(self, files: list[Path]) -> None:
+        """Delete these files, and the folder if that empties it."""
+        for file in files:
+            with contextlib.suppress(OSError):
+                file.unlink()
+        with contextlib.suppress(OSError):
+            self.folder.rmdir()
+
+
+def run_name(part: Path) -> str:
+    return part.name.rsplit(".", 2)[0]
+
+
+def write_error(place: Path, error: OSError) -> InputError:
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return InputError(
+            f"cannot write to {place}: the disk or a quota is full ({os.strerror(error.errno)}). "
+            "Finished runs are kept: make room, and repeat the command."
+        )
+    return InputError(f"cannot write to {place}: {error.strerror or error}")
