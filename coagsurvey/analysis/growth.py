@@ -1,0 +1,72 @@
+"""How m_* grows: z, the borderline's rate, and sigma and t_0.
+
+All come from d ln m_* / dt as a function of m_*. That needs no t_0 and no origin of time, and it
+keeps its digits where t has lost them.
+"""
+
+import math
+
+import numpy as np
+
+from coagsurvey.analysis.estimate import Estimate, UnsupportedError, limit
+from coagsurvey.analysis.history import History
+from coagsurvey.regime import equal
+
+# Near lambda = 1 the local sigma rests on false plateaus. It is believed once the time left to t_0
+# has shrunk by this many e-folds.
+_APPROACH = 2.0
+
+
+def _rate_exponent(history: History) -> Estimate:
+    return history.exponent(np.log(history.run.m_star_rate[history.rows]))
+
+
+def require_approach(history: History) -> Estimate:
+    """sigma, if the run came near enough to t_0 to show it."""
+    sigma = _rate_exponent(history)
+    if sigma.value * history.span < _APPROACH:
+        raise UnsupportedError(history.shortfall)
+    return sigma
+
+
+def gelation(history: History) -> dict[str, Estimate]:
+    """m_* ~ (t_0 - t)^(-1/sigma), so that the rate is 1 / (sigma (t_0 - t)) ~ m_*^sigma."""
+    run, sigma = history.run, require_approach(history)
+    left = 1 / (sigma.value * run.m_star_rate[history.rows])
+    t0, error = limit(history.at_marks(run.t[history.rows] + left), history.jitter * left[-1])
+    if not math.isfinite(error):  # the ends agree so well that rounding decides their ratios
+        error = left[-1]
+    error += left[-1] * sigma.error / sigma.value + 0.01 * history.jitter * t0
+    excess = run.mu + run.nu - 1
+    return {
+        "sigma": sigma,
+        "t0": Estimate(t0, error, sigma.window),
+        "K": Estimate(excess * t0, excess * error),
+    }
+
+
+def power_law_growth(history: History) -> dict[str, Estimate]:
+    """m_* ~ t^z, so that the rate is z / t ~ m_*^(-1/z)."""
+    exponent = _rate_exponent(history)
+    if -exponent.value * history.span < _APPROACH:
+        raise UnsupportedError(history.shortfall)
+    z = -1 / exponent.value
+    return {"z": Estimate(z, exponent.error * z**2, exponent.window)}
+
+
+def borderline_growth(history: History) -> dict[str, Estimate]:
+    """b in ln m_* = a + b t for mu = 0, and in (ln m_*)^2 = a + b t for mu > 0.
+
+    The second b drifts. It is given at the end of the run, with its relative change since ln m_*
+    was half as large, and that change is its error.
+    """
+    rate = history.at_marks(history.run.m_star_rate[history.rows])
+    if equal(history.run.mu, 0):
+        return {"growth_rate": Estimate(*limit(rate, history.jitter * rate[-1]), history.window)}
+    b, half = 2 * history.marks * rate, history.marks[-1] / 2
+    change = b[-1] - np.interp(half, history.marks, b)
+    window = (math.exp(half), history.window[1])
+    return {
+        "growth_rate": Estimate(b[-1], np.abs(b[history.marks > 0.8 * half] - b[-1]).max(), window),
+        "growth_drift": Estimate(change / b[-1], 0.05 * abs(change / b[-1])),
+    }

@@ -1,0 +1,75 @@
+"""The scaling function's peak, and its exponential tail x^(-theta) exp(-b x)."""
+
+import math
+
+import numpy as np
+
+from coagsurvey.analysis.estimate import CUT, Estimate, UnsupportedError, fit, limit
+from coagsurvey.analysis.history import History
+from coagsurvey.analysis.spectrum import require_points, slopes, spectrum
+from coagsurvey.regime import equal
+from coagsurvey.solution import Solution
+
+# The tail is fitted where the slope lies between these. Further out, a bin spans more than half
+# an e-fold of n, and the grid's error outgrows what the extra range gains.
+_STEEPNESS = (4.0, 11.0)
+_FRONT_STEEPNESS = 16.0  # the front must lie beyond this
+_SLOWEST_APPROACH = 0.25  # a slower correction cannot be told from a constant in this range
+
+
+def _rows_at_marks(history: History) -> list[int]:
+    nearest = np.abs(history.log_m_star[:, None] - history.marks).argmin(axis=0)
+    return list(history.rows[nearest])
+
+
+def peak(history: History) -> dict[str, Estimate]:
+    run = history.run
+    places = np.array([_peak_at(run, row) for row in _rows_at_marks(history)[-4:]])
+    x, error = limit(places, 1e-4 * places[-1])
+    if not math.isfinite(error):  # lambda = 1, where it creeps as 1 / ln m_*
+        error = 2 * np.ptp(places)
+    mass = places[-1] * run.m_star[history.rows[-1]]
+    return {"x_peak": Estimate(x, error, (mass / 1.2, mass * 1.2))}
+
+
+def _peak_at(run: Solution, row: int) -> float:
+    mass, n = spectrum(run, row)
+    near = np.abs(np.log(mass / run.m_star[row])) < 6
+    log_x, level = np.log(mass[near] / run.m_star[row]), np.log(n[near] * mass[near] ** 2)
+    top = int(np.argmax(level))
+    if not 2 <= top < level.size - 2:
+        raise UnsupportedError("x^2 phi shows no peak yet: raise decades")
+    around = slice(top - 2, top + 3)
+    curve = np.polynomial.Polynomial.fit(log_x[around], level[around], 4).deriv()
+    return math.exp(min(curve.roots(), key=lambda root: abs(root - log_x[top])).real)
+
+
+def tail(history: History) -> dict[str, Estimate]:
+    run, rows = history.run, _rows_at_marks(history)
+    found = [estimate for row in rows[-3:] if (estimate := _tail_at(run, row))]
+    if len(found) < 2:
+        raise UnsupportedError(CUT)
+    drift = abs(found[-1].value - found[-2].value)
+    return {"theta": found[-1]._replace(error=found[-1].error + drift)}
+
+
+def _tail_at(run: Solution, row: int) -> Estimate | None:
+    """Fit slope = -theta - b x + c x^-delta.
+
+    The last term is the growth by small partners, which fades slowly when nu is near 1. Most of
+    the shift that it makes in theta is counted as error.
+    """
+    mass, slope = slopes(run, row)
+    heavy = mass > run.m_star[row]
+    x, slope = mass[heavy] / run.m_star[row], slope[heavy]
+    require_points(x.size, 5)
+    if slope.min() > -_FRONT_STEEPNESS:
+        return None
+    inside = (slope < -_STEEPNESS[0]) & np.logical_and.accumulate(slope > -_STEEPNESS[1])
+    x, slope = x[inside], slope[inside]
+    require_points(x.size, 4)
+    delta = np.clip((1 - run.mu) / 2 if equal(run.nu, 1) else 1 - run.nu, _SLOWEST_APPROACH, 1)
+    intercept, _, c = fit(slope, 1.0, x, x**-delta)
+    shift = (1 + delta) * c * x[-1] ** -delta  # of the tangent's intercept at the window's end
+    window = (x[0] * run.m_star[row], x[-1] * run.m_star[row])
+    return Estimate(-intercept, 0.8 * abs(shift) + 0.01, window)

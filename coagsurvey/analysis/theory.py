@@ -1,0 +1,66 @@
+"""What self-similar analysis predicts (van Dongen and Ernst, as cited in Lee 2001).
+
+These values stand beside the measured ones. No estimator reads them.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from coagsurvey.regime import BORDERLINE, GELLING, INSTANTANEOUS, ORDERLY, equal, regime_of
+
+
+def predictions(mu: float, nu: float, power_kernel: bool, past_gelation: bool) -> dict[str, float]:
+    """Some hold for the `power` kernel only, since they depend on its form."""
+    regime, degree = regime_of(mu, nu), mu + nu
+    if regime == INSTANTANEOUS:
+        return {"tail_slope": -nu}
+    found = {}
+    if not equal(nu, 1):
+        found["theta"] = degree
+    elif power_kernel and mu >= -1:
+        found["theta"] = 2.5 if equal(mu, 1) else (mu + 3) / 2
+    if regime == GELLING:
+        found |= {"tau": (degree + 3) / 2, "sigma": (degree - 1) / 2}
+        if past_gelation:
+            found["tail_slope"] = -(degree + 3) / 2
+    elif mu > 0:
+        found["tau"] = 1 + degree
+    if regime == ORDERLY:
+        found["z"] = 1 / (1 - degree)
+    if power_kernel and mu < 0 and nu != mu:
+        found["a"] = 1.0 if nu == 0 else 2.0
+    if power_kernel and regime == BORDERLINE and mu == 0:
+        found["tau"] = 1.5
+    if power_kernel and regime == ORDERLY and mu > 0 and (root := oscillation_root(mu, nu)):
+        found |= {"osc_damping": root.real, "osc_frequency": root.imag}
+    return found
+
+
+@lru_cache(maxsize=1024)
+def oscillation_root(mu: float, nu: float) -> complex | None:
+    """The least damped s = alpha + iB for which x^(-1-lambda) (1 + e x^s) carries a constant flux.
+
+    With G(a, b) = Beta(1 - a, 1 - b) / b, it solves, summed over (a, b) = (mu, nu) and (nu, mu),
+
+        G(a - s, b) + G(a, b - s) - G(a, b) = 0.
+    """
+    from scipy.special import loggamma
+
+    def flux(a: complex | np.ndarray, b: complex | np.ndarray) -> np.ndarray:
+        return np.exp(loggamma(1 - a + 0j) + loggamma(1 - b + 0j) - loggamma(2 - a - b + 0j)) / b
+
+    def equation(s: np.ndarray) -> np.ndarray:
+        halves = [flux(a - s, b) + flux(a, b - s) - flux(a, b) for a, b in ((mu, nu), (nu, mu))]
+        return halves[0] + halves[1]
+
+    s = (mu * np.array([0.3, 0.6])[:, None] + 1j * np.geomspace(mu, 2.0, 8)).ravel()
+    with np.errstate(all="ignore"):
+        for _ in range(40):  # Newton's method, from all the starts at once
+            value = equation(s)
+            s = s - value * 1e-7 / (equation(s + 1e-7) - value)
+        roots = s[(np.abs(equation(s)) < 1e-8) & (s.real > 0) & (np.abs(s.imag) > 1e-6)]
+    if not roots.size:
+        return None
+    leading = roots[np.argmin(roots.real)]
+    return complex(leading.real, abs(leading.imag))

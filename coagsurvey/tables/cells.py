@@ -1,0 +1,152 @@
+"""What the table for people shows: a section for each topic, as rows of plain cells."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from coagsurvey.analysis.compare import AGREEMENT, COMPARED, separation
+from coagsurvey.analysis.fields import Row
+from coagsurvey.case import as_fraction, kernel_label
+from coagsurvey.regime import BORDERLINE, GELLING, INSTANTANEOUS, ORDERLY
+
+ABSENT = "-"
+
+
+class Topic(NamedTuple):
+    title: str
+    applies: Callable[[Row], bool]
+    fields: str
+
+
+class Section(NamedTuple):
+    title: str
+    header: list[str]  # the names of fields
+    cells: list[list[str]]
+    labels: int  # how many of the columns say which run a row is
+    notes: list[str]
+
+
+def _in(regime: str, also: Callable[[Row], bool] = lambda row: True) -> Callable[[Row], bool]:
+    return lambda row: row["regime"] == regime and also(row)
+
+
+_SHAPE = "theta theta_theory x_peak"
+TOPICS = (
+    Topic(
+        "Orderly, mu < 0",
+        _in(ORDERLY, lambda row: row["mu"] < 0),
+        f"z z_theory a a_theory {_SHAPE}",
+    ),
+    Topic(
+        "Orderly, mu >= 0",
+        _in(ORDERLY, lambda row: row["mu"] >= 0),
+        f"z z_theory tau tau_theory {_SHAPE}",
+    ),
+    Topic(
+        "Orderly, mu > 0: the oscillation",
+        _in(ORDERLY, lambda row: row["osc_damping"] or row["osc_frequency"]),
+        "osc_damping osc_damping_theory osc_frequency osc_frequency_theory",
+    ),
+    Topic("Borderline", _in(BORDERLINE), f"growth_rate growth_drift tau tau_theory {_SHAPE}"),
+    Topic("Gelling", _in(GELLING), "tau tau_theory sigma sigma_theory sigma_from_tau t0 K"),
+    Topic(
+        "Gelling: the tail",
+        _in(GELLING, lambda row: row["theta"] or row["gel_mass"] or row["tail_slope"]),
+        "theta theta_theory tail_slope tail_slope_theory gel_mass",
+    ),
+    Topic(
+        "Instantaneous",
+        _in(INSTANTANEOUS),
+        "tail_forms tail_slope tail_slope_theory t_crit t_crit_exponent",
+    ),
+)
+
+
+def with_error(value: float, error: float) -> str:
+    """2.07629(12): the error in units of the last digits, to two figures and rounded up."""
+    error = max(error, 1e-10 * abs(value), 1e-300)
+    place = math.floor(math.log10(error)) - 1
+    digits = math.ceil(error / 10.0**place - 1e-9)
+    if digits >= 100:
+        place, digits = place + 1, 10
+    if -12 <= place < 0:
+        return f"{value:.{-place}f}({digits})"
+    power = max(math.floor(math.log10(abs(value) or error)), place + 1)
+    return f"{value / 10.0**power:.{power - place}f}({digits})e{power}"
+
+
+def _cell(row: Row, name: str) -> str:
+    value = row[name]
+    if name == "kernel":
+        return kernel_label(value, row["params"])
+    if value is None:
+        return ABSENT
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if name in ("mu", "nu"):
+        return as_fraction(value)
+    if f"{name}_err" in row:
+        return with_error(value, row[f"{name}_err"])
+    if name.endswith("_theory"):
+        return f"{value:.4f}".rstrip("0").rstrip(".")
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _labels(rows: list[Row]) -> list[str]:
+    """mu and nu, and as much more as it takes to tell the runs apart."""
+    names = ["mu", "nu"]
+    if any(row["kernel"] != "power" for row in rows):
+        names.append("kernel")
+    if rows[0]["regime"] == INSTANTANEOUS:
+        names.append("n_min")
+    if len({row["method"] for row in rows}) > 1:
+        names.append("method")
+
+    def distinct(names: list[str]) -> int:
+        return len({tuple(_cell(row, name) for name in names) for row in rows})
+
+    for name in ("bins_per_decade", "decades", "n_min", "t_end", "run"):
+        if distinct([*names, name]) > distinct(names):
+            names.append(name)
+    return names
+
+
+def sections(rows: list[Row]) -> list[Section]:
+    found = []
+    noted: set[str] = set()
+    for topic in TOPICS:
+        members = [row for row in rows if topic.applies(row)]
+        if not members:
+            continue
+        labels = _labels(members)
+        shown = [name for name in topic.fields.split() if any(r[name] is not None for r in members)]
+        shown = [name for name in shown if name.removesuffix("_theory") in shown]
+        header = labels + shown
+        cells = [[_cell(row, name) for name in header] for row in members]
+        fresh = [row["notes"] if row["run"] not in noted else "" for row in members]
+        notes = list(dict.fromkeys(filter(None, fresh)))
+        noted.update(row["run"] for row in members)
+        if notes:
+            header.append("note")
+            for line, note in zip(cells, fresh, strict=True):
+                line.append(str(notes.index(note) + 1) if note else "")
+        found.append(Section(topic.title, header, cells, len(labels), notes))
+    return found + _comparison(rows)
+
+
+def _comparison(rows: list[Row]) -> list[Section]:
+    by_name = {row["run"]: row for row in rows}
+    members = [row for row in rows if row["method"] == "bins" and row["compared_with"]]
+    if not members:
+        return []
+    labels, cells = _labels(members), []
+    for row in members:
+        other = by_name[row["compared_with"]]
+        for name in COMPARED:
+            gap = separation(row, other, name)
+            if gap is not None and (name != "growth_rate" or row["mu"] == 0):
+                verdict = "agree" if gap <= AGREEMENT else "DISAGREE"
+                values = [_cell(row, name), _cell(other, name), f"{gap:.1f}", verdict]
+                cells.append([*(_cell(row, label) for label in labels), name, *values])
+    header = [*labels, "field", "bins", "laplace", "bars apart", "verdict"]
+    return [Section("The two methods side by side", header, cells, len(labels) + 1, [])]
