@@ -61,7 +61,7 @@ class Case:
             # Measured exponents may differ in their last digit between machines.
             del settings["mu"], settings["nu"]
         digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()
-        words = [f"mu{_in_name(self.mu)}", f"nu{_in_name(self.nu)}"]
+        words = [f"mu{in_name(self.mu)}", f"nu{in_name(self.nu)}"]
         if self.kernel != "power":
             words.insert(0, self.kernel if re.fullmatch("[a-z-]{2,}", self.kernel) else "formula")
         if self.method != "bins":
@@ -77,7 +77,7 @@ def as_fraction(value: float) -> str:
     return f"{value:.6g}"
 
 
-def _in_name(value: float) -> str:
+def in_name(value: float) -> str:
     return as_fraction(value).replace("/", "over")
 
 
@@ -86,6 +86,6 @@ def kernel_label(kernel: str, params: dict[str, float | str]) -> str:
     shown = [
         f"{name}={value if isinstance(value, str) else as_fraction(value)}"
         for name, value in params.items()
-        if kernel not in ("power", "sum")
+        if name not in ("mu", "nu")
     ]
     return f"{kernel} ({', '.join(shown)})" if shown else kernel

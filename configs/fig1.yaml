@@ -2,9 +2,11 @@
 cases:
   # Orderly growth (section 4.1). The small-x limits come slowly, so some grids are long.
   - {mu: [-1/2, -1/6], nu: [0, 1/3, 2/3, 1]}
-  - {mu: 0, nu: {from: 0, to: 1, step: 1/6}, decades: 30}
-  - {mu: 1/6, nu: [1/6, 1/3, 1/2, 2/3], decades: 45}
-  - {mu: 1/3, nu: [1/3, 1/2], decades: 45}
+  - {mu: 0, nu: {from: 0, to: 1, step: 1/6}}
+  - {mu: 1/6, nu: [1/6, 1/3, 1/2], decades: 40}
+  - {mu: 1/6, nu: 2/3, decades: 60}
+  - {mu: 1/3, nu: 1/3, decades: 35}
+  - {mu: 1/3, nu: 1/2, decades: 45}
 
   # The borderline lambda = 1 (section 4.2); (0, 1) is above.
   - {mu: 1/6, nu: 5/6}

@@ -40,26 +40,36 @@ def limit(values: Array, noise: float) -> tuple[float, float]:
         before, now = values[-2:] + steps[1:] * gains
         error = (abs(now - before) + noise) * max(1, gains[1]) + 0.1 * abs(now - values[-1])
         return float(now), float(error)
-    if ratios[1] >= _SLOW and abs(late) > 10 * noise:
+    if ratios[1] >= _SLOW and abs(late) > 10 * noise and (np.diff(values[-5:]) * late > 0).all():
         return float(values[-1]), math.inf
     # Turning or oscillating: the recent swings bound what is left.
     swings = abs(late) + abs(middle) + (0.3 * abs(early) if abs(late) > 2 * noise else 0)
+    if ratios[1] >= _SLOW:
+        swings *= 2
     return float(values[-1]), float(swings + noise)
 
 
 def interpolate(x: Array, y: Array, at: Array, points: int = 6) -> Array:
-    """By the polynomial through the nearest few points. `x` must increase."""
+    """By the polynomial through the nearest few points. `x` must increase.
+
+    `y` is one curve, or has a row for each of `at`.
+    """
     points = min(points, x.size)
     first = np.clip(np.searchsorted(x, at) - points // 2, 0, x.size - points)
     near = first[:, None] + np.arange(points)
     others = ~np.eye(points, dtype=bool)
     gaps = np.where(others, x[near][:, :, None] - x[near][:, None, :], 1.0)
     weights = np.where(others, (at[:, None] - x[near])[:, None, :] / gaps, 1.0).prod(axis=2)
-    return (weights * y[near]).sum(axis=1)
+    values = y[near] if y.ndim == 1 else np.take_along_axis(y, near, axis=1)
+    return (weights * values).sum(axis=1)
 
 
 def fit(y: Array, *columns: Array | float) -> Array:
     """The least-squares coefficients of these columns."""
-    matrix = np.column_stack(np.broadcast_arrays(y, *columns)[1:])
+    matrix = np.empty((y.size, len(columns)))
+    for k, column in enumerate(columns):
+        matrix[:, k] = column
+    if not (np.isfinite(matrix).all() and np.isfinite(y).all()):
+        return np.full(len(columns), np.nan)
     scale = np.abs(matrix).max(axis=0) + 1e-300
     return np.linalg.lstsq(matrix / scale, y, rcond=None)[0] / scale

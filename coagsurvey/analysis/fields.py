@@ -16,7 +16,7 @@ class Field(NamedTuple):
 
 MEASURED = {
     "tau": Field(0.02, has_theory=True),
-    "sigma": Field(0.1, relative=True, has_theory=True),
+    "sigma": Field(0.01, has_theory=True),
     "sigma_from_tau": Field(),
     "t0": Field(0.02, relative=True),
     "K": Field(0.02, relative=True),
@@ -24,7 +24,7 @@ MEASURED = {
     "theta": Field(0.5, has_theory=True),
     "x_peak": Field(0.2, relative=True),
     "a": Field(0.05, has_theory=True),
-    "osc_damping": Field(0.15, relative=True, has_theory=True),
+    "osc_damping": Field(0.25, relative=True, has_theory=True),
     "osc_frequency": Field(0.1, relative=True, has_theory=True),
     "growth_rate": Field(0.5, relative=True),
     "growth_drift": Field(),

@@ -21,28 +21,42 @@ def _rate_exponent(history: History) -> Estimate:
     return history.exponent(np.log(history.run.m_star_rate[history.rows]))
 
 
-def require_approach(history: History) -> Estimate:
-    """sigma, if the run came near enough to t_0 to show it."""
+def _near_gelation(history: History) -> tuple[Estimate, bool]:
+    """The local sigma, and whether it can last.
+
+    Below (lambda - 1)/2 the flux of mass falls towards the front. The mass behind may then catch
+    up and change sigma, even after a plateau of a hundred decades (docs/results.md).
+    """
     sigma = _rate_exponent(history)
     if sigma.value * history.span < _APPROACH:
         raise UnsupportedError(history.shortfall)
-    return sigma
+    steady_flux = (history.run.mu + history.run.nu - 1) / 2
+    # The margin is for A = ij, which lies on the line and which a grid puts just below it.
+    margin = 0.2 * history.run.settings["spacing"] ** 2 if history.run.s is None else 1e-6
+    return sigma, sigma.value + sigma.error > steady_flux * (1 - margin)
 
 
-def gelation(history: History) -> dict[str, Estimate]:
+def gelling_sigma(history: History) -> dict[str, Estimate]:
     """m_* ~ (t_0 - t)^(-1/sigma), so that the rate is 1 / (sigma (t_0 - t)) ~ m_*^sigma."""
-    run, sigma = history.run, require_approach(history)
+    sigma, lasting = _near_gelation(history)
+    if not lasting:
+        raise UnsupportedError(
+            "the local sigma is below (lambda - 1)/2, where it can change again at any mass, so no "
+            "range of decades settles it; choose a larger lambda"
+        )
+    return {"sigma": sigma}
+
+
+def gelation_time(history: History) -> dict[str, Estimate]:
+    run, (sigma, lasting) = history.run, _near_gelation(history)
     left = 1 / (sigma.value * run.m_star_rate[history.rows])
     t0, error = limit(history.at_marks(run.t[history.rows] + left), history.jitter * left[-1])
-    if not math.isfinite(error):  # the ends agree so well that rounding decides their ratios
-        error = left[-1]
-    error += left[-1] * sigma.error / sigma.value + 0.01 * history.jitter * t0
+    error += left[-1] * sigma.error / sigma.value
+    if not (lasting and error < left[-1]):  # all that is known is roughly how much time is left
+        t0, error = run.t[history.rows[-1]] + left[-1], left[-1]
+    error += 0.01 * history.jitter * t0
     excess = run.mu + run.nu - 1
-    return {
-        "sigma": sigma,
-        "t0": Estimate(t0, error, sigma.window),
-        "K": Estimate(excess * t0, excess * error),
-    }
+    return {"t0": Estimate(t0, error, sigma.window), "K": Estimate(excess * t0, excess * error)}
 
 
 def power_law_growth(history: History) -> dict[str, Estimate]:

@@ -14,7 +14,7 @@ from coagsurvey.solution import Solution
 # an e-fold of n, and the grid's error outgrows what the extra range gains.
 _STEEPNESS = (4.0, 11.0)
 _FRONT_STEEPNESS = 16.0  # the front must lie beyond this
-_SLOWEST_APPROACH = 0.25  # a slower correction cannot be told from a constant in this range
+_SLOWEST_APPROACH = 0.2  # a slower correction cannot be told from a constant in this range
 
 
 def _rows_at_marks(history: History) -> list[int]:

@@ -17,6 +17,7 @@ from coagsurvey.solution import Solution
 _ORDER = {"bins": 2, "laplace": 4}  # of convergence in the spacing; the second is far too modest
 _SAFETY = 1.25  # on the grid's share, as the order is not exact
 _SCALING_ROOM = 1e6  # how far m_* must be above the mass at which a kernel turns homogeneous
+_FINEST = 1e-7  # no more digits are claimed than have been checked against independent values
 _WIDEST_MEAN_SLOPE = 0.2
 
 
@@ -43,7 +44,8 @@ def estimators_for(run: Solution) -> list[Estimator]:
     chosen = [Estimator(("theta",), large_mass.tail, True)]
     if regime == GELLING:  # x^2 phi falls from x = 0 on, and has no peak
         chosen.append(Estimator(("tau",), small_mass.gelling_tau))
-        chosen.append(Estimator(("sigma", "t0", "K"), growth.gelation))
+        chosen.append(Estimator(("sigma",), growth.gelling_sigma))
+        chosen.append(Estimator(("t0", "K"), growth.gelation_time))
         if runaway.past_gelation(run):
             chosen.append(Estimator(("tail_slope",), runaway.postgel_slope))
             chosen.append(Estimator(("gel_mass",), runaway.gel_mass))
@@ -112,8 +114,10 @@ def _apply(estimator: Estimator, main: History, check: History) -> Measurements:
     outcome = Measurements({}, {})
     for name, estimate in estimates.items():
         grid_error = _SAFETY * abs((others[name].value - estimate.value) / (ratio - 1))
-        error, field = estimate.error + grid_error, MEASURED[name]
-        widest = estimator.widest or field.widest * (abs(estimate.value) if field.relative else 1)
+        field = MEASURED[name]
+        unit = abs(estimate.value) if field.relative else 1
+        error = estimate.error + grid_error + _FINEST * unit
+        widest = estimator.widest or field.widest * unit
         if math.isfinite(estimate.value) and math.isfinite(error) and error <= widest:
             outcome.found[name] = Estimate(float(estimate.value), float(error), estimate.window)
         else:

@@ -1,6 +1,7 @@
 """For mu > 0 and lambda <= 1: the slope at small x, and its damped oscillation about -tau."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,100 +10,115 @@ from coagsurvey.analysis.history import History
 from coagsurvey.analysis.spectrum import smooth_slopes
 from coagsurvey.solution import Array
 
-_SAMPLES = 120
+_SAMPLES = 80
 _FADED = 5.0  # e-folds by which terms in x^mu must fade across the spectrum
-_PEAK_WIDTH = 7.0  # in ln m: the part below m_* where the oscillation is far from linear
-_PERIODS = 1.5  # that must lie inside the fitted window
+_PEAK_WIDTH = 7.0  # in ln m: the part below m_* where the slope is far from its limit
+_LOOSEST = 0.2  # the relative error of alpha, beyond which the whole fit may be chance
+_FEWEST_PERIODS = 1.5  # inside the fitted window
 
 
-def _small_x_slopes(history: History) -> tuple[Array, Array]:
-    """ln x and the slope, evenly sampled."""
-    history.require_scaling()
-    run, row = history.run, history.rows[-1]
-    mass, slope = smooth_slopes(run, row)
-    start = max(mass[0], 100 * run.m_star[0]) if mass.size else math.inf
-    log_x = math.log(start / run.m_star[row])
-    if run.mu * history.span < _FADED or log_x > -2 * _PEAK_WIDTH:
-        raise UnsupportedError(history.shortfall)
-    samples = np.linspace(log_x, -_PEAK_WIDTH, _SAMPLES)
-    return samples, np.interp(samples, np.log(mass / run.m_star[row]), slope)
+class _Slopes:
+    """One output's slope against ln x, above the reach of the starting spectrum."""
 
+    def __init__(self, history: History, place: int = -1) -> None:
+        run, row = history.run, history.rows[place]
+        mass, self._slope = smooth_slopes(run, row)
+        self._m_star, self._log_x = run.m_star[row], np.log(mass / run.m_star[row])
+        start = max(mass[0], 100 * run.m_star[0]) if mass.size else math.inf
+        self.lowest = math.log(start / self._m_star)
+        if run.mu * history.span < _FADED or self.lowest > -2 * _PEAK_WIDTH:
+            raise UnsupportedError(history.shortfall)
 
-def _window(history: History, log_x: Array) -> tuple[float, float]:
-    return math.exp(log_x[0] + history.log_m_star[-1]), math.exp(log_x[-1] + history.log_m_star[-1])
+    def sample(self, low: float, high: float) -> tuple[Array, Array]:
+        log_x = np.linspace(max(low, self.lowest), high, _SAMPLES)
+        return log_x, np.interp(log_x, self._log_x, self._slope)
+
+    def masses(self, log_x: Array) -> tuple[float, float]:
+        return self._m_star * math.exp(log_x[0]), self._m_star * math.exp(log_x[-1])
 
 
 def mean_slope(history: History) -> dict[str, Estimate]:
-    """tau where no oscillation can be fitted: the middle of the spectrum, give or take its swing."""
-    log_x, slope = _small_x_slopes(history)
-    middle = slice(_SAMPLES // 4, -_SAMPLES // 4)
-    mean = slope[middle].mean()
-    swing = np.abs(slope[_SAMPLES // 20 : -_SAMPLES // 10] - mean).max()
-    return {"tau": Estimate(-mean, swing, _window(history, log_x[middle]))}
+    """tau where no oscillation is fitted: the slope's flattest half, give or take its swing."""
+    history.require_scaling()
+    slopes = _Slopes(history)
+    log_x, slope = slopes.sample(-math.inf, -_PEAK_WIDTH)
+    stretches = np.lib.stride_tricks.sliding_window_view(slope, _SAMPLES // 2)
+    start = int(np.argmin(np.ptp(stretches, axis=1)))
+    flattest, window = stretches[start], slopes.masses(log_x[start : start + _SAMPLES // 2])
+    return {"tau": Estimate(-flattest.mean(), 1.5 * np.ptp(flattest), window)}
 
 
 def oscillation(history: History) -> dict[str, Estimate]:
-    """Fit slope = -tau + x^alpha cos(B ln x + C), and again on other windows for the errors."""
-    log_x, slope = _small_x_slopes(history)
-    tenth = _SAMPLES // 10
-    main = slice(tenth, -tenth // 2)
-    guesses = [
-        np.array([frequency / 4, frequency, history.run.mu])
-        for frequency in np.geomspace(0.08, 1.2, 30)
-    ]
-    start = min(guesses, key=lambda guess: _misfit(log_x[main], slope[main], guess))
-    best = _refine(log_x[main], slope[main], start)
-    if best[0] <= 0 or abs(best[1]) * np.ptp(log_x[main]) < _PERIODS * 2 * math.pi:
+    """Fit slope = -tau + x^alpha cos(B ln x + C) over up to four periods.
+
+    The errors come from other windows, and from an earlier output, which shows how far the
+    spectrum still is from self-similar.
+    """
+    earlier = _Slopes(history, int(np.searchsorted(history.log_m_star, history.marks[-2])))
+    latest, fading = _Slopes(history), 1 - history.run.mu - history.run.nu
+    rough = _Wave(*latest.sample(-10 * _PEAK_WIDTH, -_PEAK_WIDTH), fading)
+    guess = rough.refine(min(np.geomspace(0.08, 1.2, 24) * (0.25 + 1j), key=rough.misfit))
+    period = 2 * math.pi / guess.imag
+    top = -(_PEAK_WIDTH + period) / 2  # above this, the wave is too large to be linear
+    if guess.real <= 0 or top - latest.lowest < _FEWEST_PERIODS * period:
         raise UnsupportedError("too few periods of the oscillation fit on the grid: raise decades")
-
-    def results(part: slice, rates: Array) -> Array:
-        level = fit(slope[part], *_terms(log_x[part], rates))[0]
-        return np.array([-level, rates[0], abs(rates[1])])
-
-    values = results(main, best)
-    others = [
-        results(part, _refine(log_x[part], slope[part], best))
-        for part in (slice(0, -tenth // 2), slice(2 * tenth, None), slice(tenth, -3 * tenth // 2))
-    ]
-    errors = 2 * np.abs(np.array(others) - values).max(axis=0)
-    window = _window(history, log_x[main])
-    names = ("tau", "osc_damping", "osc_frequency")
+    main, *others = (
+        _Wave(*slopes.sample(top - low * period, top - high * period), fading)
+        for slopes, low, high in (
+            (latest, 4, 0),
+            (latest, 3, -0.1),
+            (latest, 5, 0.2),
+            (earlier, 4, 0),
+        )
+    )
+    best = main.refine(guess)
+    values = main.results(best)
+    errors = 1.5 * np.max([np.abs(wave.results(wave.refine(best)) - values) for wave in others], 0)
+    # The terms that the fit leaves out are of third order in the amplitude: about 1%.
+    errors += 0.01 * np.array([np.ptp(main.slope), *values[1:]])
+    if not errors[1] < _LOOSEST * values[1]:
+        raise UnsupportedError(history.shortfall)
+    names, window = ("tau", "osc_damping", "osc_frequency"), latest.masses(main.log_x)
     return {name: Estimate(values[k], errors[k], window) for k, name in enumerate(names)}
 
 
-def _terms(log_x: Array, rates: Array) -> list[Array]:
-    """A constant, the wave and its square, and the fading trace of the smallest masses."""
-    damping, frequency, fading = rates
-    wave = np.exp((damping + 1j * frequency) * (log_x - log_x[-1]))
-    trace = np.exp(-fading * (log_x - log_x[0]))
-    square = wave * wave
-    constant = np.ones(log_x.size)
-    return [constant, wave.real, wave.imag, square.real, square.imag, abs(square), trace, trace**2]
+class _Wave(NamedTuple):
+    """The slope on one window, to be fitted with x^s for a complex s = alpha + iB."""
 
+    log_x: Array
+    slope: Array
+    fading: float  # the spectrum's lower end leaves a trace in m^-(1 - lambda)
 
-def _residual(log_x: Array, slope: Array, rates: Array) -> Array:
-    terms = _terms(log_x, rates)
-    return slope - np.column_stack(terms) @ fit(slope, *terms)
+    def _terms(self, s: complex) -> list[Array]:
+        """A constant, the wave and its square, and the trace and its square."""
+        wave = np.exp(s * (self.log_x - self.log_x[-1]))
+        trace = np.exp(-self.fading * (self.log_x - self.log_x[0]))
+        square, constant = wave * wave, np.ones(wave.size)
+        waves = [wave.real, wave.imag, square.real, square.imag, np.abs(square)]
+        return [constant, *waves, trace, trace**2]
 
+    def _residual(self, s: complex) -> Array:
+        terms = self._terms(s)
+        return self.slope - np.column_stack(terms) @ fit(self.slope, *terms)
 
-def _misfit(log_x: Array, slope: Array, rates: Array) -> float:
-    return float(np.linalg.norm(_residual(log_x, slope, rates)))
+    def misfit(self, s: complex) -> float:
+        return float(np.linalg.norm(self._residual(s)))
 
+    def results(self, s: complex) -> Array:
+        return np.array([-fit(self.slope, *self._terms(s))[0], s.real, s.imag])
 
-def _refine(log_x: Array, slope: Array, rates: Array) -> Array:
-    """Gauss-Newton on the three rates, with the amplitudes eliminated at each step.
+    def refine(self, s: complex) -> complex:
+        """Gauss-Newton in s, with the amplitudes eliminated at each step.
 
-    SciPy's optimisers take longer to import than all of a survey's fits take to run.
-    """
-    for _ in range(25):
-        residual = _residual(log_x, slope, rates)
-        moves = 1e-6 * np.eye(3)
-        columns = [(_residual(log_x, slope, rates + move) - residual) / 1e-6 for move in moves]
-        step = np.clip(-fit(residual, *columns), -0.3 * np.abs(rates), 0.3 * np.abs(rates))
-        misfit = np.linalg.norm(residual)
-        while np.abs(step).max() > 1e-5 and _misfit(log_x, slope, rates + step) > misfit:
-            step /= 2
-        if np.abs(step).max() <= 1e-5:
-            break
-        rates = rates + step
-    return rates
+        SciPy's optimisers take longer to import than all of a survey's fits take to run.
+        """
+        for _ in range(25):
+            residual = self._residual(s)
+            columns = [(self._residual(s + 1e-6 * way) - residual) / 1e-6 for way in (1, 1j)]
+            step = complex(*np.clip(-fit(residual, *columns), -0.1 * s.imag, 0.1 * s.imag))
+            while abs(step) > 1e-5 and self.misfit(s + step) > np.linalg.norm(residual):
+                step /= 2
+            if abs(step) <= 1e-5:
+                break
+            s += step
+        return s

@@ -32,9 +32,9 @@ def _tail_slopes(run: Solution, row: int) -> tuple[Array, Array]:
 
 
 def tail_row(run: Solution) -> int:
-    """The output that shows the tail best, or the last one if none does."""
+    """The output that shows the tail best, or else the one at which the grid was full."""
     fits = _tail_fits(run)
-    return min(fits, key=lambda row: fits[row].error) if fits else run.t.size - 1
+    return min(fits, key=lambda row: fits[row].error, default=[*full_rows(run), run.t.size - 1][0])
 
 
 def forms_tail(run: Solution) -> bool | None:
@@ -139,6 +139,6 @@ def postgel_slope(history: History) -> dict[str, Estimate]:
     spreads = np.ptp(stretches, axis=1)
     best = int(np.argmin(spreads))
     # Both ends bend the slope the same way, so a narrow stretch understates what is left of that.
-    error = spreads[best] * (2 * decade / half) * 2
+    error = spreads[best] * (2 * decade / half) * 2 + history.jitter
     window = (mass[best], mass[best + 2 * half])
     return {"tail_slope": Estimate(slope[best + half], error, window)}

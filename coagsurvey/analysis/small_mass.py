@@ -1,17 +1,19 @@
 """The scaling function at small x = m / m_*: tau, and a for mu < 0."""
 
+import math
+
 import numpy as np
 
 from coagsurvey.analysis.estimate import Estimate, UnsupportedError, fit, interpolate
-from coagsurvey.analysis.growth import require_approach
+from coagsurvey.analysis.growth import gelling_sigma
 from coagsurvey.analysis.history import History
-from coagsurvey.analysis.spectrum import require_points, smooth_slopes, spectrum
+from coagsurvey.analysis.spectrum import require_points, smooth_slopes
 from coagsurvey.solution import Solution
 
 SMALL_X = 0.03
-# The light flank is fitted between these depths, in e-folds of n m^2 below its peak. Above the
-# first, mergers still feed it. Below the second, the errors of the grid and the steps take over.
-_DEPTHS = (7.0, 20.0)
+# The light flank is fitted by its depth, in e-folds of n m^2 below the peak. Its slope is about
+# |mu| times that. Nearer the peak mergers still feed it; where it is steeper, the steps' error grows.
+_DEEPEST, _STEEPEST, _SHALLOWEST = 30.0, 8.0, 12.0
 
 
 def gelling_tau(history: History) -> dict[str, Estimate]:
@@ -20,24 +22,18 @@ def gelling_tau(history: History) -> dict[str, Estimate]:
     One output's slope is off by a term in x^sigma, which takes dozens of decades to fade. Between
     points of equal x it cancels. No time enters, so sigma = lambda + 1 - tau remains a check.
     """
-    require_approach(history)
+    gelling_sigma(history)  # only for its refusals: where sigma cannot settle, nor can tau
     run = history.run
-    slope = history.exponent(np.array([_log_level(run, row) for row in history.rows]))
-    tau = -slope.value if run.transform is None else 3 - slope.value
-    return {"tau": slope._replace(value=tau)}
-
-
-def _log_level(run: Solution, row: int) -> float:
-    """ln n at x = SMALL_X or, from the transform, ln G_2 ~ (tau - 3) ln s at s = 1 / (x m_*)."""
-    mass = max(SMALL_X * run.m_star[row], 1)
+    if SMALL_X * history.window[0] < 10 * run.m_star[0]:
+        raise UnsupportedError(history.shortfall)
+    log_mass = np.maximum(history.log_m_star + math.log(SMALL_X), 0)
     if run.transform is None or run.s is None:
-        (x, y), at = spectrum(run, row), mass
-    else:
-        x, y, at = run.s, run.transform[row], 1 / mass
-    centre = np.searchsorted(x, at)
-    near = slice(max(centre - 6, 0), centre + 6)
-    log_y = np.log(np.maximum(y[near], 1e-300))
-    return float(interpolate(np.log(x[near]), log_y, np.log([at]), points=12)[0])
+        x, curves, at, offset = run.mass, run.n, log_mass, 0
+    else:  # G_2 ~ s^(tau - 3), at s = 1 / m
+        x, curves, at, offset = run.s, run.transform, -log_mass, 3
+    levels = interpolate(np.log(x), np.log(curves[history.rows] + 1e-300), at, points=12)
+    slope = history.exponent(levels)
+    return {"tau": slope._replace(value=offset - slope.value)}
 
 
 def lightest_tau(history: History) -> dict[str, Estimate]:
@@ -65,19 +61,20 @@ def _flank_intercept(run: Solution, row: int) -> tuple[float, float, tuple[float
     require_points(mass.size, 8)
     level = np.log(run.n[row, np.searchsorted(run.mass, mass)]) + 2 * np.log(mass)
     depth = np.where(mass < mass[np.argmax(level)], level.max() - level, 0)
-    if depth.max() < _DEPTHS[1]:
+    high = min(_DEEPEST, _STEEPEST / -run.mu)
+    low = min(_SHALLOWEST, 0.55 * high)
+    if depth.max() < high:
         raise UnsupportedError("the light particles are not yet used up: raise decades")
 
     def intercept(low: float, high: float, *extra: float) -> float:
         chosen = (low < depth) & (depth < high)
-        require_points(int(chosen.sum()), 4 + len(extra))
+        require_points(int(chosen.sum()), 5 + len(extra))
         x = mass[chosen] / run.m_star[row]
-        powers = {run.mu, run.nu, *extra} - {0.0}
+        powers = {run.mu, run.nu, 2 * run.mu, *extra} - {0.0}  # the grid's error goes as x^(2 mu)
         return -fit(slope[chosen], 1.0, *(x**power for power in sorted(powers)))[0]
 
-    low, high = _DEPTHS
     a = intercept(low, high)
-    others = [intercept(low + 2, high), intercept(low, high - 3)]
+    others = [intercept(1.1 * low, high), intercept(0.9 * low, 0.9 * high)]
     if run.settings["kernel"] != "power":  # its expansion for i << j may hold other powers
         others.append(intercept(low, high, run.mu / 2))
     inside = mass[(low < depth) & (depth < high)]

@@ -14,6 +14,7 @@ from coagsurvey.regime import INSTANTANEOUS, regime_of
 
 BINS_PER_DECADE, DECADES, N_MIN, DELTA_M, MAX_SECONDS = 40, 19, 1e-30, 0.05, 600.0
 RTOL, RTOL_LAPLACE = 1e-4, 1e-10
+RTOL_DEPLETING = 1e-5  # for mu < 0, where `a` is read far down the light flank
 
 
 @dataclass
@@ -109,7 +110,9 @@ def _grid(choice: Choice) -> tuple[int, int]:
 
 def _bins_settings(choice: Choice, grid: tuple[int, int], kernel: dict[str, Any]) -> dict[str, Any]:
     n_min = N_MIN
-    if grid[1] > DECADES and regime_of(kernel["mu"], kernel["nu"]) != INSTANTANEOUS:
+    runaway = regime_of(kernel["mu"], kernel["nu"]) == INSTANTANEOUS
+    rtol = RTOL_DEPLETING if kernel["mu"] < 0 and not runaway else RTOL
+    if grid[1] > DECADES and not runaway:
         # The number in a bin falls by at most 1.5 decades a decade (tau = 5/2); this falls by 2.
         n_min = float(f"1e{round(math.log10(N_MIN)) - 2 * (grid[1] - DECADES)}")
     stepper = choice.get("stepper", "adaptive")
@@ -118,7 +121,7 @@ def _bins_settings(choice: Choice, grid: tuple[int, int], kernel: dict[str, Any]
         "decades": grid[1],
         "n_min": choice.get("n_min", n_min),
         "stepper": stepper,
-        "rtol": choice.get("rtol", RTOL) if stepper == "adaptive" else None,
+        "rtol": choice.get("rtol", rtol) if stepper == "adaptive" else None,
         "delta_m": choice.get("delta_m", DELTA_M) if stepper == "paper" else None,
     }
 

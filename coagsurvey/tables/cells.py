@@ -1,6 +1,7 @@
 """What the table for people shows: a section for each topic, as rows of plain cells."""
 
 import math
+import re
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -63,12 +64,15 @@ TOPICS = (
 
 
 def with_error(value: float, error: float) -> str:
-    """2.07629(12): the error in units of the last digits, to two figures and rounded up."""
+    """2.07629(12): the error in units of the last digits, rounded up.
+
+    It has two figures if they are below 30, and one otherwise.
+    """
     error = max(error, 1e-10 * abs(value), 1e-300)
     place = math.floor(math.log10(error)) - 1
     digits = math.ceil(error / 10.0**place - 1e-9)
-    if digits >= 100:
-        place, digits = place + 1, 10
+    if digits >= 30:
+        place, digits = place + 1, math.ceil(digits / 10)
     if -12 <= place < 0:
         return f"{value:.{-place}f}({digits})"
     power = max(math.floor(math.log10(abs(value) or error)), place + 1)
@@ -85,6 +89,8 @@ def _cell(row: Row, name: str) -> str:
         return "yes" if value else "no"
     if name in ("mu", "nu"):
         return as_fraction(value)
+    if name == "sigma_from_tau":  # its error is tau's
+        return re.sub(r"\(.*\)", "", with_error(value, row["tau_err"]))
     if f"{name}_err" in row:
         return with_error(value, row[f"{name}_err"])
     if name.endswith("_theory"):
@@ -126,7 +132,7 @@ def sections(rows: list[Row]) -> list[Section]:
         fresh = [row["notes"] if row["run"] not in noted else "" for row in members]
         notes = list(dict.fromkeys(filter(None, fresh)))
         noted.update(row["run"] for row in members)
-        if notes:
+        if len(set(fresh)) > 1:  # a note that holds for every row needs no column
             header.append("note")
             for line, note in zip(cells, fresh, strict=True):
                 line.append(str(notes.index(note) + 1) if note else "")

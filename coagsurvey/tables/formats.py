@@ -57,9 +57,10 @@ def _text_lines(section: Section) -> Iterator[str]:
     while True:  # what does not fit goes into a further table, with the same labels
         shown = labels + rest[:1]
         rest = rest[1:]
-        while rest and sum(len(column[0]) + 2 for column in [*shown, rest[0]]) - 2 <= WIDTH:
+        while rest and _width([*shown, rest[0]], gap=1) <= WIDTH:
             shown.append(rest.pop(0))
-        yield from ("  ".join(line).rstrip() for line in zip(*shown, strict=True))
+        gap = " " * (2 if _width(shown, gap=2) <= WIDTH else 1)
+        yield from (gap.join(line).rstrip() for line in zip(*shown, strict=True))
         if not rest:
             break
         yield ""
@@ -67,6 +68,10 @@ def _text_lines(section: Section) -> Iterator[str]:
     footnotes += [f"note {number}: {note}" for number, note in enumerate(section.notes, 1)]
     for footnote in footnotes:
         yield from textwrap.wrap(footnote, WIDTH, subsequent_indent="  ")
+
+
+def _width(columns: list[list[str]], gap: int) -> int:
+    return sum(len(column[0]) + gap for column in columns) - gap
 
 
 def as_latex(rows: list[Row]) -> str:

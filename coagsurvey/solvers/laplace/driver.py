@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 from coagsurvey import stops
 from coagsurvey.case import Case
 from coagsurvey.limits import DECADES_LAPLACE
-from coagsurvey.regime import GELLING
+from coagsurvey.regime import BORDERLINE, GELLING
 from coagsurvey.solution import Array
 from coagsurvey.solvers import Outcome
 from coagsurvey.solvers.laplace.moments import Expansion
@@ -30,6 +30,7 @@ _MARGIN = 1e-12  # the grid reaches down to s = _MARGIN / m_*, renewed when m_* 
 _RENEWAL = 90.0  # ... by this factor
 _WINDOW = 4 * _OUTPUTS_PER_DECADE  # the exponents have converged when, from one such window ...
 _CONVERGED = 2e-8  # ... to the next, they change by less than this
+_E_FOLDS = 3.0  # and, unless lambda = 1, the rate of growth has changed by this many e-folds
 
 
 class _Output(NamedTuple):
@@ -195,6 +196,9 @@ class _Run:
             watched.append([mark.n[np.flatnonzero(mark.n)[0]] for mark in marks])
         second_moments = [mark.transform[0] for mark in marks]
         exponents = np.diff(np.log(watched)) / np.diff(np.log(second_moments))
+        far = abs(exponents[0, -1]) * math.log(second_moments[-1] / self.marks[0].transform[0])
+        if self.case.regime != BORDERLINE and far < _E_FOLDS:
+            return False
         return bool(np.abs(np.diff(exponents)).max() < _CONVERGED)
 
     def _arrays(self) -> dict[str, Array]:

@@ -50,6 +50,8 @@ class Operators(NamedTuple):
     series_ratio: Array  # (LANES): exp(-k h), from one node to the next one down
     interval: Array  # (node, 2 LANES): the integral of exp(-s) H from this node to the next
     derivative: Array  # (DERIVATIVE): d / d ln s
+    roughness: Array  # (13): the twelfth difference, scaled to 1 for a sawtooth
+    damping: Array  # (2, node): how strongly G_(2+a) takes up the roughness of W
     power: Array  # (2, size): k^a for the first n_k
 
 
@@ -73,6 +75,8 @@ def build_operators(nodes: Nodes, mu: float, nu: float, sizes: int) -> Operators
         series_ratio=aligned(np.exp(-h * np.arange(LANES))),
         interval=aligned(interval),
         derivative=_derivative_weights() / h,
+        roughness=binom(12, np.arange(13)) * (-1.0) ** np.arange(13) / 2**12,
+        damping=np.array([4 * (1 - a) * s**-a for a in (mu, nu)]),
         power=np.arange(1.0, sizes + 1) ** np.array([[mu], [nu]]),
     )
 

@@ -14,13 +14,14 @@ from coagsurvey.solvers.lanes import LANES, load, padded, spread, store, total
 from coagsurvey.solvers.laplace.operators import BAND, DERIVATIVE, GHOSTS, STENCIL, Operators
 
 _BELOW = -int(STENCIL[0])
-_DERIVATIVE_BELOW = -int(DERIVATIVE[0])
+_DOWNWIND = -int(DERIVATIVE[0])
 
 
 class Work(NamedTuple):
     """Node i is at index GHOSTS + i of each row."""
 
     w: Array
+    rough: Array
     h: Array  # (2, node): H_a
     slope: Array  # (2, node): dH_a / d ln s
     p: Array  # (2, node): P_a
@@ -28,7 +29,7 @@ class Work(NamedTuple):
 
 def empty_work(nodes: int) -> Work:
     room = nodes + 2 * GHOSTS
-    return Work(padded(room), padded(2, room), padded(2, room), padded(2, room))
+    return Work(padded(room), padded(room), padded(2, room), padded(2, room), padded(2, room))
 
 
 @jit
@@ -55,12 +56,13 @@ def _fractional_integral(operators: Operators, which: int, w: Array, low: int, h
 
 
 @jit
-def _differentiate(operators: Operators, h: Array, low: int, slope: Array) -> None:
-    for i in range(GHOSTS + low, GHOSTS + operators.s.size, LANES):
-        centre, value = load(h, i), spread(0.0)
-        for k in range(operators.derivative.size):
-            value += operators.derivative[k] * (load(h, i - _DERIVATIVE_BELOW + k) - centre)
-        store(slope, i, value)
+def _difference(weights: Array, below: int, values: Array, low: int, size: int, out: Array) -> None:
+    """Apply a stencil whose weights add up to zero."""
+    for i in range(GHOSTS + low, GHOSTS + size, LANES):
+        centre, value = load(values, i), spread(0.0)
+        for k in range(weights.size):
+            value += weights[k] * (load(values, i - below + k) - centre)
+        store(out, i, value)
 
 
 @jit
@@ -91,20 +93,23 @@ def _rates(operators: Operators, work: Work, state: Array, rates: Array) -> None
     for i in range(low, size):
         work.w[GHOSTS + i] = state[head + i - low]
     _extend(work.w, low, size)
+    _difference(operators.roughness, operators.roughness.size // 2, work.w, low, size, work.rough)
     for which in range(2):
         _fractional_integral(operators, which, work.w, low, work.h[which])
-        _differentiate(operators, work.h[which], low, work.slope[which])
+        _difference(operators.derivative, _DOWNWIND, work.h[which], low, size, work.slope[which])
         _integrate(operators, work.h[which], low, work.p[which])
     h, slope, p = work.h, work.slope, work.p
     for i in range(low, size):
         at = GHOSTS + i
         rate = operators.decay[i] * h[0, at] * h[1, at]
         for which in range(2):
-            # exp(s) G_(2+a). For a = 0 it is W: differentiating W's integral would let noise grow.
+            # exp(s) G_(2+a), the rate at which W is lost. The derivative of W's integral is blind
+            # to a sawtooth, which would outlast W itself, so the roughness is put back.
             heavier = h[which, at] - slope[which, at] / operators.s[i]
-            rate -= (
-                (work.w[at] if operators.exponent[which] == 0 else heavier) * p[1 - which, at] / 2
-            )
+            heavier += operators.damping[which, i] * work.rough[at]
+            if operators.exponent[which] == 0:
+                heavier = work.w[at]
+            rate -= heavier * p[1 - which, at] / 2
         rates[head + i - low] = rate
     top = GHOSTS + size - 1
     _first_sizes(operators.power, state[1:], p[0, top], p[1, top], rates[1:])

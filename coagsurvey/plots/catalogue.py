@@ -1,0 +1,108 @@
+"""The kinds of figure. A new one is a drawing function and a line here."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from matplotlib.figure import Figure
+
+from coagsurvey.analysis.fields import Row
+from coagsurvey.case import in_name
+from coagsurvey.exact import SOLUTIONS
+from coagsurvey.plots import diagnostic, evolution, plane, shapes
+from coagsurvey.plots.style import COLOURS, Entry
+from coagsurvey.regime import BORDERLINE, GELLING, INSTANTANEOUS, ORDERLY
+
+Test = Callable[[Row], object]
+
+
+class Kind(NamedTuple):
+    paper: int | None  # its number in Lee (2001)
+    draw: Callable[[Figure, list[Entry]], None]
+    applies: Test
+    group: Callable[[Row], str]  # the runs with the same text share a file, whose name ends in it
+    most: int | None = len(COLOURS)  # runs in one file
+
+
+def _spectra(*regimes: str, when: Test = lambda row: True) -> Test:
+    return lambda row: row["method"] == "bins" and row["regime"] in regimes and when(row)
+
+
+def _exact(row: Row) -> bool:
+    return (
+        row["method"] == "bins" and row["kernel"] == "power" and (row["mu"], row["nu"]) in SOLUTIONS
+    )
+
+
+def _each(row: Row) -> str:
+    return row["run"]
+
+
+def _together(_row: Row) -> str:
+    return ""
+
+
+def _by(*names: str) -> Callable[[Row], str]:
+    return lambda row: "_".join(name + in_name(row[name]) for name in names)
+
+
+def _positive_mu(row: Row) -> bool:
+    return row["mu"] > 0
+
+
+def _gel_time(row: Row) -> bool:
+    return row["K"] is not None
+
+
+def _scales_as_orderly(row: Row) -> bool:
+    return row["regime"] == ORDERLY or row["mu"] == 0
+
+
+KINDS = {
+    "cases": Kind(1, plane.cases, lambda row: True, _together, None),
+    "exact-comparison": Kind(2, shapes.exact_comparison, _exact, _together),
+    "spectrum-evolution": Kind(
+        3, evolution.spectrum_evolution, _spectra(ORDERLY, BORDERLINE), _each
+    ),
+    "self-similar-approach": Kind(
+        4,
+        evolution.self_similar_approach,
+        _spectra(ORDERLY, BORDERLINE, when=_scales_as_orderly),
+        _each,
+    ),
+    "scaling-functions": Kind(
+        5,
+        shapes.scaling_functions,
+        _spectra(ORDERLY, BORDERLINE, when=_scales_as_orderly),
+        _by("mu"),
+    ),
+    "light-flank": Kind(
+        6, shapes.light_flank, _spectra(ORDERLY, when=lambda row: row["mu"] < 0), _by("mu")
+    ),
+    "oscillation": Kind(7, shapes.oscillation, _spectra(ORDERLY, when=_positive_mu), _by("mu")),
+    "borderline-growth": Kind(
+        8, shapes.borderline_growth, lambda row: row["regime"] == BORDERLINE, _together
+    ),
+    "borderline-slopes": Kind(
+        9, shapes.borderline_slopes, _spectra(BORDERLINE, when=_positive_mu), _together, 3
+    ),
+    "gelation-evolution": Kind(10, evolution.gelation_evolution, _spectra(GELLING), _each),
+    "gelation-collapse": Kind(
+        11, evolution.gelation_collapse, _spectra(GELLING, when=lambda row: row["tau"]), _each
+    ),
+    "gelling-slopes": Kind(12, shapes.gelling_slopes, _spectra(GELLING), _by("lambda")),
+    "gel-time": Kind(13, plane.gel_time, _gel_time, _together, None),
+    "runaway-tail": Kind(
+        14,
+        evolution.runaway_tail,
+        _spectra(INSTANTANEOUS),
+        lambda row: row["run"].rpartition("_")[0],
+    ),
+    "gelling-map": Kind(
+        None,
+        plane.gelling_map,
+        lambda row: _gel_time(row) and row["kernel"] == "power",
+        _together,
+        None,
+    ),
+    "diagnostic": Kind(None, diagnostic.diagnostic, lambda row: True, _each),
+}

@@ -1,0 +1,118 @@
+"""The look that all figures share, and the curves that several of them draw."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps, cycler
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from coagsurvey.analysis.fields import Row
+from coagsurvey.analysis.history import History
+from coagsurvey.analysis.spectrum import slopes, spectrum
+from coagsurvey.case import as_fraction, kernel_label
+from coagsurvey.solution import Array, Solution
+from coagsurvey.store.survey import Survey
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart. The dashes are for grey print.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777"]
+DASHES = ["-", "--", "-.", ":"]
+REFERENCE: dict[str, Any] = {"color": "0.35", "linestyle": (0, (1, 1.5)), "linewidth": 1.0}
+SETTINGS: Any = {
+    "axes.prop_cycle": cycler(color=COLOURS, linestyle=DASHES * 2),
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "legend.fontsize": 8,
+    "legend.framealpha": 0.85,
+    "lines.linewidth": 1.3,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "xtick.top": True,
+    "ytick.right": True,
+    "savefig.dpi": 150,
+    "pdf.fonttype": 42,
+    "text.usetex": False,
+}
+LOG_M, LOG_X = r"$\log_{10} m$", r"$\log_{10} x$,  $x = m/m_*$"
+LOG_MASS_DENSITY, SLOPE = r"$\log_{10} m^2 n$", r"$d\ln n\,/\,d\ln m$"
+
+
+@dataclass
+class Entry:
+    """A run's analysis, and its arrays, which are read when first needed."""
+
+    row: Row
+    survey: Survey
+
+    @cached_property
+    def run(self) -> Solution:
+        return list(self.survey.solutions([self.row["run"]]))[0]
+
+    @cached_property
+    def history(self) -> History:
+        return History(self.run)
+
+    @property
+    def last(self) -> int:
+        """The last output of free growth."""
+        return int(self.history.rows[-1]) if self.history.rows.size else self.run.t.size - 1
+
+    def spaced(self, count: int, start: float = 0.0) -> list[int]:
+        """Outputs of free growth, from this share of the way through it to its end."""
+        rows = self.history.rows if self.history.rows.size else np.arange(self.run.t.size)
+        picks = np.linspace(start * (rows.size - 1), rows.size - 1, count).round().astype(int)
+        return [int(row) for row in np.unique(rows[picks])]
+
+    @property
+    def label(self) -> str:
+        row = self.row
+        words = [f"(μ, ν) = ({as_fraction(row['mu'])}, {as_fraction(row['nu'])})"]
+        if row["kernel"] != "power":
+            words.append(plain(kernel_label(row["kernel"], row["params"])))
+        if row["method"] != "bins":
+            words.append(row["method"])
+        if row["t_end"] is not None:
+            words.append(f"to $t$ = {row['t_end']:g}")
+        return ", ".join(words)
+
+    def mass_density(self, row: int, scaled: bool = False) -> tuple[Array, Array]:
+        """log m (or log x) and log m^2 n."""
+        mass, n = spectrum(self.run, row)
+        unit = self.run.m_star[row] if scaled else 1
+        return np.log10(mass / unit), np.log10(n) + 2 * np.log10(mass)
+
+    def scaled_slopes(self, row: int) -> tuple[Array, Array]:
+        """x and the slope."""
+        mass, slope = slopes(self.run, row)
+        return mass / self.run.m_star[row], slope
+
+
+def plain(text: str) -> str:
+    """A user's text, short enough for a legend and never read as mathematics."""
+    return (text if len(text) <= 60 else text[:59] + "…").replace("$", r"\$")
+
+
+def panels(figure: Figure, count: int = 1, stacked: bool = False) -> list[Axes]:
+    figure.set_size_inches((5.2, 2.9 * count) if stacked else (4.2 * count + (count == 1), 3.7))
+    grid = figure.subplots(*((count, 1) if stacked else (1, count)), squeeze=False)
+    return list(grid.ravel())
+
+
+def finish(axes: Axes, x: str, y: str, title: str = "", **legend: Any) -> None:
+    axes.set(xlabel=x, ylabel=y, title=title)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(**legend)
+
+
+def shades(count: int) -> list[Any]:
+    """For a sequence in time."""
+    return list(colormaps["viridis"](np.linspace(0, 0.85, count)))
+
+
+def reference_level(axes: Axes, level: float | None, label: str) -> None:
+    """A horizontal line, of which several with one label get one entry in the legend."""
+    if level is not None:
+        known = label in axes.get_legend_handles_labels()[1]
+        axes.axhline(level, label=None if known else label, **REFERENCE)
