@@ -4,8 +4,8 @@ import itertools
 import logging
 import math
 
-from coagsurvey.case import Case
 from coagsurvey import limits
+from coagsurvey.case import Case
 from coagsurvey.config.blocks import PARAM, Block, Setting
 from coagsurvey.config.resolve import Choice, resolve
 from coagsurvey.errors import InputError

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from coagsurvey.case import Case
 from coagsurvey import limits
+from coagsurvey.case import Case
 from coagsurvey.config.blocks import PARAM, Block, Setting
 from coagsurvey.errors import InputError
 from coagsurvey.kernels.formula import parse_formula

@@ -34,7 +34,9 @@ def scaling_functions(figure: Figure, entries: list[Entry]) -> None:
     for entry in entries:
         axes.plot(*entry.mass_density(entry.last, scaled=True), label=entry.label)
     axes.set(xlim=(max(axes.dataLim.x0, -12), 2.5), ylim=(-10, 0.5))
-    style.finish(axes, style.LOG_X, r"$\log_{10} x^2 \varphi(x)$", loc="center left", bbox_to_anchor=(1, 0.5))
+    style.finish(
+        axes, style.LOG_X, r"$\log_{10} x^2 \varphi(x)$", loc="center left", bbox_to_anchor=(1, 0.5)
+    )
 
 
 def light_flank(figure: Figure, entries: list[Entry]) -> None:

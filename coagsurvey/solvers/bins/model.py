@@ -39,7 +39,7 @@ class LinearPairs(NamedTuple):
 
     kernel: Array  # (linear, linear)
     target: Indices  # (2 linear): the bin that holds m - 1/2 for the product m = index + 1
-    spill: Array  # (2 linear): the share of [m - 1/2, m + 1/2] that lies in the next bin
+    spill: Array  # (2 linear): the share of the mass in [m - 1/2, m + 1/2] that is in the next bin
 
 
 class JunctionPairs(NamedTuple):

@@ -4,7 +4,6 @@ from coagsurvey.solution import Array
 from coagsurvey.solvers.bins.far import add_far_pairs
 from coagsurvey.solvers.bins.model import Flows, Model, Profile
 from coagsurvey.solvers.bins.near import add_junction_pairs, add_linear_pairs, add_near_pairs
-from coagsurvey.solvers.bins.profile import reconstruct
 from coagsurvey.solvers.jit import jit
 
 

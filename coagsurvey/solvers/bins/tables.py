@@ -55,7 +55,10 @@ def _linear_pairs(grid: Grid, kernel: Kernel) -> LinearPairs:
     mass = grid.mass[: grid.per_decade]
     products = np.arange(1.0, 2 * grid.per_decade + 1)
     target = np.searchsorted(grid.edges, products - 0.5, side="right") - 1
-    spill = np.clip(products + 0.5 - grid.edges[target + 1], 0, 1)
+    beyond = np.clip(products + 0.5 - grid.edges[target + 1], 0, 1)
+    # The spread's mass density goes as m^(1/2). The best power is 1 for a flat spectrum and near 0
+    # for the steepest, and either end would double the ripple at the other.
+    spill = beyond * (1 + (1 - beyond) / (4 * products))
     return LinearPairs(aligned(kernel(mass[:, None], mass[None, :])), target, spill)
 
 

@@ -1,0 +1,75 @@
+import functools
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+import coagsurvey
+from coagsurvey.store.layout import DIMENSIONS
+
+ROOT = Path(__file__).parents[1]
+CONFIGS = ROOT / "configs"
+COMMAND = [sys.executable, "-m", "coagsurvey"]
+SMALL = """
+bins_per_decade: 12
+decades: 4
+cases:
+  - {mu: [-1/2, 0, 1/3], nu: [1/2, 1]}
+  - {mu: 1/3, nu: 2}
+  - {mu: 1/2, nu: 1, method: laplace}
+  - {kernel: brownian-free}
+"""
+SMALL_RUNS = 9
+# A run that takes minutes, to be interrupted.
+ENDLESS = "{mu: 1, nu: 1, t_end: 2, stepper: paper}"
+
+solved = functools.cache(coagsurvey.solve)
+
+
+@functools.cache
+def analysed(**settings):
+    return coagsurvey.analyze(solved(**settings))
+
+
+def cli(*arguments, status=0, **options):
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=280, **options
+    )
+    assert "Traceback" not in done.stderr, done.stderr
+    assert done.returncode == status, done.stderr
+    return done
+
+
+def start(*arguments, **options):
+    return subprocess.Popen(
+        [*COMMAND, *map(str, arguments)], stderr=subprocess.PIPE, text=True, **options
+    )
+
+
+def rows_of(*files):
+    return json.loads(cli("analyze", *files, "--format", "json").stdout)
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.01)
+    return value
+
+
+def assert_same_results(path, reference):
+    ours, theirs = coagsurvey.load(path), coagsurvey.load(reference)
+    assert [run.name for run in ours] == [run.name for run in theirs]
+    for one, other in zip(ours, theirs, strict=True):
+        for name in DIMENSIONS:
+            assert np.array_equal(getattr(one, name), getattr(other, name)), (one.name, name)
+            assert np.array_equal(getattr(one.check, name), getattr(other.check, name))
+
+
+def mass_error(run):
+    total = run.moment(1) + run.gel_mass
+    return np.abs(total / total[0] - 1).max()
