@@ -7,7 +7,7 @@ import numpy as np
 from coagsurvey.analysis.estimate import Estimate, UnsupportedError, fit
 from coagsurvey.analysis.history import History
 from coagsurvey.analysis.spectrum import slopes, smooth_slopes
-from coagsurvey.solution import Array, Solution
+from coagsurvey.solution import Array, Indices, Solution
 
 NO_TAIL = "no tail forms at this n_min on this grid: lower n_min, or raise decades"
 _UNSETTLED = "the tail has not settled: raise decades"
@@ -16,9 +16,9 @@ _FLIGHT_RATIO = 8.0  # the tail is fitted over this range of m^(1 - nu)
 _TURNOVERS = 30.0  # how often a mass must have been renewed since t_0, to be in the new tail
 
 
-def full_rows(run: Solution) -> Array:
+def full_rows(run: Solution) -> Indices:
     """The outputs from the time that the front reached the top of the grid."""
-    return np.flatnonzero(run.m_front == run.mass[-1]) if run.m_front is not None else np.array([])
+    return np.flatnonzero(run.m_front == run.mass[-1])  # none for the Laplace method
 
 
 def _tail_slopes(run: Solution, row: int) -> tuple[Array, Array]:

@@ -12,7 +12,7 @@ from coagsurvey.solution import Solution
 
 SMALL_X = 0.03
 # The light flank is fitted by its depth, in e-folds of n m^2 below the peak. Its slope is about
-# |mu| times that. Nearer the peak mergers still feed it; where it is steeper, the steps' error grows.
+# |mu| times that. Nearer the peak mergers still feed it; further down, the steps' error grows.
 _DEEPEST, _STEEPEST, _SHALLOWEST = 30.0, 8.0, 12.0
 
 

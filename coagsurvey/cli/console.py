@@ -50,7 +50,7 @@ def set_up() -> None:
 
 
 def _kill_workers() -> None:
-    children = getattr(sys.modules.get("multiprocessing"), "active_children", list)()
+    children: list[Any] = getattr(sys.modules.get("multiprocessing"), "active_children", list)()
     for child in children:
         child.kill()
     for child in children:

@@ -78,6 +78,7 @@ def _kernel(choice: Choice, kernel: Any, grid: tuple[int, int] | None) -> dict[s
         return {"kernel": kernel, "params": pair, "mu": mu, "nu": nu, "scaling_mass": 1.0}
     if kernel == "sum" and choice.chosen.get("mu") == 0:
         choice.get("mu")  # true of this kernel, so no mistake
+    assert grid is not None
     from coagsurvey.kernels.examine import examine  # imports NumPy
 
     try:

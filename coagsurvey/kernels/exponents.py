@@ -9,7 +9,7 @@ from coagsurvey.errors import InputError
 from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.solution import Array
 
-_MASSES = 10.0 ** np.arange(0, 121)
+_MASSES: Array = np.logspace(0, 120, 121)
 _SHAPES = (1.5, 7.0, 300.0)  # the ratios j / i along which homogeneity is tested
 _HOMOGENEOUS = 1e-9  # the spread of the local degree that rounding may explain
 _NEARLY_HOMOGENEOUS = 1e-4

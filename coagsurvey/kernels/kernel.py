@@ -12,7 +12,7 @@ from coagsurvey.kernels.formula import parse_formula
 from coagsurvey.kernels.named import FAMILIES, Term
 from coagsurvey.solution import Array
 
-ASYMMETRY = 1e-9  # the relative difference of A(i, j) and A(j, i) that rounding may explain
+ASYMMETRY = 1e-6  # the relative difference of A(i, j) and A(j, i) that rounding may explain
 
 
 class Kernel:

@@ -1,5 +1,7 @@
 """Figures of one spectrum as it evolves."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -81,7 +83,7 @@ def runaway_tail(figure: Figure, entries: list[Entry]) -> None:
     for entry, colour, dash in zip(entries, style.COLOURS, style.DASHES * 2, strict=False):
         run, best = entry.run, runaway.tail_row(entry.run)
         assert run.m_front is not None
-        look = {"color": colour, "linestyle": dash}
+        look: dict[str, Any] = {"color": colour, "linestyle": dash}
         label = rf"$n_\mathrm{{min}}$ = {entry.row['n_min']:g}"
         mass, slope = slopes(run, best)
         above.plot(np.log10(mass), slope, label=f"{label}, $t$ = {run.t[best]:.5g}", **look)

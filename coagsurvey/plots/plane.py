@@ -48,8 +48,8 @@ def gel_time(figure: Figure, entries: list[Entry]) -> None:
         list(groups.values())[kind].append(row)
     for ((label, marker), rows), colour in zip(groups.items(), style.COLOURS, strict=False):
         if rows:
-            columns = (_column(rows, name) for name in ("lambda", "K", "K_err"))
-            axes.errorbar(*columns, fmt=marker, color=colour, markersize=4.5, label=label)
+            x, y, error = (_column(rows, name) for name in ("lambda", "K", "K_err"))
+            axes.errorbar(x, y, error, fmt=marker, color=colour, markersize=4.5, label=label)
     axes.set_xlim(0.98, 2.03)
     style.finish(axes, r"$\lambda$", r"$K = (\lambda - 1)\, t_0$")
 

@@ -25,8 +25,9 @@ def run_on_cluster(cases: list[Case], parts: Parts, address: str) -> Iterator[Re
             "--scheduler needs Dask: install coagsurvey with its `dask` extra, or `distributed`"
         ) from None
     try:
+        distributed.comm.resolve_address(address)  # a Client given a bad one hangs as it closes
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, TypeError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     with client:
         if not client.nthreads():

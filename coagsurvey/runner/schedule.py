@@ -10,7 +10,7 @@ from coagsurvey.regime import BORDERLINE, INSTANTANEOUS, ORDERLY
 
 
 def usable_cores() -> int:
-    """The cores that this process may use, which under a batch system is not the machine's count."""
+    """The cores that this process may use, which in a batch job are not all the machine's."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

@@ -55,7 +55,9 @@ def solve_case(case: Case) -> Solution:
 
 def _solution(case: Case, outcome: Outcome, seconds: float, check: Solution | None) -> Solution:
     for name, values in outcome.arrays.items():
-        if not np.isfinite(values).all() or (name != "m_star_rate" and (values < 0).any()):
+        if not np.isfinite(values).all() or (
+            name not in ("m_star_rate", "order") and (values < 0).any()
+        ):
             raise SolverError(f"the solver gave a negative or non-finite {name}: lower decades")
     settings = case.settings() | {"spacing": outcome.resolution}
     return Solution(

@@ -17,19 +17,26 @@ _INTERNAL = _FLAGS | {"no_cpython_wrapper": True}
 
 
 def jit(function: Function) -> Function:
-    """Compile for use by other compiled code. The only liberty taken is fused multiply-add."""
-    return cast(Function, numba.njit(fastmath={"contract"}, **_INTERNAL)(function))
+    """Compile for use by other compiled code. It takes no liberties with rounding.
+
+    Not even fused multiply-add: a loop's vector and scalar versions can fuse differently, and
+    which one runs depends on where the arrays lie in memory, so results would not repeat.
+    """
+    return cast(Function, numba.njit(**_INTERNAL)(function))
 
 
 def jit_inline(function: Function) -> Function:
     """As `jit`, for the small functions inside loops that must vectorise."""
-    compiler = numba.njit(fastmath={"contract"}, forceinline=True, **_INTERNAL)
+    compiler = numba.njit(forceinline=True, **_INTERNAL)
     return cast(Function, compiler(function))
 
 
 def jit_reduction(function: Function) -> Function:
-    """As `jit`, and sums and maxima may be reordered, which lets them vectorise."""
-    flags = {"contract", "reassoc", "nsz", "nnan"}
+    """As `jit`, and sums and maxima may be reordered, which lets them vectorise.
+
+    For loops that write no floating-point arithmetic to memory, and so have one version only.
+    """
+    flags = {"reassoc", "nsz", "nnan"}
     return cast(Function, numba.njit(fastmath=flags, **_INTERNAL)(function))
 
 
@@ -41,7 +48,7 @@ class EntryPoint:
 
     def __init__(self, name: str, function: Callable[..., Any]) -> None:
         self.name, self._first_call = name, threading.Lock()
-        self.dispatcher = numba.njit(fastmath={"contract"}, nogil=True, **_FLAGS)(function)
+        self.dispatcher = numba.njit(nogil=True, **_FLAGS)(function)
 
     def __call__(self, *arguments: Any) -> Any:
         with self._first_call:  # Dask's workers call from several threads

@@ -126,6 +126,7 @@ def attach_scales(group: h5py.Group) -> None:
 def read_run(group: h5py.Group, name: str) -> Solution:
     settings = {key: _plain(value) for key, value in group.attrs.items()}
     outcome = {key: settings.pop(key) for key in _OUTCOME}
+    outcome["complete"] = bool(outcome["complete"])
     settings |= {key: json.loads(settings[key]) for key in _AS_JSON}
     settings["initial"] = {float(mass): count for mass, count in settings["initial"].items()}
     for key in ("times", "moments"):
@@ -134,7 +135,7 @@ def read_run(group: h5py.Group, name: str) -> Solution:
     return Solution(
         name=name,
         settings=settings,
-        **outcome | {"complete": bool(outcome["complete"])},
+        **outcome,
         **{key: group[key][()] for key in DIMENSIONS if key in present},
         check=read_run(group[CHECK], name) if CHECK in present else None,
     )

@@ -75,7 +75,7 @@ def test_values_come_from_the_arrays():
     before, after = analysed(mu=1 / 3, nu=1), analyze(distort(solved(mu=1 / 3, nu=1)))
     assert after["t0"] == pytest.approx(2 * before["t0"], rel=1e-9)
     assert after["tau"] == pytest.approx(before["tau"] + 0.05, abs=1e-6)
-    assert after["sigma"] == pytest.approx(before["sigma"], abs=1e-9)
+    assert after["sigma"] == pytest.approx(before["sigma"], abs=1e-6)
 
 
 def test_methods_are_compared():

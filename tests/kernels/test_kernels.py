@@ -33,16 +33,17 @@ def gravity(cross_section, velocities, beta):
         (case("(i**a + j**a)**3", a=1 / 3), 0, 1, 27 / 8),
         (case("2*i^2*j + 2*j^2*i"), 1, 2, 36),
         (case("min(i, j)^0.123 * sqrt(max(i, j))"), 0.123, 0.5, math.sqrt(8)),
-        (case("i*j / ((i+j)^1.5 - i^1.5 - j^1.5 + 1e-9*(i+j)^1.5)"), 1, -0.5, None),
     ],
 )
 def test_normalised_with_measured_exponents(built, mu, nu, at_1_and_8):
-    assert built.mu + built.nu == pytest.approx(mu + nu, abs=1e-6)
+    assert (built.mu, built.nu, built.scaling_mass) == (mu, nu, 1)
     values = Kernel.of(built)(np.ones(2), np.array([1.0, 8.0]))
-    assert values[0] == pytest.approx(1, abs=1e-15)
-    if at_1_and_8:
-        assert (built.mu, built.nu, built.scaling_mass) == (mu, nu, 1)
-        assert values[1] == pytest.approx(at_1_and_8)
+    assert values == pytest.approx([1, at_1_and_8], rel=1e-14)
+
+
+def test_exponents_survive_cancellation_far_beyond_the_grid():
+    built = case_from_keywords({"kernel": "i*j / ((i+j)^1.5 - i^1.5 - j^1.5)", "decades": 6})
+    assert (built.mu, built.nu) == (0, 0.5)
 
 
 def test_inhomogeneous_kernels_are_known_by_their_large_masses():

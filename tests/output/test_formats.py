@@ -14,7 +14,9 @@ from coagsurvey.store.survey import open_survey
 from coagsurvey.tables.cells import with_error
 from coagsurvey.tables.formats import as_csv, as_latex, as_table
 
-MEASURED = ["tau", "sigma", "t0", "K", "z", "theta", "x_peak", "a", "osc_damping", "osc_frequency", "growth_rate", "tail_slope", "t_crit"]
+ALWAYS = {"run", "kernel", "mu", "nu", "lambda", "method", "n_min", "regime", "notes"}
+MEASURED = ["tau", "sigma", "t0", "K", "z", "theta", "x_peak", "a", "growth_rate", "t_crit"]
+MEASURED += ["osc_damping", "osc_frequency", "tail_slope"]
 
 
 def test_json_csv_and_python_agree(small_results):
@@ -27,7 +29,7 @@ def test_json_csv_and_python_agree(small_results):
     for row, line in zip(rows, table, strict=True):
         assert row == from_python[row["run"]]
         assert list(row) == list(line)
-        assert set(["run", "kernel", "mu", "nu", "lambda", "method", "n_min", "regime", "notes"]) <= set(row)
+        assert set(row) >= ALWAYS
         for name in MEASURED:
             assert (row[name] is None) == (row[f"{name}_err"] is None)
             assert row[name] == (json.loads(line[name]) if line[name] else None)

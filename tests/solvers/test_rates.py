@@ -1,5 +1,6 @@
 """The compiled rates against their plain twins."""
 
+import dataclasses
 import math
 
 import numba
@@ -32,7 +33,7 @@ def test_fast_rates_equal_all_pairs(mu, nu, bins, first, spare, form, limit):
     settings = {"mu": mu, "nu": nu, "bins_per_decade": bins, "decades": 9}
     case = case_from_keywords(settings | {"kernel": "power" if form == "sums" else POWER})
     if form == "full table":
-        case = type(case)(**vars(case) | {"scaling_mass": 2.0})
+        case = dataclasses.replace(case, scaling_mass=2.0)
     last = 10 * bins - spare
     expected, gross = rates(System(case_from_keywords(settings), plain.advance), first, last)
     found, _ = rates(System(case), first, last)
@@ -40,6 +41,13 @@ def test_fast_rates_equal_all_pairs(mu, nu, bins, first, spare, form, limit):
     assert error[: last - bins].max() < limit * (40 / bins) ** 3
     assert error[: last + 2].max() < 2e-3
     assert abs(found.sum()) < 1e-14 * gross.sum()
+
+
+@pytest.mark.parametrize("kernel", ["power", POWER])
+def test_rates_do_not_depend_on_where_the_arrays_lie(kernel):
+    case = case_from_keywords({"kernel": kernel, "mu": 0.3, "nu": 0.9, "decades": 3})
+    systems = [System(case) for _ in range(40)]
+    assert len({rates(system, 0, 150)[0].tobytes() for system in systems}) == 1
 
 
 def test_linear_bins_are_the_discrete_equation():

@@ -51,7 +51,7 @@ def _running_sums(
     i = first
     for j in range(max(first, bins.linear), last):
         s1, s2, s3, s4, s5, s6 = s1 * r, s2 * r**2, s3 * r**3, s4 * r**4, s5 * r**5, s6 * r**6
-        while i < pairs.count[j]:
+        while i < pairs.below[j]:
             w, e = light[i] * content[i], bins.mass[i] * pairs.inverse_edge[j]
             s0, s1, s2, s3 = s0 + w, s1 + w * e, s2 + w * e**2, s3 + w * e**3
             s4, s5, s6 = s4 + w * e**4, s5 + w * e**5, s6 + w * e**6
@@ -76,8 +76,8 @@ def _accrete_power(
         gain[j] += supply[j] * share
         uptake[j] = heavy[j] * share
     light, heavier, j = pairs.light_factor[term], 0.0, last - 1
-    for i in range(pairs.count[last - 1] - 1, first - 1, -1):
-        while pairs.count[j] > i:
+    for i in range(pairs.below[last - 1] - 1, first - 1, -1):
+        while pairs.below[j] > i:
             heavier += flows.scratch[1, j]
             j -= 1
         flows.loss[i] += light[i] * profile.content[i] * heavier
@@ -112,10 +112,10 @@ def _accrete_tabulated(
         scale, inverse_edge = pairs.row_scale[j], pairs.inverse_edge[j]
         edge_share = 2 * profile.centroid[j] * profile.content[j] * scale
         mean_share = profile.content[j] * scale - edge_share
-        series_from = pairs.count[j] - _SERIES_DECADES * bins.linear
+        series_from = pairs.below[j] - _SERIES_DECADES * bins.linear
         own_row, shared_row = pairs.start[j, 0], pairs.start[j, 1]
         s0 = s1 = s2 = s3 = s4 = s5 = s6 = taken = s1_of_mean = spread(0.0)
-        for i in range(first // LANES * LANES, pairs.count[j], LANES):
+        for i in range(first // LANES * LANES, pairs.below[j], LANES):
             entry = i + (own_row if i < pairs.split else shared_row)
             content = load(profile.content, i)
             w, w_mean = content * load(pairs.at_edge, entry), content * load(pairs.mean, entry)

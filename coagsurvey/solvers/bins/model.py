@@ -7,13 +7,9 @@ A block is LANES bins in a row, starting at a multiple of LANES.
 
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from coagsurvey.solution import Array
+from coagsurvey.solution import Array, Indices
 from coagsurvey.solvers.lanes import LANES, padded
 
-Indices = NDArray[np.int64]
 SERIES_TERMS = 7  # odd, so that the far pairs' series ends on a positive term
 
 # Where each entry lies in the record of LANES near pairs. The first four are the mean over the
@@ -64,7 +60,7 @@ class NearPairs(NamedTuple):
 class FarPairs(NamedTuple):
     """A logarithmic bin j with the bins i whose mass is below its width."""
 
-    count: Indices  # (bin): the bins i < count[j] are far from j
+    below: Indices  # (bin): the bins i < below[j] are far from j
     inverse_edge: Array  # (bin): 1 / upper edge
     # A sum of powers c i^a j^b:
     exponent: Array  # (term): b

@@ -1,6 +1,6 @@
 """Mergers of comparable masses: within the linear bins, across the junction, and near pairs."""
 
-from coagsurvey.solution import Array
+from coagsurvey.solution import Array, Indices
 from coagsurvey.solvers.bins.elementary import GENTLE, exprel, exprel_gentle
 from coagsurvey.solvers.bins.model import (
     CUT,
@@ -58,7 +58,7 @@ def add_linear_pairs(
 
 @jit
 def add_junction_pairs(
-    pairs: JunctionPairs, far_count: Array, profile: Profile, first: int, last: int, flows: Flows
+    pairs: JunctionPairs, far_count: Indices, profile: Profile, first: int, last: int, flows: Flows
 ) -> None:
     """Linear bins with the first logarithmic ones, where each pair has its own targets."""
     rows, linear = pairs.target.shape
@@ -82,7 +82,7 @@ def add_junction_pairs(
 
 
 @jit_inline
-def _scatter(target: Array, lower: Array, upper: Array, flows: Flows) -> None:
+def _scatter(target: Indices, lower: Array, upper: Array, flows: Flows) -> None:
     gain = spill = 0.0
     for i in range(target.size):
         gain, spill = gain + lower[i], spill + upper[i]

@@ -12,7 +12,7 @@ def fast_flows(model: Model, profile: Profile, first: int, last: int, flows: Flo
     """Add the flows of all mergers among the active bins, first to last - 1."""
     linear = model.bins.linear
     add_linear_pairs(model.linear, profile, first, last, flows)
-    add_junction_pairs(model.junction, model.far.count, profile, first, last, flows)
+    add_junction_pairs(model.junction, model.far.below, profile, first, last, flows)
     add_near_pairs(model.near, model.bins, profile, max(first, linear), last, flows)
     add_far_pairs(model.far, model.bins, profile, first, last, flows)
 

@@ -9,10 +9,11 @@ import numpy as np
 from coagsurvey.solution import Array
 from coagsurvey.solvers.bins.active import advance_front, close_lightest
 from coagsurvey.solvers.bins.elementary import larger, smaller
-from coagsurvey.solvers.bins.model import Bins, Flows, Model, Profile
+from coagsurvey.solvers.bins.model import Bins, Flows, Model, Profile, empty_flows, empty_profile
 from coagsurvey.solvers.bins.profile import reconstruct
 from coagsurvey.solvers.bins.rates import clear, fast_flows, net_rates
 from coagsurvey.solvers.jit import EntryPoint, jit, jit_reduction
+from coagsurvey.solvers.lanes import padded
 
 # Why `advance` returned.
 PAUSED, AT_TIME, AT_MASS, AT_FRONT, STALLED = range(5)
@@ -61,6 +62,11 @@ class Work(NamedTuple):
     change: Array
     profile: Profile
     flows: Flows
+
+
+def empty_work(size: int, room: int) -> Work:
+    arrays = {name: padded(size + 1)[: size + 1] for name in Work._fields[:-2]}
+    return Work(**arrays, profile=empty_profile(room), flows=empty_flows(room))
 
 
 @jit

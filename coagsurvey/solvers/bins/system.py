@@ -10,10 +10,8 @@ from coagsurvey.regime import INSTANTANEOUS
 from coagsurvey.solution import Array
 from coagsurvey.solvers.bins import steppers
 from coagsurvey.solvers.bins.grid import Grid
-from coagsurvey.solvers.bins.model import empty_flows, empty_profile
 from coagsurvey.solvers.bins.tables import build_model
 from coagsurvey.solvers.jit import EntryPoint
-from coagsurvey.solvers.lanes import padded
 
 _FIRST_STEP = 1e-7  # in units of the shortest time in which a bin could empty
 _WORK_BETWEEN_PAUSES = 100_000  # steps times bins: a few hundredths of a second
@@ -33,11 +31,7 @@ class System:
         self.grid = grid = Grid(case.bins_per_decade, case.decades)
         degree = case.mu + case.nu if case.scaling_mass == 1 else None
         self.model = build_model(grid, Kernel.of(case), degree)
-        self.work = steppers.Work(
-            *(padded(grid.size + 1)[: grid.size + 1] for _ in steppers.Work._fields[:-2]),  # type: ignore[call-arg]
-            profile=empty_profile(grid.room),  # type: ignore[misc]
-            flows=empty_flows(grid.room),
-        )
+        self.work = steppers.empty_work(grid.size, grid.room)
         self._advance = advance
         self._controls = np.zeros(1, steppers.CONTROL)
         self.control = control = self._controls[0]

@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 
 from coagsurvey.kernels.kernel import Kernel
-from coagsurvey.solution import Array
+from coagsurvey.solution import Array, Indices
 from coagsurvey.solvers.bins.grid import Grid
 from coagsurvey.solvers.bins.model import (
     Bins,
     FarPairs,
-    Indices,
     JunctionPairs,
     LinearPairs,
     Model,

@@ -100,7 +100,7 @@ def _lagrange(x: Array) -> Array:
 def _derivative_weights() -> Array:
     others = [int(j) for j in DERIVATIVE if j]
     weights = {j: math.prod(k / (k - j) for k in others if k != j) / j for j in others}
-    return np.array([weights.get(j, -sum(weights.values())) for j in DERIVATIVE])
+    return np.array([weights.get(int(j), -sum(weights.values())) for j in DERIVATIVE])
 
 
 def _band(s: Array, h: float, a: float) -> Array:
