@@ -37,6 +37,7 @@ def test_fast_rates_equal_all_pairs(mu, nu, bins, first, spare, form, limit):
     last = 10 * bins - spare
     expected, gross = rates(System(case_from_keywords(settings), plain.advance), first, last)
     found, _ = rates(System(case), first, last)
+    assert not np.array_equal(found, expected)  # or the two would be the same code
     error = np.abs(found - expected) / gross
     assert error[: last - bins].max() < limit * (40 / bins) ** 3
     assert error[: last + 2].max() < 2e-3

@@ -8,25 +8,29 @@ from coagsurvey.solution import Array
 from coagsurvey.solvers.bins.grid import Grid
 from coagsurvey.solvers.bins.system import Snapshot
 
+_ROWS_AT_ONCE = 16  # few enough to skip most of the empty bins, and to stay in the cache
+
 
 def describe(grid: Grid, snapshots: list[Snapshot], orders: tuple[float, ...]) -> dict[str, Any]:
     """The arrays of a Solution. Each bin's power law is integrated, and read at the centre."""
-    linear, h = grid.per_decade, grid.spacing
+    linear, h, order = grid.per_decade, grid.spacing, np.array(orders)
     top = grid.edges[linear + 1 : grid.size + 1]
     centre = np.log(grid.mass[-1] / top[-1]) / h
-    order = np.array(orders)
     weights = np.concatenate([grid.mass[:linear], top]) ** (order[:, None] - 1)
     n, moments = np.zeros((len(snapshots), grid.size)), np.empty((len(snapshots), order.size))
-    for row, snapshot in enumerate(snapshots):
-        end = max(int(np.flatnonzero(snapshot.state[:-1]).max(initial=0)) + 1, linear)
-        content, tilt = snapshot.state[:end], snapshot.tilt[linear:end]
-        mean = _mean_exponential(tilt)
-        n[row, :linear] = content[:linear] / grid.mass[:linear]
-        per_log = content[linear:] * np.exp(tilt * centre) / (mean * h)
-        n[row, linear:end] = per_log / grid.mass[linear:end] / grid.mass[linear:end]
-        shares = weights[:, :end] * content
-        shares[:, linear:] *= _mean_exponential(tilt + (order[:, None] - 1) * h) / mean
-        moments[row] = shares.sum(axis=1)
+    for first in range(0, len(snapshots), _ROWS_AT_ONCE):
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        content = np.array([snapshot.state[:-1] for snapshot in snapshots[rows]])
+        end = max(int(np.flatnonzero(content.any(axis=0)).max(initial=0)) + 1, linear)
+        tilt = np.array([snapshot.tilt[linear:end] for snapshot in snapshots[rows]])
+        mass, mean = grid.mass[linear:end], _mean_exponential(tilt)
+        n[rows, :linear] = content[:, :linear] / grid.mass[:linear]
+        n[rows, linear:end] = content[:, linear:end] * np.exp(tilt * centre) / (mean * h * mass**2)
+        for column, power in enumerate(order - 1):
+            shares = weights[column, :end] * content[:, :end]
+            if power:
+                shares[:, linear:] *= _mean_exponential(tilt + power * h) / mean
+            moments[rows, column] = shares.sum(axis=1)
     return {
         "t": np.array([snapshot.t for snapshot in snapshots]),
         "mass": grid.mass,

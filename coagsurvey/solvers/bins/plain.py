@@ -6,7 +6,7 @@ kernels that are sums of powers.
 
 import math
 
-from coagsurvey.solution import Array
+from coagsurvey.solvers.bins.elementary import exprel_gentle
 from coagsurvey.solvers.bins.model import Flows, Model, Profile
 from coagsurvey.solvers.bins.near import add_linear_pairs
 from coagsurvey.solvers.bins.steppers import make_advance
@@ -17,45 +17,40 @@ from coagsurvey.solvers.jit import jit, jit_inline
 def _top_integral(slope: float, cut: float) -> float:
     """The integral of exp(slope u) from u = -cut to 0."""
     x = slope * cut
-    if abs(x) < 1e-4:  # most pairs, and slope = 0
-        return cut * (1 - x * (1 / 2 - x * (1 / 6)))
-    return -math.expm1(-x) / slope
+    # The series is exact to rounding here. It covers most pairs, and slope = 0.
+    return cut * exprel_gentle(-x) if abs(x) < 0.01 else -math.expm1(-x) / slope
 
 
 @jit
 def _add_heavy_bin(model: Model, profile: Profile, first: int, j: int, flows: Flows) -> None:
-    far, bins, spacing = model.far, model.bins, model.bins.spacing
-    top, width = 1 / far.inverse_edge[j], bins.mass[j] / bins.per_log[j]
+    far, masses, spacing = model.far, model.bins.mass, model.bins.spacing
+    top, width = 1 / far.inverse_edge[j], masses[j] / model.bins.per_log[j]
     density = profile.content[j] / _top_integral(profile.tilt[j], 1.0)
-    whole: Array = flows.sums  # (2, term): the integrals of m^b and m^(b-1) over bin j
-    for term in range(far.exponent.size):
-        slope = profile.tilt[j] + far.exponent[term] * spacing
-        whole[0, term] = top * _top_integral(slope, 1.0)
-        whole[1, term] = _top_integral(slope - spacing, 1.0)
-    target, gap = j, 0.0  # the lower target bin, and how far its upper edge is above bin j's
+    # For each partner: the lower target, and the width in u of the part that goes one bin higher.
+    targets, cuts = flows.scratch[0], flows.scratch[1]
+    target, gap = j, 0.0  # gap: how far the target's upper edge is above bin j's
     for i in range(first, j + 1):
-        mass = bins.mass[i]
-        while mass > gap + width:
+        while masses[i] > gap + width:
             gap += (top + gap) * (width / (top - width))
             target += 1
-        cut = max(math.log1p((gap - mass) * far.inverse_edge[j]) * (-1 / spacing), 0.0)
-        partners = density * profile.number[i] * (0.5 if i == j else 1.0)
-        heavy = light = upper = 0.0
-        for term in range(far.exponent.size):
-            rate = partners * far.light_factor[term, i] * far.heavy_factor[term, j]
-            slope = profile.tilt[j] + far.exponent[term] * spacing
-            heavy += rate * whole[0, term]
-            light += rate * whole[1, term] * mass
-            upper += rate * top * _top_integral(slope, cut)
-            upper += rate * mass * _top_integral(slope - spacing, cut)
-        flows.loss[i] += light
-        flows.spill[target] += upper
-        if target == j:  # net flows only: `heavy` can be 1e20 times as large as they are
-            flows.gain[j] += light
-            flows.loss[j] += upper
-        else:
-            flows.gain[target] += heavy + light - upper
-            flows.loss[j] += heavy
+        share = max(masses[i] - gap, 0.0) * far.inverse_edge[j]
+        cut = share * (1 + share / 2) if share < 1e-8 else -math.log1p(-share)
+        targets[i], cuts[i] = target, cut * (1 / spacing)
+    for term in range(far.exponent.size):
+        scale, light_factor = density * far.heavy_factor[term, j], far.light_factor[term]
+        slope = profile.tilt[j] + far.exponent[term] * spacing  # of the heavy mass that merges
+        whole_mass, whole_number = top * _top_integral(slope, 1), _top_integral(slope - spacing, 1)
+        for i in range(first, j + 1):
+            rate = scale * light_factor[i] * profile.number[i] * (0.5 if i == j else 1.0)
+            heavy, light = rate * whole_mass, rate * whole_number * masses[i]
+            upper = rate * top * _top_integral(slope, cuts[i])
+            upper += rate * masses[i] * _top_integral(slope - spacing, cuts[i])
+            target = int(targets[i])
+            # Net flows only where the products may stay: `heavy` can be 1e20 times as large.
+            flows.gain[target] += light if target == j else heavy + light - upper
+            flows.loss[j] += upper if target == j else heavy
+            flows.loss[i] += light
+            flows.spill[target] += upper
 
 
 @jit

@@ -12,7 +12,7 @@ from coagsurvey.solvers.bins.elementary import larger, smaller
 from coagsurvey.solvers.bins.model import Bins, Flows, Model, Profile, empty_flows, empty_profile
 from coagsurvey.solvers.bins.profile import reconstruct
 from coagsurvey.solvers.bins.rates import clear, fast_flows, net_rates
-from coagsurvey.solvers.jit import EntryPoint, jit, jit_reduction
+from coagsurvey.solvers.jit import EntryPoint, Function, jit, jit_reduction
 from coagsurvey.solvers.lanes import padded
 
 # Why `advance` returned.
@@ -193,7 +193,13 @@ def _resize(control: Any, dt: float, error: float) -> None:
 def make_advance(name: str, add_flows: Callable[..., None]) -> EntryPoint:
     """The compiled stepping loop around one form of the rates."""
 
+    def named(function: Function) -> Function:
+        """Machine code is linked by name, so each form's functions need names of their own."""
+        function.__qualname__ += f"_{add_flows.__name__}"
+        return function
+
     @jit
+    @named
     def evaluate(model: Model, work: Work, state: Array, first: int, last: int, out: Array) -> None:
         reconstruct(model.bins, state, first, last, work.profile)
         clear(work.flows)
@@ -201,6 +207,7 @@ def make_advance(name: str, add_flows: Callable[..., None]) -> EntryPoint:
         net_rates(work.flows, out)
 
     @jit
+    @named
     def combine_stages(model: Model, work: Work, control: Any, dt: float) -> None:
         """work.change over one step: by the midpoint rule, or by classical Runge-Kutta."""
         midpoint = control.delta_m > 0
@@ -212,6 +219,7 @@ def make_advance(name: str, add_flows: Callable[..., None]) -> EntryPoint:
             weight = 1.0 if midpoint else 1 / 6 if stage == 2 else 1 / 3
             _accumulate(1.0, work.change, weight * dt, work.stage_rates)
 
+    @named
     def advance(model: Model, work: Work, controls: Any) -> int:
         """Step until one of the control's `until` marks. With no tries, only evaluate the rates."""
         control, bins = controls[0], model.bins

@@ -1,0 +1,172 @@
+"""Every figure of docs/performance.md, as ratios within one run. About ten minutes.
+
+    .venv/bin/python scripts/benchmark.py [--peers]
+
+--peers adds DustPy and PySDM, which it installs into .venv-peers (DustPy needs gfortran).
+"""
+
+import argparse
+import math
+import os
+import platform
+import re
+import tempfile
+from pathlib import Path
+
+for _library in ("OMP", "OPENBLAS", "MKL"):  # before NumPy is imported
+    os.environ[f"{_library}_NUM_THREADS"] = "1"
+
+import numba  # noqa: E402
+from environment import ROOT  # noqa: E402
+from measuring import command_cost, cpu_seconds, report  # noqa: E402
+from peers.compare import compare_with_peers  # noqa: E402
+
+from coagsurvey.config import case_from_keywords  # noqa: E402
+from coagsurvey.solvers import prepare, solve_case  # noqa: E402
+from coagsurvey.solvers.bins import driver, plain  # noqa: E402
+from coagsurvey.solvers.bins.rates import fast_flows  # noqa: E402
+from coagsurvey.solvers.bins.system import System  # noqa: E402
+
+CASE = {"mu": 1 / 3, "nu": 1}
+KERNELS = {
+    "homogeneous": "(i*j)^mu * (i + j)^(nu - mu)",
+    "not homogeneous": "1 + (i*j)^mu * (i + j)^(nu - mu)",
+}
+
+
+def one_run(**settings: object) -> float:
+    """The whole of it: tables, stepping, outputs and the check at half the resolution."""
+    return cpu_seconds(solve_case, case_from_keywords(CASE | settings))
+
+
+def against_the_baseline() -> float:
+    slow = case_from_keywords(CASE | {"stepper": "paper"})
+    System(slow, plain.advance)  # compiles
+    baseline = cpu_seconds(driver.integrate, slow, math.inf, plain.advance, repeats=1)
+    report("Baseline: (1/3, 1), all pairs, the paper's stepper", f"{baseline:.0f} s")
+    middle = cpu_seconds(driver.integrate, slow, math.inf, repeats=1)
+    report("  with the fast rates", f"{middle:.2f} s, {baseline / middle:.0f}x")
+    fast = one_run()
+    report(
+        "  at the defaults, with its check",
+        f"{fast:.3f} s, {baseline / fast:.0f}x",
+        "400x",
+        baseline > 400 * fast,
+    )
+    return baseline
+
+
+def surveys(baseline: float, folder: Path) -> None:
+    def survey(name: str, share: float) -> float:
+        cost = command_cost(
+            "run", ROOT / f"configs/{name}.yaml", "-o", folder / f"{name}.h5", "-j", 2
+        )
+        value = f"{cost.seconds:.1f} s, {cost.seconds / baseline:.3f}"
+        report(
+            f"{name}.yaml on two cores, in baseline runs",
+            value,
+            f"{share}",
+            cost.seconds < share * baseline,
+        )
+        report("  its largest process", f"{cost.megabytes:.0f} MB", "400 MB", cost.megabytes < 400)
+        return cost.seconds
+
+    two = survey("fig1", 0.2)
+    one = command_cost("run", ROOT / "configs/fig1.yaml", "-o", folder / "one.h5", "-j", 1).seconds
+    report("  one worker against two", f"{one:.1f} s, {one / two:.2f}x", "1.8x", one > 1.8 * two)
+    seconds = command_cost("analyze", folder / "fig1.h5").seconds
+    report("  analyze", f"{seconds:.2f} s", "3 s", seconds < 3)
+    survey("table1-precise", 0.1)
+    survey("map", 1)
+
+
+def full_system(**settings: object) -> System:
+    system = System(case_from_keywords(CASE | settings))
+    while system.control["last"] < system.grid.size:
+        system.advance(math.inf, math.inf, system.grid.size)
+    return system
+
+
+def one_evaluation(system: System) -> float:
+    state = system.work.state.copy()
+    return cpu_seconds(lambda: [system.evaluate(state) for _ in range(500)]) / 500
+
+
+def growth(folder: Path) -> None:
+    short, long = (one_evaluation(full_system(decades=decades)) for decades in (19, 79))
+    power = math.log(long / short) / math.log(4)
+    value = f"{short * 1e6:.0f} and {long * 1e6:.0f} us"
+    report("The rates on a full grid of 20 and of 80 decades", value)
+    report("  as a power of the decades", f"{power:.2f}", "about 1", power < 1.15)
+    (folder / "one.yaml").write_text("{mu: 1/3, nu: 1}")
+    usual = one_run()
+    for bins in (40, 400):
+        options = ["-o", folder / f"{bins}.h5", "--set", f"bins_per_decade={bins}"]
+        memory = command_cost("run", folder / "one.yaml", *options).megabytes
+        case = case_from_keywords(CASE | {"bins_per_decade": bins})
+        seconds = usual if bins == 40 else cpu_seconds(solve_case, case, repeats=1)
+        report(f"One run at {bins} bins a decade", f"{seconds:.2f} s, {memory:.0f} MB")
+    for decades in (19, 35):
+        power_kernel = one_run(decades=decades)
+        for kind, formula in KERNELS.items():
+            ratio = one_run(kernel=formula, decades=decades) / power_kernel
+            report(
+                f"A formula, {kind}, over `power` at {decades} decades",
+                f"{ratio:.1f}x",
+                "5x",
+                ratio < 5,
+            )
+
+
+def start_up(folder: Path) -> None:
+    (folder / "small.yaml").write_text("{mu: [0, 1/3], nu: 1, decades: 6}")
+
+    def timed(label: str, limit: float, commands: list[list[object]], **variables: str) -> None:
+        times = sorted(command_cost(*command, **variables).seconds for command in commands)
+        median = times[len(times) // 2]
+        report(label, f"{median:.2f} s", f"{limit} s", median < limit)
+
+    small = [["run", folder / "small.yaml", "-o", folder / f"small{k}.h5"] for k in range(4)]
+    timed("--help", 0.3, [["--help"]] * 5)
+    timed("--dry-run of fig1.yaml", 0.3, [["run", ROOT / "configs/fig1.yaml", "--dry-run"]] * 5)
+    timed("Two small runs, with a warm cache", 2, small[:3])
+    timed("  with an empty cache", 20, small[3:], COAGSURVEY_CACHE=str(folder / "cache"))
+
+
+def machine_code() -> None:
+    """Count each hot function's floating-point instructions, packed and scalar."""
+    system = System(case_from_keywords(CASE))
+    probe = numba.njit(_nrt=False)(lambda *arguments: fast_flows(*arguments))
+    probe(system.model, system.work.profile, 0, 1, system.work.flows)
+    listing = probe.inspect_asm(probe.signatures[0])
+    bodies = re.split(r"^_+ZN", listing, flags=re.MULTILINE)
+    for name in ("add_near_pairs", "add_junction_pairs", "_accrete_tabulated", "_cross_edges"):
+        body = "".join(body for body in bodies if name in body.partition("\n")[0])
+        packed = len(re.findall(r"(?:mul|add|sub)\d*pd\s|\sf(?:mul|add|sub|mla)\S*\s.*\.2d", body))
+        widest = next((kind for kind in ("zmm", "ymm", "xmm", ".2d") if kind in body), "none")
+        report(f"Vector arithmetic in {name}", f"{packed} ({widest})", "some", packed > 0)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("--peers", action="store_true")
+    parser.add_argument("--plot", type=Path, default=ROOT / "figures/work-precision.png")
+    options = parser.parse_args()
+    print(
+        f"{platform.platform()}, {numba.core.codegen.ll.get_host_cpu_name()}, Python {platform.python_version()}, numba {numba.__version__}"
+    )
+    for method in ("bins", "laplace"):
+        prepare(method)
+    with tempfile.TemporaryDirectory() as folder:
+        machine_code()
+        start_up(Path(folder))
+        growth(Path(folder))
+        surveys(against_the_baseline(), Path(folder))
+    if options.peers:
+        compare_with_peers(options.plot)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,47 @@
+"""Times and weighs commands, for the benchmark and the stress test."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+COAGSURVEY = [sys.executable, "-m", "coagsurvey"]
+# A child starts with its parent's peak memory on record, so a small process launches the command.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float  # of the largest process, among the command and its workers
+
+
+def command_cost(*arguments: object, **variables: str) -> Cost:
+    command = [sys.executable, "-S", "-c", _LAUNCHER, *COAGSURVEY, *map(str, arguments)]
+    done = subprocess.run(command, env=os.environ | variables, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(done.stderr)
+    seconds, peak = map(float, done.stdout.split())
+    return Cost(seconds, peak / (2**20 if sys.platform == "darwin" else 2**10))
+
+
+def cpu_seconds(function: Callable[..., object], *arguments: object, repeats: int = 5) -> float:
+    """The median CPU time of a call."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        function(*arguments)
+        times.append(time.process_time() - start)
+    return sorted(times)[repeats // 2]
+
+
+def report(label: str, value: str, target: str = "", met: bool = True) -> bool:
+    verdict = f"{target:>14}  {'met' if met else 'MISSED'}" if target else ""
+    print(f"{label:58}{value:>22}{verdict}", flush=True)
+    return met

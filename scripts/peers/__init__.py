@@ -1,0 +1,1 @@
+"""DustPy and PySDM on the three exact problems. For the benchmark only."""
