@@ -3,6 +3,7 @@
 GRID_FULL = "grid_full"
 T_END = "t_end"
 TAIL_SETTLED = "tail_settled"
+TAIL_UNSETTLED = "tail_unsettled"
 NO_TAIL = "no_tail"
 CONVERGED = "converged"
 RANGE_LIMIT = "range_limit"
@@ -17,6 +18,7 @@ MEANING = {
     GRID_FULL: "the spectrum reached the top of the grid",
     T_END: "it reached t_end",
     TAIL_SETTLED: "the power-law tail settled",
+    TAIL_UNSETTLED: "a tail formed and did not settle: raise bins_per_decade",
     NO_TAIL: "the spectrum reached the top of the grid with no tail",
     CONVERGED: "the exponents converged",
     RANGE_LIMIT: "it covered its range of decades",

@@ -18,10 +18,12 @@ for _library in ("OMP", "OPENBLAS", "MKL"):  # before NumPy is imported
 
 import numba  # noqa: E402
 from environment import ROOT  # noqa: E402
+from llvmlite import binding  # noqa: E402
 from measuring import command_cost, cpu_seconds, report  # noqa: E402
 from peers.compare import compare_with_peers  # noqa: E402
 
 from coagsurvey.config import case_from_keywords  # noqa: E402
+from coagsurvey.runner.schedule import usable_cores  # noqa: E402
 from coagsurvey.solvers import prepare, solve_case  # noqa: E402
 from coagsurvey.solvers.bins import driver, plain  # noqa: E402
 from coagsurvey.solvers.bins.rates import fast_flows  # noqa: E402
@@ -154,9 +156,8 @@ def main() -> None:
     parser.add_argument("--peers", action="store_true")
     parser.add_argument("--plot", type=Path, default=ROOT / "figures/work-precision.png")
     options = parser.parse_args()
-    print(
-        f"{platform.platform()}, {numba.core.codegen.ll.get_host_cpu_name()}, Python {platform.python_version()}, numba {numba.__version__}"
-    )
+    print(f"{platform.platform()}, {binding.get_host_cpu_name()}, {usable_cores()} cores")
+    print(f"Python {platform.python_version()}, numba {numba.__version__}")
     for method in ("bins", "laplace"):
         prepare(method)
     with tempfile.TemporaryDirectory() as folder:

@@ -21,7 +21,7 @@ MEASURED = {
     "t0": Field(0.02, relative=True),
     "K": Field(0.02, relative=True),
     "z": Field(0.02, relative=True, has_theory=True),
-    "theta": Field(0.5, has_theory=True),
+    "theta": Field(0.6, has_theory=True),
     "x_peak": Field(0.2, relative=True),
     "a": Field(0.05, has_theory=True),
     "osc_damping": Field(0.25, relative=True, has_theory=True),

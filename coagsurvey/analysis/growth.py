@@ -65,7 +65,10 @@ def power_law_growth(history: History) -> dict[str, Estimate]:
     if -exponent.value * history.span < _APPROACH:
         raise UnsupportedError(history.shortfall)
     z = -1 / exponent.value
-    return {"z": Estimate(z, exponent.error * z**2, exponent.window)}
+    # With mu > 0 the local z overshoots and turns, so it can look settled while a transient of
+    # relative size 1 / t is still there.
+    transient = math.exp(-history.span / z) if history.run.mu > 0 else 0
+    return {"z": Estimate(z, exponent.error * z**2 + transient * z, exponent.window)}
 
 
 def borderline_growth(history: History) -> dict[str, Estimate]:

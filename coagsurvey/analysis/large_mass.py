@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from coagsurvey.analysis.estimate import CUT, Estimate, UnsupportedError, fit, limit
+from coagsurvey.analysis.fields import MEASURED
 from coagsurvey.analysis.history import History
 from coagsurvey.analysis.spectrum import require_points, slopes, spectrum
 from coagsurvey.regime import equal
@@ -15,6 +16,7 @@ from coagsurvey.solution import Solution
 _STEEPNESS = (4.0, 11.0)
 _FRONT_STEEPNESS = 16.0  # the front must lie beyond this
 _SLOWEST_APPROACH = 0.2  # a slower correction cannot be told from a constant in this range
+_HOPELESS = 0.075  # and one as slow as this hardly shows at all
 
 
 def _rows_at_marks(history: History) -> list[int]:
@@ -68,8 +70,15 @@ def _tail_at(run: Solution, row: int) -> Estimate | None:
     inside = (slope < -_STEEPNESS[0]) & np.logical_and.accumulate(slope > -_STEEPNESS[1])
     x, slope = x[inside], slope[inside]
     require_points(x.size, 4)
-    delta = np.clip((1 - run.mu) / 2 if equal(run.nu, 1) else 1 - run.nu, _SLOWEST_APPROACH, 1)
+    true_delta = ((1 - run.mu) / 2 or 1) if equal(run.nu, 1) else 1 - run.nu
+    delta = np.clip(true_delta, _SLOWEST_APPROACH, 1)
     intercept, _, c = fit(slope, 1.0, x, x**-delta)
     shift = (1 + delta) * c * x[-1] ** -delta  # of the tangent's intercept at the window's end
-    window = (x[0] * run.m_star[row], x[-1] * run.m_star[row])
-    return Estimate(-intercept, 0.8 * abs(shift) + 0.01, window)
+    # Where the approach is slower than the fit allows for, that much more of it is left.
+    error = (abs(shift) + 0.02) * max(0.8, 0.7 * delta / true_delta)
+    if true_delta < _HOPELESS or (true_delta < delta and error > MEASURED["theta"].widest):
+        raise UnsupportedError(
+            "this close to nu = 1 or to A = ij, the tail takes its final form only at an x beyond any grid, "
+            "so no setting helps"
+        )
+    return Estimate(-intercept, error, (x[0] * run.m_star[row], x[-1] * run.m_star[row]))

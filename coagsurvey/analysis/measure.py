@@ -77,7 +77,8 @@ def measure(run: Solution) -> Measurements:
     shortest = min(histories, key=lambda history: history.span)
     highest = run.m_star[0] * math.exp(shortest.span) * 1.15
     main, check = History(run, highest), History(run.check, highest)
-    main.shortfall = check.shortfall = shortest.shortfall
+    runs_away = regime_of(run.mu, run.nu) == INSTANTANEOUS
+    main.shortfall = check.shortfall = runaway.unsettled(run) if runs_away else shortest.shortfall
     found: dict[str, Estimate] = {}
     withheld: dict[str, str] = {}
     for estimator in estimators:

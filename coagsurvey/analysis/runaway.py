@@ -10,7 +10,6 @@ from coagsurvey.analysis.spectrum import slopes, smooth_slopes
 from coagsurvey.solution import Array, Indices, Solution
 
 NO_TAIL = "no tail forms at this n_min on this grid: lower n_min, or raise decades"
-_UNSETTLED = "the tail has not settled: raise decades"
 _VALLEY = 1.0  # the slope must come back up by this much from its steepest, to make a tail
 _FLIGHT_RATIO = 8.0  # the tail is fitted over this range of m^(1 - nu)
 _TURNOVERS = 30.0  # how often a mass must have been renewed since t_0, to be in the new tail
@@ -43,6 +42,15 @@ def forms_tail(run: Solution) -> bool | None:
     return bool(_tail_slopes(run, rows[0])[0].size) if rows.size else None
 
 
+def unsettled(run: Solution) -> str:
+    """Why a tail that has formed cannot be measured."""
+    if run.mass[-1] * run.settings["n_min"] > 1e-6:
+        return "on this grid the tail takes up the mass that feeds it: lower n_min or decades"
+    return (
+        "the tail does not settle before the rest catches up with it: lower n_min, or raise decades"
+    )
+
+
 def _require_tail(run: Solution) -> None:
     formed = forms_tail(run)
     if not formed:
@@ -53,7 +61,7 @@ def tail_slope(history: History) -> dict[str, Estimate]:
     _require_tail(history.run)
     fits = _tail_fits(history.run)
     if not fits:
-        raise UnsupportedError(_UNSETTLED)
+        raise UnsupportedError(unsettled(history.run))
     return {"tail_slope": min(fits.values(), key=lambda estimate: estimate.error)}
 
 
@@ -92,7 +100,7 @@ def critical_time(history: History) -> dict[str, Estimate]:
     near = min(int(np.searchsorted(-flight, -1.5)) - 1, end - 2)
     far = min(int(np.searchsorted(-flight, -3.0)) - 1, near - 1)
     if far < 1:
-        raise UnsupportedError(_UNSETTLED)
+        raise UnsupportedError(unsettled(history.run))
     left, other = ((t[-1] - t[row]) / (flight[row] - 1) for row in (near, far))
     error = 2 * abs(left - other) + 0.3 * left
     return {"t_crit": Estimate(t[-1] + left, error + _stepping_error(run) * t[-1])}
@@ -139,6 +147,6 @@ def postgel_slope(history: History) -> dict[str, Estimate]:
     spreads = np.ptp(stretches, axis=1)
     best = int(np.argmin(spreads))
     # Both ends bend the slope the same way, so a narrow stretch understates what is left of that.
-    error = spreads[best] * (2 * decade / half) * 2 + history.jitter
+    error = spreads[best] * (2 * decade / half) * 3 + history.jitter
     window = (mass[best], mass[best + 2 * half])
     return {"tail_slope": Estimate(slope[best + half], error, window)}

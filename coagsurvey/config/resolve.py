@@ -177,6 +177,9 @@ def _check_laplace(choice: Choice, case: Case) -> None:
         raise refusal("moments from -4 to 3", "moments")
     if any(not mass.is_integer() or mass > 1e6 for mass, _ in case.initial):
         raise refusal("whole initial masses up to 1e6", "initial")
+    # The transform is scaled by exp(s), which suits a spectrum that starts near mass 1.
+    if sum(n for mass, n in case.initial if mass <= 4) < 0.01 * sum(n for _, n in case.initial):
+        raise refusal("at least 1% of the initial particles at masses up to 4", "initial")
     if case.t_end is not None:
         from coagsurvey.solvers.laplace.gelation import latest_gelation  # imports NumPy
 

@@ -56,16 +56,20 @@ def compare_with_peers(plot: Path) -> None:
     points |= {peer: peer_points(python, peer) for peer in VERSIONS}
     for name in PROBLEMS:
         for peer in VERSIONS:
-            best = min((p for p in points[peer] if p.problem == name), key=lambda p: p.error)
-            match = min(
-                (p for p in ours if p.problem == name and p.error <= best.error),
-                key=lambda p: p.seconds,
-            )
-            ratio = best.seconds / match.seconds
-            report(f"{name}: {peer} at {best.setting}", f"{best.error:.1e}, {best.seconds:.1f} s")
-            label = f"  coagsurvey at {match.setting}: {match.error:.1e}"
-            report(label, f"{match.seconds:.3f} s, {ratio:.0f}x", "100x", ratio >= 100)
+            mine = [point for point in points[peer] if point.problem == name]
+            # Its best, and its finest setting if that is no better.
+            for best in dict.fromkeys([min(mine, key=lambda point: point.error), mine[-1]]):
+                _report_match(peer, best, ours)
     draw(points, plot)
+
+
+def _report_match(peer: str, best: Point, ours: list[Point]) -> None:
+    matches = [p for p in ours if p.problem == best.problem and p.error <= best.error]
+    match = min(matches, key=lambda point: point.seconds)
+    ratio = best.seconds / match.seconds
+    report(f"{best.problem}: {peer} at {best.setting}", f"{best.error:.2g}, {best.seconds:.2f} s")
+    label = f"  coagsurvey at {match.setting}: {match.error:.2g}"
+    report(label, f"{match.seconds:.3f} s, {ratio:.0f}x", "100x", ratio >= 100)
 
 
 def draw(points: dict[str, list[Point]], path: Path) -> None:

@@ -23,6 +23,7 @@ _COARSEST_HALVED = 10  # a grid with fewer bins a decade is checked against a fi
 # Past a full grid the equations turn stiff. The implicit stepper takes over after this many steps,
 # if ten times as many are still ahead.
 _STIFF_AFTER = 3000
+_LONGEST_WAIT = 300  # for a tail to settle, in steps for each bin of a decade
 
 
 @functools.cache
@@ -121,7 +122,7 @@ class _Run:
         if not watch.has_tail():
             return stops.NO_TAIL
         control, wait = self.system.control, self.system.grid.per_decade
-        while True:
+        while wait < _LONGEST_WAIT * self.system.grid.per_decade:
             goal = control["steps"] + wait
             while control["steps"] < goal:
                 if reason := self._advance():
@@ -130,3 +131,4 @@ class _Run:
             if watch.has_settled():
                 return stops.TAIL_SETTLED
             wait += wait // 2
+        return stops.TAIL_UNSETTLED

@@ -1,6 +1,7 @@
 """Goes on past t_0 on a long grid, where the top bins turn over far faster than the rest."""
 
 import time
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -61,7 +62,8 @@ def continue_implicitly(
 
     for t in times:
         while stepper.t < t - start:
-            stepper.step()
+            with warnings.catch_warnings(action="ignore"):  # BDF retries after a singular matrix
+                stepper.step()
             control["steps"] += 1
             if stepper.status == "failed" or time.monotonic() > deadline:
                 take(start + stepper.t, stepper.y)

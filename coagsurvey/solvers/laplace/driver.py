@@ -113,9 +113,8 @@ class _Run:
         """
         low = self.s.size + _HEAD - state.size
         expansion = Expansion(self.s[low:], state[_HEAD:] * self.operators.decay[low:])
-        s = self.s[
-            np.searchsorted(self.s, _MARGIN / m_star) : np.searchsorted(self.s, expansion.safe)
-        ]
+        lowest = min(low, np.searchsorted(self.s, _MARGIN / m_star))
+        s = self.s[lowest : np.searchsorted(self.s, expansion.safe)]
         kept = state[_HEAD:][self.s[low:] >= expansion.safe]
         state = np.concatenate([state[:_HEAD], expansion.series(state[_HEAD:], s), kept])
         # Without monomers W falls to zero at large s, where only its absolute error matters.
