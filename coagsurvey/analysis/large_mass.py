@@ -78,7 +78,7 @@ def _tail_at(run: Solution, row: int) -> Estimate | None:
     error = (abs(shift) + 0.02) * max(0.8, 0.7 * delta / true_delta)
     if true_delta < _HOPELESS or (true_delta < delta and error > MEASURED["theta"].widest):
         raise UnsupportedError(
-            "this close to nu = 1 or to A = ij, the tail takes its final form only at an x beyond any grid, "
-            "so no setting helps"
+            "this close to nu = 1 or to A = ij, the tail takes its final form only at an x "
+            "beyond any grid, so no setting helps"
         )
     return Estimate(-intercept, error, (x[0] * run.m_star[row], x[-1] * run.m_star[row]))

@@ -24,6 +24,8 @@ def run_on_cluster(cases: list[Case], parts: Parts, address: str) -> Iterator[Re
         raise InputError(
             "--scheduler needs Dask: install coagsurvey with its `dask` extra, or `distributed`"
         ) from None
+    # Dask logs a traceback for each failed attempt to reconnect; the outcome is reported below.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         distributed.comm.resolve_address(address)  # a Client given a bad one hangs as it closes
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
