@@ -13,6 +13,7 @@ from coagsurvey.regime import INSTANTANEOUS
 from coagsurvey.solvers import Outcome
 from coagsurvey.solvers.bins import steppers
 from coagsurvey.solvers.bins.output import describe
+from coagsurvey.solvers.bins.state import AT_MASS, AT_TIME, PAUSED, STALLED
 from coagsurvey.solvers.bins.system import System
 from coagsurvey.solvers.bins.tail import TailWatch
 from coagsurvey.solvers.jit import EntryPoint
@@ -79,14 +80,14 @@ class _Run:
         """Step to the next output or pause. Returns a reason to stop, if there is one."""
         control = self.system.control
         event = self.system.advance(self._times[0], self._next_log_m_star, front)
-        if event == steppers.STALLED:
+        if event == STALLED:
             return stops.STALLED
-        if event != steppers.PAUSED:
+        if event != PAUSED:
             self.record()
-        if event == steppers.AT_MASS:
+        if event == AT_MASS:
             passed = round((control["log_m_star"] - self._next_log_m_star) / OUTPUT_SPACING)
             self._next_log_m_star += (max(passed, 0) + 1) * OUTPUT_SPACING
-        if event == steppers.AT_TIME and self._times.pop(0) == self.case.t_end:
+        if event == AT_TIME and self._times.pop(0) == self.case.t_end:
             return stops.T_END
         return stops.MAX_SECONDS if time.monotonic() > self.deadline else None
 

@@ -10,6 +10,7 @@ from coagsurvey.regime import INSTANTANEOUS
 from coagsurvey.solution import Array
 from coagsurvey.solvers.bins import steppers
 from coagsurvey.solvers.bins.grid import Grid
+from coagsurvey.solvers.bins.state import CONTROL, empty_work
 from coagsurvey.solvers.bins.tables import build_model
 from coagsurvey.solvers.jit import EntryPoint
 
@@ -31,9 +32,9 @@ class System:
         self.grid = grid = Grid(case.bins_per_decade, case.decades)
         degree = case.mu + case.nu if case.scaling_mass == 1 else None
         self.model = build_model(grid, Kernel.of(case), degree)
-        self.work = steppers.empty_work(grid.size, grid.room)
+        self.work = empty_work(grid.size, grid.room)
         self._advance = advance
-        self._controls = np.zeros(1, steppers.CONTROL)
+        self._controls = np.zeros(1, CONTROL)
         self.control = control = self._controls[0]
         control["rtol"], control["delta_m"] = case.rtol or 0.0, case.delta_m or 0.0
         control["n_min"], control["runaway"] = case.n_min, case.regime == INSTANTANEOUS

@@ -1,0 +1,60 @@
+"""What the stepper carries from one call to the next."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from coagsurvey.solution import Array
+from coagsurvey.solvers.bins.model import Flows, Profile, empty_flows, empty_profile
+from coagsurvey.solvers.lanes import padded
+
+# Why `advance` returned.
+PAUSED, AT_TIME, AT_MASS, AT_FRONT, STALLED = range(5)
+
+CONTROL = np.dtype(
+    [
+        # Settings.
+        ("rtol", "f8"),
+        ("delta_m", "f8"),  # positive for the paper's stepper
+        ("n_min", "f8"),
+        ("runaway", "?"),  # nu > 1: the front matters, and may outrun n_min
+        # Where to return: at this time, ln m_* or number of active bins, or after so many tries.
+        ("until_t", "f8"),
+        ("until_log_m_star", "f8"),
+        ("until_last", "i8"),
+        ("tries", "i8"),
+        # Progress. The time is t + t_carry, as steps can be far below the last digit of t.
+        ("t", "f8"),
+        ("t_carry", "f8"),
+        ("dt", "f8"),
+        ("last_error", "f8"),
+        ("log_m_star", "f8"),
+        ("m_star_rate", "f8"),
+        ("first", "i8"),
+        ("last", "i8"),
+        ("steps", "i8"),
+        ("rejected", "i8"),
+    ],
+    align=True,
+)
+
+FLUSH = 1e-280  # smaller masses become zero, as denormal numbers are slow
+
+
+class Work(NamedTuple):
+    """The state and the stepper's arrays, each of shape (bin + 1) with the gel last."""
+
+    state: Array
+    carry: Array  # what rounding has left out of `state`
+    rates: Array  # at `state`
+    trial: Array
+    trial_rates: Array
+    stage_rates: Array
+    change: Array
+    profile: Profile
+    flows: Flows
+
+
+def empty_work(size: int, room: int) -> Work:
+    arrays = {name: padded(size + 1)[: size + 1] for name in Work._fields[:-2]}
+    return Work(**arrays, profile=empty_profile(room), flows=empty_flows(room))
