@@ -3,4 +3,4 @@ kernel: brownian-continuum
 initial: {1: 1, 27: 0.01}
 decades: 5
 times: [2.15, 21.5]
-t_end: 51.6
+t_end: 51.5

@@ -1,4 +1,4 @@
-"""Every figure of docs/performance.md, as ratios within one run. About ten minutes.
+"""Every figure of docs/performance.md, as ratios within one run. About twelve minutes.
 
     .venv/bin/python scripts/benchmark.py [--peers]
 
@@ -11,17 +11,21 @@ import os
 import platform
 import re
 import tempfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 for _library in ("OMP", "OPENBLAS", "MKL"):  # before NumPy is imported
     os.environ[f"{_library}_NUM_THREADS"] = "1"
 
 import numba  # noqa: E402
+import numpy as np  # noqa: E402
 from environment import ROOT  # noqa: E402
 from llvmlite import binding  # noqa: E402
-from measuring import command_cost, cpu_seconds, report  # noqa: E402
+from measuring import Cost, command_cost, cpu_seconds, report  # noqa: E402
 from peers.compare import compare_with_peers  # noqa: E402
 
+from coagsurvey import load  # noqa: E402
 from coagsurvey.config import case_from_keywords  # noqa: E402
 from coagsurvey.runner.schedule import usable_cores  # noqa: E402
 from coagsurvey.solvers import prepare, solve_case  # noqa: E402
@@ -36,11 +40,6 @@ KERNELS = {
 }
 
 
-def one_run(**settings: object) -> float:
-    """The whole of it: tables, stepping, outputs and the check at half the resolution."""
-    return cpu_seconds(solve_case, case_from_keywords(CASE | settings))
-
-
 def against_the_baseline() -> float:
     slow = case_from_keywords(CASE | {"stepper": "paper"})
     System(slow, plain.advance)  # compiles
@@ -48,7 +47,8 @@ def against_the_baseline() -> float:
     report("Baseline: (1/3, 1), all pairs, the paper's stepper", f"{baseline:.0f} s")
     middle = cpu_seconds(driver.integrate, slow, math.inf, repeats=1)
     report("  with the fast rates", f"{middle:.2f} s, {baseline / middle:.0f}x")
-    fast = one_run()
+    # The whole of it: tables, stepping, outputs and the check at half the resolution.
+    fast = cpu_seconds(solve_case, case_from_keywords(CASE), repeats=21)
     report(
         "  at the defaults, with its check",
         f"{fast:.3f} s, {baseline / fast:.0f}x",
@@ -59,27 +59,28 @@ def against_the_baseline() -> float:
 
 
 def surveys(baseline: float, folder: Path) -> None:
-    def survey(name: str, share: float) -> float:
-        cost = command_cost(
-            "run", ROOT / f"configs/{name}.yaml", "-o", folder / f"{name}.h5", "-j", 2
-        )
-        value = f"{cost.seconds:.1f} s, {cost.seconds / baseline:.3f}"
-        report(
-            f"{name}.yaml on two cores, in baseline runs",
-            value,
-            f"{share}",
-            cost.seconds < share * baseline,
-        )
-        report("  its largest process", f"{cost.megabytes:.0f} MB", "400 MB", cost.megabytes < 400)
-        return cost.seconds
+    def run(name: str, jobs: int) -> Cost:
+        (folder / f"{name}.h5").unlink(missing_ok=True)
+        config = ROOT / f"configs/{name}.yaml"
+        return command_cost("run", config, "-o", folder / f"{name}.h5", "-j", jobs)
 
-    two = survey("fig1", 0.2)
-    one = command_cost("run", ROOT / "configs/fig1.yaml", "-o", folder / "one.h5", "-j", 1).seconds
-    report("  one worker against two", f"{one:.1f} s, {one / two:.2f}x", "1.8x", one > 1.8 * two)
+    def against(name: str, cost: Cost, limit: float) -> None:
+        share = cost.seconds / baseline
+        label = f"{name}.yaml on two cores, in baseline runs"
+        report(label, f"{cost.seconds:.1f} s, {share:.3f}", f"{limit}", share < limit)
+        report("  its largest process", f"{cost.megabytes:.0f} MB", "400 MB", cost.megabytes < 400)
+
+    # In turns, and averaged, since a shared machine's speed drifts.
+    costs = [run("fig1", jobs) for jobs in (2, 1, 1, 2)]
+    two, one = (Cost(*np.mean(pair, axis=0)) for pair in (costs[::3], costs[1:3]))
+    against("fig1", two, 0.2)
+    gain = one.seconds / two.seconds
+    report("  one worker against two", f"{one.seconds:.1f} s, {gain:.2f}x", "1.8x", gain > 1.8)
+    report("  cores kept busy by two workers", f"{two.cpu_seconds / two.seconds:.2f}")
     seconds = command_cost("analyze", folder / "fig1.h5").seconds
     report("  analyze", f"{seconds:.2f} s", "3 s", seconds < 3)
-    survey("table1-precise", 0.1)
-    survey("map", 1)
+    against("table1-precise", run("table1-precise", 2), 0.1)
+    against("map", run("map", 2), 1)
 
 
 def full_system(**settings: object) -> System:
@@ -89,35 +90,34 @@ def full_system(**settings: object) -> System:
     return system
 
 
-def one_evaluation(system: System) -> float:
-    state = system.work.state.copy()
-    return cpu_seconds(lambda: [system.evaluate(state) for _ in range(500)]) / 500
+def in_turns(*calls: Callable[[], object], rounds: int) -> list[float]:
+    """The least CPU time of each call, so that all are compared at the machine's best speed."""
+    times = [[cpu_seconds(call, repeats=1) for call in calls] for _ in range(rounds)]
+    return np.min(times, axis=0).tolist()
 
 
 def growth(folder: Path) -> None:
-    short, long = (one_evaluation(full_system(decades=decades)) for decades in (19, 79))
-    power = math.log(long / short) / math.log(4)
-    value = f"{short * 1e6:.0f} and {long * 1e6:.0f} us"
-    report("The rates on a full grid of 20 and of 80 decades", value)
+    systems = [full_system(decades=decades) for decades in (19, 39, 79)]
+    calls = [partial(system.evaluate, system.work.state.copy()) for system in systems]
+    times = in_turns(*calls, rounds=2000)
+    power = math.log(times[2] / times[1]) / math.log(2)
+    value = ", ".join(f"{seconds * 1e6:.0f}" for seconds in times)
+    report("The rates on full grids of 20, 40 and 80 decades", f"{value} us")
     report("  as a power of the decades", f"{power:.2f}", "about 1", power < 1.15)
-    (folder / "one.yaml").write_text("{mu: 1/3, nu: 1}")
-    usual = one_run()
+    (folder / "one.yaml").write_text("{mu: 1/3, nu: 1, max_seconds: 3600}")
     for bins in (40, 400):
-        options = ["-o", folder / f"{bins}.h5", "--set", f"bins_per_decade={bins}"]
-        memory = command_cost("run", folder / "one.yaml", *options).megabytes
-        case = case_from_keywords(CASE | {"bins_per_decade": bins})
-        seconds = usual if bins == 40 else cpu_seconds(solve_case, case, repeats=1)
-        report(f"One run at {bins} bins a decade", f"{seconds:.2f} s, {memory:.0f} MB")
+        out = folder / f"{bins}.h5"
+        cost = command_cost("run", folder / "one.yaml", "-o", out, "--set", f"N_bd={bins}")
+        (run,) = load(out)
+        value = f"{run.cpu_seconds:.2f} s, {cost.megabytes:.0f} MB"
+        report(f"One run at {bins} bins a decade: {run.steps} steps", value)
     for decades in (19, 35):
-        power_kernel = one_run(decades=decades)
-        for kind, formula in KERNELS.items():
-            ratio = one_run(kernel=formula, decades=decades) / power_kernel
-            report(
-                f"A formula, {kind}, over `power` at {decades} decades",
-                f"{ratio:.1f}x",
-                "5x",
-                ratio < 5,
-            )
+        kernels = ["power", *KERNELS.values()]
+        cases = [case_from_keywords(CASE | {"kernel": k, "decades": decades}) for k in kernels]
+        fastest, *others = in_turns(*(partial(solve_case, case) for case in cases), rounds=5)
+        for kind, seconds in zip(KERNELS, others, strict=True):
+            label = f"A formula, {kind}, over `power` at {decades} decades"
+            report(label, f"{seconds / fastest:.1f}x", "5x", seconds < 5 * fastest)
 
 
 def start_up(folder: Path) -> None:
@@ -142,7 +142,7 @@ def machine_code() -> None:
     probe(system.model, system.work.profile, 0, 1, system.work.flows)
     listing = probe.inspect_asm(probe.signatures[0])
     bodies = re.split(r"^_+ZN", listing, flags=re.MULTILINE)
-    for name in ("add_near_pairs", "add_junction_pairs", "_accrete_tabulated", "_cross_edges"):
+    for name in ("add_near_pairs", "add_junction_pairs", "add_far_pairs", "_cross_edges"):
         body = "".join(body for body in bodies if name in body.partition("\n")[0])
         packed = len(re.findall(r"(?:mul|add|sub)\d*pd\s|\sf(?:mul|add|sub|mla)\S*\s.*\.2d", body))
         widest = next((kind for kind in ("zmm", "ymm", "xmm", ".2d") if kind in body), "none")

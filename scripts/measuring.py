@@ -13,12 +13,14 @@ _LAUNCHER = """
 import resource, subprocess, sys, time
 start = time.perf_counter()
 subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - start, used.ru_utime + used.ru_stime, used.ru_maxrss)
 """
 
 
 class Cost(NamedTuple):
     seconds: float
+    cpu_seconds: float
     megabytes: float  # of the largest process, among the command and its workers
 
 
@@ -27,8 +29,8 @@ def command_cost(*arguments: object, **variables: str) -> Cost:
     done = subprocess.run(command, env=os.environ | variables, capture_output=True, text=True)
     if done.returncode:
         sys.exit(done.stderr)
-    seconds, peak = map(float, done.stdout.split())
-    return Cost(seconds, peak / (2**20 if sys.platform == "darwin" else 2**10))
+    seconds, cpu, peak = map(float, done.stdout.split())
+    return Cost(seconds, cpu, peak / (2**20 if sys.platform == "darwin" else 2**10))
 
 
 def cpu_seconds(function: Callable[..., object], *arguments: object, repeats: int = 5) -> float:

@@ -1,5 +1,6 @@
 """The command line: it parses, calls and prints."""
 
+import gc
 import os
 import sys
 
@@ -41,3 +42,5 @@ def main() -> None:
     except (InputError, OSError) as error:
         click.echo(f"Error: {error}", err=True)
         sys.exit(2)
+    finally:
+        gc.freeze()  # or Python spends a third of a second collecting numba's objects at exit
