@@ -13,6 +13,7 @@ from coagsurvey.analysis.estimate import (
     interpolate,
     limit,
 )
+from coagsurvey.limits import DECADES_LAPLACE
 from coagsurvey.solution import Array, Solution
 
 WINDOWS = 6
@@ -41,6 +42,8 @@ class History:
         uncut = run.m_star[free & ~cut].max(initial=1)
         # Why the history is no longer than it is.
         self.shortfall = CUT if run.m_star[free].max(initial=1) > 1e2 * uncut else TOO_SHORT
+        if uncut > 10 ** (DECADES_LAPLACE - 1):
+            self.shortfall = "even the longest range is too short: choose a lambda further from 1"
         rows: list[int] = []
         for row in np.flatnonzero(free & ~cut)[::-1]:
             if not rows or run.m_star[row] * math.exp(_CLOSEST) < run.m_star[rows[-1]]:
