@@ -57,8 +57,8 @@ def oscillation_root(mu: float, nu: float) -> complex | None:
     s = (mu * np.array([0.3, 0.6])[:, None] + 1j * np.geomspace(mu, 2.0, 8)).ravel()
     with np.errstate(all="ignore"):
         for _ in range(40):  # Newton's method, from all the starts at once
-            value = equation(s)
-            s = s - value * 1e-7 / (equation(s + 1e-7) - value)
+            value, beside = equation(np.array([s, s + 1e-7]))
+            s = s - value * 1e-7 / (beside - value)
         roots = s[(np.abs(equation(s)) < 1e-8) & (s.real > 0) & (np.abs(s.imag) > 1e-6)]
     if not roots.size:
         return None

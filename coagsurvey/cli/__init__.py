@@ -37,6 +37,7 @@ def main() -> None:
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
     console.set_up()
+    gc.set_threshold(100_000)  # importing the libraries sets off many useless collections
     try:
         commands(prog_name="coagsurvey")
     except (InputError, OSError) as error:

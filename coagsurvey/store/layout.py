@@ -136,9 +136,17 @@ def read_run(group: h5py.Group, name: str) -> Solution:
         name=name,
         settings=settings,
         **outcome,
-        **{key: group[key][()] for key in DIMENSIONS if key in present},
+        **{key: _read_array(group, key) for key in DIMENSIONS if key in present},
         check=read_run(group[CHECK], name) if CHECK in present else None,
     )
+
+
+def _read_array(group: h5py.Group, name: str) -> np.ndarray:
+    """By the low-level calls, since a Dataset object costs more than most of these reads."""
+    dataset = h5py.h5d.open(group.id, name.encode())
+    values = np.empty(dataset.shape)
+    dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, values)
+    return values
 
 
 def _plain(value: Any) -> Any:
