@@ -21,7 +21,8 @@ def prepare(*requirements: str, folder: str = ".venv") -> Path:
         venv.create(home, with_pip=True, clear=True, symlinks=os.name != "nt")
     if not stamp.exists() or stamp.read_text(encoding="utf-8") != wanted:
         print(f"Installing into {folder} ...", file=sys.stderr)
-        call(python, "-m", "pip", "install", "--quiet", *requirements, cwd=ROOT)
+        # Compiling every module to bytecode would take longer than the rest of the install.
+        call(python, "-m", "pip", "install", "--quiet", "--no-compile", *requirements, cwd=ROOT)
         stamp.write_text(wanted, encoding="utf-8")
     return python
 

@@ -141,7 +141,7 @@ def read_run(group: h5py.Group, name: str) -> Solution:
     )
 
 
-def _read_array(group: h5py.Group, name: str) -> np.ndarray:
+def _read_array(group: h5py.Group, name: str) -> Any:
     """By the low-level calls, since a Dataset object costs more than most of these reads."""
     dataset = h5py.h5d.open(group.id, name.encode())
     values = np.empty(dataset.shape)
