@@ -21,8 +21,10 @@ def prepare(*requirements: str, folder: str = ".venv") -> Path:
         venv.create(home, with_pip=True, clear=True, symlinks=os.name != "nt")
     if not stamp.exists() or stamp.read_text(encoding="utf-8") != wanted:
         print(f"Installing into {folder} ...", file=sys.stderr)
-        # Compiling every module to bytecode would take longer than the rest of the install.
         call(python, "-m", "pip", "install", "--quiet", "--no-compile", *requirements, cwd=ROOT)
+        # pip would compile the bytecode on one core, with the libraries' own tests.
+        bytecode = ["-m", "compileall", "-qq", "-j", "0", "-x", "site-packages.*[/\\\\]tests"]
+        subprocess.run([python, *bytecode, home, ROOT / "coagsurvey"])
         stamp.write_text(wanted, encoding="utf-8")
     return python
 
