@@ -18,7 +18,7 @@ def prepare(*requirements: str, folder: str = ".venv") -> Path:
     stamp, wanted = home / "installed.txt", f"{ROOT} {requirements}\n"
     wanted += (ROOT / "pyproject.toml").read_text(encoding="utf-8")
     if not (python.exists() and stamp.exists()):
-        venv.create(home, with_pip=True, clear=True, symlinks=os.name != "nt")
+        venv.create(home, with_pip=True, symlinks=os.name != "nt")
     if not stamp.exists() or stamp.read_text(encoding="utf-8") != wanted:
         print(f"Installing into {folder} ...", file=sys.stderr)
         call(python, "-m", "pip", "install", "--quiet", "--no-compile", *requirements, cwd=ROOT)
