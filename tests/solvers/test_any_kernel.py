@@ -57,6 +57,10 @@ def direct(kernel, initial, t):
             {"kernel": "ziff-exponential", "params": {"g": 1.5}, "bins_per_decade": 20},
             lambda i, j: (i * j**1.5 + j * i**1.5) / gain(i, j),
         ),
+        (  # with g > 1 it gels while most of the mass is still in the linear bins
+            {"kernel": "ziff-gelling", "params": {"g": 0.5}},
+            lambda i, j: (i * j) ** 0.5 / ((i + j) ** 0.5 - i**0.5 - j**0.5),
+        ),
         ({"kernel": "(i^a + j^a)^2", "params": {"a": 0.2}}, lambda i, j: (i**0.2 + j**0.2) ** 2),
         ({"kernel": "1 + log(i*j)"}, lambda i, j: 1 + np.log(i * j)),
         ({"kernel": "1 + abs(sqrt(i) - sqrt(j))"}, lambda i, j: 1 + abs(i**0.5 - j**0.5)),
