@@ -41,8 +41,8 @@ def _together(_row: Row) -> str:
     return ""
 
 
-def _by(*names: str) -> Callable[[Row], str]:
-    return lambda row: "_".join(name + in_name(row[name]) for name in names)
+def _by(name: str) -> Callable[[Row], str]:
+    return lambda row: name + in_name(row[name])
 
 
 def _positive_mu(row: Row) -> bool:

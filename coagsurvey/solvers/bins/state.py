@@ -17,7 +17,7 @@ CONTROL = np.dtype(
         ("rtol", "f8"),
         ("delta_m", "f8"),  # positive for the paper's stepper
         ("n_min", "f8"),
-        ("runaway", "?"),  # nu > 1: the front matters, and may outrun n_min
+        ("runaway", "?"),  # nu > 1: the front is held to a tight tolerance
         # Where to return: at this time, ln m_* or number of active bins, or after so many tries.
         ("until_t", "f8"),
         ("until_log_m_star", "f8"),
@@ -33,7 +33,6 @@ CONTROL = np.dtype(
         ("first", "i8"),
         ("last", "i8"),
         ("steps", "i8"),
-        ("rejected", "i8"),
     ],
     align=True,
 )

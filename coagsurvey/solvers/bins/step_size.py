@@ -73,4 +73,3 @@ def resize(control: Any, dt: float, error: float) -> None:
         control.last_error = error
     else:
         control.dt = dt * (max(0.85 * error**-0.25, 0.3) if error < 1e30 else 0.5)
-        control.rejected += 1
