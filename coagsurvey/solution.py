@@ -35,6 +35,9 @@ class Solution:
     transform: Array | None = None  # (t, s), Laplace only: G_2(s) = sum k^2 n_k exp(-sk)
     # The same run at another resolution, which gives the error bars their share from the grid.
     check: "Solution | None" = field(default=None)
+    edges: Array | None = None  # (mass + 1)
+    bin_number: Array | None = None  # (t, mass): the particles in each bin
+    bin_mass: Array | None = None  # (t, mass): their mass
 
     @property
     def mu(self) -> float:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from fractions import Fraction
 from typing import Any
 
 from coagsurvey import limits
@@ -97,8 +96,8 @@ def _initial(node: Node, key: str) -> tuple[tuple[float, float], ...]:
     read_mass, read_count = _between(1, 1e100), _between(0, 1e30)
     given = values.entries(node, key, lambda mass: repr(read_mass(mass, "a mass in initial")))
     counts = {float(m): read_count(n, "a number in initial") for m, (_, n) in given.items()}
-    if sum(counts.values()) < Fraction(1, 10**9):
-        raise node.error("initial holds next to no particles; its numbers are in units of n_0")
+    if not any(counts.values()):
+        raise node.error("initial holds no particles")
     return tuple(sorted((mass, count) for mass, count in counts.items() if count))
 
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from coagsurvey.case import Params
 from coagsurvey.errors import InputError
+from coagsurvey.grid import Grid
 from coagsurvey.kernels.exponents import measure_exponents
 from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.kernels.named import FAMILIES
-from coagsurvey.solvers.bins.grid import Grid
 
 _MOST_MASSES = 1000  # a longer grid is checked on a sample of its logarithmic bins
 
@@ -40,7 +40,7 @@ def _examine_text(text: str, params: Params, grid: tuple[int, int]) -> dict[str,
 
 
 def _describe(kernel: Kernel, label: str, params: Params, grid: tuple[int, int]) -> dict[str, Any]:
-    bins = Grid(*grid)
+    bins = Grid.lattice(*grid)
     stride = bins.per_decade if label in FAMILIES else 1 + bins.size // _MOST_MASSES
     masses = [bins.mass[: bins.per_decade], bins.mass[bins.per_decade :: stride]]
     kernel.check_on(np.concatenate([*masses, bins.edges[bins.size : bins.size + 1]]))

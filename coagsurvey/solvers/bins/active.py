@@ -23,7 +23,7 @@ def advance_front(bins: Bins, state: Array, last: int, n_min: float) -> int:
     the two bins below it gives.
     """
     size = bins.mass.size
-    for k in range(min(2 * last + bins.linear, size) - 1, last - 1, -1):
+    for k in range(min(2 * last + bins.per_decade, size) - 1, last - 1, -1):
         if state[k] * bins.inverse_mass[k] > n_min:
             return k + 1
     if bins.linear + 2 <= last < size and state[last - 2] > 0:

@@ -66,7 +66,8 @@ def integrate(case: Case, deadline: float, advance: EntryPoint = steppers.advanc
 class _Run:
     def __init__(self, case: Case, system: System, deadline: float) -> None:
         self.case, self.system, self.deadline = case, system, deadline
-        self.snapshots = [system.snapshot()]
+        start = system.snapshot()
+        self.snapshots = [start._replace(tilt=0 * start.tilt)]  # sizes, and no power laws yet
         self._recorded_step = 0
         self._times = sorted({*case.times, case.t_end or math.inf, math.inf} - {0.0})
         self._next_log_m_star = system.control["log_m_star"] + OUTPUT_SPACING

@@ -46,7 +46,8 @@ def _running_sums(
 ) -> None:
     """sums[k, j] = sum of c m_i^a M_i e^k E^(b-1), each from the one before it."""
     light, heavy = pairs.light_factor[term], pairs.heavy_factor[term]
-    r = pairs.inverse_edge[bins.linear] / pairs.inverse_edge[bins.linear - 1]
+    junction = max(bins.linear, 1)
+    r = pairs.inverse_edge[junction] / pairs.inverse_edge[junction - 1]
     s0 = s1 = s2 = s3 = s4 = s5 = s6 = 0.0  # named one by one, which keeps them in registers
     i = first
     for j in range(max(first, bins.linear), last):
@@ -87,8 +88,13 @@ def _accrete_power(
 def _cross_edges(
     spacing: float, profile: Profile, low: int, last: int, index: Array, flows: Flows
 ) -> None:
-    """Sum the series, whose c_k is (1 - p)(2 - p)...(k - 1 - p)(k + 1 - p) / (k + 1)!."""
+    """Sum the series, whose c_k is (1 - p)(2 - p)...(k - 1 - p)(k + 1 - p) / (k + 1)!.
+
+    Where the density bends away from the power law, the top share c = e / h of the bin holds more
+    than that, by c (1 - c) (1 - 2c) times the difference at the edge.
+    """
     content, tilt, edge = profile.content[low:last], profile.tilt[low:], profile.at_edge[low:]
+    crossing = profile.crossing[low:]
     loss, spill, index, sums = flows.loss[low:], flows.spill[low:], index[low:], flows.sums
     start, inverse = max(low, 0), 1 / spacing
     for j in range(content.size):
@@ -98,7 +104,9 @@ def _cross_edges(
             factor *= 1 / (k + 1)
             series += factor * (k + 1 - p) * sums[k, start + j]
             factor *= k - p
-        flow = larger(series, 0.0) * content[j] * edge[j] * inverse
+        bent = sums[1, start + j] * 3 - sums[2, start + j] * 2 * inverse
+        bent = (sums[0, start + j] - bent * inverse) * (crossing[j] - edge[j])
+        flow = larger(series * content[j] * edge[j] + bent * content[j], 0.0) * inverse
         loss[j] += flow
         spill[j] += flow
 
@@ -112,7 +120,7 @@ def _accrete_tabulated(
         scale, inverse_edge = pairs.row_scale[j], pairs.inverse_edge[j]
         edge_share = 2 * profile.centroid[j] * profile.content[j] * scale
         mean_share = profile.content[j] * scale - edge_share
-        series_from = pairs.below[j] - _SERIES_DECADES * bins.linear
+        series_from = pairs.below[j] - _SERIES_DECADES * bins.per_decade
         own_row, shared_row = pairs.start[j, 0], pairs.start[j, 1]
         s0 = s1 = s2 = s3 = s4 = s5 = s6 = taken = s1_of_mean = spread(0.0)
         for i in range(first // LANES * LANES, pairs.below[j], LANES):

@@ -22,20 +22,24 @@ HEAVY_MEAN, HEAVY_SLOPE, LIGHT_MEAN, LIGHT_SLOPE, CUT_RATE, CUT_TILT, CUT, RECOR
 
 class Bins(NamedTuple):
     linear: int  # the number of linear bins
+    per_decade: int
+    papers_profile: bool  # see profile.py
     spacing: float  # h
     mass: Array  # (bin)
     inverse_mass: Array  # (bin)
     per_log: Array  # (bin): m / width, which turns a bin's mass into mass per unit ln m
     tilt_scale: Array  # (bin): h / ln(m[k+1] / m[k-1])
+    step_scale: Array  # (bin): h / ln(m[k] / m[k-1])
     kernel_scale: Array  # (bin): m^lambda for a homogeneous kernel, and 1 for any other
 
 
 class LinearPairs(NamedTuple):
     """Both parents in linear bins."""
 
+    unit: float  # the mass of the first bin
     kernel: Array  # (linear, linear)
-    target: Indices  # (2 linear): the bin that holds m - 1/2 for the product m = index + 1
-    spill: Array  # (2 linear): the share of the mass in [m - 1/2, m + 1/2] that is in the next bin
+    target: Indices  # (2 linear): the lower of the two bins that take the product m = index + 1
+    spill: Array  # (2 linear): the share of its mass that the upper one takes
 
 
 class JunctionPairs(NamedTuple):
@@ -88,10 +92,13 @@ class Profile(NamedTuple):
 
     content: Array  # M, the mass in the bin
     number: Array  # M / m
-    log_density: Array  # ln of the mass per unit ln m
+    log_density: Array  # ln of the mass per unit ln m, of bin k at k + 1
     tilt: Array
     centroid: Array  # the mean of u + 1/2
-    at_edge: Array  # the density in u at the upper edge, over its mean
+    at_edge: Array  # the power law's density in u at the upper edge, over its mean
+    crossing: Array  # the same for the flow over that edge, from both neighbours
+    pull: Array  # what the bin's lower edge adds to the centroid of the bin below
+    carried: Array  # and to its `crossing`
 
 
 class Flows(NamedTuple):

@@ -49,9 +49,9 @@ def add_linear_pairs(
             rate = profile.number[i] * load(pairs.kernel, i * row + j) * load(profile.number, j)
             _add(products, i + j + 1, rate)
             merged += rate
-        flows.loss[i] += (i + 1) * total(merged)
+        flows.loss[i] += (i + 1) * pairs.unit * total(merged)
     for k in range(2 * first + 1, 2 * last):
-        mass = 0.5 * (k + 1) * products[k]
+        mass = 0.5 * (k + 1) * pairs.unit * products[k]
         flows.gain[pairs.target[k]] += mass * (1 - pairs.spill[k])
         flows.spill[pairs.target[k]] += mass * pairs.spill[k]
 

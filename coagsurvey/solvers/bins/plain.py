@@ -46,6 +46,9 @@ def _add_heavy_bin(model: Model, profile: Profile, first: int, j: int, flows: Fl
             upper = rate * top * _top_integral(slope, cuts[i])
             upper += rate * masses[i] * _top_integral(slope - spacing, cuts[i])
             target = int(targets[i])
+            if target == j:
+                c, bend = masses[i] / (top * spacing), profile.crossing[j] - profile.at_edge[j]
+                upper += rate * top * bend / profile.at_edge[j] * c * (1 - c) * (1 - 2 * c)
             # Net flows only where the products may stay: `heavy` can be 1e20 times as large.
             flows.gain[target] += light if target == j else heavy + light - upper
             flows.loss[j] += upper if target == j else heavy

@@ -1,4 +1,13 @@
-"""The power law within each logarithmic bin (the paper's equations 4 to 6)."""
+"""How the mass lies within each logarithmic bin: the paper's power law, and its index.
+
+The paper takes the index from the two neighbours (its equations 4 to 6). Over a peak that the grid
+does not resolve, the errors of that add up. The balanced profile takes each quantity as a term at
+the bin's upper edge less the same term at its lower edge. The terms cancel from bin to bin, which
+keeps the sums right for any spectrum, and on a power law the result is the paper's. The paper's is
+the better one in a steep tail, and serves for a start from one size, which never has such a peak.
+"""
+
+import math
 
 from coagsurvey.solution import Array
 from coagsurvey.solvers.bins.elementary import exprel, larger, log, smaller
@@ -9,32 +18,28 @@ from coagsurvey.solvers.lanes import LANES
 EMPTY = 1e-290  # stands in for an empty bin under the logarithm
 MAX_TILT = 30.0  # within the range of `exprel`
 LIMITER_SLACK = 0.5
-
-
-@jit_inline
-def _limited(central: float, below: float, above: float) -> float:
-    """The paper's central slope, unless it is far steeper than the gentler one-sided slope.
-
-    A smooth spectrum is left alone. Next to an empty bin the central slope means nothing.
-    """
-    high = larger(2 * smaller(below, above), 0.0) + LIMITER_SLACK
-    low = smaller(2 * larger(below, above), 0.0) - LIMITER_SLACK
-    return larger(smaller(central, smaller(high, MAX_TILT)), larger(low, -MAX_TILT))
+_MOST_CARRIED = 4.0  # bounds the flow out of a bin that lies under a far fuller one
 
 
 @jit
 def reconstruct(bins: Bins, state: Array, first: int, last: int, profile: Profile) -> None:
     """Fill in the profile of the active bins, first to last - 1."""
-    size = bins.mass.size
+    size, density = bins.mass.size, profile.log_density
     _densities(state[: min(last + 1, size)], bins, profile)
+    density[0] = log(EMPTY)
     if last == size:
-        density = profile.log_density
-        density[size] = 2 * density[size - 1] - density[size - 2]
+        density[size + 1] = 2 * density[size] - density[size - 1]
+    low = min(max(first, bins.linear), last)
+    if bins.papers_profile:
+        _central_tilts(density[low:], bins.tilt_scale[low:], profile.tilt[low:last])
+    else:
+        _edge_terms(bins, profile, low, last)
+        _balanced_tilts(profile, low, last)
+    _shapes(profile.tilt[low:last], profile.at_edge[low:], profile.centroid[low:])
+    for k in range(low, last if bins.papers_profile else low):
+        profile.crossing[k] = profile.at_edge[k]
     for k in range(last, last + LANES):  # the rest of the last block gathers and does not react
         profile.content[k] = profile.number[k] = profile.tilt[k] = 0.0
-    low = max(first, bins.linear)
-    _tilts(profile.log_density[low - 1 :], bins.tilt_scale[low:], profile.tilt[low:last])
-    _shapes(profile.tilt[low:last], profile.at_edge[low:], profile.centroid[low:])
 
 
 @jit
@@ -43,15 +48,65 @@ def _densities(state: Array, bins: Bins, profile: Profile) -> None:
         mass = larger(state[k], 0.0)  # a Runge-Kutta stage may undershoot
         profile.content[k] = mass
         profile.number[k] = mass * bins.inverse_mass[k]
-        profile.log_density[k] = log(larger(mass * bins.per_log[k], EMPTY))
+        profile.log_density[k + 1] = log(larger(mass * bins.per_log[k], EMPTY))
+
+
+@jit_inline
+def _within_range(tilt: float) -> float:
+    return larger(smaller(tilt, MAX_TILT), -MAX_TILT)
 
 
 @jit
-def _tilts(log_density: Array, scale: Array, tilt: Array) -> None:
+def _central_tilts(log_density: Array, scale: Array, tilt: Array) -> None:
+    """The paper's slope, unless it is far steeper than the gentler one-sided slope.
+
+    A smooth spectrum is left alone. Next to an empty bin the central slope means nothing.
+    """
     for k in range(tilt.size):
         below = log_density[k + 1] - log_density[k]
         above = log_density[k + 2] - log_density[k + 1]
-        tilt[k] = _limited((below + above) * scale[k], below, above)
+        high = larger(2 * smaller(below, above), 0.0) + LIMITER_SLACK
+        low = smaller(2 * larger(below, above), 0.0) - LIMITER_SLACK
+        tilt[k] = _within_range(larger(smaller((below + above) * scale[k], high), low))
+
+
+@jit
+def _edge_terms(bins: Bins, profile: Profile, low: int, last: int) -> None:
+    """What each bin's lower edge adds to the bin below it, and takes from the bin itself.
+
+    With s the step of ln density across the edge, and both over the bin's own mass:
+
+        centroid:  c(s) / (1 - e^-s),  with c(s) = s / sqrt(144 + 4 s^2) for a power law's centroid
+        crossing:  (g(s) - g(-h)) / (1 - e^(-s-h)),  with g(s) = s / (1 - e^-s)
+
+    The second cancels when weighted with the mass, so a peak that sweeps up small particles gains
+    M_2 at the true rate. With the paper's profile it moves 14% too fast.
+    """
+    h, density, scale = bins.spacing, profile.log_density[low:], bins.step_scale[low:]
+    level, decay = 1 / exprel(h), 1 - h * exprel(-h)
+    pull, carried = profile.pull[low:], profile.carried[low:]
+    centroid, crossing = profile.centroid[low : last + 1], profile.crossing[low:]
+    for k in range(centroid.size):
+        s = _within_range((density[k + 1] - density[k]) * scale[k])
+        mean = exprel(-s)
+        ratio = 1 - s * mean
+        pull[k] = 1 / (mean * math.sqrt(144 + 4 * s * s))
+        centroid[k] = -pull[k] * ratio
+        d = smaller((1 - level * mean) / (mean * (1 - ratio * decay)), _MOST_CARRIED)
+        carried[k] = d if abs(s + h) > 1e-4 else 0.5 - h / 6 + (s + h) * (1 / 3 - h / 12)
+        crossing[k] = level - carried[k] * ratio * decay
+
+
+@jit
+def _balanced_tilts(profile: Profile, low: int, last: int) -> None:
+    """Add the terms of the upper edges, and invert c(s)."""
+    tilt, centroid = profile.tilt[low:last], profile.centroid[low:]
+    crossing = profile.crossing[low:]
+    pull, carried = profile.pull[low + 1 :], profile.carried[low + 1 :]
+    for k in range(tilt.size):
+        c = centroid[k] + pull[k]
+        tilt[k] = _within_range(12 * c / math.sqrt(larger(1 - 4 * c * c, 1e-4)))
+        crossing[k] += carried[k]
 
 
 @jit

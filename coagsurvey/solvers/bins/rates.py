@@ -27,7 +27,7 @@ def clear(flows: Flows) -> None:
 def net_rates(flows: Flows, rates: Array) -> None:
     """Gains less losses. The last entry of `rates` is the gel, which gains all beyond the grid."""
     size = rates.size - 1
-    rates[0] = -flows.loss[0]
+    rates[0] = flows.gain[0] - flows.loss[0]
     for k in range(1, size):
         rates[k] = flows.gain[k] + flows.spill[k - 1] - flows.loss[k]
     rates[size] = 0.0

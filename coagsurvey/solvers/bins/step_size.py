@@ -24,7 +24,7 @@ def step_error(bins: Bins, work: Work, control: Any, dt: float) -> float:
     first, last = control.first, control.last
     old, new, mass = work.state[first:last], work.trial[first:], bins.mass[first:]
     fourth, fifth = work.stage_rates[first:], work.trial_rates[first:]
-    density, scale = work.profile.log_density[first:], bins.tilt_scale[first:]
+    density, scale = work.profile.log_density[first + 1 :], bins.tilt_scale[first:]
     max_slack = _MAX_SLACK_RUNAWAY if control.runaway else np.inf
     at_front = work.state[last - 1] * bins.inverse_mass[last - 1]
     floor = 1e-3 * larger(smaller(control.n_min, at_front), FLUSH)

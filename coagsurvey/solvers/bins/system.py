@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from coagsurvey.case import Case
+from coagsurvey.grid import Grid
 from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.regime import INSTANTANEOUS
 from coagsurvey.solution import Array
 from coagsurvey.solvers.bins import steppers
-from coagsurvey.solvers.bins.grid import Grid
 from coagsurvey.solvers.bins.state import CONTROL, empty_work
 from coagsurvey.solvers.bins.tables import build_model
 from coagsurvey.solvers.jit import EntryPoint
@@ -29,9 +29,12 @@ class Snapshot(NamedTuple):
 class System:
     def __init__(self, case: Case, advance: EntryPoint = steppers.advance) -> None:
         assert case.bins_per_decade and case.decades
-        self.grid = grid = Grid(case.bins_per_decade, case.decades)
+        self.grid = grid = Grid.for_sizes(
+            [mass for mass, _ in case.initial], case.bins_per_decade, case.decades
+        )
         degree = case.mu + case.nu if case.scaling_mass == 1 else None
-        self.model = build_model(grid, Kernel.of(case), degree)
+        smooth = [mass for mass, _ in case.initial] == [grid.unit] or case.stepper == "paper"
+        self.model = build_model(grid, Kernel.of(case), degree, smooth)
         self.work = empty_work(grid.size, grid.room)
         self._advance = advance
         self._controls = np.zeros(1, CONTROL)

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from coagsurvey.grid import Grid
 from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.solution import Array, Indices
-from coagsurvey.solvers.bins.grid import Grid
 from coagsurvey.solvers.bins.model import (
     Bins,
     FarPairs,
@@ -25,40 +25,58 @@ _SLOPE_WEIGHTS = 12 * _WEIGHTS * (_NODES + 0.5)
 _ROWS_AT_ONCE = 64  # bounds the temporary arrays of a tabulated kernel
 
 
-def build_model(grid: Grid, kernel: Kernel, degree: float | None) -> Model:
-    """`degree` is lambda for a homogeneous kernel, and None for any other."""
+def build_model(grid: Grid, kernel: Kernel, degree: float | None, smooth: bool) -> Model:
+    """`degree` is lambda for a homogeneous kernel. `smooth` selects the paper's scheme."""
     mass = grid.mass
-    beyond = np.concatenate([[0.5], mass, [mass[-1] * np.exp(grid.spacing)]])
+    step = np.exp(grid.spacing)
+    beyond = np.concatenate([[mass[0] / (2 if grid.linear else step)], mass, [mass[-1] * step]])
     bins = Bins(
-        linear=grid.per_decade,
+        linear=grid.linear,
+        per_decade=grid.per_decade,
+        papers_profile=smooth,
         spacing=grid.spacing,
         mass=aligned(mass)[: grid.size],
         inverse_mass=1 / mass,
         per_log=mass / grid.width,
         tilt_scale=grid.spacing / np.log(beyond[2:] / beyond[:-2]),
+        step_scale=grid.spacing / np.log(beyond[1:] / beyond[:-1]),
         kernel_scale=mass ** (degree or 0.0),
     )
     far_count = np.searchsorted(mass, grid.width, side="right")
-    far_count[: grid.per_decade] = 0
+    far_count[: grid.linear] = 0
     return Model(
         bins,
-        _linear_pairs(grid, kernel),
+        _linear_pairs(grid, kernel, smooth),
         _junction_pairs(grid, kernel, far_count),
         _near_pairs(grid, kernel, far_count, degree),
         _far_pairs(grid, kernel, far_count, degree),
     )
 
 
-def _linear_pairs(grid: Grid, kernel: Kernel) -> LinearPairs:
-    """A product is spread over [m - 1/2, m + 1/2]; dropped whole, it would ripple the spectrum."""
-    mass = grid.mass[: grid.per_decade]
-    products = np.arange(1.0, 2 * grid.per_decade + 1)
-    target = np.searchsorted(grid.edges, products - 0.5, side="right") - 1
-    beyond = np.clip(products + 0.5 - grid.edges[target + 1], 0, 1)
+def _linear_pairs(grid: Grid, kernel: Kernel, smooth: bool) -> LinearPairs:
+    mass, products = grid.mass[: grid.linear], np.arange(1.0, 2 * grid.linear + 1)
+    target, spill = (_spread_products if smooth else _shared_products)(grid, products)
+    return LinearPairs(grid.unit, aligned(kernel(mass[:, None], mass[None, :])), target, spill)
+
+
+def _spread_products(grid: Grid, products: Array) -> tuple[Indices, Array]:
+    """Each over [m - 1/2, m + 1/2]. Dropped whole into a bin, they would ripple the spectrum."""
+    edges = grid.edges / grid.unit
+    edges[: grid.linear + 1] = np.arange(grid.linear + 1) + 0.5
+    target = np.searchsorted(edges, products - 0.5, side="right") - 1
+    beyond = np.clip(products + 0.5 - edges[target + 1], 0, 1)
     # The spread's mass density goes as m^(1/2). The best power is 1 for a flat spectrum and near 0
     # for the steepest, and either end would double the ripple at the other.
-    spill = beyond * (1 + (1 - beyond) / (4 * products))
-    return LinearPairs(aligned(kernel(mass[:, None], mass[None, :])), target, spill)
+    return target, beyond * (1 + (1 - beyond) / (4 * products))
+
+
+def _shared_products(grid: Grid, products: Array) -> tuple[Indices, Array]:
+    """Each between two bins, so that even a lone size keeps its mean of ln m."""
+    centres = np.sqrt(grid.edges[1:] * grid.edges[:-1]) / grid.unit
+    centres[: grid.linear] = products[: grid.linear]
+    place = np.interp(np.log(products), np.log(centres), np.arange(centres.size))
+    target = np.floor(place + 1e-9).astype(np.int64)
+    return target, np.maximum(place - target, 0)
 
 
 def _place_products(grid: Grid, light: Indices, heavy: Indices) -> tuple[Indices, Array]:
@@ -103,11 +121,11 @@ def _slope(samples: Array) -> Array:
 
 
 def _flat(records: Array) -> Array:
-    return aligned(records.reshape(*records.shape[:-2], -1))
+    return aligned(records.reshape(*records.shape[:-2], records.shape[-2] * LANES))
 
 
 def _junction_pairs(grid: Grid, kernel: Kernel, far_count: Indices) -> JunctionPairs:
-    linear = grid.per_decade
+    linear = grid.linear
     heavy = np.arange(linear, np.searchsorted(far_count, linear))[:, None]
     target = _place_products(grid, np.arange(linear), heavy)[0]
     light, heavy = np.arange(round_up(linear)).reshape(-1, LANES), heavy[:, :, None]
@@ -117,7 +135,7 @@ def _junction_pairs(grid: Grid, kernel: Kernel, far_count: Indices) -> JunctionP
 
 def _near_pairs(grid: Grid, kernel: Kernel, far_count: Indices, degree: float | None) -> NearPairs:
     top = grid.size - 1
-    offsets = np.arange(top + 1 - max(far_count[top], grid.per_decade))
+    offsets = np.arange(top + 1 - max(far_count[top], grid.linear))
     shift = _place_products(grid, top - offsets, np.array([top]))[0] - top
     start = np.searchsorted(-shift, np.arange(-shift[0], -shift[-1] + 2))
     offset = offsets[None, :, None]
@@ -127,7 +145,7 @@ def _near_pairs(grid: Grid, kernel: Kernel, far_count: Indices, degree: float | 
         light_records = records[:, :, 2:4]
     else:
         bins = np.arange(round_up(grid.size)).reshape(-1, 1, LANES)
-        near = (bins - offset >= grid.per_decade) & (bins <= top)
+        near = (bins - offset >= grid.linear) & (bins <= top)
         records = _records(grid, kernel, bins - offset, bins, near)
         heavy = np.minimum(bins + offset, top)
         light_records = np.stack(
@@ -144,7 +162,7 @@ def _far_pairs(grid: Grid, kernel: Kernel, count: Indices, degree: float | None)
         return FarPairs(*powers, 0, np.zeros((0, 2), np.int64), *np.zeros((3, 0)))
     # Between logarithmic bins, a homogeneous kernel's rows are all the last one, shifted.
     bins = np.arange(grid.size)
-    split = round_up(grid.size if degree is None else grid.per_decade)
+    split = round_up(grid.size if degree is None else grid.linear)
     lengths = np.minimum(-(-count // LANES) * LANES, split)
     lengths[-1] = round_up(grid.size) + LANES
     own = np.concatenate([[0], np.cumsum(lengths)])
@@ -161,7 +179,7 @@ def _far_pairs(grid: Grid, kernel: Kernel, count: Indices, degree: float | None)
 
 def _across_bins(grid: Grid, kernel: Kernel, light: Indices, heavy: Indices) -> Array:
     """(2, heavy, light): A / m at each heavy bin's upper edge, and its mean by Simpson's rule."""
-    edges = np.maximum(grid.edges[heavy[0] : heavy[-1] + 2, None], 1)
+    edges = np.maximum(grid.edges[heavy[0] : heavy[-1] + 2, None], grid.unit)
     middles = np.sqrt(edges[1:] * edges[:-1])
     at_edges, at_middles = (kernel(grid.mass[light], heavy) / heavy for heavy in (edges, middles))
     return np.array([at_edges[1:], (at_edges[:-1] + 4 * at_middles + at_edges[1:]) / 6])

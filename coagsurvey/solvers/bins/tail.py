@@ -24,7 +24,7 @@ class TailWatch:
     def _slopes(self) -> Array:
         """Of the spectrum above its steepest point, leaving out the two top bins."""
         grid = self._system.grid
-        low = max(grid.per_decade + 1, self._system.control["first"])
+        low = max(grid.linear + 1, self._system.control["first"])
         slopes = self._system.snapshot().tilt[low:-2] / grid.spacing
         # The front may not yet have filled the last bins.
         inner = slopes[: max(slopes.size - grid.per_decade // 4, 1)]
