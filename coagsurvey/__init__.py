@@ -6,11 +6,11 @@ The public interface is what this module exports. Everything in the submodules m
 import os
 from typing import TYPE_CHECKING, Any
 
-from coagsurvey.errors import InputError, SolverError
+from coagsurvey.core.errors import InputError, SolverError
 from coagsurvey.version import __version__
 
 if TYPE_CHECKING:
-    from coagsurvey.solution import Solution
+    from coagsurvey.core.solution import Solution
 
 __all__ = ["InputError", "Solution", "SolverError", "__version__", "analyze", "load", "solve"]
 
@@ -22,17 +22,21 @@ def solve(**settings: Any) -> "Solution":
 
     `kernel` may also be a function of two NumPy arrays, which gets `params` as keywords.
     A run that stops early, as on `max_seconds`, is returned with `complete` false and a warning.
-    Raises InputError for bad settings.
+    Whatever the command would warn of is a UserWarning. Raises InputError for bad settings.
     """
     import warnings
+    from functools import partial
 
-    from coagsurvey import stops
+    from coagsurvey.analysis.cautions import cautions
     from coagsurvey.config import case_from_keywords
-    from coagsurvey.solvers import solve_case
+    from coagsurvey.core import stops
+    from coagsurvey.methods.solve import solve_case
 
-    solution = solve_case(case_from_keywords(settings))
+    solution = solve_case(case_from_keywords(settings, partial(warnings.warn, stacklevel=3)))
     if not solution.complete:
         warnings.warn(f"incomplete run: {stops.MEANING[solution.stop_reason]}", stacklevel=2)
+    for caution in cautions(solution) if solution.complete else ():
+        warnings.warn(f"the run {caution}", stacklevel=2)
     return solution
 
 
@@ -54,7 +58,7 @@ def analyze(solution: "Solution") -> dict[str, Any]:
 
 def __getattr__(name: str) -> Any:
     if name == "Solution":
-        from coagsurvey.solution import Solution
+        from coagsurvey.core.solution import Solution
 
         return Solution
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

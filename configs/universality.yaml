@@ -1,5 +1,6 @@
 # Does tau depend on the kernel's form, or only on (mu, nu)? Four forms at four pairs. Ten seconds.
 decades: 25
+normalize: true
 kernel:
   - power
   - (i*j)^mu * (i + j)^(nu - mu)

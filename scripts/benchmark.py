@@ -20,6 +20,7 @@ for _library in ("OMP", "OPENBLAS", "MKL"):  # before NumPy is imported
 
 import numba  # noqa: E402
 import numpy as np  # noqa: E402
+from coagsurvey.methods.bins.rates import fast_flows  # noqa: E402
 from environment import ROOT  # noqa: E402
 from llvmlite import binding  # noqa: E402
 from measuring import Cost, command_cost, cpu_seconds, report  # noqa: E402
@@ -27,11 +28,10 @@ from peers.compare import compare_with_peers  # noqa: E402
 
 from coagsurvey import load  # noqa: E402
 from coagsurvey.config import case_from_keywords  # noqa: E402
+from coagsurvey.methods import prepare, solve_case  # noqa: E402
+from coagsurvey.methods.bins import driver, plain  # noqa: E402
+from coagsurvey.methods.bins.system import System  # noqa: E402
 from coagsurvey.runner.schedule import usable_cores  # noqa: E402
-from coagsurvey.solvers import prepare, solve_case  # noqa: E402
-from coagsurvey.solvers.bins import driver, plain  # noqa: E402
-from coagsurvey.solvers.bins.rates import fast_flows  # noqa: E402
-from coagsurvey.solvers.bins.system import System  # noqa: E402
 
 CASE = {"mu": 1 / 3, "nu": 1}
 KERNELS = {

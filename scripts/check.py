@@ -4,7 +4,7 @@ import sys
 
 from environment import ROOT, call, prepare
 
-COMPILE = "from coagsurvey.solvers import prepare; prepare('bins'); prepare('laplace')"
+COMPILE = "from coagsurvey import solve; solve(mu=0, nu=0, decades=1)"
 
 if __name__ == "__main__":
     python = prepare("--editable", ".[test]")

@@ -1,69 +1,203 @@
-"""Tests the bins' error bars against the Laplace method, over random gelling pairs.
+"""Tests the error bar of every measured field, on random kernels and starts.
 
-    .venv/bin/python scripts/error_bars.py [SEED]
+    .venv/bin/python scripts/error_bars.py [SEED] [--only KIND]
 
-About a minute. It exits with 1 if a value is more than two bars from the Laplace one.
+The truth is an exact value, the Laplace method, or a much finer and longer run. It takes a few
+minutes, and exits with 1 unless 95% of the values are within two bars and all are within four.
 """
 
+import argparse
+import math
+import multiprocessing
 import random
 import statistics
 import sys
-import tempfile
-from pathlib import Path
+import warnings
+from collections import defaultdict
+from typing import Any, NamedTuple
 
-from measuring import command_cost
+import measuring  # noqa: F401 - one thread for each process, before NumPy is imported
+from environment import ROOT
 
+from coagsurvey import InputError, analyze, solve
 from coagsurvey.analysis import analyze_solutions
-from coagsurvey.analysis.compare import AGREEMENT, separation
-from coagsurvey.store.survey import open_survey
+from coagsurvey.analysis.fields import FIELDS
 
-PAIRS, LOWEST_LAMBDA, DECADES = 60, 1.1, (10, 19, 35)
+sys.path.append(str(ROOT / "tests"))
+from random_problems import moment, random_start  # noqa: E402
 
-
-def random_pairs(seed: int) -> list[tuple[float, float]]:
-    """Uniform over the triangle, with about one in five on its edge nu = 1."""
-    generator, pairs = random.Random(seed), set()
-    while len(pairs) < PAIRS:
-        mu, nu = round(generator.random(), 4), min(round(generator.uniform(0.5, 1.06), 4), 1)
-        if mu <= nu and mu + nu >= LOWEST_LAMBDA:
-            pairs.add((mu, nu))
-    return sorted(pairs)
+Settings = dict[str, Any]
+FORMS = ["power", "power", "(i*j)^mu * (i + j)^(nu - mu)", "min(i, j)^mu * max(i, j)^nu"]
 
 
-def main(seed: int) -> int:
-    blocks = [
-        f"- {{mu: {mu}, nu: {nu}, {rest}}}"
-        for mu, nu in random_pairs(seed)
-        for rest in ("method: laplace", f"decades: {list(DECADES)}")
-    ]
-    with tempfile.TemporaryDirectory() as folder:
-        config, out = Path(folder) / "pairs.yaml", Path(folder) / "out.h5"
-        config.write_text("\n".join(["cases:", *blocks]))
-        command_cost("run", config, "-o", out)
-        rows = analyze_solutions(open_survey(out).solutions())
-    truths = {(row["mu"], row["nu"]): row for row in rows if row["method"] == "laplace"}
-    print("decades  field  given   miss in bars: median, worst   worst miss   widest bar")
-    worst = 0.0
-    for decades in DECADES:
-        for name in ("tau", "sigma", "t0"):
-            pairs = [
-                (r, truths[r["mu"], r["nu"]]) for r in rows if r["decades"] == decades and r[name]
-            ]
-            gaps = [separation(row, truth, name) for row, truth in pairs]
-            units = [row[name] if name == "t0" else 1 for row, _ in pairs]
-            miss = max(abs(r[name] - t[name]) / u for (r, t), u in zip(pairs, units, strict=True))
-            bar = max(r[f"{name}_err"] / u for (r, _), u in zip(pairs, units, strict=True))
-            spread = f"{statistics.median(gaps):22.2f} {max(gaps):6.2f}"
-            print(f"{decades:7}  {name:5}  {len(pairs):5}  {spread} {miss:12.1e} {bar:12.1e}")
-            worst = max(worst, *gaps)
-    bars = [
-        row[f"{n}_err"] / (row[n] if n == "t0" else 1)
-        for row in truths.values()
-        for n in ("tau", "sigma", "t0")
-    ]
-    print(f"The widest Laplace bar is {max(bars):.1e}. For t0, misses and bars are relative.")
-    return int(worst > AGREEMENT)
+class Miss(NamedTuple):
+    field: str
+    bars: float | None  # None if it was withheld
+    relative: float
+    relative_bar: float
+    settings: Settings
+
+
+def misses(row: dict, truth: dict, names: str, settings: Settings) -> list[Miss]:
+    found = []
+    for name in names.split():
+        if truth.get(name) is not None and row[name] is None:
+            found.append(Miss(name, None, 0, 0, settings))
+        elif truth.get(name) is not None:
+            miss, bar, unit = (
+                abs(row[name] - truth[name]),
+                row[f"{name}_err"],
+                abs(truth[name]) or 1,
+            )
+            combined = math.hypot(bar, truth.get(f"{name}_err", 0))
+            found.append(Miss(name, miss / combined, miss / unit, bar / unit, settings))
+    return found
+
+
+def random_case(draw: random.Random, mu: float, nu: float, decades: int) -> Settings:
+    settings = {"kernel": draw.choice(FORMS), "mu": round(mu, 3), "nu": round(nu, 3)}
+    settings |= {"bins_per_decade": draw.choice([20, 30, 40, 40]), "decades": decades}
+    return settings | ({"initial": random_start(draw, 1e4)} if draw.random() < 0.5 else {})
+
+
+def finer(settings: Settings, longer: int, bins: int = 80) -> Settings:
+    return settings | {"bins_per_decade": bins, "decades": settings["decades"] + longer}
+
+
+def reference(settings: Settings, longer: int) -> dict:
+    """The Laplace method where it applies."""
+    problem = {k: v for k, v in settings.items() if k not in ("bins_per_decade", "decades")}
+    try:
+        return analyze(solve(**problem, method="laplace"))
+    except InputError:
+        return analyze(solve(**finer(settings, longer), rtol=1e-5))
+
+
+def predicted(row: dict) -> dict:
+    return {name: row.get(f"{name}_theory") for name in FIELDS}
+
+
+def starts(draw: random.Random) -> list[Miss]:
+    start = random_start(draw)
+    number, mass, second = (moment(start, order) for order in range(3))
+    folds = draw.uniform(0.5, 12)
+    additive = {"mu": 0, "nu": 1, "initial": start, "t_end": folds / mass}
+    truth = {"M0": number * math.exp(-folds / 2), "M2": second * math.exp(folds)}
+    product = {"mu": 1, "nu": 1, "initial": start}
+    found = misses(analyze(solve(**additive)), truth, "M0 M2", additive)
+    return found + misses(analyze(solve(**product)), {"t0": 1 / second}, "t0", product)
+
+
+def gelling(draw: random.Random) -> list[Miss]:
+    nu = min(draw.uniform(0.6, 1.1), 1)
+    settings = random_case(draw, draw.uniform(1.12 - nu, nu), nu, draw.choice([10, 14, 19]))
+    row = analyze(solve(**settings))
+    found = misses(row, reference(settings, 8), "tau sigma sigma_from_tau t0 K", settings)
+    return found + misses(row, predicted(row), "theta", settings)
+
+
+def past_gelation(draw: random.Random) -> list[Miss]:
+    nu = min(draw.uniform(0.75, 1.1), 1)
+    settings = {"mu": round(draw.uniform(1.45 - nu, nu), 3), "nu": round(nu, 3)}
+    t_end = analyze(solve(**settings))["t0"] * draw.uniform(1.1, 2)
+    settings |= {"t_end": t_end, "decades": draw.choice([6, 8]), "bins_per_decade": 20}
+    row, truth = analyze(solve(**settings)), analyze(solve(**finer(settings, 4, 30)))
+    found = misses(row, truth, "gel_mass M0", settings)
+    return found + misses(row, predicted(row), "tail_slope", settings)
+
+
+def orderly(draw: random.Random) -> list[Miss]:
+    mu = draw.choice([0, draw.uniform(-0.8, -0.1), draw.uniform(0.15, 0.4)])
+    nu = draw.uniform(max(mu, 0.1), min(0.87 - mu, 1))
+    settings = random_case(draw, mu, nu, 36 if mu > 0 else draw.choice([12, 19]))
+    row = analyze(solve(**settings))
+    found = misses(row, predicted(row), "z tau theta a osc_damping osc_frequency", settings)
+    truth = analyze(solve(**finer(settings, 4, 64)))
+    return found + misses(row, truth, "x_peak tau" if mu == 0 else "x_peak", settings)
+
+
+def borderline(draw: random.Random) -> list[Miss]:
+    mu = round(draw.choice([0, draw.uniform(0.1, 0.5), draw.uniform(0.1, 0.5)]), 3)
+    settings = random_case(draw, mu, 1 - mu, draw.choice([14, 19]))
+    row = analyze(solve(**settings))
+    # For mu > 0 these belong to the end of the run, so the finer one ends at the same mass.
+    fine = finer(settings, 4 if mu == 0 else 0)
+    found = misses(row, analyze(solve(**fine)), "growth_rate growth_drift x_peak", settings)
+    return found + misses(row, predicted(row), "tau theta", settings)
+
+
+def runaway(draw: random.Random) -> list[Miss]:
+    nu = draw.uniform(1.35, 2.6)
+    settings = random_case(draw, draw.uniform(-0.5, 1), nu, round(3 + 3.5 / (nu - 1)))
+    settings["decades"] += round(math.log10(max(settings.get("initial", [1]))))
+    power = draw.randint(12, 30)
+    (_, row), (_, truth) = (
+        analyze_solutions(solve(**each, n_min=10.0**-k) for k in (power, power + 6))
+        for each in (settings, finer(settings, 1))
+    )
+    settings["n_min"] = 10.0 ** -(power + 6)
+    found = misses(row, truth, "t_crit t_crit_exponent", settings)
+    return found + misses(row, predicted(row), "tail_slope", settings)
+
+
+def at_t_end(draw: random.Random) -> list[Miss]:
+    nu = draw.uniform(0, 1)
+    settings = random_case(draw, draw.uniform(-0.5, min(nu, 1 - nu)), nu, 12)
+    settings["t_end"] = 10 ** draw.uniform(-1, 1) / moment(settings.get("initial", {1: 1}), 1)
+    return misses(analyze(solve(**settings)), reference(settings, 2), "M0 M2", settings)
+
+
+KINDS = {starts: 200, gelling: 40, past_gelation: 8, orderly: 48, borderline: 15, runaway: 14}
+KINDS |= {at_t_end: 60}
+
+
+def trial(task: tuple[Any, str]) -> list[Miss]:
+    warnings.simplefilter("ignore")
+    return task[0](random.Random(task[1]))
+
+
+def summarise(found: list[Miss]) -> None:
+    by_field = defaultdict(list)
+    for miss in found:
+        by_field[miss.field].append(miss)
+    for name, members in by_field.items():
+        given = [miss for miss in members if miss.bars is not None]
+        bars = [miss.bars for miss in given] or [math.nan]
+        worst, widest = (max((miss[k] for miss in given), default=math.nan) for k in (2, 3))
+        print(
+            f"  {name:16}{len(given):6}{len(members) - len(given):9}{statistics.median(bars):8.2f}"
+            f"{max(bars):7.2f}{sum(b > 2 for b in bars):8}{worst:12.1e}{widest:12.1e}"
+        )
+    for miss in found:
+        if miss.bars is not None and miss.bars > 2:
+            print(f"    {miss.field} is off by {miss.bars:.1f} bars: {miss.settings}")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("seed", nargs="?", default="1")
+    parser.add_argument("--only", action="append", choices=[kind.__name__ for kind in KINDS])
+    options, everything = parser.parse_args(), []
+    print(f"{'':19}given withheld  median  worst  past 2  worst miss  widest bar (both relative)")
+    with multiprocessing.Pool() as pool:
+        for kind, count in KINDS.items():
+            if kind.__name__ in (options.only or [kind.__name__]):
+                tasks = [(kind, f"{options.seed} {kind.__name__} {k}") for k in range(count)]
+                found = [miss for each in pool.imap(trial, tasks) for miss in each]
+                print(kind.__name__, flush=True)
+                summarise(found)
+                everything += found
+    bars = [miss.bars for miss in everything if miss.bars is not None]
+    share = sum(each <= 2 for each in bars) / len(bars)
+    print(
+        f"{share:.1%} of {len(bars)} values are within two bars; the worst is at {max(bars):.2f}."
+    )
+    untested = set(FIELDS) - {miss.field for miss in everything if miss.bars is not None}
+    if untested and not options.only:
+        print(f"Not tested: {', '.join(sorted(untested))}")
+        return 1
+    return int(share < 0.95 or max(bars) > 4)
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if len(sys.argv) > 1 else 1))
+    sys.exit(main())

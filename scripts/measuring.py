@@ -7,6 +7,9 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
+for _library in ("OMP", "OPENBLAS", "MKL"):  # as the command line does, before NumPy is imported
+    os.environ[f"{_library}_NUM_THREADS"] = "1"
+
 COAGSURVEY = [sys.executable, "-m", "coagsurvey"]
 # A child starts with its parent's peak memory on record, so a small process launches the command.
 _LAUNCHER = """

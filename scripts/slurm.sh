@@ -14,9 +14,25 @@ coagsurvey run "$COAG_CONFIG" --shard "1/$COAG_SHARDS" --dry-run -q >/dev/null
 array=$(sbatch --parsable --export=ALL --job-name=coagsurvey --array="1-$COAG_SHARDS" "$@" <<'JOB'
 #!/bin/sh
 exec coagsurvey run "$COAG_CONFIG" -o "$COAG_OUTPUT" --shard "$SLURM_ARRAY_TASK_ID/$COAG_SHARDS" \
-    -j "${SLURM_CPUS_PER_TASK:-1}"
+    -j "${SLURM_CPUS_PER_TASK:-${SLURM_CPUS_ON_NODE:-1}}"
 JOB
 )
+
+# The merge is one small job that waits for the array alone, so it drops the options for those.
+unset SBATCH_ARRAY_INX SBATCH_EXCLUSIVE
+skip=false
+for option; do
+    shift
+    if $skip; then
+        skip=false
+        continue
+    fi
+    case $option in
+    -a | --array | -d | --dependency | -c | --cpus-per-task) skip=true ;;
+    -a* | --arr*=* | -d* | --dep*=* | -c* | --cpus-per-task=* | --exclusive*) ;;
+    *) set -- "$@" "$option" ;;
+    esac
+done
 # afterany, so that the finished runs are gathered even if a shard failed.
 merge=$(sbatch --parsable --export=ALL --job-name=coagsurvey-merge \
     --dependency="afterany:${array%%;*}" "$@" <<'JOB'

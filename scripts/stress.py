@@ -19,7 +19,7 @@ from pathlib import Path
 from measuring import COAGSURVEY, command_cost, report
 
 import coagsurvey
-from coagsurvey.store.layout import DIMENSIONS
+from coagsurvey.core.solution import DATASETS
 from coagsurvey.store.parts import Parts
 
 KILLS = 50
@@ -38,7 +38,7 @@ def digests(path: Path) -> dict[str, bytes]:
         return {}
     found = {}
     for run in coagsurvey.load(path):
-        arrays = [getattr(part, name) for part in (run, run.check) for name in DIMENSIONS]
+        arrays = [getattr(part, name) for part in (run, run.check) for name in DATASETS]
         found[run.name] = hashlib.sha256(
             b"".join(a.tobytes() for a in arrays if a is not None)
         ).digest()

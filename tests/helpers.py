@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import coagsurvey
-from coagsurvey.store.layout import DIMENSIONS
+from coagsurvey.core.solution import DATASETS
 
 ROOT = Path(__file__).parents[1]
 CONFIGS = ROOT / "configs"
@@ -65,7 +65,7 @@ def assert_same_results(path, reference):
     ours, theirs = coagsurvey.load(path), coagsurvey.load(reference)
     assert [run.name for run in ours] == [run.name for run in theirs]
     for one, other in zip(ours, theirs, strict=True):
-        for name in DIMENSIONS:
+        for name in DATASETS:
             assert np.array_equal(getattr(one, name), getattr(other, name)), (one.name, name)
             assert np.array_equal(getattr(one.check, name), getattr(other.check, name))
 
@@ -73,3 +73,13 @@ def assert_same_results(path, reference):
 def mass_error(run):
     total = run.moment(1) + run.gel_mass
     return np.abs(total / total[0] - 1).max()
+
+
+def fuchs(knudsen, path):
+    """The textbook formula, with its difference of cubes, in units of the monomer's own."""
+    (di, gi, Di), (dj, gj, Dj) = (
+        (d, f"((({d}+{p})^3 - ({d}^2+{p}^2)^1.5)/(3*{d}*{p}) - {d})", f"(1 + {knudsen}/{d})/{d}")
+        for d, p in ((f"cbrt({m})", f"({path}*{m}^(1/6))") for m in "ij")
+    )
+    near = f"1/({di} + {dj} + 2*sqrt({gi}^2 + {gj}^2))"
+    return f"1/({near}/({Di} + {Dj}) + 8/(sqrt(1/i + 1/j) * ({di} + {dj})^2))"

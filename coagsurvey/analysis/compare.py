@@ -3,57 +3,77 @@
 import itertools
 import math
 from collections import defaultdict
+from typing import NamedTuple
 
-from coagsurvey.analysis.fields import Row, add_note
+from coagsurvey.analysis.estimate import Estimate
+from coagsurvey.analysis.field import Row, add_note
+from coagsurvey.methods import METHODS
 
-COMPARED = ("tau", "sigma", "t0", "z", "growth_rate")
+_COMPARED = ("tau", "sigma", "t0", "z", "growth_rate")
 AGREEMENT = 2.0  # combined error bars
 
 
-def method_pairs(rows: list[Row], problems: list[str]) -> list[tuple[Row, Row]]:
-    """Each bins run with each Laplace run of the same problem."""
-    groups: dict[tuple[str, str], list[Row]] = defaultdict(list)
-    for row, problem in zip(rows, problems, strict=True):
-        groups[problem, row["method"]].append(row)
-    return [
-        pair
-        for (problem, method), members in groups.items()
-        if method == "bins"
-        for pair in itertools.product(members, groups.get((problem, "laplace"), []))
-    ]
+class Analysed(NamedTuple):
+    row: Row
+    problem: str  # the same for all runs of one problem
+    found: dict[str, Estimate]
+
+
+def is_reference(row: Row) -> bool:
+    return METHODS[row["method"]].traits.is_reference
+
+
+def _method_pairs(runs: list[Analysed]) -> list[tuple[Row, Row]]:
+    """Each run with each one of the same problem by a reference method."""
+    references = defaultdict(list)
+    for row, problem, _ in runs:
+        if is_reference(row):
+            references[problem].append(row)
+    others = [each for each in runs if not is_reference(each.row)]
+    return [(row, reference) for row, problem, _ in others for reference in references[problem]]
+
+
+def gaps(one: Row, other: Row) -> dict[str, float]:
+    """The `separation` of each field that two methods can be compared on."""
+    # For mu > 0 the growth rate belongs to the end of a run, and the two end apart.
+    names = [name for name in _COMPARED if name != "growth_rate" or one["mu"] == 0]
+    return {name: gap for name in names if (gap := separation(one, other, name)) is not None}
 
 
 def separation(one: Row, other: Row, name: str) -> float | None:
     """The difference of a field between two runs, in combined error bars."""
     if one[name] is None or other[name] is None:
         return None
-    return abs(one[name] - other[name]) / math.hypot(one[f"{name}_err"], other[f"{name}_err"])
+    combined = math.hypot(one[f"{name}_err"], other[f"{name}_err"])
+    return float(abs(one[name] - other[name]) / combined)
 
 
-def flag_disagreements(rows: list[Row], problems: list[str]) -> None:
-    for bins, laplace in method_pairs(rows, problems):
-        # For mu > 0 the growth rate belongs to the end of a run, and the two end apart.
-        names = [name for name in COMPARED if name != "growth_rate" or bins["mu"] == 0]
-        gaps = {n: gap for n in names if (gap := separation(bins, laplace, n)) is not None}
-        if not gaps:
+def flag_disagreements(runs: list[Analysed]) -> None:
+    for one, reference in _method_pairs(runs):
+        if not (found := gaps(one, reference)):
             continue
-        apart = [name for name, gap in gaps.items() if gap > AGREEMENT]
-        bins["compared_with"], laplace["compared_with"] = laplace["run"], bins["run"]
-        for row in (bins, laplace):
+        apart = [name for name, gap in found.items() if gap > AGREEMENT]
+        one["compared_with"], reference["compared_with"] = reference["run"], one["run"]
+        for row in (one, reference):
             row["methods_agree"] = not apart and row["methods_agree"] is not False
             if apart:
                 add_note(row, f"The methods disagree on {', '.join(apart)} beyond their error bars")
 
 
-def add_t_crit_exponents(rows: list[Row], problems: list[str]) -> None:
-    """p in t_crit ~ ln(1 / n_min)^p, from each run and the one with the next larger n_min."""
-    groups: dict[tuple[str, int, int], list[Row]] = defaultdict(list)
-    for row, problem in zip(rows, problems, strict=True):
-        if row["t_crit"] is not None:
-            groups[problem, row["bins_per_decade"], row["decades"]].append(row)
+def add_t_crit_exponents(runs: list[Analysed]) -> None:
+    """p in t_crit ~ ln(1 / n_min)^p, from each run and the one with the next larger n_min.
+
+    The two share their grid, so only the difference of its errors counts.
+    """
+    groups = defaultdict(list)
+    for row, problem, found in runs:
+        if "t_crit" in found:
+            groups[problem, row["bins_per_decade"], row["decades"]].append((row, found["t_crit"]))
     for members in groups.values():
-        for before, row in itertools.pairwise(sorted(members, key=lambda row: -row["n_min"])):
+        members.sort(key=lambda member: -member[0]["n_min"])
+        for (before, early), (row, late) in itertools.pairwise(members):
             if lever := math.log(math.log(row["n_min"]) / math.log(before["n_min"])):
-                errors = [each["t_crit_err"] / each["t_crit"] for each in (before, row)]
-                row["t_crit_exponent"] = math.log(row["t_crit"] / before["t_crit"]) / lever
-                row["t_crit_exponent_err"] = math.hypot(*errors) / lever
+                own = [(each.error - abs(each.grid_shift)) / each.value for each in (early, late)]
+                grid = late.grid_shift / late.value - early.grid_shift / early.value
+                row["t_crit_exponent"] = math.log(late.value / early.value) / lever
+                row["t_crit_exponent_err"] = (math.hypot(*own) + abs(grid)) / lever

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coagsurvey.solution import Array
+from coagsurvey.core.arrays import Array
 
 TOO_SHORT = "the run is too short: raise decades (or t_end)"
 CUT = "n_min cuts the spectrum off: lower n_min"
@@ -15,8 +15,9 @@ _SLOW = 0.8  # a sequence whose steps shrink by less than this cannot be extrapo
 
 class Estimate(NamedTuple):
     value: float
-    error: float  # of the fit alone
+    error: float  # as an estimator returns it, of the fit alone
     window: tuple[float, float] | None = None  # where it was taken, in m or in m_*
+    grid_shift: float = 0.0  # the grid's share of a finished error bar, with its sign
 
 
 class UnsupportedError(Exception):
@@ -61,7 +62,7 @@ def interpolate(x: Array, y: Array, at: Array, points: int = 6) -> Array:
     gaps = np.where(others, x[near][:, :, None] - x[near][:, None, :], 1.0)
     weights = np.where(others, (at[:, None] - x[near])[:, None, :] / gaps, 1.0).prod(axis=2)
     values = y[near] if y.ndim == 1 else np.take_along_axis(y, near, axis=1)
-    return (weights * values).sum(axis=1)
+    return np.asarray((weights * values).sum(axis=1))
 
 
 def fit(y: Array, *columns: Array | float) -> Array:
@@ -72,4 +73,4 @@ def fit(y: Array, *columns: Array | float) -> Array:
     if not (np.isfinite(matrix).all() and np.isfinite(y).all()):
         return np.full(len(columns), np.nan)
     scale = np.abs(matrix).max(axis=0) + 1e-300
-    return np.linalg.lstsq(matrix / scale, y, rcond=None)[0] / scale
+    return np.asarray(np.linalg.lstsq(matrix / scale, y, rcond=None)[0] / scale)

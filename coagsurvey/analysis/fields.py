@@ -1,55 +1,261 @@
-"""The fields of a run's analysis, in the order in which they are printed."""
+"""The measured fields. `analyze` in every format, and the table in the docs, follow from here."""
 
-import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
 
-Row = dict[str, Any]
+from coagsurvey.analysis import final, growth, large_mass, oscillation, runaway, small_mass
+from coagsurvey.analysis.field import Column, Estimator, Field, Row, Topic
+from coagsurvey.core.regime import (
+    BORDERLINE,
+    GELLING,
+    INSTANTANEOUS,
+    KEEPS_MASS,
+    ORDERLY,
+    REGIMES,
+    equal,
+)
+from coagsurvey.core.solution import Solution
 
 
-class Field(NamedTuple):
-    """A measured field. With an error bar wider than `widest`, it is withheld."""
-
-    widest: float = math.inf
-    relative: bool = False
-    has_theory: bool = False
+def _in(regime: str, also: Callable[[Row], object] = lambda row: True) -> Callable[[Row], object]:
+    return lambda row: row["regime"] == regime and also(row)
 
 
-MEASURED = {
-    "tau": Field(0.02, has_theory=True),
-    "sigma": Field(0.01, has_theory=True),
-    "sigma_from_tau": Field(),
-    "t0": Field(0.02, relative=True),
-    "K": Field(0.02, relative=True),
-    "z": Field(0.02, relative=True, has_theory=True),
-    "theta": Field(0.6, has_theory=True),
-    "x_peak": Field(0.2, relative=True),
-    "a": Field(0.05, has_theory=True),
-    "osc_damping": Field(0.25, relative=True, has_theory=True),
-    "osc_frequency": Field(0.1, relative=True, has_theory=True),
-    "growth_rate": Field(0.5, relative=True),
-    "growth_drift": Field(),
-    "tail_slope": Field(0.1, has_theory=True),
-    "t_crit": Field(0.5, relative=True),
-    "t_crit_exponent": Field(),
-    "gel_mass": Field(0.5, relative=True),
+TOPICS = (
+    _DEPLETING := Topic("Orderly, mu < 0", _in(ORDERLY, lambda row: row["mu"] < 0)),
+    _ORDERLY := Topic("Orderly, mu >= 0", _in(ORDERLY, lambda row: row["mu"] >= 0)),
+    _WAVE := Topic(
+        "Orderly, mu > 0: the oscillation",
+        _in(ORDERLY, lambda row: row["osc_damping"] or row["osc_frequency"]),
+    ),
+    _BORDERLINE := Topic("Borderline", _in(BORDERLINE)),
+    _GELLING := Topic("Gelling", _in(GELLING)),
+    _TAIL := Topic(
+        "Gelling: the tail",
+        _in(GELLING, lambda row: row["theta"] or row["gel_mass"] or row["tail_slope"]),
+    ),
+    _RUNAWAY := Topic("Instantaneous", _in(INSTANTANEOUS)),
+    _AT_END := Topic("At t_end", lambda row: row["t_end"] is not None),
+)
+
+
+def _zero_mu(run: Solution) -> bool:
+    return equal(run.mu, 0)
+
+
+def _positive_mu(run: Solution) -> bool:
+    return run.mu > 0 and not _zero_mu(run)
+
+
+def _negative_mu(run: Solution) -> bool:
+    return run.mu < 0 and not _zero_mu(run)
+
+
+def _has_t_end(run: Solution) -> bool:
+    return run.settings["t_end"] is not None
+
+
+_GEL_TIME = (Estimator(growth.gelation_time, (GELLING,)),)
+_OSCILLATION = (Estimator(oscillation.oscillation, (ORDERLY,), _positive_mu, needs_spectrum=True),)
+
+_SCALING = (
+    Field(
+        "tau",
+        "gelling; μ ≥ 0 otherwise",
+        "φ ~ x^−τ at small x",
+        Column((_ORDERLY, _BORDERLINE, _GELLING), 3, r"\tau"),
+        (
+            Estimator(small_mass.gelling_tau, (GELLING,)),
+            Estimator(small_mass.lightest_tau, KEEPS_MASS, _zero_mu),
+            *_OSCILLATION,
+            Estimator(oscillation.mean_slope, KEEPS_MASS, _positive_mu, True, widest=0.2),
+        ),
+        widest=0.02,
+        has_theory=True,
+    ),
+    Field(
+        "sigma",
+        "gelling",
+        "m_* ~ (t_0 − t)^(−1/σ)",
+        Column((_GELLING,), 4, r"\sigma"),
+        (Estimator(growth.gelling_sigma, (GELLING,)),),
+        widest=0.01,
+        has_theory=True,
+    ),
+    Field(
+        "sigma_from_tau",
+        "gelling",
+        "λ + 1 − τ, to set beside `sigma`",
+        Column((_GELLING,), 5, r"\lambda+1-\tau", "lam+1-tau"),
+    ),
+    Field(
+        "t0",
+        "gelling",
+        "The time of gelation",
+        Column((_GELLING,), 6, "t_0"),
+        _GEL_TIME,
+        widest=0.02,
+        relative=True,
+        placement=1,
+    ),
+    Field(
+        "K",
+        "gelling",
+        "(λ − 1) t_0",
+        Column((_GELLING,), 7, "K"),
+        _GEL_TIME,
+        widest=0.02,
+        relative=True,
+        placement=1,
+    ),
+    Field(
+        "z",
+        "orderly",
+        "m_* ~ t^z",
+        Column((_DEPLETING, _ORDERLY), 1, "z"),
+        (Estimator(growth.power_law_growth, (ORDERLY,)),),
+        widest=0.02,
+        relative=True,
+        has_theory=True,
+    ),
+    Field(
+        "theta",
+        "ν ≤ 1",
+        "φ ~ x^−θ exp(−bx) at large x",
+        Column((_DEPLETING, _ORDERLY, _BORDERLINE, _TAIL), 8, r"\theta"),
+        (Estimator(large_mass.tail, (*KEEPS_MASS, GELLING), needs_spectrum=True),),
+        widest=large_mass.WIDEST_THETA,
+        has_theory=True,
+    ),
+    Field(
+        "x_peak",
+        "orderly, borderline",
+        "The peak of x²φ. In a gelling run x²φ is largest at x → 0.",
+        Column((_DEPLETING, _ORDERLY, _BORDERLINE), 9, r"x_\mathrm{peak}"),
+        (Estimator(large_mass.peak, KEEPS_MASS, needs_spectrum=True),),
+        widest=0.2,
+        relative=True,
+    ),
+    Field(
+        "a",
+        "μ < 0",
+        "slope = −a + b x^μ at small x",
+        Column((_DEPLETING,), 2, "a"),
+        (Estimator(small_mass.light_flank, KEEPS_MASS, _negative_mu, needs_spectrum=True),),
+        widest=0.05,
+        has_theory=True,
+    ),
+    Field(
+        "osc_damping",
+        "orderly, μ > 0",
+        "α in x^α cos(B ln x + C)",
+        Column((_WAVE,), 1, r"\alpha"),
+        _OSCILLATION,
+        widest=0.25,
+        relative=True,
+        has_theory=True,
+    ),
+    Field(
+        "osc_frequency",
+        "orderly, μ > 0",
+        "B in the same",
+        Column((_WAVE,), 2, "B"),
+        _OSCILLATION,
+        widest=0.1,
+        relative=True,
+        has_theory=True,
+    ),
+    Field(
+        "growth_rate",
+        "borderline",
+        "b in ln m_* = a + bt (μ = 0), or in (ln m_*)² = a + bt at the end of the run",
+        Column((_BORDERLINE,), 1),
+        (Estimator(growth.borderline_growth, (BORDERLINE,)),),
+        widest=0.5,
+        relative=True,
+    ),
+    Field(
+        "growth_drift",
+        "borderline, μ > 0",
+        "How much of that b has come since ln m_* was half as large",
+        Column((_BORDERLINE,), 2),
+        (Estimator(growth.borderline_growth, (BORDERLINE,), _positive_mu),),
+    ),
+    Field(
+        "tail_slope",
+        "ν > 1; gelling, after t_0",
+        "d ln n / d ln m of the power-law tail",
+        Column((_TAIL, _RUNAWAY), 10),
+        (
+            Estimator(runaway.tail_slope, (INSTANTANEOUS,)),
+            Estimator(runaway.postgel_slope, (GELLING,), runaway.past_gelation),
+        ),
+        widest=0.1,
+        has_theory=True,
+    ),
+    Field(
+        "t_crit",
+        "ν > 1",
+        "When the front of the spectrum reaches infinite mass",
+        Column((_RUNAWAY,), 11, r"t_\mathrm{crit}"),
+        (Estimator(runaway.critical_time, (INSTANTANEOUS,), order=1),),
+        widest=0.5,
+        relative=True,
+        placement=1,
+    ),
+    Field(
+        "t_crit_exponent",
+        "ν > 1",
+        "p in t_crit ~ ln(1/n_min)^p, from this run and the one with the next larger `n_min`",
+        Column((_RUNAWAY,), 12),
+    ),
+    Field(
+        "gel_mass",
+        "gelling, after t_0",
+        "At the last output",
+        Column((_TAIL,), 11),
+        (Estimator(runaway.gel_mass, (GELLING,), runaway.past_gelation),),
+        widest=0.5,
+        relative=True,
+        placement=1,
+    ),
+)
+_FINAL = (
+    Field(
+        "M0",
+        "with `t_end`",
+        "The number of particles at t_end",
+        Column((_AT_END,), 1, "M_0"),
+        (Estimator(final.number, REGIMES, _has_t_end, needs_scaling=False),),
+        relative=True,
+        placement=1,
+    ),
+    Field(
+        "M2",
+        "with `t_end`",
+        "M_2 at t_end",
+        Column((_AT_END,), 3, "M_2"),
+        (Estimator(final.second_moment, REGIMES, _has_t_end, needs_scaling=False),),
+        relative=True,
+        placement=2,
+    ),
+)
+FIELDS = {field.name: field for field in (*_SCALING, *_FINAL)}
+# The columns that are no measurement, and so have no error bar.
+VERDICTS = {
+    "tail_forms": Column((_RUNAWAY,), 0),
+    "M0_rel_err": Column((_AT_END,), 2, heading="rel_err"),
+    "M2_rel_err": Column((_AT_END,), 4, heading="rel_err"),
 }
+
 IDENTITY = ("run", "kernel", "params", "mu", "nu", "lambda", "method", "regime")
 SETTINGS = ("bins_per_decade", "decades", "n_min", "t_end")
+# Programs may count the columns of the CSV, so new ones go at the end.
 COLUMNS = (
     *IDENTITY,
     *SETTINGS,
     "stop_reason",
-    *(
-        name + suffix
-        for name, field in MEASURED.items()
-        for suffix in ("", "_err", "_theory")[: 2 + field.has_theory]
-    ),
-    "tail_forms",
-    "compared_with",
-    "methods_agree",
-    "notes",
+    *(name for field in _SCALING for name in field.columns),
+    *("tail_forms", "compared_with", "methods_agree", "notes"),
+    *("outdated", "M0_rel_err", "M2_rel_err"),
+    *(name for field in [*FIELDS.values()][len(_SCALING) :] for name in field.columns),
 )
-
-
-def add_note(row: Row, note: str) -> None:
-    row["notes"] = f"{row['notes']} {note}.".strip()

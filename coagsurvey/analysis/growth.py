@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from coagsurvey.analysis.estimate import Estimate, UnsupportedError, limit
+from coagsurvey.analysis.estimate import Estimate, UnsupportedError, interpolate, limit
 from coagsurvey.analysis.history import History
-from coagsurvey.regime import equal
+from coagsurvey.core.regime import equal
 
 # Near lambda = 1 the local sigma rests on false plateaus. It is believed once the time left to t_0
 # has shrunk by this many e-folds.
@@ -81,9 +81,10 @@ def borderline_growth(history: History) -> dict[str, Estimate]:
     if equal(history.run.mu, 0):
         return {"growth_rate": Estimate(*limit(rate, history.jitter * rate[-1]), history.window)}
     b, half = 2 * history.marks * rate, history.marks[-1] / 2
-    change = b[-1] - np.interp(half, history.marks, b)
+    change = b[-1] - interpolate(history.marks, b, np.array([half]), points=4)[0]
+    doubt = abs(b[-1] - np.interp(half, history.marks, b) - change) + history.jitter * b[-1]
     window = (math.exp(half), history.window[1])
     return {
         "growth_rate": Estimate(b[-1], np.abs(b[history.marks > 0.8 * half] - b[-1]).max(), window),
-        "growth_drift": Estimate(change / b[-1], 0.05 * abs(change / b[-1])),
+        "growth_drift": Estimate(change / b[-1], doubt / b[-1]),
     }

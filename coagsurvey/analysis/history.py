@@ -13,17 +13,22 @@ from coagsurvey.analysis.estimate import (
     interpolate,
     limit,
 )
-from coagsurvey.limits import DECADES_LAPLACE
-from coagsurvey.solution import Array, Solution
+from coagsurvey.core.arrays import Array
+from coagsurvey.core.limits import DECADES_LAPLACE
+from coagsurvey.core.solution import Solution
+from coagsurvey.methods import METHODS
+from coagsurvey.methods.protocol import Traits
 
 WINDOWS = 6
 _SKIPPED = math.log(10)  # the first decade of growth is all transient
 _SHORTEST = 3 * math.log(10)
 _CLOSEST = 0.1  # outputs nearer than this in ln m_* would spoil the interpolation
 _FRONT_SHARE = 1e-5  # of M_3 per unit ln m, above which the front is cutting the spectrum
-# The jitter that time stepping leaves in the logarithm of a rate, over the tolerance.
-_JITTER = {"bins": 0.1, "laplace": 1e3}
-_JITTER_PAPER = 1e-5
+_JITTER_PAPER = 1e-5  # what the paper's stepper leaves in the logarithm of a rate
+
+
+def traits_of(run: Solution) -> Traits:
+    return METHODS[run.settings["method"]].traits
 
 
 class History:
@@ -53,7 +58,7 @@ class History:
         settings = run.settings
         self.jitter = _JITTER_PAPER
         if settings["rtol"]:
-            self.jitter = max(_JITTER[settings["method"]] * settings["rtol"], 1e-7)
+            self.jitter = max(traits_of(run).jitter * settings["rtol"], 1e-7)
 
     @property
     def span(self) -> float:
@@ -68,7 +73,7 @@ class History:
     def marks(self) -> Array:
         """The ends of the windows, evenly spaced in ln m_*."""
         self.require_scaling()
-        return self.log_m_star[-1] - np.linspace(self.span - _SKIPPED, 0, WINDOWS + 1)
+        return np.asarray(self.log_m_star[-1] - np.linspace(self.span - _SKIPPED, 0, WINDOWS + 1))
 
     @property
     def window(self) -> tuple[float, float]:

@@ -5,17 +5,17 @@ import math
 import numpy as np
 
 from coagsurvey.analysis.estimate import CUT, Estimate, UnsupportedError, fit, limit
-from coagsurvey.analysis.fields import MEASURED
 from coagsurvey.analysis.history import History
 from coagsurvey.analysis.spectrum import require_points, slopes, spectrum
-from coagsurvey.regime import equal
-from coagsurvey.solution import Solution
+from coagsurvey.core.regime import equal
+from coagsurvey.core.solution import Solution
 
 # The tail is fitted where the slope lies between these. Further out, a bin spans more than half
 # an e-fold of n, and the grid's error outgrows what the extra range gains.
 _STEEPNESS = (4.0, 11.0)
 _FRONT_STEEPNESS = 16.0  # the front must lie beyond this
 _SLOWEST_APPROACH = 0.2  # a slower correction cannot be told from a constant in this range
+WIDEST_THETA = 0.6
 _HOPELESS = 0.075  # and one as slow as this hardly shows at all
 
 
@@ -76,7 +76,7 @@ def _tail_at(run: Solution, row: int) -> Estimate | None:
     shift = (1 + delta) * c * x[-1] ** -delta  # of the tangent's intercept at the window's end
     # Where the approach is slower than the fit allows for, that much more of it is left.
     error = (abs(shift) + 0.02) * max(0.8, 0.7 * delta / true_delta)
-    if true_delta < _HOPELESS or (true_delta < delta and error > MEASURED["theta"].widest):
+    if true_delta < _HOPELESS or (true_delta < delta and error > WIDEST_THETA):
         raise UnsupportedError(
             "this close to nu = 1 or to A = ij, the tail takes its final form only at an x "
             "beyond any grid, so no setting helps"

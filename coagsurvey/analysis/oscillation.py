@@ -8,7 +8,7 @@ import numpy as np
 from coagsurvey.analysis.estimate import Estimate, UnsupportedError, fit
 from coagsurvey.analysis.history import History
 from coagsurvey.analysis.spectrum import smooth_slopes
-from coagsurvey.solution import Array
+from coagsurvey.core.arrays import Array
 
 _SAMPLES = 80
 _FADED = 5.0  # e-folds by which terms in x^mu must fade across the spectrum
@@ -51,8 +51,8 @@ def mean_slope(history: History) -> dict[str, Estimate]:
 def oscillation(history: History) -> dict[str, Estimate]:
     """Fit slope = -tau + x^alpha cos(B ln x + C) over up to four periods.
 
-    The errors come from other windows, and from an earlier output, which shows how far the
-    spectrum still is from self-similar.
+    The errors come from other windows, from a fit with more terms, and from an earlier output,
+    which shows how far the spectrum still is from self-similar.
     """
     earlier = _Slopes(history, int(np.searchsorted(history.log_m_star, history.marks[-2])))
     latest, fading = _Slopes(history), 1 - history.run.mu - history.run.nu
@@ -71,11 +71,10 @@ def oscillation(history: History) -> dict[str, Estimate]:
             (earlier, 4, 0),
         )
     )
+    others.append(main._replace(cubed=True))
     best = main.refine(guess)
     values = main.results(best)
     errors = 1.5 * np.max([np.abs(wave.results(wave.refine(best)) - values) for wave in others], 0)
-    # The terms that the fit leaves out are of third order in the amplitude: about 1%.
-    errors += 0.01 * np.array([np.ptp(main.slope), *values[1:]])
     if not errors[1] < _LOOSEST * values[1]:
         raise UnsupportedError(history.shortfall)
     names, window = ("tau", "osc_damping", "osc_frequency"), latest.masses(main.log_x)
@@ -88,6 +87,7 @@ class _Wave(NamedTuple):
     log_x: Array
     slope: Array
     fading: float  # the spectrum's lower end leaves a trace in m^-(1 - lambda)
+    cubed: bool = False  # with the terms of third order in the amplitude too
 
     def _terms(self, s: complex) -> list[Array]:
         """A constant, the wave and its square, and the trace and its square."""
@@ -95,6 +95,10 @@ class _Wave(NamedTuple):
         trace = np.exp(-self.fading * (self.log_x - self.log_x[0]))
         square, constant = wave * wave, np.ones(wave.size)
         waves = [wave.real, wave.imag, square.real, square.imag, np.abs(square)]
+        if self.cubed:
+            waves += [
+                part(wave * z) for z in (square, np.abs(square)) for part in (np.real, np.imag)
+            ]
         return [constant, *waves, trace, trace**2]
 
     def _residual(self, s: complex) -> Array:

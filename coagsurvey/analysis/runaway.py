@@ -7,10 +7,11 @@ import numpy as np
 from coagsurvey.analysis.estimate import Estimate, UnsupportedError, fit
 from coagsurvey.analysis.history import History
 from coagsurvey.analysis.spectrum import slopes, smooth_slopes
-from coagsurvey.solution import Array, Indices, Solution
+from coagsurvey.core.arrays import Array, Indices
+from coagsurvey.core.solution import Solution
+from coagsurvey.core.tail import tail_start
 
 NO_TAIL = "no tail forms at this n_min on this grid: lower n_min, or raise decades"
-_VALLEY = 1.0  # the slope must come back up by this much from its steepest, to make a tail
 _FLIGHT_RATIO = 8.0  # the tail is fitted over this range of m^(1 - nu)
 _TURNOVERS = 30.0  # how often a mass must have been renewed since t_0, to be in the new tail
 
@@ -23,11 +24,8 @@ def full_rows(run: Solution) -> Indices:
 def _tail_slopes(run: Solution, row: int) -> tuple[Array, Array]:
     """The spectrum above its steepest point, if its slope recovers there, and else nothing."""
     mass, slope = slopes(run, row)
-    inner = slope[: slope.size - run.settings["bins_per_decade"] // 4]
-    start = int(np.argmin(inner)) if inner.size else 0
-    if not inner.size or inner[start:].max() - inner[start] < _VALLEY:
-        return mass[:0], slope[:0]
-    return mass[start:], slope[start:]
+    start = tail_start(slope, round(math.log(10) / run.settings["spacing"]))
+    return (mass[:0], slope[:0]) if start is None else (mass[start:], slope[start:])
 
 
 def tail_row(run: Solution) -> int:

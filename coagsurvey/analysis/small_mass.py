@@ -8,7 +8,7 @@ from coagsurvey.analysis.estimate import Estimate, UnsupportedError, fit, interp
 from coagsurvey.analysis.growth import gelling_sigma
 from coagsurvey.analysis.history import History
 from coagsurvey.analysis.spectrum import require_points, smooth_slopes
-from coagsurvey.solution import Solution
+from coagsurvey.core.solution import Solution
 
 SMALL_X = 0.03
 # The light flank is fitted by its depth, in e-folds of n m^2 below the peak. Its slope is about
@@ -71,7 +71,7 @@ def _flank_intercept(run: Solution, row: int) -> tuple[float, float, tuple[float
         require_points(int(chosen.sum()), 5 + len(extra))
         x = mass[chosen] / run.m_star[row]
         powers = {run.mu, run.nu, 2 * run.mu, *extra} - {0.0}  # the grid's error goes as x^(2 mu)
-        return -fit(slope[chosen], 1.0, *(x**power for power in sorted(powers)))[0]
+        return float(-fit(slope[chosen], 1.0, *(x**power for power in sorted(powers)))[0])
 
     a = intercept(low, high)
     others = [intercept(1.1 * low, high), intercept(0.9 * low, 0.9 * high)]

@@ -1,11 +1,9 @@
 """The spectrum at one output, and its logarithmic slope."""
 
-import numpy as np
-
 from coagsurvey.analysis.estimate import TOO_COARSE, UnsupportedError
-from coagsurvey.solution import Array, Solution
-
-_NEAR_FRONT = 2  # active bins whose slope feels the gathering bins above them
+from coagsurvey.core.arrays import Array
+from coagsurvey.core.solution import Solution
+from coagsurvey.core.tail import slopes_of
 
 
 def spectrum(run: Solution, row: int) -> tuple[Array, Array]:
@@ -17,17 +15,14 @@ def spectrum(run: Solution, row: int) -> tuple[Array, Array]:
 
 
 def slopes(run: Solution, row: int) -> tuple[Array, Array]:
-    """The masses and d ln n / d ln m, by central differences as in the paper's equation 7."""
-    mass, n = spectrum(run, row)
-    log_m, log_n = np.log(mass), np.log(n)
-    slope = (log_n[2:] - log_n[:-2]) / (log_m[2:] - log_m[:-2])
-    return mass[1:-1][:-_NEAR_FRONT], slope[:-_NEAR_FRONT]
+    """The masses and d ln n / d ln m."""
+    return slopes_of(*spectrum(run, row))
 
 
 def smooth_slopes(run: Solution, row: int) -> tuple[Array, Array]:
     """As `slopes`, above the ripple in the first decade of logarithmic bins."""
     mass, slope = slopes(run, row)
-    smooth = mass > 10 * run.settings["bins_per_decade"]
+    smooth = mass > 10 * run.settings["bins_per_decade"] * run.mass[0]
     return mass[smooth], slope[smooth]
 
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from coagsurvey.regime import BORDERLINE, GELLING, INSTANTANEOUS, ORDERLY, equal, regime_of
+from coagsurvey.core.regime import BORDERLINE, GELLING, INSTANTANEOUS, ORDERLY, equal, regime_of
 
 
 def predictions(mu: float, nu: float, power_kernel: bool, past_gelation: bool) -> dict[str, float]:
@@ -48,11 +48,13 @@ def oscillation_root(mu: float, nu: float) -> complex | None:
     from scipy.special import loggamma
 
     def flux(a: complex | np.ndarray, b: complex | np.ndarray) -> np.ndarray:
-        return np.exp(loggamma(1 - a + 0j) + loggamma(1 - b + 0j) - loggamma(2 - a - b + 0j)) / b
+        return np.asarray(
+            np.exp(loggamma(1 - a + 0j) + loggamma(1 - b + 0j) - loggamma(2 - a - b + 0j)) / b
+        )
 
     def equation(s: np.ndarray) -> np.ndarray:
         halves = [flux(a - s, b) + flux(a, b - s) - flux(a, b) for a, b in ((mu, nu), (nu, mu))]
-        return halves[0] + halves[1]
+        return np.asarray(halves[0] + halves[1])
 
     s = (mu * np.array([0.3, 0.6])[:, None] + 1j * np.geomspace(mu, 2.0, 8)).ravel()
     with np.errstate(all="ignore"):

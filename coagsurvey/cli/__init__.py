@@ -7,7 +7,7 @@ import sys
 import click
 
 from coagsurvey.cli import console, results, run
-from coagsurvey.errors import InputError
+from coagsurvey.core.errors import InputError, SolverError
 from coagsurvey.version import __version__
 
 
@@ -26,7 +26,7 @@ def commands() -> None:
     """
 
 
-for _command in (run.run, run.example, run.validate):
+for _command in (run.run, run.example, run.schema, run.validate):
     commands.add_command(_command)
 for _command in (results.analyze, results.plot, results.status, results.merge):
     commands.add_command(_command)
@@ -36,11 +36,14 @@ def main() -> None:
     # One process is one core. This must be set before NumPy is imported.
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
+    os.environ.pop("MPLBACKEND", None)  # figures go to files, and a notebook's may not be installed
     console.set_up()
+    if os.environ.pop("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
+        console.log.warning("NUMBA_DISABLE_JIT is ignored, since the solvers run only compiled")
     gc.set_threshold(100_000)  # importing the libraries sets off many useless collections
     try:
         commands(prog_name="coagsurvey")
-    except (InputError, OSError) as error:
+    except (InputError, SolverError, OSError) as error:
         click.echo(f"Error: {error}", err=True)
         sys.exit(2)
     finally:

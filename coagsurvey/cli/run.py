@@ -1,7 +1,9 @@
-"""The commands that compute: run and validate, and example, which gives them a config."""
+"""The commands that compute: run and validate, and example and schema, which help with a config."""
 
+import json
 import logging
 import re
+import shlex
 import sys
 import time
 from pathlib import Path
@@ -9,7 +11,11 @@ from pathlib import Path
 import click
 
 from coagsurvey.cli import console
-from coagsurvey.errors import InputError
+from coagsurvey.core.errors import InputError
+
+_OTHER_FORMATS = re.compile(
+    r"\.([ct]sv|txt|dat|json|ya?ml|tex|xlsx?|png|pdf|svg|np[yz]|mat|parquet)"
+)
 
 
 def _parse_shard(_context: object, _option: object, text: str | None) -> tuple[int, int] | None:
@@ -42,6 +48,7 @@ def _parse_shard(_context: object, _option: object, text: str | None) -> tuple[i
     "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Override a key of the config."
 )
 @click.option("--dry-run", is_flag=True, help="List the runs, and do nothing else.")
+@click.option("--redo", is_flag=True, help="Solve the output's outdated runs again.")
 @click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
 @click.option(
     "--shard",
@@ -56,6 +63,7 @@ def run(
     jobs: int | None,
     assignments: tuple[str, ...],
     dry_run: bool,
+    redo: bool,
     quiet: bool,
     shard: tuple[int, int] | None,
     scheduler: str | None,
@@ -70,24 +78,32 @@ def run(
     if scheduler is not None and not scheduler.strip():
         raise InputError("--scheduler needs an address, such as tcp://HOST:8786")
     cases = read_config(config, assignments)
-    share = schedule.shard(cases, *shard) if shard else None
+    if _OTHER_FORMATS.fullmatch(output.suffix.lower()):
+        console.log.warning(
+            "%s will be an HDF5 file, whatever its name. Give -o a name that ends in .h5; "
+            "`analyze --format csv` and `export` print tables from it.",
+            output,
+        )
     if dry_run:
         from coagsurvey.tables.listings import case_lines
 
-        listed = cases if share is None else share
+        listed = schedule.shard(cases, *shard) if shard else cases
         for line in case_lines(listed):
             print(line)
         console.log.info("%d run%s", len(listed), "" if len(listed) == 1 else "s")
         return
-    from coagsurvey.runner.survey import run_survey
+    from coagsurvey.runner.survey import Options, run_survey
 
-    workers = scheduler or jobs or schedule.usable_cores()
-    summary = run_survey(cases, share, output, workers, console.progress)
+    options = Options(scheduler or jobs or schedule.usable_cores(), shard, redo)
+    summary = run_survey(cases, output, options, console.progress)
     console.log.log(
         logging.WARNING if summary.failed else logging.INFO,
         "%d solved, %d failed, %d already done, in %.1f s. Next: coagsurvey %s %s",
         *(summary.solved, summary.failed, summary.already_done, time.monotonic() - started),
-        *("status" if summary.failed else "merge" if shard else "analyze", output),
+        *(
+            "status" if summary.failed else "merge" if shard else "analyze",
+            shlex.quote(str(output)),
+        ),
     )
     sys.exit(1 if summary.failed else 0)
 
@@ -106,9 +122,17 @@ def example(name: str | None) -> None:
 
 
 @click.command()
+def schema() -> None:
+    """Print a JSON Schema of the config, with which an editor completes and checks one."""
+    from coagsurvey.config.schema import config_schema
+
+    click.echo(json.dumps(config_schema(), indent=1))
+
+
+@click.command()
 def validate() -> None:
     """Check this installation against the exact solutions."""
-    from coagsurvey.validation import run_checks
+    from coagsurvey.validation.dimensionless import run_checks
 
     click.echo(f"{'case':46}{'quantity':20}{'error':>10}{'limit':>10}")
     failed = 0

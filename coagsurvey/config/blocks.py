@@ -1,41 +1,39 @@
 """Blocks of settings: the top level, the entries of `cases`, and `--set`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
 
-from coagsurvey.config import keys, values
-from coagsurvey.config.document import Node, parse_yaml
-from coagsurvey.errors import InputError
+from coagsurvey.core.errors import InputError
+from coagsurvey.core.words import squeeze, suggestion
+from coagsurvey.kernels.named import FAMILIES
+from coagsurvey.methods import KEYS
+from coagsurvey.settings import values
+from coagsurvey.settings.choice import PARAM, Block, Setting
+from coagsurvey.settings.document import Node, parse_yaml
+from coagsurvey.settings.keys import PARAMS
+from coagsurvey.settings.parsers import param_name
 
-PARAM = "params."  # a parameter a is the setting "params.a"
-
-
-@dataclass(eq=False)
-class Setting:
-    """One key's values. They are counted at once, and read when first needed."""
-
-    key: str
-    node: Node
-    items: Sequence[Node] | values.Range
-    read: keys.Reader
-
-    @cached_property
-    def values(self) -> list[Any]:
-        name = self.key.removeprefix(PARAM)
-        return list(dict.fromkeys(self.read(self.items[k], name) for k in range(len(self.items))))
+CASES = "cases"
+_CANONICAL = {CASES: CASES} | {
+    squeeze(spelling): name for name, key in KEYS.items() for spelling in (name, *key.spellings)
+}
 
 
-Block = dict[str, Setting]
+def _canonical_key(node: Node) -> str:
+    text = values.scalar(node, "a key")
+    if squeeze(text) in _CANONICAL:
+        return _CANONICAL[squeeze(text)]
+    if any(squeeze(text) in map(squeeze, family.defaults) for family in FAMILIES.values()):
+        raise node.error(f"unknown key {text!r}; a kernel's parameters go under `params`")
+    meanings = {name: key.mistaken for name, key in KEYS.items()}
+    raise node.error(f"unknown key {text[:40]!r}; {suggestion(text, [*KEYS, CASES], meanings)}")
 
 
 def read_survey(root: Node) -> list[Block]:
     """The top level, followed by each entry of `cases` with the top level as its defaults."""
     if root.text == "":
         raise root.error("the config is empty; the smallest one gives mu and nu")
-    given = values.entries(root, "a config", keys.canonical_key)
-    cases = given.pop("cases", None)
+    given = values.entries(root, "a config", _canonical_key)
+    cases = given.pop(CASES, None)
     top = _block(given)
     if cases is None:
         return [top]
@@ -45,23 +43,20 @@ def read_survey(root: Node) -> list[Block]:
 
 
 def read_block(node: Node) -> Block:
-    given = values.entries(node, "a case", keys.canonical_key)
-    if "cases" in given:
-        raise given["cases"][0].error("`cases` belongs at the top level of a config file only")
+    given = values.entries(node, "a case", _canonical_key)
+    if CASES in given:
+        raise given[CASES][0].error("`cases` belongs at the top level of a config file only")
     return _block(given)
 
 
 def _block(given: dict[str, tuple[Node, Node]]) -> Block:
     block = {}
-    for key, (_, node) in given.items():
-        if key == "params":
-            for name, (_, value) in values.entries(node, key, keys.param_name).items():
-                items = values.axis(value, name)
-                block[PARAM + name] = Setting(PARAM + name, value, items, keys.read_param)
-        elif key in keys.WHOLE:
-            block[key] = Setting(key, node, [node], keys.WHOLE[key])
+    for name, (_, node) in given.items():
+        if (key := KEYS[name]) is PARAMS:
+            for param, (_, value) in values.entries(node, name, param_name).items():
+                block[PARAM + param] = Setting(PARAM + param, key, value, values.axis(value, param))
         else:
-            block[key] = Setting(key, node, values.axis(node, key), keys.AXES[key])
+            block[name] = Setting(name, key, node, key.variants(node, name))
     return block
 
 

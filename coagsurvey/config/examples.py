@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from coagsurvey.config.values import suggestion
-from coagsurvey.errors import InputError
+from coagsurvey.core.errors import InputError
+from coagsurvey.core.words import suggestion
 
 
 def _files() -> dict[str, Path]:

@@ -1,47 +1,70 @@
-"""Checks a kernel before any run starts, and measures what a Case records of it."""
+"""Checks a kernel before any run starts, and measures what a run records of it."""
 
 import hashlib
-from functools import lru_cache, partial
-from typing import Any
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from coagsurvey.case import Params
-from coagsurvey.errors import InputError
-from coagsurvey.grid import Grid
-from coagsurvey.kernels.exponents import measure_exponents
+from coagsurvey.core.errors import InputError
+from coagsurvey.core.grid import Grid
+from coagsurvey.kernels.exponents import measure_exponents, rounding_noise
 from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.kernels.named import FAMILIES
+from coagsurvey.kernels.spec import Exponents, KernelSpec
 
 _MOST_MASSES = 1000  # a longer grid is checked on a sample of its logarithmic bins
+_HARMFUL_NOISE = 2e-4
 
 
-def examine(kernel: Any, params: Params, grid: tuple[int, int]) -> dict[str, Any]:
-    """The kernel's fields of a Case. `kernel` is a name, a formula or a Python function."""
-    if not callable(kernel):
-        return _examine_text(kernel, params, grid)
-    function = partial(kernel, **dict(params))
+class Findings(NamedTuple):
+    label: str  # the kernel's text, or for a Python function a hash of its values
+    exponents: Exponents
+    divisor: float
+
+
+def examine(spec: KernelSpec) -> Findings:
+    if not callable(spec.form):
+        return _examine_text(spec)
     masses = np.geomspace(1, 1e12, 25)
     try:
-        built = Kernel("function", params, function)
-        sample = built.unchecked(masses[:, None], masses[None, :])
+        kernel = Kernel(spec)
+        sample = kernel.unchecked(masses[:, None], masses[None, :])
     except InputError:
         raise
     except (TypeError, ValueError) as error:
         raise InputError(f"the kernel must take two NumPy arrays and broadcast: {error}") from error
-    # The function has no text, so its values go into the run's name.
     label = f"function {hashlib.sha256(sample.tobytes()).hexdigest()[:12]}"
-    return _describe(built, label, params, grid) | {"function": function}
+    return Findings(label, measure_exponents(kernel), kernel.divisor)
 
 
-@lru_cache(maxsize=1024)
-def _examine_text(text: str, params: Params, grid: tuple[int, int]) -> dict[str, Any]:
-    return _describe(Kernel(text, params), text, params, grid)
+@lru_cache(maxsize=4096)
+def _examine_text(spec: KernelSpec) -> Findings:
+    kernel = Kernel(spec)
+    return Findings(str(spec.form), measure_exponents(kernel), kernel.divisor)
 
 
-def _describe(kernel: Kernel, label: str, params: Params, grid: tuple[int, int]) -> dict[str, Any]:
-    bins = Grid.lattice(*grid)
-    stride = bins.per_decade if label in FAMILIES else 1 + bins.size // _MOST_MASSES
-    masses = [bins.mass[: bins.per_decade], bins.mass[bins.per_decade :: stride]]
-    kernel.check_on(np.concatenate([*masses, bins.edges[bins.size : bins.size + 1]]))
-    return {"kernel": label, "params": params} | measure_exponents(kernel)._asdict()
+def check_on_grid(spec: KernelSpec, grid: Grid) -> float | None:
+    """Refuse a kernel that is no rate on this grid. Returns the mass from which it is noise."""
+    return (_check if callable(spec.form) else _check_text)(spec, grid)
+
+
+def _check(spec: KernelSpec, grid: Grid) -> float | None:
+    kernel, mass = Kernel(spec), np.maximum(grid.mass, grid.unit)
+    named = not callable(spec.form) and spec.form in FAMILIES
+    stride = grid.per_decade if named else 1 + grid.size // _MOST_MASSES
+    top = grid.edges[grid.size : grid.size + 1]
+    kernel.check_on(np.concatenate([mass[: grid.linear], mass[grid.linear :: stride], top]))
+    heavy = mass[grid.per_decade :: grid.per_decade // 2]
+    noise = rounding_noise(kernel, np.array([heavy / 7, np.full(heavy.size, mass[0])]), heavy)
+    spoilt = heavy[noise.max(axis=0) > _HARMFUL_NOISE]
+    return float(spoilt[0]) if spoilt.size else None
+
+
+_check_text = lru_cache(maxsize=4096)(_check)
+
+
+def is_inert(spec: KernelSpec, masses: list[float]) -> bool:
+    """Whether no two particles of these masses ever merge."""
+    sample = np.array(masses[:: 1 + len(masses) // 200])
+    return not Kernel(spec)(sample[:, None], sample[None, :]).any()

@@ -1,64 +1,118 @@
-"""Measures mu, nu and lambda from a kernel's values."""
+"""Measures mu, nu and lambda from a kernel's values, as far out as those can be trusted."""
 
+import math
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from coagsurvey.errors import InputError
+from coagsurvey.core.arrays import Array
 from coagsurvey.kernels.kernel import Kernel
-from coagsurvey.solution import Array
+from coagsurvey.kernels.spec import Exponents
 
 _MASSES: Array = np.logspace(0, 120, 121)
-_SHAPES = (1.5, 7.0, 300.0)  # the ratios j / i along which homogeneity is tested
+_SHAPES = np.array([[1.5], [7.0], [300.0]])  # the ratios j / i along which homogeneity is tested
 _HOMOGENEOUS = 1e-9  # the spread of the local degree that rounding may explain
 _NEARLY_HOMOGENEOUS = 1e-4
+_UNSETTLED = 0.01  # a slope that still changes by this much a decade is no exponent
+_TRUSTED = 1e-6  # the relative rounding noise up to which a value is used
+# Over either row of these small changes of the masses, ln A is a cubic and the rest is rounding.
+# A kink can spoil only one of them.
+_NUDGES = np.exp(math.pi * 3e-4 * np.arange(1.0, 15.0).reshape(2, 7))
+UNMEASURED = Exponents(math.nan, math.nan, math.inf)
 
 
-class Exponents(NamedTuple):
-    mu: float
-    nu: float
-    scaling_mass: float
+class _Slopes(NamedTuple):
+    """The logarithmic slope over each decade of a ray, up to where it cannot be taken."""
+
+    values: Array
+    noisy: bool  # it was rounding that ended them
+
+
+def rounding_noise(kernel: Kernel, i: Array, j: Array) -> Array:
+    """The relative scatter of the values about (i, j), which cancellation leaves."""
+    nudged = kernel.unchecked(i[..., None, None] * _NUDGES, j[..., None, None] * _NUDGES)
+    with np.errstate(all="ignore"):
+        logs = np.log(np.where(nudged > 1e-280, nudged, np.nan))
+        scatter = np.abs(np.diff(logs, 4)).max(axis=-1).min(axis=-1) / 4
+    return np.where(np.isfinite(scatter), scatter, 0)
 
 
 def measure_exponents(kernel: Kernel) -> Exponents:
     """A(ai, aj) = a^lambda A(i, j) and A ~ i^mu j^nu for i << j, in the limit of large masses."""
-    degrees = np.array([_slopes(kernel.unchecked(_MASSES, r * _MASSES)) for r in _SHAPES])
-    # A kernel may vanish along some ratios, or overflow far beyond any grid.
-    degrees = degrees[np.isfinite(degrees[:, 0])]
-    degrees = degrees[:, np.logical_and.accumulate(np.isfinite(degrees).all(axis=0))]
-    if not degrees.size:
-        raise InputError("the kernel vanishes for unequal masses, so it has no exponents")
-    degree = _rounded(float(degrees[0, -1]), _HOMOGENEOUS)
+    # A kernel may vanish along some ratios.
+    rays = [ray for ray in _slopes(kernel, _MASSES, _SHAPES * _MASSES) if ray.values.size > 2]
+    if not rays:
+        return UNMEASURED
+    reach = min(ray.values.size for ray in rays)
+    degrees = np.array([ray.values[:reach] for ray in rays])
+    if any(ray.noisy for ray in rays):
+        degree = _extrapolated(degrees[0])
+    elif abs(degrees[0, -1] - degrees[0, -2]) < _UNSETTLED:
+        degree = _rounded(float(degrees[0, -1]), _HOMOGENEOUS)
+    else:
+        return UNMEASURED
     departure = np.abs(degrees - degree).max(axis=0)
     if departure.max() < _HOMOGENEOUS:
-        scaling_mass, light = 1.0, 1.0
+        scaling_mass, lights = 1.0, [1.0]
     else:
         unsettled = np.flatnonzero(departure > _NEARLY_HOMOGENEOUS)
         settled = unsettled[-1] + 1 if unsettled.size else 1
-        scaling_mass = float(_MASSES[settled]) if settled < departure.size - 2 else np.inf
-        light = float(_MASSES[departure.size // 2])
-    nu = _limit(_slopes(kernel.unchecked(np.array([light]), light * _MASSES[1:])))
+        scaling_mass = float(_MASSES[settled]) if settled < reach - 2 else math.inf
+        lights = [float(_MASSES[reach // 2]), 1.0]
+    limits = (_limit(*_slopes(kernel, np.array([[m]]), m * _MASSES[None, 1:])) for m in lights)
+    nu = next((limit for limit in limits if not math.isnan(limit)), math.nan)
+    if math.isnan(degree - nu):
+        return UNMEASURED
     return Exponents(_rounded(degree - nu, 1e-11), nu, scaling_mass)
 
 
-def _slopes(values: Array) -> Array:
-    """The logarithmic slope over each decade."""
+def _slopes(kernel: Kernel, i: Array, j: Array) -> list[_Slopes]:
+    """Along each row of j. They end at overflow, at underflow, and where rounding takes over."""
+    values = kernel.unchecked(i, j)
     with np.errstate(all="ignore"):
-        return np.log10(np.where(values[1:] > 1e-290, values[1:], np.nan) / values[:-1])
+        slopes = np.log10(np.where(values[:, 1:] > 1e-290, values[:, 1:], np.nan) / values[:, :-1])
+    noisy = rounding_noise(kernel, i, j)[:, 1:] > _TRUSTED
+    usable = np.logical_and.accumulate(np.isfinite(slopes) & ~noisy, axis=1).sum(axis=1)
+    return [
+        _Slopes(slope[:count], bool(noise[count : count + 1].any()))
+        for slope, noise, count in zip(slopes, noisy, usable, strict=True)
+    ]
 
 
-def _limit(slopes: Array) -> float:
-    """Where a sequence settles, before rounding or overflow in the kernel spoils it."""
-    slopes = slopes[np.logical_and.accumulate(np.isfinite(slopes))]
-    if slopes.size < 3:
-        raise InputError("the kernel vanishes or overflows for i << j, so it has no exponents")
-    change = np.abs(np.diff(slopes))
+def _steadiest(sequence: Array) -> tuple[float, float]:
+    """The last of the values that change the least, and that change."""
+    change = np.nan_to_num(np.abs(np.diff(sequence)), nan=np.inf)
     best = change.size - 1 - int(np.argmin(np.maximum(change, 1e-13)[::-1]))
-    return _rounded(float(slopes[best + 1]), min(max(30 * change[best], 1e-10), 1e-4))
+    return float(sequence[best + 1]), float(change[best])
+
+
+def _limit(slopes: _Slopes) -> float:
+    """Where the slopes settle, or NaN."""
+    if slopes.values.size < 3:
+        return math.nan
+    if slopes.noisy:
+        return _extrapolated(slopes.values)
+    if abs(slopes.values[-1] - slopes.values[-2]) > _UNSETTLED:
+        return math.nan
+    value, change = _steadiest(slopes.values)
+    return _rounded(value, min(max(30 * change, 1e-10), 1e-4))
+
+
+def _extrapolated(slopes: Array) -> float:
+    """The limit of slopes that rounding cuts short, by Aitken's formula where that is steadier."""
+    steps = np.diff(slopes)
+    with np.errstate(all="ignore"):
+        ratios = steps[1:] / steps[:-1]
+        aitken = slopes[2:] + steps[1:] * ratios / (1 - ratios)
+    aitken = np.where((ratios > 0) & (ratios < 0.9), aitken, np.nan)
+    later = [each[each.size // 2 :] for each in (slopes, aitken) if each.size > 2]
+    value, change = min(map(_steadiest, later), key=lambda found: found[1])
+    return _rounded(value, max(10 * change, _TRUSTED)) if change < _UNSETTLED / 10 else math.nan
 
 
 def _rounded(value: float, tolerance: float) -> float:
     """The simple fraction within the tolerance, if there is one: regimes hinge on exact values."""
-    fraction = float(Fraction(value).limit_denominator(120))
+    largest = 120 if tolerance <= 1e-4 else int(math.sqrt(0.4 / tolerance))
+    fraction = float(Fraction(value).limit_denominator(largest))
     return fraction + 0.0 if abs(fraction - value) <= tolerance else round(value, 9)

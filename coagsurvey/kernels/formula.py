@@ -5,17 +5,22 @@ then walked. It is never compiled or executed.
 """
 
 import ast
+import keyword
 import math
+import re
 import warnings
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
-from coagsurvey.errors import InputError
+from coagsurvey.core.errors import InputError
 
 MAX_LENGTH = 1000
 MAX_DEPTH = 100
 CONSTANTS = {"pi": math.pi}
+_MARK = "_is_a_name"
+_RESERVED = re.compile(rf"\b({'|'.join(keyword.kwlist)})\b")
+_POWER_THEN_DIVISION = re.compile(r"(\^|\*\*) *(-?\w{1,20})( *)/ *(\d{1,9})(?![\w.])")
 # Each function's NumPy name and number of arguments.
 FUNCTIONS = {
     "abs": ("abs", 1),
@@ -51,8 +56,7 @@ class Formula:
         if "#" in source:
             raise InputError(f"the formula {typed!r} holds a '#', which is not arithmetic")
         try:
-            with warnings.catch_warnings(action="ignore"):
-                self._tree = ast.parse(source, mode="eval").body
+            self._tree = _parse(source)
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise InputError(
                 f"the formula {typed!r} is not arithmetic: check its brackets, and write "
@@ -66,6 +70,32 @@ class Formula:
 
 
 parse_formula = lru_cache(maxsize=256)(Formula)
+
+
+def _parse(source: str) -> ast.expr:
+    """A name that Python reserves, such as lambda, is a name like any other."""
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            return ast.parse(source, mode="eval").body
+        except SyntaxError:
+            marked = _RESERVED.sub(rf"\1{_MARK}", source)
+            tree = ast.parse(marked, mode="eval").body
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name):
+            node.id = node.id.removesuffix(_MARK)
+    return tree
+
+
+def doubtful_power(typed: str) -> str | None:
+    """A warning for i^1/3, which is (i^1)/3 and seldom meant so."""
+    for power, top, gap, bottom in _POWER_THEN_DIVISION.findall(typed):
+        fraction = not top.lstrip("-").isdigit() or math.gcd(int(top), int(bottom)) == 1
+        if fraction and (not gap or top in ("1", "-1")):
+            return (
+                f"{power}{top}/{bottom} raises to the power {top}, and then divides by {bottom}; "
+                f"for a fractional power write {power}({top}/{bottom})"
+            )
+    return None
 
 
 def _parts(node: ast.expr) -> tuple[str, list[ast.expr]]:

@@ -1,6 +1,5 @@
 """The kernels that have a name. A new one is one function and one entry in FAMILIES.
 
-Constant factors are left out: every kernel is normalised to A(1, 1) = 1 when it is built.
 This module imports NumPy only when a kernel is evaluated, which keeps `--dry-run` quick.
 """
 
@@ -16,23 +15,23 @@ THIRD = 1 / 3
 class Family:
     """A kernel, given as a sum of powers if it is one (that is faster) or else as a function."""
 
+    help: str
     terms: Callable[..., list[Term]] | None = None
     function: Callable[..., Any] | None = None
     defaults: dict[str, float | str | None] = field(default_factory=dict)  # None: must be given
     choices: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    mistaken: tuple[str, ...] = ()  # what people type when they mean this one
 
 
 def _power(mu: float, nu: float) -> list[Term]:
-    return [(1, mu, nu)] if mu == nu else [(1, mu, nu), (1, nu, mu)]
+    return [(1, mu, nu)] if mu == nu else [(0.5, mu, nu), (0.5, nu, mu)]
 
 
 def _brownian_continuum() -> list[Term]:
-    """(i^1/3 + j^1/3) (i^-1/3 + j^-1/3)"""
     return [(2, 0, 0), (1, THIRD, -THIRD), (1, -THIRD, THIRD)]
 
 
 def _shear() -> list[Term]:
-    """(i^1/3 + j^1/3)^3"""
     return [(1, 1, 0), (3, 2 * THIRD, THIRD), (3, THIRD, 2 * THIRD), (1, 0, 1)]
 
 
@@ -52,11 +51,11 @@ def _brownian_free(i: Any, j: Any) -> Any:
 
 
 def _moment_gain(i: Any, j: Any, g: float) -> Any:
-    """(i + j)^g - i^g - j^g, without the cancellation at i << j."""
+    """|(i + j)^g - i^g - j^g|, without the cancellation at i << j."""
     import numpy as np
 
     light, heavy = np.minimum(i, j), np.maximum(i, j)
-    return heavy**g * np.expm1(g * np.log1p(light / heavy)) - light**g
+    return abs(heavy**g * np.expm1(g * np.log1p(light / heavy)) - light**g)
 
 
 def _ziff_linear(i: Any, j: Any, g: float) -> Any:
@@ -72,12 +71,19 @@ def _ziff_gelling(i: Any, j: Any, g: float) -> Any:
 
 
 FAMILIES = {
-    "power": Family(terms=_power, defaults={"mu": None, "nu": None}),
-    "sum": Family(function=_sum, defaults={"nu": None}),
-    "brownian-continuum": Family(terms=_brownian_continuum),
-    "brownian-free": Family(function=_brownian_free),
-    "shear": Family(terms=_shear),
+    "power": Family("(i^μ j^ν + i^ν j^μ) / 2", _power, defaults={"mu": None, "nu": None}),
+    "sum": Family("(i + j)^ν", function=_sum, defaults={"nu": None}),
+    "brownian-continuum": Family(
+        "(i^⅓ + j^⅓)(i^−⅓ + j^−⅓)", _brownian_continuum, mistaken=("brownian", "diffusion")
+    ),
+    "brownian-free": Family(
+        "(i^⅓ + j^⅓)² (1/i + 1/j)^½",
+        function=_brownian_free,
+        mistaken=("brownian", "free-molecular", "ballistic"),
+    ),
+    "shear": Family("(i^⅓ + j^⅓)³", _shear, mistaken=("turbulent", "orthokinetic")),
     "gravitational": Family(
+        "r² v, or (i + j) r / v",
         function=_gravitational,
         defaults={"cross_section": "geometric", "velocities": "constant", "beta": THIRD},
         choices={
@@ -85,7 +91,13 @@ FAMILIES = {
             "velocities": ("constant", "equipartition"),
         },
     ),
-    "ziff-linear": Family(function=_ziff_linear, defaults={"g": None}),
-    "ziff-exponential": Family(function=_ziff_exponential, defaults={"g": None}),
-    "ziff-gelling": Family(function=_ziff_gelling, defaults={"g": None}),
+    "ziff-linear": Family("ij / D", function=_ziff_linear, defaults={"g": None}),
+    "ziff-exponential": Family(
+        "(i j^g + j i^g) / D", function=_ziff_exponential, defaults={"g": None}
+    ),
+    "ziff-gelling": Family("(ij)^g / D", function=_ziff_gelling, defaults={"g": None}),
 }
+
+
+def is_sum_of_powers(form: object) -> bool:
+    return isinstance(form, str) and form in FAMILIES and FAMILIES[form].terms is not None

@@ -11,9 +11,9 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from coagsurvey.analysis import analyze_solutions
-from coagsurvey.analysis.fields import Row
-from coagsurvey.atomic import write_atomically
-from coagsurvey.errors import InputError
+from coagsurvey.analysis.field import Row
+from coagsurvey.core.atomic import write_atomically
+from coagsurvey.core.errors import InputError
 from coagsurvey.plots.catalogue import KINDS
 from coagsurvey.plots.style import SETTINGS, Entry
 from coagsurvey.store.parts import write_error

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from coagsurvey.analysis.fields import Row
-from coagsurvey.case import in_name
-from coagsurvey.exact import SOLUTIONS
+from coagsurvey.analysis.exact import SOLUTIONS
+from coagsurvey.analysis.field import Row
+from coagsurvey.core.regime import BORDERLINE, GELLING, INSTANTANEOUS, ORDERLY
+from coagsurvey.core.words import in_name
 from coagsurvey.plots import diagnostic, evolution, plane, shapes
-from coagsurvey.plots.style import COLOURS, Entry
-from coagsurvey.regime import BORDERLINE, GELLING, INSTANTANEOUS, ORDERLY
+from coagsurvey.plots.style import COLOURS, Entry, traits
 
 Test = Callable[[Row], object]
 
@@ -24,17 +24,16 @@ class Kind(NamedTuple):
 
 
 def _spectra(*regimes: str, when: Test = lambda row: True) -> Test:
-    return lambda row: row["method"] == "bins" and row["regime"] in regimes and when(row)
+    return lambda row: traits(row).has_spectrum and row["regime"] in regimes and when(row)
 
 
 def _exact(row: Row) -> bool:
-    return (
-        row["method"] == "bins" and row["kernel"] == "power" and (row["mu"], row["nu"]) in SOLUTIONS
-    )
+    solvable = row["kernel"] == "power" and (row["mu"], row["nu"]) in SOLUTIONS
+    return solvable and traits(row).has_spectrum
 
 
 def _each(row: Row) -> str:
-    return row["run"]
+    return str(row["run"])
 
 
 def _together(_row: Row) -> str:
@@ -45,8 +44,12 @@ def _by(name: str) -> Callable[[Row], str]:
     return lambda row: name + in_name(row[name])
 
 
+def _has_exponents(row: Row) -> bool:
+    return row["mu"] is not None
+
+
 def _positive_mu(row: Row) -> bool:
-    return row["mu"] > 0
+    return bool(row["mu"] > 0)
 
 
 def _gel_time(row: Row) -> bool:
@@ -54,11 +57,11 @@ def _gel_time(row: Row) -> bool:
 
 
 def _scales_as_orderly(row: Row) -> bool:
-    return row["regime"] == ORDERLY or row["mu"] == 0
+    return bool(row["regime"] == ORDERLY or row["mu"] == 0)
 
 
 KINDS = {
-    "cases": Kind(1, plane.cases, lambda row: True, _together, None),
+    "cases": Kind(1, plane.cases, _has_exponents, _together, None),
     "exact-comparison": Kind(2, shapes.exact_comparison, _exact, _together),
     "spectrum-evolution": Kind(
         3, evolution.spectrum_evolution, _spectra(ORDERLY, BORDERLINE), _each
@@ -104,5 +107,5 @@ KINDS = {
         _together,
         None,
     ),
-    "diagnostic": Kind(None, diagnostic.diagnostic, lambda row: True, _each),
+    "diagnostic": Kind(None, diagnostic.diagnostic, _has_exponents, _each),
 }

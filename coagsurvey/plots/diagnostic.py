@@ -10,9 +10,9 @@ from coagsurvey.analysis import runaway
 from coagsurvey.analysis.estimate import Estimate
 from coagsurvey.analysis.measure import measure
 from coagsurvey.analysis.spectrum import slopes
+from coagsurvey.core.regime import GELLING, INSTANTANEOUS, equal
 from coagsurvey.plots import style
 from coagsurvey.plots.style import Entry
-from coagsurvey.regime import GELLING, INSTANTANEOUS, equal
 from coagsurvey.tables.cells import with_error
 
 _HATCHES = ("", "//", "\\\\", "..", "xx", "--")
@@ -36,7 +36,7 @@ def diagnostic(figure: Figure, entries: list[Entry]) -> None:
 
 def _shade(axes: Axes, estimates: dict[str, Estimate]) -> None:
     by_window: dict[tuple[float, float], list[str]] = {}
-    for name, (value, error, window) in estimates.items():
+    for name, (value, error, window, _) in estimates.items():
         if window is not None:
             by_window.setdefault(window, []).append(f"{name} = {with_error(value, error)}")
     for (window, labels), colour, hatch in zip(

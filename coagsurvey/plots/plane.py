@@ -6,10 +6,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
-from coagsurvey.analysis.fields import Row
+from coagsurvey.analysis.field import Row
+from coagsurvey.core.regime import REGIMES, equal
 from coagsurvey.plots import style
 from coagsurvey.plots.style import Entry
-from coagsurvey.regime import REGIMES, equal
 
 _CONTOURED = 12  # fewer points than this are drawn without contours
 

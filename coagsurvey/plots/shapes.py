@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from coagsurvey.analysis.estimate import fit
-from coagsurvey.exact import SOLUTIONS
+from coagsurvey.analysis.exact import SOLUTIONS
 from coagsurvey.plots import style
 from coagsurvey.plots.style import Entry
 

@@ -10,11 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from coagsurvey.analysis.fields import Row
+from coagsurvey.analysis.field import Row
 from coagsurvey.analysis.history import History
 from coagsurvey.analysis.spectrum import slopes, spectrum
-from coagsurvey.case import as_fraction, kernel_label
-from coagsurvey.solution import Array, Solution
+from coagsurvey.core.arrays import Array
+from coagsurvey.core.solution import Solution
+from coagsurvey.core.words import as_fraction, kernel_label
+from coagsurvey.methods import METHODS
+from coagsurvey.methods.protocol import Traits
 from coagsurvey.store.survey import Survey
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. The dashes are for grey print.
@@ -72,8 +75,8 @@ class Entry:
         words = [f"(μ, ν) = ({as_fraction(row['mu'])}, {as_fraction(row['nu'])})"]
         if row["kernel"] != "power":
             words.append(plain(kernel_label(row["kernel"], row["params"])))
-        if row["method"] != "bins":
-            words.append(row["method"])
+        if traits(row).label:
+            words.append(traits(row).label)
         if row["t_end"] is not None:
             words.append(f"to $t$ = {row['t_end']:g}")
         return ", ".join(words)
@@ -88,6 +91,10 @@ class Entry:
         """x and the slope."""
         mass, slope = slopes(self.run, row)
         return mass / self.run.m_star[row], slope
+
+
+def traits(row: Row) -> Traits:
+    return METHODS[row["method"]].traits
 
 
 def plain(text: str) -> str:

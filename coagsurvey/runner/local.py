@@ -7,13 +7,12 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-from coagsurvey import solvers
-from coagsurvey.case import Case
-from coagsurvey.errors import InputError
+from coagsurvey.core.errors import InputError
+from coagsurvey.methods.case import Case
 from coagsurvey.runner.task import Report, compute, save
 from coagsurvey.store.parts import Parts
 
@@ -23,15 +22,16 @@ _CONTEXT: Any = multiprocessing.get_context("fork" if sys.platform == "linux" el
 
 def prepare(cases: list[Case]) -> None:
     """Compile once, here. In a thread, since the compiler would keep a signal waiting."""
-    for method in sorted({case.method for case in cases}):
-        thread = threading.Thread(target=_try_to_prepare, args=(method,), daemon=True)
-        thread.start()
-        thread.join()
+    kinds = {(case.method, case.problem.kind): case for case in cases}
+    thread = threading.Thread(target=_try_to_prepare, args=(kinds.values(),), daemon=True)
+    thread.start()
+    thread.join()
 
 
-def _try_to_prepare(method: str) -> None:
-    with contextlib.suppress(Exception):  # the runs will meet the same error, and report it
-        solvers.prepare(method)
+def _try_to_prepare(cases: Iterable[Case]) -> None:
+    for case in cases:
+        with contextlib.suppress(Exception):  # the runs will meet the same error, and report it
+            case.method.prepare(case.problem, case.numerics)
 
 
 def run_locally(cases: list[Case], parts: Parts, jobs: int) -> Iterator[Report]:

@@ -5,11 +5,13 @@ import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
-from coagsurvey.case import Case
-from coagsurvey.errors import InputError
+from coagsurvey.core.errors import InputError
+from coagsurvey.methods.case import Case
 from coagsurvey.runner import cluster, local
-from coagsurvey.runner.schedule import longest_first
+from coagsurvey.runner.outdated import outdated_cases, with_stored_names
+from coagsurvey.runner.schedule import longest_first, shard
 from coagsurvey.runner.task import Report
 from coagsurvey.store.gather import gather
 from coagsurvey.store.parts import Parts
@@ -26,17 +28,13 @@ class Summary:
     already_done: int = 0
 
 
-def run_survey(
-    cases: list[Case],
-    share: list[Case] | None,
-    output: Path,
-    workers: int | str,
-    progress: Progress,
-) -> Summary:
-    """Run `share` (a shard, which leaves its results as parts) or else all of `cases`.
+class Options(NamedTuple):
+    workers: int | str  # a number of local processes, or the address of a Dask scheduler
+    shard: tuple[int, int] | None  # a shard leaves its results as parts
+    redo: bool
 
-    `workers` is a number of local processes, or the address of a Dask scheduler.
-    """
+
+def run_survey(cases: list[Case], output: Path, options: Options, progress: Progress) -> Summary:
     parts = Parts(output)
     if not parts.output.parent.is_dir():
         raise InputError(f"cannot write to {output}: the folder {output.parent} does not exist")
@@ -44,22 +42,36 @@ def run_survey(
         survey = scan(parts)
     except InputError as error:
         raise InputError(f"{error}. It is left untouched: choose another output with -o") from None
-    mine, done = cases if share is None else share, survey.done
+    outdated = outdated_cases(survey)
+    mine = shard(cases, *options.shard) if options.shard else cases
+    cases, mine = (with_stored_names(each, survey, outdated) for each in (cases, mine))
+    done = survey.done
+    if options.redo:
+        done -= {case.name for case in outdated}
+        asked = {case.name for case in cases}
+        if not options.shard or options.shard[0] == 1:
+            mine = mine + [case for case in outdated if case.name not in asked]
     left = longest_first([case for case in mine if case.name not in done])
     summary = Summary(already_done=len(mine) - len(left))
     if left:
-        if parts.output.exists() and not os.access(parts.output, os.W_OK):
+        if survey.has_output and not os.access(parts.output, os.W_OK):
             raise InputError(f"cannot write to {output}: the file is read-only")
         parts.add_plan([case.name for case in cases])  # also proves that the folder is writable
-        if isinstance(workers, str):
-            reports = cluster.run_on_cluster(left, parts, workers)
-        else:
-            local.prepare(left)
-            reports = local.run_locally(left, parts, workers)
-        for report in progress(reports, len(left)):
-            summary.solved += report.failure is None
-            summary.failed += report.failure is not None
-            if report.failure or report.warning:
-                _log.warning("%s %s", report.name, report.warning or f"failed: {report.failure}")
-    (gather(parts) if share is None else survey).warn_of_mixed_versions()
+        _solve(left, parts, options.workers, progress, summary)
+    (scan if options.shard else gather)(parts).warn_of_versions()
     return summary
+
+
+def _solve(
+    cases: list[Case], parts: Parts, workers: int | str, progress: Progress, summary: Summary
+) -> None:
+    if isinstance(workers, str):
+        reports = cluster.run_on_cluster(cases, parts, workers)
+    else:
+        local.prepare(cases)
+        reports = local.run_locally(cases, parts, workers)
+    for report in progress(reports, len(cases)):
+        summary.solved += report.failure is None
+        summary.failed += report.failure is not None
+        for warning in [f"failed: {report.failure}"] if report.failure else report.warnings:
+            _log.warning("%s %s", report.name, warning)

@@ -2,10 +2,11 @@
 
 from typing import NamedTuple
 
-from coagsurvey import stops
-from coagsurvey.case import Case
-from coagsurvey.errors import InputError, SolverError
-from coagsurvey.solvers import solve_case
+from coagsurvey.analysis.cautions import cautions
+from coagsurvey.core import stops
+from coagsurvey.core.errors import InputError, SolverError
+from coagsurvey.methods.case import Case
+from coagsurvey.methods.solve import solve_case
 from coagsurvey.store.layout import file_image
 from coagsurvey.store.parts import Parts
 
@@ -13,7 +14,7 @@ from coagsurvey.store.parts import Parts
 class Report(NamedTuple):
     name: str
     failure: str | None = None
-    warning: str | None = None
+    warnings: tuple[str, ...] = ()
     image: bytes | None = None  # the run's file, if it has a result
 
 
@@ -22,17 +23,14 @@ def compute(case: Case) -> Report:
     try:
         solution = solve_case(case)
         image = file_image(solution)
+        warnings = tuple(cautions(solution)) if solution.complete else ()
     except (InputError, SolverError) as error:
         return Report(case.name, str(error))
     except Exception as error:
         return Report(case.name, f"{type(error).__name__}: {error}")
     if not solution.complete:
         return Report(case.name, stops.MEANING[solution.stop_reason], image=image)
-    warning = None
-    if unreached := [t for t in case.times if t > solution.t[-1]]:
-        why = stops.MEANING[solution.stop_reason]
-        warning = f"stopped before the output time {unreached[0]:g}, as {why}; set t_end to go on"
-    return Report(case.name, None, warning, image)
+    return Report(case.name, None, warnings, image)
 
 
 def save(report: Report, parts: Parts) -> Report:

@@ -9,6 +9,7 @@ fails. So an output is only ever replaced by one that was built from it.
 import contextlib
 import errno
 import json
+import logging
 import os
 import random
 import shutil
@@ -16,14 +17,14 @@ import time
 import uuid
 from pathlib import Path
 
-import h5py
-
-from coagsurvey.atomic import TEMPORARY
-from coagsurvey.errors import InputError
+from coagsurvey.core.atomic import TEMPORARY
+from coagsurvey.core.errors import InputError
 from coagsurvey.store import layout
+from coagsurvey.store.access import DAMAGE, errno_of, is_listed, open_hdf5, tries
 from coagsurvey.store.parts import Parts, write_error
 from coagsurvey.store.survey import RECORD, Survey, scan
 
+_log = logging.getLogger(__name__)
 _DRAFT = ".draft"
 _PATIENCE = 1.0  # seconds for which another job's draft may stand still before it counts as dead
 _ROOM_PER_RUN = 1 << 15  # bytes, beyond the part itself
@@ -31,7 +32,7 @@ _ROOM_PER_RUN = 1 << 15  # bytes, beyond the part itself
 
 def gather(parts: Parts) -> Survey:
     """Gather all that is waiting. Returns the survey as it then stands."""
-    patience = _PATIENCE
+    patience, retries = _PATIENCE, tries()
     while parts.files():
         _wait_for_others(parts, patience)
         draft = parts.folder / (uuid.uuid4().hex + _DRAFT)
@@ -44,10 +45,11 @@ def gather(parts: Parts) -> Survey:
             raise write_error(parts.folder, error) from None
         try:
             return _publish(parts, draft)
-        except (InputError, *layout.DAMAGE) as error:
-            if draft.exists():
+        except (InputError, *DAMAGE) as error:
+            if not is_listed(draft):
+                patience *= 1.5 + random.random()  # overtaken: give the other job room to finish
+            elif errno_of(error) not in (errno.ENOENT, errno.ESTALE, errno.EEXIST) or next(retries):
                 raise _explained(parts, error) from None
-            patience *= 1.5 + random.random()  # overtaken: give the other job room to finish
         finally:
             parts.remove([draft])
     return scan(parts)
@@ -82,12 +84,37 @@ def _publish(parts: Parts, draft: Path) -> Survey:
     survey = scan(parts)
     if survey.taken:
         _write_draft(survey, draft)
-        draft.replace(parts.output)
+        _put_in_place(draft, parts.output, survey.has_output)
+        survey.has_output = True
         _sync(parts.output.parent)
     # A job that was still writing one of the temporary files starts it again.
-    parts.remove(survey.taken + [file for file in files if file.suffix == TEMPORARY])
+    parts.remove([draft, *survey.taken, *(file for file in files if file.suffix == TEMPORARY)])
     survey.stored = {n: entry._replace(file=parts.output) for n, entry in survey.stored.items()}
     return survey
+
+
+def _put_in_place(draft: Path, output: Path, replacing: bool) -> None:
+    """A first output is linked into place, which fails if a stale cache has hidden an older one."""
+    if not replacing:
+        try:
+            os.link(draft, output)
+            return
+        except OSError as error:  # a file system with no hard links gives one of several errors
+            if error.errno in (errno.EEXIST, errno.ENOENT, errno.ESTALE):
+                raise
+    draft.replace(output)
+
+
+def _take_over_access(output: Path, draft: Path) -> None:
+    """The old output's owner where that is allowed, its group, its mode and its access lists."""
+    old = output.stat()
+    if hasattr(os, "chown"):
+        with contextlib.suppress(OSError):
+            os.chown(draft, -1, old.st_gid)
+            os.chown(draft, old.st_uid, -1)
+        if draft.stat().st_gid != old.st_gid:
+            _log.warning("%s loses its group %d, of which you are no member", output, old.st_gid)
+    shutil.copystat(output, draft)
 
 
 def _write_draft(survey: Survey, draft: Path) -> None:
@@ -95,10 +122,10 @@ def _write_draft(survey: Survey, draft: Path) -> None:
     new = {name: entry.file for name, entry in survey.stored.items() if entry.file != output}
     record = json.dumps({"planned": sorted(survey.planned), "errors": survey.errors})
     with draft.open("r+b") as raw:  # never "w", which would bring a deleted draft back
-        if output.exists():
+        if survey.has_output:
             with output.open("rb") as old:
                 shutil.copyfileobj(old, raw, 1 << 20)
-            shutil.copymode(output, draft)
+            _take_over_access(output, draft)
         else:
             raw.write(layout.file_image())
         raw.flush()
@@ -106,10 +133,10 @@ def _write_draft(survey: Survey, draft: Path) -> None:
         needed = sum(file.stat().st_size + _ROOM_PER_RUN for file in new.values())
         used = raw.tell()
         _claim(raw.fileno(), used + needed + len(record) + _ROOM_PER_RUN)
-        with h5py.File(draft, "r+", locking=False, libver=("v108", "v110")) as file:
+        with open_hdf5(draft, "r+", libver=layout.LIBRARY_VERSIONS) as file:
             runs = file[layout.RUNS]
             for name, part in new.items():
-                if name in runs:  # an incomplete attempt
+                if name in runs:  # an incomplete or outdated one
                     del runs[name]
                 with layout.open_file(part) as source:
                     source.copy(source[layout.RUNS][name], runs, name)

@@ -10,8 +10,9 @@ import os
 import uuid
 from pathlib import Path
 
-from coagsurvey.atomic import write_atomically
-from coagsurvey.errors import InputError
+from coagsurvey.core.atomic import write_atomically
+from coagsurvey.core.errors import InputError
+from coagsurvey.store.access import is_listed, tries
 
 RUN, FAILURE, PLAN = ".h5", ".failed", ".plan"
 _TRIES = 20
@@ -46,12 +47,17 @@ class Parts:
                     raise write_error(self.folder, error) from None
 
     def files(self) -> list[Path]:
-        try:
-            return sorted(self.folder.iterdir())
-        except (FileNotFoundError, NotADirectoryError):
-            return []
-        except OSError as error:
-            raise InputError(f"cannot read {self.folder}: {error.strerror}") from None
+        for last in tries():
+            try:
+                return sorted(self.folder.iterdir())
+            except NotADirectoryError:
+                break
+            except OSError as error:
+                if error.errno == errno.ENOENT and not is_listed(self.folder):
+                    break
+                if last or error.errno not in (errno.ENOENT, errno.ESTALE):
+                    raise InputError(f"cannot read {self.folder}: {error.strerror}") from None
+        return []
 
     def remove(self, files: list[Path]) -> None:
         """Delete these files, and the folder if that empties it."""

@@ -1,6 +1,7 @@
 """Reads a survey as it stands: the output file together with the parts not yet gathered."""
 
 import contextlib
+import errno
 import json
 import logging
 from collections.abc import Iterator
@@ -10,14 +11,16 @@ from typing import NamedTuple
 
 import h5py
 
-from coagsurvey.errors import InputError
-from coagsurvey.solution import Solution
+from coagsurvey.core.errors import InputError
+from coagsurvey.core.solution import Solution
+from coagsurvey.methods.outdated import FLAWED_VERSION, Flaw, flaw_of
 from coagsurvey.store import layout
+from coagsurvey.store.access import UnsteadyError, is_listed, noticing_staleness, tries
 from coagsurvey.store.parts import FAILURE, PLAN, RUN, Parts, run_name
 
 _log = logging.getLogger(__name__)
 RECORD = "survey"  # the root attribute that holds the plan and the failures, as JSON
-_TRIES = 20
+ALIAS = "also_named"  # the name that a redone run's settings would get today, if another
 
 
 class Entry(NamedTuple):
@@ -27,11 +30,19 @@ class Entry(NamedTuple):
     complete: bool
     stop_reason: str
     version: str
+    flaw: Flaw | None
+    alias: str | None
+
+    @property
+    def rank(self) -> tuple[bool, bool]:
+        """Of two runs of one name, the higher is kept."""
+        return self.complete, self.flaw is None
 
 
 @dataclass
 class Survey:
     parts: Parts
+    has_output: bool = False
     stored: dict[str, Entry] = field(default_factory=dict)
     planned: set[str] = field(default_factory=set)
     errors: dict[str, str] = field(default_factory=dict)  # the runs that left no result, and why
@@ -49,64 +60,83 @@ class Survey:
     def missing(self) -> set[str]:
         return self.planned - self.stored.keys() - self.errors.keys()
 
+    @property
+    def outdated(self) -> list[str]:
+        return sorted(name for name, entry in self.stored.items() if entry.flaw)
+
     def tally(self) -> str:
         return f"{len(self.done)} done, {len(self.failed)} failed, {len(self.missing)} missing"
 
-    def warn_of_mixed_versions(self) -> None:
+    def warn_of_versions(self) -> None:
         versions = sorted({entry.version for entry in self.stored.values()})
         if len(versions) > 1:
             _log.warning(
                 "%s holds runs from different versions of coagsurvey: %s",
                 *(self.parts.output, ", ".join(versions)),
             )
+        if names := self.outdated:
+            _log.warning(
+                "%s holds outdated runs, which this version would correct: %s. They are kept; "
+                "`coagsurvey run CONFIG --redo` solves them again.",
+                self.parts.output,
+                ", ".join(names[:10]) + (", and more (see `status`)" if len(names) > 10 else ""),
+            )
 
     def solutions(self, names: list[str] | None = None) -> Iterator[Solution]:
         """One at a time, so that a survey need not fit in memory."""
-        output: h5py.File | None = None
         with contextlib.ExitStack() as stack:
+            opened: dict[Path, h5py.File] = {}
             for name in sorted(self.stored) if names is None else names:
                 path = self.stored[name].file
-                if path != self.parts.output:
+                for last in tries():
                     try:
-                        with layout.open_file(path) as part:
-                            yield _read(part, name)
-                        continue
-                    except FileNotFoundError:  # gathered meanwhile, into a newer output
-                        output = None
-                if output is None:
-                    stack.close()
-                    output = stack.enter_context(layout.open_file(self.parts.output))
-                yield _read(output, name)
-
-
-def _read(file: h5py.File, name: str) -> Solution:
-    try:
-        return layout.read_run(file[layout.RUNS][name], name)
-    except layout.DAMAGE as error:
-        raise InputError(f"{file.filename} is damaged in the run {name} ({error})") from None
+                        if path not in opened:
+                            stack.close()
+                            opened = {path: stack.enter_context(layout.open_file(path))}
+                        with layout.reading(path, f"is damaged in the run {name}"):
+                            solution = layout.read_run(opened[path][layout.RUNS][name], name)
+                        break
+                    except UnsteadyError:
+                        if last:
+                            raise
+                        # A part that is gone has been gathered meanwhile, into a newer output.
+                        opened, path = {}, path if is_listed(path) else self.parts.output
+                yield solution
 
 
 def open_survey(output: Path) -> Survey:
     """The survey at this path, which must have been started."""
     survey = scan(Parts(output))
-    if not survey.taken and not survey.parts.output.exists():
+    if not (survey.taken or survey.has_output):
         raise InputError(f"{output} does not exist: no such file, and no parts of one")
-    survey.warn_of_mixed_versions()
+    survey.warn_of_versions()
     return survey
 
 
 def scan(parts: Parts) -> Survey:
     """The parts are listed before the output is opened, so a run on its way over is seen."""
-    for _ in range(_TRIES):
-        survey, files = Survey(parts), parts.files()
-        with contextlib.suppress(FileNotFoundError):
-            _take_file(survey, parts.output)
-        with contextlib.suppress(FileNotFoundError):  # gathered meanwhile: look again
+    for _ in tries():
+        with contextlib.suppress(UnsteadyError):  # gathered meanwhile, or stale: look again
+            survey, files = Survey(parts), parts.files()
+            _take_output(survey)
             for file in files:
-                _take_part(survey, file)
+                with noticing_staleness(file):
+                    _take_part(survey, file)
             survey.errors = {n: why for n, why in survey.errors.items() if n not in survey.stored}
             return survey
-    raise InputError(f"{parts.folder} kept changing while it was read; try again")
+    raise InputError(
+        f"{parts.output} or its parts kept changing, or their file handles stayed stale, while "
+        "they were read; try again"
+    )
+
+
+def _take_output(survey: Survey) -> None:
+    try:
+        _take_file(survey, survey.parts.output)
+        survey.has_output = True
+    except UnsteadyError as error:
+        if error.errno != errno.ENOENT or is_listed(survey.parts.output):
+            raise
 
 
 def _take_part(survey: Survey, file: Path) -> None:
@@ -116,7 +146,7 @@ def _take_part(survey: Survey, file: Path) -> None:
         survey.errors[run_name(file)] = file.read_text(encoding="utf-8", errors="replace")
     elif file.suffix != RUN:
         return
-    elif not (run_name(file) in survey.stored and survey.stored[run_name(file)].complete):
+    elif not ((held := survey.stored.get(run_name(file))) and all(held.rank)):
         try:
             _take_file(survey, file)
         except layout.NewerFormatError:
@@ -128,14 +158,24 @@ def _take_part(survey: Survey, file: Path) -> None:
 
 
 def _take_file(survey: Survey, path: Path) -> None:
-    with layout.open_file(path) as file:
-        try:
-            record = json.loads(file.attrs.get(RECORD, "{}"))
-            survey.planned.update(record.get("planned", ()))
-            survey.errors.update(record.get("errors", {}))
-            for name, group in file[layout.RUNS].items():
-                attrs = group.attrs
-                complete, reason = bool(attrs["complete"]), str(attrs["stop_reason"])
-                survey.stored[name] = Entry(path, complete, reason, str(attrs["version"]))
-        except (*layout.DAMAGE, AttributeError) as error:
-            raise InputError(f"{path} is damaged, or not a coagsurvey file ({error})") from None
+    with (
+        layout.open_file(path) as file,
+        layout.reading(path, "is damaged, or not a coagsurvey file"),
+    ):
+        record = json.loads(file.attrs.get(RECORD, "{}"))
+        survey.planned.update(record.get("planned", ()))
+        survey.errors.update(record.get("errors", {}))
+        for name in file[layout.RUNS]:
+            entry = _entry(path, file[layout.RUNS][name])
+            if name not in survey.stored or entry.rank >= survey.stored[name].rank:
+                survey.stored[name] = entry
+
+
+def _entry(path: Path, group: h5py.Group) -> Entry:
+    attrs, flaw = group.attrs, None
+    if (version := str(attrs["version"])) == FLAWED_VERSION:
+        settings = layout.read_attributes(group)
+        total = sum(mass * count for mass, count in settings["initial"].items())
+        flaw = flaw_of(version, settings, layout.read_array(group, "gel_mass")[-1] / total)
+    reason, alias = str(attrs["stop_reason"]), attrs.get(ALIAS)
+    return Entry(path, bool(attrs["complete"]), reason, version, flaw, alias)

@@ -2,21 +2,16 @@
 
 import math
 import re
-from collections.abc import Callable
 from typing import NamedTuple
 
-from coagsurvey.analysis.compare import AGREEMENT, COMPARED, separation
-from coagsurvey.analysis.fields import Row
-from coagsurvey.case import as_fraction, kernel_label
-from coagsurvey.regime import BORDERLINE, GELLING, INSTANTANEOUS, ORDERLY
+from coagsurvey.analysis.compare import AGREEMENT, gaps, is_reference
+from coagsurvey.analysis.field import Row, Topic
+from coagsurvey.analysis.fields import FIELDS, TOPICS, VERDICTS
+from coagsurvey.core.regime import INSTANTANEOUS
+from coagsurvey.core.words import as_fraction, kernel_label
 
 ABSENT = "-"
-
-
-class Topic(NamedTuple):
-    title: str
-    applies: Callable[[Row], bool]
-    fields: str
+COLUMNS = VERDICTS | {name: field.column for name, field in FIELDS.items()}
 
 
 class Section(NamedTuple):
@@ -27,40 +22,12 @@ class Section(NamedTuple):
     notes: list[str]
 
 
-def _in(regime: str, also: Callable[[Row], bool] = lambda row: True) -> Callable[[Row], bool]:
-    return lambda row: row["regime"] == regime and also(row)
-
-
-_SHAPE = "theta theta_theory x_peak"
-TOPICS = (
-    Topic(
-        "Orderly, mu < 0",
-        _in(ORDERLY, lambda row: row["mu"] < 0),
-        f"z z_theory a a_theory {_SHAPE}",
-    ),
-    Topic(
-        "Orderly, mu >= 0",
-        _in(ORDERLY, lambda row: row["mu"] >= 0),
-        f"z z_theory tau tau_theory {_SHAPE}",
-    ),
-    Topic(
-        "Orderly, mu > 0: the oscillation",
-        _in(ORDERLY, lambda row: row["osc_damping"] or row["osc_frequency"]),
-        "osc_damping osc_damping_theory osc_frequency osc_frequency_theory",
-    ),
-    Topic("Borderline", _in(BORDERLINE), f"growth_rate growth_drift tau tau_theory {_SHAPE}"),
-    Topic("Gelling", _in(GELLING), "tau tau_theory sigma sigma_theory sigma_from_tau t0 K"),
-    Topic(
-        "Gelling: the tail",
-        _in(GELLING, lambda row: row["theta"] or row["gel_mass"] or row["tail_slope"]),
-        "theta theta_theory tail_slope tail_slope_theory gel_mass",
-    ),
-    Topic(
-        "Instantaneous",
-        _in(INSTANTANEOUS),
-        "tail_forms tail_slope tail_slope_theory t_crit t_crit_exponent",
-    ),
-)
+def _names(topic: Topic) -> list[str]:
+    names = [name for name, column in COLUMNS.items() if topic in column.topics]
+    names.sort(key=lambda name: COLUMNS[name].place)
+    return [
+        each for name in names for each in (FIELDS[name].columns[::2] if name in FIELDS else [name])
+    ]
 
 
 def with_error(value: float, error: float) -> str:
@@ -73,7 +40,7 @@ def with_error(value: float, error: float) -> str:
     digits = math.ceil(error / 10.0**place - 1e-9)
     if digits >= 30:
         place, digits = place + 1, math.ceil(digits / 10)
-    if -12 <= place < 0:
+    if -12 <= place <= 0 and abs(value) < 1e7:
         return f"{value:.{-place}f}({digits})"
     power = max(math.floor(math.log10(abs(value) or error)), place + 1)
     return f"{value / 10.0**power:.{power - place}f}({digits})e{power}"
@@ -93,6 +60,8 @@ def _cell(row: Row, name: str) -> str:
         return re.sub(r"\(.*\)", "", with_error(value, row["tau_err"]))
     if f"{name}_err" in row:
         return with_error(value, row[f"{name}_err"])
+    if name.endswith("_rel_err"):
+        return f"{value:.1e}"
     if name.endswith("_theory"):
         return f"{value:.4f}".rstrip("0").rstrip(".")
     return f"{value:g}" if isinstance(value, float) else str(value)
@@ -125,7 +94,7 @@ def sections(rows: list[Row]) -> list[Section]:
         if not members:
             continue
         labels = _labels(members)
-        shown = [name for name in topic.fields.split() if any(r[name] is not None for r in members)]
+        shown = [name for name in _names(topic) if any(r[name] is not None for r in members)]
         shown = [name for name in shown if name.removesuffix("_theory") in shown]
         header = labels + shown
         cells = [[_cell(row, name) for name in header] for row in members]
@@ -142,17 +111,15 @@ def sections(rows: list[Row]) -> list[Section]:
 
 def _comparison(rows: list[Row]) -> list[Section]:
     by_name = {row["run"]: row for row in rows}
-    members = [row for row in rows if row["method"] == "bins" and row["compared_with"]]
+    members = [row for row in rows if row["compared_with"] and not is_reference(row)]
     if not members:
         return []
     labels, cells = _labels(members), []
     for row in members:
         other = by_name[row["compared_with"]]
-        for name in COMPARED:
-            gap = separation(row, other, name)
-            if gap is not None and (name != "growth_rate" or row["mu"] == 0):
-                verdict = "agree" if gap <= AGREEMENT else "DISAGREE"
-                values = [_cell(row, name), _cell(other, name), f"{gap:.1f}", verdict]
-                cells.append([*(_cell(row, label) for label in labels), name, *values])
-    header = [*labels, "field", "bins", "laplace", "bars apart", "verdict"]
+        for name, gap in gaps(row, other).items():
+            verdict = "agree" if gap <= AGREEMENT else "DISAGREE"
+            values = [_cell(row, name), _cell(other, name), f"{gap:.1f}", verdict]
+            cells.append([*(_cell(row, label) for label in labels), name, *values])
+    header = [*labels, "field", row["method"], other["method"], "bars apart", "verdict"]
     return [Section("The two methods side by side", header, cells, len(labels) + 1, [])]

@@ -7,23 +7,16 @@ import re
 import textwrap
 from collections.abc import Callable, Iterator
 
-from coagsurvey.analysis.fields import COLUMNS, Row
-from coagsurvey.tables.cells import ABSENT, Section, sections
+from coagsurvey.analysis import fields
+from coagsurvey.analysis.field import Row
+from coagsurvey.tables.cells import ABSENT, COLUMNS, Section, sections
 
 WIDTH = 100
 _LONGEST_LABEL = 20  # a longer kernel or run name is spelt out below its table
-_HEADINGS = {"sigma_from_tau": "lam+1-tau", "bins_per_decade": "N_bd"}
-_SYMBOLS = {
-    **{name: rf"$\{name}$" for name in ("mu", "nu", "tau", "sigma", "theta")},
-    **{name: f"${name}$" for name in ("K", "z", "a")},
-    "sigma_from_tau": r"$\lambda+1-\tau$",
-    "t0": "$t_0$",
-    "x_peak": r"$x_\mathrm{peak}$",
-    "osc_damping": r"$\alpha$",
-    "osc_frequency": "$B$",
-    "t_crit": r"$t_\mathrm{crit}$",
-    "n_min": r"$n_\mathrm{min}$",
-}
+_HEADINGS = {"bins_per_decade": "N_bd"}
+_HEADINGS |= {name: column.heading for name, column in COLUMNS.items() if column.heading}
+_SYMBOLS = {"mu": r"$\mu$", "nu": r"$\nu$", "n_min": r"$n_\mathrm{min}$"}
+_SYMBOLS |= {name: f"${column.latex}$" for name, column in COLUMNS.items() if column.latex}
 _LATEX_TEXT = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}
@@ -103,8 +96,8 @@ def _latex_cell(cell: str) -> str:
 def as_csv(rows: list[Row]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(COLUMNS)
-    writer.writerows([_csv_cell(row[name]) for name in COLUMNS] for row in rows)
+    writer.writerow(fields.COLUMNS)
+    writer.writerows([_csv_cell(row[name]) for name in fields.COLUMNS] for row in rows)
     return text.getvalue()
 
 

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from coagsurvey import stops
-from coagsurvey.case import Case, as_fraction, kernel_label
+from coagsurvey.core import stops
+from coagsurvey.core.words import as_fraction, kernel_label
+from coagsurvey.methods.case import Case
 
 if TYPE_CHECKING:
     from coagsurvey.store.survey import Survey
@@ -15,11 +16,12 @@ _SHOWN = ("method", "bins_per_decade", "decades", "n_min", "delta_m", "t_end")
 def case_lines(cases: list[Case]) -> Iterator[str]:
     width = max((len(case.name) for case in cases), default=0)
     for case in cases:
-        words = [f"mu={as_fraction(case.mu)}", f"nu={as_fraction(case.nu)}"]
-        if case.kernel != "power":
-            words.append(f"kernel={kernel_label(case.kernel, dict(case.params))}")
-        words += [f"{key}={value}" for key in _SHOWN if (value := getattr(case, key)) is not None]
-        yield f"{case.name:{width}}  {case.regime:13}  {' '.join(words)}"
+        record = case.record
+        words = [f"mu={as_fraction(record['mu'])}", f"nu={as_fraction(record['nu'])}"]
+        if record["kernel"] != "power":
+            words.append(f"kernel={kernel_label(record['kernel'], record['params'])}")
+        words += [f"{key}={value}" for key in _SHOWN if (value := record.get(key)) is not None]
+        yield f"{case.name:{width}}  {case.problem.regime:13}  {' '.join(words)}"
 
 
 def status_lines(survey: "Survey", with_done: bool = True) -> Iterator[str]:
@@ -32,6 +34,9 @@ def status_lines(survey: "Survey", with_done: bool = True) -> Iterator[str]:
             if name in survey.stored:
                 reason = survey.stored[name].stop_reason
                 why = f"{reason}: {stops.MEANING.get(reason, 'unknown to this version')}"
+                if flaw := survey.stored[name].flaw:
+                    why += f". Outdated: {flaw.reason}"
             yield f"{state:8}{name:{width}}  {why}".rstrip()
     waiting = sum(entry.file != survey.parts.output for entry in survey.stored.values())
-    yield survey.tally() + (f"; {waiting} not yet merged" if waiting else "")
+    outdated = f"; {len(survey.outdated)} outdated (run --redo)" if survey.outdated else ""
+    yield survey.tally() + (f"; {waiting} not yet merged" if waiting else "") + outdated

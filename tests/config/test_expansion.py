@@ -20,13 +20,13 @@ def read(tmp_path):
 
 
 def pairs(cases):
-    return [(case.mu, case.nu) for case in cases]
+    return [case.problem.exponents[:2] for case in cases]
 
 
 def test_lists_and_ranges_multiply_in_exact_fractions(read):
     cases = read("mu: [0, 1/3]\nnu: {from: 2/3, to: 1, step: 1/6}")
     assert pairs(cases) == [(mu, nu) for mu in (0, 1 / 3) for nu in (2 / 3, 5 / 6, 1)]
-    assert [case.regime for case in cases][2:4] == ["borderline", "borderline"]
+    assert [case.problem.regime for case in cases][2:4] == ["borderline", "borderline"]
 
 
 def test_pairs_are_ordered_and_run_once(read):
@@ -35,14 +35,14 @@ def test_pairs_are_ordered_and_run_once(read):
 
 def test_set_wins_over_cases_which_win_over_the_top(read):
     text = "decades: 5\nnu: 1\ncases:\n- {mu: 0}\n- {mu: 1, decades: 6}"
-    assert [case.decades for case in read(text)] == [5, 6]
-    assert [case.decades for case in read(text, "decades=[7, 8]")] == [7, 8, 7, 8]
+    assert [case.numerics.decades for case in read(text)] == [5, 6]
+    assert [case.numerics.decades for case in read(text, "decades=[7, 8]")] == [7, 8, 7, 8]
 
 
 def test_params_are_axes_and_merge_by_name(read):
     text = "kernel: (i^a + j^a)^b\nparams: {a: [1/3, 0.4], b: 3}"
-    assert [case.nu for case in read(text)] == [1, 1.2]
-    assert [case.nu for case in read(text, "params.b=1")] == [1 / 3, 0.4]
+    assert [case.record["nu"] for case in read(text)] == [1, 1.2]
+    assert [case.record["nu"] for case in read(text, "params.b=1")] == [1 / 3, 0.4]
 
 
 def test_anchors_and_merges(read):
@@ -63,12 +63,12 @@ def test_name_depends_on_what_affects_the_result_and_nothing_else(read):
 
 def test_default_n_min_falls_on_a_longer_grid_unless_nu_is_above_1(read):
     cases = read("mu: 1\nnu: [1, 2]\ndecades: [10, 35]")
-    assert [case.n_min for case in cases] == [1e-30, 1e-62, 1e-30, 1e-30]
+    assert [case.numerics.n_min for case in cases] == [1e-30, 1e-62, 1e-30, 1e-30]
 
 
 def test_rounded_decimals_are_taken_as_typed_with_a_warning(read, caplog):
     (case,) = read("mu: 1/3\nnu: 0.6667")
-    assert (case.nu, case.regime) == (0.6667, "gelling")
+    assert (case.record["nu"], case.problem.regime) == (0.6667, "gelling")
     assert "a hair from 1" in caplog.text
 
 
@@ -110,4 +110,6 @@ def test_any_grid_gives_its_distinct_ordered_pairs(tmp_path_factory, mus, nus):
 def test_any_range_includes_both_ends(tmp_path_factory, low, step, count):
     path = tmp_path_factory.mktemp("range") / "c.yaml"
     path.write_text(f"mu: -3\nnu: {{from: {low}, to: {low + count * step}, step: {step}}}")
-    assert [c.nu for c in read_config(path)] == [float(low + k * step) for k in range(count + 1)]
+    assert [c.record["nu"] for c in read_config(path)] == [
+        float(low + k * step) for k in range(count + 1)
+    ]

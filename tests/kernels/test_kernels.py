@@ -36,21 +36,21 @@ def gravity(cross_section, velocities, beta):
     ],
 )
 def test_normalised_with_measured_exponents(built, mu, nu, at_1_and_8):
-    assert (built.mu, built.nu, built.scaling_mass) == (mu, nu, 1)
-    values = Kernel.of(built)(np.ones(2), np.array([1.0, 8.0]))
+    assert built.problem.exponents == (mu, nu, 1)
+    values = Kernel(built.problem.kernel)(np.ones(2), np.array([1.0, 8.0]))
     assert values == pytest.approx([1, at_1_and_8], rel=1e-14)
 
 
 def test_exponents_survive_cancellation_far_beyond_the_grid():
     built = case_from_keywords({"kernel": "i*j / ((i+j)^1.5 - i^1.5 - j^1.5)", "decades": 6})
-    assert (built.mu, built.nu) == (0, 0.5)
+    assert built.problem.exponents[:2] == (0, 0.5)
 
 
 def test_inhomogeneous_kernels_are_known_by_their_large_masses():
-    crossing = case("1 + i*j/1e6")
+    crossing = case("1 + i*j/1e6").problem.exponents
     assert (crossing.mu, crossing.nu) == (1, 1)
     assert 1e4 < crossing.scaling_mass < 1e7
-    assert case("log(1 + i*j)").scaling_mass > 1e30
+    assert case("log(1 + i*j)").problem.exponents.scaling_mass > 1e30
 
 
 @pytest.mark.parametrize(
@@ -61,7 +61,8 @@ def test_inhomogeneous_kernels_are_known_by_their_large_masses():
         ("10 - i - j", r"negative at \(i, j\) = \(1, 10\)"),
         ("-i - j", r"negative at \(i, j\) = \(1, 1\)"),
         ("exp(i + j)", r"not finite at \(i, j\) = \(1, 7\d\d"),
-        ("abs(i - j)", "cannot be normalised"),
+        ("abs(i - j)", "nothing would merge"),
+        ("(i + j) * exp(-(i + j)/100)", "needs a t_end"),
         ("9^9^9^9 * i * j", "not finite"),
         ("__import__('os').system('true')", "not allowed"),
         ("i.real * j.real", "not allowed"),

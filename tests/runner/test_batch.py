@@ -95,7 +95,7 @@ def test_shards_partition_evenly_in_any_order():
     cases = read_config(CONFIGS / "fig1.yaml")
     shares = [schedule.shard(cases, index, 7) for index in range(1, 8)]
     assert sorted(case.name for share in shares for case in share) == sorted(c.name for c in cases)
-    loads = [sum(map(schedule.expected_cost, share)) for share in shares]
+    loads = [sum(case.cost for case in share) for share in shares]
     assert max(loads) < 1.05 * min(loads)
     assert schedule.shard(cases[::-1], 3, 7) == shares[2]
     assert schedule.shard(cases, 100, 100) == []

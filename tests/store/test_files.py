@@ -7,7 +7,7 @@ import xarray
 from helpers import ROOT, SMALL_RUNS, cli, rows_of
 
 import coagsurvey
-from coagsurvey.store.layout import DIMENSIONS
+from coagsurvey.core.solution import DATASETS
 
 FIXTURE = ROOT / "tests/fixtures/format1.h5"
 
@@ -30,7 +30,7 @@ def test_a_stored_run_is_the_solved_run(small_results):
     fresh = coagsurvey.solve(kernel="brownian-free", bins_per_decade=12, decades=4)
     (stored,) = [run for run in coagsurvey.load(small_results) if run.name == fresh.name]
     assert stored.settings == fresh.settings
-    assert all(np.array_equal(getattr(stored, name), getattr(fresh, name)) for name in DIMENSIONS)
+    assert all(np.array_equal(getattr(stored, name), getattr(fresh, name)) for name in DATASETS)
 
 
 def test_format_1_opens_whole():
@@ -62,7 +62,7 @@ def spoil(path, kind):
         h5py.File(path, "w").close()
     else:
         with h5py.File(path, "r+") as file:
-            file.attrs["format_version"] = 2
+            file.attrs["format_version"] = 99
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,52 @@
+"""What a user should hear of a run as soon as it is solved. Each text follows the run's name."""
+
+from coagsurvey.analysis.fields import FIELDS
+from coagsurvey.analysis.measure import Estimates, measure
+from coagsurvey.core import stops
+from coagsurvey.core.solution import Solution
+
+TOLERATED = 0.01  # the relative error of a last moment
+_MOMENTS = {"M0": "M_0", "M2": "M_2"}
+
+
+def cautions(run: Solution) -> list[str]:
+    t_end, why = run.settings["t_end"], stops.MEANING[run.stop_reason]
+    unreached = [t for t in run.settings["times"] if t > run.t[-1]]
+    if t_end is None:
+        if not unreached:
+            return []
+        return [f"stopped before the output {_times(unreached)}, as {why}; set t_end to go on"]
+    if run.stop_reason == stops.OUTGROWN:
+        dropped = f" and the output {_times(unreached)}" if unreached else ""
+        return [f"stopped at t = {run.t[-1]:.4g}, before t_end{dropped}, as {why}"]
+    found, withheld = measure(run, [FIELDS[name] for name in _MOMENTS])
+    if warning := resolution_warning(found):
+        return [warning]
+    if withheld and not _has_gelled(run):
+        return [f"has no error bar for {_MOMENTS[name]}: {why}" for name, why in withheld.items()]
+    return []
+
+
+def resolution_warning(found: Estimates) -> str | None:
+    errors = {name: found[name].error / found[name].value for name in _MOMENTS if name in found}
+    wide = [
+        f"{_MOMENTS[name]} by {error:.1%}" for name, error in errors.items() if error > TOLERATED
+    ]
+    if not wide:
+        return None
+    by_bins = any(2 * abs(found[name].grid_shift) > found[name].error for name in errors)
+    advice = "bins_per_decade" if by_bins else "decades, or bins_per_decade"
+    return (
+        f"depends on its resolution: at t_end it may be off in {' and '.join(wide)}; raise {advice}"
+    )
+
+
+def _has_gelled(run: Solution) -> bool:
+    """A true gel hardly depends on where the grid ends."""
+    gel = run.gel_mass[-1]
+    return run.check is not None and bool(abs(run.check.gel_mass[-1] - gel) < TOLERATED * gel)
+
+
+def _times(times: list[float]) -> str:
+    shown = ", ".join(f"{t:g}" for t in times[:5]) + (", ..." if len(times) > 5 else "")
+    return f"time{'s' * (len(times) > 1)} {shown}"

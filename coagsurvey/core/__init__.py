@@ -1,0 +1,1 @@
+"""What every other package shares: the grid, a run's results, limits, errors and words."""

@@ -1,0 +1,33 @@
+"""A kernel as a run records it. Nothing here needs NumPy."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from coagsurvey.core.regime import regime_of
+
+Params = tuple[tuple[str, float | str], ...]
+Function = Callable[..., Any]
+
+
+class Exponents(NamedTuple):
+    """A ~ i^mu j^nu for i << j, at large masses. Both are NaN where that cannot be measured."""
+
+    mu: float
+    nu: float
+    # The mass above which the kernel is homogeneous: 1 if it is so throughout, inf if never.
+    scaling_mass: float
+
+    @property
+    def regime(self) -> str:
+        return regime_of(self.mu, self.nu)
+
+    @property
+    def degree(self) -> float | None:
+        """lambda, if the kernel is homogeneous."""
+        return self.mu + self.nu if self.scaling_mass == 1 else None
+
+
+class KernelSpec(NamedTuple):
+    form: str | Function  # a name, a formula or a Python function
+    params: Params
+    normalize: bool = True

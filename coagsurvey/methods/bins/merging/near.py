@@ -1,0 +1,158 @@
+"""Mergers of comparable masses: within the linear bins, across the junction, and near pairs."""
+
+from coagsurvey.core.arrays import Array, Indices
+from coagsurvey.methods.bins.merging.pairs import (
+    CUT,
+    CUT_RATE,
+    CUT_TILT,
+    HEAVY_MEAN,
+    HEAVY_SLOPE,
+    LIGHT_MEAN,
+    LIGHT_SLOPE,
+    RECORD,
+    JunctionPairs,
+    LinearPairs,
+    NearPairs,
+)
+from coagsurvey.methods.bins.stage import Flows, Profile, Stage
+from coagsurvey.methods.compiled.elementary import GENTLE, exprel, exprel_gentle
+from coagsurvey.methods.compiled.jit import jit_inline
+from coagsurvey.methods.compiled.lanes import LANES, Lanes, least, load, spread, store, total
+from coagsurvey.methods.compiled.routine import Routine, unpack
+
+
+@jit_inline
+def _add(array: Array, index: int, value: Lanes) -> None:
+    store(array, index, load(array, index) + value)
+
+
+@jit_inline
+def _passing(table: Array, record: int, tilt: Lanes, gentle: bool) -> Lanes:
+    """The flow into the upper target, per unit of density at the heavy bin's upper edge."""
+    x = load(table, record + CUT) * (-1 * tilt - load(table, record + CUT_TILT))
+    return load(table, record + CUT_RATE) * (exprel_gentle(x) if gentle else exprel(x))
+
+
+def _add_linear_pairs(data: int, shared: int) -> int:
+    """The discrete equation itself. Each pair is met twice, once in each order."""
+    pairs, (bins, _, active, profile, flows) = unpack(LinearPairs, data), unpack(Stage, shared)
+    first, last = active[0], active[1]
+    linear, row = pairs.kernel.shape
+    last, products = min(last, linear), flows.scratch[0]
+    for k in range(2 * last + LANES):
+        products[k] = 0.0
+    for i in range(first, last):
+        merged = spread(0.0)
+        for j in range(0, last, LANES):
+            rate = profile.number[i] * load(pairs.kernel, i * row + j) * load(profile.number, j)
+            _add(products, i + j + 1, rate)
+            merged += rate
+        flows.loss[i] += bins.mass[i] * total(merged)
+    for k in range(2 * first + 1, 2 * last):
+        mass = 0.5 * (k + 1) * bins.mass[0] * products[k]
+        flows.gain[pairs.target[k]] += mass * (1 - pairs.spill[k])
+        flows.spill[pairs.target[k]] += mass * pairs.spill[k]
+    return 0
+
+
+def _add_junction_pairs(data: int, shared: int) -> int:
+    """Linear bins with the first logarithmic ones, where each pair has its own targets."""
+    pairs, (_, _, active, profile, flows) = unpack(JunctionPairs, data), unpack(Stage, shared)
+    first, last = active[0], active[1]
+    rows, linear = pairs.target.shape
+    table, lower, upper = pairs.table, flows.scratch[0], flows.scratch[1]
+    for j in range(linear, min(last, linear + rows) if first < linear else 0):
+        tilt, centroid, edge = profile.tilt[j], profile.centroid[j], profile.at_edge[j]
+        lightest, loss = max(pairs.lightest[j], first), spread(0.0)
+        for i in range(lightest // LANES * LANES, linear, LANES):
+            record = ((j - linear) * table.shape[1] + i // LANES) * RECORD
+            rate = load(profile.number, i) * profile.content[j]
+            heavy = load(table, record + HEAVY_MEAN) + load(table, record + HEAVY_SLOPE) * centroid
+            light = load(table, record + LIGHT_MEAN) + load(table, record + LIGHT_SLOPE) * centroid
+            passing = edge * _passing(table, record, spread(tilt), abs(tilt) < GENTLE)
+            passing = least(passing, heavy + light)
+            loss += rate * heavy
+            _add(flows.loss, i, rate * light)
+            store(lower, i, rate * (heavy + light - passing))
+            store(upper, i, rate * passing)
+        flows.loss[j] += total(loss)
+        _scatter(pairs.target[j - linear, lightest:], lower[lightest:], upper[lightest:], flows)
+    return 0
+
+
+@jit_inline
+def _scatter(target: Indices, lower: Array, upper: Array, flows: Flows) -> None:
+    gain = spill = 0.0
+    for i in range(target.size):
+        gain, spill = gain + lower[i], spill + upper[i]
+        if i + 1 == target.size or target[i + 1] != target[i]:
+            flows.gain[target[i]] += gain
+            flows.spill[target[i]] += spill
+            gain = spill = 0.0
+
+
+def _add_near_pairs(data: int, shared: int) -> int:
+    """Pairs of logarithmic bins, whose targets and cuts depend on the offset j - i alone."""
+    pairs, (bins, _, active, profile, flows) = unpack(NearPairs, data), unpack(Stage, shared)
+    first, last = max(active[0], bins.linear), active[1]
+    # Copies that are zero outside the bins first to last - 1, so that whole blocks can be taken.
+    # `number` is shifted by one block, as offsets reach below bin 0.
+    number, weight, moment = flows.scratch[0], flows.scratch[1], flows.scratch[2]
+    for k in range(0, last + pairs.start[-1] + 2 * LANES, LANES):
+        for array in (number, weight, moment):
+            store(array, k, spread(0.0))
+    for k in range(max(first, 0), last):
+        number[k + LANES] = profile.number[k]
+        weight[k] = profile.content[k] * pairs.scale[k]
+        moment[k] = weight[k] * profile.centroid[k]
+    for j in range(first // LANES * LANES, last, LANES):
+        _add_heavy_block(pairs, profile, j, j + LANES - first, flows)
+        _add_light_block(pairs, j, last - j, flows)
+    return 0
+
+
+@jit_inline
+def _add_heavy_block(pairs: NearPairs, profile: Profile, j: int, reach: int, flows: Flows) -> None:
+    """The bins from j on as the heavier parents, with offsets below `reach`."""
+    table, number, weight = pairs.table, flows.scratch[0], load(flows.scratch[1], j)
+    tilt, centroid = load(profile.tilt, j), load(profile.centroid, j)
+    # Most of a spectrum is a gentle power law, for which a short polynomial does.
+    gentle = total(tilt * tilt) < GENTLE**2
+    block = j // LANES if table.shape[0] > 1 else 0
+    loss = lower = spread(0.0)
+    for group in range(pairs.start.size - 1):
+        heavy = heavy_slope = light = light_slope = passing = spread(0.0)
+        for offset in range(pairs.start[group], min(pairs.start[group + 1], reach)):
+            record = (block * table.shape[1] + offset) * RECORD
+            partners = load(number, LANES + j - offset)
+            heavy += partners * load(table, record + HEAVY_MEAN)
+            heavy_slope += partners * load(table, record + HEAVY_SLOPE)
+            light += partners * load(table, record + LIGHT_MEAN)
+            light_slope += partners * load(table, record + LIGHT_SLOPE)
+            passing += partners * _passing(table, record, tilt, gentle)
+        heavy += heavy_slope * centroid
+        products = heavy + light + light_slope * centroid
+        upper = least(passing * load(profile.at_edge, j), products)
+        # This group's upper target is the last group's lower one.
+        _add(flows.gain, j + pairs.top_shift + 1 - group, weight * (upper + lower))
+        loss, lower = loss + heavy, products - upper
+    _add(flows.gain, j + pairs.top_shift + 2 - pairs.start.size, weight * lower)
+    _add(flows.loss, j, weight * loss)
+
+
+@jit_inline
+def _add_light_block(pairs: NearPairs, i: int, reach: int, flows: Flows) -> None:
+    """The bins from i on as the lighter parents, with offsets below `reach`."""
+    table, weight, moment = pairs.light_table, flows.scratch[1], flows.scratch[2]
+    block = i // LANES if table.shape[0] > 1 else 0
+    mean = slope = spread(0.0)
+    for offset in range(min(table.shape[1], reach)):
+        record = (block * table.shape[1] + offset) * 2 * LANES
+        mean += load(weight, i + offset) * load(table, record)
+        slope += load(moment, i + offset) * load(table, record + LANES)
+    _add(flows.loss, i, load(flows.scratch[0], LANES + i) * (mean + slope))
+
+
+LINEAR = Routine("linear-pairs", _add_linear_pairs)
+JUNCTION = Routine("junction-pairs", _add_junction_pairs)
+NEAR = Routine("near-pairs", _add_near_pairs)

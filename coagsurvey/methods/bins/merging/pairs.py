@@ -1,0 +1,68 @@
+"""The tables of the mergers, grouped by the kind of pair."""
+
+from typing import NamedTuple
+
+from coagsurvey.core.arrays import Array, Cube, IndexMatrix, Indices, Matrix
+from coagsurvey.methods.compiled.lanes import LANES
+
+# Where each entry lies in the record of LANES near pairs. The first four are the mean over the
+# heavy bin, and the slope in u, of the rate at which each parent's bin loses mass. The products of
+# u > -CUT go to the upper of two target bins, at the rate CUT_RATE exp(CUT_TILT u).
+HEAVY_MEAN, HEAVY_SLOPE, LIGHT_MEAN, LIGHT_SLOPE, CUT_RATE, CUT_TILT, CUT, RECORD = range(
+    0, 8 * LANES, LANES
+)
+
+
+class LinearPairs(NamedTuple):
+    """Both parents in linear bins."""
+
+    kernel: Matrix  # (linear, linear)
+    target: Indices  # (2 linear): the lower of the two bins that take the product m = index + 1
+    spill: Array  # (2 linear): the share of its mass that the upper one takes
+
+
+class JunctionPairs(NamedTuple):
+    """A linear bin with one of the first logarithmic bins, which is narrower than its mass."""
+
+    lightest: Indices  # (bin): the first partner that is not far
+    target: IndexMatrix  # (heavy bin - linear, linear): the lower of the two targets
+    table: Cube  # (heavy bin - linear, block of linear bins, RECORD)
+
+
+class NearPairs(NamedTuple):
+    """Two logarithmic bins, j - offset and j, whose products all leave bin j.
+
+    A homogeneous kernel has one block in its tables, which serves for all.
+    """
+
+    top_shift: int  # offset 0 has the lower target j + top_shift
+    start: Indices  # the offsets from start[g] up to start[g + 1] have j + top_shift - g
+    scale: Array  # (bin): m^lambda for a homogeneous kernel, and 1 for any other
+    table: Cube  # (block of heavy bins, offset, RECORD)
+    light_table: Cube  # (block of light bins, offset, 2 LANES): LIGHT_MEAN and LIGHT_SLOPE again
+
+
+class FarPowers(NamedTuple):
+    """A logarithmic bin j with the bins i whose mass is below its width, for a sum of c i^a j^b."""
+
+    below: Indices  # (bin): the bins i < below[j] are far from j
+    inverse_edge: Array  # (bin): 1 / upper edge
+    exponent: Array  # (term): b
+    light_factor: Matrix  # (term, bin): c m^a
+    heavy_factor: Matrix  # (term, bin): (upper edge)^(b - 1)
+
+
+class FarTable(NamedTuple):
+    """The same pairs for any other kernel: A / m at bin j's upper edge, and its mean over the bin.
+
+    The entries for bin i are at start[j, 0] + i in whole blocks up to `split`, and at
+    start[j, 1] + i from there on.
+    """
+
+    below: Indices
+    inverse_edge: Array
+    split: int
+    start: IndexMatrix  # (bin, 2)
+    row_scale: Array  # (bin): what row j is to be multiplied by
+    at_edge: Array
+    mean: Array

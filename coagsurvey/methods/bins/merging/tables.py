@@ -1,0 +1,187 @@
+"""Works out, once for each run, all that the rates need to know of the grid and the kernel."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from coagsurvey.core.arrays import Array, Indices, Mask
+from coagsurvey.core.errors import InputError
+from coagsurvey.core.grid import Grid
+from coagsurvey.kernels.kernel import Kernel
+from coagsurvey.kernels.named import Term as Power
+from coagsurvey.methods.bins.merging.far import FAR_POWERS, FAR_TABLE
+from coagsurvey.methods.bins.merging.near import JUNCTION, LINEAR, NEAR
+from coagsurvey.methods.bins.merging.pairs import (
+    FarPowers,
+    FarTable,
+    JunctionPairs,
+    LinearPairs,
+    NearPairs,
+)
+from coagsurvey.methods.bins.stage import Term
+from coagsurvey.methods.compiled.lanes import LANES, aligned, padded, round_up
+
+Rate = Callable[[Array, Array], Array]
+
+# Gauss-Legendre nodes and weights on [-1, 0]. An even number puts none on a bin's centre, where
+# kernels such as |i - j| have their kink.
+_ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+_NODES, _WEIGHTS = (_ROOTS[:, None] - 1) / 2, _WEIGHTS[:, None] / 2
+_SLOPE_WEIGHTS = 12 * _WEIGHTS * (_NODES + 0.5)
+_ROWS_AT_ONCE = 64  # bounds the temporary arrays of a tabulated kernel
+
+
+def merging_terms(grid: Grid, kernel: Kernel, degree: float | None, smooth: bool) -> list[Term]:
+    """`degree` is lambda for a homogeneous kernel. `smooth` selects the paper's scheme."""
+
+    def rate(i: Array, j: Array) -> Array:
+        try:
+            return kernel(i, j)
+        except InputError:  # perhaps only in the first bin, below the lightest particle
+            return kernel(np.maximum(i, grid.unit), np.maximum(j, grid.unit))
+
+    far_count = np.searchsorted(grid.mass, grid.width, side="right")
+    far_count[: grid.linear] = 0
+    terms = []
+    if grid.linear:
+        terms.append(Term(LINEAR, _linear_pairs(grid, rate, smooth)))
+        terms.append(Term(JUNCTION, _junction_pairs(grid, rate, far_count)))
+    terms.append(Term(NEAR, _near_pairs(grid, rate, far_count, degree)))
+    if kernel.terms:
+        return [*terms, Term(FAR_POWERS, _far_powers(grid, kernel.terms, far_count))]
+    return [*terms, Term(FAR_TABLE, _far_table(grid, rate, far_count, degree))]
+
+
+def _linear_pairs(grid: Grid, kernel: Rate, smooth: bool) -> LinearPairs:
+    mass, products = grid.mass[: grid.linear], np.arange(1.0, 2 * grid.linear + 1)
+    target, spill = (_spread_products if smooth else _shared_products)(grid, products)
+    return LinearPairs(aligned(kernel(mass[:, None], mass[None, :])), target, spill)
+
+
+def _spread_products(grid: Grid, products: Array) -> tuple[Indices, Array]:
+    """Each over [m - 1/2, m + 1/2]. Dropped whole into a bin, they would ripple the spectrum."""
+    edges = grid.edges / grid.unit
+    edges[: grid.linear + 1] = np.arange(grid.linear + 1) + 0.5
+    target = np.searchsorted(edges, products - 0.5, side="right") - 1
+    beyond = np.clip(products + 0.5 - edges[target + 1], 0, 1)
+    # The spread's mass density goes as m^(1/2). The best power is 1 for a flat spectrum and near 0
+    # for the steepest, and either end would double the ripple at the other.
+    return target, beyond * (1 + (1 - beyond) / (4 * products))
+
+
+def _shared_products(grid: Grid, products: Array) -> tuple[Indices, Array]:
+    """Each between two bins, so that even a lone size keeps its mean of ln m."""
+    centres = np.sqrt(grid.edges[1:] * grid.edges[:-1]) / grid.unit
+    centres[: grid.linear] = products[: grid.linear]
+    place = np.interp(np.log(products), np.log(centres), np.arange(centres.size))
+    target = np.floor(place + 1e-9).astype(np.int64)
+    return target, np.maximum(place - target, 0)
+
+
+def _place_products(grid: Grid, light: Indices, heavy: Indices) -> tuple[Indices, Array]:
+    """The lower target of each near pair, and the width in u of the part that goes one higher."""
+    mass, top = grid.mass[light], grid.edges[heavy + 1]
+    target = np.searchsorted(grid.edges, grid.edges[heavy] + mass, side="right") - 1
+    overshoot = mass - (grid.edges[target + 1] - top)
+    return target, np.clip(-np.log1p(-overshoot / top) / grid.spacing, 0, 1)
+
+
+def _records(grid: Grid, kernel: Rate, light: Indices, heavy: Indices, near: Mask) -> Array:
+    """(..., 7, LANES): the entries that pairs.py names, for pairs of shape (..., LANES).
+
+    They are per light particle and per unit of heavy mass, and zero where `near` is false.
+    """
+    light, heavy, near = np.broadcast_arrays(light, heavy, near)
+    light, heavy = light[near], heavy[near]
+    cut = _place_products(grid, light, heavy)[1]
+    mass, top = grid.mass[light], grid.edges[heavy + 1]
+    half = np.where(light == heavy, 0.5, 1.0)
+    partner = top * np.exp(grid.spacing * _NODES)
+    heavy_loss = half * kernel(mass, partner)
+    light_loss = heavy_loss * mass / partner
+    partner = top * np.exp(grid.spacing * cut * _NODES)
+    passing = half * kernel(mass, partner) * (1 + mass / partner)
+    # The exponential with the same mean and centroid as `passing`.
+    mean = _average(passing)
+    rise = np.clip(_slope(passing) / np.maximum(mean, 1e-300), -cut, cut)
+    rate = cut * mean / _average(np.exp(rise * _NODES))
+    losses = [part(loss) for loss in (heavy_loss, light_loss) for part in (_average, _slope)]
+    records = np.zeros((7, *near.shape))
+    records[:, near] = [*losses, rate, rise / np.maximum(cut, 1e-6), cut]
+    return np.moveaxis(records, 0, -2)
+
+
+def _average(samples: Array) -> Array:
+    return np.asarray((samples * _WEIGHTS).sum(axis=0))
+
+
+def _slope(samples: Array) -> Array:
+    return np.asarray((samples * _SLOPE_WEIGHTS).sum(axis=0))
+
+
+def _flat(records: Array) -> Array:
+    return aligned(records.reshape(*records.shape[:-2], records.shape[-2] * LANES))
+
+
+def _junction_pairs(grid: Grid, kernel: Rate, far_count: Indices) -> JunctionPairs:
+    linear = grid.linear
+    heavy = np.arange(linear, np.searchsorted(far_count, linear))[:, None]
+    target = _place_products(grid, np.arange(linear), heavy)[0]
+    light, heavy = np.arange(round_up(linear)).reshape(-1, LANES), heavy[:, :, None]
+    near = (far_count[heavy] <= light) & (light < linear)
+    return JunctionPairs(far_count, target, _flat(_records(grid, kernel, light, heavy, near)))
+
+
+def _near_pairs(grid: Grid, kernel: Rate, far_count: Indices, degree: float | None) -> NearPairs:
+    top = grid.size - 1
+    offsets = np.arange(top + 1 - max(far_count[top], grid.linear))
+    shift = _place_products(grid, top - offsets, np.array([top]))[0] - top
+    start = np.searchsorted(-shift, np.arange(-shift[0], -shift[-1] + 2))
+    offset = offsets[None, :, None]
+    if degree is not None:
+        records = _records(grid, kernel, top - offset, np.full(LANES, top), np.array(True))
+        records[:, :, :5] /= grid.mass[top] ** degree
+        light_records = records[:, :, 2:4]
+    else:
+        bins = np.arange(round_up(grid.size)).reshape(-1, 1, LANES)
+        near = (bins - offset >= grid.linear) & (bins <= top)
+        records = _records(grid, kernel, bins - offset, bins, near)
+        heavy = np.minimum(bins + offset, top)
+        light_records = np.stack(
+            [records[heavy // LANES, offset, entry, heavy % LANES] for entry in (2, 3)], axis=-2
+        )
+    scale = grid.mass ** (degree or 0.0)
+    return NearPairs(int(shift[0]), start, scale, _flat(records), _flat(light_records))
+
+
+def _far_powers(grid: Grid, powers: list[Power], count: Indices) -> FarPowers:
+    top = grid.edges[1 : grid.size + 1]
+    c, a, b = np.array(powers, dtype=float).reshape(-1, 3).T[:, :, None]
+    return FarPowers(count, 1 / top, b.flatten(), c * grid.mass**a, top ** (b - 1))
+
+
+def _far_table(grid: Grid, kernel: Rate, count: Indices, degree: float | None) -> FarTable:
+    top = grid.edges[1 : grid.size + 1]
+    # Between logarithmic bins, a homogeneous kernel's rows are all the last one, shifted.
+    bins = np.arange(grid.size)
+    split = round_up(grid.size if degree is None else grid.linear)
+    lengths = np.minimum(-(-count // LANES) * LANES, split)
+    lengths[-1] = round_up(grid.size) + LANES
+    own = np.concatenate([[0], np.cumsum(lengths)])
+    start = np.column_stack([own[:-1], own[-2] + bins[::-1]])
+    row_scale = np.ones(grid.size) if degree is None else (top / top[-1]) ** (degree - 1)
+    table = padded(2, own[-1])
+    for rows in np.split(bins, [*range(_ROWS_AT_ONCE, grid.size - 1, _ROWS_AT_ONCE), -1]):
+        light = np.arange(min(lengths[rows].max(), grid.size))
+        far = light < np.minimum(count, lengths)[rows, None]
+        values = _across_bins(grid, kernel, light, rows) / row_scale[rows, None]
+        table[:, (own[rows, None] + light)[far]] = values[:, far]
+    return FarTable(count, 1 / top, split, start, row_scale, *table)
+
+
+def _across_bins(grid: Grid, kernel: Rate, light: Indices, heavy: Indices) -> Array:
+    """(2, heavy, light): A / m at each heavy bin's upper edge, and its mean by Simpson's rule."""
+    edges = np.maximum(grid.edges[heavy[0] : heavy[-1] + 2, None], grid.unit)
+    middles = np.sqrt(edges[1:] * edges[:-1])
+    at_edges, at_middles = (kernel(grid.mass[light], heavy) / heavy for heavy in (edges, middles))
+    return np.array([at_edges[1:], (at_edges[:-1] + 4 * at_middles + at_edges[1:]) / 6])

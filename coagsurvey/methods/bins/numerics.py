@@ -1,0 +1,78 @@
+"""The bins' own settings."""
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+from coagsurvey.core import limits
+from coagsurvey.core.regime import INSTANTANEOUS
+from coagsurvey.problem.problem import Problem
+from coagsurvey.settings import keys
+from coagsurvey.settings.choice import Choice
+
+if TYPE_CHECKING:
+    from coagsurvey.core.grid import Grid
+
+RTOL_DEPLETING = 1e-5  # for mu < 0, where `a` is read far down the light flank
+_COARSEST_HALVED = 10  # a grid with fewer bins a decade is checked against a finer one
+
+
+class Adaptive(NamedTuple):
+    rtol: float
+
+
+class PapersRule(NamedTuple):
+    delta_m: float
+
+
+class BinsNumerics(NamedTuple):
+    per_decade: int
+    decades: int
+    n_min: float
+    stepper: Adaptive | PapersRule
+
+    def grid(self, problem: Problem) -> "Grid":
+        from coagsurvey.core.grid import Grid  # imports NumPy
+
+        return Grid.for_sizes(problem.start.masses, self.per_decade, self.decades)
+
+    def for_check(self, problem: Problem) -> "BinsNumerics":
+        """Half the bins, and a step error that is larger in the same proportion."""
+        halve = self.per_decade >= _COARSEST_HALVED
+        bins = self.per_decade // 2 if halve else self.per_decade * 2
+        ratio = self.per_decade / bins
+        if isinstance(self.stepper, PapersRule):
+            return self._replace(per_decade=bins, stepper=PapersRule(self.stepper.delta_m * ratio))
+        # Long steps make t_crit late and wide bins make it early, so one would hide the other.
+        looser = 1 if problem.regime == INSTANTANEOUS else ratio**2
+        return self._replace(per_decade=bins, stepper=Adaptive(self.stepper.rtol * looser))
+
+
+def read_numerics(choice: Choice, problem: Problem) -> BinsNumerics:
+    per_decade, decades = choice.get(keys.BINS_PER_DECADE), choice.get(keys.DECADES)
+    if decades > limits.DECADES or per_decade * (decades + 1) > limits.BINS:
+        raise choice.error(
+            f"{decades} decades at {per_decade} bins_per_decade is over the limit of "
+            f"{limits.DECADES} decades or {limits.BINS:,} bins",
+            keys.DECADES,
+            keys.BINS_PER_DECADE,
+        )
+    runaway = problem.regime == INSTANTANEOUS
+    n_min = choice.get(keys.N_MIN) if runaway else _n_min(choice, problem, decades)
+    if choice.get(keys.STEPPER) == "paper":
+        return BinsNumerics(per_decade, decades, n_min, PapersRule(choice.get(keys.DELTA_M)))
+    depleting = problem.exponents.mu < 0 and not runaway
+    rtol = choice.get(keys.RTOL, RTOL_DEPLETING if depleting else None)
+    return BinsNumerics(per_decade, decades, n_min, Adaptive(rtol))
+
+
+def _n_min(choice: Choice, problem: Problem, decades: int) -> float:
+    """For nu <= 1, where the default is meant to cut nothing off."""
+    # The number in a bin falls by at most 1.5 decades a decade (tau = 5/2); this falls by 2.
+    power = round(math.log10(keys.N_MIN.default)) - 2 * max(decades - keys.DECADES.default, 0)
+    rarity = math.floor(math.log10(min(1, *(number for _, number in problem.start.sizes))))
+    usual, fitted = float(f"1e{power}"), float(f"1e{max(power + rarity, -250)}")
+    n_min = choice.get(keys.N_MIN, fitted)
+    if usual != fitted and n_min in (usual, fitted):
+        # In the name, the default stands as it does for monomers: stored runs were named so.
+        choice.named_as[keys.N_MIN.name] = usual if n_min == fitted else f"{usual} as given"
+    return n_min

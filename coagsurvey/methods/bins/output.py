@@ -1,0 +1,67 @@
+"""Turns the masses in the bins into the spectrum and its moments."""
+
+import numpy as np
+
+from coagsurvey.core.arrays import Array, Mask
+from coagsurvey.core.grid import Grid
+from coagsurvey.methods.bins.system import Snapshot
+
+_ROWS_AT_ONCE = 16  # few enough to skip most of the empty bins, and to stay in the cache
+# Where the tilt changes by more than this from bin to bin, beyond what an exponential tail does,
+# the grid does not resolve the spectrum, and n is the bin's mean in place of its central value.
+_ROUGH = 0.25
+
+
+def describe(grid: Grid, snapshots: list[Snapshot], orders: tuple[float, ...]) -> dict[str, Array]:
+    """The arrays of a Solution. Each bin's power law is integrated, and read at the centre."""
+    linear, h, order = grid.linear, grid.spacing, np.array(orders)
+    top = grid.edges[linear + 1 : grid.size + 1]
+    centre = np.log(grid.mass[-1] / top[-1]) / h
+    weights = np.concatenate([grid.mass[:linear], top]) ** (order[:, None] - 1)
+    n, number, in_bins = np.zeros((3, len(snapshots), grid.size))
+    moments = np.empty((len(snapshots), order.size))
+    for first in range(0, len(snapshots), _ROWS_AT_ONCE):
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        in_bins[rows] = [snapshot.state[:-1] for snapshot in snapshots[rows]]
+        end = max(int(np.flatnonzero(in_bins[rows].any(axis=0)).max(initial=0)) + 1, linear)
+        content = in_bins[rows, :end]
+        tilt = np.array([snapshot.tilt[linear:end] for snapshot in snapshots[rows]])
+        mean = _mean_exponential(tilt)
+        n[rows, :end] = content / (grid.mass * grid.width)[:end]
+        central = np.exp(tilt * centre) * (grid.width[-1] / (grid.mass[-1] * h)) / mean
+        n[rows, linear:end] *= np.where(_is_rough(tilt, content[:, linear:], h), 1, central)
+        for column, power in enumerate(order - 1):
+            shares = weights[column, :end] * content
+            if power:
+                shares[:, linear:] *= _mean_exponential(tilt + power * h) / mean
+            moments[rows, column] = shares.sum(axis=1)
+            if power == -1:
+                number[rows, :end] = shares
+    return {
+        "t": np.array([snapshot.t for snapshot in snapshots]),
+        "mass": grid.mass,
+        "width": grid.width,
+        "edges": grid.edges[: grid.size + 1],
+        "order": order,
+        "n": n,
+        "bin_number": number,
+        "bin_mass": in_bins,
+        "m_star": moments[:, orders.index(3)] / moments[:, orders.index(2)],
+        "m_star_rate": np.array([snapshot.m_star_rate for snapshot in snapshots]),
+        "moments": moments,
+        "gel_mass": np.array([snapshot.state[-1] for snapshot in snapshots]),
+        "m_front": grid.mass[[snapshot.last - 1 for snapshot in snapshots]],
+    }
+
+
+def _is_rough(tilt: Array, content: Array, h: float) -> Mask:
+    """Only bins that hold a share of the mass count: far tails are steep, and stay as they are."""
+    change = np.abs(np.diff(tilt, axis=1, prepend=0, append=0))
+    change = np.maximum(change[:, 1:], change[:, :-1]) - 2 * h * np.abs(tilt)
+    return np.asarray((change > _ROUGH) & (content > 1e-4 * content.sum(axis=1, keepdims=True)))
+
+
+def _mean_exponential(slope: Array) -> Array:
+    """The mean of exp(slope u) over -1 < u < 0."""
+    safe = np.where(slope == 0, 1e-300, slope)
+    return -np.expm1(-safe) / safe

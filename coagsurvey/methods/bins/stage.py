@@ -1,0 +1,83 @@
+"""What every term of the rates sees, and the one interface of the terms.
+
+Within a logarithmic bin the coordinate u = ln(m / upper edge) / h runs from -1 to 0, and the
+paper's power law is a mass density proportional to exp(tilt u), with tilt = (q + 1) h.
+A block is LANES bins in a row, starting at a multiple of LANES.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from coagsurvey.core.arrays import Array, Indices, Matrix
+from coagsurvey.core.grid import Grid
+from coagsurvey.methods.compiled.lanes import aligned, padded
+from coagsurvey.methods.compiled.routine import Routine
+
+SERIES_TERMS = 7  # odd, so that the far pairs' series ends on a positive term
+
+
+class Bins(NamedTuple):
+    linear: int  # the number of linear bins
+    per_decade: int
+    spacing: float  # h
+    mass: Array  # (bin)
+    inverse_mass: Array  # (bin)
+    per_log: Array  # (bin): m / width, which turns a bin's mass into mass per unit ln m
+    tilt_scale: Array  # (bin): h / ln(m[k+1] / m[k-1])
+
+
+class Profile(NamedTuple):
+    """How the mass lies in each bin. Every array has the shape (bin), with room to spare."""
+
+    content: Array  # M, the mass in the bin
+    number: Array  # M / m
+    log_density: Array  # ln of the mass per unit ln m, of bin k at k + 1
+    tilt: Array
+    centroid: Array  # the mean of u + 1/2
+    at_edge: Array  # the power law's density in u at the upper edge, over its mean
+    bend: Array  # what the spectrum's own density there has beyond that
+
+
+class Flows(NamedTuple):
+    """Mass per unit time, and scratch space. The rows are as long as those of Profile."""
+
+    gain: Array
+    spill: Array  # gained by the next bin up
+    loss: Array
+    sums: Matrix  # (SERIES_TERMS, bin)
+    scratch: Matrix  # (3, bin)
+
+
+class Stage(NamedTuple):
+    bins: Bins
+    state: Array  # (bin + 1), with the gel last: the state at which the rates are wanted
+    active: Indices  # (2): the bins from active[0] up to active[1] react
+    profile: Profile
+    flows: Flows
+
+
+class Term(NamedTuple):
+    """`routine(data, stage)` adds to the stage's flows. The first term fills in its profile."""
+
+    routine: Routine
+    data: tuple[Any, ...]
+
+
+def empty_stage(grid: Grid) -> Stage:
+    mass, step = grid.mass, np.exp(grid.spacing)
+    beyond = np.concatenate([[mass[0] / (2 if grid.linear else step)], mass, [mass[-1] * step]])
+    bins = Bins(
+        linear=grid.linear,
+        per_decade=grid.per_decade,
+        spacing=grid.spacing,
+        mass=aligned(mass)[: grid.size],
+        inverse_mass=1 / mass,
+        per_log=mass / grid.width,
+        tilt_scale=grid.spacing / np.log(beyond[2:] / beyond[:-2]),
+    )
+    gain, spill, loss = padded(3, grid.room)
+    flows = Flows(gain, spill, loss, padded(SERIES_TERMS, grid.room), padded(3, grid.room))
+    profile = Profile(*padded(len(Profile._fields), grid.room))
+    state = padded(grid.size + 1)[: grid.size + 1]
+    return Stage(bins, state, np.zeros(2, np.int64), profile, flows)

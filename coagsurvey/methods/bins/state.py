@@ -1,0 +1,59 @@
+"""What the stepper carries from one call to the next."""
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from coagsurvey.core.arrays import Array, IndexMatrix
+from coagsurvey.methods.compiled.lanes import padded
+
+# Why `advance` returned.
+PAUSED, AT_TIME, AT_MASS, AT_FRONT, AT_GEL, STALLED = range(6)
+
+CONTROL = np.dtype(
+    [
+        # Settings.
+        ("rtol", "f8"),
+        ("delta_m", "f8"),  # positive for the paper's stepper
+        ("n_min", "f8"),
+        ("runaway", "?"),  # nu > 1: the front is held to a tight tolerance
+        # Where to return: at this time, ln m_*, number of active bins or mass of gel, or after so
+        # many tries.
+        ("until_t", "f8"),
+        ("until_log_m_star", "f8"),
+        ("until_last", "i8"),
+        ("until_gel", "f8"),
+        ("tries", "i8"),
+        # Progress. The time is t + t_carry, as steps can be far below the last digit of t.
+        ("t", "f8"),
+        ("t_carry", "f8"),
+        ("dt", "f8"),
+        ("last_error", "f8"),
+        ("log_m_star", "f8"),
+        ("m_star_rate", "f8"),
+        ("first", "i8"),
+        ("last", "i8"),
+        ("steps", "i8"),
+    ],
+    align=True,
+)
+
+FLUSH = 1e-280  # smaller masses become zero, as denormal numbers are slow
+
+
+class Work(NamedTuple):
+    """The state and the stepper's arrays, each of shape (bin + 1) with the gel last."""
+
+    state: Array
+    carry: Array  # what rounding has left out of `state`
+    rates: Array  # at `state`
+    trial_rates: Array  # at the stage's state
+    stage_rates: Array
+    change: Array
+    terms: IndexMatrix  # (term, 2): the addresses of its routine and its data
+    controls: Annotated[Array, CONTROL]  # (1)
+
+
+def empty_work(length: int, terms: IndexMatrix) -> Work:
+    arrays = {name: padded(length)[:length] for name in Work._fields[:-2]}
+    return Work(**arrays, terms=terms, controls=np.zeros(1, CONTROL))

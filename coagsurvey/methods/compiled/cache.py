@@ -1,0 +1,101 @@
+"""Keeps compiled code between processes.
+
+numba's own cache misses changes to callees in other files, can mix up two processes that save at
+once, raises on a damaged index and needs a writable folder. Here an entry is one file, named for
+the sources, the versions and the processor. It carries a checksum and is renamed into
+place. Anything wrong with it costs a compilation and nothing else.
+"""
+
+import contextlib
+import functools
+import hashlib
+import logging
+import os
+import pickle
+import re
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+import numpy as np
+from numba.core import compiler, serialize
+
+from coagsurvey.core.atomic import write_atomically
+
+_log = logging.getLogger(__name__)
+_DIGEST_BYTES = 32
+
+
+def load_or_compile(name: str, dispatcher: Any, signature: tuple[Any, ...]) -> None:
+    """Give the dispatcher its code for this signature."""
+    filename = f"{name}-{_fingerprint(dispatcher, signature)}.bin"
+    if any(_load(folder / filename, dispatcher) for folder in _folders()):
+        return
+    _announce()
+    dispatcher.compile(signature)
+    with contextlib.suppress(Exception):  # a numba that saves its code another way
+        payload = serialize.dumps(dispatcher.overloads[signature]._reduce())
+        for folder in _folders():
+            with contextlib.suppress(OSError):
+                folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+                write_atomically(folder / filename, hashlib.sha256(payload).digest() + payload)
+                return
+    _log.warning("The compiled code could not be saved: set COAGSURVEY_CACHE to a writable folder.")
+
+
+@functools.cache
+def _announce() -> None:
+    _log.info("Compiling the solver for this machine; later runs reuse it.")
+
+
+def _load(path: Path, dispatcher: Any) -> bool:
+    try:
+        with path.open("rb") as file:
+            # The entry is code, so one that another user could have planted is passed over.
+            if hasattr(os, "getuid") and os.fstat(file.fileno()).st_uid not in (0, os.getuid()):
+                return False
+            digest, payload = file.read(_DIGEST_BYTES), file.read()
+        if hashlib.sha256(payload).digest() != digest:
+            return False
+        result = compiler.CompileResult._rebuild(dispatcher.targetctx, *pickle.loads(payload))
+        dispatcher.add_overload(result)
+    except Exception:
+        return False
+    return True
+
+
+def _folders() -> Iterator[Path]:
+    """The places to try, best first."""
+    if chosen := os.environ.get("COAGSURVEY_CACHE"):
+        yield Path(chosen)
+        return
+    with contextlib.suppress(RuntimeError):  # no home
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "coagsurvey"
+    with contextlib.suppress(OSError):  # no temporary folder
+        user = os.getuid() if hasattr(os, "getuid") else "cache"
+        yield Path(tempfile.gettempdir()) / f"coagsurvey-{user}"
+
+
+def _fingerprint(dispatcher: Any, signature: tuple[Any, ...]) -> str:
+    versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
+    processor = dispatcher.targetctx.codegen().magic_tuple()
+    digest = hashlib.sha256(repr((versions, processor, str(signature))).encode())
+    modules = [dispatcher.py_func.__module__]
+    for module in modules:  # which grows by what each one imports
+        source, imported = _source(module)
+        digest.update(source)
+        modules += [name for name in imported if name not in modules]
+    return digest.hexdigest()[:24]
+
+
+@functools.cache
+def _source(module: str) -> tuple[bytes, list[str]]:
+    """A module's text, and the modules of this package from which it imports names."""
+    path = Path(__file__).parents[3].joinpath(*module.split(".")).with_suffix(".py")
+    source = path.read_bytes() if path.is_file() else b""
+    names = re.findall(rb"^from (coagsurvey\.\S+) import", source, flags=re.MULTILINE)
+    return source, [name.decode() for name in names]

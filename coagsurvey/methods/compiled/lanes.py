@@ -1,0 +1,146 @@
+"""Eight doubles that compiled code treats as one number.
+
+The compiler's own vectoriser cannot keep sums in registers across a short inner loop, and pays
+for alias checks and scalar remainders on every entry to one. With this type a loop reads like
+scalar code, works on LANES bins at once, and becomes whatever vector instructions the processor
+has. Loads and stores are unchecked: arrays come from `padded`, which leaves room at the end.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from coagsurvey.core.arrays import Array
+
+LANES = 8
+Lanes = Any  # for annotations: the type exists in compiled code only
+
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+
+
+def round_up(size: int) -> int:
+    return -(-size // LANES) * LANES
+
+
+def padded(*shape: int) -> Array:
+    """Zeros that start on a cache line, with the last axis rounded up to whole vectors."""
+    shape = (*shape[:-1], round_up(shape[-1]))
+    memory = np.zeros(math.prod(shape) + LANES)
+    skip = -memory.ctypes.data // 8 % LANES
+    return memory[skip : skip + math.prod(shape)].reshape(shape)
+
+
+def aligned(values: Array) -> Array:
+    """A copy in `padded` memory."""
+    copy = padded(*values.shape)
+    copy[..., : values.shape[-1]] = values
+    return copy
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_lanes = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, front_type: Any) -> None:
+        super().__init__(manager, front_type, _VECTOR)
+
+
+def _as_vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if kind == _lanes:
+        return value
+    scalar = context.cast(builder, value, kind, types.float64)
+    one = builder.insert_element(ir.Constant(_VECTOR, None), scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(one, one, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
+
+
+@intrinsic
+def load(_context: Any, array: Any, index: Any = None) -> Any:
+    """load(array, index): LANES elements of a contiguous array, from a flat index."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=8)
+
+    return _lanes(array, types.int64), generate
+
+
+@intrinsic
+def store(_context: Any, array: Any, index: Any, value: Any = None) -> Any:
+    """store(array, index, value): the reverse of `load`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
+
+    return types.void(array, types.int64, _lanes), generate
+
+
+@intrinsic
+def spread(_context: Any, value: Any = None) -> Any:
+    """spread(value): the same number in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _as_vector(context, builder, arguments[0], signature.args[0])
+
+    return _lanes(value), generate
+
+
+@intrinsic
+def total(_context: Any, value: Any = None) -> Any:
+    """total(value): the sum of the lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType(), _VECTOR])
+        name = f"llvm.vector.reduce.fadd.v{LANES}f64"
+        reduce = cgutils.get_or_insert_function(builder.module, kind, name)
+        return builder.call(reduce, [ir.DoubleType()(-0.0), arguments[0]], fastmath=("reassoc",))
+
+    return types.float64(_lanes), generate
+
+
+@intrinsic
+def least(_context: Any, one: Any, other: Any = None) -> Any:
+    """least(one, other): the smaller in each lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *arguments), *arguments)
+
+    return _lanes(_lanes, _lanes), generate
+
+
+def _define(operation: Callable[..., Any], instruction: str) -> None:
+    """Let an operator take two vectors, or a vector and a number."""
+
+    def typer(one: Any, other: Any) -> Any:
+        known = all(kind == _lanes or isinstance(kind, types.Number) for kind in (one, other))
+        return _lanes if known and _lanes in (one, other) else None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = zip(arguments, signature.args, strict=True)
+        vectors = [_as_vector(context, builder, value, kind) for value, kind in pairs]
+        return getattr(builder, instruction)(*vectors, flags=("contract",))
+
+    type_callable(operation)(lambda _context: typer)
+    for kinds in ((_lanes, _lanes), (_lanes, types.Number), (types.Number, _lanes)):
+        lower_builtin(operation, *kinds)(generate)
+
+
+for _name in ("add", "sub", "mul"):
+    _define(getattr(operator, _name), f"f{_name}")
+    _define(getattr(operator, f"i{_name}"), f"f{_name}")

@@ -1,0 +1,32 @@
+"""Finds out, before a survey starts, whether a Laplace run could reach its t_end."""
+
+import math
+
+from coagsurvey.core.regime import GELLING
+from coagsurvey.methods.laplace.method import RTOL, LaplaceNumerics
+from coagsurvey.problem.problem import Problem
+from coagsurvey.problem.schedule import Schedule
+
+_DECADES = 16
+
+
+def latest_gelation(problem: Problem, t_end: float) -> float:
+    """A time by which it has gelled, or infinity if that is not certain before t_end."""
+    if problem.regime != GELLING:
+        return math.inf
+    (mu, nu, _), first, second = problem.exponents, problem.start.moment(1), problem.start.moment(2)
+    # dM_2/dt <= M_1^(2 - lambda) M_2^lambda by Hoelder's inequality, with equality for A = ij.
+    excess = mu + nu - 1
+    earliest = math.pow(first / second, excess) / (excess * first)
+    if mu == 1:
+        return earliest
+    if t_end < earliest:
+        return math.inf
+    from coagsurvey.methods.laplace.driver import Run
+
+    trial = Run(problem, LaplaceNumerics(_DECADES, RTOL), Schedule(None, (), (), math.inf))
+    arrays = trial.integrate(math.inf).arrays
+    m_star, rate = arrays["m_star"], arrays["m_star_rate"]
+    sigma = math.log(rate[-1] / rate[-9]) / math.log(m_star[-1] / m_star[-9])
+    # The local sigma is still rising, so the time left that it gives is too long.
+    return float(arrays["t"][-1] + 1.01 / (sigma * rate[-1])) if sigma > 0 else math.inf

@@ -1,0 +1,51 @@
+"""What the declaration of a key holds."""
+
+import enum
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from coagsurvey.settings import values
+from coagsurvey.settings.document import Node
+
+Value = TypeVar("Value")
+Schema = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Parser(Generic[Value]):
+    """How one value is read."""
+
+    read: Callable[[Node, str], Value]  # also gets the key's name, for its messages
+    schema: Schema
+    limits: str = ""
+
+
+class Naming(enum.Enum):
+    """Whether a key enters the hash in a run's name."""
+
+    ALWAYS = enum.auto()  # even where it does not apply. Only the keys of the first release do.
+    IF_CHANGED = enum.auto()  # unless at its default, so that stored runs keep their names
+    NEVER = enum.auto()
+
+
+def whole(node: Node, _key: str) -> Sequence[Node]:
+    """The `variants` of a key that is no axis: a list or a mapping is its one value."""
+    return [node]
+
+
+@dataclass(frozen=True, eq=False)
+class Key(Generic[Value]):
+    name: str
+    parser: Parser[Value]
+    default: Value
+    help: str
+    variants: Callable[[Node, str], Sequence[Node]] = values.axis  # one for each run
+    naming: Naming = Naming.IF_CHANGED
+    spellings: tuple[str, ...] = ()  # accepted, beside any letter case and hyphens
+    mistaken: tuple[str, ...] = ()  # refused, with this key as the suggestion
+    shown_default: str | None = None  # in the docs, where the value itself would not do
+
+    @property
+    def is_axis(self) -> bool:
+        return self.variants is values.axis

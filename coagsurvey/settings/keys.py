@@ -1,0 +1,161 @@
+"""The keys of a config. Parsing, suggestions, run names, the schema and the docs follow from here.
+
+`method` alone is declared elsewhere, beside the registry that holds its values.
+"""
+
+from typing import Any
+
+from coagsurvey.core import limits
+from coagsurvey.kernels.spec import Function
+from coagsurvey.settings import parsers
+from coagsurvey.settings.key import Key, Naming, whole
+from coagsurvey.settings.parsers import between, number_list, one_of, or_none, whole_number
+
+_EXPONENT = between(-limits.EXPONENT, limits.EXPONENT)
+
+# The problem.
+MU = Key(
+    "mu",
+    _EXPONENT,
+    0.0,
+    "The kernel's power of the lighter mass",
+    naming=Naming.ALWAYS,
+    spellings=("\N{GREEK SMALL LETTER MU}", "\N{MICRO SIGN}"),
+    shown_default="",
+)
+NU = Key(
+    "nu",
+    _EXPONENT,
+    0.0,
+    "Its power of the heavier mass",
+    naming=Naming.ALWAYS,
+    spellings=("\N{GREEK SMALL LETTER NU}",),
+    shown_default="",
+)
+KERNEL: Key[str | Function] = Key(
+    "kernel",
+    parsers.KERNEL,
+    "power",
+    "A [name](#kernels) or a [formula](#formulas)",
+    naming=Naming.ALWAYS,
+    mistaken=("formula", "rate", "rate_coefficient", "A", "K"),
+)
+PARAMS = Key(
+    "params",
+    parsers.PARAM,
+    "",
+    "Named values for the kernel. Each may be an axis.",
+    variants=whole,
+    naming=Naming.ALWAYS,
+    mistaken=("parameters", "constants", "coefficient"),
+)
+NORMALIZE = Key(
+    "normalize",
+    parsers.SWITCH,
+    True,
+    "Divide the kernel by its value at (1, 1), unless that is zero. `false` takes it as written.",
+    spellings=("normalise",),
+)
+INITIAL = Key(
+    "initial",
+    parsers.SIZES,
+    ((1.0, 1.0),),
+    "Mass: number of particles",
+    variants=whole,
+    naming=Naming.ALWAYS,
+    mistaken=("start", "init", "initial_condition", "ic", "distribution", "spectrum"),
+    shown_default="`{1: 1}`",
+)
+
+# The schedule.
+T_END = Key(
+    "t_end",
+    or_none(between(1e-100, 1e250)),
+    None,
+    "Without it a run stops when the grid is full (ν > 1: once the tail has settled). With it, "
+    "a gelling run goes on, and mass that leaves the grid is gel.",
+    naming=Naming.ALWAYS,
+    mistaken=("t_max", "t_final", "t_stop", "tf", "t", "time", "end", "end_time", "duration"),
+)
+TIMES = Key(
+    "times",
+    number_list(between(0, 1e250), limits.TIMES),
+    (),
+    "Extra output times, hit exactly. Those after the run's stop are reported and left out.",
+    variants=whole,
+    naming=Naming.ALWAYS,
+    mistaken=("t_eval", "t_out", "output_times", "outputs", "snapshots", "time", "save_at"),
+)
+MOMENTS = Key(
+    "moments",
+    number_list(between(-10, 20), limits.MOMENTS),
+    (),
+    "Orders to store beside 0, 1, 2 and 3",
+    variants=whole,
+    naming=Naming.ALWAYS,
+    mistaken=("orders",),
+)
+MAX_SECONDS = Key(
+    "max_seconds",
+    between(1e-6, 1e9),
+    600.0,
+    "Past it a run is stored as far as it got, and counts as failed.",
+    naming=Naming.NEVER,
+    mistaken=("timeout", "time_limit", "walltime", "max_time"),
+)
+
+# The numerics.
+BINS_PER_DECADE = Key(
+    "bins_per_decade",
+    whole_number(4, limits.BINS_PER_DECADE),
+    40,
+    "The paper's N_bd",
+    naming=Naming.ALWAYS,
+    spellings=("N_bd",),
+    mistaken=("n_bins", "bins", "num_bins", "n_bin", "resolution", "bpd", "sections"),
+)
+DECADES = Key(
+    "decades",
+    whole_number(1, limits.DECADES_LAPLACE),
+    19,
+    "The paper's N_dec. The top mass is about N_bd × 10^N_dec. The bins take up to "
+    f"{limits.DECADES}.",
+    naming=Naming.ALWAYS,
+    spellings=("N_dec",),
+    mistaken=("m_max", "max_mass", "N_max", "k_max", "n_decades"),
+)
+N_MIN = Key(
+    "n_min",
+    between(1e-250, 1e-2),
+    1e-30,
+    "A bin reacts once it holds this many particles. With ν ≤ 1, the default falls by 100 for "
+    "each decade beyond 19, and in step with the number of the start's rarest size.",
+    naming=Naming.ALWAYS,
+    mistaken=("cutoff", "threshold", "floor", "atol"),
+)
+STEPPER = Key(
+    "stepper",
+    one_of("adaptive", "paper"),
+    "adaptive",
+    "`paper` is the paper's own scheme, in time and within the bins",
+    naming=Naming.ALWAYS,
+    mistaken=("integrator", "scheme"),
+)
+RTOL = Key(
+    "rtol",
+    between(1e-13, 1e-2, percent=True),
+    1e-4,
+    "The adaptive stepper's tolerance; 1e-5 if μ < 0 and ν ≤ 1. The actual error is far smaller.",
+    naming=Naming.ALWAYS,
+    mistaken=("tol", "tolerance", "accuracy", "eps", "dt", "time_step"),
+)
+DELTA_M = Key(
+    "delta_m",
+    between(1e-4, 0.5, percent=True),
+    0.05,
+    "The paper's δ_M, for its stepper",
+    naming=Naming.ALWAYS,
+    spellings=("\N{GREEK SMALL LETTER DELTA}_M",),
+)
+
+DECLARED: list[Key[Any]] = [key for key in list(globals().values()) if isinstance(key, Key)]

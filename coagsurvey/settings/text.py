@@ -1,0 +1,63 @@
+"""Turns a config's bytes into plain text, however an editor saved them."""
+
+import codecs
+from pathlib import Path
+
+from coagsurvey.core import limits
+from coagsurvey.core.errors import InputError
+
+_MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# What word processors and web pages put in place of the plain characters.
+_PLAIN = str.maketrans(
+    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013", "-")
+    | dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000\u0085\u2028\u2029\f", " ")
+    | dict.fromkeys("\u201c\u201d\u201e", '"')
+    | dict.fromkeys("\u2018\u2019", "'")
+    | dict.fromkeys("\ufeff\u200b\x1a", "")
+    | {"\u2044": "/"}
+)
+
+
+def read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            content = file.read(limits.CONFIG_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read the config {path}: {error.strerror}") from None
+    if content.startswith(b"\x89HDF"):
+        raise InputError(f"{path} is an HDF5 file, not a config")
+    if len(content) > limits.CONFIG_BYTES:
+        raise InputError(f"{path} is larger than the limit of 1 MiB for a config")
+    try:
+        return _decode(content)
+    except UnicodeError as error:
+        raise InputError(f"{path} is not text in a known encoding ({error})") from None
+
+
+def _decode(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return content.decode(encoding)
+    even, odd = content[::2].count(0), content[1::2].count(0)
+    if max(even, odd) > len(content) / 4:  # UTF-16 with no mark: most characters have a zero byte
+        return content.decode("utf-16-be" if even > odd else "utf-16-le")
+    try:
+        return content.decode("utf-8")
+    except UnicodeDecodeError:
+        # Some code page. Which one cannot matter: outside comments, the text must be a known word.
+        return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+
+
+def tidy(text: str, source: str) -> str:
+    """Plain punctuation and line ends. Tabs are refused where their width would decide."""
+    lines = text.replace("\r\n", "\n").replace("\r", "\n").translate(_PLAIN).split("\n")
+    for number, line in enumerate(lines, 1):
+        content = line.lstrip(" \t")
+        if "\t" in line[: len(line) - len(content)] and content and content[0] != "#":
+            raise InputError(f"{source}, line {number}: a tab indents this line; use spaces")
+    return "\n".join(lines).replace("\t", " ")

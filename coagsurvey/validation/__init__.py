@@ -1,0 +1,1 @@
+"""Checks this installation against the exact solutions."""

@@ -1,0 +1,72 @@
+"""The compile cache, tried in fresh processes on a function that compiles in no time."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+from helpers import ROOT
+
+SCRIPT = """
+import logging
+from coagsurvey.methods.compiled.jit import EntryPoint
+from coagsurvey.methods.compiled.probe import probe
+logging.basicConfig(level=logging.INFO)
+print(EntryPoint("probe", probe)(0.0))
+"""
+PROBE = """
+from coagsurvey.methods.compiled.elementary import exprel_gentle
+def probe(x):
+    return exprel_gentle(x)
+"""
+
+
+@pytest.fixture(autouse=True)
+def package_with_a_probe(tmp_path):
+    shutil.copytree(ROOT / "coagsurvey", tmp_path / "coagsurvey")
+    (tmp_path / "coagsurvey/methods/compiled/probe.py").write_text(PROBE)
+
+
+def launch(folder, **variables):
+    environment = {k: v for k, v in os.environ.items() if k != "COAGSURVEY_CACHE"}
+    variables = variables or {"COAGSURVEY_CACHE": folder / "cache"}
+    environment |= {name: str(value) for name, value in variables.items()}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([sys.executable, "-c", SCRIPT], cwd=folder, env=environment, **pipes)
+
+
+def outcome(process):
+    """The value, and whether it had to be compiled."""
+    out, err = process.communicate(timeout=120)
+    assert process.returncode == 0, err
+    return float(out), "Compiling" in err
+
+
+def test_many_cold_starts_then_damage(tmp_path):
+    processes = [launch(tmp_path) for _ in range(4)]
+    assert [outcome(process)[0] for process in processes] == [1] * 4
+    assert outcome(launch(tmp_path)) == (1, False)
+    (entry,) = (tmp_path / "cache").iterdir()
+    content = entry.read_bytes()
+    entry.write_bytes(content[:500] + bytes(20) + content[520:])
+    assert outcome(launch(tmp_path)) == (1, True)
+    assert outcome(launch(tmp_path)) == (1, False)
+
+
+def test_a_changed_callee_is_compiled_again(tmp_path):
+    assert outcome(launch(tmp_path)) == (1, True)
+    callee = tmp_path / "coagsurvey/methods/compiled/elementary.py"
+    callee.write_text(callee.read_text().replace("return 1 + x * (1 / 2", "return 7 + x * (1 / 2"))
+    assert outcome(launch(tmp_path)) == (7, True)
+
+
+@pytest.mark.parametrize("temporary", [True, False])
+def test_no_writable_home(tmp_path, temporary):
+    (tmp_path / "file").touch()
+    blocked = tmp_path / "file" / "below"  # which not even root can create
+    variables = {"HOME": blocked, "XDG_CACHE_HOME": blocked, "TMPDIR": tmp_path}
+    if not temporary:
+        variables["COAGSURVEY_CACHE"] = blocked
+    assert outcome(launch(tmp_path, **variables)) == (1, True)
+    assert outcome(launch(tmp_path, **variables)) == (1, not temporary)

@@ -1,0 +1,93 @@
+"""The compiled rates against their plain twins."""
+
+import math
+
+import numba
+import numpy as np
+import pytest
+
+from coagsurvey.config import case_from_keywords
+from coagsurvey.methods.bins.merging.plain import plain_terms
+from coagsurvey.methods.bins.system import System
+from coagsurvey.methods.compiled import cache, elementary
+from coagsurvey.methods.compiled.lanes import LANES, load, padded, store, total
+
+POWER = "i^mu * j^nu + i^nu * j^mu"
+
+
+def system_of(rewrite=list, inhomogeneous=False, **settings):
+    _, problem, _, numerics, *_ = case_from_keywords(settings)
+    if inhomogeneous:
+        problem = problem._replace(exponents=problem.exponents._replace(scaling_mass=2.0))
+    return System(problem, numerics, rewrite)
+
+
+def rates(system, first, last):
+    """Of a power law with a wiggle, a light flank and an exponential tail, and the gross flow."""
+    mass = system.grid.mass
+    x = 25 * mass / mass[last - 1]
+    state = system.grid.width * mass**-1.1 * (2 + np.sin(np.log(mass))) * np.exp(-x - 3 / mass**0.3)
+    state[:first] = 0
+    system.control["first"], system.control["last"] = first, last
+    net = system.evaluate(np.append(state, 0))
+    return net, np.abs(net) + np.append(system.stage.flows.loss[: mass.size], 0) + 1e-300
+
+
+@pytest.mark.parametrize(("mu", "nu"), [(1 / 3, 1), (0, 0), (1, 1), (-0.5, 0.7), (0.4, 2)])
+@pytest.mark.parametrize(("bins", "first", "spare"), [(40, 0, 0), (40, 7, 31), (21, 50, 3)])
+@pytest.mark.parametrize(("form", "limit"), [("sums", 1e-5), ("table", 2e-4), ("full table", 2e-4)])
+@pytest.mark.parametrize("initial", [{1: 1}, {1: 1, 2.3: 1}], ids=["lattice", "continuous"])
+def test_fast_rates_equal_all_pairs(mu, nu, bins, first, spare, form, limit, initial):
+    settings = {"mu": mu, "nu": nu, "bins_per_decade": bins, "decades": 9, "initial": initial}
+    kernel = "power" if form == "sums" else POWER
+    last = 10 * bins - spare
+    expected, gross = rates(system_of(plain_terms, **settings), first, last)
+    found, _ = rates(system_of(list, form == "full table", kernel=kernel, **settings), first, last)
+    assert not np.array_equal(found, expected)  # or the two would be the same code
+    error = np.abs(found - expected) / gross
+    assert error[: last - bins].max() < limit * (40 / bins) ** 3
+    assert error[: last + 2].max() < 2e-3
+    assert abs(found.sum()) < 1e-14 * gross.sum()
+
+
+@pytest.mark.parametrize("kernel", ["power", POWER])
+def test_rates_do_not_depend_on_where_the_arrays_lie(kernel):
+    systems = [system_of(kernel=kernel, mu=0.3, nu=0.9, decades=3) for _ in range(40)]
+    assert len({rates(system, 0, 150)[0].tobytes() for system in systems}) == 1
+
+
+def test_linear_bins_are_the_discrete_equation():
+    system = system_of(mu=0.3, nu=0.9, decades=2)
+    k, n = np.arange(1.0, 21), np.random.default_rng(1).random(20)
+    kernel = (np.outer(k**0.3, k**0.9) + np.outer(k**0.9, k**0.3)) / 2 * np.outer(n, n)
+    expected = np.bincount(np.add.outer(k, k).astype(int).ravel(), kernel.ravel() / 2)[1:]
+    expected[:20] -= kernel.sum(axis=1)
+    system.control["last"] = 20
+    found = system.evaluate(np.pad(k * n, (0, system.grid.size - 19)))
+    assert found[:40] / np.arange(1, 41) == pytest.approx(expected, rel=1e-12)
+
+
+def test_elementary_functions():
+    both = numba.njit(lambda x, y: (elementary.log(x), elementary.exprel(y)))
+    for x, y in zip(np.geomspace(1e-290, 1e290, 401), np.linspace(-8, 8, 401) + 1e-9, strict=True):
+        log, exprel = both(x, y)
+        assert log == pytest.approx(math.log(x), abs=1e-12)
+        assert exprel == pytest.approx(math.expm1(y) / y, rel=1e-8)
+
+
+def test_lanes_do_arithmetic_on_whole_blocks():
+    @numba.njit
+    def combine(values):
+        store(values, LANES, 1 - load(values, 0) * load(values, 1) * 2)
+        return total(load(values, LANES))
+
+    values = padded(2 * LANES)
+    assert values.ctypes.data % 64 == 0
+    values[: LANES + 1] = start = np.arange(LANES + 1.0)
+    assert combine(values) == (1 - 2 * start[:-1] * start[1:]).sum()
+
+
+def test_a_new_formula_needs_no_new_compilation(monkeypatch):
+    system_of(kernel="sqrt(i + j)", decades=2)
+    monkeypatch.setattr(cache, "load_or_compile", None)
+    assert system_of(kernel="1 + tanh(i*j/50)", decades=2).work.rates[0] < 0
