@@ -8,13 +8,19 @@ from coagsurvey.analysis import compare, runaway, theory
 from coagsurvey.analysis.cautions import resolution_warning
 from coagsurvey.analysis.compare import Analysed
 from coagsurvey.analysis.field import Row, add_note
-from coagsurvey.analysis.fields import COLUMNS, SETTINGS
+from coagsurvey.analysis.fields import COLUMNS, FIELDS, SETTINGS
+from coagsurvey.analysis.flat import problem_settings
 from coagsurvey.analysis.measure import flaw, measure
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.regime import GELLING, INSTANTANEOUS, REGIMES, UNKNOWN, regime_of
+from coagsurvey.core.scales import Scales, Unit
 from coagsurvey.core.solution import Solution
 
-_PROBLEM = ("kernel", "params", "normalize", "initial")
+_UNITS = {"t_end": "s"} | {
+    name: (field.unit.dimension if isinstance(field.unit, Unit) else field.unit).unit
+    for name, field in FIELDS.items()
+    if field.unit
+}
 
 
 def analyze_solution(run: Solution) -> Row:
@@ -41,6 +47,9 @@ def _analyze(run: Solution) -> Analysed:
     row |= {key: settings[key] for key in ("kernel", "params", "method", *SETTINGS)}
     row |= {"run": run.name, "regime": regime, "stop_reason": run.stop_reason, "notes": ""}
     row["outdated"] = flaw(run) is not None
+    row["problem"] = problem_settings(settings)
+    if Scales.of(settings):
+        row["units"] = dict(_UNITS)
     if regime != UNKNOWN:
         row |= {"mu": run.mu, "nu": run.nu, "lambda": round(run.mu + run.nu, 15)}
     found, withheld = measure(run)
@@ -62,7 +71,7 @@ def _analyze(run: Solution) -> Analysed:
         add_note(row, f"No {', '.join(names)}: {reason}")
     if warning := resolution_warning(found):
         add_note(row, f"The run {warning}")
-    return Analysed(row, json.dumps([settings.get(key, True) for key in _PROBLEM]), found)
+    return Analysed(row, json.dumps([row["kernel"], row["params"], row["problem"]]), found)
 
 
 def _add_predictions(run: Solution, row: Row) -> None:
@@ -72,6 +81,8 @@ def _add_predictions(run: Solution, row: Row) -> None:
             "The kernel shows no power law at large masses, as far as its values can be trusted, "
             "so it has no exponents",
         )
+    elif run.settings["scaling_mass"] != 1 and row["units"]:
+        return  # nobody expects it to be
     elif run.settings["scaling_mass"] != 1:
         add_note(
             row,

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 
 from coagsurvey.analysis.estimate import Estimate
 from coagsurvey.analysis.history import History
+from coagsurvey.core.dimensions import Dimension
 from coagsurvey.core.regime import regime_of
+from coagsurvey.core.scales import Unit
 from coagsurvey.core.solution import Solution
 
 Row = dict[str, Any]  # one run's analysis, as JSON has it
@@ -48,6 +50,7 @@ class Field(NamedTuple):
     widest: float = math.inf  # with a wider error bar, it is withheld
     relative: bool = False  # `widest` is
     has_theory: bool = False
+    unit: Unit | Dimension | None = None  # a Dimension if its estimator gives SI units already
     placement: float = 0.0  # how much of the start's `placement_error` it takes on
 
     @property

@@ -2,8 +2,19 @@
 
 from collections.abc import Callable
 
-from coagsurvey.analysis import final, growth, large_mass, oscillation, runaway, small_mass
+from coagsurvey.analysis import (
+    final,
+    growth,
+    large_mass,
+    oscillation,
+    physical,
+    runaway,
+    small_mass,
+)
+from coagsurvey.analysis.estimate import Estimate
 from coagsurvey.analysis.field import Column, Estimator, Field, Row, Topic
+from coagsurvey.analysis.history import History
+from coagsurvey.core.dimensions import LENGTH
 from coagsurvey.core.regime import (
     BORDERLINE,
     GELLING,
@@ -13,14 +24,22 @@ from coagsurvey.core.regime import (
     REGIMES,
     equal,
 )
+from coagsurvey.core.scales import Unit
 from coagsurvey.core.solution import Solution
 
 
 def _in(regime: str, also: Callable[[Row], object] = lambda row: True) -> Callable[[Row], object]:
-    return lambda row: row["regime"] == regime and also(row)
+    """A physical run is listed only if it has reached some of its regime's scaling."""
+
+    def applies(row: Row) -> object:
+        reached = not row["units"] or any(row[field.name] is not None for field in _SCALING)
+        return row["regime"] == regime and reached and also(row)
+
+    return applies
 
 
 TOPICS = (
+    _PHYSICAL := Topic("Physical, at the end", lambda row: row["units"]),
     _DEPLETING := Topic("Orderly, mu < 0", _in(ORDERLY, lambda row: row["mu"] < 0)),
     _ORDERLY := Topic("Orderly, mu >= 0", _in(ORDERLY, lambda row: row["mu"] >= 0)),
     _WAVE := Topic(
@@ -34,7 +53,7 @@ TOPICS = (
         _in(GELLING, lambda row: row["theta"] or row["gel_mass"] or row["tail_slope"]),
     ),
     _RUNAWAY := Topic("Instantaneous", _in(INSTANTANEOUS)),
-    _AT_END := Topic("At t_end", lambda row: row["t_end"] is not None),
+    _AT_END := Topic("At t_end", lambda row: row["t_end"] is not None and not row["units"]),
 )
 
 
@@ -93,16 +112,17 @@ _SCALING = (
         "The time of gelation",
         Column((_GELLING,), 6, "t_0"),
         _GEL_TIME,
+        unit=Unit(time=1),
         widest=0.02,
         relative=True,
         placement=1,
     ),
     Field(
         "K",
-        "gelling",
+        "gelling, without units",
         "(λ − 1) t_0",
         Column((_GELLING,), 7, "K"),
-        _GEL_TIME,
+        (_GEL_TIME[0]._replace(when=lambda run: not physical.is_physical(run)),),
         widest=0.02,
         relative=True,
         placement=1,
@@ -170,6 +190,7 @@ _SCALING = (
         "b in ln m_* = a + bt (μ = 0), or in (ln m_*)² = a + bt at the end of the run",
         Column((_BORDERLINE,), 1),
         (Estimator(growth.borderline_growth, (BORDERLINE,)),),
+        unit=Unit(time=-1),
         widest=0.5,
         relative=True,
     ),
@@ -198,6 +219,7 @@ _SCALING = (
         "When the front of the spectrum reaches infinite mass",
         Column((_RUNAWAY,), 11, r"t_\mathrm{crit}"),
         (Estimator(runaway.critical_time, (INSTANTANEOUS,), order=1),),
+        unit=Unit(time=1),
         widest=0.5,
         relative=True,
         placement=1,
@@ -214,6 +236,7 @@ _SCALING = (
         "At the last output",
         Column((_TAIL,), 11),
         (Estimator(runaway.gel_mass, (GELLING,), runaway.past_gelation),),
+        unit=Unit(mass=1, number=1),
         widest=0.5,
         relative=True,
         placement=1,
@@ -226,6 +249,7 @@ _FINAL = (
         "The number of particles at t_end",
         Column((_AT_END,), 1, "M_0"),
         (Estimator(final.number, REGIMES, _has_t_end, needs_scaling=False),),
+        unit=Unit(number=1),
         relative=True,
         placement=1,
     ),
@@ -235,11 +259,67 @@ _FINAL = (
         "M_2 at t_end",
         Column((_AT_END,), 3, "M_2"),
         (Estimator(final.second_moment, REGIMES, _has_t_end, needs_scaling=False),),
+        unit=Unit(mass=2, number=1),
         relative=True,
         placement=2,
     ),
 )
-FIELDS = {field.name: field for field in (*_SCALING, *_FINAL)}
+
+
+def _physical(function: Callable[[History], dict[str, Estimate]]) -> tuple[Estimator]:
+    return (Estimator(function, REGIMES, physical.is_physical, needs_scaling=False),)
+
+
+_OF_AEROSOLS = (
+    Field(
+        "number",
+        "physical",
+        "The particles in a m³ at t_end",
+        Column((_PHYSICAL,), 1),
+        _physical(physical.totals),
+        unit=Unit(number=1),
+        relative=True,
+        placement=1,
+    ),
+    Field(
+        "mass",
+        "physical",
+        "Their mass",
+        Column((_PHYSICAL,), 2),
+        _physical(physical.totals),
+        unit=Unit(mass=1, number=1),
+        relative=True,
+    ),
+    Field(
+        "geometric_mean_diameter",
+        "physical",
+        "exp of their mean ln D",
+        Column((_PHYSICAL,), 3, "D_g", "D_g"),
+        _physical(physical.size_distribution),
+        unit=LENGTH,
+        relative=True,
+        placement=0.5,
+    ),
+    Field(
+        "gsd",
+        "physical",
+        "exp of the standard deviation of ln D",
+        Column((_PHYSICAL,), 4),
+        _physical(physical.size_distribution),
+        relative=True,
+    ),
+    Field(
+        "halving_time",
+        "physical",
+        "When the number first falls to half of the start's",
+        Column((_PHYSICAL,), 5),
+        _physical(physical.halving_time),
+        unit=Unit(time=1),
+        relative=True,
+        placement=1,
+    ),
+)
+FIELDS = {field.name: field for field in (*_SCALING, *_FINAL, *_OF_AEROSOLS)}
 # The columns that are no measurement, and so have no error bar.
 VERDICTS = {
     "tail_forms": Column((_RUNAWAY,), 0),
@@ -256,6 +336,6 @@ COLUMNS = (
     "stop_reason",
     *(name for field in _SCALING for name in field.columns),
     *("tail_forms", "compared_with", "methods_agree", "notes"),
-    *("outdated", "M0_rel_err", "M2_rel_err"),
+    *("outdated", "M0_rel_err", "M2_rel_err", "problem", "units"),
     *(name for field in [*FIELDS.values()][len(_SCALING) :] for name in field.columns),
 )

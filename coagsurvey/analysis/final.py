@@ -8,16 +8,20 @@ from coagsurvey.core import stops
 from coagsurvey.core.solution import Solution
 
 _WELL_PLACED = 4  # multiples of the lattice's unit whose products fill the linear bins evenly
+_SMOOTH_SHARE = 0.05
 
 
 def require_t_end(run: Solution) -> None:
+    if run.settings["t_end"] is None:
+        raise UnsupportedError("it belongs to the end of the run: set t_end")
     if run.stop_reason != stops.T_END:
         raise UnsupportedError(f"it ended before t_end, as {stops.MEANING[run.stop_reason]}")
 
 
 def number(history: History) -> dict[str, Estimate]:
     require_t_end(run := history.run)
-    return {"M0": Estimate(run.moment(0)[-1], run.gel_mass[-1] / run.mass[-1])}
+    value = run.moment(0)[-1]
+    return {"M0": Estimate(value, run.gel_mass[-1] / run.mass[-1] + history.jitter * value)}
 
 
 def second_moment(history: History) -> dict[str, Estimate]:
@@ -29,20 +33,23 @@ def second_moment(history: History) -> dict[str, Estimate]:
             "mass has left the grid, so M_2 depends on where that ends. After gelation it is "
             "infinite; before, raise decades"
         )
-    return {"M2": Estimate(value, 2 * lost)}
+    return {"M2": Estimate(value, 2 * lost + history.jitter * value)}
 
 
 def placement_error(run: Solution) -> float:
-    """The relative error that sizes of the start leave in a time or a moment.
+    """The relative error that the start's place on the grid leaves in a time or a moment.
 
     A size in the logarithmic bins is spread over one or two of them. The error of that is of the
-    order h^2, but depends on where it falls between them, so the check run can miss it.
+    order h^2, but depends on where it falls between them, so the check run can miss it. The same
+    holds, less so, for the ends of a mode, and for a lattice that fills only every few sizes.
     """
-    if run.m_front is None:
+    if run.m_front is None or not (start := run.n[0] * run.width).any():
         return 0.0
-    mass, count = np.array(list(run.settings["initial"].items())).T
     is_lattice = abs(run.width[0] / run.mass[0] - 1) < 1e-9
-    spread = mass > _WELL_PLACED * run.mass[0] * is_lattice
-    weights = count * (mass / mass.max()) ** np.array([[1], [2], [3]])
+    if is_lattice and not start[1:].any():
+        return 0.0
+    neighbours = np.minimum(np.append(0, start[:-1]), np.append(start[1:], 0))
+    spread = (neighbours < start / 2) & (np.arange(start.size) >= _WELL_PLACED * is_lattice)
+    weights = start * (run.mass / run.m_star[0]) ** np.array([[1], [2], [3]])
     share = (weights[:, spread].sum(axis=1) / weights.sum(axis=1)).max()
-    return float(share * run.settings["spacing"] ** 2 / 2)
+    return float(max(share, _SMOOTH_SHARE) * run.settings["spacing"] ** 2 / 2)

@@ -15,7 +15,8 @@ from coagsurvey.analysis.final import placement_error
 from coagsurvey.analysis.history import History, traits_of
 from coagsurvey.core import stops
 from coagsurvey.core.regime import INSTANTANEOUS, regime_of
-from coagsurvey.core.solution import Solution
+from coagsurvey.core.scales import Scales, Unit
+from coagsurvey.core.solution import Solution, rescaled
 from coagsurvey.methods.outdated import ADVICE, Flaw, flaw_of
 
 _SAFETY = 1.25  # on the grid's share, as the order is not exact
@@ -31,11 +32,14 @@ class Measurements(NamedTuple):
 
 
 def measure(run: Solution, fields: Iterable[Field] = FIELDS.values()) -> Measurements:
-    measurer, (found, withheld) = _Measurer(run), Measurements({}, {})
+    measurer, (found, withheld) = _Measurer(rescaled(run, -1)), Measurements({}, {})
+    scales = Scales.of(run.settings)
     for field in fields:
         for estimator in (each for each in field.estimators if each.applies(run)):
             try:
-                found[field.name] = measurer.measure(field, estimator)
+                value, error, window, shift = measurer.measure(field, estimator)
+                unit = scales.factor(field.unit) if scales and isinstance(field.unit, Unit) else 1
+                found[field.name] = Estimate(unit * value, unit * error, window, unit * shift)
                 withheld.pop(field.name, None)
                 break
             except UnsupportedError as reason:
@@ -44,7 +48,7 @@ def measure(run: Solution, fields: Iterable[Field] = FIELDS.values()) -> Measure
 
 
 def flaw(run: Solution) -> Flaw | None:
-    lost = run.gel_mass[-1] / (run.gel_mass[-1] + run.moment(1)[-1])
+    lost = run.gel_mass[-1] / (run.gel_mass[-1] + run.moment(1)[-1] + 1e-300)
     return flaw_of(run.version, run.settings, lost)
 
 
@@ -83,7 +87,9 @@ class _Measurer:
             raise results
         estimate, other = (estimates[field.name] for estimates in results)
         ratio = check.run.settings["spacing"] / main.run.settings["spacing"]
-        order = estimator.order or traits_of(self.run).order
+        order = estimator.order or self.run.settings.get(
+            "order_of_error", traits_of(self.run).order
+        )
         shift = _SAFETY * (other.value - estimate.value) / (ratio**order - 1)
         unit = abs(estimate.value) if field.relative else 1
         error = estimate.error + abs(shift) + _FINEST * unit
@@ -120,6 +126,7 @@ def _require_homogeneous(run: Solution) -> None:
             "the kernel is not homogeneous at any mass, so it has no scaling exponents"
         )
     if scaling_mass != 1 and run.m_star.max() < _SCALING_ROOM * scaling_mass:
-        raise UnsupportedError(
-            f"the kernel is not homogeneous below a mass of {scaling_mass:.0e}: raise decades"
-        )
+        scales = Scales.of(run.settings)
+        mass = f"{scaling_mass * scales.mass_unit:.0e} kg" if scales else f"{scaling_mass:.0e}"
+        advice = ", which the run does not go far beyond" if scales else ": raise decades"
+        raise UnsupportedError(f"the kernel is not homogeneous below a mass of {mass}{advice}")

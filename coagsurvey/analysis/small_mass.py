@@ -26,7 +26,7 @@ def gelling_tau(history: History) -> dict[str, Estimate]:
     run = history.run
     if SMALL_X * history.window[0] < 10 * run.m_star[0]:
         raise UnsupportedError(history.shortfall)
-    log_mass = np.maximum(history.log_m_star + math.log(SMALL_X), 0)
+    log_mass = np.maximum(history.log_m_star + math.log(SMALL_X), math.log(run.mass[0]))
     if run.transform is None or run.s is None:
         x, curves, at, offset = run.mass, run.n, log_mass, 0
     else:  # G_2 ~ s^(tau - 3), at s = 1 / m

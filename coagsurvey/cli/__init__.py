@@ -28,7 +28,7 @@ def commands() -> None:
 
 for _command in (run.run, run.example, run.schema, run.validate):
     commands.add_command(_command)
-for _command in (results.analyze, results.plot, results.status, results.merge):
+for _command in (results.analyze, results.plot, results.export, results.status, results.merge):
     commands.add_command(_command)
 
 

@@ -1,4 +1,4 @@
-"""The commands that read results: analyze, plot, status and merge."""
+"""The commands that read results: analyze, plot, export, status and merge."""
 
 import sys
 from pathlib import Path
@@ -12,6 +12,13 @@ if TYPE_CHECKING:
     from coagsurvey.store.survey import Survey
 
 _PATH = click.Path(path_type=Path)
+_RUNS = click.option(
+    "--run",
+    "runs",
+    multiple=True,
+    metavar="NAME",
+    help="Use only the runs whose names start like this.",
+)
 
 
 def _open(file: Path) -> "Survey":
@@ -52,13 +59,7 @@ def analyze(files: tuple[Path, ...], style: str) -> None:
     metavar="NAME",
     help="Draw only this kind of figure; an unknown name lists them.",
 )
-@click.option(
-    "--run",
-    "runs",
-    multiple=True,
-    metavar="NAME",
-    help="Use only the runs whose names start like this.",
-)
+@_RUNS
 @click.option(
     "--format",
     "style",
@@ -74,6 +75,28 @@ def plot(
 
     for path in draw_figures(_open(file), output, figures, runs, style):
         click.echo(path)
+
+
+@click.command()
+@click.argument("file", type=_PATH)
+@click.option("--spectra", is_flag=True, help="A row for each bin, in place of the moments.")
+@_RUNS
+@click.option("--time", "times", multiple=True, metavar="T", help="Only this time, such as '2 h'.")
+@click.option(
+    "--format",
+    "style",
+    type=click.Choice(["csv", "json"], case_sensitive=False),
+    default="csv",
+    show_default=True,
+)
+def export(
+    file: Path, spectra: bool, runs: tuple[str, ...], times: tuple[str, ...], style: str
+) -> None:
+    """Print the runs' moments or spectra as tidy rows, in SI units if they have any."""
+    from coagsurvey.tables import export as tidy
+
+    columns, rows = tidy.export(_open(file), runs, times, spectra)
+    (tidy.write_csv if style == "csv" else tidy.write_json)(columns, rows, sys.stdout)
 
 
 @click.command()

@@ -132,7 +132,7 @@ def schema() -> None:
 @click.command()
 def validate() -> None:
     """Check this installation against the exact solutions."""
-    from coagsurvey.validation.dimensionless import run_checks
+    from coagsurvey.validation import run_checks
 
     click.echo(f"{'case':46}{'quantity':20}{'error':>10}{'limit':>10}")
     failed = 0

@@ -5,8 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from coagsurvey.config.blocks import read_block, read_overrides, read_survey
+from coagsurvey.config.blocks import read_block, read_survey
 from coagsurvey.config.expand import expand
+from coagsurvey.config.overrides import Overrides, read_overrides
 from coagsurvey.core.errors import InputError
 from coagsurvey.methods.case import Case
 from coagsurvey.settings.document import from_python, parse_yaml
@@ -17,7 +18,7 @@ _log = logging.getLogger(__name__)
 
 def read_config(path: Path, assignments: Sequence[str] = ()) -> list[Case]:
     """The distinct runs of a config file, with each KEY=VALUE assignment winning over it."""
-    blocks = read_survey(parse_yaml(read_text(path), str(path)))
+    blocks = read_survey(parse_yaml(read_text(path), str(path), folder=path.parent))
     cases, notices = expand(blocks, read_overrides(assignments), str(path))
     for notice in notices:
         _log.warning("%s", notice)
@@ -27,7 +28,7 @@ def read_config(path: Path, assignments: Sequence[str] = ()) -> list[Case]:
 def case_from_keywords(
     keywords: Mapping[str, Any], warn: Callable[[str], object] = lambda notice: None
 ) -> Case:
-    cases, notices = expand([read_block(from_python(keywords, "solve()"))], {}, "solve()")
+    cases, notices = expand([read_block(from_python(keywords, "solve()"))], Overrides(), "solve()")
     if len(cases) > 1:
         raise InputError("solve() does one run: give each setting one value, or call it in a loop")
     for notice in notices:

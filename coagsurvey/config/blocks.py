@@ -1,14 +1,12 @@
 """Blocks of settings: the top level, the entries of `cases`, and `--set`."""
 
-from collections.abc import Sequence
-
-from coagsurvey.core.errors import InputError
 from coagsurvey.core.words import squeeze, suggestion
 from coagsurvey.kernels.named import FAMILIES
 from coagsurvey.methods import KEYS
 from coagsurvey.settings import values
+from coagsurvey.settings.axes import axis
 from coagsurvey.settings.choice import PARAM, Block, Setting
-from coagsurvey.settings.document import Node, parse_yaml
+from coagsurvey.settings.document import Node
 from coagsurvey.settings.keys import PARAMS
 from coagsurvey.settings.parsers import param_name
 
@@ -16,13 +14,18 @@ CASES = "cases"
 _CANONICAL = {CASES: CASES} | {
     squeeze(spelling): name for name, key in KEYS.items() for spelling in (name, *key.spellings)
 }
+_PARAMETERS = {
+    squeeze(name)
+    for family in FAMILIES.values()
+    for name in (*family.defaults, *(family.physical.params if family.physical else ()))
+}
 
 
-def _canonical_key(node: Node) -> str:
+def canonical_key(node: Node) -> str:
     text = values.scalar(node, "a key")
     if squeeze(text) in _CANONICAL:
         return _CANONICAL[squeeze(text)]
-    if any(squeeze(text) in map(squeeze, family.defaults) for family in FAMILIES.values()):
+    if squeeze(text) in _PARAMETERS:
         raise node.error(f"unknown key {text!r}; a kernel's parameters go under `params`")
     meanings = {name: key.mistaken for name, key in KEYS.items()}
     raise node.error(f"unknown key {text[:40]!r}; {suggestion(text, [*KEYS, CASES], meanings)}")
@@ -32,7 +35,7 @@ def read_survey(root: Node) -> list[Block]:
     """The top level, followed by each entry of `cases` with the top level as its defaults."""
     if root.text == "":
         raise root.error("the config is empty; the smallest one gives mu and nu")
-    given = values.entries(root, "a config", _canonical_key)
+    given = values.entries(root, "a config", canonical_key)
     cases = given.pop(CASES, None)
     top = _block(given)
     if cases is None:
@@ -43,7 +46,7 @@ def read_survey(root: Node) -> list[Block]:
 
 
 def read_block(node: Node) -> Block:
-    given = values.entries(node, "a case", _canonical_key)
+    given = values.entries(node, "a case", canonical_key)
     if CASES in given:
         raise given[CASES][0].error("`cases` belongs at the top level of a config file only")
     return _block(given)
@@ -54,22 +57,7 @@ def _block(given: dict[str, tuple[Node, Node]]) -> Block:
     for name, (_, node) in given.items():
         if (key := KEYS[name]) is PARAMS:
             for param, (_, value) in values.entries(node, name, param_name).items():
-                block[PARAM + param] = Setting(PARAM + param, key, value, values.axis(value, param))
+                block[PARAM + param] = Setting(PARAM + param, key, value, axis(value, param))
         else:
             block[name] = Setting(name, key, node, key.variants(node, name))
-    return block
-
-
-def read_overrides(assignments: Sequence[str]) -> Block:
-    """KEY=VALUE, where VALUE is YAML and KEY may be params.NAME. A later one wins."""
-    block: Block = {}
-    for assignment in assignments:
-        where = f"--set {assignment[:60]}"
-        key, equals, text = (part.strip() for part in assignment.partition("="))
-        if not (key and equals):
-            raise InputError(f"{where}: write it as KEY=VALUE")
-        node = parse_yaml(text, where, numbered=False)
-        for name in reversed(key.split(".", 1) if key.lower().startswith(PARAM) else [key]):
-            node = Node(where, pairs=[(Node(where, text=name), node)])
-        block |= read_block(node)
     return block

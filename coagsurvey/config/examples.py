@@ -19,7 +19,11 @@ def summaries() -> dict[str, str]:
 
 
 def example_text(name: str) -> str:
+    return example_path(name).read_text(encoding="utf-8")
+
+
+def example_path(name: str) -> Path:
     files, name = _files(), name.removesuffix(".yaml")
     if name not in files:
         raise InputError(f"there is no example {name!r}; {suggestion(name, files)}")
-    return files[name].read_text(encoding="utf-8")
+    return files[name]

@@ -3,6 +3,7 @@
 import itertools
 import math
 
+from coagsurvey.config.overrides import Overrides
 from coagsurvey.config.resolve import resolve
 from coagsurvey.core import limits
 from coagsurvey.core.errors import InputError
@@ -14,9 +15,9 @@ from coagsurvey.settings.choice import Block, Choice, Reading, Setting
 _HAIR = 2e-3  # as far as rounding two fractions to three decimals can move their sum
 
 
-def expand(blocks: list[Block], overrides: Block, source: str) -> tuple[list[Case], list[str]]:
+def expand(blocks: list[Block], overrides: Overrides, source: str) -> tuple[list[Case], list[str]]:
     """The cases, and the warnings about them."""
-    merged = [block | overrides for block in blocks]
+    merged = [overrides.applied_to(block) for block in blocks]
     count = sum(math.prod(len(setting.items) for setting in block.values()) for block in merged)
     if count > limits.RUNS:
         raise InputError(f"{source} asks for {count:,} runs, over the limit of {limits.RUNS:,}")
@@ -32,9 +33,10 @@ def expand(blocks: list[Block], overrides: Block, source: str) -> tuple[list[Cas
                 cases[case.name] = case
     notices = list(reading.notices.values())
     for setting in dict.fromkeys(setting for block in merged for setting in block.values()):
+        notices += setting.node.notices()
         if setting not in reading.used:
-            notices.append(_unused(setting, kernel_overridden=keys.KERNEL.name in overrides))
-    return list(cases.values()), notices + _rounding_notices(list(cases.values()))
+            notices.append(_unused(setting, keys.KERNEL.name in overrides.settings))
+    return list(cases.values()), [*dict.fromkeys(notices)] + _rounding_notices(list(cases.values()))
 
 
 def _unused(setting: Setting, kernel_overridden: bool) -> str:
@@ -42,6 +44,8 @@ def _unused(setting: Setting, kernel_overridden: bool) -> str:
         message = f"no kernel here takes {setting.name}"
         if not kernel_overridden:
             raise setting.node.error(f"{message}; remove it, or check the kernel")
+    elif setting.key is keys.DENSITY:
+        raise setting.node.error("density is for physical runs, whose start or source has units")
     else:
         message = f"{setting.name} has no effect with this method and stepper"
     return f"{setting.node.where}: {message}"

@@ -70,6 +70,9 @@ class Grid:
 
     @cached_property
     def mass(self) -> Array:
+        """The paper's centres. A continuous grid has those at which M / m sums to M_0."""
+        if not self.linear:
+            return self.width / self.spacing
         return (self.edges[: self.size] + self.edges[1 : self.size + 1]) / 2
 
     @cached_property

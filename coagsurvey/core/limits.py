@@ -14,3 +14,6 @@ POWER_OF_TEN = 290  # the largest that a rate or a moment may reach on the grid
 TIMES = 2_000
 MOMENTS = 100
 INITIAL_SIZES = 10_000
+MODES = 100
+CSV_BYTES = 16 << 20
+CSV_ROWS = 250_000

@@ -3,24 +3,33 @@
 A stored dataset is declared here, as a field of Solution. The store and the docs follow from that.
 """
 
-from dataclasses import MISSING, dataclass, field, fields
-from typing import Any, NamedTuple
+import json
+from dataclasses import MISSING, dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from coagsurvey.core.arrays import Array
+from coagsurvey.core.scales import Scales, Unit
+
+if TYPE_CHECKING:
+    import xarray
+
+_PLAIN, _TIME, _MASS, _NUMBER = Unit(), Unit(time=1), Unit(mass=1), Unit(number=1)
+_AMOUNT = Unit(mass=1, number=1)
 
 
 class Dataset(NamedTuple):
     dimensions: tuple[str, ...]  # none for a dataset that is a dimension's scale
     help: str
+    unit: Unit = Unit()  # for one along `order`, that of the order 0
     signed: bool = False
     in_check: bool = True  # the check run keeps only what the error bars need
 
 
-def _stored(dimensions: str, help: str, default: Any = MISSING, **traits: Any) -> Any:
-    dataset = Dataset(tuple(dimensions.split()), help, **traits)
-    return field(default=default, metadata={"dataset": dataset})
+def _stored(dimensions: str, unit: Unit, help: str, optional: bool = False, **traits: Any) -> Any:
+    dataset = Dataset(tuple(dimensions.split()), help, unit, **traits)
+    return field(default=None if optional else MISSING, metadata={"dataset": dataset})
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,31 +43,37 @@ class Solution:
     complete: bool
     steps: int
     cpu_seconds: float
-    t: Array = _stored("", "The output times")
-    mass: Array = _stored("", "The centre of each bin")
-    width: Array = _stored("mass", "Of each bin")
-    order: Array = _stored("", "Of the moments", signed=True)
+    t: Array = _stored("", _TIME, "The output times")
+    mass: Array = _stored("", _MASS, "The centre of each bin")
+    width: Array = _stored("mass", _MASS, "Of each bin")
+    order: Array = _stored("", _PLAIN, "Of the moments", signed=True)
     n: Array = _stored(
         "t mass",
+        Unit(mass=-1, number=1),
         "Particles per unit mass at the bin's centre, or over the bin where the grid does not "
         "resolve the spectrum. From monomers it is n_k itself in the linear bins.",
     )
-    m_star: Array = _stored("t", "M_3 / M_2")
+    m_star: Array = _stored("t", _MASS, "M_3 / M_2")
     m_star_rate: Array = _stored(
-        "t", "d ln m_* / dt, which keeps its digits where t has run out of them", signed=True
+        "t",
+        Unit(time=-1),
+        "d ln m_* / dt, which keeps its digits where t has run out of them",
+        signed=True,
     )
-    moments: Array = _stored("t order", "Of the sol, integrated over each bin's power law")
-    gel_mass: Array = _stored("t", "The mass that has left the grid")
+    moments: Array = _stored("t order", _NUMBER, "Of the sol, integrated over each bin's power law")
+    gel_mass: Array = _stored("t", _AMOUNT, "The mass that has left the grid")
     m_front: Array | None = _stored(
-        "t", "Bins only: the heaviest active bin. Those above it only gather mass.", None
+        "t", _MASS, "Bins only: the heaviest active bin. Those above it only gather mass.", True
     )
-    s: Array | None = _stored("", "Laplace only: the transform's variable", None)
-    transform: Array | None = _stored("t s", "Laplace only: G_2(s) = Σ k² n_k exp(−sk)", None)
+    s: Array | None = _stored("", _PLAIN, "Laplace only: the transform's variable", True)
+    transform: Array | None = _stored("t s", _PLAIN, "Laplace only: Σ k² n_k exp(−sk)", True)
     # The same run at another resolution, which gives the error bars their share from the grid.
     check: "Solution | None" = None
-    edges: Array | None = _stored("", "Of the bins: one more than `mass`", None)
-    bin_number: Array | None = _stored("t mass", "The particles in each bin", None, in_check=False)
-    bin_mass: Array | None = _stored("t mass", "Their mass", None, in_check=False)
+    edges: Array | None = _stored("", _MASS, "Of the bins: one more than `mass`", True)
+    bin_number: Array | None = _stored(
+        "t mass", _NUMBER, "The particles in each bin", True, in_check=False
+    )
+    bin_mass: Array | None = _stored("t mass", _AMOUNT, "Their mass", True, in_check=False)
 
     @property
     def mu(self) -> float:
@@ -75,6 +90,18 @@ class Solution:
             raise KeyError(f"moment {order:g} was not stored: add it to the `moments` setting")
         return self.moments[:, found[0]]
 
+    def to_xarray(self) -> "xarray.Dataset":
+        """The run as xarray opens it from a results file. It needs the package xarray."""
+        try:
+            import xarray
+        except ImportError:
+            raise ImportError("to_xarray() needs xarray: pip install xarray") from None
+        variables = {
+            name: (DATASETS[name].dimensions or name, values, dataset_attributes(self, name))
+            for name, values in stored_arrays(self).items()
+        }
+        return xarray.Dataset(variables, attrs=run_attributes(self))
+
     def __repr__(self) -> str:
         return f"<Solution {self.name}: {self.t.size} times to t = {self.t[-1]:.6g}>"
 
@@ -86,3 +113,44 @@ DATASETS: dict[str, Dataset] = dict(
         key=lambda entry: bool(entry[1].dimensions),
     )
 )
+OUTCOME = ("version", "stop_reason", "complete", "steps", "cpu_seconds")
+UNSET = "none"  # the attribute of a setting that has no value
+
+
+def stored_arrays(run: Solution) -> dict[str, Array]:
+    return {name: values for name in DATASETS if (values := getattr(run, name)) is not None}
+
+
+def run_attributes(run: Solution) -> dict[str, Any]:
+    """The settings and the outcome, as values that netCDF has too."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, dict | list):
+            return json.dumps(value)
+        if isinstance(value, tuple):
+            return np.array(value, dtype=float) if value else UNSET
+        if isinstance(value, int):
+            return int(value) if value < 2**63 else float(value)
+        return UNSET if value is None else value
+
+    found = run.settings | {key: getattr(run, key) for key in OUTCOME}
+    return {key: plain(value) for key, value in found.items()}
+
+
+def dataset_attributes(run: Solution, name: str) -> dict[str, str]:
+    if Scales.of(run.settings) is None:
+        return {}
+    dataset = DATASETS[name]
+    by_order = "kg^order " if "order" in dataset.dimensions else ""
+    return {"units": by_order + dataset.unit.dimension.unit}
+
+
+def rescaled(run: Solution, power: int) -> Solution:
+    """A physical run from the solver's units to SI (1), or back (-1). Any other as it is."""
+    if (scales := Scales.of(run.settings)) is None:
+        return run
+    arrays: dict[str, Any] = stored_arrays(run)
+    for name, values in arrays.items():
+        by_order = scales.mass_unit**run.order if "order" in DATASETS[name].dimensions else 1
+        arrays[name] = values * (scales.factor(DATASETS[name].unit) * by_order) ** power
+    return replace(run, **arrays, check=run.check and rescaled(run.check, power))

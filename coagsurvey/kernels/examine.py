@@ -35,13 +35,13 @@ def examine(spec: KernelSpec) -> Findings:
     except (TypeError, ValueError) as error:
         raise InputError(f"the kernel must take two NumPy arrays and broadcast: {error}") from error
     label = f"function {hashlib.sha256(sample.tobytes()).hexdigest()[:12]}"
-    return Findings(label, measure_exponents(kernel), kernel.divisor)
+    return Findings(label, measure_exponents(kernel, spec.lightest), kernel.divisor)
 
 
 @lru_cache(maxsize=4096)
 def _examine_text(spec: KernelSpec) -> Findings:
     kernel = Kernel(spec)
-    return Findings(str(spec.form), measure_exponents(kernel), kernel.divisor)
+    return Findings(str(spec.form), measure_exponents(kernel, spec.lightest), kernel.divisor)
 
 
 def check_on_grid(spec: KernelSpec, grid: Grid) -> float | None:
@@ -56,7 +56,9 @@ def _check(spec: KernelSpec, grid: Grid) -> float | None:
     top = grid.edges[grid.size : grid.size + 1]
     kernel.check_on(np.concatenate([mass[: grid.linear], mass[grid.linear :: stride], top]))
     heavy = mass[grid.per_decade :: grid.per_decade // 2]
-    noise = rounding_noise(kernel, np.array([heavy / 7, np.full(heavy.size, mass[0])]), heavy)
+    noise = rounding_noise(
+        kernel, np.array([np.maximum(heavy / 7, mass[0]), np.full(heavy.size, mass[0])]), heavy
+    )
     spoilt = heavy[noise.max(axis=0) > _HARMFUL_NOISE]
     return float(spoilt[0]) if spoilt.size else None
 

@@ -15,6 +15,7 @@ _SHAPES = np.array([[1.5], [7.0], [300.0]])  # the ratios j / i along which homo
 _HOMOGENEOUS = 1e-9  # the spread of the local degree that rounding may explain
 _NEARLY_HOMOGENEOUS = 1e-4
 _UNSETTLED = 0.01  # a slope that still changes by this much a decade is no exponent
+_EARLIEST_OVERFLOW = 24  # decades. Values that end sooner have been cut off by the formula.
 _TRUSTED = 1e-6  # the relative rounding noise up to which a value is used
 # Over either row of these small changes of the masses, ln A is a cubic and the rest is rounding.
 # A kink can spoil only one of them.
@@ -38,33 +39,45 @@ def rounding_noise(kernel: Kernel, i: Array, j: Array) -> Array:
     return np.where(np.isfinite(scatter), scatter, 0)
 
 
-def measure_exponents(kernel: Kernel) -> Exponents:
+def measure_exponents(kernel: Kernel, lightest: float) -> Exponents:
     """A(ai, aj) = a^lambda A(i, j) and A ~ i^mu j^nu for i << j, in the limit of large masses."""
+    masses = lightest * _MASSES
     # A kernel may vanish along some ratios.
-    rays = [ray for ray in _slopes(kernel, _MASSES, _SHAPES * _MASSES) if ray.values.size > 2]
+    rays = [ray for ray in _slopes(kernel, masses, _SHAPES * masses) if ray.values.size > 2]
     if not rays:
         return UNMEASURED
     reach = min(ray.values.size for ray in rays)
     degrees = np.array([ray.values[:reach] for ray in rays])
     if any(ray.noisy for ray in rays):
         degree = _extrapolated(degrees[0])
-    elif abs(degrees[0, -1] - degrees[0, -2]) < _UNSETTLED:
+    elif reach > _EARLIEST_OVERFLOW and abs(degrees[0, -1] - degrees[0, -2]) < _UNSETTLED:
         degree = _rounded(float(degrees[0, -1]), _HOMOGENEOUS)
     else:
         return UNMEASURED
     departure = np.abs(degrees - degree).max(axis=0)
     if departure.max() < _HOMOGENEOUS:
-        scaling_mass, lights = 1.0, [1.0]
+        scaling_mass = _last_bump(kernel, degree, lightest, reach)
+        lights = [max(scaling_mass, lightest) if scaling_mass > 1 else lightest]
     else:
         unsettled = np.flatnonzero(departure > _NEARLY_HOMOGENEOUS)
         settled = unsettled[-1] + 1 if unsettled.size else 1
-        scaling_mass = float(_MASSES[settled]) if settled < reach - 2 else math.inf
-        lights = [float(_MASSES[reach // 2]), 1.0]
+        scaling_mass = max(float(masses[settled]), 2) if settled < reach - 2 else math.inf
+        lights = [float(masses[reach // 2]), lightest]
     limits = (_limit(*_slopes(kernel, np.array([[m]]), m * _MASSES[None, 1:])) for m in lights)
     nu = next((limit for limit in limits if not math.isnan(limit)), math.nan)
     if math.isnan(degree - nu):
         return UNMEASURED
     return Exponents(_rounded(degree - nu, 1e-11), nu, scaling_mass)
+
+
+def _last_bump(kernel: Kernel, degree: float, lightest: float, decades: int) -> float:
+    """1, or a mass above all the places between the decades where it is not homogeneous."""
+    i = lightest * 10 ** np.arange(0.01, min(decades - 4, 25), 1 / 40)
+    j = np.array([[1.1], [4.3], [1.7e3]]) * i
+    with np.errstate(all="ignore"):
+        level = np.log(kernel.unchecked(i, j)) - degree * np.log(i)
+        changes = (np.abs(np.diff(level)) > 100 * _TRUSTED).any(axis=0)
+    return max(1e4 * float(i[1:][changes][-1]), 2) if changes.any() else 1.0
 
 
 def _slopes(kernel: Kernel, i: Array, j: Array) -> list[_Slopes]:
@@ -93,7 +106,8 @@ def _limit(slopes: _Slopes) -> float:
         return math.nan
     if slopes.noisy:
         return _extrapolated(slopes.values)
-    if abs(slopes.values[-1] - slopes.values[-2]) > _UNSETTLED:
+    cut_off = slopes.values.size <= _EARLIEST_OVERFLOW // 2
+    if cut_off or abs(slopes.values[-1] - slopes.values[-2]) > _UNSETTLED:
         return math.nan
     value, change = _steadiest(slopes.values)
     return _rounded(value, min(max(30 * change, 1e-10), 1e-4))

@@ -9,11 +9,13 @@ import keyword
 import math
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any
 
+from coagsurvey.core.dimensions import BOLTZMANN
 from coagsurvey.core.errors import InputError
+from coagsurvey.kernels.physical import radius
 
 MAX_LENGTH = 1000
 MAX_DEPTH = 100
@@ -34,7 +36,17 @@ FUNCTIONS = {
     "min": ("minimum", 2),
     "sqrt": ("sqrt", 1),
     "tanh": ("tanh", 1),
+    "where": ("where", 3),
 }
+_COMPARISONS: dict[type, str] = {
+    ast.Lt: "less",
+    ast.LtE: "less_equal",
+    ast.Gt: "greater",
+    ast.GtE: "greater_equal",
+}
+# What a physical run's formula may use beside the masses, unless a parameter has the name.
+GEOMETRY = {f"{size}_{which}" for size in "vrd" for which in "ij"}
+BUILT_IN = {*GEOMETRY, "k_B"}
 _OPERATORS: dict[type, str] = {
     ast.Add: "add",
     ast.Sub: "subtract",
@@ -56,17 +68,32 @@ class Formula:
         if "#" in source:
             raise InputError(f"the formula {typed!r} holds a '#', which is not arithmetic")
         try:
-            self._tree = _parse(source)
+            self.tree = _parse(source)
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise InputError(
                 f"the formula {typed!r} is not arithmetic: check its brackets, and write "
-                "products with *"
+                "products with *. A number with a unit goes under `params`"
             ) from None
-        self.names = frozenset(_names_in(self._tree, 0)) - {"i", "j", *CONSTANTS}
-        self.text = ast.unparse(self._tree)
+        self.names = frozenset(_names_in(self.tree, 0)) - {"i", "j", *CONSTANTS}
+        self.text = ast.unparse(self.tree)
+        self.uses_j = any(
+            getattr(node, "id", "")[-2:] in ("j", "_j") for node in ast.walk(self.tree)
+        )
+        self.piecewise = bool(re.search(r"\b(where|abs)\(", self.text))
 
-    def __call__(self, i: Any, j: Any, /, **params: float) -> Any:
-        return _evaluate(self._tree, {**CONSTANTS, **params, "i": i, "j": j})
+    def bound(self, density: float | None) -> Callable[..., Any]:
+        """A function of i, j and the parameters. With a density it knows BUILT_IN too."""
+
+        def function(i: Any, j: Any, /, **params: Any) -> Any:
+            values = {**CONSTANTS, "k_B": BOLTZMANN, **params, "i": i, "j": j}
+            for name in (self.names & GEOMETRY) - params.keys():
+                assert density
+                mass = values[name[-1]]
+                size = mass / density if name[0] == "v" else radius(mass, density)
+                values[name] = 2 * size if name[0] == "d" else size
+            return evaluate(self.tree, values)
+
+        return function
 
 
 parse_formula = lru_cache(maxsize=256)(Formula)
@@ -98,7 +125,7 @@ def doubtful_power(typed: str) -> str | None:
     return None
 
 
-def _parts(node: ast.expr) -> tuple[str, list[ast.expr]]:
+def parts(node: ast.expr, in_where: bool = True) -> tuple[str, list[ast.expr]]:
     """The NumPy function that an inner node applies, and its arguments."""
     match node:
         case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
@@ -109,14 +136,23 @@ def _parts(node: ast.expr) -> tuple[str, list[ast.expr]]:
             function, count = FUNCTIONS[name]
             if len(arguments) != count:
                 raise InputError(f"{name}() takes {count} argument(s) in a formula")
+            if (name == "where") != isinstance(arguments[0], ast.Compare):
+                raise InputError("where() takes a comparison first, and nothing else takes one")
             return function, arguments
+        case ast.Compare(left, [op], [right]) if type(op) in _COMPARISONS and in_where:
+            return _COMPARISONS[type(op)], [left, right]
+        case ast.Compare(left, [op, *ops], [middle, *rest]) if ops and in_where:  # a < b < c
+            return "logical_and", [
+                ast.Compare(left, [op], [middle]),
+                ast.Compare(middle, ops, rest),
+            ]
     raise InputError(
         f"{ast.unparse(node)[:60]!r} is not allowed in a formula, which may hold numbers, i, j, "
-        f"params, + - * / ^ and the functions {', '.join(FUNCTIONS)}"
+        f"params, + - * / ^, the functions {', '.join(FUNCTIONS)}, and in where() < <= > >="
     )
 
 
-def _names_in(node: ast.expr, depth: int) -> set[str]:
+def _names_in(node: ast.expr, depth: int, in_where: bool = False) -> set[str]:
     if depth > MAX_DEPTH:
         raise InputError(f"the formula is nested deeper than the limit of {MAX_DEPTH}")
     match node:
@@ -126,10 +162,13 @@ def _names_in(node: ast.expr, depth: int) -> set[str]:
             if not value < 1e308:
                 raise InputError("the formula holds a number that is too large")
             return set()
-    return set().union(*(_names_in(part, depth + 1) for part in _parts(node)[1]))
+    function, arguments = parts(node, in_where)
+    conditions = {"where": 1, "logical_and": 2}.get(function, 0)
+    found = (_names_in(part, depth + 1, k < conditions) for k, part in enumerate(arguments))
+    return set().union(*found)
 
 
-def _evaluate(node: ast.expr, values: Mapping[str, Any]) -> Any:
+def evaluate(node: ast.expr, values: Mapping[str, Any]) -> Any:
     import numpy as np
 
     match node:
@@ -137,5 +176,5 @@ def _evaluate(node: ast.expr, values: Mapping[str, Any]) -> Any:
             return values[name]
         case ast.Constant(int() | float() as value):
             return float(value)
-    function, arguments = _parts(node)
-    return getattr(np, function)(*(_evaluate(argument, values) for argument in arguments))
+    function, arguments = parts(node)
+    return getattr(np, function)(*(evaluate(argument, values) for argument in arguments))

@@ -10,7 +10,7 @@ from coagsurvey.core.arrays import Array, Mask
 from coagsurvey.core.errors import InputError
 from coagsurvey.kernels.formula import parse_formula
 from coagsurvey.kernels.named import FAMILIES, Term
-from coagsurvey.kernels.spec import KernelSpec
+from coagsurvey.kernels.spec import Function, KernelSpec
 
 ASYMMETRY = 1e-6  # the relative difference of A(i, j) and A(j, i) that rounding may explain
 
@@ -18,24 +18,35 @@ ASYMMETRY = 1e-6  # the relative difference of A(i, j) and A(j, i) that rounding
 class Kernel:
     """A(i, j). `terms` lists its powers if it is a sum of powers, and is empty otherwise."""
 
-    def __init__(self, spec: KernelSpec) -> None:
+    def __init__(self, spec: KernelSpec, label: str = "the kernel") -> None:
+        self.label, self._unit = label, spec.frame.mass_unit if spec.frame else 1.0
+        self.terms: list[Term] = []
+        self.divisor = 1.0
+        self._function = self._built(spec)
+        if spec.normalize and not self.terms:
+            self.divisor = float(self(np.ones(1), np.ones(1))[0]) or 1.0
+
+    def _built(self, spec: KernelSpec) -> Callable[[Array, Array], Any]:
         values: dict[str, Any] = dict(spec.params)
         family = None if callable(spec.form) else FAMILIES.get(spec.form)
-        self.terms: list[Term] = []
-        self._function: Callable[[Array, Array], Any]
-        if family and family.terms:
-            terms = family.terms(**values)
-            total = sum(c for c, _, _ in terms) if spec.normalize else 1
-            self.terms = [(c / total, a, b) for c, a, b in terms]
-            self._function = lambda i, j: sum(c * i**a * j**b for c, a, b in self.terms)
-        elif family and family.function:
-            self._function = partial(family.function, **values)
-        else:
-            form = spec.form if callable(spec.form) else parse_formula(spec.form)
-            self._function = partial(form, **values)
-        self.divisor = 1.0
-        if spec.normalize:
-            self.divisor = float(self(np.ones(1), np.ones(1))[0]) or 1.0
+        unit, density, factor = spec.frame or (1.0, None, 1.0)
+        function: Function | None = family.function if family else None
+        if family is None:
+            function = spec.form if callable(spec.form) else parse_formula(spec.form).bound(density)
+        elif spec.frame and family.physical and family.physical.factor:
+            factor *= family.physical.factor(density=density, **values)
+            values = dict(family.defaults)
+        elif spec.frame and family.physical:
+            function, values = family.physical.function, values | {"density": density}
+        if function:
+            if not spec.frame:
+                return partial(function, **values)
+            return lambda i, j: factor * function(unit * i, unit * j, **values)
+        assert family and family.terms
+        terms = family.terms(**values)
+        total = sum(c for c, _, _ in terms) if spec.normalize else 1
+        self.terms = [(c * factor * unit ** (a + b) / (total or 1), a, b) for c, a, b in terms]
+        return lambda i, j: sum(c * i**a * j**b for c, a, b in self.terms)
 
     def unchecked(self, i: Array, j: Array) -> Array:
         """A(i, j), broadcast, with whatever overflow or NaN the function gives."""
@@ -47,8 +58,8 @@ class Kernel:
         """A(i, j), broadcast. A negative or non-finite value is an error."""
         values = self.unchecked(i, j)
         if values.size and not 0 <= values.min() <= values.max() < np.inf:
-            _refuse(~np.isfinite(values), i, j, "not finite")
-            _refuse(values < 0, i, j, "negative")
+            self._refuse(~np.isfinite(values), i, j, "not finite")
+            self._refuse(values < 0, i, j, "negative")
         return values
 
     def check_on(self, masses: Array) -> None:
@@ -58,11 +69,11 @@ class Kernel:
         # Cancellation (as in i^a - j^a) leaves noise of the size of the neighbouring values.
         scale = np.maximum(values, np.roll(values, 1, axis=1) * (j > masses[0]))
         excess = np.abs(values - values.T) - ASYMMETRY * (scale + scale.T)
-        _refuse(excess > 1e-290, i, j, "not symmetric")
+        self._refuse(excess > 1e-290, i, j, "not symmetric")
 
-
-def _refuse(bad: Mask, i: Array, j: Array, fault: str) -> None:
-    if bad.any():
-        first = np.unravel_index(np.argmax(bad), bad.shape)
-        one, other = (np.broadcast_to(masses, bad.shape)[first] for masses in (i, j))
-        raise InputError(f"the kernel is {fault} at (i, j) = ({one:.6g}, {other:.6g})")
+    def _refuse(self, bad: Mask, i: Array, j: Array, fault: str) -> None:
+        if bad.any():
+            first = np.unravel_index(np.argmax(bad), bad.shape)
+            one, other = (np.broadcast_to(m, bad.shape)[first] * self._unit for m in (i, j))
+            place = f"i = {one:.6g}" if i is j else f"(i, j) = ({one:.6g}, {other:.6g})"
+            raise InputError(f"{self.label} is {fault} at {place}{' kg' * (self._unit != 1)}")

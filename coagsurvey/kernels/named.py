@@ -7,20 +7,56 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from coagsurvey.core import dimensions
+from coagsurvey.core.dimensions import Dimension
+from coagsurvey.kernels import physical
+
 Term = tuple[float, float, float]  # (c, a, b) stands for c i^a j^b
 THIRD = 1 / 3
+
+
+@dataclass(frozen=True)
+class Physical:
+    """A kernel's form in a physical run. Both functions get `density` and the parameters, in SI."""
+
+    help: str
+    params: dict[str, Dimension]
+    function: Callable[..., Any] | None = None  # of the masses too
+    factor: Callable[..., float] | None = None  # or else, what the plain form is multiplied by
+    # The number of masses that `coefficient` multiplies, for which it may take volumes instead.
+    sizes: int = 0
 
 
 @dataclass(frozen=True)
 class Family:
     """A kernel, given as a sum of powers if it is one (that is faster) or else as a function."""
 
-    help: str
+    help: str  # its plain form, if it has one
     terms: Callable[..., list[Term]] | None = None
     function: Callable[..., Any] | None = None
     defaults: dict[str, float | str | None] = field(default_factory=dict)  # None: must be given
     choices: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    physical: Physical | None = None
+    piecewise: bool = False  # it has a jump or a kink
+    aliases: tuple[str, ...] = ()
     mistaken: tuple[str, ...] = ()  # what people type when they mean this one
+
+
+def _with_coefficient(help: str, powers: list[tuple[int, int]], **more: Any) -> Family:
+    sizes = sum(powers[0])
+    physical = Physical(
+        help + ", of the masses or the volumes, as the unit of c tells" * bool(sizes),
+        {"coefficient": dimensions.KERNEL.times(dimensions.MASS, -sizes)},
+        factor=lambda density, coefficient: coefficient,
+        sizes=sizes,
+    )
+    return Family(
+        help,
+        lambda coefficient: [(coefficient, a, b) for a, b in powers],
+        defaults={"coefficient": 1.0},
+        physical=physical,
+        **more,
+    )
 
 
 def _power(mu: float, nu: float) -> list[Term]:
@@ -73,15 +109,62 @@ def _ziff_gelling(i: Any, j: Any, g: float) -> Any:
 FAMILIES = {
     "power": Family("(i^μ j^ν + i^ν j^μ) / 2", _power, defaults={"mu": None, "nu": None}),
     "sum": Family("(i + j)^ν", function=_sum, defaults={"nu": None}),
+    "constant": _with_coefficient("c", [(0, 0)]),
+    "additive": _with_coefficient("c (i + j)", [(1, 0), (0, 1)], aliases=("golovin",)),
+    "product": _with_coefficient("c ij", [(1, 1)], mistaken=("multiplicative",)),
     "brownian-continuum": Family(
-        "(i^⅓ + j^⅓)(i^−⅓ + j^−⅓)", _brownian_continuum, mistaken=("brownian", "diffusion")
+        "(i^⅓ + j^⅓)(i^−⅓ + j^−⅓)",
+        _brownian_continuum,
+        physical=Physical(
+            "(2kT / 3η)(r_i + r_j)(1/r_i + 1/r_j)",
+            {"temperature": dimensions.TEMPERATURE, "viscosity": dimensions.VISCOSITY},
+            factor=physical.continuum_factor,
+        ),
+        mistaken=("brownian", "diffusion"),
     ),
     "brownian-free": Family(
         "(i^⅓ + j^⅓)² (1/i + 1/j)^½",
         function=_brownian_free,
+        physical=Physical(
+            "π (r_i + r_j)² (8kT/π)^½ (1/i + 1/j)^½",
+            {"temperature": dimensions.TEMPERATURE},
+            factor=physical.free_factor,
+        ),
         mistaken=("brownian", "free-molecular", "ballistic"),
     ),
-    "shear": Family("(i^⅓ + j^⅓)³", _shear, mistaken=("turbulent", "orthokinetic")),
+    "fuchs": Family(
+        "",
+        physical=Physical(
+            "Brownian, in air, at any size: Jacobson (2005), eq. 15.33",
+            {"temperature": dimensions.TEMPERATURE, "pressure": dimensions.PRESSURE},
+            physical.fuchs,
+        ),
+        mistaken=("brownian", "transition"),
+    ),
+    "shear": Family(
+        "(i^⅓ + j^⅓)³",
+        _shear,
+        physical=Physical(
+            "(4/3) G (r_i + r_j)³", {"shear_rate": dimensions.RATE}, factor=physical.shear_factor
+        ),
+        mistaken=("turbulent", "orthokinetic"),
+    ),
+    "settling": Family(
+        "",
+        physical=Physical(
+            "π (r_i + r_j)² times the difference of the Stokes velocities",
+            {"fluid_density": dimensions.DENSITY, "viscosity": dimensions.VISCOSITY},
+            physical.settling,
+        ),
+        piecewise=True,
+        mistaken=("sedimentation", "stokes", "differential-settling"),
+    ),
+    "long": Family(
+        "",
+        physical=Physical("Long (1974), for cloud drops", {}, physical.long),
+        piecewise=True,
+        mistaken=("cloud", "rain"),
+    ),
     "gravitational": Family(
         "r² v, or (i + j) r / v",
         function=_gravitational,

@@ -27,7 +27,17 @@ class Exponents(NamedTuple):
         return self.mu + self.nu if self.scaling_mass == 1 else None
 
 
+class Frame(NamedTuple):
+    """For a rate that is written in SI units: it gets masses in kg, and its value is scaled."""
+
+    mass_unit: float
+    density: float
+    factor: float
+
+
 class KernelSpec(NamedTuple):
     form: str | Function  # a name, a formula or a Python function
     params: Params
     normalize: bool = True
+    frame: Frame | None = None
+    lightest: float = 1.0  # the mass from which it is needed

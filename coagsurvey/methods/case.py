@@ -38,7 +38,7 @@ def run_name(record: Record, method: Method[Any]) -> str:
     named = {
         name: value
         for name, value in record.items()
-        if name in BLANK_RECORD or value != _UNLESS.get(name, value)
+        if name in BLANK_RECORD or (name in _UNLESS and value != _UNLESS[name])
     }
     mu, nu, kernel = record["mu"], record["nu"], record["kernel"]
     words = [] if math.isnan(mu) else [f"mu{in_name(mu)}", f"nu{in_name(nu)}"]

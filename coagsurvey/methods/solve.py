@@ -7,7 +7,7 @@ import numpy as np
 from coagsurvey.core import stops
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.errors import SolverError
-from coagsurvey.core.solution import DATASETS, Solution
+from coagsurvey.core.solution import DATASETS, Solution, rescaled
 from coagsurvey.methods.case import Case
 from coagsurvey.methods.protocol import Outcome
 from coagsurvey.version import __version__
@@ -27,7 +27,7 @@ def solve_case(case: Case) -> Solution:
         else:
             kept = {name: array for name, array in other.arrays.items() if DATASETS[name].in_check}
             check = _solution(case, other._replace(arrays=kept), time.thread_time() - checked, None)
-    return _solution(case, outcome, time.thread_time() - started, check)
+    return rescaled(_solution(case, outcome, time.thread_time() - started, check), 1)
 
 
 def _solution(case: Case, outcome: Outcome, seconds: float, check: Solution | None) -> Solution:

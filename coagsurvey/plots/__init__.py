@@ -29,7 +29,7 @@ def draw_figures(
     for name in figures:
         if name not in KINDS:
             raise InputError(f"there is no figure {name!r}; the figures are: {', '.join(KINDS)}")
-    rows = analyze_solutions(survey.solutions(_chosen(survey, runs)))
+    rows = analyze_solutions(survey.solutions(survey.starting_with(runs)))
     files = {name: _files(name, rows) for name in figures or KINDS}
     idle = [name for name in figures if not files[name]]
     if not any(files.values()):
@@ -50,17 +50,10 @@ def draw_figures(
         raise write_error(folder, error) from None
 
 
-def _chosen(survey: Survey, starts: Sequence[str]) -> list[str]:
-    for start in starts:
-        if not any(name.startswith(start) for name in survey.stored):
-            raise InputError(f"no run's name starts with {start!r}; `coagsurvey status` lists them")
-    return sorted(name for name in survey.stored if name.startswith(tuple(starts) or ""))
-
-
 def _files(name: str, rows: list[Row]) -> dict[str, list[Row]]:
     """The runs of each file of one kind, by the file's stem."""
     kind, groups = KINDS[name], defaultdict(list)
-    for row in filter(kind.applies, rows):
+    for row in filter(kind.suits, rows):
         groups[re.sub(r"[^\w.+-]", "-", kind.group(row), flags=re.ASCII)[:120]].append(row)
     files = {}
     for ending, members in groups.items():

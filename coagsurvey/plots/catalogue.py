@@ -9,7 +9,7 @@ from coagsurvey.analysis.exact import SOLUTIONS
 from coagsurvey.analysis.field import Row
 from coagsurvey.core.regime import BORDERLINE, GELLING, INSTANTANEOUS, ORDERLY
 from coagsurvey.core.words import in_name
-from coagsurvey.plots import diagnostic, evolution, plane, shapes
+from coagsurvey.plots import diagnostic, evolution, physical, plane, shapes
 from coagsurvey.plots.style import COLOURS, Entry, traits
 
 Test = Callable[[Row], object]
@@ -21,6 +21,10 @@ class Kind(NamedTuple):
     applies: Test
     group: Callable[[Row], str]  # the runs with the same text share a file, whose name ends in it
     most: int | None = len(COLOURS)  # runs in one file
+    physical: bool = False  # it is for runs with units, and the others are for those without
+
+    def suits(self, row: Row) -> bool:
+        return bool(row["units"]) == self.physical and bool(self.applies(row))
 
 
 def _spectra(*regimes: str, when: Test = lambda row: True) -> Test:
@@ -30,6 +34,10 @@ def _spectra(*regimes: str, when: Test = lambda row: True) -> Test:
 def _exact(row: Row) -> bool:
     solvable = row["kernel"] == "power" and (row["mu"], row["nu"]) in SOLUTIONS
     return solvable and traits(row).has_spectrum
+
+
+def _always(_row: Row) -> bool:
+    return True
 
 
 def _each(row: Row) -> str:
@@ -107,5 +115,7 @@ KINDS = {
         _together,
         None,
     ),
+    "size-distribution": Kind(None, physical.size_distribution, _always, _each, physical=True),
+    "number": Kind(None, physical.number_decay, _always, _together, physical=True),
     "diagnostic": Kind(None, diagnostic.diagnostic, _has_exponents, _each),
 }

@@ -14,7 +14,7 @@ from coagsurvey.analysis.field import Row
 from coagsurvey.analysis.history import History
 from coagsurvey.analysis.spectrum import slopes, spectrum
 from coagsurvey.core.arrays import Array
-from coagsurvey.core.solution import Solution
+from coagsurvey.core.solution import Solution, rescaled
 from coagsurvey.core.words import as_fraction, kernel_label
 from coagsurvey.methods import METHODS
 from coagsurvey.methods.protocol import Traits
@@ -39,6 +39,7 @@ SETTINGS: Any = {
     "pdf.fonttype": 42,
     "text.usetex": False,
 }
+BESIDE: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}  # a legend's place
 LOG_M, LOG_X = r"$\log_{10} m$", r"$\log_{10} x$,  $x = m/m_*$"
 LOG_MASS_DENSITY, SLOPE = r"$\log_{10} m^2 n$", r"$d\ln n\,/\,d\ln m$"
 
@@ -51,8 +52,13 @@ class Entry:
     survey: Survey
 
     @cached_property
-    def run(self) -> Solution:
+    def stored(self) -> Solution:
         return list(self.survey.solutions([self.row["run"]]))[0]
+
+    @cached_property
+    def run(self) -> Solution:
+        """In the solver's units."""
+        return rescaled(self.stored, -1)
 
     @cached_property
     def history(self) -> History:
@@ -72,6 +78,8 @@ class Entry:
     @property
     def label(self) -> str:
         row = self.row
+        if row["units"]:
+            return plain(kernel_label(row["kernel"], row["params"]))
         words = [f"(μ, ν) = ({as_fraction(row['mu'])}, {as_fraction(row['nu'])})"]
         if row["kernel"] != "power":
             words.append(plain(kernel_label(row["kernel"], row["params"])))
@@ -91,6 +99,21 @@ class Entry:
         """x and the slope."""
         mass, slope = slopes(self.run, row)
         return mass / self.run.m_star[row], slope
+
+
+def distinct_labels(entries: list[Entry]) -> list[str]:
+    """With the settings in which the runs' problems differ."""
+    problems = [entry.row["problem"] for entry in entries]
+    every = dict.fromkeys(name for problem in problems for name in problem)
+    names = {
+        name: name.rpartition(".")[2] for name in every if len({p.get(name) for p in problems}) > 1
+    }
+    return [
+        ", ".join(
+            [entry.label, *(plain(f"{short} = {p[n]}") for n, short in names.items() if n in p)]
+        )
+        for entry, p in zip(entries, problems, strict=True)
+    ]
 
 
 def traits(row: Row) -> Traits:

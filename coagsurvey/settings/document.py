@@ -4,9 +4,11 @@ The tree is built from the parser's events, so the limits on depth and size appl
 """
 
 import numbers
+import os
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML, events
@@ -30,19 +32,29 @@ class Node:
     span: tuple[int, int] = (0, 0)  # in the source text
     size: int = field(default=1)  # the number of nodes, with aliases expanded
     depth: int = 0
+    folder: Path = Path()  # that a path in it is relative to
+    remarks: list[str] = field(default_factory=list)  # what its reader wants the user to know
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.where}: {message}")
 
+    def notices(self) -> Iterator[str]:
+        """The remarks on it, and on all that it holds."""
+        yield from (f"{self.where}: {remark}" for remark in self.remarks)
+        for child in self.items or [value for _, value in self.pairs or ()]:
+            yield from child.notices()
 
-def parse_yaml(text: str, source: str, numbered: bool = True) -> Node:
+
+def parse_yaml(text: str, source: str, numbered: bool = True, folder: Path = Path()) -> Node:
     text = tidy(text, source)
 
     def where(line: int) -> str:
         return f"{source}, line {line + 1}" if numbered else source
 
     try:
-        documents = list(_Builder(YAML(typ="safe", pure=True).parse(text), where).documents())
+        documents = list(
+            _Builder(YAML(typ="safe", pure=True).parse(text), where, folder).documents()
+        )
     except ReaderError as error:
         line = text.count("\n", 0, error.position)
         raise InputError(f"{where(line)}: a control character; is this a text file?") from None
@@ -60,8 +72,8 @@ def parse_yaml(text: str, source: str, numbered: bool = True) -> Node:
 
 
 class _Builder:
-    def __init__(self, stream: Iterator[Any], where: Callable[[int], str]) -> None:
-        self._stream, self._where = stream, where
+    def __init__(self, stream: Iterator[Any], where: Callable[[int], str], folder: Path) -> None:
+        self._stream, self._where, self._folder = stream, where, folder
         self._anchors: dict[str, Node] = {}
 
     def documents(self) -> Iterator[Node]:
@@ -71,7 +83,7 @@ class _Builder:
 
     def _node(self, event: Any, depth: int) -> Node:
         span = (event.start_mark.index, event.end_mark.index)
-        node = Node(self._where(event.start_mark.line), span=span)
+        node = Node(self._where(event.start_mark.line), span=span, folder=self._folder)
         if isinstance(event, events.AliasEvent):
             if event.anchor not in self._anchors:
                 raise node.error(f"the alias *{event.anchor} has no finished anchor before it")
@@ -114,6 +126,15 @@ def _check_depth(node: Node, depth: int) -> None:
 def from_python(value: Any, where: str, depth: int = 0) -> Node:
     """The tree that YAML with the same meaning would give."""
     _check_depth(Node(where), depth)
+    if hasattr(value, "to_base_units"):  # a pint quantity, of any registry
+        base = value.to_base_units()
+        unit = "" if base.dimensionless else f" {base.units:D}"
+        if getattr(base.magnitude, "ndim", 0):
+            value = [f"{float(each)!r}{unit}" for each in base.magnitude]
+        else:
+            value = f"{float(base.magnitude)!r}{unit}"
+    if isinstance(value, os.PathLike):
+        return Node(where, text=os.fsdecode(value))
     if hasattr(value, "tolist"):  # NumPy's arrays and scalars
         value = value.tolist()
     if isinstance(value, Mapping):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from coagsurvey.settings import values
+from coagsurvey.settings.axes import axis
 from coagsurvey.settings.document import Node
 
 Value = TypeVar("Value")
@@ -19,6 +19,7 @@ class Parser(Generic[Value]):
     read: Callable[[Node, str], Value]  # also gets the key's name, for its messages
     schema: Schema
     limits: str = ""
+    whole: bool = False  # its values are whole numbers, so a comma is no decimal comma
 
 
 class Naming(enum.Enum):
@@ -40,7 +41,7 @@ class Key(Generic[Value]):
     parser: Parser[Value]
     default: Value
     help: str
-    variants: Callable[[Node, str], Sequence[Node]] = values.axis  # one for each run
+    variants: Callable[[Node, str], Sequence[Node]] = axis  # one for each run
     naming: Naming = Naming.IF_CHANGED
     spellings: tuple[str, ...] = ()  # accepted, beside any letter case and hyphens
     mistaken: tuple[str, ...] = ()  # refused, with this key as the suggestion
@@ -48,4 +49,4 @@ class Key(Generic[Value]):
 
     @property
     def is_axis(self) -> bool:
-        return self.variants is values.axis
+        return self.variants is axis

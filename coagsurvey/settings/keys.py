@@ -5,11 +5,19 @@
 
 from typing import Any
 
-from coagsurvey.core import limits
+from coagsurvey.core import dimensions, limits
+from coagsurvey.core.dimensions import Measure
 from coagsurvey.kernels.spec import Function
-from coagsurvey.settings import parsers
+from coagsurvey.settings import parsers, spectra
 from coagsurvey.settings.key import Key, Naming, whole
-from coagsurvey.settings.parsers import between, number_list, one_of, or_none, whole_number
+from coagsurvey.settings.parsers import (
+    between,
+    number_list,
+    one_of,
+    or_none,
+    quantity,
+    whole_number,
+)
 
 _EXPONENT = between(-limits.EXPONENT, limits.EXPONENT)
 
@@ -58,19 +66,27 @@ NORMALIZE = Key(
 )
 INITIAL = Key(
     "initial",
-    parsers.SIZES,
-    ((1.0, 1.0),),
-    "Mass: number of particles",
-    variants=whole,
+    spectra.SPECTRUM,
+    spectra.Stated(((1.0, 1.0),)),
+    "Mass: number of particles, or [modes](physical.md#modes). A number in a mode may be an axis.",
+    variants=spectra.variants,
     naming=Naming.ALWAYS,
     mistaken=("start", "init", "initial_condition", "ic", "distribution", "spectrum"),
     shown_default="`{1: 1}`",
+)
+DENSITY = Key(
+    "density",
+    quantity(dimensions.DENSITY, 1e-30, 1e30),
+    Measure(1000.0, dimensions.DENSITY),
+    "Of the particles of a [physical run](physical.md), which are spheres",
+    mistaken=("rho", "particle_density"),
+    shown_default="1 g/cm^3",
 )
 
 # The schedule.
 T_END = Key(
     "t_end",
-    or_none(between(1e-100, 1e250)),
+    or_none(quantity(dimensions.TIME, 1e-100, 1e250)),
     None,
     "Without it a run stops when the grid is full (ν > 1: once the tail has settled). With it, "
     "a gelling run goes on, and mass that leaves the grid is gel.",
@@ -79,7 +95,7 @@ T_END = Key(
 )
 TIMES = Key(
     "times",
-    number_list(between(0, 1e250), limits.TIMES),
+    number_list(quantity(dimensions.TIME, 0, 1e250), limits.TIMES),
     (),
     "Extra output times, hit exactly. Those after the run's stop are reported and left out.",
     variants=whole,
@@ -119,7 +135,7 @@ DECADES = Key(
     whole_number(1, limits.DECADES_LAPLACE),
     19,
     "The paper's N_dec. The top mass is about N_bd × 10^N_dec. The bins take up to "
-    f"{limits.DECADES}.",
+    f"{limits.DECADES}. A [fitted grid](physical.md#the-grid) grows up to this far past the start.",
     naming=Naming.ALWAYS,
     spellings=("N_dec",),
     mistaken=("m_max", "max_mass", "N_max", "k_max", "n_decades"),
@@ -145,7 +161,8 @@ RTOL = Key(
     "rtol",
     between(1e-13, 1e-2, percent=True),
     1e-4,
-    "The adaptive stepper's tolerance; 1e-5 if μ < 0 and ν ≤ 1. The actual error is far smaller.",
+    "The adaptive stepper's tolerance; 1e-5 if μ < 0 and ν ≤ 1, without units. The actual "
+    "error is far smaller.",
     naming=Naming.ALWAYS,
     mistaken=("tol", "tolerance", "accuracy", "eps", "dt", "time_step"),
 )

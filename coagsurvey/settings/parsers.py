@@ -3,14 +3,14 @@
 import re
 import unicodedata
 
-from coagsurvey.core import limits
+from coagsurvey.core.dimensions import PLAIN, Dimension, Measure
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.words import suggestion
 from coagsurvey.kernels.formula import MAX_LENGTH, parse_formula
 from coagsurvey.kernels.named import FAMILIES
 from coagsurvey.kernels.spec import Function
-from coagsurvey.problem.spectrum import Sizes
 from coagsurvey.settings import values
+from coagsurvey.settings.axes import RANGE_WORDS, axis
 from coagsurvey.settings.document import Node
 from coagsurvey.settings.key import Parser, Schema, Value
 
@@ -19,7 +19,7 @@ _NUMBER_AS_TEXT: Schema = {"type": "string", "pattern": r"^\s*[-+−]?\.?\d"}
 NUMBER: Schema = {"anyOf": [{"type": "number"}, _NUMBER_AS_TEXT]}
 RANGE: Schema = {
     "type": "object",
-    "properties": dict.fromkeys(("from", "to", "step"), NUMBER),
+    "properties": dict.fromkeys(RANGE_WORDS, NUMBER),
     "required": ["from", "to"],
     "additionalProperties": False,
 }
@@ -43,6 +43,21 @@ def between(low: float, high: float, percent: bool = False) -> Parser[float]:
     return Parser(read, schema, f"{low:g} to {high:g}")
 
 
+def quantity(dimension: Dimension, low: float, high: float) -> Parser[Measure]:
+    """With a unit of this dimension, or with none. The run decides which it needs."""
+    number = between(low, high)
+
+    def read(node: Node, key: str) -> Measure:
+        found = values.measure(node, key)
+        if found.dimension not in (PLAIN, dimension):
+            raise node.error(f"{key}: {node.text} is {found.dimension}, and must be {dimension}")
+        if not low <= found.value <= high:
+            raise node.error(f"{key}: {node.text} is outside the limits {low:g} to {high:g}")
+        return found
+
+    return Parser(read, number.schema, number.limits)
+
+
 def whole_number(low: float, high: float) -> Parser[int]:
     number = between(low, high)
 
@@ -53,7 +68,7 @@ def whole_number(low: float, high: float) -> Parser[int]:
             raise node.error(f"{key}: {node.text} is not a whole number")
         return round(exact)
 
-    return Parser(read, number.schema, number.limits)
+    return Parser(read, number.schema, number.limits, whole=True)
 
 
 def or_none(parser: Parser[Value]) -> Parser[Value | None]:
@@ -81,7 +96,7 @@ SWITCH = Parser(_read_switch, {"type": "boolean"})
 
 def number_list(parser: Parser[Value], most: int) -> Parser[tuple[Value, ...]]:
     def read(node: Node, key: str) -> tuple[Value, ...]:
-        items = [] if node.items == [] else values.axis(node, key)
+        items = [] if node.items == [] else axis(node, key)
         if len(items) > most:
             raise node.error(f"{key} has more values than the limit of {most:,}")
         return tuple(dict.fromkeys(parser.read(item, key) for item in items))
@@ -97,6 +112,8 @@ def _read_kernel(node: Node, key: str) -> str | Function:
     name = re.sub("[_ ]", "-", text.lower())
     if name in FAMILIES:
         return name
+    if aliased := [known for known, family in FAMILIES.items() if name in family.aliases]:
+        return aliased[0]
     if re.fullmatch(r"[a-z][a-z-]{2,}", name) and not re.search(r"\b[ij]\b", name):
         meanings = {known: family.mistaken for known, family in FAMILIES.items()}
         raise node.error(f"unknown kernel {text!r}; {suggestion(name, FAMILIES, meanings)}")
@@ -113,17 +130,22 @@ def read_formula(node: Node, key: str) -> str:
 
 KERNEL = Parser(
     _read_kernel,
-    {"anyOf": [{"enum": list(FAMILIES)}, {"type": ["string", "number"]}]},
+    {
+        "anyOf": [
+            {"enum": [alias for name, each in FAMILIES.items() for alias in (name, *each.aliases)]},
+            {"type": ["string", "number"]},
+        ]
+    },
     f"{MAX_LENGTH:,} characters",
 )
 
 
-def _read_param(node: Node, key: str) -> float | str:
+def _read_param(node: Node, key: str) -> Measure | str:
     """A number, or one of the words that a named kernel takes."""
     for family in FAMILIES.values():
         if key in family.choices:
             return values.word(node, key, family.choices[key])
-    return float(values.number(node, key))
+    return values.measure(node, key)
 
 
 PARAM = Parser(
@@ -151,19 +173,3 @@ def spelt_out(name: str) -> str:
     if not letter.startswith("GREEK SMALL LETTER "):
         return name
     return letter.rpartition(" ")[2].lower().replace("lamda", "lambda")
-
-
-def _read_sizes(node: Node, key: str) -> Sizes:
-    if node.pairs is None:
-        raise node.error("initial maps masses to numbers of particles, as in {1: 1, 10: 0.01}")
-    if len(node.pairs) > limits.INITIAL_SIZES:
-        raise node.error(f"initial has more sizes than the limit of {limits.INITIAL_SIZES:,}")
-    read_mass, read_count = between(1, 1e100).read, between(0, 1e30).read
-    given = values.entries(node, key, lambda mass: repr(read_mass(mass, "a mass in initial")))
-    counts = {float(m): read_count(n, "a number in initial") for m, (_, n) in given.items()}
-    if not sum(counts.values()) >= 1e-60:
-        raise node.error("initial holds next to no particles; its numbers are in units of n_0")
-    return tuple(sorted((mass, count) for mass, count in counts.items() if count))
-
-
-SIZES = Parser(_read_sizes, {"type": "object"}, f"{limits.INITIAL_SIZES:,} sizes, from mass 1")

@@ -1,4 +1,4 @@
-"""Turns a config's bytes into plain text, however an editor saved them."""
+"""Turns a file's bytes into plain text, however an editor saved them."""
 
 import codecs
 from pathlib import Path
@@ -23,16 +23,19 @@ _PLAIN = str.maketrans(
 )
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, kind: str = "config", most: int = limits.CONFIG_BYTES) -> str:
     try:
         with path.open("rb") as file:
-            content = file.read(limits.CONFIG_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read the config {path}: {error.strerror}") from None
+            content = file.read(most + 1)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"cannot read the {kind} {path}: {cause}") from None
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path} is a workbook or an archive: save the {kind} as text")
     if content.startswith(b"\x89HDF"):
-        raise InputError(f"{path} is an HDF5 file, not a config")
-    if len(content) > limits.CONFIG_BYTES:
-        raise InputError(f"{path} is larger than the limit of 1 MiB for a config")
+        raise InputError(f"{path} is an HDF5 file, not a {kind}")
+    if len(content) > most:
+        raise InputError(f"{path} is larger than the limit of {most >> 20} MiB for a {kind}")
     try:
         return _decode(content)
     except UnicodeError as error:
@@ -49,13 +52,17 @@ def _decode(content: bytes) -> str:
     try:
         return content.decode("utf-8")
     except UnicodeDecodeError:
-        # Some code page. Which one cannot matter: outside comments, the text must be a known word.
+        # Some code page. A wrong guess is refused: outside comments, the words must be known ones.
         return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+
+
+def plain_text(text: str) -> str:
+    return text.replace("\r\n", "\n").replace("\r", "\n").translate(_PLAIN)
 
 
 def tidy(text: str, source: str) -> str:
     """Plain punctuation and line ends. Tabs are refused where their width would decide."""
-    lines = text.replace("\r\n", "\n").replace("\r", "\n").translate(_PLAIN).split("\n")
+    lines = plain_text(text).split("\n")
     for number, line in enumerate(lines, 1):
         content = line.lstrip(" \t")
         if "\t" in line[: len(line) - len(content)] and content and content[0] != "#":

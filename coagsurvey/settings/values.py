@@ -1,19 +1,21 @@
-"""Numbers, words, lists and ranges, as people type them."""
+"""Numbers, words and mappings, as people type them."""
 
-import itertools
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from fractions import Fraction
-from typing import Any
 
-from coagsurvey.core import limits
+from coagsurvey.core.dimensions import Measure
+from coagsurvey.core.errors import InputError
 from coagsurvey.core.words import suggestion
 from coagsurvey.settings.document import Node
+from coagsurvey.settings.units import to_si
 
 _DECIMAL = r"[+-]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eEdD][+-]?\d{1,3})?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?: ?/ ?({_DECIMAL}))?", re.ASCII)
-_POWER_OF_TEN = re.compile(r"10(?:\^|\*\*)\(?([+-]?\d{1,3})\)?", re.ASCII)
-_COMMA_ADVICE = "write a decimal point, as in 0.5, and a list with spaces, as in [0, 5]"
+_POWER = re.compile(rf"(?:({_DECIMAL}) ?[x×*] ?)?(10|2)(?:\^|\*\*)\(?([+-]?\d{{1,3}})\)?", re.ASCII)
+_UNIT = r"(?:1 ?)?/ ?[^\d ].*|(?:[^\W\d]|[°℃]).*"
+_WITH_UNIT = re.compile(rf"(?P<number>(?>{_POWER.pattern}|{_NUMBER.pattern})) ?(?P<unit>{_UNIT})")
+COMMA_ADVICE = "write a decimal point, as in 0.5, and a list with spaces, as in [0, 5]"
 
 
 def scalar(node: Node, key: str) -> str:
@@ -33,12 +35,11 @@ def number(node: Node, key: str, percent: bool = False) -> Fraction:
     text = scalar(node, key)
     if percent and text.endswith("%"):
         return number(Node(node.where, text=text[:-1].strip() or "%"), key) / 100
-    if power := _POWER_OF_TEN.fullmatch(text):
-        text = f"1e{power[1]}"
-    match = _NUMBER.fullmatch(text) if len(text) <= 100 else None
+    power = _POWER.fullmatch(text)
+    match = _NUMBER.fullmatch((power[1] or "1") if power else text) if len(text) <= 100 else None
     if not match:
         if re.search(r"\d,\d", text):
-            raise node.error(f"{key}: {text[:40]!r} has a decimal comma; {_COMMA_ADVICE}")
+            raise node.error(f"{key}: {text[:40]!r} has a decimal comma; {COMMA_ADVICE}")
         advice = (
             "put a list in brackets, with commas"
             if re.search("[,; ]", text)
@@ -50,10 +51,30 @@ def number(node: Node, key: str, percent: bool = False) -> Fraction:
     )
     if bottom == 0:
         raise node.error(f"{key}: {text!r} divides by zero")
-    value = top / bottom
+    value = top / bottom * (Fraction(power[2]) ** int(power[3]) if power else 1)
     if value and not Fraction(1, 10**300) <= abs(value) <= 10**300:
         raise node.error(f"{key}: {text!r} is beyond the range of floating-point numbers")
     return value
+
+
+def number_and_unit(node: Node, key: str, percent: bool = False) -> tuple[Fraction, str]:
+    match = _WITH_UNIT.fullmatch(text) if len(text := scalar(node, key)) <= 200 else None
+    if not match:
+        return number(node, key, percent), ""
+    return number(Node(node.where, text=match["number"]), key), match["unit"]
+
+
+def measure(node: Node, key: str) -> Measure:
+    """A number, with a unit or without."""
+    value, unit = number_and_unit(node, key)
+    return in_si(node, key, float(value), unit)
+
+
+def in_si(node: Node, key: str, value: float, unit: str) -> Measure:
+    try:
+        return to_si(value, unit) if unit else Measure(value)
+    except InputError as error:
+        raise node.error(f"{key}: {error}") from None
 
 
 def word(node: Node, key: str, choices: Iterable[str]) -> str:
@@ -75,7 +96,7 @@ def entries(node: Node, what: str, name_of: Callable[[Node], str]) -> dict[str, 
                 merged |= entries(source, "what `<<` merges", name_of)
             continue
         if value.text == "" and re.fullmatch(r"\d+([eE][+-]?\d+)?%?", key.text or ""):
-            raise key.error(f"{key.text} has no value, or follows a decimal comma; {_COMMA_ADVICE}")
+            raise key.error(f"{key.text} has no value, or follows a decimal comma; {COMMA_ADVICE}")
         if value.text == "":
             value = Node(key.where, text="")  # the parser places it on the line after
         name = name_of(key)
@@ -84,59 +105,3 @@ def entries(node: Node, what: str, name_of: Callable[[Node], str]) -> dict[str, 
             raise key.error(f"duplicate key {key.text!r}: {name} is already given ({first})")
         own[name] = (key, value)
     return merged | own
-
-
-class Range(Sequence[Node]):
-    """{from, to, step}, counted before it is listed."""
-
-    def __init__(self, node: Node, key: str) -> None:
-        names = ("from", "to", "step")
-        given = entries(node, key, lambda name: word(name, f"the range of {key}", names))
-        if missing := [name for name in names if name not in given]:
-            raise node.error(f"the range of {key} lacks `{missing[0]}`")
-        percent = key in ("delta_m", "rtol")
-        self._start, stop, self._step = (number(given[name][1], key, percent) for name in names)
-        steps = (stop - self._start) / self._step if self._step else Fraction(-1)
-        if steps < 0:
-            raise node.error(f"the step of {key} does not lead from `from` to `to`")
-        if steps >= limits.RUNS:
-            raise node.error(f"the range of {key} is over the limit of {limits.RUNS:,} runs")
-        if steps.denominator != 1:
-            raise node.error(
-                f"the steps of {key} miss `to`, and both ends are included: "
-                "use exact fractions, such as 1/6"
-            )
-        self._where, self._count = node.where, int(steps) + 1
-
-    def __len__(self) -> int:
-        return self._count
-
-    def __getitem__(self, index: Any) -> Any:
-        if index >= self._count:
-            raise IndexError(index)
-        value = self._start + index * self._step
-        return Node(self._where, text=str(value) if len(str(value)) < 60 else repr(float(value)))
-
-
-def axis(node: Node, key: str) -> Sequence[Node]:
-    """The values of a key: one, a list, or a range."""
-    if node.pairs is not None:
-        return Range(node, key)
-    if node.items is None:
-        return [node]
-    if not node.items:
-        raise node.error(f"{key} has an empty list; give a value, or remove the key")
-    _refuse_decimal_commas(node.items, key)
-    return node.items
-
-
-def _refuse_decimal_commas(items: list[Node], key: str) -> None:
-    """[0,5, 1] and an exponent's [0,5] may each hold one half. [0,1] and [1,10,100] are lists."""
-    gaps = [(one, other, other.span[0] - one.span[1]) for one, other in itertools.pairwise(items)]
-    spaced = any(gap > 1 for _, _, gap in gaps)
-    for one, other, gap in gaps:
-        joined = f"{one.text},{other.text}"
-        if gap == 1 and re.fullmatch(r"[+-]?\d+,\d+([eEdD][+-]?\d+)?%?(;.*)?", joined):
-            odd_exponent = key in ("mu", "nu") and other.text not in ("0", "1", "2")
-            if spaced or odd_exponent or re.search(r",0\d|;", joined):
-                raise one.error(f"{key}: {joined[:40]!r} may be a decimal comma; {_COMMA_ADVICE}")

@@ -139,6 +139,8 @@ def _write_draft(survey: Survey, draft: Path) -> None:
                 if name in runs:  # an incomplete or outdated one
                     del runs[name]
                 with layout.open_file(part) as source:
+                    if (version := source.attrs["format_version"]) > file.attrs["format_version"]:
+                        file.attrs["format_version"] = version
                     source.copy(source[layout.RUNS][name], runs, name)
                 layout.attach_scales(runs[name])
             if file.attrs.get(RECORD) != record:

@@ -6,23 +6,30 @@ import json
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
 
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.errors import InputError
-from coagsurvey.core.solution import DATASETS, Solution
+from coagsurvey.core.solution import (
+    DATASETS,
+    OUTCOME,
+    UNSET,
+    Solution,
+    dataset_attributes,
+    run_attributes,
+    stored_arrays,
+)
 from coagsurvey.methods import KEYS
+from coagsurvey.methods.case import BLANK_RECORD
 from coagsurvey.store.access import DAMAGE, UnsteadyError, errno_of, noticing_staleness, open_hdf5
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 LIBRARY_VERSIONS = ("v108", "v110")
+_HARMLESS = {"normalize", "max_seconds"}  # keys whose meaning the first release need not know
 RUNS, CHECK = "runs", "check"
-_OUTCOME = ("version", "stop_reason", "complete", "steps", "cpu_seconds")
-_AS_JSON = ("params", "initial")
-_UNSET = "none"
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
@@ -73,34 +80,33 @@ def file_image(solution: Solution | None = None) -> bytes:
     """A whole file, built in memory so that a full disk is met by plain Python and not by HDF5."""
     buffer = io.BytesIO()
     with h5py.File(buffer, "w", libver=LIBRARY_VERSIONS) as file:
-        file.attrs["format_version"] = FORMAT_VERSION
+        file.attrs["format_version"] = _format_of(solution)
         runs = file.create_group(RUNS)
         if solution is not None:
             _write(runs.create_group(solution.name), solution)
     return buffer.getvalue()
 
 
+def _format_of(solution: Solution | None) -> int:
+    """1 for what the first release can read as well, so that such files stay open to it."""
+    if solution is None:
+        return 1
+    settings = solution.settings
+    added = {name for name in settings.keys() - BLANK_RECORD.keys() if name in KEYS}
+    return 1 if isinstance(settings["initial"], dict) and added <= _HARMLESS else FORMAT_VERSION
+
+
 def _write(group: h5py.Group, solution: Solution) -> None:
-    for key, value in (
-        solution.settings | {key: getattr(solution, key) for key in _OUTCOME}
-    ).items():
-        if key in _AS_JSON:
-            value = json.dumps(value)
-        elif isinstance(value, tuple):
-            value = np.array(value, dtype=float) if value else _UNSET
-        elif isinstance(value, bool):
-            value = int(value)  # netCDF has no bool
-        group.attrs[key] = _UNSET if value is None else value
-    for name in DATASETS:
-        values = getattr(solution, name)
-        if values is None:
-            continue
+    group.attrs.update(run_attributes(solution))
+    for name, values in stored_arrays(solution).items():
         if values.ndim == 1:
-            group.create_dataset(name, data=values)
+            dataset = group.create_dataset(name, data=values)
         else:
-            rows = min(len(values), max(2**17 // values.shape[1], 1))
+            chunks = min(len(values), max(2**17 // values.shape[1], 1)), values.shape[1]
             packing = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
-            group.create_dataset(name, data=values, chunks=(rows, values.shape[1]), **packing)
+            dataset = group.create_dataset(name, data=values, chunks=chunks, **packing)
+        for key, text in dataset_attributes(solution, name).items():
+            dataset.attrs[key] = text
     if solution.check is not None:
         _write(group.create_group(CHECK), solution.check)
 
@@ -120,7 +126,7 @@ def attach_scales(group: h5py.Group) -> None:
 
 def read_run(group: h5py.Group, name: str) -> Solution:
     settings = read_attributes(group)
-    outcome = {key: settings.pop(key) for key in _OUTCOME}
+    outcome = {key: settings.pop(key) for key in OUTCOME}
     present = set(group)
     outcome |= {key: read_array(group, key) for key in DATASETS if key in present}
     return Solution(
@@ -131,13 +137,27 @@ def read_run(group: h5py.Group, name: str) -> Solution:
     )
 
 
+class Head(NamedTuple):
+    """What a run holds, without its arrays."""
+
+    settings: dict[str, Any]
+    datasets: set[str]
+    orders: list[float]
+
+
+def read_head(group: h5py.Group, _name: str) -> Head:
+    return Head(read_attributes(group), set(group), read_array(group, "order").tolist())
+
+
 def read_attributes(group: h5py.Group) -> dict[str, Any]:
     found = {key: _plain(value) for key, value in group.attrs.items()}
-    found |= {key: json.loads(found[key]) for key in _AS_JSON}
-    found["initial"] = {float(mass): count for mass, count in found["initial"].items()}
     for key, value in found.items():
         default = KEYS[key].default if key in KEYS else None
-        if isinstance(default, bool) or key == "complete":
+        if isinstance(value, str) and value.startswith(("{", "[")):
+            found[key] = value = json.loads(value)
+            if isinstance(value, dict) and key != "params":  # masses and numbers
+                found[key] = {float(mass): count for mass, count in value.items()}
+        elif isinstance(default, bool) or key == "complete":
             found[key] = bool(value)
         elif default == () and value is None:
             found[key] = ()
@@ -157,4 +177,4 @@ def _plain(value: Any) -> Any:
         return tuple(value.tolist())
     if isinstance(value, np.generic):
         return value.item()
-    return None if value == _UNSET else value
+    return None if value == UNSET else value

@@ -4,10 +4,10 @@ import contextlib
 import errno
 import json
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import h5py
 
@@ -19,6 +19,7 @@ from coagsurvey.store.access import UnsteadyError, is_listed, noticing_staleness
 from coagsurvey.store.parts import FAILURE, PLAN, RUN, Parts, run_name
 
 _log = logging.getLogger(__name__)
+Found = TypeVar("Found")
 RECORD = "survey"  # the root attribute that holds the plan and the failures, as JSON
 ALIAS = "also_named"  # the name that a redone run's settings would get today, if another
 
@@ -82,8 +83,20 @@ class Survey:
                 ", ".join(names[:10]) + (", and more (see `status`)" if len(names) > 10 else ""),
             )
 
+    def starting_with(self, starts: Sequence[str]) -> list[str]:
+        """The names of these runs, or of all."""
+        for start in starts:
+            if not any(name.startswith(start) for name in self.stored):
+                raise InputError(f"no run's name starts with {start!r}; `status` lists them")
+        return sorted(name for name in self.stored if name.startswith(tuple(starts) or ""))
+
     def solutions(self, names: list[str] | None = None) -> Iterator[Solution]:
         """One at a time, so that a survey need not fit in memory."""
+        return self.read(layout.read_run, names)
+
+    def read(
+        self, reader: Callable[[h5py.Group, str], Found], names: list[str] | None = None
+    ) -> Iterator[Found]:
         with contextlib.ExitStack() as stack:
             opened: dict[Path, h5py.File] = {}
             for name in sorted(self.stored) if names is None else names:
@@ -94,14 +107,14 @@ class Survey:
                             stack.close()
                             opened = {path: stack.enter_context(layout.open_file(path))}
                         with layout.reading(path, f"is damaged in the run {name}"):
-                            solution = layout.read_run(opened[path][layout.RUNS][name], name)
+                            found = reader(opened[path][layout.RUNS][name], name)
                         break
                     except UnsteadyError:
                         if last:
                             raise
                         # A part that is gone has been gathered meanwhile, into a newer output.
                         opened, path = {}, path if is_listed(path) else self.parts.output
-                yield solution
+                yield found
 
 
 def open_survey(output: Path) -> Survey:

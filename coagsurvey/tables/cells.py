@@ -1,5 +1,6 @@
 """What the table for people shows: a section for each topic, as rows of plain cells."""
 
+import itertools
 import math
 import re
 from typing import NamedTuple
@@ -20,6 +21,7 @@ class Section(NamedTuple):
     cells: list[list[str]]
     labels: int  # how many of the columns say which run a row is
     notes: list[str]
+    units: dict[str, str]
 
 
 def _names(topic: Topic) -> list[str]:
@@ -40,14 +42,14 @@ def with_error(value: float, error: float) -> str:
     digits = math.ceil(error / 10.0**place - 1e-9)
     if digits >= 30:
         place, digits = place + 1, math.ceil(digits / 10)
-    if -12 <= place <= 0 and abs(value) < 1e7:
+    if (-12 if abs(value) > 1e-3 else -6) <= place <= 0 and abs(value) < 1e7:
         return f"{value:.{-place}f}({digits})"
     power = max(math.floor(math.log10(abs(value) or error)), place + 1)
     return f"{value / 10.0**power:.{power - place}f}({digits})e{power}"
 
 
 def _cell(row: Row, name: str) -> str:
-    value = row[name]
+    value = row[name] if name in row else row["problem"].get(name)
     if name == "kernel":
         return kernel_label(value, row["params"])
     if value is None:
@@ -69,10 +71,10 @@ def _cell(row: Row, name: str) -> str:
 
 def _labels(rows: list[Row]) -> list[str]:
     """mu and nu, and as much more as it takes to tell the runs apart."""
-    names = ["mu", "nu"]
+    names = [] if all(row["units"] for row in rows) else ["mu", "nu"]
     if any(row["kernel"] != "power" for row in rows):
         names.append("kernel")
-    if rows[0]["regime"] == INSTANTANEOUS:
+    if rows[0]["regime"] == INSTANTANEOUS and not rows[0]["units"]:
         names.append("n_min")
     if len({row["method"] for row in rows}) > 1:
         names.append("method")
@@ -80,7 +82,8 @@ def _labels(rows: list[Row]) -> list[str]:
     def distinct(names: list[str]) -> int:
         return len({tuple(_cell(row, name) for name in names) for row in rows})
 
-    for name in ("bins_per_decade", "decades", "n_min", "t_end", "run"):
+    of_problem = dict.fromkeys(name for row in rows for name in row["problem"])
+    for name in (*of_problem, "bins_per_decade", "decades", "n_min", "t_end", "run"):
         if distinct([*names, name]) > distinct(names):
             names.append(name)
     return names
@@ -89,8 +92,8 @@ def _labels(rows: list[Row]) -> list[str]:
 def sections(rows: list[Row]) -> list[Section]:
     found = []
     noted: set[str] = set()
-    for topic in TOPICS:
-        members = [row for row in rows if topic.applies(row)]
+    for physical, topic in itertools.product((True, False), TOPICS):
+        members = [row for row in rows if topic.applies(row) and bool(row["units"]) == physical]
         if not members:
             continue
         labels = _labels(members)
@@ -105,7 +108,8 @@ def sections(rows: list[Row]) -> list[Section]:
             header.append("note")
             for line, note in zip(cells, fresh, strict=True):
                 line.append(str(notes.index(note) + 1) if note else "")
-        found.append(Section(topic.title, header, cells, len(labels), notes))
+        units: dict[str, str] = next((row["units"] for row in members if row["units"]), {})
+        found.append(Section(topic.title, header, cells, len(labels), notes, units))
     return found + _comparison(rows)
 
 
@@ -122,4 +126,4 @@ def _comparison(rows: list[Row]) -> list[Section]:
             values = [_cell(row, name), _cell(other, name), f"{gap:.1f}", verdict]
             cells.append([*(_cell(row, label) for label in labels), name, *values])
     header = [*labels, "field", row["method"], other["method"], "bars apart", "verdict"]
-    return [Section("The two methods side by side", header, cells, len(labels) + 1, [])]
+    return [Section("The two methods side by side", header, cells, len(labels) + 1, [], {})]

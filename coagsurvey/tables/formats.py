@@ -40,6 +40,8 @@ def _text_lines(section: Section) -> Iterator[str]:
     long = {cell for line in section.cells for cell in line if len(cell) > _LONGEST_LABEL}
     keys = {cell: f"[{number}]" for number, cell in enumerate(sorted(long), 1)}
     lines = [[_heading(name) for name in section.header]]
+    if any(name in section.units for name in section.header):
+        lines.append([section.units.get(name, "") for name in section.header])
     lines += [[keys.get(cell, cell) for cell in line] for line in section.cells]
     columns = [
         [cell.rjust(max(map(len, column))) for cell in column]
@@ -73,6 +75,9 @@ def as_latex(rows: list[Row]) -> str:
 
 def _latex_lines(section: Section) -> Iterator[str]:
     header = [_SYMBOLS.get(n) or _heading(n).translate(_LATEX_TEXT) for n in section.header]
+    for place, name in enumerate(section.header):
+        if unit := section.units.get(name):
+            header[place] += " (" + re.sub(r"\^(\S+)", r"$^{\1}$", unit) + ")"
     yield f"% {section.title}"
     yield rf"\begin{{tabular}}{{{'r' * len(header)}}}"
     yield from (r"\hline", " & ".join(header) + r" \\", r"\hline")
@@ -97,11 +102,11 @@ def as_csv(rows: list[Row]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(fields.COLUMNS)
-    writer.writerows([_csv_cell(row[name]) for name in fields.COLUMNS] for row in rows)
+    writer.writerows([csv_cell(row[name]) for name in fields.COLUMNS] for row in rows)
     return text.getvalue()
 
 
-def _csv_cell(value: object) -> object:
+def csv_cell(value: object) -> object:
     if isinstance(value, dict | bool):
         return json.dumps(value)
     if isinstance(value, str) and value.startswith(("=", "+", "-", "@")):

@@ -34,13 +34,23 @@ def _key_row(key: Key[Value]) -> list[str]:
 
 
 def reference_tables() -> dict[str, str]:
-    kernels = [(f"`{name}`", each.help, _code(each.defaults)) for name, each in FAMILIES.items()]
+    kernels = [
+        (f"`{name}`", each.help, _code(each.defaults))
+        for name, each in FAMILIES.items()
+        if each.help
+    ]
+    with_units = [
+        (_code([name, *each.aliases]), each.physical.help, _code(each.physical.params))
+        for name, each in FAMILIES.items()
+        if each.physical
+    ]
     fields = [(f"`{name}`", each.scope, each.help) for name, each in FIELDS.items()]
     datasets = [(f"`{n}`", ", ".join(each.dimensions), each.help) for n, each in DATASETS.items()]
     keys = map(_key_row, KEYS.values())
     return {
         "keys": _table("Key, Default, Meaning, Limits, Axis, Only for", keys),
         "kernels": _table("`kernel`, A_ij, Takes", kernels),
+        "physical": _table("`kernel`, Form, `params`", with_units),
         "fields": _table("Field, Applies to, Meaning", fields),
         "datasets": _table("Dataset, Dimensions, Meaning", datasets),
     }

@@ -1,1 +1,11 @@
-"""Checks this installation against the exact solutions."""
+"""Checks this installation against exact solutions and published values."""
+
+from collections.abc import Iterator
+
+from coagsurvey.validation import dimensionless, physical
+from coagsurvey.validation.check import Check
+
+
+def run_checks() -> Iterator[Check]:
+    for group in (dimensionless, physical):
+        yield from group.checks()

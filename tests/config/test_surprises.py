@@ -41,7 +41,7 @@ def test_noise_on_the_grid_is_reported():
 
 def test_a_divided_coefficient_is_reported_and_can_be_kept():
     settings = {"kernel": 2.1e-13, "initial": {1: 2.8e10}, "t_end": 10}
-    assert "2.1e-13, so a coefficient in it has no effect" in notices(**settings)
+    assert "takes out a coefficient of 2.1e-13" in notices(**settings)
     assert notices(**settings, normalize=True) == notices(kernel="(i + j) / 2") == ""
     run = solve(**settings, normalize=False)
     assert run.moment(0)[-1] == pytest.approx(2.8e10 / (1 + 0.0294), rel=1e-6)
@@ -120,7 +120,7 @@ def test_times_that_pass_t_end_by_rounding():
         ({"n_bins": 10}, "did you mean 'bins_per_decade'"),
         ({"tolerance": 1}, "did you mean 'rtol'"),
         ({"colour": 1}, "use one of"),
-        ({"kernel": "brownian"}, "'brownian-continuum'.* or .*'brownian-free'"),
+        ({"kernel": "brownian"}, "'brownian-continuum', 'brownian-free' or 'fuchs'"),
     ],
 )
 def test_suggestions_go_by_meaning(settings, advice):

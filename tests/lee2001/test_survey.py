@@ -133,6 +133,7 @@ def test_every_kind_of_figure_is_drawn(paper_results, tmp_path):
     printed = cli("plot", paper_results, "-o", tmp_path, *options).stdout.split()
     files = list(tmp_path.iterdir())
     assert sorted(map(str, files)) == sorted(printed)
-    assert {file.stem.split("_")[0] for file in files} == set(KINDS)
+    papers = {name for name, kind in KINDS.items() if kind.paper}
+    assert {file.stem.split("_")[0] for file in files} == papers | {"gelling-map", "diagnostic"}
     assert sorted(kind.paper for kind in KINDS.values() if kind.paper) == list(range(1, 15))
     assert all(file.read_bytes().startswith(b"\x89PNG") for file in files)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from coagsurvey import solve
 from coagsurvey.analysis.exact import SOLUTIONS
-from coagsurvey.validation.dimensionless import run_checks
+from coagsurvey.validation import run_checks
 
 
 def test_every_check_of_validate_passes():

@@ -70,7 +70,7 @@ def test_figures_of_short_runs_are_labelled(small_results):
     survey = open_survey(small_results)
     rows = analyze_solutions(survey.solutions())
     for kind in KINDS.values():
-        for row in filter(kind.applies, rows):
+        for row in filter(kind.suits, rows):
             figure = Figure()
             kind.draw(figure, [Entry(row, survey)])
             assert figure.axes[-1].get_xlabel() and all(axes.get_ylabel() for axes in figure.axes)

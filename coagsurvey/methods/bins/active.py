@@ -1,14 +1,14 @@
 """Which bins react. Those above them gather mass, and those below them are empty for good."""
 
 import math
+from typing import Any
 
 from coagsurvey.core.arrays import Array
 from coagsurvey.methods.bins.stage import Bins
 from coagsurvey.methods.compiled.jit import jit
 
-# With mu < 0 the lightest bins empty faster than any power of t. One is closed when it holds this
-# share of the fullest bin's particles, and is being emptied this many times faster than the whole.
-_NEGLIGIBLE = 1e-25
+# With mu < 0 the lightest bins empty faster than any power of t. One is closed when it holds next
+# to nothing beside the fullest bin, and empties this many times faster than the whole.
 _DOOMED = 10.0
 # A front whose logarithmic slope is gentler than this is a power law that n_min would dam up, and
 # half of the extrapolated content lets the next bin in. On a steeper one it takes all of it.
@@ -35,9 +35,10 @@ def advance_front(bins: Bins, state: Array, last: int, n_min: float) -> int:
 
 
 @jit
-def close_lightest(bins: Bins, state: Array, rates: Array, first: int, last: int) -> int:
+def close_lightest(bins: Bins, state: Array, rates: Array, control: Any, last: int) -> int:
     """The new start of the active bins. A closed bin's last trace of mass moves one bin up."""
-    if first + 1 >= last or state[first] * bins.inverse_mass[first] > state[first + 1]:
+    first: int = control.first
+    if first + 1 >= last or state[first] * bins.mass[0] > state[first + 1] * bins.mass[first]:
         return first
     fullest = number = change = 0.0
     for k in range(first, last):
@@ -46,7 +47,7 @@ def close_lightest(bins: Bins, state: Array, rates: Array, first: int, last: int
         change += rates[k] * bins.inverse_mass[k]
     while (
         first + 1 < last
-        and state[first] * bins.inverse_mass[first] < _NEGLIGIBLE * fullest
+        and state[first] * bins.inverse_mass[first] < control.negligible * fullest
         and (state[first] == 0 or rates[first] / state[first] < _DOOMED * change / number)
     ):
         state[first + 1] += state[first]

@@ -7,9 +7,10 @@ import numpy as np
 
 from coagsurvey.core import stops
 from coagsurvey.core.regime import INSTANTANEOUS, KEEPS_MASS
+from coagsurvey.kernels.breaks import has_break
 from coagsurvey.methods.bins.numerics import BinsNumerics
 from coagsurvey.methods.bins.output import describe
-from coagsurvey.methods.bins.state import AT_GEL, AT_MASS, AT_TIME, PAUSED, STALLED
+from coagsurvey.methods.bins.state import AT_GEL, AT_MASS, AT_NUMBER, AT_TIME, PAUSED, STALLED
 from coagsurvey.methods.bins.system import Rewrite, System
 from coagsurvey.methods.bins.tail import TailWatch
 from coagsurvey.methods.protocol import Outcome
@@ -17,6 +18,8 @@ from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import Schedule
 
 OUTPUT_SPACING = math.log(10) / 8  # in ln m_*
+_EVEN_OUTPUTS = 12  # on a fitted grid, outputs also divide t_end into this many parts ...
+_NUMBER_RATIO = 0.9  # ... and come when the number has fallen by this factor
 _NEVER = 2**62
 # Past a full grid the equations turn stiff. The implicit stepper takes over after this many steps,
 # if ten times as many are still ahead.
@@ -42,8 +45,10 @@ def integrate(
         reason = run.settle_tail()
     run.record()
     grid, steps = run.system.grid, int(run.system.control["steps"])
+    # Where a kernel's jump falls within a bin changes with the grid, so the errors are irregular.
+    accuracy = {"order_of_error": 1} if has_break(problem.kernel, grid) else {}
     arrays = describe(grid, run.snapshots, schedule.orders)
-    return Outcome(arrays, reason, steps, {"spacing": grid.spacing})
+    return Outcome(arrays, reason, steps, {"spacing": grid.spacing} | accuracy)
 
 
 class _Run:
@@ -57,9 +62,16 @@ class _Run:
             deadline,
         )
         start = system.snapshot()
-        self.snapshots = [start._replace(tilt=0 * start.tilt)]  # sizes, and no power laws yet
+        # Sizes have no power laws within their bins yet.
+        self.snapshots = [start if problem.start.modes else start._replace(tilt=0 * start.tilt)]
         self._recorded_step = 0
+        self._fewest = problem.start.moment(0) / 100  # that sets an output
         self._times = schedule.stops
+        if problem.wants_fitted_grid:  # m_* may hardly move in such a run
+            system.control["until_number"] = _NUMBER_RATIO * problem.start.moment(0)
+            shares = [(schedule.t_end or 0) * k / _EVEN_OUTPUTS for k in range(1, _EVEN_OUTPUTS)]
+            free = [t for t in shares if all(abs(t - other) > 1e-3 * t for other in self._times)]
+            self._times = sorted({*self._times, *free} - {0.0})
         self._next_log_m_star = system.control["log_m_star"] + OUTPUT_SPACING
 
     def record(self) -> None:
@@ -77,6 +89,10 @@ class _Run:
             self.record()
         if event == AT_GEL:
             return stops.OUTGROWN
+        if event == AT_NUMBER:
+            control["until_number"] *= (
+                _NUMBER_RATIO if control["until_number"] > self._fewest else 0
+            )
         if event == AT_MASS:
             passed = round((control["log_m_star"] - self._next_log_m_star) / OUTPUT_SPACING)
             self._next_log_m_star += (max(passed, 0) + 1) * OUTPUT_SPACING
@@ -85,11 +101,13 @@ class _Run:
         return stops.MAX_SECONDS if time.monotonic() > self.deadline else None
 
     def fill_grid(self) -> str:
-        grid, control = self.system.grid, self.system.control
+        system, whole = self.system, self.system.whole_grid
         # With nu > 1 the front runs away while m_* has hardly moved, so it sets outputs too.
-        stride = grid.per_decade // 2 if self.problem.regime == INSTANTANEOUS else grid.size
-        while control["last"] < grid.size:
-            if reason := self._advance(min((control["last"] // stride + 1) * stride, grid.size)):
+        stride = whole.per_decade // 2 if self.problem.regime == INSTANTANEOUS else whole.size
+        while (last := system.control["last"]) < whole.size:
+            if last >= system.safe_front:
+                system.extend()
+            elif reason := self._advance(min((last // stride + 1) * stride, system.safe_front)):
                 return reason
         self.record()
         return stops.GRID_FULL

@@ -9,6 +9,7 @@ from coagsurvey.methods.bins.numerics import BinsNumerics, PapersRule, read_nume
 from coagsurvey.methods.protocol import Outcome, Refusal, Traits
 from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import Schedule
+from coagsurvey.problem.spectrum import COVERAGE
 from coagsurvey.settings import keys
 from coagsurvey.settings.choice import Choice
 
@@ -32,7 +33,7 @@ class BinsMethod:
                 "trusted, so the run needs a t_end",
                 keys.KERNEL,
             )
-        if isinstance(numerics.stepper, PapersRule) and problem.start.masses[-1] > 2:
+        if isinstance(numerics.stepper, PapersRule) and problem.start.ends(COVERAGE)[1] > 2:
             choice.notice(
                 "paper",
                 "the paper's scheme moves a narrow peak of heavy particles too fast, by an amount "
@@ -83,6 +84,13 @@ def _check_range(
     choice: Choice, problem: Problem, numerics: BinsNumerics, schedule: Schedule
 ) -> None:
     (mu, nu, scaling_mass), decades = problem.exponents, numerics.decades
+    size = numerics.per_decade * (decades + 1)
+    if problem.wants_fitted_grid:
+        grid = numerics.grid(problem)
+        size, decades = grid.size, round(math.log10(max(grid.mass[-1], 1 / grid.mass[0])))
+    elif problem.start.sizes[-1][0] > numerics.per_decade * 10.0**decades / 4:
+        message = "the heaviest initial mass is too near the top: raise decades"
+        raise choice.error(message, keys.INITIAL)
     exponent = 0 if problem.regime == UNKNOWN else max(abs(mu), abs(nu), abs(mu + nu))
     if exponent > 2 * limits.EXPONENT:
         message = f"the kernel's exponents are over the limit of {limits.EXPONENT}"
@@ -95,17 +103,13 @@ def _check_range(
             keys.DECADES,
             keys.MOMENTS,
         )
-    size = numerics.per_decade * (decades + 1)
-    if scaling_mass != 1 and size > limits.BINS_INHOMOGENEOUS:
+    if size > (most := limits.BINS if scaling_mass == 1 else limits.BINS_INHOMOGENEOUS):
+        kind = "" if scaling_mass == 1 else " for a kernel that is not homogeneous"
         raise choice.error(
-            f"{size:,} bins is over the limit of {limits.BINS_INHOMOGENEOUS:,} for a kernel that "
-            "is not homogeneous",
+            f"{size:,} bins is over the limit of {most:,}{kind}: lower decades or bins_per_decade",
             keys.DECADES,
             keys.BINS_PER_DECADE,
         )
-    if problem.start.sizes[-1][0] > numerics.per_decade * 10.0**decades / 4:
-        message = "the heaviest initial mass is too near the top: raise decades"
-        raise choice.error(message, keys.INITIAL)
 
 
 def _check_kernel(choice: Choice, problem: Problem, numerics: BinsNumerics) -> None:

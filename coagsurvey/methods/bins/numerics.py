@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from coagsurvey.core import limits
 from coagsurvey.core.regime import INSTANTANEOUS
 from coagsurvey.problem.problem import Problem
+from coagsurvey.problem.spectrum import COVERAGE
 from coagsurvey.settings import keys
 from coagsurvey.settings.choice import Choice
 
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
     from coagsurvey.core.grid import Grid
 
 RTOL_DEPLETING = 1e-5  # for mu < 0, where `a` is read far down the light flank
+# With nu > 1 the far tail of a mode runs away at once. Further up it would soon swamp M_2.
+_RUNAWAY_DECADES = 5
 _COARSEST_HALVED = 10  # a grid with fewer bins a decade is checked against a finer one
 
 
@@ -29,26 +32,42 @@ class BinsNumerics(NamedTuple):
     decades: int
     n_min: float
     stepper: Adaptive | PapersRule
+    coverage: float = COVERAGE
 
     def grid(self, problem: Problem) -> "Grid":
+        """The whole grid. A run on a fitted one builds only as much of it as it needs."""
         from coagsurvey.core.grid import Grid  # imports NumPy
 
-        return Grid.for_sizes(problem.start.masses, self.per_decade, self.decades)
+        if not problem.wants_fitted_grid:
+            return Grid.for_sizes(problem.start.masses, self.per_decade, self.decades)
+        low, high = problem.start.ends(self.coverage)
+        if not problem.start.modes:
+            decades = self.decades + int(math.log10(high))
+            return Grid.for_sizes(problem.start.masses, self.per_decade, decades)
+        below = 10 ** (-2 / self.per_decade)  # room to even out the number
+        return Grid.continuous(self.per_decade, low * below, high * 10.0**self.decades)
 
     def for_check(self, problem: Problem) -> "BinsNumerics":
-        """Half the bins, and a step error that is larger in the same proportion."""
+        """Half the bins, with errors from the steps and the ends larger in proportion."""
         halve = self.per_decade >= _COARSEST_HALVED
         bins = self.per_decade // 2 if halve else self.per_decade * 2
         ratio = self.per_decade / bins
+        other = self._replace(per_decade=bins, coverage=self.coverage * ratio**2)
+        if problem.start.modes:  # a lattice's top moves with its bins
+            other = other._replace(decades=max(self.decades - 1, 1))
         if isinstance(self.stepper, PapersRule):
-            return self._replace(per_decade=bins, stepper=PapersRule(self.stepper.delta_m * ratio))
+            return other._replace(stepper=PapersRule(self.stepper.delta_m * ratio))
         # Long steps make t_crit late and wide bins make it early, so one would hide the other.
         looser = 1 if problem.regime == INSTANTANEOUS else ratio**2
-        return self._replace(per_decade=bins, stepper=Adaptive(self.stepper.rtol * looser))
+        return other._replace(stepper=Adaptive(self.stepper.rtol * looser))
 
 
 def read_numerics(choice: Choice, problem: Problem) -> BinsNumerics:
-    per_decade, decades = choice.get(keys.BINS_PER_DECADE), choice.get(keys.DECADES)
+    runaway = problem.regime == INSTANTANEOUS
+    per_decade = choice.get(keys.BINS_PER_DECADE)
+    decades = choice.get(
+        keys.DECADES, _RUNAWAY_DECADES if runaway and problem.start.modes else None
+    )
     if decades > limits.DECADES or per_decade * (decades + 1) > limits.BINS:
         raise choice.error(
             f"{decades} decades at {per_decade} bins_per_decade is over the limit of "
@@ -56,11 +75,10 @@ def read_numerics(choice: Choice, problem: Problem) -> BinsNumerics:
             keys.DECADES,
             keys.BINS_PER_DECADE,
         )
-    runaway = problem.regime == INSTANTANEOUS
     n_min = choice.get(keys.N_MIN) if runaway else _n_min(choice, problem, decades)
     if choice.get(keys.STEPPER) == "paper":
         return BinsNumerics(per_decade, decades, n_min, PapersRule(choice.get(keys.DELTA_M)))
-    depleting = problem.exponents.mu < 0 and not runaway
+    depleting = problem.exponents.mu < 0 and not (runaway or problem.kernel.frame)
     rtol = choice.get(keys.RTOL, RTOL_DEPLETING if depleting else None)
     return BinsNumerics(per_decade, decades, n_min, Adaptive(rtol))
 
@@ -69,7 +87,8 @@ def _n_min(choice: Choice, problem: Problem, decades: int) -> float:
     """For nu <= 1, where the default is meant to cut nothing off."""
     # The number in a bin falls by at most 1.5 decades a decade (tau = 5/2); this falls by 2.
     power = round(math.log10(keys.N_MIN.default)) - 2 * max(decades - keys.DECADES.default, 0)
-    rarity = math.floor(math.log10(min(1, *(number for _, number in problem.start.sizes))))
+    numbers = [n for _, n in problem.start.sizes] + [mode.number for mode in problem.start.modes]
+    rarity = math.floor(math.log10(min([1, *numbers])))
     usual, fitted = float(f"1e{power}"), float(f"1e{max(power + rarity, -250)}")
     n_min = choice.get(keys.N_MIN, fitted)
     if usual != fitted and n_min in (usual, fitted):

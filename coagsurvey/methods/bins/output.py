@@ -1,10 +1,11 @@
 """Turns the masses in the bins into the spectrum and its moments."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from coagsurvey.core.arrays import Array, Mask
 from coagsurvey.core.grid import Grid
-from coagsurvey.methods.bins.system import Snapshot
 
 _ROWS_AT_ONCE = 16  # few enough to skip most of the empty bins, and to stay in the cache
 # Where the tilt changes by more than this from bin to bin, beyond what an exponential tail does,
@@ -12,8 +13,34 @@ _ROWS_AT_ONCE = 16  # few enough to skip most of the empty bins, and to stay in 
 _ROUGH = 0.25
 
 
+class Snapshot(NamedTuple):
+    t: float
+    m_star_rate: float
+    last: int
+    state: Array  # (bin + 1), with the gel last
+    tilt: Array  # (bin)
+
+    def on(self, grid: Grid) -> "Snapshot":
+        """The same, after the grid has grown."""
+        if self.tilt.size == grid.size:
+            return self
+        tilt = np.append(self.tilt, np.zeros(grid.size - self.tilt.size))
+        return self._replace(state=lengthened(self.state, grid.size), tilt=tilt)
+
+
+def lengthened(state: Array, bins: int) -> Array:
+    return np.concatenate([state[:-1], np.zeros(bins + 1 - state.size), state[-1:]])
+
+
+def bin_numbers(grid: Grid, snapshot: Snapshot) -> Array:
+    """On a continuous grid."""
+    inverse = _mean_exponential(snapshot.tilt - grid.spacing) / _mean_exponential(snapshot.tilt)
+    return snapshot.state[: grid.size] * inverse / grid.edges[1 : grid.size + 1]
+
+
 def describe(grid: Grid, snapshots: list[Snapshot], orders: tuple[float, ...]) -> dict[str, Array]:
     """The arrays of a Solution. Each bin's power law is integrated, and read at the centre."""
+    snapshots = [snapshot.on(grid) for snapshot in snapshots]
     linear, h, order = grid.linear, grid.spacing, np.array(orders)
     top = grid.edges[linear + 1 : grid.size + 1]
     centre = np.log(grid.mass[-1] / top[-1]) / h

@@ -8,7 +8,7 @@ from coagsurvey.core.arrays import Array, IndexMatrix
 from coagsurvey.methods.compiled.lanes import padded
 
 # Why `advance` returned.
-PAUSED, AT_TIME, AT_MASS, AT_FRONT, AT_GEL, STALLED = range(6)
+PAUSED, AT_TIME, AT_MASS, AT_FRONT, AT_GEL, AT_NUMBER, STALLED = range(7)
 
 CONTROL = np.dtype(
     [
@@ -16,6 +16,10 @@ CONTROL = np.dtype(
         ("rtol", "f8"),
         ("delta_m", "f8"),  # positive for the paper's stepper
         ("n_min", "f8"),
+        ("negligible", "f8"),  # the share of the fullest bin's particles at which one is closed
+        # Below the mean mass, an error counts only beside this share of all the particles.
+        ("light_floor", "f8"),
+        ("total_mass", "f8"),
         ("runaway", "?"),  # nu > 1: the front is held to a tight tolerance
         # Where to return: at this time, ln m_*, number of active bins or mass of gel, or after so
         # many tries.
@@ -23,6 +27,7 @@ CONTROL = np.dtype(
         ("until_log_m_star", "f8"),
         ("until_last", "i8"),
         ("until_gel", "f8"),
+        ("until_number", "f8"),  # positive to return once the particles are fewer
         ("tries", "i8"),
         # Progress. The time is t + t_carry, as steps can be far below the last digit of t.
         ("t", "f8"),

@@ -29,10 +29,15 @@ def step_error(stage: Stage, work: Work, control: Any, dt: float) -> float:
     at_front = work.state[last - 1] * bins.inverse_mass[last - 1]
     floor = 1e-3 * larger(smaller(control.n_min, at_front), FLUSH)
     per_slope, worst = 1 / (_STEEP * bins.spacing), 0.0
+    number = 0.0
+    for k in range(first, last if control.light_floor else first):
+        number += stage.profile.number[k]
+    light = control.total_mass / number if control.light_floor else 0.0
     for k in range(old.size):
         steepness = 2 * (density[k + 1] - density[k]) * scale[k] * per_slope
         slack = smaller(1 + steepness**4, max_slack) if first + k > 0 else 1.0
         size = larger(old[k], new[k]) * slack + smaller(floor * mass[k], 1e-25)
+        size += control.light_floor * number * mass[k] if mass[k] < light else 0.0
         worst = max(worst, abs(fourth[k] - fifth[k]) / size)
     return float(worst * dt / (6 * control.rtol))
 

@@ -12,6 +12,7 @@ from coagsurvey.methods.bins.state import (
     AT_FRONT,
     AT_GEL,
     AT_MASS,
+    AT_NUMBER,
     AT_TIME,
     FLUSH,
     PAUSED,
@@ -20,7 +21,7 @@ from coagsurvey.methods.bins.state import (
 )
 from coagsurvey.methods.bins.step_size import aim, paper_step, resize, step_error
 from coagsurvey.methods.compiled.elementary import smaller
-from coagsurvey.methods.compiled.jit import jit, jit_reduction
+from coagsurvey.methods.compiled.jit import jit, jit_inline, jit_reduction
 from coagsurvey.methods.compiled.routine import Routine, invoke, unpack
 
 
@@ -72,6 +73,14 @@ def _measure_m_star(masses: Array, work: Work, control: Any) -> None:
         third_rate += masses[k] ** 2 * work.rates[k]
     control.log_m_star = math.log(third / second)
     control.m_star_rate = third_rate / third - second_rate / second
+
+
+@jit_inline
+def _number(stage: Stage, last: int) -> float:
+    number = 0.0
+    for k in range(last):
+        number += stage.profile.number[k]
+    return number
 
 
 @jit
@@ -131,7 +140,7 @@ def _advance(own: int, shared: int) -> int:
             resize(control, dt, np.inf)
             continue
         last = advance_front(bins, trial, control.last, control.n_min)
-        first = close_lightest(bins, trial, work.rates, control.first, last)
+        first = close_lightest(bins, trial, work.rates, control, last)
         _evaluate(work.terms, shared, first, last, work.trial_rates)
         if control.delta_m == 0:
             error = step_error(stage, work, control, dt)
@@ -153,6 +162,8 @@ def _advance(own: int, shared: int) -> int:
             return AT_GEL
         if control.log_m_star + 0.25 * (control.log_m_star - before) >= control.until_log_m_star:
             return AT_MASS
+        if control.until_number > 0 and _number(stage, last) < control.until_number:
+            return AT_NUMBER
     return PAUSED
 
 

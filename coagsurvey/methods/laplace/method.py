@@ -34,11 +34,13 @@ class LaplaceMethod:
         (mu, nu, _), sizes = problem.exponents, problem.start.sizes
         if problem.kernel.form != "power":
             return Refusal("the power kernel", keys.KERNEL)
+        if problem.start.modes:
+            return Refusal("a start of whole masses, and no continuous one", keys.INITIAL)
         if mu < 0 or nu > 1:
             return Refusal(f"0 <= mu <= nu <= 1, not ({mu:g}, {nu:g})", keys.KERNEL)
         if not -4 <= schedule.orders[0] <= schedule.orders[-1] <= 3:
             return Refusal("moments from -4 to 3", keys.MOMENTS)
-        if any(not mass.is_integer() or mass > 1e6 for mass, _ in sizes):
+        if any(not float(mass).is_integer() or mass > 1e6 for mass, _ in sizes):
             return Refusal("whole initial masses up to 1e6", keys.INITIAL)
         # The transform is scaled by exp(s), which suits a spectrum that starts near mass 1.
         if sum(n for mass, n in sizes if mass <= 4) < 0.01 * problem.start.moment(0):

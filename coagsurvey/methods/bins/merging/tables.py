@@ -1,14 +1,14 @@
 """Works out, once for each run, all that the rates need to know of the grid and the kernel."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from coagsurvey.core.arrays import Array, Indices, Mask
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.grid import Grid
+from coagsurvey.kernels.breaks import Rate, averaged_over_breaks, has_break
 from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.kernels.named import Term as Power
+from coagsurvey.kernels.spec import KernelSpec
 from coagsurvey.methods.bins.merging.far import FAR_POWERS, FAR_TABLE
 from coagsurvey.methods.bins.merging.near import JUNCTION, LINEAR, NEAR
 from coagsurvey.methods.bins.merging.pairs import (
@@ -21,8 +21,6 @@ from coagsurvey.methods.bins.merging.pairs import (
 from coagsurvey.methods.bins.stage import Term
 from coagsurvey.methods.compiled.lanes import LANES, aligned, padded, round_up
 
-Rate = Callable[[Array, Array], Array]
-
 # Gauss-Legendre nodes and weights on [-1, 0]. An even number puts none on a bin's centre, where
 # kernels such as |i - j| have their kink.
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(4)
@@ -31,15 +29,17 @@ _SLOPE_WEIGHTS = 12 * _WEIGHTS * (_NODES + 0.5)
 _ROWS_AT_ONCE = 64  # bounds the temporary arrays of a tabulated kernel
 
 
-def merging_terms(grid: Grid, kernel: Kernel, degree: float | None, smooth: bool) -> list[Term]:
+def merging_terms(grid: Grid, spec: KernelSpec, degree: float | None, smooth: bool) -> list[Term]:
     """`degree` is lambda for a homogeneous kernel. `smooth` selects the paper's scheme."""
+    kernel = Kernel(spec)
 
-    def rate(i: Array, j: Array) -> Array:
+    def pointwise(i: Array, j: Array) -> Array:
         try:
             return kernel(i, j)
         except InputError:  # perhaps only in the first bin, below the lightest particle
             return kernel(np.maximum(i, grid.unit), np.maximum(j, grid.unit))
 
+    rate = averaged_over_breaks(pointwise, grid) if has_break(spec, grid) else pointwise
     far_count = np.searchsorted(grid.mass, grid.width, side="right")
     far_count[: grid.linear] = 0
     terms = []
@@ -74,6 +74,9 @@ def _shared_products(grid: Grid, products: Array) -> tuple[Indices, Array]:
     centres = np.sqrt(grid.edges[1:] * grid.edges[:-1]) / grid.unit
     centres[: grid.linear] = products[: grid.linear]
     place = np.interp(np.log(products), np.log(centres), np.arange(centres.size))
+    # The first size past the junction is reached by lone jumps, and by a flow of small steps. For
+    # the flow it must go whole into its bin, as the profile allows for that. It gets the mean.
+    place[grid.linear] = (place[grid.linear] + grid.linear) / 2
     target = np.floor(place + 1e-9).astype(np.int64)
     return target, np.maximum(place - target, 0)
 

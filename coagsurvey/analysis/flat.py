@@ -1,0 +1,54 @@
+"""A run's settings as single values, by the names that `--set` takes."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from coagsurvey.methods import KEYS, METHOD, METHODS
+from coagsurvey.settings import keys
+
+_LONGEST = 60
+_SCHEDULE = (keys.T_END, keys.TIMES, keys.MOMENTS, keys.MAX_SECONDS)
+_NOT_OF_THE_PROBLEM = {
+    key.name
+    for method in METHODS.values()
+    for key in (METHOD, *method.traits.keys, *_SCHEDULE, keys.KERNEL, keys.MU, keys.NU, keys.PARAMS)
+}
+
+
+def flat_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that can affect the result."""
+    given = {name: settings[name] for name in KEYS if name in settings}
+    del given[keys.MAX_SECONDS.name]
+    given = {keys.NORMALIZE.name: True} | given
+    flat = dict(entry for name, value in given.items() for entry in _entries(name, value))
+    return {name: value for name, value in flat.items() if name not in ("params.mu", "params.nu")}
+
+
+def problem_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """What sets the problem, beside the kernel and its parameters."""
+    flat = flat_settings(settings)
+    return {name: flat[name] for name in flat if name.split(".")[0] not in _NOT_OF_THE_PROBLEM}
+
+
+def _entries(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, list):
+        for place, part in enumerate(value, 1):
+            yield from _entries(name if len(value) == 1 else f"{name}.{place}", part)
+    elif isinstance(value, dict) and all(str(key)[0].isalpha() for key in value):
+        for key, part in value.items():
+            yield from _entries(f"{name}.{key}", _text(part) if key == "file" else part)
+    elif isinstance(value, float) and value != value:  # an exponent that could not be measured
+        yield name, None
+    else:
+        yield name, _text(value) if isinstance(value, dict | tuple) else value
+
+
+def _text(value: Any) -> str:
+    text = json.dumps(value).replace('"', "")
+    return (
+        text
+        if len(text) <= _LONGEST
+        else f"sha256 {hashlib.sha256(text.encode()).hexdigest()[:12]}"
+    )

@@ -1,0 +1,52 @@
+"""What an aerosol or a cloud is described by. The estimators work in the solver's units."""
+
+import math
+
+import numpy as np
+
+from coagsurvey.analysis.estimate import Estimate, UnsupportedError, interpolate
+from coagsurvey.analysis.final import number, require_t_end
+from coagsurvey.analysis.history import History
+from coagsurvey.core.scales import Scales
+from coagsurvey.core.solution import Solution
+
+
+def is_physical(run: Solution) -> bool:
+    return Scales.of(run.settings) is not None
+
+
+def totals(history: History) -> dict[str, Estimate]:
+    return {"number": number(history)["M0"], "mass": Estimate(history.run.moment(1)[-1], 0)}
+
+
+def size_distribution(history: History) -> dict[str, Estimate]:
+    """The mean and the spread of ln D over the particles."""
+    require_t_end(run := history.run)
+    scales = Scales.of(run.settings)
+    assert scales
+    weights, log_d = run.n[-1] * run.width, np.log(scales.diameter(run.mass * scales.mass_unit))
+    mean = float(np.average(log_d, weights=weights))
+    spread = math.sqrt(np.average((log_d - mean) ** 2, weights=weights))
+    # A peak narrower than a bin gains up to a quarter of its width squared.
+    blur = (run.settings["spacing"] / 3) ** 2 / 4
+    excess = math.sqrt(spread**2 + blur) - spread
+    return {
+        "geometric_mean_diameter": Estimate(math.exp(mean), math.exp(mean) * blur),
+        "gsd": Estimate(math.exp(spread), math.exp(spread) * excess),
+    }
+
+
+def halving_time(history: History) -> dict[str, Estimate]:
+    run = history.run
+    if not run.moment(0)[0]:
+        raise UnsupportedError("the run starts with no particles")
+    fall = run.moment(0)[0] / np.maximum(run.moment(0), 1e-300)  # about linear in t
+    if not (fall >= 2).any():
+        raise UnsupportedError("the number has not halved by the end of the run: raise t_end")
+    after = int(np.argmax(fall >= 2))
+    rows = [after]
+    for row in range(after - 1, -1, -1):  # outputs close together would spoil the interpolation
+        if fall[row] < 0.98 * fall[rows[0]] or row == after - 1:
+            rows.insert(0, row)
+    fine, coarse = (interpolate(fall[rows], run.t[rows], np.array([2.0]), k)[0] for k in (4, 3))
+    return {"halving_time": Estimate(fine, abs(fine - coarse))}

@@ -1,0 +1,144 @@
+"""From a spectrum as it is stated to one in masses: kg and SI numbers if it is physical."""
+
+import math
+from typing import Any
+
+from coagsurvey.core.dimensions import MASS, PLAIN, Dimension, rounded
+from coagsurvey.core.errors import InputError
+from coagsurvey.core.scales import Scales
+from coagsurvey.problem.spectrum import Mode, Spectrum
+from coagsurvey.settings.spectra import SIZE_KINDS, Given, Stated, StatedMode
+from coagsurvey.settings.spectrum_file import Table
+
+_SHAPE_LIMITS = {"gsd": (1, 100), "shape": (0.05, 1e6), "slope": (-30, 30)}
+
+
+def has_units(stated: Stated) -> bool:
+    dimensions = [given.measure.dimension for mode in stated.modes for given in mode.given]
+    return any(
+        each != PLAIN for each in dimensions + [d for t in stated.tables for d in t.dimensions]
+    )
+
+
+class Converter:
+    """`density` and `amount`, the dimension of a number of particles, are None without units."""
+
+    def __init__(self, density: float | None, amount: Dimension | None) -> None:
+        self._density, self._amount = density, amount
+
+    def spectrum(self, stated: Stated) -> Spectrum:
+        parts = [*map(self._mode, stated.modes), *map(self._table, stated.tables)]
+        sizes = dict(stated.sizes)
+        for mass, count in (size for part in parts for size in part.sizes if size[1]):
+            sizes[mass] = sizes.get(mass, 0) + count
+        modes = tuple(mode for part in parts for mode in part.modes if mode.number)
+        return Spectrum(tuple(sorted(sizes.items())), modes)
+
+    def _require(self, name: str, found: Dimension, expected: Dimension, where: str) -> None:
+        if self._amount is not None and not found.matches(expected):
+            fault = "has no unit" if found == PLAIN else f"is {found}"
+            raise InputError(f"{where}: {name} {fault}, and must be {expected}")
+
+    def _mass(self, kind: str, size: float) -> float:
+        if kind == "mass":
+            return size
+        assert self._density
+        if kind == "volume":
+            return self._density * size
+        return self._density * math.pi / 6 * (2 * size if kind == "radius" else size) ** 3
+
+    def _kind(self, name: str, found: Dimension, where: str) -> str:
+        kind = name.rpartition("_")[2]
+        if self._amount is None and kind != "mass":
+            raise InputError(
+                f"{where}: {name} has no unit, and must be {SIZE_KINDS[kind]}; plain numbers serve "
+                "only for masses"
+            )
+        self._require(name, found, SIZE_KINDS[kind], where)
+        return kind
+
+    def _size(self, given: Given) -> tuple[float, float]:
+        """Its mass, and the power of it that the mass goes as."""
+        kind = self._kind(given.name, given.measure.dimension, given.where)
+        mass = self._mass(kind, _within(given, 1e-60, 1e60))
+        if not 1e-60 <= mass <= 1e60:
+            raise InputError(f"{given.where}: {given.name} gives a mass outside 1e-60 to 1e60")
+        return mass, 3 if kind in ("radius", "diameter") else 1
+
+    def _mode(self, stated: StatedMode) -> Spectrum:
+        from coagsurvey.problem import shapes  # imports NumPy
+
+        amount, size, *rest = stated.given
+        by_mass = amount.name == "total_mass"
+        expected = (self._amount or PLAIN).times(MASS, by_mass)
+        self._require(amount.name, amount.measure.dimension, expected, amount.where)
+        (mass, power), value = self._size(size), 1.0
+        if rest:
+            self._require(rest[-1].name, rest[-1].measure.dimension, PLAIN, rest[-1].where)
+            value = _within(rest[-1], *_SHAPE_LIMITS[rest[-1].name])
+        shape: shapes.Shape
+        if stated.kind == "monodisperse" or (stated.kind, value) == ("lognormal", 1):
+            return Spectrum(((mass, _within(amount, 0, 1e60) / (mass if by_mass else 1)),))
+        if stated.kind == "lognormal":
+            shape = shapes.Lognormal(rounded(power * math.log(value)))
+        elif stated.kind == "power_law":
+            top, top_power = self._size(rest[0])
+            if top <= mass or top_power != power:
+                raise InputError(
+                    f"{rest[0].where}: {rest[0].name} must be above a like {size.name}"
+                )
+            if (abs(value + 1) / power + 3) * math.log10(top / mass) > 280:
+                raise InputError(f"{rest[1].where}: over this range, the slope would overflow")
+            shape = shapes.PowerLaw(rounded((value + 1) / power), rounded(top / mass))
+        else:
+            shape = shapes.Gamma(value)
+        number = _within(amount, 0, 1e60) / (mass * shape.moment(1) if by_mass else 1)
+        return Spectrum(modes=(Mode(number, mass, shape),))
+
+    def _table(self, table: Table) -> Spectrum:
+        from coagsurvey.problem.shapes import Sampled
+
+        kind = self._kind(table.kind, table.dimensions[0], table.where)
+        self._require("the amount", table.dimensions[1], self._amount or PLAIN, table.where)
+        if not 1e-60 <= table.sizes[0] <= table.sizes[-1] <= 1e60 or max(table.amounts) > 1e60:
+            raise InputError(f"{table.where}: its numbers go outside the limits 1e-60 to 1e60")
+        masses = [self._mass(kind, size) for size in table.sizes]
+        if not table.is_density:
+            return Spectrum(tuple(zip(masses, table.amounts, strict=True)))
+        per_log_mass = math.log(table.sizes[-1] / table.sizes[0]) / math.log(masses[-1] / masses[0])
+        shape = Sampled(tuple(rounded(mass / masses[0]) for mass in masses), table.amounts)
+        return Spectrum(modes=(Mode(per_log_mass * float(shape.counts.sum()), masses[0], shape),))
+
+
+def _within(given: Given, low: float, high: float) -> float:
+    if not low <= (value := given.measure.value) <= high:
+        raise InputError(f"{given.where}: {given.name} is outside the limits {low:g} to {high:g}")
+    return value
+
+
+def scales_for(spectrum: Spectrum, density: float) -> Scales:
+    """The lightest size is the monomer. Without one, the unit is the mean mass."""
+    number = spectrum.moment(0)
+    mass = spectrum.moment(1) / number if spectrum.modes else spectrum.masses[0]
+    return Scales(rounded(mass), rounded(number), density)
+
+
+def in_units(spectrum: Spectrum, scales: Scales) -> Spectrum:
+    def scaled(mass: float, number: float) -> tuple[float, float]:
+        return rounded(rounded(mass) / scales.mass_unit, 11), rounded(number / scales.number_unit)
+
+    modes = [Mode(*scaled(mode.scale, mode.number)[::-1], mode.shape) for mode in spectrum.modes]
+    return Spectrum(tuple(scaled(*size) for size in spectrum.sizes), tuple(modes))
+
+
+def recorded(stated: Stated, spectrum: Spectrum) -> Any:
+    """The mapping of masses to numbers where that says it all, and else a list of the parts."""
+    if not (spectrum.modes or has_units(stated)):
+        return dict(spectrum.sizes)
+    parts: list[Any] = [{repr(m): n for m, n in stated.sizes}] if stated.sizes else []
+    for kind, given in stated.modes:
+        parts.append({kind: {each.name: each.measure.value for each in given}})
+    for table in stated.tables:
+        amount = f"dN_dln_{table.kind}" if table.is_density else "number"
+        parts.append({"file": {table.kind: list(table.sizes), amount: list(table.amounts)}})
+    return parts

@@ -1,0 +1,67 @@
+"""Averages a kernel over the bins in which it has a jump or a kink.
+
+The tables sample it at the light bin's centre and at a few points of the heavy bin. That would move
+a jump to the nearest of those, which is an error of the first order in the bins' width.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from coagsurvey.core.arrays import Array, Mask
+from coagsurvey.core.grid import Grid
+from coagsurvey.kernels.formula import parse_formula
+from coagsurvey.kernels.kernel import Kernel
+from coagsurvey.kernels.named import FAMILIES
+from coagsurvey.kernels.spec import KernelSpec
+
+Rate = Callable[[Array, Array], Array]
+
+# A Fibonacci lattice over the square from -1/2 to 1/2, which has 89 distinct places on each side.
+_POINTS = np.array([(np.arange(89) + 0.5) / 89, (np.arange(89) * 55 % 89 + 0.5) / 89]) - 0.5
+_CORNERS = np.array([(a, b) for a in (-0.5, 0.5) for b in (-0.5, 0.5)])
+_HEAVY_SHARE = 1 / 3  # of a bin, which one of its sample points stands for
+
+
+def has_break(spec: KernelSpec, grid: Grid) -> bool:
+    """Most functions have none, which a few lines across the grid show."""
+    if (
+        isinstance(spec.form, str)
+        and not (FAMILIES.get(spec.form) or parse_formula(spec.form)).piecewise
+    ):
+        return False
+    rate, fine = Kernel(spec).unchecked, np.geomspace(grid.mass[0], grid.mass[-1], 4 * grid.size)
+    lines = np.geomspace(fine[0], fine[-1], 7)[:, None]
+    return any(
+        _broken(rate, grid, i, j, rate(i, j)).any() for i, j in [(fine, lines), (lines, fine)]
+    )
+
+
+def averaged_over_breaks(rate: Rate, grid: Grid) -> Rate:
+    """A rate of a light mass and a heavy one."""
+
+    def averaged(i: Array, j: Array) -> Array:
+        values = np.array(rate(i, j))
+        where = _broken(rate, grid, i, j, values)
+        i, j = (np.broadcast_to(masses, values.shape)[where] for masses in (i, j))
+        means = np.empty(i.size)
+        for start in range(0, i.size, 4096):
+            some = slice(start, start + 4096)
+            means[some] = _shifted(rate, grid, i[some, None], j[some, None], _POINTS).mean(axis=1)
+        values[where] = means
+        return values
+
+    return averaged
+
+
+def _shifted(rate: Rate, grid: Grid, i: Array, j: Array, across: Array) -> Array:
+    """Within the bins. A linear bin has one mass, and no room for that."""
+    junction, h = grid.edges[grid.linear], grid.spacing
+    light = i * np.exp(h * across[0] * (i > junction))
+    return rate(light, j * np.exp(h * _HEAVY_SHARE * across[1] * (j > junction)))
+
+
+def _broken(rate: Rate, grid: Grid, i: Array, j: Array, centre: Array) -> Mask:
+    corners = sum(_shifted(rate, grid, i, j, corner) for corner in _CORNERS) / 4
+    smooth = min(grid.spacing**2, grid.spacing / 12)
+    return np.asarray(np.abs(corners - centre) > smooth * centre + 1e-290)

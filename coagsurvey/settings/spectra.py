@@ -1,0 +1,184 @@
+"""Reads a spectrum as a config states it: sizes, modes and files, with their units."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from coagsurvey.core import limits
+from coagsurvey.core.dimensions import LENGTH, MASS, VOLUME, Measure
+from coagsurvey.core.errors import InputError
+from coagsurvey.core.words import either, suggestion
+from coagsurvey.problem.spectrum import Sizes
+from coagsurvey.settings import values
+from coagsurvey.settings.axes import RANGE_WORDS, Lazy, axis
+from coagsurvey.settings.document import Node
+from coagsurvey.settings.key import Parser, Schema
+from coagsurvey.settings.parsers import NUMBER, axis_schema, between
+from coagsurvey.settings.spectrum_file import Table, read_table
+
+SIZE_KINDS = {"diameter": LENGTH, "radius": LENGTH, "volume": VOLUME, "mass": MASS}
+FILE = "file"
+
+
+def _each(prefix: str) -> tuple[str, ...]:
+    return tuple(prefix + kind for kind in SIZE_KINDS)
+
+
+_AMOUNT, _MEAN = ("number", "total_mass"), ("mean_mass", "mean_volume", "radius", "diameter")
+# Each mode takes one name from each of its groups.
+MODES = {
+    "lognormal": (_AMOUNT, _each("median_"), ("gsd",)),
+    "exponential": (_AMOUNT, _MEAN),
+    "gamma": (_AMOUNT, _MEAN, ("shape",)),
+    "power_law": (_AMOUNT, _each("min_"), _each("max_"), ("slope",)),
+    "monodisperse": (_AMOUNT, _each("")),
+}
+_MISTAKEN = {
+    "gsd": ("sigma", "sigma_g", "std", "width"),
+    "number": ("n", "n0", "concentration", "count", "rate"),
+    "median_diameter": ("diameter", "cmd", "dg", "mean_diameter"),
+    "median_radius": ("radius", "mean_radius"),
+    "radius": ("mean_radius",),
+    "diameter": ("mean_diameter",),
+}
+
+
+class Given(NamedTuple):
+    name: str
+    measure: Measure
+    where: str
+
+
+class StatedMode(NamedTuple):
+    kind: str
+    given: tuple[Given, ...]  # in the order of its groups
+
+
+class Stated(NamedTuple):
+    sizes: Sizes = ()
+    modes: tuple[StatedMode, ...] = ()
+    tables: tuple[Table, ...] = ()
+
+
+def _is_mode(key: Node) -> bool:
+    return bool(key.text) and str(key.text)[0].isalpha() and key.text not in RANGE_WORDS
+
+
+def _mode_name(key: Node) -> str:
+    name = values.scalar(key, "a mode").lower().replace("-", "_").replace("log_normal", "lognormal")
+    if name not in (*MODES, FILE):
+        raise key.error(f"unknown mode {name[:40]!r}; {suggestion(name, [*MODES, FILE])}")
+    return name
+
+
+def _read(node: Node, key: str) -> Stated:
+    if values.is_none(node):
+        return Stated()
+    sizes: dict[float, float] = {}
+    modes, tables = [], []
+    if len(parts := node.items or [node]) > limits.MODES:
+        raise node.error(f"{key} has more modes than the limit of {limits.MODES}")
+    for part in parts:
+        if not part.pairs:
+            raise part.error(
+                f"{key} maps masses to numbers of particles, as in {{1: 1, 10: 0.01}}, or gives "
+                "modes, as in {lognormal: {number: 1, median_mass: 1, gsd: 2}}"
+            )
+        if not any(_is_mode(name) for name, _ in part.pairs):
+            for mass, count in _read_sizes(part, key).items():
+                sizes[mass] = sizes.get(mass, 0) + count
+            continue
+        for kind, (_, body) in values.entries(part, key, _mode_name).items():
+            if kind == FILE:
+                tables.append(_read_file(body))
+            else:
+                modes.append(_read_mode(kind, body))
+    return Stated(tuple(sorted(sizes.items())), tuple(modes), tuple(tables))
+
+
+def _read_sizes(node: Node, key: str) -> dict[float, float]:
+    if len(node.pairs or ()) > limits.INITIAL_SIZES:
+        raise node.error(f"{key} has more sizes than the limit of {limits.INITIAL_SIZES:,}")
+    for entry in (each for pair in node.pairs or () for each in pair if each.text):
+        if entry.text != "<<" and values.number_and_unit(entry, key)[1]:
+            raise entry.error(f"{key}: a size with units is written as a `monodisperse` mode")
+    read_mass, read_count = between(1, 1e100).read, between(0, 1e30).read
+    given = values.entries(node, key, lambda mass: repr(read_mass(mass, f"a mass in {key}")))
+    counts = {float(m): read_count(n, f"a number in {key}") for m, (_, n) in given.items()}
+    if not sum(counts.values()) >= 1e-60:
+        raise node.error(f"{key} holds next to no particles; its numbers are in units of n_0")
+    return {mass: count for mass, count in counts.items() if count}
+
+
+def _read_mode(kind: str, node: Node) -> StatedMode:
+    known = [name for group in MODES[kind] for name in group]
+
+    def name_of(key: Node) -> str:
+        name = values.scalar(key, kind).lower().replace("-", "_").replace(" ", "_")
+        if name not in known:
+            raise key.error(f"{kind} takes no {name[:40]!r}; {suggestion(name, known, _MISTAKEN)}")
+        return name
+
+    entries, given = values.entries(node, kind, name_of), []
+    for group in MODES[kind]:
+        if len(names := [name for name in group if name in entries]) != 1:
+            raise node.error(f"{kind} needs {'just one of ' * bool(names)}{either(names or group)}")
+        value = entries[names[0]][1]
+        given.append(Given(names[0], values.measure(value, names[0]), value.where))
+    return StatedMode(kind, tuple(given))
+
+
+def _read_file(node: Node) -> Table:
+    try:
+        table, remarks = read_table(node.folder / Path(values.scalar(node, FILE)).expanduser())
+    except InputError as error:
+        raise node.error(str(error).removeprefix(f"{node.where}: ")) from None
+    node.remarks[:] = remarks
+    return table
+
+
+def variants(node: Node, key: str) -> Sequence[Node]:
+    """A copy of the spectrum for each combination of the axes within its modes."""
+    axes: dict[Node, Sequence[Node]] = {}
+    for part in node.items or [node]:
+        for kind, body in (pair for pair in part.pairs or () if _is_mode(pair[0])):
+            entries = [(kind, body)] if str(kind.text).lower() == FILE else body.pairs or []
+            for name, value in entries:
+                if value.text is None and name.text != "<<":
+                    axes[value] = axis(value, str(name.text))
+    if (count := math.prod(map(len, axes.values()))) > limits.RUNS:
+        raise node.error(f"{key} asks for {count:,} runs, over the limit of {limits.RUNS:,}")
+
+    def make(index: int) -> Node:
+        chosen = {}
+        for value, items in reversed(axes.items()):
+            index, place = divmod(index, len(items))
+            chosen[value] = items[place]
+        return _with(node, chosen)
+
+    return Lazy(count, make) if axes else [node]
+
+
+def _with(node: Node, chosen: dict[Node, Node]) -> Node:
+    if node in chosen or node.text is not None:
+        return chosen.get(node, node)
+    items = node.items and [_with(item, chosen) for item in node.items]
+    pairs = node.pairs and [(key, _with(value, chosen)) for key, value in node.pairs]
+    return dataclasses.replace(node, items=items, pairs=pairs)
+
+
+def _schema() -> Schema:
+    modes: Schema = {FILE: axis_schema({"type": "string"})}
+    for kind, groups in MODES.items():
+        properties = {name: axis_schema(NUMBER) for group in groups for name in group}
+        modes[kind] = {"type": "object", "properties": properties, "additionalProperties": False}
+    part = {"type": "object", "properties": modes, "additionalProperties": False}
+    part["patternProperties"] = {r"^\.?\d": NUMBER}
+    return {"anyOf": [part, {"type": "array", "items": part}, {"enum": ["none", None]}]}
+
+
+SPECTRUM = Parser(
+    _read, _schema(), f"{limits.INITIAL_SIZES:,} sizes from mass 1, and {limits.MODES} modes"
+)

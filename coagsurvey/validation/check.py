@@ -1,0 +1,29 @@
+"""One comparison with an exact solution."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from coagsurvey.core.solution import Solution
+
+
+class Check(NamedTuple):
+    case: str
+    quantity: str
+    error: float
+    limit: float
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.error <= self.limit)
+
+
+def off(measured: float | None, exact: float) -> float:
+    """Relative, except about zero. A withheld value counts as off."""
+    return math.inf if measured is None else abs(measured - exact) / (abs(exact) or 1)
+
+
+def mass_error(run: Solution) -> float:
+    total = run.moment(1) + run.gel_mass
+    return float(np.abs(total / total[0] - 1).max())
