@@ -4,7 +4,7 @@ import json
 from collections import defaultdict
 from collections.abc import Iterable
 
-from coagsurvey.analysis import compare, runaway, theory
+from coagsurvey.analysis import compare, runaway, steady, theory
 from coagsurvey.analysis.cautions import resolution_warning
 from coagsurvey.analysis.compare import Analysed
 from coagsurvey.analysis.field import Row, add_note
@@ -60,12 +60,16 @@ def _analyze(run: Solution) -> Analysed:
     if row["tau"] is not None and row["sigma"] is not None:
         row["sigma_from_tau"] = row["lambda"] + 1 - row["tau"]
         row["sigma_from_tau_err"] = row["tau_err"]
-    if regime == INSTANTANEOUS and run.check is not None:
+    row["open"] = steady.is_open(run)
+    if row["open"]:
+        row["outcome"], withheld["outcome"] = steady.outcome_of(run)
+        row["problem"] |= {f"params.{name}": value for name, value in _own_params(settings)}
+    elif regime == INSTANTANEOUS and run.check is not None:
         formed = runaway.forms_tail(run)
         row["tail_forms"] = formed if formed == runaway.forms_tail(run.check) else None
     _add_predictions(run, row)
     by_reason = defaultdict(list)
-    for name, reason in withheld.items():
+    for name, reason in filter(all, withheld.items()):
         by_reason[reason].append(name)
     for reason, names in by_reason.items():
         add_note(row, f"No {', '.join(names)}: {reason}")
@@ -74,8 +78,15 @@ def _analyze(run: Solution) -> Analysed:
     return Analysed(row, json.dumps([row["kernel"], row["params"], row["problem"]]), found)
 
 
+def _own_params(settings: Row) -> list[tuple[str, object]]:
+    return [entry for entry in settings["params"].items() if entry[0] not in ("mu", "nu")]
+
+
 def _add_predictions(run: Solution, row: Row) -> None:
-    if row["regime"] == UNKNOWN:
+    if row["open"]:
+        for name, value in theory.steady_predictions(run.settings).items():
+            row[f"{name}_theory"] = value
+    elif row["regime"] == UNKNOWN:
         add_note(
             row,
             "The kernel shows no power law at large masses, as far as its values can be trusted, "

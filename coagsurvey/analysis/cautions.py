@@ -13,6 +13,8 @@ def cautions(run: Solution) -> list[str]:
     t_end, why = run.settings["t_end"], stops.MEANING[run.stop_reason]
     unreached = [t for t in run.settings["times"] if t > run.t[-1]]
     if t_end is None:
+        if run.stop_reason in (stops.UNDECIDED, stops.BEYOND_GRID):
+            return [f"has no outcome, as {why}"]
         if not unreached:
             return []
         return [f"stopped before the output {_times(unreached)}, as {why}; set t_end to go on"]

@@ -10,6 +10,7 @@ from coagsurvey.analysis import (
     physical,
     runaway,
     small_mass,
+    steady,
 )
 from coagsurvey.analysis.estimate import Estimate
 from coagsurvey.analysis.field import Column, Estimator, Field, Row, Topic
@@ -33,13 +34,17 @@ def _in(regime: str, also: Callable[[Row], object] = lambda row: True) -> Callab
 
     def applies(row: Row) -> object:
         reached = not row["units"] or any(row[field.name] is not None for field in _SCALING)
-        return row["regime"] == regime and reached and also(row)
+        return row["regime"] == regime and reached and not row["open"] and also(row)
 
     return applies
 
 
 TOPICS = (
-    _PHYSICAL := Topic("Physical, at the end", lambda row: row["units"]),
+    _PHYSICAL := Topic(
+        "Physical, at the end",
+        lambda row: row["units"] and (row["t_end"] or row["number"] or not row["open"]),
+    ),
+    _OPEN := Topic("Open systems", lambda row: row["open"]),
     _DEPLETING := Topic("Orderly, mu < 0", _in(ORDERLY, lambda row: row["mu"] < 0)),
     _ORDERLY := Topic("Orderly, mu >= 0", _in(ORDERLY, lambda row: row["mu"] >= 0)),
     _WAVE := Topic(
@@ -319,9 +324,42 @@ _OF_AEROSOLS = (
         placement=1,
     ),
 )
-FIELDS = {field.name: field for field in (*_SCALING, *_FINAL, *_OF_AEROSOLS)}
+_POWER_LAW = (Estimator(steady.power_law, REGIMES, steady.is_steady, needs_scaling=False),)
+_OF_OPEN_SYSTEMS = (
+    Field(
+        "period",
+        "oscillating",
+        "Of the cycle",
+        Column((_OPEN,), 1),
+        (Estimator(steady.period, REGIMES, steady.oscillates, needs_scaling=False),),
+        unit=Unit(time=1),
+        widest=0.2,
+        relative=True,
+    ),
+    Field(
+        "steady_slope",
+        "steady",
+        "In n = amplitude × m^slope",
+        Column((_OPEN,), 2),
+        _POWER_LAW,
+        widest=2 * steady.WIDEST_SLOPE,
+        has_theory=True,
+    ),
+    Field(
+        "steady_amplitude",
+        "steady",
+        "In the same, with n and m in SI units if the run has any",
+        Column((_OPEN,), 3),
+        _POWER_LAW,
+        widest=0.5,
+        relative=True,
+        has_theory=True,
+    ),
+)
+FIELDS = {each.name: each for each in (*_SCALING, *_FINAL, *_OF_AEROSOLS, *_OF_OPEN_SYSTEMS)}
 # The columns that are no measurement, and so have no error bar.
 VERDICTS = {
+    "outcome": Column((_OPEN,), 0),
     "tail_forms": Column((_RUNAWAY,), 0),
     "M0_rel_err": Column((_AT_END,), 2, heading="rel_err"),
     "M2_rel_err": Column((_AT_END,), 4, heading="rel_err"),
@@ -336,6 +374,6 @@ COLUMNS = (
     "stop_reason",
     *(name for field in _SCALING for name in field.columns),
     *("tail_forms", "compared_with", "methods_agree", "notes"),
-    *("outdated", "M0_rel_err", "M2_rel_err", "problem", "units"),
+    *("outdated", "M0_rel_err", "M2_rel_err", "problem", "units", "open", "outcome"),
     *(name for field in [*FIELDS.values()][len(_SCALING) :] for name in field.columns),
 )

@@ -12,6 +12,8 @@ _SMOOTH_SHARE = 0.05
 
 
 def require_t_end(run: Solution) -> None:
+    if run.stop_reason == stops.STEADY:  # which it would be at any later time
+        return
     if run.settings["t_end"] is None:
         raise UnsupportedError("it belongs to the end of the run: set t_end")
     if run.stop_reason != stops.T_END:
@@ -43,13 +45,15 @@ def placement_error(run: Solution) -> float:
     order h^2, but depends on where it falls between them, so the check run can miss it. The same
     holds, less so, for the ends of a mode, and for a lattice that fills only every few sizes.
     """
-    if run.m_front is None or not (start := run.n[0] * run.width).any():
+    if run.m_front is None:
         return 0.0
+    first = int(not run.n[0].any())  # a fed system's first particles show its source
+    start = run.n[first] * run.width
     is_lattice = abs(run.width[0] / run.mass[0] - 1) < 1e-9
-    if is_lattice and not start[1:].any():
+    if is_lattice and start[1:].sum() <= 1e-3 * first * start[0]:
         return 0.0
     neighbours = np.minimum(np.append(0, start[:-1]), np.append(start[1:], 0))
     spread = (neighbours < start / 2) & (np.arange(start.size) >= _WELL_PLACED * is_lattice)
-    weights = start * (run.mass / run.m_star[0]) ** np.array([[1], [2], [3]])
+    weights = start * (run.mass / run.m_star[first]) ** np.array([[1], [2], [3]])
     share = (weights[:, spread].sum(axis=1) / weights.sum(axis=1)).max()
     return float(max(share, _SMOOTH_SHARE) * run.settings["spacing"] ** 2 / 2)

@@ -63,7 +63,8 @@ class History:
     @property
     def span(self) -> float:
         """How far ln m_* has grown."""
-        return float(self.log_m_star[-1] - math.log(self.run.m_star[0])) if self.rows.size else 0.0
+        start = self.run.m_star[0]
+        return float(self.log_m_star[-1] - math.log(start)) if self.rows.size and start else 0.0
 
     def require_scaling(self) -> None:
         if self.span < _SKIPPED + _SHORTEST or self.rows.size < 2 * WINDOWS:

@@ -3,7 +3,10 @@
 These values stand beside the measured ones. No estimator reads them.
 """
 
+import math
+from collections.abc import Mapping
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -66,3 +69,17 @@ def oscillation_root(mu: float, nu: float) -> complex | None:
         return None
     leading = roots[np.argmin(roots.real)]
     return complex(leading.real, abs(leading.imag))
+
+
+def steady_predictions(settings: Mapping[str, Any]) -> dict[str, float]:
+    """For a source alone, whose mass passes through all sizes (Ball et al., arXiv:1205.4445)."""
+    mu, nu, source = settings["mu"], settings["nu"], settings.get("source")
+    alone = source and not any(key in settings for key in ("sink", "breakage", "shattering"))
+    if not (alone and settings["scaling_mass"] == 1 and nu - mu < 1):
+        return {}
+    found = {"steady_slope": -(mu + nu + 3) / 2}
+    if settings["kernel"] == "power" and not isinstance(source, list):
+        flux = sum(m * n for m, n in source.items()) if isinstance(source, dict) else source
+        locality = (1 - (nu - mu) ** 2) * math.cos(math.pi * (nu - mu) / 2)
+        found["steady_amplitude"] = math.sqrt(flux * locality / (2 * math.pi))
+    return found

@@ -11,6 +11,7 @@ from coagsurvey.core.regime import equal
 from coagsurvey.methods.case import Case
 from coagsurvey.settings import keys
 from coagsurvey.settings.choice import Block, Choice, Reading, Setting
+from coagsurvey.settings.key import Naming
 
 _HAIR = 2e-3  # as far as rounding two fractions to three decimals can move their sum
 
@@ -44,8 +45,8 @@ def _unused(setting: Setting, kernel_overridden: bool) -> str:
         message = f"no kernel here takes {setting.name}"
         if not kernel_overridden:
             raise setting.node.error(f"{message}; remove it, or check the kernel")
-    elif setting.key is keys.DENSITY:
-        raise setting.node.error("density is for physical runs, whose start or source has units")
+    elif setting.key.naming is not Naming.ALWAYS:
+        raise setting.node.error(f"no run here takes {setting.name}: {setting.key.unused}")
     else:
         message = f"{setting.name} has no effect with this method and stepper"
     return f"{setting.node.where}: {message}"

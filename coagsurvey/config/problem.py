@@ -1,34 +1,82 @@
 """A run's problem. This is the edge at which a physical one loses its units."""
 
-from coagsurvey.config.kernel import read_kernel
+from coagsurvey.config.kernel import NEEDS_UNITS, read_kernel
+from coagsurvey.config.processes import breaks_particles, read_processes
 from coagsurvey.config.spectrum import Converter, has_units, in_units, recorded, scales_for
-from coagsurvey.core.dimensions import DENSITY, PER_VOLUME, PLAIN
+from coagsurvey.core.dimensions import DENSITY, MASS, PER_VOLUME, PLAIN, RATE, Dimension, rounded
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.scales import Scales
 from coagsurvey.kernels.spec import KernelSpec
 from coagsurvey.problem.problem import Problem
+from coagsurvey.problem.processes import Source
 from coagsurvey.problem.spectrum import COVERAGE, Spectrum
 from coagsurvey.settings import keys
 from coagsurvey.settings.choice import Choice
+from coagsurvey.settings.key import Key
+from coagsurvey.settings.spectra import Stated
 
 
 def read_problem(choice: Choice) -> tuple[Problem, Scales | None]:
-    stated, scales = choice.get(keys.INITIAL), None
-    density = _density(choice) if has_units(stated) else None
-    if density and stated.sizes:
-        raise choice.error("with units, each size is a `monodisperse` mode", keys.INITIAL)
-    start = Converter(density, PER_VOLUME if density else None).spectrum(stated)
-    choice.settle(keys.INITIAL, recorded(stated, start))
-    if not any(start):
-        raise choice.error("initial holds no particles", keys.INITIAL)
-    if density:
-        start = in_units(start, scales := scales_for(start, density))
+    fed, stated = choice.take(keys.SOURCE.name, keys.SOURCE.default), choice.get(keys.INITIAL)
+    if stated is keys.INITIAL.default and has_units(fed):
+        choice.notice("empty", "with no `initial`, the run starts with no particles", keys.SOURCE)
+        stated = Stated()
+    density = _density(choice) if has_units(stated) or has_units(fed) else None
+    start = _spectrum(choice, keys.INITIAL, stated, density, PER_VOLUME)
+    supply = _spectrum(choice, keys.SOURCE, fed, density, PER_VOLUME.times(RATE))
+    if not any(both := start.plus(supply) if any(supply) else start):
+        raise choice.error("initial holds no particles, and there is no source", keys.INITIAL)
+    smallest = _smallest(choice, both, density) if breaks_particles(choice) else None
+    scales = scales_for(both, density, smallest) if density else None
+    if scales:
+        start, supply, both = (in_units(each, scales) for each in (start, supply, both))
+        smallest = smallest and rounded(rounded(smallest) / scales.mass_unit, 11)
         choice.record |= scales._asdict()
-    kernel, exponents = read_kernel(choice, scales, min(start.ends(COVERAGE)[0], 1.0))
-    if kernel.form != "power":
+    kernel, exponents = read_kernel(
+        choice, scales, min(both.ends(COVERAGE)[0], smallest or 1.0, 1.0)
+    )
+    processes = [Source(supply)] * any(supply) + read_processes(choice, kernel)
+    if kernel.form != "power" and not processes:
         with choice.blaming(keys.KERNEL):
             _require_mergers(kernel, start)
-    return Problem(kernel, exponents, start), scales
+    return Problem(kernel, exponents, start, tuple(processes), smallest), scales
+
+
+def _spectrum(
+    choice: Choice, key: Key[Stated], stated: Stated, density: float | None, amount: Dimension
+) -> Spectrum:
+    if density and stated.sizes:
+        raise choice.error(f"with units, each size of {key.name} is a `monodisperse` mode", key)
+    if not (density or stated.modes or stated.tables):
+        spectrum = Spectrum(stated.sizes)
+    else:
+        spectrum = Converter(density, amount if density else None).spectrum(stated)
+    if key is keys.INITIAL or any(spectrum):
+        record = recorded(stated, spectrum)
+        monomers = key is keys.SOURCE and isinstance(record, dict) and list(record) == [1]
+        choice.settle(key, record[1] if monomers else record)
+    return spectrum
+
+
+def _smallest(choice: Choice, particles: Spectrum, density: float | None) -> float:
+    if given := choice.take(keys.SMALLEST_MASS.name, None):
+        if (given.dimension == PLAIN) == bool(density):
+            fault = f"has no unit, and must be {MASS}" if density else NEEDS_UNITS
+            raise choice.error(f"smallest_mass {fault}", keys.SMALLEST_MASS)
+        choice.settle(keys.SMALLEST_MASS, given.value)
+        return float(given.value)
+    lightest = particles.ends(COVERAGE)[0]
+    if not particles.modes:
+        return lightest if density else min(lightest, 1.0)
+    smallest = rounded(lightest if lightest in particles.masses else lightest / 100)
+    choice.notice(
+        "smallest",
+        f"the smallest fragment is taken as {smallest:.3g}{' kg' * bool(density)}; give "
+        "`smallest_mass` to choose it",
+        keys.SHATTERING,
+        keys.BREAKAGE,
+    )
+    return smallest
 
 
 def _density(choice: Choice) -> float:

@@ -14,6 +14,8 @@ _SHAPE_LIMITS = {"gsd": (1, 100), "shape": (0.05, 1e6), "slope": (-30, 30)}
 
 
 def has_units(stated: Stated) -> bool:
+    if not (stated.modes or stated.tables):
+        return False
     dimensions = [given.measure.dimension for mode in stated.modes for given in mode.given]
     return any(
         each != PLAIN for each in dimensions + [d for t in stated.tables for d in t.dimensions]
@@ -116,10 +118,10 @@ def _within(given: Given, low: float, high: float) -> float:
     return value
 
 
-def scales_for(spectrum: Spectrum, density: float) -> Scales:
+def scales_for(spectrum: Spectrum, density: float, smallest: float | None) -> Scales:
     """The lightest size is the monomer. Without one, the unit is the mean mass."""
     number = spectrum.moment(0)
-    mass = spectrum.moment(1) / number if spectrum.modes else spectrum.masses[0]
+    mass = spectrum.moment(1) / number if spectrum.modes else smallest or spectrum.masses[0]
     return Scales(rounded(mass), rounded(number), density)
 
 

@@ -89,6 +89,9 @@ class Grid:
     def _pivot_to_edge(self) -> float:
         return -math.expm1(-self.spacing) / self.spacing
 
+    def bin_of(self, mass: float) -> int:
+        return int(np.searchsorted(self.edges, mass, side="right")) - 1
+
     def distribute(self, particles: Sequence[tuple[float, float]]) -> Array:
         """The mass in each bin for (mass, number) pairs.
 

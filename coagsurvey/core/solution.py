@@ -74,6 +74,9 @@ class Solution:
         "t mass", _NUMBER, "The particles in each bin", True, in_check=False
     )
     bin_mass: Array | None = _stored("t mass", _AMOUNT, "Their mass", True, in_check=False)
+    source_mass: Array | None = _stored("t", _AMOUNT, "Open systems: the mass fed so far", True)
+    sink_mass: Array | None = _stored("t", _AMOUNT, "Open systems: the mass removed so far", True)
+    peaks: Array | None = _stored("", _TIME, "With a cycle: the times of M_2's last maxima", True)
 
     @property
     def mu(self) -> float:

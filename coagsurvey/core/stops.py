@@ -3,6 +3,12 @@
 GRID_FULL = "grid_full"
 T_END = "t_end"
 OUTGROWN = "outgrown"
+STEADY = "steady"
+OSCILLATING = "oscillating"
+GROWING = "growing"
+DRAINED = "drained"
+UNDECIDED = "undecided"
+BEYOND_GRID = "beyond_grid"
 TAIL_SETTLED = "tail_settled"
 TAIL_UNSETTLED = "tail_unsettled"
 NO_TAIL = "no_tail"
@@ -20,6 +26,12 @@ MEANING = {
     T_END: "it reached t_end",
     OUTGROWN: "the spectrum outgrew the grid, though this kernel has no gel: "
     "raise decades, or lower t_end",
+    STEADY: "it reached a stable steady state",
+    OSCILLATING: "it settled on a cycle",
+    GROWING: "it grew to the top of the grid, with nothing in sight to stop it",
+    DRAINED: "the sink has taken all its particles",
+    UNDECIDED: "it neither settled nor repeated itself in the steps allowed: set t_end to go on",
+    BEYOND_GRID: "it outgrew the grid, above which its losses may stop it: raise decades",
     TAIL_SETTLED: "the power-law tail settled",
     TAIL_UNSETTLED: "a tail formed and did not settle: raise bins_per_decade",
     NO_TAIL: "the spectrum reached the top of the grid with no tail",

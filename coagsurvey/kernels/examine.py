@@ -26,16 +26,20 @@ class Findings(NamedTuple):
 def examine(spec: KernelSpec) -> Findings:
     if not callable(spec.form):
         return _examine_text(spec)
+    label = f"function {hashlib.sha256(sample_of(spec, 'the kernel')).hexdigest()[:12]}"
+    kernel = Kernel(spec)
+    return Findings(label, measure_exponents(kernel, spec.lightest), kernel.divisor)
+
+
+def sample_of(spec: KernelSpec, label: str) -> bytes:
+    """A Python function has no text, so its values go into the run's name."""
     masses = np.geomspace(1, 1e12, 25)
     try:
-        kernel = Kernel(spec)
-        sample = kernel.unchecked(masses[:, None], masses[None, :])
+        return Kernel(spec, label).unchecked(masses[:, None], masses[None, :]).tobytes()
     except InputError:
         raise
     except (TypeError, ValueError) as error:
-        raise InputError(f"the kernel must take two NumPy arrays and broadcast: {error}") from error
-    label = f"function {hashlib.sha256(sample.tobytes()).hexdigest()[:12]}"
-    return Findings(label, measure_exponents(kernel, spec.lightest), kernel.divisor)
+        raise InputError(f"{label} must take NumPy arrays and broadcast: {error}") from error
 
 
 @lru_cache(maxsize=4096)
@@ -44,13 +48,13 @@ def _examine_text(spec: KernelSpec) -> Findings:
     return Findings(str(spec.form), measure_exponents(kernel, spec.lightest), kernel.divisor)
 
 
-def check_on_grid(spec: KernelSpec, grid: Grid) -> float | None:
+def check_on_grid(spec: KernelSpec, grid: Grid, label: str = "the kernel") -> float | None:
     """Refuse a kernel that is no rate on this grid. Returns the mass from which it is noise."""
-    return (_check if callable(spec.form) else _check_text)(spec, grid)
+    return (_check if callable(spec.form) else _check_text)(spec, grid, label)
 
 
-def _check(spec: KernelSpec, grid: Grid) -> float | None:
-    kernel, mass = Kernel(spec), np.maximum(grid.mass, grid.unit)
+def _check(spec: KernelSpec, grid: Grid, label: str) -> float | None:
+    kernel, mass = Kernel(spec, label), np.maximum(grid.mass, grid.unit)
     named = not callable(spec.form) and spec.form in FAMILIES
     stride = grid.per_decade if named else 1 + grid.size // _MOST_MASSES
     top = grid.edges[grid.size : grid.size + 1]

@@ -38,6 +38,11 @@ class Kernel:
             values = dict(family.defaults)
         elif spec.frame and family.physical:
             function, values = family.physical.function, values | {"density": density}
+        if function and spec.kernel:
+            kernel = Kernel(spec.kernel).unchecked
+            return lambda i, j: (
+                factor * function(unit * i, unit * j, A=kernel(i, j) / factor, **values)
+            )
         if function:
             if not spec.frame:
                 return partial(function, **values)

@@ -41,3 +41,4 @@ class KernelSpec(NamedTuple):
     normalize: bool = True
     frame: Frame | None = None
     lightest: float = 1.0  # the mass from which it is needed
+    kernel: "KernelSpec | None" = None  # what A stands for, in the formula of another rate

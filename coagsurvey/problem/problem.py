@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from coagsurvey.kernels.spec import Exponents, KernelSpec
+from coagsurvey.problem.processes import Process, Source
 from coagsurvey.problem.spectrum import Spectrum
 
 
@@ -10,17 +11,37 @@ class Problem(NamedTuple):
     kernel: KernelSpec
     exponents: Exponents
     start: Spectrum
-
-    @property
-    def wants_fitted_grid(self) -> bool:
-        """Its masses are no multiples of a monomer's, so its grid has no fixed place."""
-        return bool(self.start.modes or self.kernel.frame)
+    processes: tuple[Process, ...] = ()
+    smallest: float | None = None  # the mass of the smallest fragment, if anything breaks
 
     @property
     def regime(self) -> str:
         return self.exponents.regime
 
     @property
+    def is_open(self) -> bool:
+        return bool(self.processes)
+
+    @property
+    def supply(self) -> Spectrum:
+        """What is fed in unit time."""
+        return next((p.spectrum for p in self.processes if isinstance(p, Source)), Spectrum())
+
+    @property
+    def particles(self) -> Spectrum:
+        """Every size that enters otherwise than by merging, which a grid must hold."""
+        if not self.processes:
+            return self.start
+        fragment = Spectrum(((self.smallest, 1.0),) if self.smallest else ())
+        return self.start.plus(self.supply).plus(fragment)
+
+    @property
+    def wants_fitted_grid(self) -> bool:
+        """Its masses are no multiples of a monomer's, so its grid has no fixed place."""
+        return bool(self.kernel.frame or self.particles.modes)
+
+    @property
     def kind(self) -> object:
         """The same for problems that differ only in their numbers, and so need the same code."""
-        return self.kernel.form, self.start.sizes[:3], bool(self.start.modes)
+        masses, modes = self.particles.masses[:3], bool(self.particles.modes)
+        return self.kernel.form, *masses, modes, *map(type, self.processes)

@@ -39,4 +39,7 @@ class Spectrum(NamedTuple):
         return min(ends), max(ends)
 
     def plus(self, other: "Spectrum") -> "Spectrum":
-        return Spectrum(tuple(sorted(self.sizes + other.sizes)), self.modes + other.modes)
+        sizes = dict(self.sizes)
+        for mass, number in other.sizes:
+            sizes[mass] = sizes.get(mass, 0) + number
+        return Spectrum(tuple(sorted(sizes.items())), self.modes + other.modes)

@@ -45,6 +45,7 @@ class Key(Generic[Value]):
     naming: Naming = Naming.IF_CHANGED
     spellings: tuple[str, ...] = ()  # accepted, beside any letter case and hyphens
     mistaken: tuple[str, ...] = ()  # refused, with this key as the suggestion
+    unused: str = "remove it"  # why a run may have no use for it
     shown_default: str | None = None  # in the docs, where the value itself would not do
 
     @property

@@ -8,6 +8,7 @@ from typing import Any
 from coagsurvey.core import dimensions, limits
 from coagsurvey.core.dimensions import Measure
 from coagsurvey.kernels.spec import Function
+from coagsurvey.problem.processes import Process
 from coagsurvey.settings import parsers, spectra
 from coagsurvey.settings.key import Key, Naming, whole
 from coagsurvey.settings.parsers import (
@@ -80,7 +81,61 @@ DENSITY = Key(
     Measure(1000.0, dimensions.DENSITY),
     "Of the particles of a [physical run](physical.md), which are spheres",
     mistaken=("rho", "particle_density"),
+    unused="density is for physical runs, whose start or source has units",
     shown_default="1 g/cm^3",
+)
+SOURCE = Key(
+    "source",
+    spectra.SOURCE,
+    spectra.Stated(),
+    "Monomers [fed](open.md) in unit time, which may be an axis; or any form of `initial`",
+    variants=spectra.source_variants,
+    mistaken=("injection", "emission", "emissions", "feed", "nucleation", "J"),
+    shown_default="`none`",
+)
+SINK = Key(
+    "sink",
+    or_none(parsers.RATE),
+    None,
+    "A formula in `i`: the rate at which one particle is removed",
+    mistaken=("loss", "removal", "deposition", "dilution"),
+)
+BREAKAGE = Key(
+    "breakage",
+    or_none(parsers.RATE),
+    None,
+    "A formula in `i`: the rate at which one particle splits in two. Monomers do not.",
+    mistaken=("fragmentation", "breakup", "splitting"),
+)
+DAUGHTERS = Key(
+    "daughters",
+    one_of("uniform", "halves"),
+    "uniform",
+    "Of `breakage`: every split of the mass is as likely, or two halves",
+    unused="it belongs to `breakage`",
+)
+SHATTERING = Key(
+    "shattering",
+    or_none(parsers.RATE),
+    None,
+    "A formula in `i`, `j` and the kernel `A`: the coefficient of collisions that destroy both",
+    mistaken=("fragmentation",),
+)
+FRAGMENTS: Key[str | float] = Key(
+    "fragments",
+    parsers.FRAGMENTS,
+    "monomers",
+    "Of `shattering`: monomers, or the slope of n from the smallest mass to the heavier parent's",
+    unused="it belongs to `shattering`",
+)
+SMALLEST_MASS = Key(
+    "smallest_mass",
+    or_none(quantity(dimensions.MASS, 1e-60, 1e60)),
+    None,
+    "The monomer of `breakage` and `shattering`",
+    mistaken=("m_min", "monomer", "min_mass"),
+    unused="it belongs to `breakage` and `shattering`",
+    shown_default="[from the start](open.md#the-monomer)",
 )
 
 # The schedule.
@@ -151,9 +206,10 @@ N_MIN = Key(
 )
 STEPPER = Key(
     "stepper",
-    one_of("adaptive", "paper"),
+    one_of("adaptive", "paper", "stiff"),
     "adaptive",
-    "`paper` is the paper's own scheme, in time and within the bins",
+    "`adaptive` turns to `stiff` by itself. `paper` is the paper's own scheme, in time and within "
+    "the bins.",
     naming=Naming.ALWAYS,
     mistaken=("integrator", "scheme"),
 )
@@ -176,3 +232,7 @@ DELTA_M = Key(
 )
 
 DECLARED: list[Key[Any]] = [key for key in list(globals().values()) if isinstance(key, Key)]
+
+
+def key_of(process: Process) -> Key[Any]:
+    return next(key for key in DECLARED if key.name == process.name)

@@ -140,6 +140,35 @@ KERNEL = Parser(
 )
 
 
+def _read_rate(node: Node, key: str) -> str | Function:
+    """A formula, a Python function, or a constant with its unit."""
+    if node.function:
+        return node.function
+    try:
+        return read_formula(node, key)
+    except InputError as error:
+        try:
+            values.measure(node, key)
+        except InputError:
+            raise error from None
+    return values.scalar(node, key)
+
+
+RATE = Parser(_read_rate, {"type": ["string", "number"]}, KERNEL.limits)
+_SLOPE = between(-20, 5)
+
+
+def _read_fragments(node: Node, key: str) -> str | float:
+    if values.scalar(node, key)[0].isalpha():
+        return values.word(node, key, ["monomers"])
+    return _SLOPE.read(node, key)
+
+
+FRAGMENTS = Parser(
+    _read_fragments, {"anyOf": [{"enum": ["monomers"]}, _SLOPE.schema]}, _SLOPE.limits
+)
+
+
 def _read_param(node: Node, key: str) -> Measure | str:
     """A number, or one of the words that a named kernel takes."""
     for family in FAMILIES.values():

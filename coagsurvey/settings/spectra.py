@@ -182,3 +182,24 @@ def _schema() -> Schema:
 SPECTRUM = Parser(
     _read, _schema(), f"{limits.INITIAL_SIZES:,} sizes from mass 1, and {limits.MODES} modes"
 )
+
+
+def _read_source(node: Node, key: str) -> Stated:
+    if node.text is None or values.is_none(node):
+        return _read(node, key)
+    if values.number_and_unit(node, key)[1]:
+        raise node.error(
+            f"{key}: with units, give the particles' size too, as a `monodisperse` mode"
+        )
+    rate = between(0, 1e30).read(node, key)
+    return Stated(((1.0, rate),) if rate else ())
+
+
+def source_variants(node: Node, key: str) -> Sequence[Node]:
+    """Numbers of monomers are an axis like any other."""
+    is_range = any(name.text in RANGE_WORDS for name, _ in node.pairs or ())
+    is_list = node.items is not None and all(item.text is not None for item in node.items)
+    return axis(node, key) if is_range or is_list else variants(node, key)
+
+
+SOURCE = Parser(_read_source, {"anyOf": [axis_schema(NUMBER), SPECTRUM.schema]})

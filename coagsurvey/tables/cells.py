@@ -74,7 +74,7 @@ def _labels(rows: list[Row]) -> list[str]:
     names = [] if all(row["units"] for row in rows) else ["mu", "nu"]
     if any(row["kernel"] != "power" for row in rows):
         names.append("kernel")
-    if rows[0]["regime"] == INSTANTANEOUS and not rows[0]["units"]:
+    if rows[0]["regime"] == INSTANTANEOUS and not (rows[0]["units"] or rows[0]["open"]):
         names.append("n_min")
     if len({row["method"] for row in rows}) > 1:
         names.append("method")

@@ -25,5 +25,9 @@ def off(measured: float | None, exact: float) -> float:
 
 
 def mass_error(run: Solution) -> float:
-    total = run.moment(1) + run.gel_mass
-    return float(np.abs(total / total[0] - 1).max())
+    """Over the largest entry of the mass budget."""
+    parts = [run.moment(1), run.gel_mass]
+    if run.sink_mass is not None and run.source_mass is not None:
+        parts += [run.sink_mass, -run.source_mass]
+    total = np.sum(parts, axis=0)
+    return float(np.max(np.abs(total - total[0]) / (np.abs(parts).max(axis=0) + 1e-300)))

@@ -16,17 +16,18 @@ _SHALLOW = 10.0
 
 
 @jit
-def advance_front(bins: Bins, state: Array, last: int, n_min: float) -> int:
+def advance_front(bins: Bins, state: Array, control: Any) -> int:
     """The new end of the active bins, by the paper's two rules.
 
     A bin joins when it holds more than n_min particles, or about as many as the power law through
     the two bins below it gives.
     """
-    size = bins.mass.size
+    size, n_min = bins.mass.size, control.n_min
+    last: int = control.last
     for k in range(min(2 * last + bins.per_decade, size) - 1, last - 1, -1):
         if state[k] * bins.inverse_mass[k] > n_min:
             return k + 1
-    if bins.linear + 2 <= last < size and state[last - 2] > 0:
+    if bins.linear + 2 <= last < size and state[last - 2] > 0 and not control.open:
         ratio = state[last - 1] / state[last - 2]
         comparable = 0.5 if ratio > math.exp(-_SHALLOW * bins.spacing) else 1.0
         if state[last] >= comparable * ratio * state[last - 1] > 0:
@@ -38,6 +39,8 @@ def advance_front(bins: Bins, state: Array, last: int, n_min: float) -> int:
 def close_lightest(bins: Bins, state: Array, rates: Array, control: Any, last: int) -> int:
     """The new start of the active bins. A closed bin's last trace of mass moves one bin up."""
     first: int = control.first
+    if control.negligible == 0:
+        return first
     if first + 1 >= last or state[first] * bins.mass[0] > state[first + 1] * bins.mass[first]:
         return first
     fullest = number = change = 0.0

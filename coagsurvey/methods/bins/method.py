@@ -27,13 +27,15 @@ class BinsMethod:
         _check_range(choice, problem, numerics, schedule)
         if problem.kernel.form != "power":
             _check_kernel(choice, problem, numerics)
-        if problem.regime == UNKNOWN and schedule.t_end is None:
+        if problem.is_open:
+            _check_processes(choice, problem, numerics, schedule)
+        elif problem.regime == UNKNOWN and schedule.t_end is None:
             raise choice.error(
                 "the kernel shows no power law at large masses, as far as its values can be "
                 "trusted, so the run needs a t_end",
                 keys.KERNEL,
             )
-        if isinstance(numerics.stepper, PapersRule) and problem.start.ends(COVERAGE)[1] > 2:
+        if isinstance(numerics.stepper, PapersRule) and problem.particles.ends(COVERAGE)[1] > 2:
             choice.notice(
                 "paper",
                 "the paper's scheme moves a narrow peak of heavy particles too fast, by an amount "
@@ -49,7 +51,9 @@ class BinsMethod:
             decades = min(decades, round(orderly) + 2.0)
         fineness = numerics.per_decade / 40
         cost = (decades + 2) * (decades + 8) * fineness * (1 + fineness) * (1 + fineness) / 14
-        if problem.regime == INSTANTANEOUS:
+        if problem.is_open:
+            cost *= 15
+        elif problem.regime == INSTANTANEOUS:
             cost = 5 * cost + 250 * fineness * fineness
         elif mu < 0:
             cost *= 1.5
@@ -88,8 +92,8 @@ def _check_range(
     if problem.wants_fitted_grid:
         grid = numerics.grid(problem)
         size, decades = grid.size, round(math.log10(max(grid.mass[-1], 1 / grid.mass[0])))
-    elif problem.start.sizes[-1][0] > numerics.per_decade * 10.0**decades / 4:
-        message = "the heaviest initial mass is too near the top: raise decades"
+    elif problem.particles.sizes[-1][0] > numerics.per_decade * 10.0**decades / 4:
+        message = "the heaviest mass given is too near the top: raise decades"
         raise choice.error(message, keys.INITIAL)
     exponent = 0 if problem.regime == UNKNOWN else max(abs(mu), abs(nu), abs(mu + nu))
     if exponent > 2 * limits.EXPONENT:
@@ -103,8 +107,9 @@ def _check_range(
             keys.DECADES,
             keys.MOMENTS,
         )
-    if size > (most := limits.BINS if scaling_mass == 1 else limits.BINS_INHOMOGENEOUS):
-        kind = "" if scaling_mass == 1 else " for a kernel that is not homogeneous"
+    dense = scaling_mass != 1 or problem.is_open or getattr(numerics.stepper, "stiff", False)
+    if size > (most := limits.BINS_DENSE if dense else limits.BINS):
+        kind = " for an open or stiff run, or a kernel that is not homogeneous" * dense
         raise choice.error(
             f"{size:,} bins is over the limit of {most:,}{kind}: lower decades or bins_per_decade",
             keys.DECADES,
@@ -124,3 +129,16 @@ def _check_kernel(choice: Choice, problem: Problem, numerics: BinsNumerics) -> N
             "write its differences with expm1 and log1p, or keep the run below that",
             keys.KERNEL,
         )
+
+
+def _check_processes(
+    choice: Choice, problem: Problem, numerics: BinsNumerics, schedule: Schedule
+) -> None:
+    from coagsurvey.methods.bins.processes.rates import check_rate  # imports NumPy
+
+    if isinstance(numerics.stepper, PapersRule) and schedule.t_end is None:
+        message = "the paper's stepper cannot find an open system's outcome: give it a t_end"
+        raise choice.error(message, keys.STEPPER)
+    for process in problem.processes:
+        with choice.blaming(process.name):
+            check_rate(process, numerics.grid(problem), problem.smallest)

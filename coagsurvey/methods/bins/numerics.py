@@ -21,6 +21,7 @@ _COARSEST_HALVED = 10  # a grid with fewer bins a decade is checked against a fi
 
 class Adaptive(NamedTuple):
     rtol: float
+    stiff: bool = False  # from the first step on
 
 
 class PapersRule(NamedTuple):
@@ -38,14 +39,20 @@ class BinsNumerics(NamedTuple):
         """The whole grid. A run on a fitted one builds only as much of it as it needs."""
         from coagsurvey.core.grid import Grid  # imports NumPy
 
+        particles = problem.particles
         if not problem.wants_fitted_grid:
-            return Grid.for_sizes(problem.start.masses, self.per_decade, self.decades)
-        low, high = problem.start.ends(self.coverage)
-        if not problem.start.modes:
+            return Grid.for_sizes(particles.masses, self.per_decade, self.decades)
+        low, high = particles.ends(self.coverage)
+        if not particles.modes:
             decades = self.decades + int(math.log10(high))
-            return Grid.for_sizes(problem.start.masses, self.per_decade, decades)
-        below = 10 ** (-2 / self.per_decade)  # room to even out the number
-        return Grid.continuous(self.per_decade, low * below, high * 10.0**self.decades)
+            return Grid.for_sizes(particles.masses, self.per_decade, decades)
+        # With room to even out the number, and with a bin at the smallest fragment.
+        anchor = problem.smallest or low
+        below = math.ceil(self.per_decade * math.log10(anchor / low)) + 2 * (
+            low != problem.smallest
+        )
+        low = anchor * 10 ** (-below / self.per_decade)
+        return Grid.continuous(self.per_decade, low, high * 10.0**self.decades)
 
     def for_check(self, problem: Problem) -> "BinsNumerics":
         """Half the bins, with errors from the steps and the ends larger in proportion."""
@@ -53,20 +60,20 @@ class BinsNumerics(NamedTuple):
         bins = self.per_decade // 2 if halve else self.per_decade * 2
         ratio = self.per_decade / bins
         other = self._replace(per_decade=bins, coverage=self.coverage * ratio**2)
-        if problem.start.modes:  # a lattice's top moves with its bins
+        if problem.particles.modes:  # a lattice's top moves with its bins
             other = other._replace(decades=max(self.decades - 1, 1))
         if isinstance(self.stepper, PapersRule):
             return other._replace(stepper=PapersRule(self.stepper.delta_m * ratio))
         # Long steps make t_crit late and wide bins make it early, so one would hide the other.
         looser = 1 if problem.regime == INSTANTANEOUS else ratio**2
-        return other._replace(stepper=Adaptive(self.stepper.rtol * looser))
+        return other._replace(stepper=self.stepper._replace(rtol=self.stepper.rtol * looser))
 
 
 def read_numerics(choice: Choice, problem: Problem) -> BinsNumerics:
     runaway = problem.regime == INSTANTANEOUS
     per_decade = choice.get(keys.BINS_PER_DECADE)
     decades = choice.get(
-        keys.DECADES, _RUNAWAY_DECADES if runaway and problem.start.modes else None
+        keys.DECADES, _RUNAWAY_DECADES if runaway and problem.particles.modes else None
     )
     if decades > limits.DECADES or per_decade * (decades + 1) > limits.BINS:
         raise choice.error(
@@ -76,18 +83,21 @@ def read_numerics(choice: Choice, problem: Problem) -> BinsNumerics:
             keys.BINS_PER_DECADE,
         )
     n_min = choice.get(keys.N_MIN) if runaway else _n_min(choice, problem, decades)
-    if choice.get(keys.STEPPER) == "paper":
+    if (stepper := choice.get(keys.STEPPER)) == "paper":
         return BinsNumerics(per_decade, decades, n_min, PapersRule(choice.get(keys.DELTA_M)))
-    depleting = problem.exponents.mu < 0 and not (runaway or problem.kernel.frame)
+    depleting = problem.exponents.mu < 0 and not (
+        runaway or problem.kernel.frame or problem.is_open
+    )
     rtol = choice.get(keys.RTOL, RTOL_DEPLETING if depleting else None)
-    return BinsNumerics(per_decade, decades, n_min, Adaptive(rtol))
+    return BinsNumerics(per_decade, decades, n_min, Adaptive(rtol, stepper == "stiff"))
 
 
 def _n_min(choice: Choice, problem: Problem, decades: int) -> float:
     """For nu <= 1, where the default is meant to cut nothing off."""
     # The number in a bin falls by at most 1.5 decades a decade (tau = 5/2); this falls by 2.
     power = round(math.log10(keys.N_MIN.default)) - 2 * max(decades - keys.DECADES.default, 0)
-    numbers = [n for _, n in problem.start.sizes] + [mode.number for mode in problem.start.modes]
+    sizes, modes = problem.particles
+    numbers = [number for _, number in sizes] + [mode.number for mode in modes]
     rarity = math.floor(math.log10(min([1, *numbers])))
     usual, fitted = float(f"1e{power}"), float(f"1e{max(power + rarity, -250)}")
     n_min = choice.get(keys.N_MIN, fitted)

@@ -6,6 +6,7 @@ import numpy as np
 
 from coagsurvey.core.arrays import Array, Mask
 from coagsurvey.core.grid import Grid
+from coagsurvey.methods.bins.stage import FED, GEL, LEDGER, SUNK
 
 _ROWS_AT_ONCE = 16  # few enough to skip most of the empty bins, and to stay in the cache
 # Where the tilt changes by more than this from bin to bin, beyond what an exponential tail does,
@@ -17,7 +18,7 @@ class Snapshot(NamedTuple):
     t: float
     m_star_rate: float
     last: int
-    state: Array  # (bin + 1), with the gel last
+    state: Array  # (bin + LEDGER)
     tilt: Array  # (bin)
 
     def on(self, grid: Grid) -> "Snapshot":
@@ -29,7 +30,7 @@ class Snapshot(NamedTuple):
 
 
 def lengthened(state: Array, bins: int) -> Array:
-    return np.concatenate([state[:-1], np.zeros(bins + 1 - state.size), state[-1:]])
+    return np.concatenate([state[:-LEDGER], np.zeros(bins + LEDGER - state.size), state[-LEDGER:]])
 
 
 def bin_numbers(grid: Grid, snapshot: Snapshot) -> Array:
@@ -38,7 +39,9 @@ def bin_numbers(grid: Grid, snapshot: Snapshot) -> Array:
     return snapshot.state[: grid.size] * inverse / grid.edges[1 : grid.size + 1]
 
 
-def describe(grid: Grid, snapshots: list[Snapshot], orders: tuple[float, ...]) -> dict[str, Array]:
+def describe(
+    grid: Grid, snapshots: list[Snapshot], orders: tuple[float, ...], is_open: bool = False
+) -> dict[str, Array]:
     """The arrays of a Solution. Each bin's power law is integrated, and read at the centre."""
     snapshots = [snapshot.on(grid) for snapshot in snapshots]
     linear, h, order = grid.linear, grid.spacing, np.array(orders)
@@ -49,7 +52,7 @@ def describe(grid: Grid, snapshots: list[Snapshot], orders: tuple[float, ...]) -
     moments = np.empty((len(snapshots), order.size))
     for first in range(0, len(snapshots), _ROWS_AT_ONCE):
         rows = slice(first, first + _ROWS_AT_ONCE)
-        in_bins[rows] = [snapshot.state[:-1] for snapshot in snapshots[rows]]
+        in_bins[rows] = [snapshot.state[:-LEDGER] for snapshot in snapshots[rows]]
         end = max(int(np.flatnonzero(in_bins[rows].any(axis=0)).max(initial=0)) + 1, linear)
         content = in_bins[rows, :end]
         tilt = np.array([snapshot.tilt[linear:end] for snapshot in snapshots[rows]])
@@ -64,7 +67,9 @@ def describe(grid: Grid, snapshots: list[Snapshot], orders: tuple[float, ...]) -
             moments[rows, column] = shares.sum(axis=1)
             if power == -1:
                 number[rows, :end] = shares
-    return {
+    second, third = (moments[:, orders.index(order)] for order in (2, 3))
+    ledger = {"sink_mass": SUNK, "source_mass": FED} if is_open else {}
+    return {name: np.array([each.state[k] for each in snapshots]) for name, k in ledger.items()} | {
         "t": np.array([snapshot.t for snapshot in snapshots]),
         "mass": grid.mass,
         "width": grid.width,
@@ -73,10 +78,10 @@ def describe(grid: Grid, snapshots: list[Snapshot], orders: tuple[float, ...]) -
         "n": n,
         "bin_number": number,
         "bin_mass": in_bins,
-        "m_star": moments[:, orders.index(3)] / moments[:, orders.index(2)],
+        "m_star": np.divide(third, second, out=np.zeros(second.size), where=second > 0),
         "m_star_rate": np.array([snapshot.m_star_rate for snapshot in snapshots]),
         "moments": moments,
-        "gel_mass": np.array([snapshot.state[-1] for snapshot in snapshots]),
+        "gel_mass": np.array([snapshot.state[GEL] for snapshot in snapshots]),
         "m_front": grid.mass[[snapshot.last - 1 for snapshot in snapshots]],
     }
 

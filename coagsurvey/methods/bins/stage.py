@@ -5,6 +5,7 @@ paper's power law is a mass density proportional to exp(tilt u), with tilt = (q 
 A block is LANES bins in a row, starting at a multiple of LANES.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from coagsurvey.core.grid import Grid
 from coagsurvey.methods.compiled.lanes import aligned, padded
 from coagsurvey.methods.compiled.routine import Routine
 
+# After the bins, a state holds the gel, and the masses that the sink took and the source gave.
+GEL, SUNK, FED, LEDGER = -3, -2, -1, 3
 SERIES_TERMS = 7  # odd, so that the far pairs' series ends on a positive term
 
 
@@ -45,16 +48,27 @@ class Flows(NamedTuple):
     gain: Array
     spill: Array  # gained by the next bin up
     loss: Array
+    exchange: Array  # (2): what the sink takes, and what the source gives
     sums: Matrix  # (SERIES_TERMS, bin)
     scratch: Matrix  # (3, bin)
 
 
 class Stage(NamedTuple):
     bins: Bins
-    state: Array  # (bin + 1), with the gel last: the state at which the rates are wanted
+    state: Array  # (bin + LEDGER): the state at which the rates are wanted
     active: Indices  # (2): the bins from active[0] up to active[1] react
     profile: Profile
     flows: Flows
+
+
+class Derivatives(NamedTuple):
+    """The Jacobian of the rates, at the stage's state."""
+
+    stage: Stage
+    matrix: Matrix  # (bin + LEDGER, 1 + bin + 1): column k + 1 is the derivative by M_k
+    tilt_by: Matrix  # (bin, 3): M_k times the derivative of its tilt by M_(k-1), M_k and M_(k+1)
+    bend_by: Matrix  # the same for its bend
+    spread: Array  # (bin): d centroid / d tilt
 
 
 class Term(NamedTuple):
@@ -62,6 +76,7 @@ class Term(NamedTuple):
 
     routine: Routine
     data: tuple[Any, ...]
+    derive: Callable[[Derivatives], object] | None = None  # adds its part of the Jacobian
 
 
 def empty_stage(grid: Grid) -> Stage:
@@ -77,7 +92,9 @@ def empty_stage(grid: Grid) -> Stage:
         tilt_scale=grid.spacing / np.log(beyond[2:] / beyond[:-2]),
     )
     gain, spill, loss = padded(3, grid.room)
-    flows = Flows(gain, spill, loss, padded(SERIES_TERMS, grid.room), padded(3, grid.room))
+    flows = Flows(
+        gain, spill, loss, np.zeros(2), padded(SERIES_TERMS, grid.room), padded(3, grid.room)
+    )
     profile = Profile(*padded(len(Profile._fields), grid.room))
-    state = padded(grid.size + 1)[: grid.size + 1]
+    state = padded(grid.size + LEDGER)[: grid.size + LEDGER]
     return Stage(bins, state, np.zeros(2, np.int64), profile, flows)

@@ -20,6 +20,7 @@ CONTROL = np.dtype(
         # Below the mean mass, an error counts only beside this share of all the particles.
         ("light_floor", "f8"),
         ("total_mass", "f8"),
+        ("open", "?"),  # the front then advances by n_min alone
         ("runaway", "?"),  # nu > 1: the front is held to a tight tolerance
         # Where to return: at this time, ln m_*, number of active bins or mass of gel, or after so
         # many tries.
@@ -47,7 +48,7 @@ FLUSH = 1e-280  # smaller masses become zero, as denormal numbers are slow
 
 
 class Work(NamedTuple):
-    """The state and the stepper's arrays, each of shape (bin + 1) with the gel last."""
+    """The state and the stepper's arrays, each of shape (bin + LEDGER)."""
 
     state: Array
     carry: Array  # what rounding has left out of `state`

@@ -46,7 +46,8 @@ def _propose(work: Work, trial: Array, floor: float, masses: Array) -> bool:
         value = state[k] + change[k]
         negative += value < -smaller(floor * masses[k], 1e-25)
         trial[k] = value if value > FLUSH else 0.0
-    trial[masses.size] = state[masses.size] + change[masses.size]
+    for k in range(masses.size, state.size):
+        trial[k] = state[k] + change[k]
     return negative == 0
 
 
@@ -71,8 +72,9 @@ def _measure_m_star(masses: Array, work: Work, control: Any) -> None:
         third += masses[k] ** 2 * work.state[k]
         second_rate += masses[k] * work.rates[k]
         third_rate += masses[k] ** 2 * work.rates[k]
-    control.log_m_star = math.log(third / second)
-    control.m_star_rate = third_rate / third - second_rate / second
+    if second > 0:  # a fed system may start empty
+        control.log_m_star = math.log(third / second)
+        control.m_star_rate = third_rate / third - second_rate / second
 
 
 @jit_inline
@@ -94,18 +96,19 @@ def _tick(control: Any, dt: float, event: int) -> None:
 
 @jit
 def _evaluate(terms: IndexMatrix, shared: int, first: int, last: int, rates: Array) -> None:
-    """dM/dt at the stage's state. The last entry is the gel, which gains all beyond the grid."""
+    """dM/dt at the stage's state. The gel gains all beyond the grid."""
     stage = unpack(Stage, shared)
     flows, size = stage.flows, stage.bins.mass.size
     stage.active[0], stage.active[1] = first, last
     for k in range(flows.gain.size):
         flows.gain[k] = flows.spill[k] = flows.loss[k] = 0.0
+    flows.exchange[0] = flows.exchange[1] = 0.0
     for term in range(terms.shape[0]):
         invoke(terms[term, 0], terms[term, 1], shared)
     rates[0] = flows.gain[0] - flows.loss[0]
     for k in range(1, size):
         rates[k] = flows.gain[k] + flows.spill[k - 1] - flows.loss[k]
-    rates[size] = 0.0
+    rates[size], rates[size + 1], rates[size + 2] = 0.0, flows.exchange[0], flows.exchange[1]
     for k in range(size, flows.gain.size):
         rates[size] += flows.gain[k] + flows.spill[k - 1]
 
@@ -139,7 +142,7 @@ def _advance(own: int, shared: int) -> int:
         if not _propose(work, trial, control.n_min * 1e-3, bins.mass):
             resize(control, dt, np.inf)
             continue
-        last = advance_front(bins, trial, control.last, control.n_min)
+        last = advance_front(bins, trial, control)
         first = close_lightest(bins, trial, work.rates, control, last)
         _evaluate(work.terms, shared, first, last, work.trial_rates)
         if control.delta_m == 0:

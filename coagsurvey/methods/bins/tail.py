@@ -7,6 +7,7 @@ import numpy as np
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.tail import slopes_of, tail_start
 from coagsurvey.methods.bins.output import describe
+from coagsurvey.methods.bins.stage import GEL
 from coagsurvey.methods.bins.system import System
 from coagsurvey.problem.schedule import ALWAYS_STORED
 
@@ -43,6 +44,6 @@ class TailWatch:
         top = slopes[-min(self._span, max(slopes.size // 2, 1)) :]
         before, self._spread = self._spread, float(np.ptp(top))
         state = self._system.work.state
-        disturbed = state[-1] > _DISTURBING * state.sum()
+        disturbed = state[GEL] > _DISTURBING * state.sum()
         steady = abs(before - self._spread) < 0.02 * self._spread and top[0] < top[-1]
         return bool(self._spread < _FLAT or disturbed or steady)

@@ -32,6 +32,9 @@ class LaplaceMethod:
 
     def refusal(self, problem: Problem, schedule: Schedule) -> Refusal | None:
         (mu, nu, _), sizes = problem.exponents, problem.start.sizes
+        if problem.is_open:
+            key = keys.key_of(problem.processes[0])
+            return Refusal(f"a closed system, and takes no {key.name}", key)
         if problem.kernel.form != "power":
             return Refusal("the power kernel", keys.KERNEL)
         if problem.start.modes:

@@ -18,7 +18,7 @@ from coagsurvey.methods.compiled.lanes import LANES, load, spread, store, total
 from coagsurvey.methods.compiled.routine import Routine, unpack
 
 # The series alternates where the spectrum rises with mass, and is summed at no more than this tilt.
-_MAX_SERIES_TILT = 3.0
+MAX_SERIES_TILT = 3.0
 # In a tabulated kernel, the terms after the first are summed over this many decades of m_i.
 _SERIES_DECADES = 3
 
@@ -105,7 +105,7 @@ def _cross_edges(
     loss, spill, index, sums = flows.loss[low:], flows.spill[low:], index[low:], flows.sums
     start, inverse = max(low, 0), 1 / spacing
     for j in range(content.size):
-        p = smaller(tilt[j], _MAX_SERIES_TILT) * inverse - 1 + index[j]
+        p = smaller(tilt[j], MAX_SERIES_TILT) * inverse - 1 + index[j]
         series, factor = sums[0, start + j], 1.0
         for k in range(1, SERIES_TERMS):
             factor *= 1 / (k + 1)
@@ -147,11 +147,11 @@ def _accrete_tabulated(
         flows.gain[j] += total(taken)
         for k, lanes in enumerate((s0, s1, s2, s3, s4, s5, s6)):
             flows.sums[k, j] = scale * total(lanes)
-        index[j] = _local_index(scale * total(s1_of_mean), flows.sums[1, j], bins.spacing)
+        index[j] = local_index(scale * total(s1_of_mean), flows.sums[1, j], bins.spacing)
 
 
 @jit_inline
-def _local_index(mean: float, at_edge: float, spacing: float) -> float:
+def local_index(mean: float, at_edge: float, spacing: float) -> float:
     """b for A ~ m^b, for which the mean of A / m is exprel((1 - b) h) times its edge value."""
     excess = larger(smaller(mean / at_edge - 1, 0.5), -0.5) if at_edge > 0 else 0.0
     return 1 - excess * (2 - 4 / 3 * excess) / spacing

@@ -1,5 +1,8 @@
 """Works out, once for each run, all that the rates need to know of the grid and the kernel."""
 
+import functools
+from typing import Any
+
 import numpy as np
 
 from coagsurvey.core.arrays import Array, Indices, Mask
@@ -10,6 +13,7 @@ from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.kernels.named import Term as Power
 from coagsurvey.kernels.spec import KernelSpec
 from coagsurvey.methods.bins.merging.far import FAR_POWERS, FAR_TABLE
+from coagsurvey.methods.bins.merging.jacobian import OF_FAR, OF_JUNCTION, OF_LINEAR, OF_NEAR
 from coagsurvey.methods.bins.merging.near import JUNCTION, LINEAR, NEAR
 from coagsurvey.methods.bins.merging.pairs import (
     FarPowers,
@@ -20,6 +24,7 @@ from coagsurvey.methods.bins.merging.pairs import (
 )
 from coagsurvey.methods.bins.stage import Term
 from coagsurvey.methods.compiled.lanes import LANES, aligned, padded, round_up
+from coagsurvey.methods.compiled.routine import Packed, Routine
 
 # Gauss-Legendre nodes and weights on [-1, 0]. An even number puts none on a bin's centre, where
 # kernels such as |i - j| have their kink.
@@ -42,14 +47,20 @@ def merging_terms(grid: Grid, spec: KernelSpec, degree: float | None, smooth: bo
     rate = averaged_over_breaks(pointwise, grid) if has_break(spec, grid) else pointwise
     far_count = np.searchsorted(grid.mass, grid.width, side="right")
     far_count[: grid.linear] = 0
+    table = functools.cache(lambda: _far_table(grid, rate, far_count, degree))
+
+    def term(rates: Routine, derivatives: Routine, data: tuple[Any, ...]) -> Term:
+        return Term(rates, data, lambda at: derivatives(Packed(data), Packed(at)))
+
     terms = []
     if grid.linear:
-        terms.append(Term(LINEAR, _linear_pairs(grid, rate, smooth)))
-        terms.append(Term(JUNCTION, _junction_pairs(grid, rate, far_count)))
-    terms.append(Term(NEAR, _near_pairs(grid, rate, far_count, degree)))
-    if kernel.terms:
-        return [*terms, Term(FAR_POWERS, _far_powers(grid, kernel.terms, far_count))]
-    return [*terms, Term(FAR_TABLE, _far_table(grid, rate, far_count, degree))]
+        terms.append(term(LINEAR, OF_LINEAR, _linear_pairs(grid, rate, smooth)))
+        terms.append(term(JUNCTION, OF_JUNCTION, _junction_pairs(grid, rate, far_count)))
+    terms.append(term(NEAR, OF_NEAR, _near_pairs(grid, rate, far_count, degree)))
+    if not kernel.terms:
+        return [*terms, term(FAR_TABLE, OF_FAR, table())]
+    powers = _far_powers(grid, kernel.terms, far_count)
+    return [*terms, Term(FAR_POWERS, powers, lambda at: OF_FAR(Packed(table()), Packed(at)))]
 
 
 def _linear_pairs(grid: Grid, kernel: Rate, smooth: bool) -> LinearPairs:

@@ -1,0 +1,104 @@
+"""The sink, the breakage and the shattering of a run."""
+
+import hashlib
+from functools import partial
+from typing import Any
+
+from coagsurvey.config.kernel import (
+    NEEDS_UNITS,
+    checked_params,
+    plain_params,
+    warn_of_doubtful_powers,
+)
+from coagsurvey.core import dimensions
+from coagsurvey.core.dimensions import PLAIN, Dimension, Measure
+from coagsurvey.core.errors import InputError
+from coagsurvey.kernels.formula import BUILT_IN, parse_formula
+from coagsurvey.kernels.spec import Function, KernelSpec, Params
+from coagsurvey.problem.processes import Breakage, Process, Shattering, Sink
+from coagsurvey.settings import keys, values
+from coagsurvey.settings.choice import PARAM, Choice
+from coagsurvey.settings.document import Node
+from coagsurvey.settings.key import Key
+
+
+def breaks_particles(choice: Choice) -> bool:
+    return any(choice.chosen.get(key.name) for key in (keys.BREAKAGE, keys.SHATTERING))
+
+
+def read_processes(choice: Choice, kernel: KernelSpec) -> list[Process]:
+    processes: list[Process] = []
+    if rate := _rate(choice, keys.SINK, kernel, dimensions.RATE):
+        processes.append(Sink(rate))
+    if rate := _rate(choice, keys.BREAKAGE, kernel, dimensions.RATE):
+        processes.append(Breakage(rate, choice.get(keys.DAUGHTERS) == "halves"))
+    if rate := _rate(choice, keys.SHATTERING, kernel, dimensions.KERNEL):
+        fragments = choice.get(keys.FRAGMENTS)
+        processes.append(Shattering(rate, None if isinstance(fragments, str) else fragments))
+    return processes
+
+
+def _rate(
+    choice: Choice, key: Key[Any], kernel: KernelSpec, wanted: Dimension
+) -> KernelSpec | None:
+    if not choice.given(key) or (form := choice.take(key.name, None)) is None:
+        return None
+    of_pairs = wanted == dimensions.KERNEL
+    frame = kernel.frame and (kernel.frame if of_pairs else kernel.frame._replace(factor=1.0))
+    spec = KernelSpec(form, (), False, frame, kernel.lightest)
+    if callable(form):
+        spec = spec if of_pairs else spec._replace(form=partial(_of_one_mass, form))
+        choice.settle(key, _label(choice, key, spec))
+        return spec
+    choice.settle(key, form)
+    if constant := _constant(choice, form):
+        if not frame or not constant.dimension.matches(wanted):
+            fault = f"is {constant.dimension}, and must be {wanted}" if frame else NEEDS_UNITS
+            raise choice.error(f"{key.name} {fault}", key)
+        choice.settle(key, f"{constant.value!r} {wanted.unit}")
+        return spec._replace(form=repr(constant.value))
+    formula = parse_formula(form)
+    if formula.uses_j and not of_pairs:
+        raise choice.error(f"{key.name} is a rate for one particle, and cannot hold j", key)
+    warn_of_doubtful_powers(choice, key.name)
+    uses_kernel = of_pairs and "A" in formula.names and PARAM + "A" not in choice.block
+    known = {"A": Measure(1.0, dimensions.KERNEL)} if uses_kernel else {}
+    if frame:
+        params = checked_params(choice, key, form, wanted, known)
+    else:
+        params = plain_params(choice, key, form, dict.fromkeys(formula.names - {*known}))
+    _record(choice, key, params)
+    return spec._replace(params=params, kernel=kernel if uses_kernel else None)
+
+
+def _of_one_mass(function: Function, i: Any, _j: Any) -> Any:
+    return function(i)
+
+
+def _label(choice: Choice, key: Key[Any], spec: KernelSpec) -> str:
+    from coagsurvey.kernels.examine import sample_of  # imports NumPy
+
+    with choice.blaming(key):
+        return f"function {hashlib.sha256(sample_of(spec, key.name)).hexdigest()[:12]}"
+
+
+def _constant(choice: Choice, form: str) -> Measure | None:
+    """Text such as 1e-4 /s, unless it is a formula whose names all have values."""
+    try:
+        names = parse_formula(form).names - BUILT_IN - {"A", "mu", "nu"}
+        if any(PARAM + name in choice.block for name in names) or not names:
+            return None
+    except InputError:
+        pass
+    try:
+        found = values.measure(Node("", text=form), "")
+    except InputError:
+        return None
+    return None if found.dimension == PLAIN else found
+
+
+def _record(choice: Choice, key: Key[Any], params: Params) -> None:
+    shared = choice.record[keys.PARAMS.name]
+    for name, value in params:
+        # The kernel `power` records its exponents in order, and a formula takes them as typed.
+        shared[name if shared.get(name, value) == value else f"{key.name}.{name}"] = value

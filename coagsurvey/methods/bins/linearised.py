@@ -1,0 +1,103 @@
+"""The equations near one state: their Jacobian, and how far and how stable the steady state is."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+
+from coagsurvey.core.arrays import Array
+from coagsurvey.methods.bins.stage import LEDGER, Derivatives
+from coagsurvey.methods.bins.system import System
+
+_NUDGE = 1e-6
+
+
+class Jacobian:
+    """Assembles the terms' derivatives, in memory that it keeps from one state to the next."""
+
+    def __init__(self, system: System) -> None:
+        self._system, size = system, system.grid.size
+        matrix, by = np.zeros((size + LEDGER, size + 2)), np.zeros((2, size, 3))
+        self._at = Derivatives(system.stage, matrix, by[0], by[1], np.zeros(size))
+        self._used = 0
+
+    def of_bins(self, count: int) -> tuple[Array, Array]:
+        """Among the first bins, and of the ledger by them, at the state last evaluated."""
+        matrix, used = self._at.matrix, self._used + 2
+        matrix[:used, :used] = matrix[-LEDGER:, :used] = 0
+        self._used = count
+        self._derive_profile()
+        for term in self._system.terms:
+            if term.derive:
+                term.derive(self._at)
+        return matrix[:count, 1 : count + 1], matrix[-LEDGER:, 1 : count + 1]
+
+    def _derive_profile(self) -> None:
+        """By differences, which pass through its limiters. Every third bin is nudged at once."""
+        system, at, stage = self._system, self._at, self._system.stage
+        size, profile, state = system.grid.size, stage.profile, stage.state.copy()
+        bins = np.arange(max(stage.active[0], system.grid.linear), stage.active[1])
+        before, own = np.array([profile.tilt[bins], profile.bend[bins]]), np.maximum(state[bins], 0)
+        for colour in range(3):
+            stage.state[colour:size:3] *= 1 + _NUDGE
+            system.apply(system.terms[0])
+            stage.state[:] = state
+            side = (colour - bins + 1) % 3
+            nudged = state[np.clip(bins + side - 1, 0, size - 1)]
+            per_mass = np.divide(
+                own, _NUDGE * nudged, out=np.zeros(bins.size), where=nudged > 1e-30 * own
+            )
+            at.tilt_by[bins, side] = (profile.tilt[bins] - before[0]) * per_mass
+            at.bend_by[bins, side] = (profile.bend[bins] - before[1]) * per_mass
+        system.apply(system.terms[0])
+        tilt, edge = profile.tilt[bins], profile.at_edge[bins]
+        at.spread[bins] = 1 / 12
+        steep = np.abs(tilt) > 0.02
+        at.spread[bins[steep]] = (1 - edge * (edge - tilt))[steep] / tilt[steep] ** 2
+
+
+class Linearised:
+    """In units of `scale`, over the active bins that hold anything of note."""
+
+    def __init__(self, system: System, jacobian: Jacobian, scale: Array, keeps_mass: bool) -> None:
+        last = system.control["last"]
+        self._bins = bins = np.flatnonzero(system.work.state[:last] > 1e-9 * scale[:last])
+        self._scale, self._rates = scale[bins], system.work.rates[bins] / scale[bins]
+        whole = jacobian.of_bins(min(last + system.grid.reach + 1, system.grid.size))[0]
+        matrix = whole[np.ix_(bins, bins)] * self._scale / self._scale[:, None]
+        # Where the mass is kept, the fullest bin follows from the others.
+        self._fullest = int(np.argmax(self._scale)) if keeps_mass and bins.size > 1 else None
+        if (fullest := self._fullest) is not None:
+            matrix -= np.outer(matrix[:, fullest], self._scale / self._scale[fullest])
+            matrix = np.delete(np.delete(matrix, fullest, 0), fullest, 1)
+            self._rates = np.delete(self._rates, fullest)
+        self._matrix = matrix
+
+    @cached_property
+    def _newton(self) -> Array:
+        rows = np.abs(self._matrix).max(axis=1) + 1e-300
+        *_, step, singular = lapack.dgesv(self._matrix / rows[:, None], -self._rates / rows)
+        step = np.full(rows.size, np.inf) if singular and self._rates.any() else step
+        if self._fullest is None:
+            return np.asarray(step)
+        others = np.delete(self._scale, self._fullest) / self._scale[self._fullest]
+        return np.insert(step, self._fullest, -(step * others).sum())
+
+    @property
+    def distance(self) -> float:
+        """To the steady state, by Newton's method."""
+        return float(np.nan_to_num(np.abs(self._newton).max(), nan=np.inf))
+
+    def towards_steady(self, state: Array) -> Array:
+        """One step of that method, which takes at most nine tenths from a bin."""
+        moved, bins = state.copy(), self._bins
+        moved[bins] = np.clip(state[bins] + self._newton * self._scale, state[bins] / 10, None)
+        return moved
+
+    def leading_eigenvalue(self, slowest: float) -> complex:
+        """That with the largest real part. Rates below `slowest` are lost in rounding."""
+        matrix, diagonal = self._matrix, np.abs(np.diag(self._matrix))
+        # The QR algorithm keeps the small eigenvalues' digits if the large entries come first.
+        values = np.linalg.eigvals(matrix[::-1, ::-1] if diagonal[-1] > diagonal[0] else matrix)
+        values = values[np.abs(values) > slowest]
+        return complex(values[np.argmax(values.real)]) if values.size else complex(-slowest)

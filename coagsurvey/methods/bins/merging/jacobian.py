@@ -1,0 +1,182 @@
+"""The mergers' part of the Jacobian.
+
+A pair's flows are N_i M_j times a function of bin j's profile, which depends on its neighbours.
+Whatever one row gains another loses, so each column sums to zero and a linear solve keeps the mass.
+"""
+
+import math
+
+from coagsurvey.core.arrays import Array, Matrix
+from coagsurvey.methods.bins.merging.far import MAX_SERIES_TILT, local_index
+from coagsurvey.methods.bins.merging.pairs import (
+    CUT,
+    CUT_RATE,
+    CUT_TILT,
+    HEAVY_MEAN,
+    HEAVY_SLOPE,
+    LIGHT_MEAN,
+    LIGHT_SLOPE,
+    FarTable,
+    JunctionPairs,
+    LinearPairs,
+    NearPairs,
+)
+from coagsurvey.methods.bins.stage import SERIES_TERMS, Derivatives
+from coagsurvey.methods.compiled.elementary import exprel
+from coagsurvey.methods.compiled.jit import jit, jit_inline
+from coagsurvey.methods.compiled.lanes import LANES
+from coagsurvey.methods.compiled.routine import Routine, unpack
+
+Three = tuple[float, float, float]  # derivatives by M_(j-1), M_j and M_(j+1)
+
+
+@jit_inline
+def _add_three(matrix: Matrix, row: int, j: int, value: float, by_tilt: float, by: Three) -> None:
+    matrix[row, j] += by_tilt * by[0]
+    matrix[row, j + 1] += by_tilt * by[1] + value
+    matrix[row, j + 2] += by_tilt * by[2]
+
+
+def _derive_linear(data: int, shared: int) -> int:
+    pairs, (stage, matrix, _, _, _) = unpack(LinearPairs, data), unpack(Derivatives, shared)
+    mass, size = stage.bins.mass, stage.bins.mass.size
+    last = min(stage.active[1], stage.bins.linear)
+    for i in range(stage.active[0], last):
+        for j in range(stage.active[0], last):
+            rate = pairs.kernel[i, j] * stage.profile.number[i] / mass[j]  # by M_j
+            product, target = (mass[i] + mass[j]) * rate, pairs.target[i + j + 1]
+            matrix[i, j + 1] -= mass[i] * rate
+            matrix[j, j + 1] -= mass[j] * rate
+            matrix[min(target, size), j + 1] += product * (1 - pairs.spill[i + j + 1])
+            matrix[min(target + 1, size), j + 1] += product * pairs.spill[i + j + 1]
+    return 0
+
+
+@jit
+def _derive_pair(
+    jacobian: Derivatives, record: Array, i: int, j: int, target: int, scale: float
+) -> None:
+    """A near or a junction pair. `record` starts at its lane."""
+    stage, matrix, size = jacobian.stage, jacobian.matrix, jacobian.stage.bins.mass.size
+    profile, spread = stage.profile, jacobian.spread[j]
+    centroid, cut = profile.centroid[j], record[CUT]
+    heavy, heavy_by = (
+        record[HEAVY_MEAN] + record[HEAVY_SLOPE] * centroid,
+        record[HEAVY_SLOPE] * spread,
+    )
+    light, light_by = (
+        record[LIGHT_MEAN] + record[LIGHT_SLOPE] * centroid,
+        record[LIGHT_SLOPE] * spread,
+    )
+    x = -cut * (profile.tilt[j] + record[CUT_TILT])
+    upper = profile.at_edge[j] * record[CUT_RATE] * exprel(x)
+    upper_by = upper * (0.5 - centroid - cut * (0.5 + x / math.sqrt(144 + 4 * x * x)))
+    if upper > heavy + light:
+        upper, upper_by = heavy + light, heavy_by + light_by
+    by = jacobian.tilt_by[j, 0], jacobian.tilt_by[j, 1], jacobian.tilt_by[j, 2]
+    per_light, number = (
+        scale * profile.content[j] * stage.bins.inverse_mass[i],
+        scale * profile.number[i],
+    )
+    for row, value, by_tilt in (
+        (j, -heavy, -heavy_by),
+        (i, -light, -light_by),
+        (min(target, size), heavy + light - upper, heavy_by + light_by - upper_by),
+        (min(target + 1, size), upper, upper_by),
+    ):
+        matrix[row, i + 1] += per_light * value
+        _add_three(matrix, row, j, number * value, number * by_tilt, by)
+
+
+def _derive_junction(data: int, shared: int) -> int:
+    pairs, jacobian = unpack(JunctionPairs, data), unpack(Derivatives, shared)
+    (rows, linear), active = pairs.target.shape, jacobian.stage.active
+    for j in range(linear, min(active[1], linear + rows)):
+        for i in range(max(pairs.lightest[j], active[0]), linear):
+            record = pairs.table[j - linear, i // LANES, i % LANES :]
+            _derive_pair(jacobian, record, i, j, pairs.target[j - linear, i], 1.0)
+    return 0
+
+
+def _derive_near(data: int, shared: int) -> int:
+    pairs, jacobian = unpack(NearPairs, data), unpack(Derivatives, shared)
+    active = jacobian.stage.active
+    first = max(active[0], jacobian.stage.bins.linear)
+    for j in range(first, active[1]):
+        block = j // LANES if pairs.table.shape[0] > 1 else 0
+        for group in range(pairs.start.size - 1):
+            target = j + pairs.top_shift - group
+            for offset in range(pairs.start[group], min(pairs.start[group + 1], j + 1 - first)):
+                record = pairs.table[block, offset, j % LANES :]
+                _derive_pair(jacobian, record, j - offset, j, target, pairs.scale[j])
+    return 0
+
+
+@jit
+def _series(p: float, terms: Array, by_p: Array) -> None:
+    """The coefficients of far.py's series, and their derivatives."""
+    factor, factor_by = 1.0, 0.0
+    terms[0], by_p[0] = 1.0, 0.0
+    for k in range(1, SERIES_TERMS):
+        factor, factor_by = factor / (k + 1), factor_by / (k + 1)
+        terms[k], by_p[k] = factor * (k + 1 - p), factor_by * (k + 1 - p) - factor
+        factor, factor_by = factor * (k - p), factor_by * (k - p) - factor
+
+
+def _derive_far(data: int, shared: int) -> int:
+    pairs, (stage, matrix, tilt_by, bend_by, spread) = (
+        unpack(FarTable, data),
+        unpack(Derivatives, shared),
+    )
+    bins, profile, first, inverse = (
+        stage.bins,
+        stage.profile,
+        stage.active[0],
+        1 / stage.bins.spacing,
+    )
+    terms, by_p = stage.flows.scratch[0], stage.flows.scratch[1]
+    for j in range(max(first, bins.linear), stage.active[1]):
+        far = pairs.below[j]
+        if far <= first:
+            continue
+        scale, mass, edge, bend = (
+            pairs.row_scale[j],
+            profile.content[j],
+            profile.at_edge[j],
+            profile.bend[j],
+        )
+        by, share = (tilt_by[j, 0], tilt_by[j, 1], tilt_by[j, 2]), 2 * profile.centroid[j]
+        nearest = far - 1 + pairs.start[j, 0 if far <= pairs.split else 1]
+        index = local_index(pairs.mean[nearest], pairs.at_edge[nearest], bins.spacing)
+        _series(min(profile.tilt[j], MAX_SERIES_TILT) * inverse - 1 + index, terms, by_p)
+        taken = taken_by = series = series_by = bent = 0.0
+        for i in range(first, far):
+            entry = i + pairs.start[j, 0 if i < pairs.split else 1]
+            at_edge, mean = scale * pairs.at_edge[entry], scale * pairs.mean[entry]
+            light, light_by = mean + share * (at_edge - mean), 2 * spread[j] * (at_edge - mean)
+            e, value, slope = bins.mass[i] * pairs.inverse_edge[j], 0.0, 0.0
+            for k in range(SERIES_TERMS - 1 if e > 1e-3 * bins.spacing else 1, -1, -1):
+                value, slope = value * e + terms[k], slope * e + by_p[k]
+            over, curved = at_edge * inverse, (1 - e * inverse) * (1 - 2 * e * inverse)
+            crossing, own = over * (edge * value + bend * curved), profile.content[i]
+            matrix[i, i + 1] -= mass * light
+            matrix[j, i + 1] += mass * (light - crossing)
+            matrix[j + 1, i + 1] += mass * crossing
+            _add_three(matrix, i, j, -own * light, -own * light_by, by)
+            taken, taken_by = taken + own * light, taken_by + own * light_by
+            series, series_by = series + own * over * value, series_by + own * over * slope
+            bent += own * over * curved
+        crossing, crossing_by = edge * series + bend * bent, edge * series * (0.5 - share / 2)
+        crossing_by += edge * series_by * inverse if profile.tilt[j] < MAX_SERIES_TILT else 0.0
+        _add_three(matrix, j, j, taken - crossing, taken_by - crossing_by, by)
+        _add_three(matrix, j + 1, j, crossing, crossing_by, by)
+        for k in range(3):
+            matrix[j, j + k] -= bent * bend_by[j, k]
+            matrix[j + 1, j + k] += bent * bend_by[j, k]
+    return 0
+
+
+OF_LINEAR = Routine("linear-jacobian", _derive_linear)
+OF_JUNCTION = Routine("junction-jacobian", _derive_junction)
+OF_NEAR = Routine("near-jacobian", _derive_near)
+OF_FAR = Routine("far-jacobian", _derive_far)

@@ -1,0 +1,101 @@
+"""Carries an open system to t_end, or to its outcome."""
+
+import math
+
+import numpy as np
+
+from coagsurvey.core import stops
+from coagsurvey.core.arrays import Array
+from coagsurvey.core.regime import KEEPS_MASS
+from coagsurvey.methods.bins.outcome import Watch
+from coagsurvey.methods.bins.run import Run
+from coagsurvey.methods.bins.stage import FED, GEL, LEDGER, SUNK
+
+_OUTPUT_RATIO = 10 ** (1 / 8)  # in t
+_EVEN_OUTPUTS = 96  # up to t_end
+_SHOWN_PERIODS, _OUTPUTS_A_PERIOD = 3, 64
+_MOST_STEPS = 40_000  # stiff ones, in search of the outcome
+_EXPLICIT_STEPS = 400  # after which a run that has no t_end needs the stiff stepper's eyes
+
+
+def follow_open_system(run: Run) -> str:
+    """The outcome also goes into the run's findings, if it shows before t_end."""
+    t_end, watch, verdict = run.schedule.t_end, None, None
+    if t_end:
+        run.add_times(t_end * np.arange(_EVEN_OUTPUTS) / _EVEN_OUTPUTS)
+    reason, next_output, first_step = None, 0.0, 0
+    while not reason:
+        reason, control = run.advance(), run.system.control
+        if control["t"] >= next_output:
+            run.record()
+            next_output = control["t"] * _OUTPUT_RATIO
+        if not t_end and control["steps"] >= _EXPLICIT_STEPS:
+            run.turn_stiff()
+        elif t_end and not reason:
+            run.turn_stiff_if_slow(control["steps"], t_end - control["t"])
+        if run.stiff and not watch:
+            watch, first_step = Watch(run.system, run.stiff), control["steps"]
+        elif watch and not (reason or verdict) and (verdict := watch.verdict()):
+            reason = _finish(run, watch, verdict)
+        elif not (reason or t_end) and control["steps"] - first_step > _MOST_STEPS:
+            reason = stops.UNDECIDED
+        if t_end and not reason and _has_outgrown(run):
+            reason = stops.OUTGROWN
+    if reason == stops.T_END and not verdict:
+        run.turn_stiff()
+        verdict = (watch or Watch(run.system, run.stiff)).at_end() if run.stiff else None
+    if verdict:
+        run.findings["outcome"] = verdict
+    if watch and verdict == stops.OSCILLATING:
+        run.arrays["peaks"] = np.array(
+            [turn.t for turn in watch.turns[:: -watch.turns_a_period][3::-1]]
+        )
+    return reason
+
+
+def _has_outgrown(run: Run) -> bool:
+    """A flux through the grid is part of a fed system, and a gel of a gelling one."""
+    state, no_gel = run.system.work.state, run.system.problem.regime in KEEPS_MASS
+    return no_gel and not state[FED] and bool(state[GEL] > 1e-3 * state[:SUNK].sum())
+
+
+def _finish(run: Run, watch: Watch, verdict: str) -> str | None:
+    """Take the last outputs that an outcome calls for. None if the steps must go on to t_end."""
+    t, t_end = run.system.control["t"], run.schedule.t_end
+    if verdict == stops.STEADY:
+        if watch.limit and run.times[0] < t + watch.limit[1]:
+            return None if t_end else _step_through_times(run, verdict)
+        _stay(run, *(watch.limit or (run.system.work.state.copy(), 0.0)))
+        return stops.T_END if t_end else verdict
+    if verdict == stops.OSCILLATING:
+        period = watch.turns[-1].t - watch.turns[-1 - watch.turns_a_period].t
+        shares = np.arange(_SHOWN_PERIODS * _OUTPUTS_A_PERIOD + 1) / _OUTPUTS_A_PERIOD
+        start = t_end - _SHOWN_PERIODS * period if t_end else watch.turns[-1].t + period
+        run.add_times(start + period * shares)
+        return None if t_end else _step_through_times(run, verdict)
+    return None if t_end else verdict
+
+
+def _step_through_times(run: Run, verdict: str) -> str:
+    while run.times[0] < math.inf:
+        if reason := run.advance():
+            return reason
+    return verdict
+
+
+def _stay(run: Run, steady: Array, wait: float) -> None:
+    """Outputs of the steady state, after this wait and at all the times that are left."""
+    system, control = run.system, run.system.control
+    run.record()
+    now, before = control["t"], system.work.state.copy()
+    rates = system.evaluate(steady)[-LEDGER:]
+    for t in sorted({*run.times, now + wait} - {now, math.inf}):
+        state = np.append(steady[:-LEDGER], before[-LEDGER:] + rates * (t - now))
+        # What the bins have gained or lost on the way has gone the way of the rest.
+        outlet = (
+            GEL if rates[0] > rates[1] else SUNK if rates[1] else int(np.argmax(steady[:-LEDGER]))
+        )
+        state[outlet] += (state[FED] - before[FED]) - (state - before)[:FED].sum()
+        system.evaluate(state)
+        control["t"], control["steps"] = t, control["steps"] + 1
+        run.record()

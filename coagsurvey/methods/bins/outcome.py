@@ -1,0 +1,206 @@
+"""Watches an open system for a steady state, a cycle, or growth without end."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from coagsurvey.core import stops
+from coagsurvey.core.arrays import Array
+from coagsurvey.core.regime import KEEPS_MASS, ROUNDING
+from coagsurvey.methods.bins.linearised import Linearised
+from coagsurvey.methods.bins.stage import FED, GEL, LEDGER, SUNK
+from coagsurvey.methods.bins.stiff import Rosenbrock
+from coagsurvey.methods.bins.system import System
+from coagsurvey.problem.processes import Sink, Source
+
+_QUIET = 3e-2  # the change in one doubling of t, below which the steady state is looked for
+_STEADY = 1e-6  # the distance from it at which it is reached
+_DRAINED = 1e-12  # of the start's mass
+_LOST = 1e-3  # the share of the mass that shows, by leaving the grid, that growth has not stopped
+_REPEATS = 1e-3  # how closely the swings of a cycle must have converged
+_SMALLEST_SWING = 1e-3  # of ln M_2. Below it, the steps' errors could hide the trend.
+_STEPS_A_RADIAN = 2  # beside an unstable steady state, which longer steps would make stable
+
+
+class Turn(NamedTuple):
+    """A maximum of M_2."""
+
+    t: float
+    height: float  # ln M_2
+    swing: float  # since the minimum before it
+
+
+class Watch:
+    def __init__(self, system: System, stepper: Rosenbrock) -> None:
+        self._system, self._stepper, self._problem = system, stepper, system.problem
+        self._keeps_mass = not any(isinstance(p, Source | Sink) for p in self._problem.processes)
+        self.turns: list[Turn] = []
+        self.turns_a_period = 1
+        # A steady state that a dying oscillation is heading for, and the time that this takes.
+        self.limit: tuple[Array, float] | None = None
+        self._before, self._lowest = self._signal(), math.inf
+        self._mark_t, self._mark = system.control["t"], system.work.state.copy()
+        self._near, self._next_turn, self._opposition = False, 4, [0.0, 0.0]
+        self._fixed: tuple[Array, complex] | None = None
+
+    def verdict(self) -> str | None:
+        """To be called after every step."""
+        if (
+            self._has_turned()
+            and len(self.turns) >= self._next_turn
+            and (found := self._of_cycle())
+        ):
+            return found
+        if self._system.control["t"] >= 2 * self._mark_t and (found := self._of_rest()):
+            return found
+        return self._of_growth()
+
+    def at_end(self) -> str | None:
+        """For a run that t_end has stopped. It need only be steady to the tolerance."""
+        return self._of_steady_state(self._stepper.rtol)
+
+    def _linearised(self) -> Linearised:
+        scale = self._stepper.scale(self._system.work.state)
+        return Linearised(self._system, self._stepper.jacobian, scale, self._keeps_mass)
+
+    def _of_rest(self) -> str | None:
+        state = self._system.work.state
+        content, scale = state[:-LEDGER], self._stepper.scale(state)
+        if content.sum() < _DRAINED * state[SUNK] and not state[FED]:
+            return stops.DRAINED
+        before = np.append(self._mark[:-LEDGER], np.zeros(state.size - self._mark.size))
+        self._mark_t, self._mark = self._system.control["t"], state.copy()
+        quiet = (np.abs(content - before) / scale).max() < _QUIET
+        return self._of_steady_state(_STEADY) if quiet else None
+
+    def _of_steady_state(self, reached: float) -> str | None:
+        here, careful = self._linearised(), math.isfinite(self._stepper.longest_step)
+        if here.distance > reached:
+            return None
+        rate = here.leading_eigenvalue(1e-3 / self._system.control["t"])
+        if rate.real < 0:
+            return stops.STEADY
+        # The steps' errors have died away, and left nothing to grow: the nudge gives it a start.
+        self._stepper.longest_step = 1 / (_STEPS_A_RADIAN * abs(rate))
+        if not careful:
+            self._nudge()
+        return None
+
+    def _nudge(self) -> None:
+        state = self._system.work.state.copy()
+        moved = 10 * self._stepper.rtol * state[: -LEDGER - 1]
+        state[: -LEDGER - 1] -= moved
+        state[1:-LEDGER] += moved
+        self._system.evaluate(state)
+
+    def _signal(self) -> tuple[float, float, float]:
+        """t, ln M_2, and its rate of change."""
+        work, mass = self._system.work, self._system.grid.mass
+        second = max(float(mass @ work.state[:-LEDGER]), 1e-300)
+        return (
+            self._system.control["t"],
+            math.log(second),
+            float(mass @ work.rates[:-LEDGER]) / second,
+        )
+
+    def _has_turned(self) -> bool:
+        (t0, y0, d0), (t1, y1, d1) = self._before, (now := self._signal())
+        self._before, dt = now, t1 - t0
+        if d0 * d1 >= 0 or dt <= 0:
+            return False
+        # The extremum of the cubic through both ends of the step.
+        rise, x = (y1 - y0) / dt, np.linspace(0, 1, 257)
+        b, c = 3 * rise - 2 * d0 - d1, d0 + d1 - 2 * rise
+        slopes = d0 + x * (2 * b + 3 * c * x)
+        k = max(int(np.argmax(slopes * d0 <= 0)), 1)
+        at = x[k - 1] + slopes[k - 1] / (slopes[k - 1] - slopes[k]) / 256
+        height = y0 + dt * at * (d0 + at * (b + c * at))
+        if d0 < 0:
+            self._lowest = height
+        elif height - self._lowest > 1e-7:
+            self.turns.append(Turn(t0 + at * dt, height, height - self._lowest))
+            return True
+        return False
+
+    def _of_cycle(self) -> str | None:
+        for period in range(1, min(len(self.turns) // 4, 8) + 1):
+            turns = self.turns[-1 - 3 * period :: period]
+            if self._repeats(turns):
+                self.turns_a_period = period
+                return stops.OSCILLATING
+        return self._of_decay(self.turns[-3:])
+
+    def _repeats(self, turns: list[Turn]) -> bool:
+        times, heights, swings = np.array(turns).T
+        periods, changes = np.diff(times), np.abs([np.diff(heights), np.diff(swings)]).max(axis=0)
+        change, largest = changes[-2:].max(), max(turn.swing for turn in self.turns[-8:])
+        regular = np.ptp(periods) < _REPEATS * periods[-1]
+        if largest < _SMALLEST_SWING or change > _REPEATS * largest or not regular:
+            return False
+        if (fixed := self._fixed_point()) is None:
+            return bool(change < _REPEATS**2 * largest)
+        # A dying oscillation shrinks at least as its steady state's eigenvalue says, and one that
+        # leaves an unstable state grows so. A cycle changes far less than either.
+        return bool(change / largest < 0.1 * min(abs(fixed[1].real) * periods[-1], 1))
+
+    def _of_decay(self, turns: list[Turn]) -> str | None:
+        """An oscillation that shrinks as its stable steady state says needs no more steps."""
+        times, _, swings = np.array(turns).T
+        rates = np.diff(np.log(swings)) / np.diff(times)
+        if not (rates < 0).all() or swings[-1] > 0.2 or (fixed := self._fixed_point()) is None:
+            return None
+        if not (np.abs(rates / fixed[1].real - 1) < 0.25).all():
+            return None
+        self.limit = fixed[0], math.log(_STEADY / max(swings[-1], 10 * _STEADY)) / fixed[1].real
+        return stops.STEADY
+
+    def _fixed_point(self) -> tuple[Array, complex] | None:
+        """The steady state, by Newton's method, and its leading eigenvalue."""
+        system = self._system
+        if self._fixed is None:
+            present = system.work.state.copy()
+            for _ in range(40):
+                if not _STEADY / 10 < (here := self._linearised()).distance < math.inf:
+                    break
+                system.evaluate(here.towards_steady(system.work.state))
+            if here.distance < _STEADY:
+                rate = here.leading_eigenvalue(1e-3 / system.control["t"])
+                self._fixed = system.work.state.copy(), rate
+            else:
+                self._next_turn = 2 * len(self.turns)
+            system.evaluate(present)
+        return self._fixed
+
+    def _of_growth(self) -> str | None:
+        system, (mu, nu, _) = self._system, self._problem.exponents
+        state, rates = system.work.state, system.work.rates
+        if system.control["last"] < system.grid.size:
+            if system.control["steps"] % 8 == 0:
+                self._opposition = [self._opposition[1], self._opposed()]
+            return None
+        if state[FED]:
+            # A flux through the grid is a steady state, unless heavy particles sweep up its source.
+            unbounded = self._problem.regime in KEEPS_MASS and nu - mu > 1 - ROUNDING
+            if not (unbounded and rates[GEL] > _LOST * rates[FED]):
+                return None
+        elif state[GEL] < _LOST * state[:-LEDGER].sum() or state[GEL] < _DRAINED * state[SUNK]:
+            return None
+        early, late = self._opposition
+        gaining = late > 1.02 * early or not early
+        return (
+            stops.BEYOND_GRID
+            if late and gaining and self._problem.regime in KEEPS_MASS
+            else stops.GROWING
+        )
+
+    def _opposed(self) -> float:
+        """The rate at which the processes take from M_2, over that at which it grows."""
+        system = self._system
+        flows, mass = system.stage.flows, system.grid.mass
+        flows.gain[:] = flows.loss[:] = 0
+        for term in system.process_terms:
+            if term.derive:
+                system.apply(term)
+        taken = mass @ (flows.loss - flows.gain)[: mass.size]
+        return float(taken) / max(abs(float(mass @ system.work.rates[:-LEDGER])), 1e-300)
