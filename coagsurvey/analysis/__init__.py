@@ -111,4 +111,6 @@ def _place(row: Row) -> tuple[object, ...]:
     leads = {GELLING: round(row["lambda"] or 0, 9), INSTANTANEOUS: row["nu"]}
     exponents = (leads.get(row["regime"], 0), row["mu"] or 0, row["nu"] or 0)
     numerics = [row["method"], -(row["n_min"] or 0), *(row[key] or 0 for key in SETTINGS)]
-    return REGIMES.index(row["regime"]), *exponents, row["kernel"], *numerics, row["run"]
+    given = (row["params"] | row["problem"]).items()
+    swept = sorted((name, value) for name, value in given if isinstance(value, float))
+    return REGIMES.index(row["regime"]), *exponents, row["kernel"], *numerics, swept, row["run"]

@@ -36,7 +36,7 @@ class History:
 
     def __init__(self, run: Solution, highest_m_star: float = math.inf) -> None:
         self.run = run
-        free = (run.m_star_rate > 0) & (run.m_star <= highest_m_star)
+        free = (run.m_star_rate > 0) & (run.m_star > 0) & (run.m_star <= highest_m_star)
         cut = np.zeros_like(free)
         if run.m_front is not None:
             front = np.searchsorted(run.mass, run.m_front)

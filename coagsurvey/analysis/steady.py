@@ -96,6 +96,11 @@ def power_law(history: History) -> dict[str, Estimate]:
     ]
     best = int(np.argmin(np.nan_to_num([error[0] for error in errors], nan=np.inf)))
     (slope, level), (slope_error, level_error) = fits[best][0], errors[best]
+    noise = (
+        60 * history.jitter / span
+    )  # the state is steady only so far, and the fit magnifies that
+    slope_error += noise
+    level_error += noise * abs(math.log(light * heavy * unit**2)) / 2
     if not slope_error < WIDEST_SLOPE:
         raise UnsupportedError(_NO_POWER_LAW)
     amplitude, window = math.exp(min(level, 700)), (light, heavy)

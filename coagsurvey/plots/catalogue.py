@@ -8,11 +8,24 @@ from matplotlib.figure import Figure
 from coagsurvey.analysis.exact import SOLUTIONS
 from coagsurvey.analysis.field import Row
 from coagsurvey.core.regime import BORDERLINE, GELLING, INSTANTANEOUS, ORDERLY
+from coagsurvey.core.stops import STEADY
 from coagsurvey.core.words import in_name
-from coagsurvey.plots import diagnostic, evolution, physical, plane, shapes
+from coagsurvey.plots import diagnostic, evolution, open_systems, physical, plane, shapes
 from coagsurvey.plots.style import COLOURS, Entry, traits
 
 Test = Callable[[Row], object]
+
+
+def _closed_and_plain(row: Row) -> bool:
+    return not (row["units"] or row["open"])
+
+
+def _physical(row: Row) -> bool:
+    return bool(row["units"])
+
+
+def _open(row: Row) -> bool:
+    return bool(row["open"])
 
 
 class Kind(NamedTuple):
@@ -21,10 +34,11 @@ class Kind(NamedTuple):
     applies: Test
     group: Callable[[Row], str]  # the runs with the same text share a file, whose name ends in it
     most: int | None = len(COLOURS)  # runs in one file
-    physical: bool = False  # it is for runs with units, and the others are for those without
+    scope: Test = _closed_and_plain
+    fewest: int = 1
 
     def suits(self, row: Row) -> bool:
-        return bool(row["units"]) == self.physical and bool(self.applies(row))
+        return bool(self.scope(row) and self.applies(row))
 
 
 def _spectra(*regimes: str, when: Test = lambda row: True) -> Test:
@@ -115,7 +129,15 @@ KINDS = {
         _together,
         None,
     ),
-    "size-distribution": Kind(None, physical.size_distribution, _always, _each, physical=True),
-    "number": Kind(None, physical.number_decay, _always, _together, physical=True),
+    "size-distribution": Kind(None, physical.size_distribution, _always, _each, scope=_physical),
+    "number": Kind(None, physical.number_decay, _always, _together, scope=_physical),
+    "steady-spectrum": Kind(
+        None, open_systems.steady_spectrum, lambda row: row["outcome"] == STEADY, _each, scope=_open
+    ),
+    "mass-budget": Kind(None, open_systems.mass_budget, _always, _each, scope=_open),
+    "cycle": Kind(None, open_systems.cycle, lambda row: row["period"], _each, scope=_open),
+    "outcome-map": Kind(
+        None, open_systems.outcome_map, _always, open_systems.family, None, _open, fewest=2
+    ),
     "diagnostic": Kind(None, diagnostic.diagnostic, _has_exponents, _each),
 }

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from coagsurvey.core.scales import Scales
 from coagsurvey.plots import style
@@ -51,6 +52,10 @@ def size_distribution(figure: Figure, entries: list[Entry]) -> None:
             when = f"{run.t[row] / seconds:.3g} {name}" if axes is panels[1] else None
             axes.semilogx(diameter / metres, curve / unit, "-", color=shade, label=when)
         axes.set(xlim=(0.9 * low / metres, 1.1 * high / metres), ylim=(0, None))
+        steps = (1, 2, 5) if high < 300 * low else (1,)
+        axes.xaxis.set_major_locator(LogLocator(subs=steps))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter("")
         style.finish(axes, f"Diameter $D$ ({length})", label, **style.BESIDE)
     figure.suptitle(entry.label, fontsize=9)
 

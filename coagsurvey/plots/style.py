@@ -79,7 +79,7 @@ class Entry:
     def label(self) -> str:
         row = self.row
         if row["units"]:
-            return plain(kernel_label(row["kernel"], row["params"]))
+            return plain(row["kernel"])
         words = [f"(μ, ν) = ({as_fraction(row['mu'])}, {as_fraction(row['nu'])})"]
         if row["kernel"] != "power":
             words.append(plain(kernel_label(row["kernel"], row["params"])))
@@ -103,7 +103,7 @@ class Entry:
 
 def distinct_labels(entries: list[Entry]) -> list[str]:
     """With the settings in which the runs' problems differ."""
-    problems = [entry.row["problem"] for entry in entries]
+    problems = [entry.row["params"] | entry.row["problem"] for entry in entries]
     every = dict.fromkeys(name for problem in problems for name in problem)
     names = {
         name: name.rpartition(".")[2] for name in every if len({p.get(name) for p in problems}) > 1

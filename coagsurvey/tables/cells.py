@@ -103,6 +103,8 @@ def sections(rows: list[Row]) -> list[Section]:
         cells = [[_cell(row, name) for name in header] for row in members]
         fresh = [row["notes"] if row["run"] not in noted else "" for row in members]
         notes = list(dict.fromkeys(filter(None, fresh)))
+        if not (shown or notes):
+            continue
         noted.update(row["run"] for row in members)
         if len(set(fresh)) > 1:  # a note that holds for every row needs no column
             header.append("note")

@@ -8,6 +8,7 @@ import pytest
 
 from coagsurvey.config import case_from_keywords
 from coagsurvey.methods.bins.merging.plain import plain_terms
+from coagsurvey.methods.bins.stage import LEDGER
 from coagsurvey.methods.bins.system import System
 from coagsurvey.methods.compiled import cache, elementary
 from coagsurvey.methods.compiled.lanes import LANES, load, padded, store, total
@@ -29,7 +30,7 @@ def rates(system, first, last):
     state = system.grid.width * mass**-1.1 * (2 + np.sin(np.log(mass))) * np.exp(-x - 3 / mass**0.3)
     state[:first] = 0
     system.control["first"], system.control["last"] = first, last
-    net = system.evaluate(np.append(state, 0))
+    net = system.evaluate(np.append(state, np.zeros(LEDGER)))[: mass.size + 1]
     return net, np.abs(net) + np.append(system.stage.flows.loss[: mass.size], 0) + 1e-300
 
 
@@ -63,7 +64,7 @@ def test_linear_bins_are_the_discrete_equation():
     expected = np.bincount(np.add.outer(k, k).astype(int).ravel(), kernel.ravel() / 2)[1:]
     expected[:20] -= kernel.sum(axis=1)
     system.control["last"] = 20
-    found = system.evaluate(np.pad(k * n, (0, system.grid.size - 19)))
+    found = system.evaluate(np.pad(k * n, (0, system.work.state.size - 20)))
     assert found[:40] / np.arange(1, 41) == pytest.approx(expected, rel=1e-12)
 
 

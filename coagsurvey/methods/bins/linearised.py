@@ -3,13 +3,18 @@
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from coagsurvey.core.arrays import Array
 from coagsurvey.methods.bins.stage import LEDGER, Derivatives
 from coagsurvey.methods.bins.system import System
+from coagsurvey.methods.compiled.lanes import LANES
+from coagsurvey.methods.compiled.routine import Packed
 
 _NUDGE = 1e-6
+_FEW = 200  # the modes among which a clearly stable state is known as such
+_CLEARLY = 0.2  # the least damping of those, in e-folds a radian
 
 
 class Jacobian:
@@ -17,9 +22,9 @@ class Jacobian:
 
     def __init__(self, system: System) -> None:
         self._system, size = system, system.grid.size
-        matrix, by = np.zeros((size + LEDGER, size + 2)), np.zeros((2, size, 3))
+        matrix, by = np.zeros((size + LEDGER, size + 2 + LANES)), np.zeros((2, size, 3))
         self._at = Derivatives(system.stage, matrix, by[0], by[1], np.zeros(size))
-        self._used = 0
+        self._packed, self._used = Packed(self._at), 0
 
     def of_bins(self, count: int) -> tuple[Array, Array]:
         """Among the first bins, and of the ledger by them, at the state last evaluated."""
@@ -29,7 +34,7 @@ class Jacobian:
         self._derive_profile()
         for term in self._system.terms:
             if term.derive:
-                term.derive(self._at)
+                term.derive(self._packed)
         return matrix[:count, 1 : count + 1], matrix[-LEDGER:, 1 : count + 1]
 
     def _derive_profile(self) -> None:
@@ -96,8 +101,25 @@ class Linearised:
 
     def leading_eigenvalue(self, slowest: float) -> complex:
         """That with the largest real part. Rates below `slowest` are lost in rounding."""
-        matrix, diagonal = self._matrix, np.abs(np.diag(self._matrix))
-        # The QR algorithm keeps the small eigenvalues' digits if the large entries come first.
-        values = np.linalg.eigvals(matrix[::-1, ::-1] if diagonal[-1] > diagonal[0] else matrix)
-        values = values[np.abs(values) > slowest]
-        return complex(values[np.argmax(values.real)]) if values.size else complex(-slowest)
+        size = len(self._matrix)
+        if size > 1.5 * _FEW:
+            # Among the smooth modes first: hat functions over a few bins each.
+            nodes = np.unique(np.linspace(0, size - 1, _FEW).round())
+            hats = np.array([np.interp(np.arange(size), nodes, row) for row in np.eye(nodes.size)])
+            smooth = np.linalg.solve(hats @ hats.T, hats @ self._matrix @ hats.T)
+            values = _eigenvalues(smooth, slowest)
+            if (values.real < -_CLEARLY * np.abs(values)).all():
+                return complex(values[np.argmax(values.real)])
+        values = _eigenvalues(self._matrix, slowest)
+        return complex(values[np.argmax(values.real)])
+
+
+def _eigenvalues(matrix: Array, slowest: float) -> NDArray[np.complex128]:
+    # The QR algorithm keeps the small eigenvalues' digits if the large entries come first.
+    reverse = abs(matrix[-1, -1]) > abs(matrix[0, 0])
+    values = np.linalg.eigvals(matrix[::-1, ::-1] if reverse else matrix).astype(complex)
+    return (
+        values[np.abs(values) > slowest]
+        if np.abs(values).max() > slowest
+        else np.array([-slowest + 0j])
+    )

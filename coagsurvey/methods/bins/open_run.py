@@ -10,12 +10,13 @@ from coagsurvey.core.regime import KEEPS_MASS
 from coagsurvey.methods.bins.outcome import Watch
 from coagsurvey.methods.bins.run import Run
 from coagsurvey.methods.bins.stage import FED, GEL, LEDGER, SUNK
+from coagsurvey.methods.bins.stiff import CAREFUL, HASTY
 
 _OUTPUT_RATIO = 10 ** (1 / 8)  # in t
 _EVEN_OUTPUTS = 96  # up to t_end
 _SHOWN_PERIODS, _OUTPUTS_A_PERIOD = 3, 64
 _MOST_STEPS = 40_000  # stiff ones, in search of the outcome
-_EXPLICIT_STEPS = 400  # after which a run that has no t_end needs the stiff stepper's eyes
+_EXPLICIT_STEPS = 200  # after which a run that has no t_end needs the stiff stepper's eyes
 
 
 def follow_open_system(run: Run) -> str:
@@ -35,6 +36,7 @@ def follow_open_system(run: Run) -> str:
             run.turn_stiff_if_slow(control["steps"], t_end - control["t"])
         if run.stiff and not watch:
             watch, first_step = Watch(run.system, run.stiff), control["steps"]
+            run.stiff.leniency = CAREFUL if t_end or run.schedule.times else HASTY
         elif watch and not (reason or verdict) and (verdict := watch.verdict()):
             reason = _finish(run, watch, verdict)
         elif not (reason or t_end) and control["steps"] - first_step > _MOST_STEPS:
@@ -47,9 +49,7 @@ def follow_open_system(run: Run) -> str:
     if verdict:
         run.findings["outcome"] = verdict
     if watch and verdict == stops.OSCILLATING:
-        run.arrays["peaks"] = np.array(
-            [turn.t for turn in watch.turns[:: -watch.turns_a_period][3::-1]]
-        )
+        run.arrays["peaks"] = np.array(watch.peaks)
     return reason
 
 
@@ -68,10 +68,11 @@ def _finish(run: Run, watch: Watch, verdict: str) -> str | None:
         _stay(run, *(watch.limit or (run.system.work.state.copy(), 0.0)))
         return stops.T_END if t_end else verdict
     if verdict == stops.OSCILLATING:
-        period = watch.turns[-1].t - watch.turns[-1 - watch.turns_a_period].t
+        period = watch.peaks[-1] - watch.peaks[-2]
         shares = np.arange(_SHOWN_PERIODS * _OUTPUTS_A_PERIOD + 1) / _OUTPUTS_A_PERIOD
-        start = t_end - _SHOWN_PERIODS * period if t_end else watch.turns[-1].t + period
+        start = t_end - _SHOWN_PERIODS * period if t_end else watch.peaks[-1] + period
         run.add_times(start + period * shares)
+        run.every_step_from = start  # which shows the spikes between those
         return None if t_end else _step_through_times(run, verdict)
     return None if t_end else verdict
 

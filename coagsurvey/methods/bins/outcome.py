@@ -10,7 +10,7 @@ from coagsurvey.core.arrays import Array
 from coagsurvey.core.regime import KEEPS_MASS, ROUNDING
 from coagsurvey.methods.bins.linearised import Linearised
 from coagsurvey.methods.bins.stage import FED, GEL, LEDGER, SUNK
-from coagsurvey.methods.bins.stiff import Rosenbrock
+from coagsurvey.methods.bins.stiff import CAREFUL, Rosenbrock
 from coagsurvey.methods.bins.system import System
 from coagsurvey.problem.processes import Sink, Source
 
@@ -36,7 +36,7 @@ class Watch:
         self._system, self._stepper, self._problem = system, stepper, system.problem
         self._keeps_mass = not any(isinstance(p, Source | Sink) for p in self._problem.processes)
         self.turns: list[Turn] = []
-        self.turns_a_period = 1
+        self.peaks: list[float] = []  # of a cycle: one in each of its last periods
         # A steady state that a dying oscillation is heading for, and the time that this takes.
         self.limit: tuple[Array, float] | None = None
         self._before, self._lowest = self._signal(), math.inf
@@ -83,6 +83,7 @@ class Watch:
             return stops.STEADY
         # The steps' errors have died away, and left nothing to grow: the nudge gives it a start.
         self._stepper.longest_step = 1 / (_STEPS_A_RADIAN * abs(rate))
+        self._stepper.leniency = CAREFUL
         if not careful:
             self._nudge()
         return None
@@ -120,21 +121,27 @@ class Watch:
             self._lowest = height
         elif height - self._lowest > 1e-7:
             self.turns.append(Turn(t0 + at * dt, height, height - self._lowest))
+            self._stepper.leniency = CAREFUL
             return True
         return False
 
     def _of_cycle(self) -> str | None:
-        for period in range(1, min(len(self.turns) // 4, 8) + 1):
-            turns = self.turns[-1 - 3 * period :: period]
-            if self._repeats(turns):
-                self.turns_a_period = period
+        # A burst can set off dozens of small swings, whose count may differ from time to time.
+        late = [turn.swing for turn in self.turns if turn.t > self.turns[-1].t / 2]
+        major = [turn for turn in self.turns if turn.swing > max(late) / 2]
+        for period in range(1, min(len(major) // 4, 8) + 1 if major[-1] is self.turns[-1] else 0):
+            turns, heights = major[-1 - 3 * period :: period], [t.height for t in major[-period:]]
+            # Several turns make one period only if they differ, and not by their noise alone.
+            distinct = period == 1 or np.ptp(heights) > 10 * _REPEATS * turns[-1].swing
+            if distinct and self._repeats(turns):
+                self.peaks = [turn.t for turn in turns]
                 return stops.OSCILLATING
         return self._of_decay(self.turns[-3:])
 
     def _repeats(self, turns: list[Turn]) -> bool:
         times, heights, swings = np.array(turns).T
         periods, changes = np.diff(times), np.abs([np.diff(heights), np.diff(swings)]).max(axis=0)
-        change, largest = changes[-2:].max(), max(turn.swing for turn in self.turns[-8:])
+        change, largest = changes[-2:].max(), swings.max()
         regular = np.ptp(periods) < _REPEATS * periods[-1]
         if largest < _SMALLEST_SWING or change > _REPEATS * largest or not regular:
             return False

@@ -56,7 +56,7 @@ class Run:
         self.findings: Record = {}
         self.resources = contextlib.ExitStack()
         self.stiff: Rosenbrock | None = None
-        self.times, self._recorded_step = schedule.stops, 0
+        self.times, self._recorded_step, self.every_step_from = schedule.stops, 0, math.inf
         self._next_log_m_star = system.control["log_m_star"] + OUTPUT_SPACING
         self._fewest = problem.start.moment(0) / 100  # that sets an output
         if problem.wants_fitted_grid:  # m_* may hardly move in such a run
@@ -105,7 +105,7 @@ class Run:
                 self.turn_stiff()
         if event == STALLED:
             return stops.STALLED
-        if event != PAUSED:
+        if event != PAUSED or control["t"] > self.every_step_from:
             self.record()
         if event == AT_GEL:
             return stops.OUTGROWN

@@ -13,7 +13,7 @@ import numpy as np
 from coagsurvey.core.arrays import Array, Indices, Matrix
 from coagsurvey.core.grid import Grid
 from coagsurvey.methods.compiled.lanes import aligned, padded
-from coagsurvey.methods.compiled.routine import Routine
+from coagsurvey.methods.compiled.routine import Packed, Routine
 
 # After the bins, a state holds the gel, and the masses that the sink took and the source gave.
 GEL, SUNK, FED, LEDGER = -3, -2, -1, 3
@@ -65,7 +65,7 @@ class Derivatives(NamedTuple):
     """The Jacobian of the rates, at the stage's state."""
 
     stage: Stage
-    matrix: Matrix  # (bin + LEDGER, 1 + bin + 1): column k + 1 is the derivative by M_k
+    matrix: Matrix  # (bin + LEDGER, 1 + bin + room): column k + 1 is the derivative by M_k
     tilt_by: Matrix  # (bin, 3): M_k times the derivative of its tilt by M_(k-1), M_k and M_(k+1)
     bend_by: Matrix  # the same for its bend
     spread: Array  # (bin): d centroid / d tilt
@@ -76,7 +76,7 @@ class Term(NamedTuple):
 
     routine: Routine
     data: tuple[Any, ...]
-    derive: Callable[[Derivatives], object] | None = None  # adds its part of the Jacobian
+    derive: Callable[[Packed[Derivatives]], object] | None = None  # adds its part of the Jacobian
 
 
 def empty_stage(grid: Grid) -> Stage:

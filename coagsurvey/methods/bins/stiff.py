@@ -40,14 +40,19 @@ _C = (
     ),
 )
 # A bin's error is weighed against its mass, or against this share of any of the first moments.
-_FLOOR = 1e-2
-_JOINS = 1e-10  # the share of that at which a bin starts to react
+_FLOOR = 1.0
+_JOINS = 1e-9  # the share of that at which a bin starts to react
+# How far the embedded estimate, which is of lower order, may pass rtol. On the way to an outcome
+# that is no cycle, only the end has to be precise.
+CAREFUL, HASTY = 2.0, 100.0
 _MOST_MOVED = 1e-7  # the share of the mass that rounding and negative bins may shift in a step
 
 
 class Rosenbrock:
     def __init__(self, system: System, rtol: float) -> None:
         self._system, self.rtol, self.longest_step = system, rtol, math.inf
+        self.leniency = CAREFUL
+        self._memory = np.empty(0)
         self._grid, self.jacobian = system.grid, Jacobian(system)
         system.work.carry[:] = 0
         self._settle(system.work.state.copy())
@@ -95,7 +100,9 @@ class Rosenbrock:
         """The state after a step, and the estimate of its error."""
         count, shift = scale.size, 1 / (_GAMMA * dt)
         # Its transpose is factorised, so that the pivots are chosen along the scaled rows.
-        matrix = bins * -scale
+        if self._memory.size < count**2:
+            self._memory = np.empty(self._grid.size**2)
+        matrix = np.multiply(bins, -scale, out=self._memory[: count**2].reshape(count, count))
         matrix[np.diag_indices(count)] += shift * scale
         factors, pivots, _ = lapack.dgetrf(matrix.T, overwrite_a=True)
         stages, trial = np.zeros((6, state.size)), state
@@ -111,7 +118,7 @@ class Rosenbrock:
         """Over the tolerance. A bin that goes negative is wrong by at least that much."""
         wrong = np.maximum(np.abs(estimate), -trial)[:-LEDGER]
         moved = abs(_balance(np.maximum(trial, 0) - state)) / max(trial.max(), FLUSH)
-        error = max(float((wrong / scale).max()) / self.rtol, moved / _MOST_MOVED)
+        error = max(float((wrong / scale).max()) / (self.leniency * self.rtol), moved / _MOST_MOVED)
         return error if math.isfinite(error + moved) else math.inf
 
     def _tick(self, dt: float, arrival: float | None) -> None:

@@ -36,6 +36,13 @@ def _takes_papers_scheme(problem: Problem, numerics: BinsNumerics, grid: Grid) -
     return one_size or isinstance(numerics.stepper, PapersRule)
 
 
+def _takes_papers_profile(problem: Problem, numerics: BinsNumerics, grid: Grid) -> bool:
+    """An open system can send narrow pulses up the grid, whatever it starts from."""
+    if problem.is_open:
+        return isinstance(numerics.stepper, PapersRule)
+    return _takes_papers_scheme(problem, numerics, grid)
+
+
 def _process_terms(problem: Problem, numerics: BinsNumerics, grid: Grid) -> list[Term]:
     if not problem.processes:  # a closed run does not even import them
         return []
@@ -47,7 +54,7 @@ def _process_terms(problem: Problem, numerics: BinsNumerics, grid: Grid) -> list
 def prepare(problem: Problem, numerics: BinsNumerics) -> None:
     """Load or compile the routines of this run, without building the mergers' tables."""
     grid = numerics.grid(problem)
-    profile = PAPERS if _takes_papers_scheme(problem, numerics, grid) else BALANCED
+    profile = PAPERS if _takes_papers_profile(problem, numerics, grid) else BALANCED
     accretion = far.FAR_POWERS if is_sum_of_powers(problem.kernel.form) else far.FAR_TABLE
     routines = [ADVANCE, near.NEAR, accretion, profile]
     routines += [near.JUNCTION, near.LINEAR] if grid.linear else []
@@ -93,8 +100,9 @@ class System:
         self.grid, problem = grid, self.problem
         papers = _takes_papers_scheme(problem, self._numerics, grid)
         merging = merging_terms(grid, problem.kernel, problem.exponents.degree, papers)
+        profile = profile_term(grid, _takes_papers_profile(problem, self._numerics, grid))
         self.process_terms = _process_terms(problem, self._numerics, grid)
-        self.terms = self._rewrite([profile_term(grid, papers), *merging, *self.process_terms])
+        self.terms = self._rewrite([profile, *merging, *self.process_terms])
         self._data = [Packed(term.data) for term in self.terms]
         pairs = zip(self.terms, self._data, strict=True)
         addresses = np.array([(term.routine.address, data.address) for term, data in pairs])

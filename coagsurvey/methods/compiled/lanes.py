@@ -18,6 +18,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from coagsurvey.core.arrays import Array
+from coagsurvey.methods.compiled.jit import jit_inline
 
 LANES = 8
 Lanes = Any  # for annotations: the type exists in compiled code only
@@ -122,6 +123,11 @@ def least(_context: Any, one: Any, other: Any = None) -> Any:
         return builder.select(builder.fcmp_ordered("<", *arguments), *arguments)
 
     return _lanes(_lanes, _lanes), generate
+
+
+@jit_inline
+def add_to(array: Array, index: int, value: Lanes) -> None:
+    store(array, index, load(array, index) + value)
 
 
 def _define(operation: Callable[..., Any], instruction: str) -> None:

@@ -6,6 +6,8 @@ Whatever one row gains another loses, so each column sums to zero and a linear s
 
 import math
 
+import numpy as np
+
 from coagsurvey.core.arrays import Array, Matrix
 from coagsurvey.methods.bins.merging.far import MAX_SERIES_TILT, local_index
 from coagsurvey.methods.bins.merging.pairs import (
@@ -24,7 +26,7 @@ from coagsurvey.methods.bins.merging.pairs import (
 from coagsurvey.methods.bins.stage import SERIES_TERMS, Derivatives
 from coagsurvey.methods.compiled.elementary import exprel
 from coagsurvey.methods.compiled.jit import jit, jit_inline
-from coagsurvey.methods.compiled.lanes import LANES
+from coagsurvey.methods.compiled.lanes import LANES, add_to, load, spread, store, total
 from coagsurvey.methods.compiled.routine import Routine, unpack
 
 Three = tuple[float, float, float]  # derivatives by M_(j-1), M_j and M_(j+1)
@@ -32,9 +34,10 @@ Three = tuple[float, float, float]  # derivatives by M_(j-1), M_j and M_(j+1)
 
 @jit_inline
 def _add_three(matrix: Matrix, row: int, j: int, value: float, by_tilt: float, by: Three) -> None:
-    matrix[row, j] += by_tilt * by[0]
-    matrix[row, j + 1] += by_tilt * by[1] + value
-    matrix[row, j + 2] += by_tilt * by[2]
+    at = np.uint64(row)  # unsigned, which spares the test for a negative index
+    matrix[at, np.uint64(j)] += by_tilt * by[0]
+    matrix[at, np.uint64(j + 1)] += by_tilt * by[1] + value
+    matrix[at, np.uint64(j + 2)] += by_tilt * by[2]
 
 
 def _derive_linear(data: int, shared: int) -> int:
@@ -52,21 +55,21 @@ def _derive_linear(data: int, shared: int) -> int:
     return 0
 
 
-@jit
+@jit_inline
 def _derive_pair(
     jacobian: Derivatives, record: Array, i: int, j: int, target: int, scale: float
 ) -> None:
     """A near or a junction pair. `record` starts at its lane."""
     stage, matrix, size = jacobian.stage, jacobian.matrix, jacobian.stage.bins.mass.size
-    profile, spread = stage.profile, jacobian.spread[j]
+    profile, width = stage.profile, jacobian.spread[j]
     centroid, cut = profile.centroid[j], record[CUT]
     heavy, heavy_by = (
         record[HEAVY_MEAN] + record[HEAVY_SLOPE] * centroid,
-        record[HEAVY_SLOPE] * spread,
+        record[HEAVY_SLOPE] * width,
     )
     light, light_by = (
         record[LIGHT_MEAN] + record[LIGHT_SLOPE] * centroid,
-        record[LIGHT_SLOPE] * spread,
+        record[LIGHT_SLOPE] * width,
     )
     x = -cut * (profile.tilt[j] + record[CUT_TILT])
     upper = profile.at_edge[j] * record[CUT_RATE] * exprel(x)
@@ -78,14 +81,25 @@ def _derive_pair(
         scale * profile.content[j] * stage.bins.inverse_mass[i],
         scale * profile.number[i],
     )
-    for row, value, by_tilt in (
-        (j, -heavy, -heavy_by),
-        (i, -light, -light_by),
-        (min(target, size), heavy + light - upper, heavy_by + light_by - upper_by),
-        (min(target + 1, size), upper, upper_by),
-    ):
-        matrix[row, i + 1] += per_light * value
-        _add_three(matrix, row, j, number * value, number * by_tilt, by)
+    lower, lower_by = heavy + light - upper, heavy_by + light_by - upper_by
+    pair = i, j, per_light, number, by
+    _add_flow(matrix, j, -heavy, -heavy_by, pair)
+    _add_flow(matrix, i, -light, -light_by, pair)
+    _add_flow(matrix, min(target, size), lower, lower_by, pair)
+    _add_flow(matrix, min(target + 1, size), upper, upper_by, pair)
+
+
+@jit_inline
+def _add_flow(
+    matrix: Matrix,
+    row: int,
+    value: float,
+    by_tilt: float,
+    pair: tuple[int, int, float, float, Three],
+) -> None:
+    i, j, per_light, number, by = pair
+    matrix[np.uint64(row), np.uint64(i + 1)] += per_light * value
+    _add_three(matrix, row, j, number * value, number * by_tilt, by)
 
 
 def _derive_junction(data: int, shared: int) -> int:
@@ -124,7 +138,7 @@ def _series(p: float, terms: Array, by_p: Array) -> None:
 
 
 def _derive_far(data: int, shared: int) -> int:
-    pairs, (stage, matrix, tilt_by, bend_by, spread) = (
+    pairs, (stage, matrix, tilt_by, bend_by, widths) = (
         unpack(FarTable, data),
         unpack(Derivatives, shared),
     )
@@ -134,7 +148,10 @@ def _derive_far(data: int, shared: int) -> int:
         stage.active[0],
         1 / stage.bins.spacing,
     )
-    terms, by_p = stage.flows.scratch[0], stage.flows.scratch[1]
+    terms, by_p, row = stage.flows.scratch[0], stage.flows.scratch[1], matrix.shape[1]
+    diagonal, lost, lost_by = stage.flows.sums[0], stage.flows.sums[1], stage.flows.sums[2]
+    for i in range(diagonal.size):
+        diagonal[i] = 0.0
     for j in range(max(first, bins.linear), stage.active[1]):
         far = pairs.below[j]
         if far <= first:
@@ -149,30 +166,37 @@ def _derive_far(data: int, shared: int) -> int:
         nearest = far - 1 + pairs.start[j, 0 if far <= pairs.split else 1]
         index = local_index(pairs.mean[nearest], pairs.at_edge[nearest], bins.spacing)
         _series(min(profile.tilt[j], MAX_SERIES_TILT) * inverse - 1 + index, terms, by_p)
-        taken = taken_by = series = series_by = bent = 0.0
-        for i in range(first, far):
+        taken = taken_by = series = series_by = bent = spread(0.0)
+        for i in range(first // LANES * LANES, far, LANES):
             entry = i + pairs.start[j, 0 if i < pairs.split else 1]
-            at_edge, mean = scale * pairs.at_edge[entry], scale * pairs.mean[entry]
-            light, light_by = mean + share * (at_edge - mean), 2 * spread[j] * (at_edge - mean)
-            e, value, slope = bins.mass[i] * pairs.inverse_edge[j], 0.0, 0.0
-            for k in range(SERIES_TERMS - 1 if e > 1e-3 * bins.spacing else 1, -1, -1):
+            at_edge, mean = scale * load(pairs.at_edge, entry), scale * load(pairs.mean, entry)
+            light, light_by = mean + share * (at_edge - mean), 2 * widths[j] * (at_edge - mean)
+            e, value, slope = load(bins.mass, i) * pairs.inverse_edge[j], spread(0.0), spread(0.0)
+            for k in range(SERIES_TERMS - 1, -1, -1):
                 value, slope = value * e + terms[k], slope * e + by_p[k]
             over, curved = at_edge * inverse, (1 - e * inverse) * (1 - 2 * e * inverse)
-            crossing, own = over * (edge * value + bend * curved), profile.content[i]
-            matrix[i, i + 1] -= mass * light
-            matrix[j, i + 1] += mass * (light - crossing)
-            matrix[j + 1, i + 1] += mass * crossing
-            _add_three(matrix, i, j, -own * light, -own * light_by, by)
+            passing, own = over * (edge * value + bend * curved), load(profile.content, i)
+            add_to(matrix, j * row + i + 1, mass * (light - passing))
+            add_to(matrix, (j + 1) * row + i + 1, mass * passing)
+            add_to(diagonal, i, mass * light)
+            store(lost, i, own * light)
+            store(lost_by, i, own * light_by)
             taken, taken_by = taken + own * light, taken_by + own * light_by
             series, series_by = series + own * over * value, series_by + own * over * slope
             bent += own * over * curved
-        crossing, crossing_by = edge * series + bend * bent, edge * series * (0.5 - share / 2)
-        crossing_by += edge * series_by * inverse if profile.tilt[j] < MAX_SERIES_TILT else 0.0
-        _add_three(matrix, j, j, taken - crossing, taken_by - crossing_by, by)
+        for i in range(first, far):
+            _add_three(matrix, i, j, -lost[i], -lost_by[i], by)
+        crossing = edge * total(series) + bend * total(bent)
+        crossing_by = edge * total(series) * (0.5 - share / 2)
+        if profile.tilt[j] < MAX_SERIES_TILT:
+            crossing_by += edge * total(series_by) * inverse
+        _add_three(matrix, j, j, total(taken) - crossing, total(taken_by) - crossing_by, by)
         _add_three(matrix, j + 1, j, crossing, crossing_by, by)
         for k in range(3):
-            matrix[j, j + k] -= bent * bend_by[j, k]
-            matrix[j + 1, j + k] += bent * bend_by[j, k]
+            matrix[j, j + k] -= total(bent) * bend_by[j, k]
+            matrix[j + 1, j + k] += total(bent) * bend_by[j, k]
+    for i in range(first, stage.active[1]):
+        matrix[i, i + 1] -= diagonal[i]
     return 0
 
 

@@ -17,13 +17,17 @@ from coagsurvey.methods.bins.merging.pairs import (
 from coagsurvey.methods.bins.stage import Flows, Profile, Stage
 from coagsurvey.methods.compiled.elementary import GENTLE, exprel, exprel_gentle
 from coagsurvey.methods.compiled.jit import jit_inline
-from coagsurvey.methods.compiled.lanes import LANES, Lanes, least, load, spread, store, total
+from coagsurvey.methods.compiled.lanes import (
+    LANES,
+    Lanes,
+    add_to,
+    least,
+    load,
+    spread,
+    store,
+    total,
+)
 from coagsurvey.methods.compiled.routine import Routine, unpack
-
-
-@jit_inline
-def _add(array: Array, index: int, value: Lanes) -> None:
-    store(array, index, load(array, index) + value)
 
 
 @jit_inline
@@ -45,7 +49,7 @@ def _add_linear_pairs(data: int, shared: int) -> int:
         merged = spread(0.0)
         for j in range(0, last, LANES):
             rate = profile.number[i] * load(pairs.kernel, i * row + j) * load(profile.number, j)
-            _add(products, i + j + 1, rate)
+            add_to(products, i + j + 1, rate)
             merged += rate
         flows.loss[i] += bins.mass[i] * total(merged)
     for k in range(2 * first + 1, 2 * last):
@@ -72,7 +76,7 @@ def _add_junction_pairs(data: int, shared: int) -> int:
             passing = edge * _passing(table, record, spread(tilt), abs(tilt) < GENTLE)
             passing = least(passing, heavy + light)
             loss += rate * heavy
-            _add(flows.loss, i, rate * light)
+            add_to(flows.loss, i, rate * light)
             store(lower, i, rate * (heavy + light - passing))
             store(upper, i, rate * passing)
         flows.loss[j] += total(loss)
@@ -134,10 +138,10 @@ def _add_heavy_block(pairs: NearPairs, profile: Profile, j: int, reach: int, flo
         products = heavy + light + light_slope * centroid
         upper = least(passing * load(profile.at_edge, j), products)
         # This group's upper target is the last group's lower one.
-        _add(flows.gain, j + pairs.top_shift + 1 - group, weight * (upper + lower))
+        add_to(flows.gain, j + pairs.top_shift + 1 - group, weight * (upper + lower))
         loss, lower = loss + heavy, products - upper
-    _add(flows.gain, j + pairs.top_shift + 2 - pairs.start.size, weight * lower)
-    _add(flows.loss, j, weight * loss)
+    add_to(flows.gain, j + pairs.top_shift + 2 - pairs.start.size, weight * lower)
+    add_to(flows.loss, j, weight * loss)
 
 
 @jit_inline
@@ -150,7 +154,7 @@ def _add_light_block(pairs: NearPairs, i: int, reach: int, flows: Flows) -> None
         record = (block * table.shape[1] + offset) * 2 * LANES
         mean += load(weight, i + offset) * load(table, record)
         slope += load(moment, i + offset) * load(table, record + LANES)
-    _add(flows.loss, i, load(flows.scratch[0], LANES + i) * (mean + slope))
+    add_to(flows.loss, i, load(flows.scratch[0], LANES + i) * (mean + slope))
 
 
 LINEAR = Routine("linear-pairs", _add_linear_pairs)

@@ -47,10 +47,11 @@ def merging_terms(grid: Grid, spec: KernelSpec, degree: float | None, smooth: bo
     rate = averaged_over_breaks(pointwise, grid) if has_break(spec, grid) else pointwise
     far_count = np.searchsorted(grid.mass, grid.width, side="right")
     far_count[: grid.linear] = 0
-    table = functools.cache(lambda: _far_table(grid, rate, far_count, degree))
+    table = functools.cache(lambda: Packed(_far_table(grid, rate, far_count, degree)))
 
     def term(rates: Routine, derivatives: Routine, data: tuple[Any, ...]) -> Term:
-        return Term(rates, data, lambda at: derivatives(Packed(data), Packed(at)))
+        packed = functools.cache(lambda: Packed(data))
+        return Term(rates, data, lambda at: derivatives(packed(), at))
 
     terms = []
     if grid.linear:
@@ -58,9 +59,9 @@ def merging_terms(grid: Grid, spec: KernelSpec, degree: float | None, smooth: bo
         terms.append(term(JUNCTION, OF_JUNCTION, _junction_pairs(grid, rate, far_count)))
     terms.append(term(NEAR, OF_NEAR, _near_pairs(grid, rate, far_count, degree)))
     if not kernel.terms:
-        return [*terms, term(FAR_TABLE, OF_FAR, table())]
+        return [*terms, term(FAR_TABLE, OF_FAR, table().data)]
     powers = _far_powers(grid, kernel.terms, far_count)
-    return [*terms, Term(FAR_POWERS, powers, lambda at: OF_FAR(Packed(table()), Packed(at)))]
+    return [*terms, Term(FAR_POWERS, powers, lambda at: OF_FAR(table(), at))]
 
 
 def _linear_pairs(grid: Grid, kernel: Rate, smooth: bool) -> LinearPairs:

@@ -11,7 +11,7 @@ from coagsurvey.methods.bins.processes.rates import masses_within, mean_and_slop
 from coagsurvey.methods.bins.processes.sparse import by_neighbours, by_own_bin
 from coagsurvey.methods.bins.stage import Derivatives, Stage, Term
 from coagsurvey.methods.compiled.elementary import exprel
-from coagsurvey.methods.compiled.routine import Routine, unpack
+from coagsurvey.methods.compiled.routine import Packed, Routine, unpack
 from coagsurvey.problem.processes import Breakage
 
 
@@ -80,7 +80,8 @@ def _uniform_term(breakage: Breakage, grid: Grid, monomer: int) -> Term:
     mean[monomer + 1 :], slope[monomer + 1 :] = mean_and_slope(per_share)
     slope[: grid.linear] = 0
 
-    def derive(at: Derivatives) -> None:
+    def derive(packed: Packed[Derivatives]) -> None:
+        at = packed.data
         bins, columns, values = by_own_bin(at, mean, slope)
         at.matrix[bins, columns] -= below[bins] * values
         own = np.zeros((at.stage.active[1], at.stage.active[1] + 2))
@@ -113,7 +114,8 @@ def _halves_term(breakage: Breakage, grid: Grid, monomer: int) -> Term:
         np.append(0.0 * sizes, width),
     )
 
-    def derive(at: Derivatives) -> None:
+    def derive(packed: Packed[Derivatives]) -> None:
+        at = packed.data
         profile, count = at.stage.profile, np.searchsorted(pieces.parent, at.stage.active[1])
         bins, to = pieces.parent[:count], pieces.target[:count]
         rate, top, width = (each[:count] for each in pieces[2:])

@@ -10,7 +10,7 @@ from coagsurvey.methods.bins.placement import place
 from coagsurvey.methods.bins.processes.rates import masses_within, mean_and_slope, rate_at
 from coagsurvey.methods.bins.processes.sparse import by_own_bin
 from coagsurvey.methods.bins.stage import SUNK, Derivatives, Stage, Term
-from coagsurvey.methods.compiled.routine import Routine, unpack
+from coagsurvey.methods.compiled.routine import Packed, Routine, unpack
 from coagsurvey.problem.processes import Sink, Source
 
 
@@ -50,7 +50,8 @@ def source_term(source: Source, grid: Grid, coverage: float) -> Term:
 def sink_term(sink: Sink, grid: Grid) -> Term:
     drain = Drain(*mean_and_slope(rate_at(sink, masses_within(grid), grid.unit)))
 
-    def derive(at: Derivatives) -> None:
+    def derive(packed: Packed[Derivatives]) -> None:
+        at = packed.data
         bins, columns, values = by_own_bin(at, *drain)
         at.matrix[bins, columns] -= values
         np.add.at(at.matrix[SUNK], columns, values)

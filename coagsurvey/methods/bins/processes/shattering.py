@@ -11,7 +11,7 @@ from coagsurvey.kernels.breaks import Rate, averaged_over_breaks, has_break
 from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.methods.bins.stage import Derivatives, Stage, Term
 from coagsurvey.methods.compiled.lanes import LANES, aligned, load, spread, store, total
-from coagsurvey.methods.compiled.routine import Routine, unpack
+from coagsurvey.methods.compiled.routine import Packed, Routine, unpack
 from coagsurvey.problem.processes import Shattering
 
 
@@ -73,7 +73,8 @@ def shattering_term(shattering: Shattering, grid: Grid, smallest: float) -> Term
     whole = np.append(0, np.cumsum(share)[:-1]) + own_share
     table = Shatter(aligned(rate), share, own_share, 1 / np.where(whole > 0, whole, 1))
 
-    def derive(at: Derivatives) -> None:
+    def derive(packed: Packed[Derivatives]) -> None:
+        at = packed.data
         last, inverse = at.stage.active[1], at.stage.bins.inverse_mass
         content, number = at.stage.profile.content[:last], at.stage.profile.number[:last]
         pairs, inverse = table.rate[:last, :last], inverse[:last]
