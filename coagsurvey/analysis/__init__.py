@@ -8,7 +8,7 @@ from coagsurvey.analysis import compare, runaway, steady, theory
 from coagsurvey.analysis.cautions import resolution_warning
 from coagsurvey.analysis.compare import Analysed
 from coagsurvey.analysis.field import Row, add_note
-from coagsurvey.analysis.fields import COLUMNS, FIELDS, SETTINGS
+from coagsurvey.analysis.fields import COLUMNS, FIELDS, OF_FINITE, SETTINGS
 from coagsurvey.analysis.flat import problem_settings
 from coagsurvey.analysis.measure import flaw, measure
 from coagsurvey.core.errors import InputError
@@ -37,7 +37,7 @@ def analyze_solutions(runs: Iterable[Solution]) -> list[Row]:
             found[run.name] = _analyze(run)
     ordered = sorted(found.values(), key=lambda each: _place(each.row))
     compare.flag_disagreements(ordered)
-    compare.add_t_crit_exponents(ordered)
+    compare.add_exponents(ordered)
     return [each.row for each in ordered]
 
 
@@ -60,11 +60,12 @@ def _analyze(run: Solution) -> Analysed:
     if row["tau"] is not None and row["sigma"] is not None:
         row["sigma_from_tau"] = row["lambda"] + 1 - row["tau"]
         row["sigma_from_tau_err"] = row["tau_err"]
+    row |= {key: settings.get(key) for key in OF_FINITE}
     row["open"] = steady.is_open(run)
     if row["open"]:
         row["outcome"], withheld["outcome"] = steady.outcome_of(run)
         row["problem"] |= {f"params.{name}": value for name, value in _own_params(settings)}
-    elif regime == INSTANTANEOUS and run.check is not None:
+    elif regime == INSTANTANEOUS and run.check is not None and run.m_front is not None:
         formed = runaway.forms_tail(run)
         row["tail_forms"] = formed if formed == runaway.forms_tail(run.check) else None
     _add_predictions(run, row)
@@ -73,7 +74,7 @@ def _analyze(run: Solution) -> Analysed:
         by_reason[reason].append(name)
     for reason, names in by_reason.items():
         add_note(row, f"No {', '.join(names)}: {reason}")
-    if warning := resolution_warning(found):
+    if warning := resolution_warning(run, found):
         add_note(row, f"The run {warning}")
     return Analysed(row, json.dumps([row["kernel"], row["params"], row["problem"]]), found)
 
@@ -83,6 +84,8 @@ def _own_params(settings: Row) -> list[tuple[str, object]]:
 
 
 def _add_predictions(run: Solution, row: Row) -> None:
+    if row["realizations"]:
+        return
     if row["open"]:
         for name, value in theory.steady_predictions(run.settings).items():
             row[f"{name}_theory"] = value
@@ -101,7 +104,10 @@ def _add_predictions(run: Solution, row: Row) -> None:
             "only, and no prediction is claimed",
         )
     else:
-        power, gelled = run.settings["kernel"] == "power", runaway.past_gelation(run)
+        power, gelled = (
+            run.settings["kernel"] == "power",
+            runaway.past_gelation(run) and not row["gel"],
+        )
         for name, value in theory.predictions(run.mu, run.nu, power, gelled).items():
             row[f"{name}_theory"] = value
 
@@ -110,7 +116,12 @@ def _place(row: Row) -> tuple[object, ...]:
     """Gelling runs go in the order of the paper's Table 1."""
     leads = {GELLING: round(row["lambda"] or 0, 9), INSTANTANEOUS: row["nu"]}
     exponents = (leads.get(row["regime"], 0), row["mu"] or 0, row["nu"] or 0)
-    numerics = [row["method"], -(row["n_min"] or 0), *(row[key] or 0 for key in SETTINGS)]
+    numerics = [
+        row["n0"] or 0,
+        row["method"],
+        -(row["n_min"] or 0),
+        *(row[key] or 0 for key in SETTINGS),
+    ]
     given = (row["params"] | row["problem"]).items()
     swept = sorted((name, value) for name, value in given if isinstance(value, float))
     return REGIMES.index(row["regime"]), *exponents, row["kernel"], *numerics, swept, row["run"]

@@ -1,6 +1,7 @@
 """What a user should hear of a run as soon as it is solved. Each text follows the run's name."""
 
 from coagsurvey.analysis.fields import FIELDS
+from coagsurvey.analysis.finite import is_finite
 from coagsurvey.analysis.measure import Estimates, measure
 from coagsurvey.core import stops
 from coagsurvey.core.solution import Solution
@@ -22,14 +23,20 @@ def cautions(run: Solution) -> list[str]:
         dropped = f" and the output {_times(unreached)}" if unreached else ""
         return [f"stopped at t = {run.t[-1]:.4g}, before t_end{dropped}, as {why}"]
     found, withheld = measure(run, [FIELDS[name] for name in _MOMENTS])
-    if warning := resolution_warning(found):
+    if warning := resolution_warning(run, found):
         return [warning]
-    if withheld and not _has_gelled(run):
+    if withheld and not (_has_gelled(run) or is_finite(run)):
         return [f"has no error bar for {_MOMENTS[name]}: {why}" for name, why in withheld.items()]
     return []
 
 
-def resolution_warning(found: Estimates) -> str | None:
+def resolution_warning(run: Solution, found: Estimates) -> str | None:
+    if is_finite(run):  # its errors are mostly the scatter, which is no fault of the run
+        found = {
+            n: e._replace(error=abs(e.grid_shift))
+            for n, e in found.items()
+            if abs(e.grid_shift) > 0.95 * e.error
+        }
     errors = {name: found[name].error / found[name].value for name in _MOMENTS if name in found}
     wide = [
         f"{_MOMENTS[name]} by {error:.1%}" for name, error in errors.items() if error > TOLERATED
@@ -37,10 +44,9 @@ def resolution_warning(found: Estimates) -> str | None:
     if not wide:
         return None
     by_bins = any(2 * abs(found[name].grid_shift) > found[name].error for name in errors)
-    advice = "bins_per_decade" if by_bins else "decades, or bins_per_decade"
-    return (
-        f"depends on its resolution: at t_end it may be off in {' and '.join(wide)}; raise {advice}"
-    )
+    advice = "raise bins_per_decade" if by_bins else "raise decades, or bins_per_decade"
+    advice = "lower leap_tolerance" if is_finite(run) else advice
+    return f"depends on its resolution: at t_end it may be off in {' and '.join(wide)}; {advice}"
 
 
 def _has_gelled(run: Solution) -> bool:

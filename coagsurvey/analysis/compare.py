@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from coagsurvey.analysis.estimate import Estimate
 from coagsurvey.analysis.field import Row, add_note
+from coagsurvey.core.regime import INSTANTANEOUS
 from coagsurvey.methods import METHODS
 
 _COMPARED = ("tau", "sigma", "t0", "z", "growth_rate")
@@ -60,20 +61,27 @@ def flag_disagreements(runs: list[Analysed]) -> None:
                 add_note(row, f"The methods disagree on {', '.join(apart)} beyond their error bars")
 
 
-def add_t_crit_exponents(runs: list[Analysed]) -> None:
-    """p in t_crit ~ ln(1 / n_min)^p, from each run and the one with the next larger n_min.
-
-    The two share their grid, so only the difference of its errors counts.
-    """
-    groups = defaultdict(list)
+def add_exponents(runs: list[Analysed]) -> None:
+    """p in t_crit ~ ln(1 / n_min)^p and in t_half ~ (ln n0)^p, from each run and the one before."""
+    of_bins, of_systems = defaultdict(list), defaultdict(list)
     for row, problem, found in runs:
         if "t_crit" in found:
-            groups[problem, row["bins_per_decade"], row["decades"]].append((row, found["t_crit"]))
-    for members in groups.values():
-        members.sort(key=lambda member: -member[0]["n_min"])
-        for (before, early), (row, late) in itertools.pairwise(members):
-            if lever := math.log(math.log(row["n_min"]) / math.log(before["n_min"])):
-                own = [(each.error - abs(each.grid_shift)) / each.value for each in (early, late)]
-                grid = late.grid_shift / late.value - early.grid_shift / early.value
-                row["t_crit_exponent"] = math.log(late.value / early.value) / lever
-                row["t_crit_exponent_err"] = (math.hypot(*own) + abs(grid)) / lever
+            grid = row["bins_per_decade"], row["decades"], row["gel"]
+            of_bins[problem, *grid].append((-math.log(row["n_min"]), row, found["t_crit"]))
+        if "t_half" in found and row["regime"] == INSTANTANEOUS:
+            of_systems[problem, row["method"]].append((math.log(row["n0"]), row, found["t_half"]))
+    for name, groups in (("t_crit_exponent", of_bins), ("t_half_exponent", of_systems)):
+        for members in groups.values():
+            members.sort(key=lambda member: member[0])
+            for (before, _, early), (size, row, late) in itertools.pairwise(members):
+                if (lever := math.log(size / before)) and early.value:
+                    row[name] = math.log(late.value / early.value) / lever
+                    row[f"{name}_err"] = _error_of_ratio(early, late, row) / lever
+
+
+def _error_of_ratio(early: Estimate, late: Estimate, row: Row) -> float:
+    if row["realizations"]:
+        return math.hypot(early.error / early.value, late.error / late.value)
+    # The two share their grid, so only the difference of its errors counts.
+    own = [(each.error - abs(each.grid_shift)) / each.value for each in (early, late)]
+    return math.hypot(*own) + abs(late.grid_shift / late.value - early.grid_shift / early.value)

@@ -19,12 +19,12 @@ class Estimator(NamedTuple):
     regimes: tuple[str, ...]
     when: Callable[[Solution], object] = lambda run: True
     needs_spectrum: bool = False
-    needs_scaling: bool = True  # a closed system, whose kernel is homogeneous where the run ends
+    needs_scaling: bool = True  # closed and infinite, with a kernel that is homogeneous at its end
     widest: float | None = None  # in place of the field's own limit
     order: int | None = None  # of convergence in the grid's spacing, in place of the method's
 
     def applies(self, run: Solution) -> bool:
-        if self.needs_scaling and run.source_mass is not None:
+        if self.needs_scaling and not (run.source_mass is None and run.largest is None):
             return False
         return regime_of(run.mu, run.nu) in self.regimes and bool(self.when(run))
 

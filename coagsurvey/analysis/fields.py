@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from coagsurvey.analysis import (
     final,
+    finite,
     growth,
     large_mass,
     oscillation,
@@ -34,7 +35,8 @@ def _in(regime: str, also: Callable[[Row], object] = lambda row: True) -> Callab
 
     def applies(row: Row) -> object:
         reached = not row["units"] or any(row[field.name] is not None for field in _SCALING)
-        return row["regime"] == regime and reached and not row["open"] and also(row)
+        plain = not (row["open"] or row["realizations"])
+        return row["regime"] == regime and reached and plain and also(row)
 
     return applies
 
@@ -42,9 +44,14 @@ def _in(regime: str, also: Callable[[Row], object] = lambda row: True) -> Callab
 TOPICS = (
     _PHYSICAL := Topic(
         "Physical, at the end",
-        lambda row: row["units"] and (row["t_end"] or row["number"] or not row["open"]),
+        lambda row: (
+            row["units"]
+            and not row["realizations"]
+            and (row["t_end"] or row["number"] or not row["open"])
+        ),
     ),
     _OPEN := Topic("Open systems", lambda row: row["open"]),
+    _FINITE := Topic("Finite systems", lambda row: row["realizations"] or row["t_half"]),
     _DEPLETING := Topic("Orderly, mu < 0", _in(ORDERLY, lambda row: row["mu"] < 0)),
     _ORDERLY := Topic("Orderly, mu >= 0", _in(ORDERLY, lambda row: row["mu"] >= 0)),
     _WAVE := Topic(
@@ -72,6 +79,10 @@ def _positive_mu(run: Solution) -> bool:
 
 def _negative_mu(run: Solution) -> bool:
     return run.mu < 0 and not _zero_mu(run)
+
+
+def _has_inert_gel(run: Solution) -> bool:
+    return runaway.past_gelation(run) and not finite.has_reactive_gel(run)
 
 
 def _has_t_end(run: Solution) -> bool:
@@ -212,8 +223,10 @@ _SCALING = (
         "d ln n / d ln m of the power-law tail",
         Column((_TAIL, _RUNAWAY), 10),
         (
-            Estimator(runaway.tail_slope, (INSTANTANEOUS,)),
-            Estimator(runaway.postgel_slope, (GELLING,), runaway.past_gelation),
+            Estimator(
+                runaway.tail_slope, (INSTANTANEOUS,), lambda run: not finite.has_reactive_gel(run)
+            ),
+            Estimator(runaway.postgel_slope, (GELLING,), _has_inert_gel),
         ),
         widest=0.1,
         has_theory=True,
@@ -272,7 +285,10 @@ _FINAL = (
 
 
 def _physical(function: Callable[[History], dict[str, Estimate]]) -> tuple[Estimator]:
-    return (Estimator(function, REGIMES, physical.is_physical, needs_scaling=False),)
+    def applies(run: Solution) -> bool:
+        return physical.is_physical(run) and not finite.is_finite(run)
+
+    return (Estimator(function, REGIMES, applies, needs_scaling=False),)
 
 
 _OF_AEROSOLS = (
@@ -356,7 +372,40 @@ _OF_OPEN_SYSTEMS = (
         has_theory=True,
     ),
 )
-FIELDS = {each.name: each for each in (*_SCALING, *_FINAL, *_OF_AEROSOLS, *_OF_OPEN_SYSTEMS)}
+_OF_FINITE_SYSTEMS = (
+    Field(
+        "t_half",
+        "finite; `gel: reactive`",
+        "When the heaviest particle, or the gel, first holds half of the mass",
+        Column((_FINITE,), 1, r"t_\mathrm{half}"),
+        (
+            Estimator(finite.half_time, REGIMES, finite.is_finite, needs_scaling=False),
+            Estimator(
+                finite.half_time_of_gel, REGIMES, finite.has_reactive_gel, False, False, order=1
+            ),
+        ),
+        unit=Unit(time=1),
+        relative=True,
+        placement=1,
+    ),
+    Field(
+        "t_half_exponent",
+        "finite, ν > 1",
+        "p in t_half ~ (ln n0)^p, from this run and the one with the next smaller `n0`",
+        Column((_FINITE,), 2),
+    ),
+    Field(
+        "t_merged",
+        "finite",
+        "When one particle is left",
+        Column((_FINITE,), 3, r"t_\mathrm{merged}"),
+        (Estimator(finite.merge_time, REGIMES, finite.is_finite, needs_scaling=False),),
+        unit=Unit(time=1),
+        relative=True,
+    ),
+)
+_ALL = (*_SCALING, *_FINAL, *_OF_AEROSOLS, *_OF_OPEN_SYSTEMS, *_OF_FINITE_SYSTEMS)
+FIELDS = {field.name: field for field in _ALL}
 # The columns that are no measurement, and so have no error bar.
 VERDICTS = {
     "outcome": Column((_OPEN,), 0),
@@ -367,6 +416,7 @@ VERDICTS = {
 
 IDENTITY = ("run", "kernel", "params", "mu", "nu", "lambda", "method", "regime")
 SETTINGS = ("bins_per_decade", "decades", "n_min", "t_end")
+OF_FINITE = ("n0", "realizations", "gel")
 # Programs may count the columns of the CSV, so new ones go at the end.
 COLUMNS = (
     *IDENTITY,
@@ -375,5 +425,6 @@ COLUMNS = (
     *(name for field in _SCALING for name in field.columns),
     *("tail_forms", "compared_with", "methods_agree", "notes"),
     *("outdated", "M0_rel_err", "M2_rel_err", "problem", "units", "open", "outcome"),
+    *OF_FINITE,
     *(name for field in [*FIELDS.values()][len(_SCALING) :] for name in field.columns),
 )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from coagsurvey.analysis.estimate import Estimate, UnsupportedError
+from coagsurvey.analysis.finite import has_reactive_gel, require_scatter
 from coagsurvey.analysis.history import History
 from coagsurvey.core import stops
 from coagsurvey.core.solution import Solution
@@ -22,20 +23,32 @@ def require_t_end(run: Solution) -> None:
 
 def number(history: History) -> dict[str, Estimate]:
     require_t_end(run := history.run)
-    value = run.moment(0)[-1]
-    return {"M0": Estimate(value, run.gel_mass[-1] / run.mass[-1] + history.jitter * value)}
+    if run.moments_err is not None:
+        return {"M0": _sampled(run, 0)}
+    value, inert = run.moment(0)[-1], not has_reactive_gel(run)
+    return {"M0": Estimate(value, run.gel_mass[-1] / run.mass[-1] * inert + history.jitter * value)}
 
 
 def second_moment(history: History) -> dict[str, Estimate]:
     """What has left the grid would add at least its mass times the top's."""
     require_t_end(run := history.run)
+    if run.moments_err is not None:
+        return {"M2": _sampled(run, 2)}
     value, lost = run.moment(2)[-1], run.gel_mass[-1] * run.mass[-1]
+    if has_reactive_gel(run):  # which eats the top of the sol
+        lost = run.n[-1, -1] * run.mass[-1] ** 3
     if lost > value:
         raise UnsupportedError(
             "mass has left the grid, so M_2 depends on where that ends. After gelation it is "
             "infinite; before, raise decades"
         )
     return {"M2": Estimate(value, 2 * lost + history.jitter * value)}
+
+
+def _sampled(run: Solution, order: float) -> Estimate:
+    assert run.moments_err is not None
+    require_scatter(run)
+    return Estimate(run.moment(order)[-1], run.moments_err[-1, list(run.order).index(order)])
 
 
 def placement_error(run: Solution) -> float:

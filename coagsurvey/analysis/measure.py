@@ -12,6 +12,7 @@ from coagsurvey.analysis.estimate import TOO_COARSE, Estimate, UnsupportedError
 from coagsurvey.analysis.field import Estimator, Field
 from coagsurvey.analysis.fields import FIELDS
 from coagsurvey.analysis.final import placement_error
+from coagsurvey.analysis.finite import is_finite
 from coagsurvey.analysis.history import History, traits_of
 from coagsurvey.core import stops
 from coagsurvey.core.regime import INSTANTANEOUS, regime_of
@@ -21,6 +22,8 @@ from coagsurvey.methods.outdated import ADVICE, Flaw, flaw_of
 
 _SAFETY = 1.25  # on the grid's share, as the order is not exact
 _SCALING_ROOM = 1e6  # how far m_* must be above the mass at which a kernel turns homogeneous
+# Over the tolerance squared. Where the outputs set the leaps, a run and its check take the same ones.
+_LEAP_BIAS = 0.1
 _FINEST = 1e-7  # no more digits are claimed than have been checked against independent values
 
 Estimates = dict[str, Estimate]
@@ -61,6 +64,8 @@ class _Measurer:
     def _histories(self) -> tuple[History, History]:
         """Both are read over the same range of m_*, so that they differ by their grids alone."""
         run, check = self.run, self.run.check
+        if is_finite(run):  # the exact method has no check, and needs none
+            return History(run), History(check or run)
         if not run.complete or check is None or not check.complete:
             reason = (check if run.complete and check else run).stop_reason
             why = stops.MEANING.get(reason, "it stopped")
@@ -90,9 +95,12 @@ class _Measurer:
         order = estimator.order or self.run.settings.get(
             "order_of_error", traits_of(self.run).order
         )
-        shift = _SAFETY * (other.value - estimate.value) / (ratio**order - 1)
+        shift = _SAFETY * (other.value - estimate.value) / (ratio**order - 1) if ratio != 1 else 0
         unit = abs(estimate.value) if field.relative else 1
         error = estimate.error + abs(shift) + _FINEST * unit
+        if is_finite(self.run):  # the shift is mostly noise as well
+            unseen = _LEAP_BIAS * self.run.settings.get("leap_tolerance", 0) ** 2
+            error = math.hypot(estimate.error, shift, max(_FINEST, unseen) * unit)
         if field.placement:
             error += field.placement * placement_error(self.run) * unit
         widest = estimator.widest or field.widest * unit

@@ -65,9 +65,9 @@ def progress(items: Iterable[Item], total: int) -> Iterator[Item]:
     tqdm.set_lock(threading.RLock())
     quiet = not log.isEnabledFor(logging.INFO)
     watched, told = sys.stderr.isatty(), time.monotonic()
-    bar = tqdm(items, total=total, unit="run", leave=False, disable=quiet or not watched)
+    bar = tqdm(items, total=total, unit="task", leave=False, disable=quiet or not watched)
     for count, item in enumerate(bar, 1):
         yield item
         if not watched and time.monotonic() - told > _LOG_FILE_INTERVAL:
             told = time.monotonic()
-            log.info("%d of %d runs finished", count, total)
+            log.info("%d of %d tasks finished", count, total)

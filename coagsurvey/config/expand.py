@@ -8,6 +8,7 @@ from coagsurvey.config.resolve import resolve
 from coagsurvey.core import limits
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.regime import equal
+from coagsurvey.methods import METHOD, METHODS
 from coagsurvey.methods.case import Case
 from coagsurvey.settings import keys
 from coagsurvey.settings.choice import Block, Choice, Reading, Setting
@@ -36,17 +37,25 @@ def expand(blocks: list[Block], overrides: Overrides, source: str) -> tuple[list
     for setting in dict.fromkeys(setting for block in merged for setting in block.values()):
         notices += setting.node.notices()
         if setting not in reading.used:
-            notices.append(_unused(setting, keys.KERNEL.name in overrides.settings))
+            users = [block for block in merged if setting in block.values()]
+            notices.append(_unused(setting, users, keys.KERNEL.name in overrides.settings))
     return list(cases.values()), [*dict.fromkeys(notices)] + _rounding_notices(list(cases.values()))
 
 
-def _unused(setting: Setting, kernel_overridden: bool) -> str:
+def _unused(setting: Setting, blocks: list[Block], kernel_overridden: bool) -> str:
+    """A refusal, or a warning where the first release gave one."""
+    names = [name for block in blocks if METHOD.name in block for name in block[METHOD.name].values]
     if setting.key in (keys.MU, keys.NU, keys.PARAMS):
         message = f"no kernel here takes {setting.name}"
         if not kernel_overridden:
             raise setting.node.error(f"{message}; remove it, or check the kernel")
     elif setting.key.naming is not Naming.ALWAYS:
         raise setting.node.error(f"no run here takes {setting.name}: {setting.key.unused}")
+    elif strict := [name for name in names if METHODS[name].traits.is_finite]:
+        takers = [name for name, each in METHODS.items() if setting.key in each.traits.keys]
+        raise setting.node.error(
+            f"method {strict[0]} takes no {setting.name}; it belongs to method: {takers[0]}"
+        )
     else:
         message = f"{setting.name} has no effect with this method and stepper"
     return f"{setting.node.where}: {message}"

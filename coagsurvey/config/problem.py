@@ -1,7 +1,7 @@
 """A run's problem. This is the edge at which a physical one loses its units."""
 
 from coagsurvey.config.kernel import NEEDS_UNITS, read_kernel
-from coagsurvey.config.processes import breaks_particles, read_processes
+from coagsurvey.config.processes import breaks_particles, read_gel, read_processes
 from coagsurvey.config.spectrum import Converter, has_units, in_units, recorded, scales_for
 from coagsurvey.core.dimensions import DENSITY, MASS, PER_VOLUME, PLAIN, RATE, Dimension, rounded
 from coagsurvey.core.errors import InputError
@@ -16,7 +16,7 @@ from coagsurvey.settings.key import Key
 from coagsurvey.settings.spectra import Stated
 
 
-def read_problem(choice: Choice) -> tuple[Problem, Scales | None]:
+def read_problem(choice: Choice, takes_gel: bool) -> tuple[Problem, Scales | None]:
     fed, stated = choice.take(keys.SOURCE.name, keys.SOURCE.default), choice.get(keys.INITIAL)
     if stated is keys.INITIAL.default and has_units(fed):
         choice.notice("empty", "with no `initial`, the run starts with no particles", keys.SOURCE)
@@ -39,6 +39,7 @@ def read_problem(choice: Choice) -> tuple[Problem, Scales | None]:
     if kernel.form != "power" and not processes:
         with choice.blaming(keys.KERNEL):
             _require_mergers(kernel, start)
+    processes += read_gel(choice, exponents, processes) if takes_gel else []
     return Problem(kernel, exponents, start, tuple(processes), smallest), scales
 
 

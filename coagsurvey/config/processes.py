@@ -1,4 +1,4 @@
-"""The sink, the breakage and the shattering of a run."""
+"""The processes of a run, but for its source."""
 
 import hashlib
 from functools import partial
@@ -13,9 +13,10 @@ from coagsurvey.config.kernel import (
 from coagsurvey.core import dimensions
 from coagsurvey.core.dimensions import PLAIN, Dimension, Measure
 from coagsurvey.core.errors import InputError
+from coagsurvey.core.regime import GELLING, INSTANTANEOUS, equal
 from coagsurvey.kernels.formula import BUILT_IN, parse_formula
-from coagsurvey.kernels.spec import Function, KernelSpec, Params
-from coagsurvey.problem.processes import Breakage, Process, Shattering, Sink
+from coagsurvey.kernels.spec import Exponents, Function, KernelSpec, Params
+from coagsurvey.problem.processes import Breakage, Process, ReactiveGel, Shattering, Sink
 from coagsurvey.settings import keys, values
 from coagsurvey.settings.choice import PARAM, Choice
 from coagsurvey.settings.document import Node
@@ -36,6 +37,23 @@ def read_processes(choice: Choice, kernel: KernelSpec) -> list[Process]:
         fragments = choice.get(keys.FRAGMENTS)
         processes.append(Shattering(rate, None if isinstance(fragments, str) else fragments))
     return processes
+
+
+def read_gel(choice: Choice, exponents: Exponents, others: list[Process]) -> list[Process]:
+    if choice.take(keys.GEL.name, keys.GEL.default) == keys.GEL.default:
+        return []
+    choice.get(keys.GEL)
+    if others:
+        raise choice.error("gel: reactive is for closed systems", keys.GEL)
+    if exponents.regime == INSTANTANEOUS:
+        if not choice.given(keys.N0):
+            raise choice.error("with nu > 1 a reactive gel is one particle: give n0", keys.GEL)
+        return [ReactiveGel(float(choice.get(keys.N0)))]
+    if exponents.regime == GELLING and equal(exponents.nu, 1):
+        return [ReactiveGel(None)]
+    why = "with nu < 1 it would take nothing" if exponents.regime == GELLING else "there is no gel"
+    choice.notice("gel", f"gel: reactive changes nothing for some runs, as {why}", keys.GEL)
+    return []
 
 
 def _rate(

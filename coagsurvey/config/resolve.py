@@ -10,7 +10,7 @@ from coagsurvey.core.errors import InputError
 from coagsurvey.core.scales import Scales
 from coagsurvey.methods import METHOD, METHODS
 from coagsurvey.methods.case import BLANK_RECORD, Case, run_name
-from coagsurvey.methods.protocol import Method, Refusal
+from coagsurvey.methods.protocol import AnyMethod, Refusal
 from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import ALWAYS_STORED, Schedule
 from coagsurvey.settings import keys
@@ -22,7 +22,7 @@ _ROUNDING = 1e-12  # by which an output time may pass t_end, as the last of np.a
 
 def resolve(choice: Choice) -> Case:
     method = METHODS[choice.get(METHOD)]
-    problem, scales = read_problem(choice)
+    problem, scales = read_problem(choice, keys.GEL in method.traits.keys)
     schedule = _schedule(choice, scales)
     if refusal := method.refusal(problem, schedule):
         raise _refused(choice, method, refusal, problem, schedule)
@@ -57,7 +57,7 @@ def _schedule(choice: Choice, scales: Scales | None) -> Schedule:
 
 
 def _refused(
-    choice: Choice, method: Method[Any], refusal: Refusal, problem: Problem, schedule: Schedule
+    choice: Choice, method: AnyMethod, refusal: Refusal, problem: Problem, schedule: Schedule
 ) -> InputError:
     able = (name for name, other in METHODS.items() if not other.refusal(problem, schedule))
     advice = f"; use method: {name}" if (name := next(able, None)) else ""

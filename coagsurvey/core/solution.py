@@ -77,6 +77,14 @@ class Solution:
     source_mass: Array | None = _stored("t", _AMOUNT, "Open systems: the mass fed so far", True)
     sink_mass: Array | None = _stored("t", _AMOUNT, "Open systems: the mass removed so far", True)
     peaks: Array | None = _stored("", _TIME, "With a cycle: the times of M_2's last maxima", True)
+    largest: Array | None = _stored(
+        "t", _MASS, "Finite systems: the heaviest particle's mass", True
+    )
+    largest_err: Array | None = _stored("t", _MASS, "Its standard error", True)
+    moments_err: Array | None = _stored("t order", _NUMBER, "Those of `moments`", True)
+    realization: Array | None = _stored("", _PLAIN, "Finite systems: each one's index", True)
+    half_times: Array | None = _stored("realization", _TIME, "Its t_half, if all reached it", True)
+    merge_times: Array | None = _stored("realization", _TIME, "Its t_merged, likewise", True)
 
     @property
     def mu(self) -> float:

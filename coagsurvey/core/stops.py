@@ -9,6 +9,9 @@ GROWING = "growing"
 DRAINED = "drained"
 UNDECIDED = "undecided"
 BEYOND_GRID = "beyond_grid"
+ABSORBED = "absorbed"
+MERGED = "merged"
+FROZEN = "frozen"
 TAIL_SETTLED = "tail_settled"
 TAIL_UNSETTLED = "tail_unsettled"
 NO_TAIL = "no_tail"
@@ -32,6 +35,9 @@ MEANING = {
     DRAINED: "the sink has taken all its particles",
     UNDECIDED: "it neither settled nor repeated itself in the steps allowed: set t_end to go on",
     BEYOND_GRID: "it outgrew the grid, above which its losses may stop it: raise decades",
+    ABSORBED: "the gel holds all but a thousandth of the mass",
+    MERGED: "one particle is left in every realization",
+    FROZEN: "in some realizations, the particles that are left can never merge",
     TAIL_SETTLED: "the power-law tail settled",
     TAIL_UNSETTLED: "a tail formed and did not settle: raise bins_per_decade",
     NO_TAIL: "the spectrum reached the top of the grid with no tail",

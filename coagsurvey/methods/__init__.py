@@ -3,13 +3,15 @@
 from typing import Any
 
 from coagsurvey.methods.bins.method import BinsMethod
+from coagsurvey.methods.finite.method import Leaping, MonteCarlo
 from coagsurvey.methods.laplace.method import LaplaceMethod
-from coagsurvey.methods.protocol import Method
+from coagsurvey.methods.protocol import AnyMethod
 from coagsurvey.settings.key import Key, Naming
 from coagsurvey.settings.keys import DECLARED
 from coagsurvey.settings.parsers import one_of
 
-_REGISTRY: tuple[Method[Any], ...] = (BinsMethod(), LaplaceMethod())  # the default first
+# The first is the default.
+_REGISTRY: tuple[AnyMethod, ...] = (BinsMethod(), LaplaceMethod(), MonteCarlo(), Leaping())
 METHODS = {method.traits.name: method for method in _REGISTRY}
 
 METHOD = Key(

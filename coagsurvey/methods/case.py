@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from coagsurvey.core.words import in_name
 from coagsurvey.methods import KEYS
-from coagsurvey.methods.protocol import Method
+from coagsurvey.methods.protocol import AnyMethod, Divisible
 from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import Schedule
 from coagsurvey.settings.choice import Record
@@ -23,17 +23,23 @@ _ENCODE = json.JSONEncoder(sort_keys=True, check_circular=False).encode
 class Case(NamedTuple):
     name: str
     problem: Problem
-    method: Method[Any]
+    method: AnyMethod
     numerics: Any  # of the method's own type
     schedule: Schedule
     record: Record  # the settings as they are stored. No solver reads it.
+
+    @property
+    def pieces(self) -> int:
+        """How many tasks it can be spread over."""
+        method = self.method
+        return method.pieces(self.problem, self.numerics) if isinstance(method, Divisible) else 1
 
     @property
     def cost(self) -> int:
         return self.method.cost(self.problem, self.numerics, self.schedule)
 
 
-def run_name(record: Record, method: Method[Any]) -> str:
+def run_name(record: Record, method: AnyMethod) -> str:
     """A readable name that ends in a hash of the settings that affect the result."""
     named = {
         name: value

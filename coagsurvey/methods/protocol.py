@@ -1,6 +1,7 @@
 """What a method must provide. Its module stays light, and imports its solver when it is called."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar, runtime_checkable
 
 from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import Schedule
@@ -36,6 +37,7 @@ class Traits(NamedTuple):
     order: int  # of convergence in the grid's spacing
     jitter: float  # what stepping leaves in the logarithm of a rate, over the tolerance
     has_spectrum: bool = True
+    is_finite: bool = False  # it follows whole particles, and gives means over realizations
     is_reference: bool = False  # other methods' results are compared with its own
 
 
@@ -55,6 +57,10 @@ class Method(Protocol[Numerics]):
     def prepare(self, problem: Problem, numerics: Numerics) -> None:
         """Load or compile the code that this run needs."""
 
+
+class Whole(Method[Numerics], Protocol):
+    """A method that solves a run in one go."""
+
     def integrate(
         self, problem: Problem, numerics: Numerics, schedule: Schedule, deadline: float
     ) -> Outcome:
@@ -69,3 +75,22 @@ class Method(Protocol[Numerics]):
         main: Outcome,
     ) -> Outcome:
         """The same at another resolution, for the error bars."""
+
+
+@runtime_checkable
+class Divisible(Method[Numerics], Protocol):
+    """A method whose run is made of pieces, which can be solved anywhere and in any order."""
+
+    def pieces(self, problem: Problem, numerics: Numerics) -> int: ...
+
+    def solve_piece(
+        self, problem: Problem, numerics: Numerics, schedule: Schedule, deadline: float, index: int
+    ) -> bytes: ...
+
+    def assemble(
+        self, problem: Problem, numerics: Numerics, schedule: Schedule, pieces: Iterable[bytes]
+    ) -> tuple[Outcome, Outcome | None, float]:
+        """The run and its check from all the pieces in order, and their CPU time."""
+
+
+AnyMethod = Whole[Any] | Divisible[Any]

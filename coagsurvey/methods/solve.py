@@ -1,6 +1,7 @@
 """Solves one case."""
 
 import time
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from coagsurvey.core.arrays import Array
 from coagsurvey.core.errors import SolverError
 from coagsurvey.core.solution import DATASETS, Solution, rescaled
 from coagsurvey.methods.case import Case
-from coagsurvey.methods.protocol import Outcome
+from coagsurvey.methods.protocol import Divisible, Outcome
 from coagsurvey.version import __version__
 
 
@@ -18,6 +19,9 @@ def solve_case(case: Case) -> Solution:
     method, parts = case.method, (case.problem, case.numerics, case.schedule)
     method.prepare(case.problem, case.numerics)
     started, deadline = time.thread_time(), time.monotonic() + case.schedule.max_seconds
+    if isinstance(method, Divisible):
+        pieces = range(method.pieces(case.problem, case.numerics))
+        return assemble_case(case, (method.solve_piece(*parts, deadline, k) for k in pieces))
     outcome, check = method.integrate(*parts, deadline), None
     if outcome.stop_reason not in stops.INCOMPLETE:
         checked = time.thread_time()
@@ -25,9 +29,20 @@ def solve_case(case: Case) -> Solution:
         if other.stop_reason == stops.MAX_SECONDS:
             outcome = outcome._replace(stop_reason=stops.MAX_SECONDS)
         else:
-            kept = {name: array for name, array in other.arrays.items() if DATASETS[name].in_check}
-            check = _solution(case, other._replace(arrays=kept), time.thread_time() - checked, None)
+            check = _check(case, other, time.thread_time() - checked)
     return rescaled(_solution(case, outcome, time.thread_time() - started, check), 1)
+
+
+def assemble_case(case: Case, pieces: Iterable[bytes]) -> Solution:
+    """What `solve_case` gives, from the pieces of a method that has them."""
+    assert isinstance(case.method, Divisible)
+    main, other, seconds = case.method.assemble(case.problem, case.numerics, case.schedule, pieces)
+    return rescaled(_solution(case, main, seconds, other and _check(case, other, 0.0)), 1)
+
+
+def _check(case: Case, outcome: Outcome, seconds: float) -> Solution:
+    kept = {name: array for name, array in outcome.arrays.items() if DATASETS[name].in_check}
+    return _solution(case, outcome._replace(arrays=kept), seconds, None)
 
 
 def _solution(case: Case, outcome: Outcome, seconds: float, check: Solution | None) -> Solution:

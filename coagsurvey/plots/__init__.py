@@ -57,12 +57,11 @@ def _files(name: str, rows: list[Row]) -> dict[str, list[Row]]:
         groups[re.sub(r"[^\w.+-]", "-", kind.group(row), flags=re.ASCII)[:120]].append(row)
     files = {}
     for ending, members in groups.items():
-        if len(members) < kind.fewest:
-            continue
         most = kind.most or len(members)
         for page, start in enumerate(range(0, len(members), most), 1):
             stem = "_".join(filter(None, [name, ending, str(page) if page > 1 else ""]))
-            files[stem] = members[start : start + most]
+            if kind.enough(members[start : start + most]):
+                files[stem] = members[start : start + most]
     return files
 
 

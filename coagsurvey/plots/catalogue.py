@@ -10,14 +10,14 @@ from coagsurvey.analysis.field import Row
 from coagsurvey.core.regime import BORDERLINE, GELLING, INSTANTANEOUS, ORDERLY
 from coagsurvey.core.stops import STEADY
 from coagsurvey.core.words import in_name
-from coagsurvey.plots import diagnostic, evolution, open_systems, physical, plane, shapes
+from coagsurvey.plots import diagnostic, evolution, finite, open_systems, physical, plane, shapes
 from coagsurvey.plots.style import COLOURS, Entry, traits
 
 Test = Callable[[Row], object]
 
 
 def _closed_and_plain(row: Row) -> bool:
-    return not (row["units"] or row["open"])
+    return not (row["units"] or row["open"] or row["realizations"])
 
 
 def _physical(row: Row) -> bool:
@@ -35,7 +35,7 @@ class Kind(NamedTuple):
     group: Callable[[Row], str]  # the runs with the same text share a file, whose name ends in it
     most: int | None = len(COLOURS)  # runs in one file
     scope: Test = _closed_and_plain
-    fewest: int = 1
+    enough: Callable[[list[Row]], object] = bool  # of the runs of one file
 
     def suits(self, row: Row) -> bool:
         return bool(self.scope(row) and self.applies(row))
@@ -52,6 +52,22 @@ def _exact(row: Row) -> bool:
 
 def _always(_row: Row) -> bool:
     return True
+
+
+def _several(rows: list[Row]) -> bool:
+    return len(rows) > 1
+
+
+def _finite(row: Row) -> bool:
+    return bool(row["realizations"])
+
+
+def _ends_with_a_spectrum(row: Row) -> bool:
+    return bool(row["t_end"] and traits(row).has_spectrum and not row["open"])
+
+
+def _sizes_of_a_system(rows: list[Row]) -> bool:
+    return len(rows) > 1 and any(row["n0"] for row in rows)
 
 
 def _each(row: Row) -> str:
@@ -137,7 +153,25 @@ KINDS = {
     "mass-budget": Kind(None, open_systems.mass_budget, _always, _each, scope=_open),
     "cycle": Kind(None, open_systems.cycle, lambda row: row["period"], _each, scope=_open),
     "outcome-map": Kind(
-        None, open_systems.outcome_map, _always, open_systems.family, None, _open, fewest=2
+        None, open_systems.outcome_map, _always, open_systems.family, None, _open, _several
+    ),
+    "largest-mass": Kind(None, finite.largest_mass, _always, finite.by_kernel, 16, _finite),
+    "finite-spectrum": Kind(
+        None,
+        finite.finite_spectrum,
+        _ends_with_a_spectrum,
+        finite.by_kernel,
+        scope=_always,
+        enough=finite.has_both,
+    ),
+    "runaway-times": Kind(
+        None,
+        finite.runaway_times,
+        finite.runaway_time,
+        finite.by_kernel,
+        None,
+        _always,
+        _sizes_of_a_system,
     ),
     "diagnostic": Kind(None, diagnostic.diagnostic, _has_exponents, _each),
 }

@@ -25,7 +25,7 @@ def diagnostic(figure: Figure, entries: list[Entry]) -> None:
     if row["regime"] == GELLING or equal(row["mu"], 0):
         in_time.append("tau")
     growth, spectrum = style.panels(figure, 2)
-    figure.set_size_inches(9, 4.2)
+    figure.set_size_inches(9, 4.8)
     _shade(growth, {name: found[name] for name in found if name in in_time})
     _shade(spectrum, {name: found[name] for name in found if name not in in_time})
     (_front if row["regime"] == INSTANTANEOUS else _growth)(growth, entry)
@@ -59,7 +59,7 @@ def _growth(axes: Axes, entry: Entry) -> None:
     axes.ticklabel_format(axis="y", useOffset=False)
     style.reference_level(axes, entry.row["sigma"], r"$\sigma$")
     style.reference_level(axes, entry.row["z"] and -1 / entry.row["z"], "$-1/z$")
-    style.finish(axes, r"$\log_{10} m_*$", r"$d\ln(d\ln m_*/dt)\,/\,d\ln m_*$", loc="lower right")
+    style.finish(axes, r"$\log_{10} m_*$", r"$d\ln(d\ln m_*/dt)\,/\,d\ln m_*$")
 
 
 def _front(axes: Axes, entry: Entry) -> None:
@@ -69,7 +69,7 @@ def _front(axes: Axes, entry: Entry) -> None:
     if row["t_crit"] is not None:
         label = f"t_crit = {with_error(row['t_crit'], row['t_crit_err'])}"
         style.reference_level(axes, row["t_crit"], label)
-    style.finish(axes, style.LOG_M, "$t$", loc="lower right")
+    style.finish(axes, style.LOG_M, "$t$")
 
 
 def _slopes(axes: Axes, entry: Entry) -> None:
@@ -83,9 +83,12 @@ def _slopes(axes: Axes, entry: Entry) -> None:
     style.reference_level(axes, row["tau"] and -row["tau"], r"$-\tau$")
     centre = row["tail_slope"] or -(row["tau"] or 0)
     axes.set_yscale("function", functions=_magnifier(centre))
-    axes.set_yticks(np.round(centre + np.array([-10, -3, -1, -0.3, 0, 0.3, 1, 3, 10]), 2))
+    near = round(2 * centre) / 2
+    ticks = [near - 0.5, near, near + 0.5, round(centre) - 2, round(centre) + 2]
+    ticks += [5 * round(centre / 5 + way) for way in (-2, 2)]
+    axes.set_yticks(ticks, [f"{tick:g}".replace("-", "\N{MINUS SIGN}") for tick in ticks])
     axes.set_ylim(centre - 15, centre + 11)
-    style.finish(axes, style.LOG_M, style.SLOPE, loc="lower left")
+    style.finish(axes, style.LOG_M, style.SLOPE)
 
 
 def _magnifier(centre: float) -> tuple[object, object]:
@@ -102,4 +105,4 @@ def _transform(axes: Axes, entry: Entry) -> None:
         label = f"$m_*$ = {run.m_star[output]:.0e}"
         axes.plot(-(log_s[1:] + log_s[:-1]) / 2, np.diff(log_g) / np.diff(log_s), label=label)
     style.reference_level(axes, entry.row["tau"] and entry.row["tau"] - 3, r"$\tau - 3$")
-    style.finish(axes, r"$\log_{10} (1/s)$", r"$d\ln G_2\,/\,d\ln s$", loc="upper left")
+    style.finish(axes, r"$\log_{10} (1/s)$", r"$d\ln G_2\,/\,d\ln s$")

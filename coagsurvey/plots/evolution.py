@@ -35,7 +35,7 @@ def spectrum_evolution(figure: Figure, entries: list[Entry]) -> None:
     rows = entry.spaced(6, start=0.1)
     _draw_times(axes, entry, rows, "-", [_when(entry, row) for row in rows])
     _keep_top(axes, 12)
-    style.finish(axes, style.LOG_M, style.LOG_MASS_DENSITY, entry.label, loc="lower left", ncols=2)
+    style.finish(axes, style.LOG_M, style.LOG_MASS_DENSITY, entry.label)
 
 
 def _collapse(figure: Figure, entry: Entry, power: float, y_label: str) -> None:
@@ -48,7 +48,7 @@ def _collapse(figure: Figure, entry: Entry, power: float, y_label: str) -> None:
         level = level[shown] + power * np.log10(entry.run.m_star[row])
         axes.plot(log_x[shown], level, label=_when(entry, row))
     _keep_top(axes, 8)
-    style.finish(axes, style.LOG_X, y_label, entry.label, loc="lower center")
+    style.finish(axes, style.LOG_X, y_label, entry.label)
 
 
 def self_similar_approach(figure: Figure, entries: list[Entry]) -> None:
@@ -73,7 +73,7 @@ def gelation_evolution(figure: Figure, entries: list[Entry]) -> None:
         label = f"$t$ = {entry.run.t[row]:.4g}, after $t_0$"
         axes.plot(*entry.mass_density(row), color=colour, linestyle="--", label=label)
     _keep_top(axes, 5 - 1.5 * floor)
-    style.finish(axes, style.LOG_M, style.LOG_MASS_DENSITY, entry.label, loc="lower left", ncols=2)
+    style.finish(axes, style.LOG_M, style.LOG_MASS_DENSITY, entry.label)
 
 
 def runaway_tail(figure: Figure, entries: list[Entry]) -> None:
@@ -94,5 +94,5 @@ def runaway_tail(figure: Figure, entries: list[Entry]) -> None:
     nu = entries[0].row["nu"]
     style.reference_level(above, -nu, r"$-\nu$")
     above.set_ylim(-nu - 4, -nu + 1)
-    style.finish(above, "", style.SLOPE, entries[0].label, loc="lower right")
+    style.finish(above, "", style.SLOPE, entries[0].label)
     style.finish(below, style.LOG_M, style.LOG_MASS_DENSITY)

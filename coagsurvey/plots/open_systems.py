@@ -60,7 +60,7 @@ def cycle(figure: Figure, entries: list[Entry]) -> None:
         moment = run.moment(order)[last]
         in_time.plot(run.t[last], moment / moment.mean(), label=f"$M_{order}$")
     title = f"period = {with_error(period, entry.row['period_err'])}"
-    style.finish(in_time, "$t$" + _unit(entry, "s"), "Over its mean", title, **style.BESIDE)
+    style.finish(in_time, "$t$" + _unit(entry, "s"), "Over its mean", title)
     in_plane.plot(run.moment(0)[last], run.m_star[last])
     style.finish(
         in_plane, "$M_0$" + _unit(entry, "m$^{-3}$"), "$m_*$" + _unit(entry, "kg"), entry.label
@@ -103,4 +103,4 @@ def outcome_map(figure: Figure, entries: list[Entry]) -> None:
     for values, set_scale in ((x, axes.set_xscale), (y, axes.set_yscale)):
         set_scale("log" if 0 < 20 * values.min() < values.max() else "linear")
     x_name, y_name = [*swept, "", ""][:2]
-    style.finish(axes, x_name, y_name, family(entries[0].row).replace("-", ", "), **style.BESIDE)
+    style.finish(axes, x_name, y_name, family(entries[0].row).replace("-", ", "))

@@ -56,7 +56,7 @@ def size_distribution(figure: Figure, entries: list[Entry]) -> None:
         axes.xaxis.set_major_locator(LogLocator(subs=steps))
         axes.xaxis.set_major_formatter("{x:g}")
         axes.xaxis.set_minor_formatter("")
-        style.finish(axes, f"Diameter $D$ ({length})", label, **style.BESIDE)
+        style.finish(axes, f"Diameter $D$ ({length})", label)
     figure.suptitle(entry.label, fontsize=9)
 
 

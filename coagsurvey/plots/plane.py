@@ -33,7 +33,7 @@ def cases(figure: Figure, entries: list[Entry]) -> None:
     )
     bottom = min(axes.dataLim.y0, 0) - 0.1
     axes.plot([bottom, high], [bottom, high], "-", color="0.7", linewidth=0.6, label=r"$\mu = \nu$")
-    style.finish(axes, r"$\mu$", r"$\nu$", loc="lower right")
+    style.finish(axes, r"$\mu$", r"$\nu$")
 
 
 def gel_time(figure: Figure, entries: list[Entry]) -> None:

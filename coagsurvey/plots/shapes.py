@@ -24,19 +24,16 @@ def exact_comparison(figure: Figure, entries: list[Entry]) -> None:
         heavy.plot(x[slope > -32], slope[slope > -32], "-", label=exact.label)
         heavy.plot(x[slope > -32], truth[slope > -32], label=name, **style.REFERENCE)
     light.set_ylim(-0.05 * len(entries) - 0.08, 0.05)
-    style.finish(light, style.LOG_M, f"{style.SLOPE} + C", "Below $m_*$", loc="lower left")
+    style.finish(light, style.LOG_M, f"{style.SLOPE} + C", "Below $m_*$")
     style.finish(heavy, "$x = m/m_*$", style.SLOPE, "Above $m_*$")
 
 
 def scaling_functions(figure: Figure, entries: list[Entry]) -> None:
     (axes,) = style.panels(figure)
-    figure.set_figwidth(6.8)  # the curves leave the legend no room inside
     for entry in entries:
         axes.plot(*entry.mass_density(entry.last, scaled=True), label=entry.label)
     axes.set(xlim=(max(axes.dataLim.x0, -12), 2.5), ylim=(-10, 0.5))
-    style.finish(
-        axes, style.LOG_X, r"$\log_{10} x^2 \varphi(x)$", loc="center left", bbox_to_anchor=(1, 0.5)
-    )
+    style.finish(axes, style.LOG_X, r"$\log_{10} x^2 \varphi(x)$")
 
 
 def light_flank(figure: Figure, entries: list[Entry]) -> None:
@@ -65,7 +62,7 @@ def _slopes_against_theory(figure: Figure, entries: list[Entry], label: str, spa
     for entry in entries:
         style.reference_level(axes, entry.row["tau_theory"] and -entry.row["tau_theory"], label)
     axes.set_ylim(min(levels) - span, max(levels) + 0.3)
-    style.finish(axes, style.LOG_X, style.SLOPE, loc="lower left", ncols=2 if span > 0.2 else 1)
+    style.finish(axes, style.LOG_X, style.SLOPE)
 
 
 def oscillation(figure: Figure, entries: list[Entry]) -> None:
@@ -83,7 +80,7 @@ def borderline_slopes(figure: Figure, entries: list[Entry]) -> None:
             axes.plot(np.log10(x), slope, label=f"$t$ = {entry.run.t[row]:.3g}")
         style.reference_level(axes, -2, "$-2$")
         axes.set_ylim(-2.3, -1.5)
-        style.finish(axes, style.LOG_X, style.SLOPE, entry.label, loc="lower left", ncols=4)
+        style.finish(axes, style.LOG_X, style.SLOPE, entry.label)
 
 
 def borderline_growth(figure: Figure, entries: list[Entry]) -> None:
@@ -100,4 +97,4 @@ def borderline_growth(figure: Figure, entries: list[Entry]) -> None:
                 curve = np.where(a + b * times > 0, a + b * times, np.nan) ** (1 / power)
                 name = f"${law} = a + bt$" if number == len(entries) - 1 else None
                 axes.plot(times, curve, linestyle=dash, color="0.35", linewidth=0.8, label=name)
-    style.finish(axes, "$t$", r"$\ln m_*$", loc="lower right")
+    style.finish(axes, "$t$", r"$\ln m_*$")

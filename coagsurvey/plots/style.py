@@ -1,14 +1,17 @@
 """The look that all figures share, and the curves that several of them draw."""
 
+import math
+import re
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.transforms import ScaledTranslation
 
 from coagsurvey.analysis.field import Row
 from coagsurvey.analysis.history import History
@@ -29,7 +32,7 @@ SETTINGS: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
     "legend.fontsize": 8,
-    "legend.framealpha": 0.85,
+    "legend.columnspacing": 1.2,
     "lines.linewidth": 1.3,
     "xtick.direction": "in",
     "ytick.direction": "in",
@@ -39,7 +42,6 @@ SETTINGS: Any = {
     "pdf.fonttype": 42,
     "text.usetex": False,
 }
-BESIDE: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}  # a legend's place
 LOG_M, LOG_X = r"$\log_{10} m$", r"$\log_{10} x$,  $x = m/m_*$"
 LOG_MASS_DENSITY, SLOPE = r"$\log_{10} m^2 n$", r"$d\ln n\,/\,d\ln m$"
 
@@ -76,18 +78,23 @@ class Entry:
         return [int(row) for row in np.unique(rows[picks])]
 
     @property
-    def label(self) -> str:
+    def kernel(self) -> str:
         row = self.row
-        if row["units"]:
+        if row["units"] or row["mu"] is None:
             return plain(row["kernel"])
         words = [f"(μ, ν) = ({as_fraction(row['mu'])}, {as_fraction(row['nu'])})"]
         if row["kernel"] != "power":
             words.append(plain(kernel_label(row["kernel"], row["params"])))
-        if traits(row).label:
-            words.append(traits(row).label)
-        if row["t_end"] is not None:
-            words.append(f"to $t$ = {row['t_end']:g}")
         return ", ".join(words)
+
+    @property
+    def label(self) -> str:
+        row, words = self.row, [self.kernel, traits(self.row).label]
+        if row["gel"] == "reactive":
+            words.append("reactive gel")
+        if row["t_end"] is not None and not row["units"]:
+            words.append(f"to $t$ = {row['t_end']:g}")
+        return ", ".join(filter(None, words))
 
     def mass_density(self, row: int, scaled: bool = False) -> tuple[Array, Array]:
         """log m (or log x) and log m^2 n."""
@@ -131,10 +138,23 @@ def panels(figure: Figure, count: int = 1, stacked: bool = False) -> list[Axes]:
     return list(grid.ravel())
 
 
-def finish(axes: Axes, x: str, y: str, title: str = "", **legend: Any) -> None:
+def finish(axes: Axes, x: str, y: str, title: str = "") -> None:
+    """The legend goes under the axes, where it can cover no curve."""
     axes.set(xlabel=x, ylabel=y, title=title)
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(**legend)
+    if labels := axes.get_legend_handles_labels()[1]:
+        lines = [
+            re.sub(r"\\[a-z]+|[${}_^]", "", line) for label in labels for line in label.split("\n")
+        ]
+        columns = min(len(labels), max(62 // (max(map(len, lines)) + 7), 1))
+        figure = cast(Figure, axes.figure)
+        place: dict[str, Any] = {
+            "bbox_to_anchor": (0.5, 0),
+            "bbox_transform": axes.transAxes
+            + ScaledTranslation(0, -0.45 if x else -0.2, figure.dpi_scale_trans),
+        }
+        axes.legend(loc="upper center", ncols=columns, frameon=False, **place)
+        width, height = figure.get_size_inches()
+        figure.set_size_inches(width, max(height, 3.7 + 0.18 * math.ceil(len(lines) / columns)))
 
 
 def shades(count: int) -> list[Any]:

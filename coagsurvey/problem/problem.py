@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from coagsurvey.kernels.spec import Exponents, KernelSpec
-from coagsurvey.problem.processes import Process, Source
+from coagsurvey.problem.processes import Process, ReactiveGel, Source
 from coagsurvey.problem.spectrum import Spectrum
 
 
@@ -20,7 +20,11 @@ class Problem(NamedTuple):
 
     @property
     def is_open(self) -> bool:
-        return bool(self.processes)
+        return any(not isinstance(process, ReactiveGel) for process in self.processes)
+
+    @property
+    def reactive_gel(self) -> ReactiveGel | None:
+        return next((p for p in self.processes if isinstance(p, ReactiveGel)), None)
 
     @property
     def supply(self) -> Spectrum:

@@ -33,4 +33,12 @@ class Shattering:
     slope: float | None  # of the fragments' n, or None for monomers
 
 
-Process = Source | Sink | Breakage | Shattering
+@dataclass(frozen=True)
+class ReactiveGel:
+    """The gel sweeps up the sol."""
+
+    name: ClassVar = "gel"
+    n0: float | None  # for nu > 1: it is one particle in a system of so many
+
+
+Process = Source | Sink | Breakage | Shattering | ReactiveGel

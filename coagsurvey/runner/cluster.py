@@ -10,8 +10,7 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from coagsurvey.core.errors import InputError
-from coagsurvey.methods.case import Case
-from coagsurvey.runner.task import Report, compute, save
+from coagsurvey.runner.task import Report, Task, compute, save
 from coagsurvey.store.parts import Parts
 from coagsurvey.version import __version__
 
@@ -21,7 +20,7 @@ _POLL_SECONDS = 2
 _IN_FLIGHT = 512  # bounds the results that can pile up on the cluster
 
 
-def run_on_cluster(cases: list[Case], parts: Parts, address: str) -> Iterator[Report]:
+def run_on_cluster(tasks: list[Task], parts: Parts, address: str) -> Iterator[Report]:
     """Dask itself moves the runs of a worker that dies to another one."""
     try:
         import distributed
@@ -42,14 +41,14 @@ def run_on_cluster(cases: list[Case], parts: Parts, address: str) -> Iterator[Re
             _log.warning("the scheduler at %s has no workers yet; waiting for one", address)
             while not inspector.check_workers():
                 time.sleep(_POLL_SECONDS / 4)
-        waiting = enumerate(cases)
+        waiting = enumerate(tasks)
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         futures = {}
 
         def submit(count: int) -> None:
-            for rank, case in itertools.islice(waiting, count):
-                future = client.submit(compute, case, pure=False, priority=-rank)
-                futures[future.key] = future, case.name
+            for rank, task in itertools.islice(waiting, count):
+                future = client.submit(compute, task, pure=False, priority=-rank)
+                futures[future.key] = future, task.case.name
                 future.add_done_callback(finished.put)
 
         submit(max(_IN_FLIGHT, 2 * sum(client.nthreads().values())))

@@ -13,7 +13,7 @@ from typing import Any
 
 from coagsurvey.core.errors import InputError
 from coagsurvey.methods.case import Case
-from coagsurvey.runner.task import Report, compute, save
+from coagsurvey.runner.task import Report, Task, compute, save
 from coagsurvey.store.parts import Parts
 
 # A forked worker inherits the compiled code. Elsewhere forking is unsafe, and it reads the cache.
@@ -34,25 +34,25 @@ def _try_to_prepare(cases: Iterable[Case]) -> None:
             case.method.prepare(case.problem, case.numerics)
 
 
-def run_locally(cases: list[Case], parts: Parts, jobs: int) -> Iterator[Report]:
-    """Run the cases in order, and yield each report once its result is on the disk."""
-    waiting = cases[::-1]
-    busy: dict[Any, tuple[_Worker, Case]] = {}
+def run_locally(tasks: list[Task], parts: Parts, jobs: int) -> Iterator[Report]:
+    """Run the tasks in order, and yield each report once its result is on the disk."""
+    waiting = tasks[::-1]
+    busy: dict[Any, tuple[_Worker, Task]] = {}
     idle: list[_Worker] = []
     try:
         while waiting or busy:
             while waiting and len(busy) < jobs:
-                worker, case = idle.pop() if idle else _Worker(parts), waiting.pop()
-                busy[worker.pipe] = (worker, case)
+                worker, task = idle.pop() if idle else _Worker(parts), waiting.pop()
+                busy[worker.pipe] = (worker, task)
                 with contextlib.suppress(OSError):  # a dead worker shows when its pipe is read
-                    worker.pipe.send(case)
+                    worker.pipe.send(task)
             for pipe in wait(list(busy)):
-                worker, case = busy.pop(pipe)
+                worker, task = busy.pop(pipe)
                 try:
                     answer = worker.pipe.recv()
                     idle.append(worker)
                 except (EOFError, OSError):
-                    answer = save(Report(case.name, worker.cause_of_death()), parts)
+                    answer = save(Report(task.case.name, worker.cause_of_death()), parts)
                 if isinstance(answer, InputError):
                     raise answer
                 yield answer

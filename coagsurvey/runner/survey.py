@@ -11,6 +11,7 @@ from coagsurvey.core.errors import InputError
 from coagsurvey.methods.case import Case
 from coagsurvey.runner import cluster, local
 from coagsurvey.runner.outdated import outdated_cases, with_stored_names
+from coagsurvey.runner.pieces import Pieces
 from coagsurvey.runner.schedule import longest_first, shard
 from coagsurvey.runner.task import Report
 from coagsurvey.store.gather import gather
@@ -65,12 +66,13 @@ def run_survey(cases: list[Case], output: Path, options: Options, progress: Prog
 def _solve(
     cases: list[Case], parts: Parts, workers: int | str, progress: Progress, summary: Summary
 ) -> None:
+    pieces = Pieces(cases, parts)
     if isinstance(workers, str):
-        reports = cluster.run_on_cluster(cases, parts, workers)
+        reports = cluster.run_on_cluster(pieces.tasks, parts, workers)
     else:
         local.prepare(cases)
-        reports = local.run_locally(cases, parts, workers)
-    for report in progress(reports, len(cases)):
+        reports = local.run_locally(pieces.tasks, parts, workers)
+    for report in pieces.whole(progress(reports, len(pieces.tasks))):
         summary.solved += report.failure is None
         summary.failed += report.failure is not None
         for warning in [f"failed: {report.failure}"] if report.failure else report.warnings:

@@ -1,42 +1,73 @@
-"""What a worker does with one case."""
+"""What a worker does: one case, or one piece of a case."""
 
+import time
+from collections.abc import Callable
 from typing import NamedTuple
 
 from coagsurvey.analysis.cautions import cautions
 from coagsurvey.core import stops
 from coagsurvey.core.errors import InputError, SolverError
+from coagsurvey.core.solution import Solution
 from coagsurvey.methods.case import Case
+from coagsurvey.methods.protocol import Divisible
 from coagsurvey.methods.solve import solve_case
 from coagsurvey.store.layout import file_image
 from coagsurvey.store.parts import Parts
+
+
+class Task(NamedTuple):
+    case: Case
+    piece: int | None = None
 
 
 class Report(NamedTuple):
     name: str
     failure: str | None = None
     warnings: tuple[str, ...] = ()
-    image: bytes | None = None  # the run's file, if it has a result
+    image: bytes | None = None  # the run's file or the piece, if it has a result
+    piece: int | None = None
 
 
-def compute(case: Case) -> Report:
-    """Solve a case. Whatever goes wrong costs this run only."""
+def compute(task: Task) -> Report:
+    case, piece = task
+    if piece is None:
+        return report_of(case, lambda: solve_case(case))
+    return _guarded(case, lambda: Report(case.name, image=_solve_piece(case, piece), piece=piece))
+
+
+def _solve_piece(case: Case, piece: int) -> bytes:
+    assert isinstance(case.method, Divisible)
+    case.method.prepare(case.problem, case.numerics)
+    deadline = time.monotonic() + case.schedule.max_seconds
+    return case.method.solve_piece(case.problem, case.numerics, case.schedule, deadline, piece)
+
+
+def report_of(case: Case, solve: Callable[[], Solution]) -> Report:
+    def report() -> Report:
+        image = file_image(solution := solve())
+        if not solution.complete:
+            return Report(case.name, stops.MEANING[solution.stop_reason], image=image)
+        return Report(case.name, None, tuple(cautions(solution)), image)
+
+    return _guarded(case, report)
+
+
+def _guarded(case: Case, work: Callable[[], Report]) -> Report:
+    """Whatever goes wrong costs this run only."""
     try:
-        solution = solve_case(case)
-        image = file_image(solution)
-        warnings = tuple(cautions(solution)) if solution.complete else ()
+        return work()
     except (InputError, SolverError) as error:
         return Report(case.name, str(error))
     except Exception as error:
         return Report(case.name, f"{type(error).__name__}: {error}")
-    if not solution.complete:
-        return Report(case.name, stops.MEANING[solution.stop_reason], image=image)
-    return Report(case.name, None, warnings, image)
 
 
 def save(report: Report, parts: Parts) -> Report:
     """Put a report's result or failure on the disk, and return it without the result."""
-    if report.image is not None:
+    if report.image is None:
+        parts.add_failure(report.name, report.failure or "")
+    elif report.piece is None:
         parts.add_run(report.name, report.image)
     else:
-        parts.add_failure(report.name, report.failure or "")
+        parts.add_piece(report.name, report.piece, report.image)
     return report._replace(image=None)

@@ -137,6 +137,14 @@ SMALLEST_MASS = Key(
     unused="it belongs to `breakage` and `shattering`",
     shown_default="[from the start](open.md#the-monomer)",
 )
+GEL = Key(
+    "gel",
+    one_of("inert", "reactive"),
+    "inert",
+    "Whether [the gel](finite.md#a-gel-that-reacts) sweeps up the sol. With ν > 1 that needs `n0`.",
+    mistaken=("flory",),
+    unused="it belongs to method: bins",
+)
 
 # The schedule.
 T_END = Key(
@@ -229,6 +237,39 @@ DELTA_M = Key(
     "The paper's δ_M, for its stepper",
     naming=Naming.ALWAYS,
     spellings=("\N{GREEK SMALL LETTER DELTA}_M",),
+)
+N0 = Key(
+    "n0",
+    whole_number(2, 1e30),
+    0,
+    "The number of particles at the start of a [finite system](finite.md)",
+    mistaken=("N", "particles", "n_particles", "size"),
+    unused="it belongs to method: montecarlo or leaping, and to gel: reactive with nu > 1",
+    shown_default="",
+)
+REALIZATIONS = Key(
+    "realizations",
+    whole_number(1, 10**6),
+    100,
+    "Of a finite system, over which its results are means",
+    spellings=("realisations",),
+    mistaken=("samples", "repeats", "trials", "runs"),
+    unused="it belongs to method: montecarlo or leaping",
+)
+SEED = Key(
+    "seed",
+    whole_number(0, 10**18),
+    0,
+    "Of the random streams",
+    mistaken=("random_seed", "rng"),
+    unused="it belongs to method: montecarlo or leaping",
+)
+LEAP_TOLERANCE = Key(
+    "leap_tolerance",
+    between(0.02, 0.25, percent=True),
+    0.1,
+    "The relative width of a mass class, and the most that one changes in a leap",
+    unused="it belongs to method: leaping",
 )
 
 DECLARED: list[Key[Any]] = [key for key in list(globals().values()) if isinstance(key, Key)]

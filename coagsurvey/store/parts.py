@@ -13,8 +13,9 @@ from pathlib import Path
 from coagsurvey.core.atomic import write_atomically
 from coagsurvey.core.errors import InputError
 from coagsurvey.store.access import is_listed, tries
+from coagsurvey.version import __version__
 
-RUN, FAILURE, PLAN = ".h5", ".failed", ".plan"
+RUN, FAILURE, PLAN, PIECE = ".h5", ".failed", ".plan", ".piece"
 _TRIES = 20
 
 
@@ -28,6 +29,13 @@ class Parts:
 
     def add_failure(self, name: str, reason: str) -> None:
         self._add(f"{name}.{uuid.uuid4().hex[:12]}{FAILURE}", reason.encode(errors="replace"))
+
+    def add_piece(self, name: str, index: int, content: bytes) -> None:
+        self._add(self.piece(name, index).name, content)
+
+    def piece(self, name: str, index: int) -> Path:
+        """Where a finished share of a run waits for the others. It serves this version only."""
+        return self.folder / f"{name}.{__version__.replace('.', '_')}-{index}{PIECE}"
 
     def add_plan(self, names: list[str]) -> None:
         """Record the runs that the survey should end up with."""

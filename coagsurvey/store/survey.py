@@ -16,7 +16,7 @@ from coagsurvey.core.solution import Solution
 from coagsurvey.methods.outdated import FLAWED_VERSION, Flaw, flaw_of
 from coagsurvey.store import layout
 from coagsurvey.store.access import UnsteadyError, is_listed, noticing_staleness, tries
-from coagsurvey.store.parts import FAILURE, PLAN, RUN, Parts, run_name
+from coagsurvey.store.parts import FAILURE, PIECE, PLAN, RUN, Parts, run_name
 
 _log = logging.getLogger(__name__)
 Found = TypeVar("Found")
@@ -135,6 +135,8 @@ def scan(parts: Parts) -> Survey:
             for file in files:
                 with noticing_staleness(file):
                     _take_part(survey, file)
+            done = survey.done
+            survey.taken += [f for f in files if f.suffix == PIECE and run_name(f) in done]
             survey.errors = {n: why for n, why in survey.errors.items() if n not in survey.stored}
             return survey
     raise InputError(

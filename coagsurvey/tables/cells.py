@@ -62,6 +62,8 @@ def _cell(row: Row, name: str) -> str:
         return re.sub(r"\(.*\)", "", with_error(value, row["tau_err"]))
     if f"{name}_err" in row:
         return with_error(value, row[f"{name}_err"])
+    if name == "n0":
+        return f"{value:g}"
     if name.endswith("_rel_err"):
         return f"{value:.1e}"
     if name.endswith("_theory"):
@@ -74,7 +76,9 @@ def _labels(rows: list[Row]) -> list[str]:
     names = [] if all(row["units"] for row in rows) else ["mu", "nu"]
     if any(row["kernel"] != "power" for row in rows):
         names.append("kernel")
-    if rows[0]["regime"] == INSTANTANEOUS and not (rows[0]["units"] or rows[0]["open"]):
+    if any(row["n0"] for row in rows):
+        names.append("n0")
+    elif all(row["regime"] == INSTANTANEOUS and not (row["units"] or row["open"]) for row in rows):
         names.append("n_min")
     if len({row["method"] for row in rows}) > 1:
         names.append("method")
@@ -83,7 +87,7 @@ def _labels(rows: list[Row]) -> list[str]:
         return len({tuple(_cell(row, name) for name in names) for row in rows})
 
     of_problem = dict.fromkeys(name for row in rows for name in row["problem"])
-    for name in (*of_problem, "bins_per_decade", "decades", "n_min", "t_end", "run"):
+    for name in (*of_problem, "gel", "bins_per_decade", "decades", "n_min", "t_end", "run"):
         if distinct([*names, name]) > distinct(names):
             names.append(name)
     return names

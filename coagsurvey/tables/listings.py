@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from coagsurvey.store.survey import Survey
 
 _SHOWN = ("method", "bins_per_decade", "decades", "n_min", "delta_m", "t_end")
+_SHOWN_IF_GIVEN = ("n0", "gel", "sink", "breakage", "shattering")
 
 
 def case_lines(cases: list[Case]) -> Iterator[str]:
@@ -20,7 +21,11 @@ def case_lines(cases: list[Case]) -> Iterator[str]:
         words = [f"mu={as_fraction(record['mu'])}", f"nu={as_fraction(record['nu'])}"]
         if record["kernel"] != "power":
             words.append(f"kernel={kernel_label(record['kernel'], record['params'])}")
-        words += [f"{key}={value}" for key in _SHOWN if (value := record.get(key)) is not None]
+        words += [
+            f"{key}={value}"
+            for key in (*_SHOWN, *_SHOWN_IF_GIVEN)
+            if (value := record.get(key)) is not None
+        ]
         yield f"{case.name:{width}}  {case.problem.regime:13}  {' '.join(words)}"
 
 

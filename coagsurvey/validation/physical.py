@@ -39,7 +39,7 @@ def _golovin(run: Solution) -> Iterator[Check]:
         run.settings["density"],
     )
     number, mean = start["number"], 4 / 3 * math.pi * start["radius"] ** 3
-    growth = run.settings["params"]["coefficient"] * density * number * mean * run.t[-1]
+    growth = run.settings["params"]["coefficient"] * number * mean * run.t[-1]
     second = 2 * number * mean**2 * math.exp(2 * growth)
     yield Check(
         "golovin", "V_0 at 1 h", off(_volume_moment(run, 0), number * math.exp(-growth)), 1e-3

@@ -73,7 +73,7 @@ def test_a_failed_run_stops_no_other_and_is_tried_again(small_config, out):
 def test_an_exception_costs_one_run(out, monkeypatch):
     monkeypatch.setattr(task, "solve_case", lambda case: 1 / 0)
     case = case_from_keywords({"mu": 0, "nu": 0})
-    task.save(task.compute(case), Parts(out))
+    task.save(task.compute(task.Task(case)), Parts(out))
     gather(Parts(out))
     assert "ZeroDivisionError" in cli("status", out, status=1).stdout
 

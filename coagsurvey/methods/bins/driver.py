@@ -8,6 +8,7 @@ from coagsurvey.kernels.breaks import has_break
 from coagsurvey.methods.bins.numerics import BinsNumerics
 from coagsurvey.methods.bins.output import describe
 from coagsurvey.methods.bins.run import Run
+from coagsurvey.methods.bins.stage import GEL
 from coagsurvey.methods.bins.system import Rewrite, System
 from coagsurvey.methods.bins.tail import TailWatch
 from coagsurvey.methods.protocol import Outcome
@@ -51,8 +52,12 @@ def _follow_closed_system(run: Run) -> str:
     run.record()
     # From here on stability limits the step, and the tolerance only sets the level of the noise.
     system.control["rtol"] /= 100
+    if system.problem.reactive_gel:
+        _record_the_gel(run)
     if run.schedule.t_end is not None:
         return _go_past_full_grid(run, run.schedule.t_end)
+    if system.problem.reactive_gel:
+        return _go_until_absorbed(run)
     return _settle_tail(run) if regime == INSTANTANEOUS else stops.GRID_FULL
 
 
@@ -66,6 +71,28 @@ def _go_past_full_grid(run: Run, t_end: float) -> str:
     first_step = control["steps"]
     while not (reason := run.advance()):
         run.turn_stiff_if_slow(control["steps"] - first_step, t_end - control["t"])
+    return reason
+
+
+def _record_the_gel(run: Run) -> None:
+    """An output whenever gel / sol has grown by a factor, which is small about the half."""
+    control, state = run.system.control, run.system.work.state
+    total = state.sum()
+
+    def at_gel() -> str | None:
+        gel, sol = state[GEL], max(total - state[GEL], 1e-9 * total)
+        odds = max(gel / sol * (1.3 if 0.1 < gel / sol < 10 else 3), 1e-9)
+        control["until_gel"] = total * odds / (1 + odds) if odds < 1e8 else np.inf
+        return stops.ABSORBED if sol < _MOST_LOST * total and not run.schedule.t_end else None
+
+    run.at_gel = at_gel
+    at_gel()
+
+
+def _go_until_absorbed(run: Run) -> str:
+    first_step = run.system.control["steps"]
+    while not (reason := run.advance()):
+        run.turn_stiff_if_slow(run.system.control["steps"] - first_step, run.system.control["t"])
     return reason
 
 

@@ -27,14 +27,20 @@ class Jacobian:
         self._packed, self._used = Packed(self._at), 0
 
     def of_bins(self, count: int) -> tuple[Array, Array]:
-        """Among the first bins, and of the ledger by them, at the state last evaluated."""
+        """Among the first bins, and of the ledger by them, at the state last evaluated.
+
+        A gel that reacts is one more unknown, which follows the bins.
+        """
         matrix, used = self._at.matrix, self._used + 2
         matrix[:used, :used] = matrix[-LEDGER:, :used] = 0
-        self._used = count
+        matrix[:, self._system.grid.size + 1], self._used = 0, count
         self._derive_profile()
         for term in self._system.terms:
             if term.derive:
                 term.derive(self._packed)
+        if self._system.problem.reactive_gel:
+            unknowns = np.append(np.arange(count), self._system.grid.size)
+            return matrix[np.ix_(unknowns, unknowns + 1)], matrix[-LEDGER:, unknowns + 1]
         return matrix[:count, 1 : count + 1], matrix[-LEDGER:, 1 : count + 1]
 
     def _derive_profile(self) -> None:

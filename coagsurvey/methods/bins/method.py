@@ -17,7 +17,7 @@ _KEYS = (keys.BINS_PER_DECADE, keys.DECADES, keys.N_MIN, keys.STEPPER, keys.RTOL
 
 
 class BinsMethod:
-    traits = Traits("bins", "", _KEYS, order=2, jitter=0.1)
+    traits = Traits("bins", "", (*_KEYS, keys.GEL, keys.N0), order=2, jitter=0.1)
 
     def refusal(self, problem: Problem, schedule: Schedule) -> Refusal | None:
         return None
@@ -51,7 +51,7 @@ class BinsMethod:
             decades = min(decades, round(orderly) + 2.0)
         fineness = numerics.per_decade / 40
         cost = (decades + 2) * (decades + 8) * fineness * (1 + fineness) * (1 + fineness) / 14
-        if problem.is_open:
+        if problem.processes:
             cost *= 15
         elif problem.regime == INSTANTANEOUS:
             cost = 5 * cost + 250 * fineness * fineness
@@ -107,7 +107,9 @@ def _check_range(
             keys.DECADES,
             keys.MOMENTS,
         )
-    dense = scaling_mass != 1 or problem.is_open or getattr(numerics.stepper, "stiff", False)
+    dense = (
+        scaling_mass != 1 or bool(problem.processes) or getattr(numerics.stepper, "stiff", False)
+    )
     if size > (most := limits.BINS_DENSE if dense else limits.BINS):
         kind = " for an open or stiff run, or a kernel that is not homogeneous" * dense
         raise choice.error(

@@ -71,10 +71,8 @@ class BinsNumerics(NamedTuple):
 
 def read_numerics(choice: Choice, problem: Problem) -> BinsNumerics:
     runaway = problem.regime == INSTANTANEOUS
-    per_decade = choice.get(keys.BINS_PER_DECADE)
-    decades = choice.get(
-        keys.DECADES, _RUNAWAY_DECADES if runaway and problem.particles.modes else None
-    )
+    per_decade, n0 = choice.get(keys.BINS_PER_DECADE), _n0(problem)
+    decades = choice.get(keys.DECADES, _default_decades(problem))
     if decades > limits.DECADES or per_decade * (decades + 1) > limits.BINS:
         raise choice.error(
             f"{decades} decades at {per_decade} bins_per_decade is over the limit of "
@@ -82,7 +80,11 @@ def read_numerics(choice: Choice, problem: Problem) -> BinsNumerics:
             keys.DECADES,
             keys.BINS_PER_DECADE,
         )
-    n_min = choice.get(keys.N_MIN) if runaway else _n_min(choice, problem, decades)
+    n_min = (
+        choice.get(keys.N_MIN, n0 and min(1 / n0, 1e-2))
+        if runaway
+        else _n_min(choice, problem, decades)
+    )
     if (stepper := choice.get(keys.STEPPER)) == "paper":
         return BinsNumerics(per_decade, decades, n_min, PapersRule(choice.get(keys.DELTA_M)))
     depleting = problem.exponents.mu < 0 and not (
@@ -90,6 +92,17 @@ def read_numerics(choice: Choice, problem: Problem) -> BinsNumerics:
     )
     rtol = choice.get(keys.RTOL, RTOL_DEPLETING if depleting else None)
     return BinsNumerics(per_decade, decades, n_min, Adaptive(rtol, stepper == "stiff"))
+
+
+def _n0(problem: Problem) -> float | None:
+    return problem.reactive_gel.n0 if problem.reactive_gel else None
+
+
+def _default_decades(problem: Problem) -> int | None:
+    if n0 := _n0(problem):  # a particle that outgrows the grid is the runaway one
+        heaviest = 1 if problem.wants_fitted_grid else problem.start.masses[-1]
+        return max(round(math.log10(n0) / 2) - 1, 1) + int(math.log10(heaviest))
+    return _RUNAWAY_DECADES if problem.regime == INSTANTANEOUS and problem.particles.modes else None
 
 
 def _n_min(choice: Choice, problem: Problem, decades: int) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from coagsurvey.core import stops
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.regime import KEEPS_MASS
+from coagsurvey.methods.bins.growth import LOST, GrowthWatch
 from coagsurvey.methods.bins.outcome import Watch
 from coagsurvey.methods.bins.run import Run
 from coagsurvey.methods.bins.stage import FED, GEL, LEDGER, SUNK
@@ -24,7 +25,7 @@ def follow_open_system(run: Run) -> str:
     t_end, watch, verdict = run.schedule.t_end, None, None
     if t_end:
         run.add_times(t_end * np.arange(_EVEN_OUTPUTS) / _EVEN_OUTPUTS)
-    reason, next_output, first_step = None, 0.0, 0
+    reason, next_output, first_step, growth = None, 0.0, 0, GrowthWatch(run.system)
     while not reason:
         reason, control = run.advance(), run.system.control
         if control["t"] >= next_output:
@@ -41,6 +42,8 @@ def follow_open_system(run: Run) -> str:
             reason = _finish(run, watch, verdict)
         elif not (reason or t_end) and control["steps"] - first_step > _MOST_STEPS:
             reason = stops.UNDECIDED
+        if not (reason or verdict) and (verdict := growth.verdict()) and not t_end:
+            reason = verdict
         if t_end and not reason and _has_outgrown(run):
             reason = stops.OUTGROWN
     if reason == stops.T_END and not verdict:
@@ -56,7 +59,7 @@ def follow_open_system(run: Run) -> str:
 def _has_outgrown(run: Run) -> bool:
     """A flux through the grid is part of a fed system, and a gel of a gelling one."""
     state, no_gel = run.system.work.state, run.system.problem.regime in KEEPS_MASS
-    return no_gel and not state[FED] and bool(state[GEL] > 1e-3 * state[:SUNK].sum())
+    return no_gel and not state[FED] and bool(state[GEL] > LOST * state[:SUNK].sum())
 
 
 def _finish(run: Run, watch: Watch, verdict: str) -> str | None:

@@ -1,4 +1,4 @@
-"""Watches an open system for a steady state, a cycle, or growth without end."""
+"""Watches an open system for a steady state or a cycle."""
 
 import math
 from typing import NamedTuple
@@ -7,9 +7,8 @@ import numpy as np
 
 from coagsurvey.core import stops
 from coagsurvey.core.arrays import Array
-from coagsurvey.core.regime import KEEPS_MASS, ROUNDING
 from coagsurvey.methods.bins.linearised import Linearised
-from coagsurvey.methods.bins.stage import FED, GEL, LEDGER, SUNK
+from coagsurvey.methods.bins.stage import FED, LEDGER, SUNK
 from coagsurvey.methods.bins.stiff import CAREFUL, Rosenbrock
 from coagsurvey.methods.bins.system import System
 from coagsurvey.problem.processes import Sink, Source
@@ -17,7 +16,6 @@ from coagsurvey.problem.processes import Sink, Source
 _QUIET = 3e-2  # the change in one doubling of t, below which the steady state is looked for
 _STEADY = 1e-6  # the distance from it at which it is reached
 _DRAINED = 1e-12  # of the start's mass
-_LOST = 1e-3  # the share of the mass that shows, by leaving the grid, that growth has not stopped
 _REPEATS = 1e-3  # how closely the swings of a cycle must have converged
 _SMALLEST_SWING = 1e-3  # of ln M_2. Below it, the steps' errors could hide the trend.
 _STEPS_A_RADIAN = 2  # beside an unstable steady state, which longer steps would make stable
@@ -41,7 +39,7 @@ class Watch:
         self.limit: tuple[Array, float] | None = None
         self._before, self._lowest = self._signal(), math.inf
         self._mark_t, self._mark = system.control["t"], system.work.state.copy()
-        self._near, self._next_turn, self._opposition = False, 4, [0.0, 0.0]
+        self._next_turn = 4
         self._fixed: tuple[Array, complex] | None = None
 
     def verdict(self) -> str | None:
@@ -52,9 +50,7 @@ class Watch:
             and (found := self._of_cycle())
         ):
             return found
-        if self._system.control["t"] >= 2 * self._mark_t and (found := self._of_rest()):
-            return found
-        return self._of_growth()
+        return self._of_rest() if self._system.control["t"] >= 2 * self._mark_t else None
 
     def at_end(self) -> str | None:
         """For a run that t_end has stopped. It need only be steady to the tolerance."""
@@ -66,7 +62,7 @@ class Watch:
 
     def _of_rest(self) -> str | None:
         state = self._system.work.state
-        content, scale = state[:-LEDGER], self._stepper.scale(state)
+        content, scale = state[:-LEDGER], self._stepper.scale(state)[:-1]
         if content.sum() < _DRAINED * state[SUNK] and not state[FED]:
             return stops.DRAINED
         before = np.append(self._mark[:-LEDGER], np.zeros(state.size - self._mark.size))
@@ -178,36 +174,3 @@ class Watch:
                 self._next_turn = 2 * len(self.turns)
             system.evaluate(present)
         return self._fixed
-
-    def _of_growth(self) -> str | None:
-        system, (mu, nu, _) = self._system, self._problem.exponents
-        state, rates = system.work.state, system.work.rates
-        if system.control["last"] < system.grid.size:
-            if system.control["steps"] % 8 == 0:
-                self._opposition = [self._opposition[1], self._opposed()]
-            return None
-        if state[FED]:
-            # A flux through the grid is a steady state, unless heavy particles sweep up its source.
-            unbounded = self._problem.regime in KEEPS_MASS and nu - mu > 1 - ROUNDING
-            if not (unbounded and rates[GEL] > _LOST * rates[FED]):
-                return None
-        elif state[GEL] < _LOST * state[:-LEDGER].sum() or state[GEL] < _DRAINED * state[SUNK]:
-            return None
-        early, late = self._opposition
-        gaining = late > 1.02 * early or not early
-        return (
-            stops.BEYOND_GRID
-            if late and gaining and self._problem.regime in KEEPS_MASS
-            else stops.GROWING
-        )
-
-    def _opposed(self) -> float:
-        """The rate at which the processes take from M_2, over that at which it grows."""
-        system = self._system
-        flows, mass = system.stage.flows, system.grid.mass
-        flows.gain[:] = flows.loss[:] = 0
-        for term in system.process_terms:
-            if term.derive:
-                system.apply(term)
-        taken = mass @ (flows.loss - flows.gain)[: mass.size]
-        return float(taken) / max(abs(float(mass @ system.work.rates[:-LEDGER])), 1e-300)

@@ -4,7 +4,7 @@ import contextlib
 import functools
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 from coagsurvey.core import limits, stops
@@ -56,6 +56,7 @@ class Run:
         self.findings: Record = {}
         self.resources = contextlib.ExitStack()
         self.stiff: Rosenbrock | None = None
+        self.at_gel: Callable[[], str | None] = lambda: stops.OUTGROWN  # on passing `until_gel`
         self.times, self._recorded_step, self.every_step_from = schedule.stops, 0, math.inf
         self._next_log_m_star = system.control["log_m_star"] + OUTPUT_SPACING
         self._fewest = problem.start.moment(0) / 100  # that sets an output
@@ -107,8 +108,8 @@ class Run:
             return stops.STALLED
         if event != PAUSED or control["t"] > self.every_step_from:
             self.record()
-        if event == AT_GEL:
-            return stops.OUTGROWN
+        if event == AT_GEL and (reason := self.at_gel()):
+            return reason
         if event == AT_NUMBER:
             control["until_number"] *= _NUMBER_RATIO * (control["until_number"] > self._fewest)
         if event == AT_MASS:

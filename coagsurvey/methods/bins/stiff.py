@@ -9,9 +9,9 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
-from coagsurvey.core.arrays import Array
+from coagsurvey.core.arrays import Array, Indices
 from coagsurvey.methods.bins.linearised import Jacobian
-from coagsurvey.methods.bins.stage import FED, LEDGER
+from coagsurvey.methods.bins.stage import FED, GEL, LEDGER, SUNK
 from coagsurvey.methods.bins.state import AT_TIME, FLUSH, PAUSED, STALLED
 from coagsurvey.methods.bins.system import System
 
@@ -39,8 +39,7 @@ _C = (
         -6.058818238834054,
     ),
 )
-# A bin's error is weighed against its mass, or against this share of any of the first moments.
-_FLOOR = 1.0
+# A bin's error is weighed against its mass, or against its even share of any low moment.
 _JOINS = 1e-9  # the share of that at which a bin starts to react
 # How far the embedded estimate, which is of lower order, may pass rtol. On the way to an outcome
 # that is no cycle, only the end has to be precise.
@@ -58,7 +57,7 @@ class Rosenbrock:
         self._settle(system.work.state.copy())
 
     def scale(self, state: Array) -> Array:
-        """What each bin's error is weighed against."""
+        """What each bin's error is weighed against, and last the gel's."""
         system, content = self._system, np.maximum(state[:-LEDGER], 0)
         mass, h = system.grid.mass, system.grid.spacing
         # With nu > 1 a far thinner tail can matter.
@@ -66,7 +65,8 @@ class Rosenbrock:
         weights = (mass / mass[max(system.control["last"] - 1, 0)]) ** orders + 1e-290
         with np.errstate(over="ignore"):
             floor = ((weights * content).sum(axis=1, keepdims=True) / weights).min(axis=0)
-        return np.asarray(content + _FLOOR * h * np.minimum(floor, content.sum()) + FLUSH)
+        of_gel = abs(state[GEL]) + floor[-1] if system.problem.reactive_gel else state.max()
+        return np.asarray(np.append(content + h * np.minimum(floor, content.sum()), of_gel) + FLUSH)
 
     def step(self, until: float) -> int:
         """One accepted step, that goes no further than this time."""
@@ -76,12 +76,14 @@ class Rosenbrock:
         state, rates = system.work.state.copy(), system.work.rates.copy()
         count = min(control["last"] + system.grid.reach + 1, system.grid.size)
         scale, growth = self.scale(state), 4.0
-        matrices = self.jacobian.of_bins(count)
+        matrices, unknowns = self.jacobian.of_bins(count), np.arange(count)
+        if system.problem.reactive_gel:
+            unknowns = np.append(unknowns, system.grid.size)
         left = (until - control["t"]) - control["t_carry"]
         while 1e-290 < (dt := min(control["dt"], self.longest_step, left)) < 1e290:
             dt = left / 2 if dt < left < 1.3 * dt else dt
             with np.errstate(all="ignore"):  # whatever is not finite fails the test below
-                trial, estimate = self._try(state, rates, *matrices, scale[:count], dt)
+                trial, estimate = self._try(state, rates, *matrices, unknowns, scale[unknowns], dt)
                 error = self._error(state, trial, estimate, np.maximum(scale, self.scale(trial)))
             factor = min(max(0.85 * max(error, 1e-10) ** -0.25, 0.2), growth)
             if error <= 1:
@@ -95,13 +97,20 @@ class Rosenbrock:
         return STALLED
 
     def _try(
-        self, state: Array, rates: Array, bins: Array, ledger: Array, scale: Array, dt: float
+        self,
+        state: Array,
+        rates: Array,
+        bins: Array,
+        ledger: Array,
+        unknowns: Indices,
+        scale: Array,
+        dt: float,
     ) -> tuple[Array, Array]:
         """The state after a step, and the estimate of its error."""
         count, shift = scale.size, 1 / (_GAMMA * dt)
         # Its transpose is factorised, so that the pivots are chosen along the scaled rows.
         if self._memory.size < count**2:
-            self._memory = np.empty(self._grid.size**2)
+            self._memory = np.empty((self._grid.size + 1) ** 2)
         matrix = np.multiply(bins, -scale, out=self._memory[: count**2].reshape(count, count))
         matrix[np.diag_indices(count)] += shift * scale
         factors, pivots, _ = lapack.dgetrf(matrix.T, overwrite_a=True)
@@ -110,13 +119,14 @@ class Rosenbrock:
             if k:
                 trial = state + np.dot(a, stages[:k])
                 rates = self._system.evaluate(trial) + np.dot(c, stages[:k]) / dt
-            stages[k, :count] = scale * lapack.dgetrs(factors, pivots, rates[:count], trans=1)[0]
-            stages[k, -LEDGER:] = (rates[-LEDGER:] + ledger @ stages[k, :count]) / shift
+            change = scale * lapack.dgetrs(factors, pivots, rates[unknowns], trans=1)[0]
+            stages[k, -LEDGER:] = (rates[-LEDGER:] + ledger @ change) / shift
+            stages[k, unknowns] = change
         return trial + stages[5], stages[5]
 
     def _error(self, state: Array, trial: Array, estimate: Array, scale: Array) -> float:
         """Over the tolerance. A bin that goes negative is wrong by at least that much."""
-        wrong = np.maximum(np.abs(estimate), -trial)[:-LEDGER]
+        wrong = np.maximum(np.abs(estimate), -trial)[:SUNK]
         moved = abs(_balance(np.maximum(trial, 0) - state)) / max(trial.max(), FLUSH)
         error = max(float((wrong / scale).max()) / (self.leniency * self.rtol), moved / _MOST_MOVED)
         return error if math.isfinite(error + moved) else math.inf
@@ -132,10 +142,20 @@ class Rosenbrock:
         """Take the state, with the bins that matter to it active."""
         grid, control = self._system.grid, self._system.control
         content = state[:-LEDGER]
-        matters = content > np.maximum(control["n_min"] * grid.mass, _JOINS * self.scale(state))
+        matters = content > np.maximum(
+            control["n_min"] * grid.mass, _JOINS * self.scale(state)[:-1]
+        )
         front = np.flatnonzero(matters).max(initial=0) + 1
         # A step moves the front by several bins, which must be active before it gets there.
         front += 0 if control["runaway"] else grid.per_decade // 8
+        if (
+            self._system.problem.reactive_gel
+            and state[GEL]
+            and front < control["last"] - grid.per_decade
+        ):
+            # The gel has eaten the top of the spectrum, and takes the last trace of it.
+            state[GEL] += content[front:].sum()
+            content[front:], control["last"] = 0, front
         control["last"] = min(max(control["last"], front), grid.size)
         self._system.evaluate(state)
 

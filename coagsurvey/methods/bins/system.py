@@ -58,7 +58,7 @@ def prepare(problem: Problem, numerics: BinsNumerics) -> None:
     accretion = far.FAR_POWERS if is_sum_of_powers(problem.kernel.form) else far.FAR_TABLE
     routines = [ADVANCE, near.NEAR, accretion, profile]
     routines += [near.JUNCTION, near.LINEAR] if grid.linear else []
-    if problem.is_open:
+    if problem.processes:
         coarse = numerics._replace(per_decade=4)
         routines += [term.routine for term in _process_terms(problem, coarse, coarse.grid(problem))]
         routines += [jacobian.OF_NEAR, jacobian.OF_FAR]

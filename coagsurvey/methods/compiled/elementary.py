@@ -17,7 +17,7 @@ def _bitcast(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 
 @intrinsic
-def _to_bits(_context: Any, value: Any = None) -> Any:
+def to_bits(_context: Any, value: Any = None) -> Any:
     return types.int64(types.float64), _bitcast
 
 
@@ -39,7 +39,7 @@ def larger(a: float, b: float) -> float:
 @jit_inline
 def log(x: float) -> float:
     """ln x for a normal x > 0, to 1e-12: x = 2^k f with f near 1, and ln f = 2 artanh(u)."""
-    bits = _to_bits(x)
+    bits = to_bits(x)
     k = (bits - _ROOT_HALF_BITS) >> 52
     f = _from_bits(bits - (k << 52))
     u = (f - 1) / (f + 1)

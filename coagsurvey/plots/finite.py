@@ -1,0 +1,119 @@
+"""Figures of finite systems, and of the bins beside them."""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
+
+from coagsurvey.analysis.field import Row
+from coagsurvey.analysis.spectrum import spectrum
+from coagsurvey.core.arrays import Array
+from coagsurvey.core.solution import Solution
+from coagsurvey.core.words import in_name
+from coagsurvey.plots import style
+from coagsurvey.plots.style import Entry
+
+
+def by_kernel(row: Row) -> str:
+    """The part of a file's name that the runs of one kernel and t_end share."""
+    parts = [row["kernel"] * (row["kernel"] != "power")]
+    parts += [name + in_name(row[name]) for name in ("mu", "nu", "t_end") if row[name] is not None]
+    return "_".join(filter(None, [*parts, *(f"{k}{v}" for k, v in row["params"].items())]))
+
+
+def has_both(rows: list[Row]) -> bool:
+    return len({bool(row["realizations"]) for row in rows}) == 2
+
+
+def _label(row: Row) -> str:
+    size = f", $n_0$ = {row['n0']:.3g}" if row["n0"] else ""
+    return (
+        str(row["method"] if row["realizations"] else f"bins, {row['gel'] or 'inert'} gel") + size
+    )
+
+
+def largest_mass(figure: Figure, entries: list[Entry]) -> None:
+    (axes,), ends = style.panels(figure), []
+    for entry, shade in zip(entries, style.shades(len(entries)), strict=True):
+        run = entry.stored
+        assert run.largest is not None and run.largest_err is not None
+        share, error = np.array([run.largest, run.largest_err]) / (
+            entry.row["n0"] * run.moment(1)[0]
+        )
+        dash = "-" if entry.row["method"] == "montecarlo" else "--"
+        axes.plot(run.t, share, color=shade, linestyle=dash, label=_label(entry.row))
+        axes.fill_between(run.t, share - error, share + error, color=shade, alpha=0.3, linewidth=0)
+        ends.append(run.t[np.argmax(share >= 0.9 * share[-1])])
+    if max(ends) > 30 * min(ends):
+        axes.set(xscale="log", yscale="log")
+    else:
+        axes.set_xlim(0, min(1.3 * max(ends), axes.dataLim.x1))
+    y_label = "The heaviest particle's share of the mass"
+    style.finish(axes, "$t$" + " (s)" * bool(entries[0].row["units"]), y_label, entries[0].kernel)
+
+
+def _in_bins_of(finite: Solution, bins: Solution) -> Array:
+    """The bins' n at the end, averaged over each of the finite system's bins."""
+    assert finite.edges is not None
+    mass, n = spectrum(bins, -1)
+    inside = np.linspace(finite.edges[:-1], finite.edges[1:], 7)[1::2]
+    inside = np.where(finite.width > 1.5 * finite.width[0], inside, finite.mass)
+    logs = np.interp(np.log(inside), np.log(mass), np.log(n), np.nan, np.nan)
+    return np.asarray(np.exp(logs).mean(axis=0))
+
+
+def finite_spectrum(figure: Figure, entries: list[Entry]) -> None:
+    """At t_end. The ratio is to the bins with a reactive gel, if they are here."""
+    spectra, ratios = style.panels(figure, 2)
+    solved = [entry for entry in entries if not entry.row["realizations"]]
+    for entry, colour, dash in zip(entries, style.COLOURS, style.DASHES * 2, strict=False):
+        run, row = entry.stored, entry.row
+        if not row["realizations"]:
+            mass, n = spectrum(run, -1)
+            spectra.loglog(mass, n * mass**2, color=colour, linestyle=dash, label=_label(row))
+            continue
+        assert run.bin_number is not None
+        count = run.bin_number[-1] / run.moment(0)[0] * row["n0"] * row["realizations"]
+        seen, mass, n = count > 0, run.mass, run.n[-1]
+        spectra.loglog(mass[seen], (n * mass**2)[seen], ".", color=colour, label=_label(row))
+        bins = max(solved, key=lambda e: (e.row["gel"] == "reactive", e.row["n0"] == row["n0"]))
+        ratio, seen = n / _in_bins_of(run, bins.stored), count >= 10
+        bars = ratio[seen] / np.sqrt(count[seen])
+        ratios.errorbar(mass[seen], ratio[seen], bars, fmt=".", color=colour, linewidth=0.6)
+    top, units = spectra.dataLim.y1, bool(entries[0].row["units"])
+    reach = max(e.stored.mass[e.stored.n[-1] > 0][-1] for e in entries if e.row["realizations"])
+    spectra.set(ylim=(1e-9 * top, 5 * top), xlim=(entries[0].stored.mass[0] / 2, 3 * reach))
+    ratios.set_xscale("log")
+    style.reference_level(ratios, 1, "_")
+    title, x_label = (
+        f"{entries[0].kernel}, $t$ = {entries[0].row['t_end']:g}",
+        "$m$" + " (kg)" * units,
+    )
+    style.finish(spectra, x_label, "$m^2 n$", title)
+    style.finish(ratios, x_label, "Mean $n$ over that of the bins")
+
+
+def runaway_time(row: Row) -> tuple[str, float] | None:
+    """Which time a run gives, and for what number of particles."""
+    if row["t_half"] and row["n0"]:
+        return "t_half", row["n0"]
+    return ("t_crit", 1 / row["n_min"]) if row["t_crit"] and row["n_min"] else None
+
+
+def runaway_times(figure: Figure, entries: list[Entry]) -> None:
+    (axes,), series = style.panels(figure), defaultdict(list)
+    for row in (entry.row for entry in entries):
+        name, size = runaway_time(row) or ("", 0)
+        method = "bins, reactive gel" if row["gel"] == "reactive" else row["method"]
+        series[f"{name}, {method}"].append((math.log(size), row[name], row[f"{name}_err"]))
+    for (label, points), marker in zip(sorted(series.items()), "s^oD", strict=False):
+        x, y, bars = np.array(sorted(points)).T
+        axes.errorbar(x, y, bars, marker=marker, markersize=4, fillstyle="none", label=label)
+    axes.set(xscale="log", yscale="log")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7)))
+        axis.set_major_formatter(FormatStrFormatter("%g"))
+        axis.set_minor_formatter(NullFormatter())
+    style.finish(axes, r"$\ln n_0$, or $\ln(1/n_\mathrm{min})$", "$t$", entries[0].kernel)
