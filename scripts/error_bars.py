@@ -147,8 +147,57 @@ def at_t_end(draw: random.Random) -> list[Miss]:
     return misses(analyze(solve(**settings)), reference(settings, 2), "M0 M2", settings)
 
 
+def aerosols(draw: random.Random) -> list[Miss]:
+    modes = [
+        {
+            "lognormal": {
+                "number": f"{10 ** draw.uniform(4, 6):.3g} /cm^3",
+                "median_diameter": f"{10 ** draw.uniform(0.7, 2.7):.3g} nm",
+                "gsd": round(draw.uniform(1.15, 2), 2),
+            }
+        }
+        for _ in range(draw.randint(1, 2))
+    ]
+    settings = {"kernel": "fuchs", "params": {"temperature": "290 K", "pressure": "1 atm"}}
+    settings |= {"initial": modes, "t_end": f"{10 ** draw.uniform(1, 2.5):.3g} h"}
+    truth = analyze(solve(**settings, bins_per_decade=100, rtol=1e-6))
+    settings["bins_per_decade"] = draw.choice([14, 20, 40])
+    names = "number mass geometric_mean_diameter gsd halving_time M2"
+    return misses(analyze(solve(**settings)), truth, names, settings)
+
+
+def steady(draw: random.Random) -> list[Miss]:
+    mu = round(draw.uniform(-0.4, 0.4), 2)
+    settings = {"mu": mu, "nu": round(mu + draw.uniform(0, 0.6), 2), "initial": "none"}
+    settings |= {"source": round(10 ** draw.uniform(-1, 1), 2), "decades": draw.choice([10, 14])}
+    row = analyze(solve(**settings, bins_per_decade=draw.choice([20, 30])))
+    return misses(row, predicted(row), "steady_slope steady_amplitude", settings)
+
+
+def cycles(draw: random.Random) -> list[Miss]:
+    a, cut = round(draw.uniform(1.2, 1.5), 2), round(draw.uniform(200, 600))
+    settings = {"mu": -a, "nu": a, "source": 1, "initial": "none", "decades": 4}
+    settings |= {"sink": f"(i / {cut})^6"}
+    row, truth = (analyze(solve(**settings, bins_per_decade=bins)) for bins in (20, 50))
+    return misses(row, truth, "period", settings)
+
+
+def finite(draw: random.Random) -> list[Miss]:
+    nu = draw.choice([0.5, 1, 1, 1.5, 2, 2.5])
+    settings = {"mu": round(draw.uniform(0, min(nu, 0.7)), 2), "nu": nu, "seed": draw.randrange(999)}
+    method = draw.choice(["montecarlo", "leaping"])
+    (_, row), (_, truth) = (
+        analyze_solutions(solve(**settings, **own, n0=n0) for n0 in (300, 3000))
+        for own in (
+            {"method": method, "realizations": 40},
+            {"method": "montecarlo", "realizations": 600},
+        )
+    )
+    return misses(row, truth, "t_half t_half_exponent t_merged", settings | {"method": method})
+
+
 KINDS = {starts: 200, gelling: 40, past_gelation: 8, orderly: 48, borderline: 15, runaway: 14}
-KINDS |= {at_t_end: 60}
+KINDS |= {at_t_end: 60, aerosols: 16, steady: 12, cycles: 4, finite: 20}
 
 
 def trial(task: tuple[Any, str]) -> list[Miss]:

@@ -5,12 +5,13 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import NamedTuple
 
 for _library in ("OMP", "OPENBLAS", "MKL"):  # as the command line does, before NumPy is imported
     os.environ[f"{_library}_NUM_THREADS"] = "1"
 
-COAGSURVEY = [sys.executable, "-m", "coagsurvey"]
+COAGSURVEY = [sys.executable, "-P", "-m", "coagsurvey"]
 # A child starts with its parent's peak memory on record, so a small process launches the command.
 _LAUNCHER = """
 import resource, subprocess, sys, time
@@ -50,3 +51,15 @@ def report(label: str, value: str, target: str = "", met: bool = True) -> bool:
     verdict = f"{target:>14}  {'met' if met else 'MISSED'}" if target else ""
     print(f"{label:58}{value:>22}{verdict}", flush=True)
     return met
+
+
+def in_turns(*calls: Callable[[], object], rounds: int) -> list[float]:
+    """The least CPU time of each call, so that all are compared at the machine's best speed."""
+    times = [[cpu_seconds(call, repeats=1) for call in calls] for _ in range(rounds)]
+    return [min(each) for each in zip(*times, strict=True)]
+
+
+def survey_cost(config: Path, folder: Path, *options: object, **variables: str) -> Cost:
+    """Of solving a config afresh, into out.h5."""
+    (folder / "out.h5").unlink(missing_ok=True)
+    return command_cost("run", config, "-o", folder / "out.h5", *options, **variables)

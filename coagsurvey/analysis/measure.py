@@ -22,7 +22,7 @@ from coagsurvey.methods.outdated import ADVICE, Flaw, flaw_of
 
 _SAFETY = 1.25  # on the grid's share, as the order is not exact
 _SCALING_ROOM = 1e6  # how far m_* must be above the mass at which a kernel turns homogeneous
-# Over the tolerance squared. Where the outputs set the leaps, a run and its check take the same ones.
+# Over the tolerance squared. Where outputs set the leaps, a run and its check take the same ones.
 _LEAP_BIAS = 0.1
 _FINEST = 1e-7  # no more digits are claimed than have been checked against independent values
 

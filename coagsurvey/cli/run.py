@@ -1,5 +1,6 @@
 """The commands that compute: run and validate, and example and schema, which help with a config."""
 
+import gc
 import json
 import logging
 import re
@@ -77,7 +78,8 @@ def run(
         console.log.setLevel(logging.WARNING)
     if scheduler is not None and not scheduler.strip():
         raise InputError("--scheduler needs an address, such as tcp://HOST:8786")
-    cases = read_config(config, assignments)
+    cases = read_config(config, assignments, console.checking)
+    gc.freeze()  # the cases stay to the end, so the collector need not look at them
     if _OTHER_FORMATS.fullmatch(output.suffix.lower()):
         console.log.warning(
             "%s will be an HDF5 file, whatever its name. Give -o a name that ends in .h5; "
@@ -88,8 +90,7 @@ def run(
         from coagsurvey.tables.listings import case_lines
 
         listed = schedule.shard(cases, *shard) if shard else cases
-        for line in case_lines(listed):
-            print(line)
+        sys.stdout.writelines(f"{line}\n" for line in case_lines(listed))
         console.log.info("%d run%s", len(listed), "" if len(listed) == 1 else "s")
         return
     from coagsurvey.runner.survey import Options, run_survey

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from coagsurvey.config.blocks import read_block, read_survey
-from coagsurvey.config.expand import expand
+from coagsurvey.config.expand import Progress, expand
 from coagsurvey.config.overrides import Overrides, read_overrides
 from coagsurvey.core.errors import InputError
 from coagsurvey.methods.case import Case
@@ -16,10 +16,12 @@ from coagsurvey.settings.text import read_text
 _log = logging.getLogger(__name__)
 
 
-def read_config(path: Path, assignments: Sequence[str] = ()) -> list[Case]:
+def read_config(
+    path: Path, assignments: Sequence[str] = (), progress: Progress | None = None
+) -> list[Case]:
     """The distinct runs of a config file, with each KEY=VALUE assignment winning over it."""
     blocks = read_survey(parse_yaml(read_text(path), str(path), folder=path.parent))
-    cases, notices = expand(blocks, read_overrides(assignments), str(path))
+    cases, notices = expand(blocks, read_overrides(assignments), str(path), progress)
     for notice in notices:
         _log.warning("%s", notice)
     return cases

@@ -1,10 +1,15 @@
 """Multiplies out the axes of each block, and drops the duplicates."""
 
+import contextlib
+import gc
 import itertools
 import math
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 from coagsurvey.config.overrides import Overrides
 from coagsurvey.config.resolve import resolve
+from coagsurvey.config.siblings import Siblings
 from coagsurvey.core import limits
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.regime import equal
@@ -14,10 +19,14 @@ from coagsurvey.settings import keys
 from coagsurvey.settings.choice import Block, Choice, Reading, Setting
 from coagsurvey.settings.key import Naming
 
+Progress = Callable[[Iterable[Case], int], Iterable[Case]]
+_FEW = 20
 _HAIR = 2e-3  # as far as rounding two fractions to three decimals can move their sum
 
 
-def expand(blocks: list[Block], overrides: Overrides, source: str) -> tuple[list[Case], list[str]]:
+def expand(
+    blocks: list[Block], overrides: Overrides, source: str, progress: Progress | None = None
+) -> tuple[list[Case], list[str]]:
     """The cases, and the warnings about them."""
     merged = [overrides.applied_to(block) for block in blocks]
     count = sum(math.prod(len(setting.items) for setting in block.values()) for block in merged)
@@ -28,9 +37,11 @@ def expand(blocks: list[Block], overrides: Overrides, source: str) -> tuple[list
             _ = setting.values  # a mistyped value is refused even where --set hides it
     cases: dict[str, Case] = {}
     reading = Reading(source)
-    for block in merged:
-        for combination in itertools.product(*(setting.values for setting in block.values())):
-            case = resolve(Choice(block, dict(zip(block, combination, strict=True)), reading))
+    found: Iterable[Case] = itertools.chain.from_iterable(
+        _cases(block, reading) for block in merged
+    )
+    with _no_collections():
+        for case in progress(found, count) if progress and count > _FEW else found:
             if cases.setdefault(case.name, case).schedule.max_seconds < case.schedule.max_seconds:
                 cases[case.name] = case
     notices = list(reading.notices.values())
@@ -40,6 +51,45 @@ def expand(blocks: list[Block], overrides: Overrides, source: str) -> tuple[list
             users = [block for block in merged if setting in block.values()]
             notices.append(_unused(setting, users, keys.KERNEL.name in overrides.settings))
     return list(cases.values()), [*dict.fromkeys(notices)] + _rounding_notices(list(cases.values()))
+
+
+@contextlib.contextmanager
+def _no_collections() -> Iterator[None]:
+    """The collector would go through all the cases again and again, and find nothing."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def _cases(block: Block, reading: Reading) -> Iterator[Case]:
+    combinations = itertools.product(*(setting.values for setting in block.values()))
+    names = list(block)
+    if not {"mu", "nu"} <= {*names} or len(block["mu"].values) * len(block["nu"].values) < _FEW:
+        for values in combinations:
+            yield resolve(Choice(block, dict(zip(names, values, strict=True)), reading))
+        return
+    rest = {name: setting.values for name, setting in block.items() if name not in ("mu", "nu")}
+    families = [
+        Siblings(block, dict(zip(rest, values, strict=True)), reading)
+        for values in itertools.product(*rest.values())
+    ]
+    # In the order of the combinations. A family's index is the sum of its places.
+    axes: list[list[Any]] = []
+    stride = len(families)
+    for name in names:
+        stride //= len(rest[name]) if name in rest else 1
+        axes.append(
+            [k * stride for k in range(len(rest[name]))]
+            if name in rest
+            else [0] * len(block[name].values)
+        )
+    mu, nu = names.index("mu"), names.index("nu")
+    for values, places in zip(combinations, itertools.product(*axes), strict=True):
+        yield families[sum(places)].case(values[mu], values[nu])
 
 
 def _unused(setting: Setting, blocks: list[Block], kernel_overridden: bool) -> str:
@@ -64,7 +114,8 @@ def _unused(setting: Setting, blocks: list[Block], kernel_overridden: bool) -> s
 def _rounding_notices(cases: list[Case]) -> list[str]:
     near = {
         (mu, nu): (name, value, exponents.regime)
-        for exponents in {case.problem.exponents: None for case in cases}
+        for exponents in (case.problem.exponents for case in cases)
+        if abs(exponents.nu - 1) < _HAIR or abs(exponents.mu + exponents.nu - 1) < _HAIR
         for mu, nu in [exponents[:2]]
         for name, value in (("lambda", mu + nu), ("nu", nu))
         if abs(value - 1) < _HAIR and not equal(value, 1)

@@ -57,7 +57,7 @@ class Grid:
     @property
     def room(self) -> int:
         """The length of a working array: enough for any offset or vector beyond the last bin."""
-        return self.size + int(np.log(self.per_decade) / self.spacing) + 32
+        return self.size + int(np.log(self.per_decade) / self.spacing) + 64
 
     @cached_property
     def edges(self) -> Array:

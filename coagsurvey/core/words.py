@@ -12,9 +12,14 @@ def as_fraction(value: float | None) -> str:
     """'1/3' for a simple fraction, and a short decimal for anything else."""
     if value is None or math.isnan(value):
         return "?"
-    fraction = Fraction(value).limit_denominator(60)
-    if abs(fraction - value) < 1e-12 and fraction.denominator not in (5, 10, 20, 25, 40, 50):
-        return str(fraction)
+    before, denominator, rest = 0, 1, value % 1
+    while denominator <= 60:  # along the continued fraction
+        if abs(value - (top := round(value * denominator)) / denominator) < 1e-12:
+            if denominator in (5, 10, 20, 25, 40, 50):
+                break
+            return str(Fraction(top, denominator))
+        whole, rest = divmod(1 / max(rest, 1e-9), 1)
+        before, denominator = denominator, int(whole) * denominator + before
     return f"{value:.6g}"
 
 

@@ -42,7 +42,7 @@ def largest_mass(figure: Figure, entries: list[Entry]) -> None:
         share, error = np.array([run.largest, run.largest_err]) / (
             entry.row["n0"] * run.moment(1)[0]
         )
-        dash = "-" if entry.row["method"] == "montecarlo" else "--"
+        dash = "--" if "leap_tolerance" in run.settings else "-"
         axes.plot(run.t, share, color=shade, linestyle=dash, label=_label(entry.row))
         axes.fill_between(run.t, share - error, share + error, color=shade, alpha=0.3, linewidth=0)
         ends.append(run.t[np.argmax(share >= 0.9 * share[-1])])

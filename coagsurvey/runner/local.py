@@ -13,6 +13,7 @@ from typing import Any
 
 from coagsurvey.core.errors import InputError
 from coagsurvey.methods.case import Case
+from coagsurvey.methods.compiled import SPARE_CORES
 from coagsurvey.runner.task import Report, Task, compute, save
 from coagsurvey.store.parts import Parts
 
@@ -20,15 +21,16 @@ from coagsurvey.store.parts import Parts
 _CONTEXT: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
 
 
-def prepare(cases: list[Case]) -> None:
+def prepare(cases: list[Case], jobs: int) -> None:
     """Compile once, here. In a thread, since the compiler would keep a signal waiting."""
     kinds = {(case.method, case.problem.kind): case for case in cases}
-    thread = threading.Thread(target=_try_to_prepare, args=(kinds.values(),), daemon=True)
+    thread = threading.Thread(target=_try_to_prepare, args=(kinds.values(), jobs), daemon=True)
     thread.start()
     thread.join()
 
 
-def _try_to_prepare(cases: Iterable[Case]) -> None:
+def _try_to_prepare(cases: Iterable[Case], jobs: int) -> None:
+    SPARE_CORES.set(jobs - 1 if sys.platform == "linux" else 0)
     for case in cases:
         with contextlib.suppress(Exception):  # the runs will meet the same error, and report it
             case.method.prepare(case.problem, case.numerics)

@@ -70,7 +70,7 @@ def _solve(
     if isinstance(workers, str):
         reports = cluster.run_on_cluster(pieces.tasks, parts, workers)
     else:
-        local.prepare(cases)
+        local.prepare(cases, workers)
         reports = local.run_locally(pieces.tasks, parts, workers)
     for report in pieces.whole(progress(reports, len(pieces.tasks))):
         summary.solved += report.failure is None

@@ -16,17 +16,17 @@ _SHOWN_IF_GIVEN = ("n0", "gel", "sink", "breakage", "shattering")
 
 def case_lines(cases: list[Case]) -> Iterator[str]:
     width = max((len(case.name) for case in cases), default=0)
-    for case in cases:
-        record = case.record
-        words = [f"mu={as_fraction(record['mu'])}", f"nu={as_fraction(record['nu'])}"]
-        if record["kernel"] != "power":
-            words.append(f"kernel={kernel_label(record['kernel'], record['params'])}")
-        words += [
-            f"{key}={value}"
-            for key in (*_SHOWN, *_SHOWN_IF_GIVEN)
-            if (value := record.get(key)) is not None
-        ]
-        yield f"{case.name:{width}}  {case.problem.regime:13}  {' '.join(words)}"
+    last, rest = None, ""
+    for name, problem, _, numerics, schedule, record in cases:
+        # In a sweep of (mu, nu), most runs share these very objects, and so the rest of the line.
+        if not (last and last[0] is numerics and last[1] is schedule):
+            words = [f"kernel={kernel_label(record['kernel'], record['params'])}"]
+            words *= record["kernel"] != "power"
+            shown = (key for key in (*_SHOWN, *_SHOWN_IF_GIVEN) if record.get(key) is not None)
+            words += [f"{key}={record[key]}" for key in shown]
+            last, rest = (numerics, schedule), " ".join(words)
+        mu, nu = as_fraction(record["mu"]), as_fraction(record["nu"])
+        yield f"{name.ljust(width)}  {problem.exponents.regime:13}  mu={mu} nu={nu} {rest}"
 
 
 def status_lines(survey: "Survey", with_done: bool = True) -> Iterator[str]:

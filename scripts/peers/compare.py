@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import matplotlib
-from environment import prepare
+from environment import ROOT, prepare
 from matplotlib.figure import Figure
 from measuring import cpu_seconds, report
 
@@ -45,11 +45,11 @@ def our_points(method: str) -> Iterator[Point]:
         for grid in grids if method == "bins" else [{}]:
             case = case_from_keywords(common | grid)
             error = abs(solve_case(case).moment(2)[-1] / problem.second_moment - 1)
-            setting = f"{case.bins_per_decade} bins a decade" if grid else method
+            setting = f"{grid['bins_per_decade']} bins a decade" if grid else method
             yield Point(name, setting, error, cpu_seconds(solve_case, case))
 
 
-def compare_with_peers(plot: Path) -> None:
+def measure(_folder: Path) -> None:
     python = prepare(*VERSIONS.values(), folder=".venv-peers")
     points = {f"coagsurvey, {method}": list(our_points(method)) for method in ("bins", "laplace")}
     ours = [point for series in points.values() for point in series]
@@ -60,7 +60,7 @@ def compare_with_peers(plot: Path) -> None:
             # Its best, and its finest setting if that is no better.
             for best in dict.fromkeys([min(mine, key=lambda point: point.error), mine[-1]]):
                 _report_match(peer, best, ours)
-    draw(points, plot)
+    draw(points, ROOT / "figures/work-precision.png")
 
 
 def _report_match(peer: str, best: Point, ours: list[Point]) -> None:

@@ -1,3 +1,4 @@
+import itertools
 from fractions import Fraction
 
 import numpy as np
@@ -113,3 +114,14 @@ def test_any_range_includes_both_ends(tmp_path_factory, low, step, count):
     assert [c.record["nu"] for c in read_config(path)] == [
         float(low + k * step) for k in range(count + 1)
     ]
+
+
+def test_a_large_sweep_gives_the_runs_that_each_would_be_alone(tmp_path):
+    sizes = {"mu": [1.5, -1, -0.25, 0, 0.5, 0.75], "nu": [2, 1, 0.25, 0.5, -0.5]}
+    axes = {"decades": [3, 25], **sizes, "initial": [{1: 1}, {1: 1, 3: 1e-5}], "times": [[1, 2]]}
+    (path := tmp_path / "sweep.yaml").write_text(str(axes | {"times": [1, 2]}))
+    alone = [
+        case_from_keywords(dict(zip(axes, values, strict=True)))
+        for values in itertools.product(*axes.values())
+    ]
+    assert read_config(path) == list({case.name: case for case in alone}.values())

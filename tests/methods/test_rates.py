@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from coagsurvey.config import case_from_keywords
+from coagsurvey.methods.bins.merging import tables
 from coagsurvey.methods.bins.merging.plain import plain_terms
 from coagsurvey.methods.bins.stage import LEDGER
 from coagsurvey.methods.bins.system import System
@@ -92,3 +93,29 @@ def test_a_new_formula_needs_no_new_compilation(monkeypatch):
     system_of(kernel="sqrt(i + j)", decades=2)
     monkeypatch.setattr(cache, "load_or_compile", None)
     assert system_of(kernel="1 + tanh(i*j/50)", decades=2).work.rates[0] < 0
+
+
+@pytest.mark.parametrize(("mu", "nu", "decades"), [(2 / 3, 1, 16), (1 / 3, 2, 6)])
+def test_holding_the_slow_pairs_changes_next_to_nothing(mu, nu, decades):
+    def never_held(terms):
+        return [term._replace(is_near=False) for term in terms]
+
+    systems = [system_of(rewrite, mu=mu, nu=nu, decades=decades) for rewrite in (list, never_held)]
+    for system in systems:
+        while system.control["last"] < system.grid.size - 40:
+            system.advance(math.inf, math.inf, system.grid.size - 40)
+    held, exact = systems
+    assert held.control["live_from"] > 100
+    assert held.control["t"] == pytest.approx(exact.control["t"], rel=1e-5)
+    assert held.work.state[:40] == pytest.approx(exact.work.state[:40], rel=1e-4)
+    assert held.work.state.sum() == pytest.approx(1, abs=1e-14)
+
+
+@pytest.mark.parametrize("kernel", ["1 + (i*j)^0.4", "(i + j)^0.7 * (2 + tanh(log(i*j) / 9 - 2))"])
+def test_panels_and_shared_tables_equal_whole_tables(kernel, monkeypatch):
+    found, gross = rates(fast := system_of(kernel=kernel, decades=22), 3, 900)
+    assert fast.terms[-1].routine.name == "far-panels"
+    monkeypatch.setattr(tables, "takes_panels", lambda grid: False)
+    monkeypatch.setattr(tables, "_SAME_SHAPE", 0)
+    expected, _ = rates(system_of(kernel=kernel, decades=22), 3, 900)
+    assert 0 < (np.abs(found - expected) / gross).max() < 2e-5

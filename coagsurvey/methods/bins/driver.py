@@ -16,6 +16,7 @@ from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import Schedule
 
 _LONGEST_WAIT = 300  # for a tail to settle, in steps for each bin of a decade
+_FINE = 20  # bins a decade, from which sums over n are as good as the run
 _MOST_LOST = 1e-3  # the share of the mass that may leave the grid, with a kernel that has no gel
 
 
@@ -38,7 +39,9 @@ def integrate(
     grid, steps = run.system.grid, int(run.system.control["steps"])
     # Where a kernel's jump falls within a bin changes with the grid, so the errors are irregular.
     accuracy = {"order_of_error": 1} if has_break(problem.kernel, grid) else {}
-    arrays = describe(grid, run.snapshots, schedule.orders, problem.is_open) | run.arrays
+    monomers = problem.start.masses == [1] and not (problem.wants_fitted_grid or problem.processes)
+    lean = monomers and not (schedule.t_end or schedule.times) and grid.per_decade >= _FINE
+    arrays = describe(grid, run.snapshots, schedule.orders, problem.is_open, lean) | run.arrays
     return Outcome(arrays, reason, steps, {"spacing": grid.spacing} | accuracy | run.findings)
 
 

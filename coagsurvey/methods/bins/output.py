@@ -40,50 +40,70 @@ def bin_numbers(grid: Grid, snapshot: Snapshot) -> Array:
 
 
 def describe(
-    grid: Grid, snapshots: list[Snapshot], orders: tuple[float, ...], is_open: bool = False
+    grid: Grid,
+    snapshots: list[Snapshot],
+    orders: tuple[float, ...],
+    is_open: bool = False,
+    lean: bool = False,
 ) -> dict[str, Array]:
-    """The arrays of a Solution. Each bin's power law is integrated, and read at the centre."""
+    """The arrays of a Solution. Each bin's power law is integrated, and read at the centre.
+
+    `lean` is for a scaling run from monomers, which has hundreds of smooth spectra. Its n is
+    rounded to a part in two million, and stands for the bins' numbers and masses too.
+    """
     snapshots = [snapshot.on(grid) for snapshot in snapshots]
     linear, h, order = grid.linear, grid.spacing, np.array(orders)
     top = grid.edges[linear + 1 : grid.size + 1]
     centre = np.log(grid.mass[-1] / top[-1]) / h
     weights = np.concatenate([grid.mass[:linear], top]) ** (order[:, None] - 1)
-    n, number, in_bins = np.zeros((3, len(snapshots), grid.size))
+    n, number = np.zeros((2, len(snapshots), grid.size))
+    in_bins, per_mass = (
+        np.array([each.state[:-LEDGER] for each in snapshots]),
+        1 / (grid.mass * grid.width),
+    )
     moments = np.empty((len(snapshots), order.size))
     for first in range(0, len(snapshots), _ROWS_AT_ONCE):
         rows = slice(first, first + _ROWS_AT_ONCE)
-        in_bins[rows] = [snapshot.state[:-LEDGER] for snapshot in snapshots[rows]]
         end = max(int(np.flatnonzero(in_bins[rows].any(axis=0)).max(initial=0)) + 1, linear)
         content = in_bins[rows, :end]
         tilt = np.array([snapshot.tilt[linear:end] for snapshot in snapshots[rows]])
         mean = _mean_exponential(tilt)
-        n[rows, :end] = content / (grid.mass * grid.width)[:end]
+        n[rows, :end] = content * per_mass[:end]
         central = np.exp(tilt * centre) * (grid.width[-1] / (grid.mass[-1] * h)) / mean
-        n[rows, linear:end] *= np.where(_is_rough(tilt, content[:, linear:], h), 1, central)
+        if not lean:
+            central[_is_rough(tilt, content[:, linear:], h)] = 1
+        n[rows, linear:end] *= central
         for column, power in enumerate(order - 1):
             shares = weights[column, :end] * content
             if power:
                 shares[:, linear:] *= _mean_exponential(tilt + power * h) / mean
             moments[rows, column] = shares.sum(axis=1)
-            if power == -1:
+            if power == -1 and not lean:
                 number[rows, :end] = shares
     second, third = (moments[:, orders.index(order)] for order in (2, 3))
     ledger = {"sink_mass": SUNK, "source_mass": FED} if is_open else {}
-    return {name: np.array([each.state[k] for each in snapshots]) for name, k in ledger.items()} | {
+    arrays = {name: np.array([each.state[k] for each in snapshots]) for name, k in ledger.items()}
+    arrays |= {"n": _rounded(n)} if lean else {"n": n, "bin_number": number, "bin_mass": in_bins}
+    return arrays | {
         "t": np.array([snapshot.t for snapshot in snapshots]),
         "mass": grid.mass,
         "width": grid.width,
         "edges": grid.edges[: grid.size + 1],
         "order": order,
-        "n": n,
-        "bin_number": number,
-        "bin_mass": in_bins,
         "m_star": np.divide(third, second, out=np.zeros(second.size), where=second > 0),
         "m_star_rate": np.array([snapshot.m_star_rate for snapshot in snapshots]),
         "moments": moments,
         "gel_mass": np.array([snapshot.state[GEL] for snapshot in snapshots]),
         "m_front": grid.mass[[snapshot.last - 1 for snapshot in snapshots]],
     }
+
+
+def _rounded(values: Array) -> Array:
+    """In place. The lower half of each number is then zero, and takes no room on disk."""
+    bits = values.view(np.int64)
+    bits += 1 << 31
+    bits &= -1 << 32
+    return values
 
 
 def _is_rough(tilt: Array, content: Array, h: float) -> Mask:
@@ -95,5 +115,5 @@ def _is_rough(tilt: Array, content: Array, h: float) -> Mask:
 
 def _mean_exponential(slope: Array) -> Array:
     """The mean of exp(slope u) over -1 < u < 0."""
-    safe = np.where(slope == 0, 1e-300, slope)
-    return -np.expm1(-safe) / safe
+    safe = 1e-300 - slope
+    return np.asarray(np.expm1(safe) / safe)

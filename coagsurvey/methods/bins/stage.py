@@ -56,7 +56,9 @@ class Flows(NamedTuple):
 class Stage(NamedTuple):
     bins: Bins
     state: Array  # (bin + LEDGER): the state at which the rates are wanted
-    active: Indices  # (2): the bins from active[0] up to active[1] react
+    # (4): the bins from active[0] up to active[1] react. A near term takes the pairs whose heavier
+    # bin is from active[2] up to active[3], with those of a linear bin counted under bin 0.
+    active: Indices
     profile: Profile
     flows: Flows
 
@@ -77,6 +79,7 @@ class Term(NamedTuple):
     routine: Routine
     data: tuple[Any, ...]
     derive: Callable[[Packed[Derivatives]], object] | None = None  # adds its part of the Jacobian
+    is_near: bool = False  # it joins only bins of like mass; such terms come next after the first
 
 
 def empty_stage(grid: Grid) -> Stage:
@@ -97,4 +100,4 @@ def empty_stage(grid: Grid) -> Stage:
     )
     profile = Profile(*padded(len(Profile._fields), grid.room))
     state = padded(grid.size + LEDGER)[: grid.size + LEDGER]
-    return Stage(bins, state, np.zeros(2, np.int64), profile, flows)
+    return Stage(bins, state, np.zeros(4, np.int64), profile, flows)

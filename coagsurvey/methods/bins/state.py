@@ -1,10 +1,10 @@
 """What the stepper carries from one call to the next."""
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from coagsurvey.core.arrays import Array, IndexMatrix
+from coagsurvey.core.arrays import Array, IndexMatrix, Matrix
 from coagsurvey.methods.compiled.lanes import padded
 
 # Why `advance` returned.
@@ -39,6 +39,11 @@ CONTROL = np.dtype(
         ("m_star_rate", "f8"),
         ("first", "i8"),
         ("last", "i8"),
+        ("renew", "?"),  # this evaluation is at the end of a step, and not at one of its stages
+        ("live_from", "i8"),  # the near pairs of the other bins are held over this step
+        ("live_to", "i8"),
+        ("next_from", "i8"),  # and the same for the next one
+        ("next_to", "i8"),
         ("steps", "i8"),
     ],
     align=True,
@@ -56,10 +61,18 @@ class Work(NamedTuple):
     trial_rates: Array  # at the stage's state
     stage_rates: Array
     change: Array
-    terms: IndexMatrix  # (term, 2): the addresses of its routine and its data
+    evaluate: int  # the addresses of evaluation.py's routines
+    choose_live: int
+    held: Matrix  # (4, bin): the held pairs' gain, spill and loss, and all near pairs' traffic
+    terms: IndexMatrix  # (term, 3): the addresses of its routine and its data, and `is_near`
     controls: Annotated[Array, CONTROL]  # (1)
 
 
-def empty_work(length: int, terms: IndexMatrix) -> Work:
-    arrays = {name: padded(length)[:length] for name in Work._fields[:-2]}
-    return Work(**arrays, terms=terms, controls=np.zeros(1, CONTROL))
+def empty_work(length: int, room: int, terms: IndexMatrix, *routines: int) -> Work:
+    state, carry, rates, trial, stage, change = (padded(length)[:length] for _ in range(6))
+    evaluate, choose_live = routines
+    held = padded(4, room)
+    controls: Any = np.zeros(1, CONTROL)
+    return Work(
+        state, carry, rates, trial, stage, change, evaluate, choose_live, held, terms, controls
+    )

@@ -5,22 +5,34 @@ from typing import Any
 
 import numpy as np
 
+from coagsurvey.core.arrays import Array
 from coagsurvey.methods.bins.stage import Stage
 from coagsurvey.methods.bins.state import AT_TIME, FLUSH, PAUSED, Work
 from coagsurvey.methods.compiled.elementary import larger, smaller
 from coagsurvey.methods.compiled.jit import jit, jit_reduction
+from coagsurvey.methods.compiled.routine import unpack
 
 _STEEP = 3.0  # the logarithmic slope from which a flank's tolerance widens
 _MAX_SLACK_RUNAWAY = 5.0  # with nu > 1, t_crit is decided at the very front
 
 
+@jit
+def sum_of(values: Array) -> float:
+    total = 0.0
+    for k in range(values.size):
+        total += values[k]
+    return total
+
+
 @jit_reduction
-def step_error(stage: Stage, work: Work, control: Any, dt: float) -> float:
+def step_error(own: int, shared: int, dt: float) -> float:
     """The largest error over its tolerance, from the embedded third-order step.
 
     On a flank of logarithmic slope s, the estimate grows as s^4 for the same error in the flank's
     position. The tolerance grows likewise, or the far tail alone would set the step.
     """
+    work, stage = unpack(Work, own), unpack(Stage, shared)
+    control = work.controls[0]
     bins, first, last = stage.bins, control.first, control.last
     old, new, mass = work.state[first:last], stage.state[first:], bins.mass[first:]
     fourth, fifth = work.stage_rates[first:], work.trial_rates[first:]
@@ -29,9 +41,7 @@ def step_error(stage: Stage, work: Work, control: Any, dt: float) -> float:
     at_front = work.state[last - 1] * bins.inverse_mass[last - 1]
     floor = 1e-3 * larger(smaller(control.n_min, at_front), FLUSH)
     per_slope, worst = 1 / (_STEEP * bins.spacing), 0.0
-    number = 0.0
-    for k in range(first, last if control.light_floor else first):
-        number += stage.profile.number[k]
+    number = sum_of(stage.profile.number[first:last]) if control.light_floor else 0.0
     light = control.total_mass / number if control.light_floor else 0.0
     for k in range(old.size):
         steepness = 2 * (density[k + 1] - density[k]) * scale[k] * per_slope
@@ -43,13 +53,13 @@ def step_error(stage: Stage, work: Work, control: Any, dt: float) -> float:
 
 
 @jit
-def paper_step(stage: Stage, work: Work, control: Any) -> float:
+def paper_step(state: Array, rates: Array, loss: Array, masses: Array, control: Any) -> float:
     """No bin changes by more than delta_M of its mass, or loses more than it has."""
     dt = 2 * control.dt
     for k in range(control.first, control.last):
-        mass = work.state[k]
-        if mass > control.n_min * stage.bins.mass[k] or (control.runaway and mass > 0):
-            dt = min(dt, mass / max(abs(work.rates[k]) / control.delta_m, stage.flows.loss[k]))
+        mass = state[k]
+        if mass > control.n_min * masses[k] or (control.runaway and mass > 0):
+            dt = min(dt, mass / max(abs(rates[k]) / control.delta_m, loss[k]))
     return float(dt)
 
 

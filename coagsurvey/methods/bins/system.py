@@ -10,8 +10,9 @@ from coagsurvey.core.arrays import Array
 from coagsurvey.core.grid import Grid
 from coagsurvey.core.regime import INSTANTANEOUS
 from coagsurvey.kernels.named import is_sum_of_powers
-from coagsurvey.methods.bins.merging import far, jacobian, near
-from coagsurvey.methods.bins.merging.tables import merging_terms
+from coagsurvey.methods.bins.evaluation import CHOOSE_LIVE, EVALUATE
+from coagsurvey.methods.bins.merging import far, far_table, jacobian, near
+from coagsurvey.methods.bins.merging.tables import merging_terms, takes_panels
 from coagsurvey.methods.bins.numerics import Adaptive, BinsNumerics, PapersRule
 from coagsurvey.methods.bins.output import Snapshot, bin_numbers, lengthened
 from coagsurvey.methods.bins.placement import place, with_number
@@ -55,15 +56,18 @@ def prepare(problem: Problem, numerics: BinsNumerics) -> None:
     """Load or compile the routines of this run, without building the mergers' tables."""
     grid = numerics.grid(problem)
     profile = PAPERS if _takes_papers_profile(problem, numerics, grid) else BALANCED
-    accretion = far.FAR_POWERS if is_sum_of_powers(problem.kernel.form) else far.FAR_TABLE
-    routines = [ADVANCE, near.NEAR, accretion, profile]
+    routines = [ADVANCE, near.NEAR, EVALUATE, profile]
+    if is_sum_of_powers(problem.kernel.form):
+        routines += [far.FAR_POWERS]
+    else:  # and the plain table, if it turns out to need that
+        routines += [far_table.FAR_PANELS if takes_panels(grid) else far_table.FAR_TABLE]
     routines += [near.JUNCTION, near.LINEAR] if grid.linear else []
     if problem.processes:
         coarse = numerics._replace(per_decade=4)
         routines += [term.routine for term in _process_terms(problem, coarse, coarse.grid(problem))]
         routines += [jacobian.OF_NEAR, jacobian.OF_FAR]
         routines += [jacobian.OF_JUNCTION, jacobian.OF_LINEAR] if grid.linear else []
-    load_routines(routines)
+    load_routines([*routines, CHOOSE_LIVE])  # with the quickest to compile last
 
 
 class System:
@@ -105,9 +109,13 @@ class System:
         self.terms = self._rewrite([profile, *merging, *self.process_terms])
         self._data = [Packed(term.data) for term in self.terms]
         pairs = zip(self.terms, self._data, strict=True)
-        addresses = np.array([(term.routine.address, data.address) for term, data in pairs])
+        addresses = np.array(
+            [(term.routine.address, data.address, term.is_near) for term, data in pairs]
+        )
         self.stage = empty_stage(grid)
-        self.work = empty_work(self.stage.state.size, addresses)
+        self.work = empty_work(
+            self.stage.state.size, grid.room, addresses, EVALUATE.address, CHOOSE_LIVE.address
+        )
         self._arguments = Packed(self.work), Packed(self.stage)
         self.control = self.work.controls[0]
 

@@ -1,1 +1,6 @@
 """What the methods need of numba: its flags, a cache, vectors, and calls by address."""
+
+from contextvars import ContextVar
+
+# How many processes may be forked to help with a compilation. Only the command line sets it.
+SPARE_CORES = ContextVar("spare_cores", default=0)

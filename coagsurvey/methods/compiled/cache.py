@@ -30,12 +30,21 @@ _log = logging.getLogger(__name__)
 _DIGEST_BYTES = 32
 
 
+def _filename(name: str, dispatcher: Any, signature: tuple[Any, ...]) -> str:
+    return f"{name}-{_fingerprint(dispatcher, signature)}.bin"
+
+
+def holds(name: str, dispatcher: Any, signature: tuple[Any, ...]) -> bool:
+    filename = _filename(name, dispatcher, signature)
+    return any(os.access(folder / filename, os.R_OK) for folder in _folders())
+
+
 def load_or_compile(name: str, dispatcher: Any, signature: tuple[Any, ...]) -> None:
     """Give the dispatcher its code for this signature."""
-    filename = f"{name}-{_fingerprint(dispatcher, signature)}.bin"
+    filename = _filename(name, dispatcher, signature)
     if any(_load(folder / filename, dispatcher) for folder in _folders()):
         return
-    _announce()
+    announce()
     dispatcher.compile(signature)
     with contextlib.suppress(Exception):  # a numba that saves its code another way
         payload = serialize.dumps(dispatcher.overloads[signature]._reduce())
@@ -48,7 +57,7 @@ def load_or_compile(name: str, dispatcher: Any, signature: tuple[Any, ...]) -> N
 
 
 @functools.cache
-def _announce() -> None:
+def announce() -> None:
     _log.info("Compiling the solver for this machine; later runs reuse it.")
 
 

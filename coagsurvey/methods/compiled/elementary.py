@@ -64,3 +64,26 @@ def exprel(x: float) -> float:
         value += value * power
         power *= power
     return value * (1 / 64)
+
+
+@jit_inline
+def halvings_for(square: float) -> int:
+    """How often an x with this square must be halved to be gentle, with some to spare."""
+    count = 0
+    while square > 0.5 * GENTLE**2 and count < 6:
+        square, count = square * 0.25, count + 1
+    return count
+
+
+@jit_inline
+def exprel_halved(x: float, halvings: int) -> float:
+    """`exprel`, with no more work than the size of x needs."""
+    if halvings == 0:
+        return exprel_gentle(x)
+    share = _from_bits((1023 - halvings) << 52)
+    value = exprel_gentle(x * share)
+    power = 1 + x * share * value
+    for _ in range(halvings):
+        value += value * power
+        power *= power
+    return value * share

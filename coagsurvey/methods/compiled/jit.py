@@ -16,7 +16,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Compiled code allocates nothing, so it runs without numba's reference counting (_nrt), which
 # would otherwise cost two atomic operations for each array in each call.
-_FLAGS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_FLAGS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
 _INTERNAL = _FLAGS | {"no_cpython_wrapper": True}
 _FIRST_CALL = threading.Lock()
 

@@ -125,6 +125,17 @@ def least(_context: Any, one: Any, other: Any = None) -> Any:
     return _lanes(_lanes, _lanes), generate
 
 
+@intrinsic
+def slide(_context: Any, below: Any, value: Any = None) -> Any:
+    """slide(below, value): the value moved up by a lane, with the top lane of `below` under it."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        places = ir.VectorType(ir.IntType(32), LANES)(list(range(LANES - 1, 2 * LANES - 1)))
+        return builder.shuffle_vector(*arguments, places)
+
+    return _lanes(_lanes, _lanes), generate
+
+
 @jit_inline
 def add_to(array: Array, index: int, value: Lanes) -> None:
     store(array, index, load(array, index) + value)

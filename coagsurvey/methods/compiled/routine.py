@@ -5,7 +5,11 @@ arguments. A routine is compiled once and on its own, so that a run compiles onl
 it uses, and a stepper can call terms of which it knows nothing.
 """
 
+import contextlib
 import ctypes
+import logging
+import multiprocessing
+import signal
 import struct
 import typing
 from collections.abc import Callable, Iterator
@@ -18,11 +22,14 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from coagsurvey.methods.compiled import SPARE_CORES
+from coagsurvey.methods.compiled.cache import announce, holds
 from coagsurvey.methods.compiled.jit import EntryPoint
 
 Data = TypeVar("Data", bound=tuple[Any, ...])
 
 _WORD = ir.IntType(64)
+_MOST_HELPERS = 5
 _SIGNATURE = (types.int64, types.int64)
 # numba's calling convention: the status, from the places for the result and for an exception.
 _NATIVE = ir.FunctionType(ir.IntType(32), [_WORD.as_pointer(), _WORD.as_pointer(), _WORD, _WORD])
@@ -34,6 +41,10 @@ class Routine(EntryPoint):
 
     def __init__(self, name: str, function: Callable[[int, int], int]) -> None:
         super().__init__(name, function, from_python=False)
+
+    @property
+    def is_missing(self) -> bool:
+        return not (self.dispatcher.overloads or holds(self.name, self.dispatcher, _SIGNATURE))
 
     @cached_property
     def address(self) -> int:
@@ -51,8 +62,39 @@ class Routine(EntryPoint):
 
 
 def load_routines(routines: list[Routine]) -> None:
+    """With spare cores, forked helpers compile some of them into the cache meanwhile."""
+    missing = [each for each in routines if each.is_missing] if SPARE_CORES.get() else []
+    count = min(SPARE_CORES.get(), len(missing) - 1, _MOST_HELPERS)
+    helpers = []
+    if count > 0:
+        announce()
+        context, taken = multiprocessing.get_context("fork"), multiprocessing.RawValue("i")
+        helpers = [
+            context.Process(target=_help, args=(missing, taken), daemon=True) for _ in range(count)
+        ]
+        for helper in helpers:
+            helper.start()
+        _compile_in_turn(missing, taken)
+    for helper in helpers:
+        helper.join()
     for routine in routines:
         routine.compiled(_SIGNATURE)
+
+
+def _help(routines: list[Routine], taken: Any) -> None:
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.SIG_DFL)
+    logging.disable()  # whatever goes wrong, the parent meets it again and says so
+    with contextlib.suppress(Exception):
+        _compile_in_turn(routines, taken)
+
+
+def _compile_in_turn(routines: list[Routine], taken: Any) -> None:
+    while True:
+        turn, taken.value = taken.value, taken.value + 1  # a race costs only time
+        if turn >= len(routines):
+            return
+        routines[turn].compiled(_SIGNATURE)
 
 
 class Callback:

@@ -217,8 +217,8 @@ def _step_size(classes: Classes, swarm: Swarm, count: int) -> float:
         k = swarm.filled[place]
         loss[k], lighter = loss[k] / now[k, NUMBER], lighter + now[k, NUMBER]
         if lighter > _NEGLIGIBLE * everyone:
-            # The far tail follows the rest, unless nu > 1. A step's error goes as its cube.
-            share = 1.0 if classes.runaway or count == 1 else min(_TAIL * heavier / second, 1.0)
+            # The far tail's losses matter little, and a step's error goes as its cube.
+            share = 1.0 if count == 1 else min(_TAIL * heavier / second, 1.0)
             if loss[k] > fastest and share > 0:
                 fastest = max(fastest, loss[k] * share ** (1 / 3))
             fastest = max(fastest, swarm.growth[k] * max(1.0, classes.nu))

@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from coagsurvey.core.arrays import Array, Matrix
-from coagsurvey.methods.bins.merging.far import MAX_SERIES_TILT, local_index
+from coagsurvey.methods.bins.merging.far import MAX_SERIES_TILT
+from coagsurvey.methods.bins.merging.far_table import local_index
 from coagsurvey.methods.bins.merging.pairs import (
     CUT,
     CUT_RATE,
@@ -117,7 +118,7 @@ def _derive_near(data: int, shared: int) -> int:
     active = jacobian.stage.active
     first = max(active[0], jacobian.stage.bins.linear)
     for j in range(first, active[1]):
-        block = j // LANES if pairs.table.shape[0] > 1 else 0
+        block = min(j // LANES, pairs.table.shape[0] - 1)
         for group in range(pairs.start.size - 1):
             target = j + pairs.top_shift - group
             for offset in range(pairs.start[group], min(pairs.start[group + 1], j + 1 - first)):

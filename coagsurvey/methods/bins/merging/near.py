@@ -1,5 +1,7 @@
 """Mergers of comparable masses: within the linear bins, across the junction, and near pairs."""
 
+import numpy as np
+
 from coagsurvey.core.arrays import Array, Indices
 from coagsurvey.methods.bins.merging.pairs import (
     CUT,
@@ -15,7 +17,7 @@ from coagsurvey.methods.bins.merging.pairs import (
     NearPairs,
 )
 from coagsurvey.methods.bins.stage import Flows, Profile, Stage
-from coagsurvey.methods.compiled.elementary import GENTLE, exprel, exprel_gentle
+from coagsurvey.methods.compiled.elementary import exprel_halved, halvings_for
 from coagsurvey.methods.compiled.jit import jit_inline
 from coagsurvey.methods.compiled.lanes import (
     LANES,
@@ -23,24 +25,27 @@ from coagsurvey.methods.compiled.lanes import (
     add_to,
     least,
     load,
+    slide,
     spread,
     store,
     total,
 )
 from coagsurvey.methods.compiled.routine import Routine, unpack
 
+_CUBIC = 0.5  # the largest norm of a block's tilts for NearPairs.series
+
 
 @jit_inline
-def _passing(table: Array, record: int, tilt: Lanes, gentle: bool) -> Lanes:
+def _passing(table: Array, record: int, tilt: Lanes, halvings: int) -> Lanes:
     """The flow into the upper target, per unit of density at the heavy bin's upper edge."""
     x = load(table, record + CUT) * (-1 * tilt - load(table, record + CUT_TILT))
-    return load(table, record + CUT_RATE) * (exprel_gentle(x) if gentle else exprel(x))
+    return load(table, record + CUT_RATE) * exprel_halved(x, halvings)
 
 
 def _add_linear_pairs(data: int, shared: int) -> int:
     """The discrete equation itself. Each pair is met twice, once in each order."""
     pairs, (bins, _, active, profile, flows) = unpack(LinearPairs, data), unpack(Stage, shared)
-    first, last = active[0], active[1]
+    first, last = active[0], active[1] * (active[2] == 0)
     linear, row = pairs.kernel.shape
     last, products = min(last, linear), flows.scratch[0]
     for k in range(2 * last + LANES):
@@ -62,18 +67,19 @@ def _add_linear_pairs(data: int, shared: int) -> int:
 def _add_junction_pairs(data: int, shared: int) -> int:
     """Linear bins with the first logarithmic ones, where each pair has its own targets."""
     pairs, (_, _, active, profile, flows) = unpack(JunctionPairs, data), unpack(Stage, shared)
-    first, last = active[0], active[1]
+    first, last = active[0], active[1] * (active[2] == 0)
     rows, linear = pairs.target.shape
     table, lower, upper = pairs.table, flows.scratch[0], flows.scratch[1]
     for j in range(linear, min(last, linear + rows) if first < linear else 0):
         tilt, centroid, edge = profile.tilt[j], profile.centroid[j], profile.at_edge[j]
         lightest, loss = max(pairs.lightest[j], first), spread(0.0)
+        halvings = halvings_for(tilt * tilt)
         for i in range(lightest // LANES * LANES, linear, LANES):
             record = ((j - linear) * table.shape[1] + i // LANES) * RECORD
             rate = load(profile.number, i) * profile.content[j]
             heavy = load(table, record + HEAVY_MEAN) + load(table, record + HEAVY_SLOPE) * centroid
             light = load(table, record + LIGHT_MEAN) + load(table, record + LIGHT_SLOPE) * centroid
-            passing = edge * _passing(table, record, spread(tilt), abs(tilt) < GENTLE)
+            passing = edge * _passing(table, record, spread(tilt), halvings)
             passing = least(passing, heavy + light)
             loss += rate * heavy
             add_to(flows.loss, i, rate * light)
@@ -89,58 +95,97 @@ def _scatter(target: Indices, lower: Array, upper: Array, flows: Flows) -> None:
     gain = spill = 0.0
     for i in range(target.size):
         gain, spill = gain + lower[i], spill + upper[i]
-        if i + 1 == target.size or target[i + 1] != target[i]:
-            flows.gain[target[i]] += gain
-            flows.spill[target[i]] += spill
+        if i + 1 == target.size or target[np.uint64(i + 1)] != target[i]:
+            flows.gain[np.uint64(target[i])] += gain
+            flows.spill[np.uint64(target[i])] += spill
             gain = spill = 0.0
 
 
 def _add_near_pairs(data: int, shared: int) -> int:
     """Pairs of logarithmic bins, whose targets and cuts depend on the offset j - i alone."""
     pairs, (bins, _, active, profile, flows) = unpack(NearPairs, data), unpack(Stage, shared)
-    first, last = max(active[0], bins.linear), active[1]
-    # Copies that are zero outside the bins first to last - 1, so that whole blocks can be taken.
+    first, reach = max(active[0], bins.linear), pairs.start[-1]
+    low, high = max(first, active[2]), min(active[1], active[3])
+    if low >= high:
+        return 0
+    # Copies that are zero for the bins that take no part, so that whole blocks can be taken.
     # `number` is shifted by one block, as offsets reach below bin 0.
     number, weight, moment = flows.scratch[0], flows.scratch[1], flows.scratch[2]
-    for k in range(0, last + pairs.start[-1] + 2 * LANES, LANES):
+    lightest = max(first, low - reach)
+    for k in range(max(lightest // LANES - 1, 0) * LANES, high + reach + 2 * LANES, LANES):
         for array in (number, weight, moment):
             store(array, k, spread(0.0))
-    for k in range(max(first, 0), last):
-        number[k + LANES] = profile.number[k]
-        weight[k] = profile.content[k] * pairs.scale[k]
-        moment[k] = weight[k] * profile.centroid[k]
-    for j in range(first // LANES * LANES, last, LANES):
-        _add_heavy_block(pairs, profile, j, j + LANES - first, flows)
-        _add_light_block(pairs, j, last - j, flows)
+    _copy(profile.number[lightest:high], number[lightest + LANES :])
+    _weigh(profile.content[low:high], pairs.scale[low:], weight[low:])
+    _weigh(weight[low:high], profile.centroid[low:], moment[low:])
+    for j in range(low // LANES * LANES, high, LANES):
+        tilt = load(profile.tilt, j)
+        square, shared = total(tilt * tilt), j // LANES >= pairs.table.shape[0] - 1
+        # Most of a spectrum is a gentle power law, for which a short polynomial does.
+        halvings = (
+            -1 if shared and pairs.series.size and square < _CUBIC**2 else halvings_for(square)
+        )
+        _add_heavy_block(pairs, profile, j, j + LANES - first, halvings, flows)
+    for i in range(lightest // LANES * LANES, high, LANES):
+        _add_light_block(pairs, i, high - i, flows)
     return 0
 
 
 @jit_inline
-def _add_heavy_block(pairs: NearPairs, profile: Profile, j: int, reach: int, flows: Flows) -> None:
+def _copy(values: Array, into: Array) -> None:
+    for k in range(values.size):
+        into[k] = values[k]
+
+
+@jit_inline
+def _weigh(values: Array, weights: Array, into: Array) -> None:
+    for k in range(values.size):
+        into[k] = values[k] * weights[k]
+
+
+@jit_inline
+def _add_heavy_block(
+    pairs: NearPairs, profile: Profile, j: int, reach: int, halvings: int, flows: Flows
+) -> None:
     """The bins from j on as the heavier parents, with offsets below `reach`."""
     table, number, weight = pairs.table, flows.scratch[0], load(flows.scratch[1], j)
     tilt, centroid = load(profile.tilt, j), load(profile.centroid, j)
-    # Most of a spectrum is a gentle power law, for which a short polynomial does.
-    gentle = total(tilt * tilt) < GENTLE**2
-    block = j // LANES if table.shape[0] > 1 else 0
-    loss = lower = spread(0.0)
+    block = min(j // LANES, table.shape[0] - 1)
+    # The gains gather in registers. Stored one by one, each would wait for the one before.
+    loss = lower = gains = beyond = spread(0.0)
     for group in range(pairs.start.size - 1):
-        heavy = heavy_slope = light = light_slope = passing = spread(0.0)
-        for offset in range(pairs.start[group], min(pairs.start[group + 1], reach)):
-            record = (block * table.shape[1] + offset) * RECORD
-            partners = load(number, LANES + j - offset)
-            heavy += partners * load(table, record + HEAVY_MEAN)
-            heavy_slope += partners * load(table, record + HEAVY_SLOPE)
-            light += partners * load(table, record + LIGHT_MEAN)
-            light_slope += partners * load(table, record + LIGHT_SLOPE)
-            passing += partners * _passing(table, record, tilt, gentle)
+        heavy = heavy_slope = light = light_slope = passing = first = second = third = spread(0.0)
+        begin, end = pairs.start[np.uint64(group)], min(pairs.start[np.uint64(group + 1)], reach)
+        if halvings < 0:
+            for offset in range(begin, end):
+                partners, c = load(number, LANES + j - offset), pairs.series[np.uint64(offset)]
+                heavy, heavy_slope = heavy + partners * c[0], heavy_slope + partners * c[1]
+                light, light_slope = light + partners * c[2], light_slope + partners * c[3]
+                passing, first = passing + partners * c[4], first + partners * c[5]
+                second, third = second + partners * c[6], third + partners * c[7]
+            passing += tilt * (first + tilt * (second + tilt * third))
+        else:
+            for offset in range(begin, end):
+                record = (block * table.shape[1] + offset) * RECORD
+                partners = load(number, LANES + j - offset)
+                heavy += partners * load(table, record + HEAVY_MEAN)
+                heavy_slope += partners * load(table, record + HEAVY_SLOPE)
+                light += partners * load(table, record + LIGHT_MEAN)
+                light_slope += partners * load(table, record + LIGHT_SLOPE)
+                passing += partners * _passing(table, record, tilt, halvings)
         heavy += heavy_slope * centroid
         products = heavy + light + light_slope * centroid
         upper = least(passing * load(profile.at_edge, j), products)
         # This group's upper target is the last group's lower one.
-        add_to(flows.gain, j + pairs.top_shift + 1 - group, weight * (upper + lower))
+        gains += weight * (upper + lower)
+        if group % LANES == LANES - 1:
+            add_to(flows.gain, j + pairs.top_shift + 1 - group, gains)
+            add_to(flows.gain, j + pairs.top_shift + 1 - group + LANES, beyond)
+            gains = beyond = spread(0.0)
+        gains, beyond = slide(spread(0.0), gains), slide(gains, beyond)
         loss, lower = loss + heavy, products - upper
-    add_to(flows.gain, j + pairs.top_shift + 2 - pairs.start.size, weight * lower)
+    add_to(flows.gain, j + pairs.top_shift + 2 - pairs.start.size, gains + weight * lower)
+    add_to(flows.gain, j + pairs.top_shift + 2 - pairs.start.size + LANES, beyond)
     add_to(flows.loss, j, weight * loss)
 
 
@@ -148,12 +193,17 @@ def _add_heavy_block(pairs: NearPairs, profile: Profile, j: int, reach: int, flo
 def _add_light_block(pairs: NearPairs, i: int, reach: int, flows: Flows) -> None:
     """The bins from i on as the lighter parents, with offsets below `reach`."""
     table, weight, moment = pairs.light_table, flows.scratch[1], flows.scratch[2]
-    block = i // LANES if table.shape[0] > 1 else 0
+    block = min(i // LANES, table.shape[0] - 1)
     mean = slope = spread(0.0)
-    for offset in range(min(table.shape[1], reach)):
-        record = (block * table.shape[1] + offset) * 2 * LANES
-        mean += load(weight, i + offset) * load(table, record)
-        slope += load(moment, i + offset) * load(table, record + LANES)
+    if pairs.series.size and block == table.shape[0] - 1:
+        for offset in range(min(table.shape[1], reach)):
+            mean += load(weight, i + offset) * pairs.series[np.uint64(offset), 2]
+            slope += load(moment, i + offset) * pairs.series[np.uint64(offset), 3]
+    else:
+        for offset in range(min(table.shape[1], reach)):
+            record = (block * table.shape[1] + offset) * 2 * LANES
+            mean += load(weight, i + offset) * load(table, record)
+            slope += load(moment, i + offset) * load(table, record + LANES)
     add_to(flows.loss, i, load(flows.scratch[0], LANES + i) * (mean + slope))
 
 

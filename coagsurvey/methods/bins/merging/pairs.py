@@ -11,6 +11,8 @@ from coagsurvey.methods.compiled.lanes import LANES
 HEAVY_MEAN, HEAVY_SLOPE, LIGHT_MEAN, LIGHT_SLOPE, CUT_RATE, CUT_TILT, CUT, RECORD = range(
     0, 8 * LANES, LANES
 )
+# In a tabulated kernel, the far series' terms after the first are summed over this many decades.
+SERIES_DECADES = 3
 
 
 class LinearPairs(NamedTuple):
@@ -32,14 +34,17 @@ class JunctionPairs(NamedTuple):
 class NearPairs(NamedTuple):
     """Two logarithmic bins, j - offset and j, whose products all leave bin j.
 
-    A homogeneous kernel has one block in its tables, which serves for all.
+    The tables end at the block from which the kernel keeps its shape, which serves for the rest.
     """
 
     top_shift: int  # offset 0 has the lower target j + top_shift
     start: Indices  # the offsets from start[g] up to start[g + 1] have j + top_shift - g
-    scale: Array  # (bin): m^lambda for a homogeneous kernel, and 1 for any other
+    scale: Array  # (bin): what its entries are to be multiplied by
     table: Cube  # (block of heavy bins, offset, RECORD)
     light_table: Cube  # (block of light bins, offset, 2 LANES): LIGHT_MEAN and LIGHT_SLOPE again
+    # (offset, 8), if the last block serves for several: its first four entries, and the passing
+    # flow as a cubic in the tilt
+    series: Matrix
 
 
 class FarPowers(NamedTuple):
@@ -50,6 +55,12 @@ class FarPowers(NamedTuple):
     exponent: Array  # (term): b
     light_factor: Matrix  # (term, bin): c m^a
     heavy_factor: Matrix  # (term, bin): (upper edge)^(b - 1)
+    powers: Matrix  # (light bin, k): e^k, at the first bin from which it is far
+    falls: Array  # (k): of e^k, from one heavy bin to the next
+    regular: int  # from this block on, each bin's far partners are the last one's and one more
+    entering: (
+        Matrix  # (SERIES_TERMS, LANES + 1): e^k of the nearest ones, and its fall over a block
+    )
 
 
 class FarTable(NamedTuple):
@@ -66,3 +77,19 @@ class FarTable(NamedTuple):
     row_scale: Array  # (bin): what row j is to be multiplied by
     at_edge: Array
     mean: Array
+
+
+class FarPanels(NamedTuple):
+    """The same for a smooth kernel. Across a panel of heavy bins it is a polynomial in ln m, which
+    LANES nodes fix, so the sums over the light bins are needed at the nodes alone.
+    """
+
+    below: Indices
+    inverse_edge: Array
+    bounds: Indices  # (panel + 1): its first bin
+    deep: Indices  # (panel): the light bins below this one are SERIES_DECADES down
+    start: Indices  # (panel): its place in `table`
+    table: Array  # A for those, by block of light bins, node and lane
+    shallow: Cube  # (panel, light bin - deep, node): A for the others
+    at_edge: Matrix  # (bin, node): the weights that give A / m at its upper edge
+    mean: Matrix  # and its mean over the bin

@@ -1,6 +1,7 @@
 """Works out, once for each run, all that the rates need to know of the grid and the kernel."""
 
 import functools
+import math
 from typing import Any
 
 import numpy as np
@@ -10,20 +11,19 @@ from coagsurvey.core.errors import InputError
 from coagsurvey.core.grid import Grid
 from coagsurvey.kernels.breaks import Rate, averaged_over_breaks, has_break
 from coagsurvey.kernels.kernel import Kernel
-from coagsurvey.kernels.named import Term as Power
 from coagsurvey.kernels.spec import KernelSpec
-from coagsurvey.methods.bins.merging.far import FAR_POWERS, FAR_TABLE
+from coagsurvey.methods.bins.merging.far import FAR_POWERS
+from coagsurvey.methods.bins.merging.far_table import FAR_PANELS, FAR_TABLE
+from coagsurvey.methods.bins.merging.far_tables import far_panels, far_powers, far_table
 from coagsurvey.methods.bins.merging.jacobian import OF_FAR, OF_JUNCTION, OF_LINEAR, OF_NEAR
 from coagsurvey.methods.bins.merging.near import JUNCTION, LINEAR, NEAR
 from coagsurvey.methods.bins.merging.pairs import (
-    FarPowers,
-    FarTable,
     JunctionPairs,
     LinearPairs,
     NearPairs,
 )
 from coagsurvey.methods.bins.stage import Term
-from coagsurvey.methods.compiled.lanes import LANES, aligned, padded, round_up
+from coagsurvey.methods.compiled.lanes import LANES, aligned, round_up
 from coagsurvey.methods.compiled.routine import Packed, Routine
 
 # Gauss-Legendre nodes and weights on [-1, 0]. An even number puts none on a bin's centre, where
@@ -31,7 +31,8 @@ from coagsurvey.methods.compiled.routine import Packed, Routine
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 _NODES, _WEIGHTS = (_ROOTS[:, None] - 1) / 2, _WEIGHTS[:, None] / 2
 _SLOPE_WEIGHTS = 12 * _WEIGHTS * (_NODES + 0.5)
-_ROWS_AT_ONCE = 64  # bounds the temporary arrays of a tabulated kernel
+_SAME_SHAPE = 1e-6  # how near to the top bin's a bin's rates must be, to share its table
+_FEWEST_FOR_PANELS = 16, 300  # bins a decade, and bins
 
 
 def merging_terms(grid: Grid, spec: KernelSpec, degree: float | None, smooth: bool) -> list[Term]:
@@ -44,24 +45,33 @@ def merging_terms(grid: Grid, spec: KernelSpec, degree: float | None, smooth: bo
         except InputError:  # perhaps only in the first bin, below the lightest particle
             return kernel(np.maximum(i, grid.unit), np.maximum(j, grid.unit))
 
-    rate = averaged_over_breaks(pointwise, grid) if has_break(spec, grid) else pointwise
+    broken = has_break(spec, grid)
+    rate = averaged_over_breaks(pointwise, grid) if broken else pointwise
     far_count = np.searchsorted(grid.mass, grid.width, side="right")
     far_count[: grid.linear] = 0
-    table = functools.cache(lambda: Packed(_far_table(grid, rate, far_count, degree)))
+    table = functools.cache(lambda: Packed(far_table(grid, rate, far_count, degree)))
 
     def term(rates: Routine, derivatives: Routine, data: tuple[Any, ...]) -> Term:
         packed = functools.cache(lambda: Packed(data))
-        return Term(rates, data, lambda at: derivatives(packed(), at))
+        return Term(rates, data, lambda at: derivatives(packed(), at), is_near=True)
 
     terms = []
     if grid.linear:
         terms.append(term(LINEAR, OF_LINEAR, _linear_pairs(grid, rate, smooth)))
         terms.append(term(JUNCTION, OF_JUNCTION, _junction_pairs(grid, rate, far_count)))
     terms.append(term(NEAR, OF_NEAR, _near_pairs(grid, rate, far_count, degree)))
-    if not kernel.terms:
-        return [*terms, term(FAR_TABLE, OF_FAR, table().data)]
-    powers = _far_powers(grid, kernel.terms, far_count)
-    return [*terms, Term(FAR_POWERS, powers, lambda at: OF_FAR(table(), at))]
+    data: tuple[Any, ...] | None
+    if kernel.terms:
+        routine, data = FAR_POWERS, far_powers(grid, kernel.terms, far_count)
+    elif takes_panels(grid) and not broken and (data := far_panels(grid, rate, far_count)):
+        routine = FAR_PANELS
+    else:
+        routine, data = FAR_TABLE, table().data
+    return [*terms, Term(routine, data, lambda at: OF_FAR(table(), at))]
+
+
+def takes_panels(grid: Grid) -> bool:
+    return grid.per_decade >= _FEWEST_FOR_PANELS[0] and grid.size >= _FEWEST_FOR_PANELS[1]
 
 
 def _linear_pairs(grid: Grid, kernel: Rate, smooth: bool) -> LinearPairs:
@@ -153,50 +163,39 @@ def _near_pairs(grid: Grid, kernel: Rate, far_count: Indices, degree: float | No
     shift = _place_products(grid, top - offsets, np.array([top]))[0] - top
     start = np.searchsorted(-shift, np.arange(-shift[0], -shift[-1] + 2))
     offset = offsets[None, :, None]
+    scale, blocks = _shared_shape(grid, kernel, offsets, degree)
+    bins = np.arange(blocks * LANES).reshape(-1, 1, LANES)
+    if shared := blocks * LANES < grid.size:
+        bins = np.append(bins, np.full((1, 1, LANES), top), axis=0)
+    near = (bins - offset >= grid.linear) & (bins <= top)
+    records = _records(grid, kernel, bins - offset, bins, near)
+    records[:, :, :5] /= scale[np.minimum(bins, top)][:, :, None]
+    heavy = np.minimum(bins + offset, top)
+    block = np.minimum(heavy // LANES, len(records) - 1)
+    light = np.stack([records[block, offset, entry, heavy % LANES] for entry in (2, 3)], axis=-2)
+    series = _series(*records[-1, :, :, 0].T) if shared else np.zeros((0, 8))
+    return NearPairs(int(shift[0]), start, scale, _flat(records), _flat(light), series)
+
+
+def _shared_shape(
+    grid: Grid, kernel: Rate, offsets: Indices, degree: float | None
+) -> tuple[Array, int]:
+    """Each bin's scale, and the number of blocks whose rates are not the top bin's times that."""
     if degree is not None:
-        records = _records(grid, kernel, top - offset, np.full(LANES, top), np.array(True))
-        records[:, :, :5] /= grid.mass[top] ** degree
-        light_records = records[:, :, 2:4]
-    else:
-        bins = np.arange(round_up(grid.size)).reshape(-1, 1, LANES)
-        near = (bins - offset >= grid.linear) & (bins <= top)
-        records = _records(grid, kernel, bins - offset, bins, near)
-        heavy = np.minimum(bins + offset, top)
-        light_records = np.stack(
-            [records[heavy // LANES, offset, entry, heavy % LANES] for entry in (2, 3)], axis=-2
-        )
-    scale = grid.mass ** (degree or 0.0)
-    return NearPairs(int(shift[0]), start, scale, _flat(records), _flat(light_records))
+        return grid.mass**degree, 0
+    heavy, tried = np.arange(grid.linear + offsets[-1], grid.size), offsets[::-3]
+    rates = kernel(grid.mass[heavy - tried[:, None]], grid.edges[None, heavy + 1])
+    scale = np.ones(grid.size)
+    if not rates.min() > 0:
+        return scale, round_up(grid.size) // LANES
+    scale[heavy] = rates.mean(axis=0)
+    shapes = rates / scale[heavy]
+    differs = np.abs(shapes / shapes[:, -1:] - 1).max(axis=0) > _SAME_SHAPE
+    return scale, round_up(heavy[differs].max(initial=heavy[0]) + 1) // LANES
 
 
-def _far_powers(grid: Grid, powers: list[Power], count: Indices) -> FarPowers:
-    top = grid.edges[1 : grid.size + 1]
-    c, a, b = np.array(powers, dtype=float).reshape(-1, 3).T[:, :, None]
-    return FarPowers(count, 1 / top, b.flatten(), c * grid.mass**a, top ** (b - 1))
-
-
-def _far_table(grid: Grid, kernel: Rate, count: Indices, degree: float | None) -> FarTable:
-    top = grid.edges[1 : grid.size + 1]
-    # Between logarithmic bins, a homogeneous kernel's rows are all the last one, shifted.
-    bins = np.arange(grid.size)
-    split = round_up(grid.size if degree is None else grid.linear)
-    lengths = np.minimum(-(-count // LANES) * LANES, split)
-    lengths[-1] = round_up(grid.size) + LANES
-    own = np.concatenate([[0], np.cumsum(lengths)])
-    start = np.column_stack([own[:-1], own[-2] + bins[::-1]])
-    row_scale = np.ones(grid.size) if degree is None else (top / top[-1]) ** (degree - 1)
-    table = padded(2, own[-1])
-    for rows in np.split(bins, [*range(_ROWS_AT_ONCE, grid.size - 1, _ROWS_AT_ONCE), -1]):
-        light = np.arange(min(lengths[rows].max(), grid.size))
-        far = light < np.minimum(count, lengths)[rows, None]
-        values = _across_bins(grid, kernel, light, rows) / row_scale[rows, None]
-        table[:, (own[rows, None] + light)[far]] = values[:, far]
-    return FarTable(count, 1 / top, split, start, row_scale, *table)
-
-
-def _across_bins(grid: Grid, kernel: Rate, light: Indices, heavy: Indices) -> Array:
-    """(2, heavy, light): A / m at each heavy bin's upper edge, and its mean by Simpson's rule."""
-    edges = np.maximum(grid.edges[heavy[0] : heavy[-1] + 2, None], grid.unit)
-    middles = np.sqrt(edges[1:] * edges[:-1])
-    at_edges, at_middles = (kernel(grid.mass[light], heavy) / heavy for heavy in (edges, middles))
-    return np.array([at_edges[1:], (at_edges[:-1] + 4 * at_middles + at_edges[1:]) / 6])
+def _series(*entries: Array) -> Array:
+    *losses, rate, cut_tilt, cut = entries
+    weight = rate * np.exp(cut_tilt * cut * _NODES)
+    cubic = [_average(weight * (cut * _NODES) ** k) / math.factorial(k) for k in range(4)]
+    return np.column_stack([*losses, *cubic])
