@@ -184,7 +184,11 @@ def cycles(draw: random.Random) -> list[Miss]:
 
 def finite(draw: random.Random) -> list[Miss]:
     nu = draw.choice([0.5, 1, 1, 1.5, 2, 2.5])
-    settings = {"mu": round(draw.uniform(0, min(nu, 0.7)), 2), "nu": nu, "seed": draw.randrange(999)}
+    settings = {
+        "mu": round(draw.uniform(0, min(nu, 0.7)), 2),
+        "nu": nu,
+        "seed": draw.randrange(999),
+    }
     method = draw.choice(["montecarlo", "leaping"])
     (_, row), (_, truth) = (
         analyze_solutions(solve(**settings, **own, n0=n0) for n0 in (300, 3000))

@@ -19,6 +19,9 @@ def require_t_end(run: Solution) -> None:
         raise UnsupportedError("it belongs to the end of the run: set t_end")
     if run.stop_reason != stops.T_END:
         raise UnsupportedError(f"it ended before t_end, as {stops.MEANING[run.stop_reason]}")
+    n0 = run.settings.get("n0") if has_reactive_gel(run) else None
+    if n0 and run.moment(0)[-1] * n0 < run.moment(0)[0]:
+        raise UnsupportedError("the gel has left less than one of the n0 particles: lower t_end")
 
 
 def number(history: History) -> dict[str, Estimate]:

@@ -20,7 +20,8 @@ def by_kernel(row: Row) -> str:
     """The part of a file's name that the runs of one kernel and t_end share."""
     parts = [row["kernel"] * (row["kernel"] != "power")]
     parts += [name + in_name(row[name]) for name in ("mu", "nu", "t_end") if row[name] is not None]
-    return "_".join(filter(None, [*parts, *(f"{k}{v}" for k, v in row["params"].items())]))
+    parts += [f"{name}{value}" for name, value in row["params"].items() if name not in ("mu", "nu")]
+    return "_".join(filter(None, parts))
 
 
 def has_both(rows: list[Row]) -> bool:
@@ -58,6 +59,8 @@ def _in_bins_of(finite: Solution, bins: Solution) -> Array:
     """The bins' n at the end, averaged over each of the finite system's bins."""
     assert finite.edges is not None
     mass, n = spectrum(bins, -1)
+    if not mass.size:  # the gel has taken it all
+        return np.full(finite.mass.size, np.nan)
     inside = np.linspace(finite.edges[:-1], finite.edges[1:], 7)[1::2]
     inside = np.where(finite.width > 1.5 * finite.width[0], inside, finite.mass)
     logs = np.interp(np.log(inside), np.log(mass), np.log(n), np.nan, np.nan)
@@ -85,6 +88,9 @@ def finite_spectrum(figure: Figure, entries: list[Entry]) -> None:
     top, units = spectra.dataLim.y1, bool(entries[0].row["units"])
     reach = max(e.stored.mass[e.stored.n[-1] > 0][-1] for e in entries if e.row["realizations"])
     spectra.set(ylim=(1e-9 * top, 5 * top), xlim=(entries[0].stored.mass[0] / 2, 3 * reach))
+    ratios.plot(
+        spectra.get_xlim()[0] * np.array([1, 20]), [1, 1], alpha=0
+    )  # if there are no points
     ratios.set_xscale("log")
     style.reference_level(ratios, 1, "_")
     title, x_label = (

@@ -118,8 +118,8 @@ def test_any_range_includes_both_ends(tmp_path_factory, low, step, count):
 
 def test_a_large_sweep_gives_the_runs_that_each_would_be_alone(tmp_path):
     sizes = {"mu": [1.5, -1, -0.25, 0, 0.5, 0.75], "nu": [2, 1, 0.25, 0.5, -0.5]}
-    axes = {"decades": [3, 25], **sizes, "initial": [{1: 1}, {1: 1, 3: 1e-5}], "times": [[1, 2]]}
-    (path := tmp_path / "sweep.yaml").write_text(str(axes | {"times": [1, 2]}))
+    axes = {"decades": [3, 25], **sizes, "rtol": [1e-4, 1e-3], "initial": [{1: 1, 3: 1e-5}]}
+    (path := tmp_path / "sweep.yaml").write_text(str(axes))
     alone = [
         case_from_keywords(dict(zip(axes, values, strict=True)))
         for values in itertools.product(*axes.values())

@@ -45,7 +45,9 @@ def test_random_kernels_and_starts_against_the_master_equation(seed):
         kernel = lambda i, j: math.sqrt(i + j) + (i * j) ** (abs(mu) / 2)  # noqa: E731
     t = round(1 / kernel(*sizes), 6)
     initial = {1: 0.4, sizes[0]: 0.3, sizes[1]: 0.3}
-    assert_agrees(master(kernel, particles, t), t, n0=10, initial=initial, **settings)
+    assert_agrees(
+        master(kernel, particles, t), t, n0=10, initial=initial, seed=10 + seed, **settings
+    )
 
 
 def test_the_binomial_law_and_the_scatter_over_seeds():

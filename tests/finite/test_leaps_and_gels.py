@@ -78,3 +78,4 @@ def test_one_runaway_particle_sweeps_up_the_sol():
     reactive = solved(gel="reactive", n0=1e6, **common)
     assert reactive.moment(1)[-1] < 1e-3 < 0.1 < solved(**common).moment(1)[-1]
     assert mass_error(reactive) < 1e-10
+    assert "less than one" in coagsurvey.analyze(reactive)["notes"]

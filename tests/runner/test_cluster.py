@@ -9,6 +9,8 @@ import distributed
 import pytest
 from helpers import assert_same_results, cli, start, wait_for
 
+import coagsurvey
+
 
 @pytest.fixture
 def dask(tmp_path):
@@ -48,6 +50,12 @@ def test_same_bits_with_a_worker_killed_on_the_way(dask, small_config, small_res
     assert job.returncode == 0, messages
     assert_same_results(tmp_path / "out.h5", small_results)
     assert not list((tmp_path / "elsewhere").glob("out.h5*"))
+
+    finite = {"mu": 0, "nu": 1, "method": "montecarlo", "n0": 2e5, "realizations": 60}
+    (config := tmp_path / "finite.yaml").write_text(str(finite))
+    cli("run", config, "-o", tmp_path / "finite.h5", "--scheduler", address)
+    (spread,), whole = coagsurvey.load(tmp_path / "finite.h5"), coagsurvey.solve(**finite)
+    assert spread.moments.tobytes() == whole.moments.tobytes()
 
 
 def test_a_bad_address_is_named(small_config, tmp_path):
