@@ -8,6 +8,7 @@ from coagsurvey.analysis.estimate import Estimate, UnsupportedError, interpolate
 from coagsurvey.analysis.history import History
 from coagsurvey.core import stops
 from coagsurvey.core.arrays import Array
+from coagsurvey.core.regime import ROUNDING
 from coagsurvey.core.solution import Solution
 
 
@@ -17,6 +18,16 @@ def is_finite(run: Solution) -> bool:
 
 def has_reactive_gel(run: Solution) -> bool:
     return run.settings.get("gel") == "reactive"
+
+
+def unseen_bias(run: Solution) -> float:
+    """The relative bias of the leaps that their check can miss.
+
+    Where outputs set the leaps, a run and its check take the same ones. And a lone particle merges
+    at most once in half a leap, which for nu > 1 can delay the runaway at first order.
+    """
+    tolerance = run.settings.get("leap_tolerance", 0.0)
+    return float(0.02 * tolerance if run.nu > 1 + ROUNDING else 0.1 * tolerance**2)
 
 
 def require_scatter(run: Solution) -> None:

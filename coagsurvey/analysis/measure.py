@@ -12,7 +12,7 @@ from coagsurvey.analysis.estimate import TOO_COARSE, Estimate, UnsupportedError
 from coagsurvey.analysis.field import Estimator, Field
 from coagsurvey.analysis.fields import FIELDS
 from coagsurvey.analysis.final import placement_error
-from coagsurvey.analysis.finite import is_finite
+from coagsurvey.analysis.finite import is_finite, unseen_bias
 from coagsurvey.analysis.history import History, traits_of
 from coagsurvey.core import stops
 from coagsurvey.core.regime import INSTANTANEOUS, regime_of
@@ -22,8 +22,6 @@ from coagsurvey.methods.outdated import ADVICE, Flaw, flaw_of
 
 _SAFETY = 1.25  # on the grid's share, as the order is not exact
 _SCALING_ROOM = 1e6  # how far m_* must be above the mass at which a kernel turns homogeneous
-# Over the tolerance squared. Where outputs set the leaps, a run and its check take the same ones.
-_LEAP_BIAS = 0.1
 _FINEST = 1e-7  # no more digits are claimed than have been checked against independent values
 
 Estimates = dict[str, Estimate]
@@ -99,8 +97,7 @@ class _Measurer:
         unit = abs(estimate.value) if field.relative else 1
         error = estimate.error + abs(shift) + _FINEST * unit
         if is_finite(self.run):  # the shift is mostly noise as well
-            unseen = _LEAP_BIAS * self.run.settings.get("leap_tolerance", 0) ** 2
-            error = math.hypot(estimate.error, shift, max(_FINEST, unseen) * unit)
+            error = math.hypot(estimate.error, shift, max(_FINEST, unseen_bias(self.run)) * unit)
         if field.placement:
             error += field.placement * placement_error(self.run) * unit
         widest = estimator.widest or field.widest * unit

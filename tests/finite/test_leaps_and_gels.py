@@ -19,6 +19,7 @@ def test_leaps_agree_with_the_exact_process(mu, nu):
     leaps, exact = (analysed(method=method, **common) for method in ("leaping", "montecarlo"))
     assert_within_bars(leaps, exact, "t_half")
     assert_within_bars(leaps, exact, "t_merged")
+    assert leaps["t_half_err"] < 2 * exact["t_half_err"] + 0.01 * exact["t_half"]
     assert mass_error(solved(method="leaping", **common)) < 1e-12
 
 

@@ -66,7 +66,7 @@ class Swarm(NamedTuple):
     mean: Array
     variance: Array  # over the mean squared
     loss: Array  # the rate at which a particle leaves its class, and then the damping of that
-    growth: Array  # the rate at which it grows by accretion
+    growth: Array  # the rate at which it grows
     gain: Array  # the rate at which particles arrive
 
 
@@ -204,11 +204,11 @@ def _step_size(classes: Classes, swarm: Swarm, count: int) -> float:
                 lost += rate
                 if i + j + 1 < classes.single:
                     swarm.gain[i + j + 1] += rate
-        loss[j] += lost + _pair_rate(classes, factors, j, j) * 2 * factors[OWN_PAIRS, j]
-        swarm.growth[j], everyone = (
-            grown / (now[j, NUMBER] * swarm.mean[j]),
-            everyone + now[j, NUMBER],
-        )
+        lost += _pair_rate(classes, factors, j, j) * 2 * factors[OWN_PAIRS, j]
+        grown *= max(1.0, classes.nu) / swarm.mean[j]
+        # With nu > 1 the runaway particle is made by the far tail's mergers with lighter ones.
+        swarm.growth[j] = max(grown, lost if classes.runaway else 0.0) / now[j, NUMBER]
+        loss[j], everyone = loss[j] + lost, everyone + now[j, NUMBER]
     fastest, lighter, heavier = 0.0, 0.0, 0.0
     for k in swarm.filled[: count - 1]:  # the second moment, without the heaviest class
         heavier += now[k, NUMBER] * swarm.mean[k] ** 2
@@ -221,7 +221,7 @@ def _step_size(classes: Classes, swarm: Swarm, count: int) -> float:
             share = 1.0 if count == 1 else min(_TAIL * heavier / second, 1.0)
             if loss[k] > fastest and share > 0:
                 fastest = max(fastest, loss[k] * share ** (1 / 3))
-            fastest = max(fastest, swarm.growth[k] * max(1.0, classes.nu))
+            fastest = max(fastest, swarm.growth[k])
         heavier -= now[k, NUMBER] * swarm.mean[k] ** 2
         if classes.runaway and now[k, NUMBER] > _MANY:
             fastest = max(fastest, swarm.gain[k] / (_FRONT_STEPS * now[k, NUMBER]))
