@@ -78,8 +78,10 @@ def run(
         console.log.setLevel(logging.WARNING)
     if scheduler is not None and not scheduler.strip():
         raise InputError("--scheduler needs an address, such as tcp://HOST:8786")
+    gc.disable()
     cases = read_config(config, assignments, console.checking)
-    gc.freeze()  # the cases stay to the end, so the collector need not look at them
+    gc.freeze()  # the cases stay to the end, so the collector need never look at them
+    gc.enable()
     if _OTHER_FORMATS.fullmatch(output.suffix.lower()):
         console.log.warning(
             "%s will be an HDF5 file, whatever its name. Give -o a name that ends in .h5; "

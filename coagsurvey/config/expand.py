@@ -1,7 +1,5 @@
 """Multiplies out the axes of each block, and drops the duplicates."""
 
-import contextlib
-import gc
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -40,10 +38,9 @@ def expand(
     found: Iterable[Case] = itertools.chain.from_iterable(
         _cases(block, reading) for block in merged
     )
-    with _no_collections():
-        for case in progress(found, count) if progress and count > _FEW else found:
-            if cases.setdefault(case.name, case).schedule.max_seconds < case.schedule.max_seconds:
-                cases[case.name] = case
+    for case in progress(found, count) if progress and count > _FEW else found:
+        if cases.setdefault(case.name, case).schedule.max_seconds < case.schedule.max_seconds:
+            cases[case.name] = case
     notices = list(reading.notices.values())
     for setting in dict.fromkeys(setting for block in merged for setting in block.values()):
         notices += setting.node.notices()
@@ -51,18 +48,6 @@ def expand(
             users = [block for block in merged if setting in block.values()]
             notices.append(_unused(setting, users, keys.KERNEL.name in overrides.settings))
     return list(cases.values()), [*dict.fromkeys(notices)] + _rounding_notices(list(cases.values()))
-
-
-@contextlib.contextmanager
-def _no_collections() -> Iterator[None]:
-    """The collector would go through all the cases again and again, and find nothing."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
 
 
 def _cases(block: Block, reading: Reading) -> Iterator[Case]:

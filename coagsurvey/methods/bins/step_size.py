@@ -81,6 +81,8 @@ def aim(control: Any) -> tuple[float, int]:
 def resize(control: Any, dt: float, error: float) -> None:
     """A proportional-integral controller, which stays calm at the limit of stability."""
     if error <= 1:
+        if control.lengthen and 0.5 * control.dt < dt < control.dt:
+            dt, error = control.dt, error * (control.dt / dt) ** 4
         error = max(error, 1e-6)
         wanted = dt * min(0.9 * error**-0.175 * control.last_error**0.1, 2.0)
         # A step cut short for an output says little about the longer one.
