@@ -3,6 +3,7 @@
 import json
 import math
 import subprocess
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -38,6 +39,7 @@ def our_points(problem: str) -> Iterator[Point]:
 
 
 def measure(_folder: Path) -> None:
+    warnings.simplefilter("ignore")  # of the coarse grids
     python = prepare("PyPartMC==2.1.3", "numpy", folder=".venv-partmc")
     output = subprocess.check_output([python, Path(__file__).with_name("run_partmc.py")], text=True)
     rows = [json.loads(line[5:]) for line in output.splitlines() if line.startswith("POINT")]
