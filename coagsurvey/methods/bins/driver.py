@@ -7,7 +7,7 @@ from coagsurvey.core.regime import INSTANTANEOUS, KEEPS_MASS
 from coagsurvey.kernels.breaks import has_break
 from coagsurvey.methods.bins.numerics import BinsNumerics
 from coagsurvey.methods.bins.output import describe
-from coagsurvey.methods.bins.run import Run
+from coagsurvey.methods.bins.run import OUTPUT_SPACING, Run
 from coagsurvey.methods.bins.stage import GEL
 from coagsurvey.methods.bins.system import Rewrite, System
 from coagsurvey.methods.bins.tail import TailWatch
@@ -16,6 +16,7 @@ from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import Schedule
 
 _LONGEST_WAIT = 300  # for a tail to settle, in steps for each bin of a decade
+_LAST_DECADES = 3  # which take four steps to an output, as theta is read from the far tail
 _FINE = 20  # bins a decade, from which sums over n are as good as the run
 _MOST_LOST = 1e-3  # the share of the mass that may leave the grid, with a kernel that has no gel
 
@@ -50,11 +51,14 @@ def _follow_closed_system(run: Run) -> str:
     # With nu > 1 the front runs away while m_* has hardly moved, so it sets outputs too.
     stride = whole.per_decade // 2 if regime == INSTANTANEOUS else whole.size
     while (last := system.control["last"]) < whole.size:
+        if system.control["lengthen"] and last > whole.size - _LAST_DECADES * whole.per_decade:
+            system.control["most_growth"] = OUTPUT_SPACING / 3.9
         if reason := run.advance(min((last // stride + 1) * stride, whole.size)):
             return reason
     run.record()
     # From here on stability limits the step, and the tolerance only sets the level of the noise.
     system.control["rtol"] /= 100
+    system.control["most_growth"] = np.inf
     if system.problem.reactive_gel:
         _record_the_gel(run)
     if run.schedule.t_end is not None:

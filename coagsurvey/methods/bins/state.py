@@ -23,6 +23,7 @@ CONTROL = np.dtype(
         ("open", "?"),  # the front then advances by n_min alone
         # Judge a step that an output has shortened as the whole step, so that fewer come to do.
         ("lengthen", "?"),
+        ("most_growth", "f8"),  # of ln m_* in a step
         ("runaway", "?"),  # nu > 1: the front is held to a tight tolerance
         # Where to return: at this time, ln m_*, number of active bins or mass of gel, or after so
         # many tries.

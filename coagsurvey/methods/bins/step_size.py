@@ -68,6 +68,7 @@ def aim(control: Any) -> tuple[float, int]:
     """Shorten the step so that whole steps reach the next output, and say if this one does."""
     dt, event = control.dt, PAUSED
     if control.m_star_rate > 0:
+        dt = min(dt, control.most_growth / control.m_star_rate)
         left = (control.until_log_m_star - control.log_m_star) / control.m_star_rate
         if 0 < left < 4 * dt:
             dt = left / math.ceil(left / dt)

@@ -8,7 +8,7 @@ import numpy as np
 
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.grid import Grid
-from coagsurvey.core.regime import GELLING, INSTANTANEOUS, ORDERLY
+from coagsurvey.core.regime import GELLING, INSTANTANEOUS
 from coagsurvey.kernels.named import is_sum_of_powers
 from coagsurvey.methods.bins.evaluation import CHOOSE_LIVE, EVALUATE
 from coagsurvey.methods.bins.merging import far, far_table, jacobian, near
@@ -86,8 +86,9 @@ class System:
         control["rtol" if isinstance(stepper, Adaptive) else "delta_m"] = stepper[0]
         control["n_min"], control["runaway"] = numerics.n_min, problem.regime == INSTANTANEOUS
         control["last_error"], control["until_gel"], control["open"] = 1.0, np.inf, problem.is_open
-        # The other regimes are read at the last output or far down a flank, and gain little.
-        control["lengthen"] = problem.regime in (ORDERLY, GELLING) and problem.exponents.mu >= 0
+        # The other regimes have values that shift with the steps' length.
+        control["most_growth"] = np.inf
+        control["lengthen"] = problem.regime == GELLING
         control["negligible"], control["total_mass"] = _NEGLIGIBLE, start.sum()
         if problem.smallest or fed.any():  # light bins are filled again
             control["negligible"] = 0
