@@ -1,6 +1,7 @@
 """A pool of worker processes in which a death costs one run, and no worker outlives the parent."""
 
 import contextlib
+import gc
 import multiprocessing
 import os
 import signal
@@ -87,7 +88,9 @@ def _work(pipe: Connection, parts: Parts, parent: int) -> None:
     threading.Thread(target=_follow, args=(parent,), daemon=True).start()
     with contextlib.suppress(EOFError, OSError):
         while True:
+            gc.freeze()  # so that the collection below looks at this run's objects alone
             report = compute(pipe.recv())
+            gc.collect()  # cycles of references hold a run's arrays
             try:
                 pipe.send(save(report, parts))
             except InputError as error:  # the disk, which no other run would fare better with
