@@ -1,5 +1,5 @@
-# What changes when the gel sweeps up the sol? Each kernel is run past its gel time with an inert
-# gel, with a reactive one, and as a finite system.
+# What changes when the gel sweeps up the sol? Ten seconds.
+# Each kernel runs past its gel time with an inert gel, with a reactive one, and as a finite system.
 cases:
   - {mu: 1, nu: 1, t_end: 2, gel: [inert, reactive], decades: 10}
   - {mu: 1, nu: 1, t_end: 2, method: montecarlo, n0: 1e6, realizations: 40}
