@@ -57,29 +57,18 @@ def _kill_workers() -> None:
         child.join(1)
 
 
-def checking(items: Iterable[Item], total: int) -> Iterable[Item]:
-    """A bar on a terminal, if it takes long."""
-    if not (sys.stderr.isatty() and log.isEnabledFor(logging.INFO)):
-        return items
-    return _bar(items, total=total, desc="Checking", unit="run", delay=1)
-
-
-def _bar(items: Iterable[Item], **look: Any) -> Iterable[Item]:
-    from tqdm import tqdm
-
-    tqdm.monitor_interval = 0  # no thread, as workers are forked while the bar is up
-    tqdm.set_lock(threading.RLock())
-    bar: Iterable[Item] = tqdm(items, leave=False, **look)
-    return bar
-
-
-def progress(items: Iterable[Item], total: int) -> Iterator[Item]:
+def progress(items: Iterable[Item], total: int, unit: str = "task") -> Iterator[Item]:
     """A bar on a terminal. In a log file, one plain line a minute."""
-    quiet = not log.isEnabledFor(logging.INFO)
-    watched, told = sys.stderr.isatty(), time.monotonic()
-    bar = _bar(items, total=total, unit="task", disable=quiet or not watched)
-    for count, item in enumerate(bar, 1):
+    if sys.stderr.isatty() and log.isEnabledFor(logging.INFO):
+        from tqdm import tqdm
+
+        tqdm.monitor_interval = 0  # no thread, as workers are forked while the bar is up
+        tqdm.set_lock(threading.RLock())
+        yield from tqdm(items, total=total, unit=unit, leave=False)
+        return
+    told = time.monotonic()
+    for count, item in enumerate(items, 1):
         yield item
-        if not watched and time.monotonic() - told > _LOG_FILE_INTERVAL:
+        if time.monotonic() - told > _LOG_FILE_INTERVAL:
             told = time.monotonic()
-            log.info("%d of %d tasks finished", count, total)
+            log.info("%d of %d %ss finished", count, total, unit)

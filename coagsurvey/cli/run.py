@@ -7,6 +7,7 @@ import re
 import shlex
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import click
@@ -79,7 +80,7 @@ def run(
     if scheduler is not None and not scheduler.strip():
         raise InputError("--scheduler needs an address, such as tcp://HOST:8786")
     gc.disable()
-    cases = read_config(config, assignments, console.checking)
+    cases = read_config(config, assignments, partial(console.progress, unit="check"))
     gc.freeze()  # the cases stay to the end, so the collector need never look at them
     gc.enable()
     if _OTHER_FORMATS.fullmatch(output.suffix.lower()):

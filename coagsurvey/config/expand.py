@@ -3,11 +3,9 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
 
 from coagsurvey.config.overrides import Overrides
 from coagsurvey.config.resolve import resolve
-from coagsurvey.config.siblings import Siblings
 from coagsurvey.core import limits
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.regime import equal
@@ -18,7 +16,6 @@ from coagsurvey.settings.choice import Block, Choice, Reading, Setting
 from coagsurvey.settings.key import Naming
 
 Progress = Callable[[Iterable[Case], int], Iterable[Case]]
-_FEW = 20
 _HAIR = 2e-3  # as far as rounding two fractions to three decimals can move their sum
 
 
@@ -38,7 +35,7 @@ def expand(
     found: Iterable[Case] = itertools.chain.from_iterable(
         _cases(block, reading) for block in merged
     )
-    for case in progress(found, count) if progress and count > _FEW else found:
+    for case in progress(found, count) if progress else found:
         if cases.setdefault(case.name, case).schedule.max_seconds < case.schedule.max_seconds:
             cases[case.name] = case
     notices = list(reading.notices.values())
@@ -51,30 +48,8 @@ def expand(
 
 
 def _cases(block: Block, reading: Reading) -> Iterator[Case]:
-    combinations = itertools.product(*(setting.values for setting in block.values()))
-    names = list(block)
-    if not {"mu", "nu"} <= {*names} or len(block["mu"].values) * len(block["nu"].values) < _FEW:
-        for values in combinations:
-            yield resolve(Choice(block, dict(zip(names, values, strict=True)), reading))
-        return
-    rest = {name: setting.values for name, setting in block.items() if name not in ("mu", "nu")}
-    families = [
-        Siblings(block, dict(zip(rest, values, strict=True)), reading)
-        for values in itertools.product(*rest.values())
-    ]
-    # In the order of the combinations. A family's index is the sum of its places.
-    axes: list[list[Any]] = []
-    stride = len(families)
-    for name in names:
-        stride //= len(rest[name]) if name in rest else 1
-        axes.append(
-            [k * stride for k in range(len(rest[name]))]
-            if name in rest
-            else [0] * len(block[name].values)
-        )
-    mu, nu = names.index("mu"), names.index("nu")
-    for values, places in zip(combinations, itertools.product(*axes), strict=True):
-        yield families[sum(places)].case(values[mu], values[nu])
+    for values in itertools.product(*(setting.values for setting in block.values())):
+        yield resolve(Choice(block, dict(zip(block, values, strict=True)), reading))
 
 
 def _unused(setting: Setting, blocks: list[Block], kernel_overridden: bool) -> str:

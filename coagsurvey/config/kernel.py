@@ -9,7 +9,7 @@ from coagsurvey.core.dimensions import PLAIN, Dimension, Measure, rounded
 from coagsurvey.core.scales import Scales
 from coagsurvey.core.words import either
 from coagsurvey.kernels.dimension_check import require_dimension
-from coagsurvey.kernels.formula import BUILT_IN, doubtful_power, parse_formula
+from coagsurvey.kernels.formula import BUILT_IN, parse_formula
 from coagsurvey.kernels.named import FAMILIES, Physical
 from coagsurvey.kernels.spec import Exponents, Frame, Function, KernelSpec, Params
 from coagsurvey.settings import keys
@@ -153,8 +153,6 @@ def _examined(choice: Choice, spec: KernelSpec) -> Exponents:
     choice.settle(keys.KERNEL, label)
     if spec.form in FAMILIES:
         divisor = float(dict(spec.params).get("coefficient", 1)) if spec.normalize else 1
-    else:
-        warn_of_doubtful_powers(choice, keys.KERNEL.name)
     if abs(divisor - 1) > 1e-12 and not choice.given(keys.NORMALIZE):
         choice.notice(
             "normalize",
@@ -163,9 +161,3 @@ def _examined(choice: Choice, spec: KernelSpec) -> Exponents:
             keys.KERNEL,
         )
     return exponents
-
-
-def warn_of_doubtful_powers(choice: Choice, name: str) -> None:
-    for item in choice.block[name].items:
-        if warning := doubtful_power(item.text or ""):
-            choice.notice(warning, warning, name)

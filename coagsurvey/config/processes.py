@@ -8,7 +8,6 @@ from coagsurvey.config.kernel import (
     NEEDS_UNITS,
     checked_params,
     plain_params,
-    warn_of_doubtful_powers,
 )
 from coagsurvey.core import dimensions
 from coagsurvey.core.dimensions import PLAIN, Dimension, Measure
@@ -78,7 +77,6 @@ def _rate(
     formula = parse_formula(form)
     if formula.uses_j and not of_pairs:
         raise choice.error(f"{key.name} is a rate for one particle, and cannot hold j", key)
-    warn_of_doubtful_powers(choice, key.name)
     uses_kernel = of_pairs and "A" in formula.names and PARAM + "A" not in choice.block
     known = {"A": Measure(1.0, dimensions.KERNEL)} if uses_kernel else {}
     if frame:

@@ -10,11 +10,9 @@ from coagsurvey.core.errors import InputError
 from coagsurvey.core.grid import Grid
 from coagsurvey.kernels.exponents import measure_exponents, rounding_noise
 from coagsurvey.kernels.kernel import Kernel
-from coagsurvey.kernels.named import FAMILIES
 from coagsurvey.kernels.spec import Exponents, KernelSpec
 
-_MOST_MASSES = 1000  # a longer grid is checked on a sample of its logarithmic bins
-_SAMPLE = 50
+_LIGHTEST, _SPREAD = 10, 60  # every bin is tried with so many partners of each kind
 _HARMFUL_NOISE = 2e-4
 
 
@@ -49,23 +47,17 @@ def _examine_text(spec: KernelSpec) -> Findings:
     return Findings(str(spec.form), measure_exponents(kernel, spec.lightest), kernel.divisor)
 
 
-def check_on_grid(
-    spec: KernelSpec, grid: Grid, label: str = "the kernel", briefly: bool = False
-) -> float | None:
+def check_on_grid(spec: KernelSpec, grid: Grid, label: str = "the kernel") -> float | None:
     """Refuse a kernel that is no rate on this grid. Returns the mass from which it is noise."""
-    return (_check if callable(spec.form) else _check_text)(spec, grid, label, briefly)
+    return (_check if callable(spec.form) else _check_text)(spec, grid, label)
 
 
-def _check(spec: KernelSpec, grid: Grid, label: str, briefly: bool) -> float | None:
+def _check(spec: KernelSpec, grid: Grid, label: str) -> float | None:
     kernel, mass = Kernel(spec, label), np.maximum(grid.mass, grid.unit)
-    named = not callable(spec.form) and spec.form in FAMILIES
-    stride = grid.per_decade if named else 1 + grid.size // _MOST_MASSES
-    top = grid.edges[grid.size : grid.size + 1]
-    masses = np.concatenate([mass[: grid.linear], mass[grid.linear :: stride], top])
-    if briefly:
-        masses = np.concatenate([masses[:10], masses[10 : -1 : 1 + masses.size // _SAMPLE], top])
-    kernel.check_on(masses)
-    heavy = mass[grid.per_decade :: grid.per_decade // (2 - briefly)]
+    masses = np.append(mass, grid.edges[grid.size])
+    spread = np.linspace(0, grid.size, _SPREAD).astype(int)
+    kernel.check_on(masses[np.union1d(np.arange(grid.size)[:_LIGHTEST], spread)], masses)
+    heavy = mass[grid.per_decade :: grid.per_decade // 2]
     noise = rounding_noise(
         kernel, np.array([np.maximum(heavy / 7, mass[0]), np.full(heavy.size, mass[0])]), heavy
     )

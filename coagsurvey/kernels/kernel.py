@@ -67,14 +67,14 @@ class Kernel:
             self._refuse(values < 0, i, j, "negative")
         return values
 
-    def check_on(self, masses: Array) -> None:
-        """Refuse a kernel that is negative, not finite or asymmetric on a pair of these masses."""
-        i, j = masses[:, None], masses[None, :]
-        values = self(i, j)
+    def check_on(self, partners: Array, masses: Array) -> None:
+        """Refuse a kernel that is negative, not finite or asymmetric for a pair of these."""
+        i, j = partners[:, None], masses[None, :]
+        values, swapped = self(i, j), self(j, i)
         # Cancellation (as in i^a - j^a) leaves noise of the size of the neighbouring values.
-        scale = np.maximum(values, np.roll(values, 1, axis=1) * (j > masses[0]))
-        excess = np.abs(values - values.T) - ASYMMETRY * (scale + scale.T)
-        self._refuse(excess > 1e-290, i, j, "not symmetric")
+        both = values + swapped
+        scale = np.maximum(both, np.roll(both, 1, axis=1) * (j > masses[0]))
+        self._refuse(np.abs(values - swapped) > ASYMMETRY * scale + 1e-290, i, j, "not symmetric")
 
     def _refuse(self, bad: Mask, i: Array, j: Array, fault: str) -> None:
         if bad.any():

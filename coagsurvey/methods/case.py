@@ -4,8 +4,6 @@ import hashlib
 import json
 import math
 import re
-from collections.abc import Callable
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 from coagsurvey.core.words import in_name
@@ -19,7 +17,6 @@ from coagsurvey.settings.key import Naming
 # Every run's record has these keys, with None for those that its method does not take.
 BLANK_RECORD: Record = {name: None for name, key in KEYS.items() if key.naming is Naming.ALWAYS}
 _UNLESS = {name: key.default for name, key in KEYS.items() if key.naming is Naming.IF_CHANGED}
-Namer = Callable[[float, float], str]
 _ENCODE = json.JSONEncoder(sort_keys=True, check_circular=False).encode
 
 
@@ -42,17 +39,13 @@ class Case(NamedTuple):
         return self.method.cost(self.problem, self.numerics, self.schedule)
 
 
-def _named(record: Record) -> Record:
-    return {
+def run_name(record: Record, method: AnyMethod) -> str:
+    """A readable name that ends in a hash of the settings that affect the result."""
+    named = {
         name: value
         for name, value in record.items()
         if name in BLANK_RECORD or (name in _UNLESS and value != _UNLESS[name])
     }
-
-
-def run_name(record: Record, method: AnyMethod) -> str:
-    """A readable name that ends in a hash of the settings that affect the result."""
-    named = _named(record)
     mu, nu, kernel = record["mu"], record["nu"], record["kernel"]
     words = [] if math.isnan(mu) else [f"mu{in_name(mu)}", f"nu{in_name(nu)}"]
     if kernel != "power":
@@ -61,21 +54,3 @@ def run_name(record: Record, method: AnyMethod) -> str:
     if method.traits.label:
         words.append(method.traits.label)
     return "_".join([*words, hashlib.sha256(_ENCODE(named).encode()).hexdigest()[:12]])
-
-
-@lru_cache(maxsize=4096)
-def _spellings(exponent: float) -> tuple[str, str]:
-    return in_name(exponent), repr(exponent)
-
-
-def namer_by_exponents(record: Record) -> Namer:
-    """`run_name` for this run of the power kernel in the bins, with any other mu and nu."""
-    holes = {"mu": "@", "nu": "@"}
-    a, b, c, d, e = _ENCODE(_named(record) | holes | {"params": holes}).split('"@"')
-
-    def name(mu: float, nu: float) -> str:
-        (mu_word, x), (nu_word, y) = _spellings(mu), _spellings(nu)
-        digest = hashlib.sha256(f"{a}{x}{b}{y}{c}{x}{d}{y}{e}".encode()).hexdigest()
-        return f"mu{mu_word}_nu{nu_word}_{digest[:12]}"
-
-    return name

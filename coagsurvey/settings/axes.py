@@ -19,21 +19,8 @@ RANGE_WORDS = ("from", "to", "step", "per_decade")
 class Lazy(Sequence[Node]):
     """Nodes that are made when they are asked for."""
 
-    def __init__(
-        self,
-        count: int,
-        make: Callable[[int], Node],
-        steps: tuple[Fraction, Fraction] | None = None,
-    ) -> None:
-        self._count, self._make, self._steps = count, make, steps
-
-    def plain_numbers(self) -> list[float] | None:
-        """The nodes' values without the nodes, if they are equal steps with no unit."""
-        if self._steps is None:
-            return None
-        scale = math.lcm(*(part.denominator for part in self._steps))
-        start, step = (int(part * scale) for part in self._steps)
-        return [(start + k * step) / scale for k in range(self._count)]
+    def __init__(self, count: int, make: Callable[[int], Node]) -> None:
+        self._count, self._make = count, make
 
     def __len__(self) -> int:
         return self._count
@@ -69,8 +56,7 @@ def _range(node: Node, key: str) -> Lazy:
         steps, value = _equal_ratios(node, key, start, stop, given["per_decade"][1])
     if steps >= limits.RUNS:
         raise node.error(f"{what} is over the limit of {limits.RUNS:,} runs")
-    plain = (start, step[0]) if step and not unit else None
-    return Lazy(steps + 1, lambda k: Node(node.where, text=f"{value(k)} {unit}".strip()), plain)
+    return Lazy(steps + 1, lambda k: Node(node.where, text=f"{value(k)} {unit}".strip()))
 
 
 def _in_one_unit(

@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any
 
 from coagsurvey.core.errors import InputError
-from coagsurvey.settings.axes import Lazy
 from coagsurvey.settings.document import Node
 from coagsurvey.settings.key import Key, Value
 
@@ -27,11 +26,6 @@ class Setting:
     @cached_property
     def values(self) -> list[Any]:
         name = self.name.removeprefix(PARAM)
-        if isinstance(self.items, Lazy) and (numbers := self.items.plain_numbers()):
-            # A key that takes a long range's ends as they are takes all between them too.
-            ends = [self.key.parser.read(self.items[k], name) for k in (0, len(numbers) - 1)]
-            if ends == [numbers[0], numbers[-1]] and type(ends[0]) is float:
-                return list(dict.fromkeys(numbers))
         return list(dict.fromkeys(self.key.parser.read(item, name) for item in self.items))
 
 
@@ -44,7 +38,6 @@ class Reading:
 
     source: str
     used: set[Setting] = field(default_factory=set)
-    runs: int = 0  # resolved so far
     notices: dict[str, str] = field(default_factory=dict)  # by topic, so that each is given once
 
 
@@ -53,7 +46,6 @@ class Choice:
 
     def __init__(self, block: Block, chosen: dict[str, Any], reading: Reading) -> None:
         self.block, self.chosen, self._reading = block, chosen, reading
-        self.index, reading.runs = reading.runs, reading.runs + 1
         self.record: Record = {}
         self.named_as: Record = {}  # values that stand in for the record's in the run's name
 

@@ -6,7 +6,7 @@ import unicodedata
 from coagsurvey.core.dimensions import PLAIN, Dimension, Measure
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.words import suggestion
-from coagsurvey.kernels.formula import MAX_LENGTH, parse_formula
+from coagsurvey.kernels.formula import MAX_LENGTH, doubtful_power, parse_formula
 from coagsurvey.kernels.named import FAMILIES
 from coagsurvey.kernels.spec import Function
 from coagsurvey.settings import values
@@ -123,9 +123,11 @@ def _read_kernel(node: Node, key: str) -> str | Function:
 def read_formula(node: Node, key: str) -> str:
     text = values.scalar(node, key)
     try:
-        return parse_formula(text).text
+        formula = parse_formula(text)
     except InputError as error:
         raise node.error(str(error)) from None
+    node.remarks[:] = filter(None, [doubtful_power(text)])
+    return formula.text
 
 
 KERNEL = Parser(

@@ -10,23 +10,19 @@ from coagsurvey.methods.case import Case
 if TYPE_CHECKING:
     from coagsurvey.store.survey import Survey
 
-_SHOWN = ("method", "bins_per_decade", "decades", "n_min", "delta_m", "t_end")
-_SHOWN_IF_GIVEN = ("n0", "gel", "sink", "breakage", "shattering")
+_SHOWN: tuple[str, ...] = ("method", "bins_per_decade", "decades", "n_min", "delta_m", "t_end")
+_SHOWN += ("n0", "gel", "sink", "breakage", "shattering")
 
 
 def case_lines(cases: list[Case]) -> Iterator[str]:
     width = max((len(case.name) for case in cases), default=0)
-    last, rest = None, ""
-    for name, problem, _, numerics, schedule, record in cases:
-        # In a sweep of (mu, nu), most runs share these very objects, and so the rest of the line.
-        if not (last and last[0] is numerics and last[1] is schedule):
-            words = [f"kernel={kernel_label(record['kernel'], record['params'])}"]
-            words *= record["kernel"] != "power"
-            shown = (key for key in (*_SHOWN, *_SHOWN_IF_GIVEN) if record.get(key) is not None)
-            words += [f"{key}={record[key]}" for key in shown]
-            last, rest = (numerics, schedule), " ".join(words)
-        mu, nu = as_fraction(record["mu"]), as_fraction(record["nu"])
-        yield f"{name.ljust(width)}  {problem.exponents.regime:13}  mu={mu} nu={nu} {rest}"
+    for case in cases:
+        record = case.record
+        words = [f"mu={as_fraction(record['mu'])}", f"nu={as_fraction(record['nu'])}"]
+        if record["kernel"] != "power":
+            words.append(f"kernel={kernel_label(record['kernel'], record['params'])}")
+        words += [f"{key}={record[key]}" for key in _SHOWN if record.get(key) is not None]
+        yield f"{case.name:{width}}  {case.problem.regime:13}  {' '.join(words)}"
 
 
 def status_lines(survey: "Survey", with_done: bool = True) -> Iterator[str]:

@@ -13,7 +13,6 @@ from coagsurvey.problem.spectrum import COVERAGE
 from coagsurvey.settings import keys
 from coagsurvey.settings.choice import Choice
 
-_CHECKED_IN_FULL = 10  # runs of a config. The later ones' kernels are checked on a sample.
 _KEYS = (keys.BINS_PER_DECADE, keys.DECADES, keys.N_MIN, keys.STEPPER, keys.RTOL, keys.DELTA_M)
 
 
@@ -123,9 +122,8 @@ def _check_range(
 def _check_kernel(choice: Choice, problem: Problem, numerics: BinsNumerics) -> None:
     from coagsurvey.kernels.examine import check_on_grid  # imports NumPy
 
-    briefly = choice.index >= _CHECKED_IN_FULL  # each run checks the values that it uses again
     with choice.blaming(keys.KERNEL):
-        noisy_from = check_on_grid(problem.kernel, numerics.grid(problem), briefly=briefly)
+        noisy_from = check_on_grid(problem.kernel, numerics.grid(problem))
     if noisy_from is not None:
         choice.notice(
             "noise",
