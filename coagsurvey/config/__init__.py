@@ -11,7 +11,7 @@ from coagsurvey.config.overrides import Overrides, read_overrides
 from coagsurvey.core.errors import InputError
 from coagsurvey.methods.case import Case
 from coagsurvey.settings.document import from_python, parse_yaml
-from coagsurvey.settings.text import read_text
+from coagsurvey.settings.text import read_text, units_in_comments
 
 _log = logging.getLogger(__name__)
 
@@ -20,9 +20,14 @@ def read_config(
     path: Path, assignments: Sequence[str] = (), progress: Progress | None = None
 ) -> list[Case]:
     """The distinct runs of a config file, with each KEY=VALUE assignment winning over it."""
-    blocks = read_survey(parse_yaml(read_text(path), str(path), folder=path.parent))
-    cases, notices = expand(blocks, read_overrides(assignments), str(path), progress)
-    for notice in notices:
+    text = read_text(path)
+    lost_units = units_in_comments(text, str(path))
+    try:
+        blocks = read_survey(parse_yaml(text, str(path), folder=path.parent))
+        cases, notices = expand(blocks, read_overrides(assignments), str(path), progress)
+    except InputError as error:
+        raise InputError("\n".join([*lost_units[:5], str(error)])) from error.__cause__
+    for notice in lost_units + notices:
         _log.warning("%s", notice)
     return cases
 

@@ -12,6 +12,7 @@ from coagsurvey.settings.axes import DECIMAL_COMMA
 from coagsurvey.settings.choice import Block
 from coagsurvey.settings.document import Node, parse_yaml
 from coagsurvey.settings.keys import PARAMS
+from coagsurvey.settings.values import comma_advice
 
 
 @dataclass
@@ -54,15 +55,22 @@ def _entry(name: str, value: Node) -> Node:
 
 
 def _value(text: str, where: str, whole: bool) -> Node:
+    if text[:1] not in "[{'\"":
+        text = re.sub(r"(?<=\d) +#", "#", text)  # as in 1e5 #/cm3, which is no comment here
     items = [] if text[:1] in "[{'\"" else _split(text)
     if len(items) < 2:
         return parse_yaml(text, where, numbered=False)
+    if re.search(r"(^|[ ,])[1-9]\d{0,2},0\d\d\b", text):  # no list has an entry such as 000
+        raise InputError(f"{where}: it may have {comma_advice(text)}")
     tight = re.search(r"\d+,\d[^ ,]*( [^ ,]+)?", text)
     doubtful = tight and (len(items) == 2 or ", " in text or ";" in text) and tight[0]
     alone = doubtful and re.search(rf"(^|[,;] ?)[+-]?{re.escape(doubtful)}", text)
     if doubtful and alone and DECIMAL_COMMA.fullmatch(doubtful) and (not whole or ",0" in doubtful):
+        one = doubtful.replace(",", ".")
+        if re.match(r"[1-9]\d{0,2},\d{3}(?!\d)", doubtful):
+            one = f"{doubtful.replace(',', '')} or {one}"
         raise InputError(
-            f"{where}: {doubtful!r} may be a decimal comma; write {doubtful.replace(',', '.')} for "
+            f"{where}: {doubtful!r} may have a decimal comma or one for thousands; write {one} for "
             f"one number, or '[{doubtful.replace(',', ', ')}]' for two"
         )
     return Node(where, items=[parse_yaml(item, where, numbered=False) for item in items])

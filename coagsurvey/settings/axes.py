@@ -10,7 +10,7 @@ from typing import Any
 from coagsurvey.core import limits
 from coagsurvey.settings import values
 from coagsurvey.settings.document import Node
-from coagsurvey.settings.values import COMMA_ADVICE
+from coagsurvey.settings.values import comma_advice
 
 DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+([eEdD][+-]?\d+)?+%?(;.*|(?P<unit> ?/?[^\W\d].*))?")
 RANGE_WORDS = ("from", "to", "step", "per_decade")
@@ -130,4 +130,4 @@ def _refuse_decimal_commas(items: list[Node], key: str) -> None:
             odd_exponent = key in ("mu", "nu") and other.text not in ("0", "1", "2")
             with_unit = match["unit"] and one.text != "0"
             if spaced or odd_exponent or with_unit or re.search(r",0\d|;", joined):
-                raise one.error(f"{key}: {joined[:40]!r} may be a decimal comma; {COMMA_ADVICE}")
+                raise one.error(f"{key}: {joined[:40]!r} may have {comma_advice(joined)}")

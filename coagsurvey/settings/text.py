@@ -1,6 +1,7 @@
 """Turns a file's bytes into plain text, however an editor saved them."""
 
 import codecs
+import re
 from pathlib import Path
 
 from coagsurvey.core import limits
@@ -20,6 +21,10 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("\u2018\u2019", "'")
     | dict.fromkeys("\ufeff\u200b\x1a", "")
     | {"\u2044": "/"}
+)
+# The first # outside quotes, if it follows a number and starts a unit.
+_COMMENTED_UNIT = re.compile(
+    r"""(?:[^#'"]|'[^']*'|"[^"]*")*+(?<=[\d.][ \t])(# ?(?:/ ?\w|c?m(?:\^?-3|⁻³))[^,\]}]{0,12})"""
 )
 
 
@@ -68,3 +73,14 @@ def tidy(text: str, source: str) -> str:
         if "\t" in line[: len(line) - len(content)] and content and content[0] != "#":
             raise InputError(f"{source}, line {number}: a tab indents this line; use spaces")
     return "\n".join(lines).replace("\t", " ")
+
+
+def units_in_comments(text: str, source: str) -> list[str]:
+    """A warning for each line such as `number: 1e5 #/cm3`, whose unit YAML never sees."""
+    found = (_COMMENTED_UNIT.match(line) for line in plain_text(text).split("\n"))
+    return [
+        f"{source}, line {number}: YAML takes {unit[1]!r} for the start of a comment, and not for "
+        "a unit: leave out the #, or put the value in quotes"
+        for number, unit in enumerate(found, 1)
+        if unit
+    ]

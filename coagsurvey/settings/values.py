@@ -13,9 +13,20 @@ from coagsurvey.settings.units import to_si
 _DECIMAL = r"[+-]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eEdD][+-]?\d{1,3})?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?: ?/ ?({_DECIMAL}))?", re.ASCII)
 _POWER = re.compile(rf"(?:({_DECIMAL}) ?[x×*] ?)?(10|2)(?:\^|\*\*)\(?([+-]?\d{{1,3}})\)?", re.ASCII)
-_UNIT = r"(?:1 ?)?/ ?[^\d ].*|(?:[^\W\d]|[°℃]).*"
+_UNIT = r"(?:1 ?)?/ ?[^\d ].*|(?:[^\W\d]|[°˚℃℉#]).*"
 _WITH_UNIT = re.compile(rf"(?P<number>(?>{_POWER.pattern}|{_NUMBER.pattern})) ?(?P<unit>{_UNIT})")
-COMMA_ADVICE = "write a decimal point, as in 0.5, and a list with spaces, as in [0, 5]"
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?:[, '’]\d{3})+(?!\d)(?P<decimals>\.\d*)?")
+
+
+def comma_advice(text: str) -> str:
+    """Completes a message about a number that has a comma in it."""
+    if not (grouped := _THOUSANDS.match(text)):
+        return "a decimal comma; write a point, as in 0.5, and a list with spaces, as in [0, 5]"
+    whole, rest = re.sub("[, '’]", "", grouped[0]), text[grouped.end() :][:30]
+    advice = f"a separator of thousands; write {whole}{rest}"
+    if grouped[0].count(",") == 1 and not grouped["decimals"]:
+        advice += f", or if it is a decimal comma, {grouped[0].replace(',', '.')}{rest}"
+    return advice
 
 
 def scalar(node: Node, key: str) -> str:
@@ -38,8 +49,8 @@ def number(node: Node, key: str, percent: bool = False) -> Fraction:
     power = _POWER.fullmatch(text)
     match = _NUMBER.fullmatch((power[1] or "1") if power else text) if len(text) <= 100 else None
     if not match:
-        if re.search(r"\d,\d", text):
-            raise node.error(f"{key}: {text[:40]!r} has a decimal comma; {COMMA_ADVICE}")
+        if re.search(r"\d,\d", text) or _THOUSANDS.match(text):
+            raise node.error(f"{key}: {text[:40]!r} has {comma_advice(text)}")
         advice = (
             "put a list in brackets, with commas"
             if re.search("[,; ]", text)
@@ -90,13 +101,16 @@ def entries(node: Node, what: str, name_of: Callable[[Node], str]) -> dict[str, 
         raise node.error(f"{what} must be `key: value` pairs, with a space after each colon")
     merged: dict[str, tuple[Node, Node]] = {}
     own: dict[str, tuple[Node, Node]] = {}
+    before = ""  # the last value, which a comma within braces has parted from its other digits
     for key, value in node.pairs:
         if key.text == "<<":
             for source in reversed(value.items or [value]):
                 merged |= entries(source, "what `<<` merges", name_of)
             continue
-        if value.text == "" and re.fullmatch(r"\d+([eE][+-]?\d+)?%?", key.text or ""):
-            raise key.error(f"{key.text} has no value, or follows a decimal comma; {COMMA_ADVICE}")
+        if value.text == "" and before[-1:].isdigit() and (key.text or "")[:1].isdigit():
+            joined = f"{before},{key.text}"
+            raise key.error(f"{key.text} has no value, or {joined!r} has {comma_advice(joined)}")
+        before = value.text or ""
         if value.text == "":
             value = Node(key.where, text="")  # the parser places it on the line after
         name = name_of(key)
