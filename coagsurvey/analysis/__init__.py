@@ -4,7 +4,7 @@ import json
 from collections import defaultdict
 from collections.abc import Iterable
 
-from coagsurvey.analysis import compare, runaway, steady, theory
+from coagsurvey.analysis import compare, physical, runaway, steady, theory
 from coagsurvey.analysis.cautions import resolution_warning
 from coagsurvey.analysis.compare import Analysed
 from coagsurvey.analysis.field import Row, add_note
@@ -74,7 +74,7 @@ def _analyze(run: Solution) -> Analysed:
         by_reason[reason].append(name)
     for reason, names in by_reason.items():
         add_note(row, f"No {', '.join(names)}: {reason}")
-    if warning := resolution_warning(run, found):
+    for warning in filter(None, [resolution_warning(run, found), physical.kernel_warning(run)]):
         add_note(row, f"The run {warning}")
     return Analysed(row, json.dumps([row["kernel"], row["params"], row["problem"]]), found)
 

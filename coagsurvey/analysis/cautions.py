@@ -3,6 +3,7 @@
 from coagsurvey.analysis.fields import FIELDS
 from coagsurvey.analysis.finite import is_finite
 from coagsurvey.analysis.measure import Estimates, measure
+from coagsurvey.analysis.physical import kernel_warning
 from coagsurvey.core import stops
 from coagsurvey.core.solution import Solution
 
@@ -11,6 +12,10 @@ _MOMENTS = {"M0": "M_0", "M2": "M_2"}
 
 
 def cautions(run: Solution) -> list[str]:
+    return [*_of_the_end(run), *filter(None, [kernel_warning(run)])]
+
+
+def _of_the_end(run: Solution) -> list[str]:
     t_end, why = run.settings["t_end"], stops.MEANING[run.stop_reason]
     unreached = [t for t in run.settings["times"] if t > run.t[-1]]
     if t_end is None:

@@ -9,6 +9,9 @@ from coagsurvey.analysis.final import number, require_t_end
 from coagsurvey.analysis.history import History
 from coagsurvey.core.scales import Scales
 from coagsurvey.core.solution import Solution
+from coagsurvey.kernels.named import FAMILIES
+
+_MATTERS = 0.01  # the share of M_2, at any time, from which the heaviest particles count
 
 
 def is_physical(run: Solution) -> bool:
@@ -50,3 +53,16 @@ def halving_time(history: History) -> dict[str, Estimate]:
             rows.insert(0, row)
     fine, coarse = (interpolate(fall[rows], run.t[rows], np.array([2.0]), k)[0] for k in (4, 3))
     return {"halving_time": Estimate(fine, abs(fine - coarse))}
+
+
+def kernel_warning(run: Solution) -> str | None:
+    """If a named kernel is out of its range for particles that matter. The run is in SI units."""
+    family, scales = FAMILIES.get(run.settings["kernel"]), Scales.of(run.settings)
+    if not (scales and family and family.physical and family.physical.misuse):
+        return None
+    above = np.cumsum((run.n * run.width * run.mass**2)[:, ::-1], axis=1)[:, ::-1]
+    heaviest = run.mass[np.flatnonzero((above > _MATTERS * above[:, :1]).any(axis=0))[-1]]
+    params = {name: run.settings["params"][name] for name in family.physical.params}
+    if why := family.physical.misuse(heaviest, scales.density, **params):
+        return f"takes `{run.settings['kernel']}` beyond its range: {why}"
+    return None

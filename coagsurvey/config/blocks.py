@@ -10,7 +10,7 @@ from coagsurvey.settings.document import Node
 from coagsurvey.settings.keys import PARAMS
 from coagsurvey.settings.parsers import param_name
 
-CASES = "cases"
+CASES, CASES_HELP = "cases", "Blocks of the same keys"
 _CANONICAL = {CASES: CASES} | {
     squeeze(spelling): name for name, key in KEYS.items() for spelling in (name, *key.spellings)
 }
@@ -27,8 +27,9 @@ def canonical_key(node: Node) -> str:
         return _CANONICAL[squeeze(text)]
     if squeeze(text) in _PARAMETERS:
         raise node.error(f"unknown key {text!r}; a kernel's parameters go under `params`")
-    meanings = {name: key.mistaken for name, key in KEYS.items()}
-    raise node.error(f"unknown key {text[:40]!r}; {suggestion(text, [*KEYS, CASES], meanings)}")
+    meanings = {name: key.summary for name, key in KEYS.items()} | {CASES: CASES_HELP}
+    synonyms = {name: key.mistaken for name, key in KEYS.items()}
+    raise node.error(f"unknown key {text[:40]!r}; {suggestion(text, meanings, synonyms)}")
 
 
 def read_survey(root: Node) -> list[Block]:

@@ -25,5 +25,5 @@ def example_text(name: str) -> str:
 def example_path(name: str) -> Path:
     files, name = _files(), name.removesuffix(".yaml")
     if name not in files:
-        raise InputError(f"there is no example {name!r}; {suggestion(name, files)}")
+        raise InputError(f"there is no example {name!r}; {suggestion(name, summaries())}")
     return files[name]

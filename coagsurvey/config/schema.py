@@ -1,6 +1,6 @@
 """A JSON Schema of the config, for editors."""
 
-from coagsurvey.config.blocks import CASES
+from coagsurvey.config.blocks import CASES, CASES_HELP
 from coagsurvey.methods import KEYS
 from coagsurvey.settings.key import Schema
 from coagsurvey.settings.parsers import axis_schema
@@ -19,7 +19,7 @@ def config_schema() -> Schema:
         for spelling in (name, *key.spellings)
     }
     block = {"type": "object", "properties": properties | {"<<": {}}, "additionalProperties": False}
-    cases = {"description": "Blocks of the same keys", "type": "array", "items": block}
+    cases = {"description": CASES_HELP, "type": "array", "items": block}
     return block | {
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "coagsurvey config",

@@ -65,7 +65,7 @@ class Converter:
         mass = self._mass(kind, _within(given, 1e-60, 1e60))
         if not 1e-60 <= mass <= 1e60:
             raise InputError(f"{given.where}: {given.name} gives a mass outside 1e-60 to 1e60")
-        return mass, 3 if kind in ("radius", "diameter") else 1
+        return mass, _power(kind)
 
     def _mode(self, stated: StatedMode) -> Spectrum:
         from coagsurvey.problem import shapes  # imports NumPy
@@ -107,9 +107,14 @@ class Converter:
         masses = [self._mass(kind, size) for size in table.sizes]
         if not table.is_density:
             return Spectrum(tuple(zip(masses, table.amounts, strict=True)))
-        per_log_mass = math.log(table.sizes[-1] / table.sizes[0]) / math.log(masses[-1] / masses[0])
-        shape = Sampled(tuple(rounded(mass / masses[0]) for mass in masses), table.amounts)
-        return Spectrum(modes=(Mode(per_log_mass * float(shape.counts.sum()), masses[0], shape),))
+        sizes = tuple(rounded(size / table.sizes[0]) for size in table.sizes)
+        shape = Sampled(sizes, table.amounts, _power(kind))
+        return Spectrum(modes=(Mode(float(shape.channels.counts.sum()), masses[0], shape),))
+
+
+def _power(kind: str) -> int:
+    """The mass goes as this power of such a size."""
+    return 3 if kind in ("radius", "diameter") else 1
 
 
 def _within(given: Given, low: float, high: float) -> float:

@@ -1,7 +1,8 @@
 """Numbers and names as messages, tables and run names show them."""
 
-import difflib
 import math
+import os
+import re
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from functools import lru_cache
@@ -48,22 +49,34 @@ def either(names: Iterable[str]) -> str:
 
 
 def suggestion(
-    word: str, known: Iterable[str], meanings: Mapping[str, Iterable[str]] | None = None
+    word: str,
+    known: Iterable[str] | Mapping[str, str],
+    synonyms: Mapping[str, Iterable[str]] | None = None,
 ) -> str:
-    """The end of a message about an unknown word.
+    """The end of a message about an unknown word. `known` may map the choices to their meanings.
 
-    `meanings` gives the words that people use for a known one. A meaning comes before a spelling,
-    and a spelling is offered only if it is close enough to be a slip of the fingers.
+    Only another name for the same thing is offered, or a respelling. A word that merely looks like
+    a known one, as mean_diameter looks like median_diameter, may well be another quantity.
     """
-    known, typed = list(known), squeeze(word)
-    others = {name: [squeeze(w) for w in (meanings or {}).get(name, ())] for name in known}
-    found = [name for name in known if typed in others[name]]
-    found = found or [name for name in known if len(typed) > 2 and squeeze(name).startswith(typed)]
-    if not found:
-        words = {squeeze(name): name for name in known}
-        words = {w: name for name in known for w in others[name]} | words
-        found = [words[w] for w in difflib.get_close_matches(typed, words, n=1, cutoff=0.7)]
-    return f"did you mean {either(found)}?" if found else f"use one of: {', '.join(known)}"
+    names = list(known)
+    found = [n for n in names if squeeze(word) in map(squeeze, (synonyms or {}).get(n, ()))]
+    found = found or [name for name in names if _is_respelling(word, name)]
+    start = f"did you mean {either(found)}?" if found else "use one of:"
+    if isinstance(known, Mapping):
+        return start + "".join(f"\n  {name}: {known[name]}" for name in found or names)
+    return start if found else f"{start} {', '.join(names)}"
+
+
+def _is_respelling(typed: str, name: str) -> bool:
+    """The same words in another order, or one slip of the fingers after the first letter."""
+    if sorted(re.split("[_ -]", typed.lower())) == sorted(re.split("[_ -]", name.lower())):
+        return True
+    typed, name = squeeze(typed), squeeze(name)
+    same = len(os.path.commonprefix([typed, name]))
+    one, other = typed[same:], name[same:]
+    replaced = one[1:] == other[1:] and len(name) > 3  # gmd is no slip for gsd
+    swapped = one[:2] == other[1::-1] and one[2:] == other[2:]
+    return same > 0 and (one[1:] == other or one == other[1:] or replaced or swapped)
 
 
 def squeeze(word: str) -> str:

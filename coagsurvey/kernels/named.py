@@ -20,11 +20,15 @@ class Physical:
     """A kernel's form in a physical run. Both functions get `density` and the parameters, in SI."""
 
     help: str
+    holds: str  # its range
+    efficiency: str  # the share of the geometric or diffusive encounters that are mergers
     params: dict[str, Dimension]
     function: Callable[..., Any] | None = None  # of the masses too
     factor: Callable[..., float] | None = None  # or else, what the plain form is multiplied by
     # The number of masses that `coefficient` multiplies, for which it may take volumes instead.
     sizes: int = 0
+    # Of a mass too: why the form does not hold for such a particle, if so.
+    misuse: Callable[..., str | None] | None = None
 
 
 @dataclass(frozen=True)
@@ -39,13 +43,19 @@ class Family:
     physical: Physical | None = None
     piecewise: bool = False  # it has a jump or a kink
     aliases: tuple[str, ...] = ()
-    mistaken: tuple[str, ...] = ()  # what people type when they mean this one
+    mistaken: tuple[str, ...] = ()  # other names for it
+
+    @property
+    def summary(self) -> str:
+        return self.help or f"with units only: {self.physical and self.physical.help}"
 
 
 def _with_coefficient(help: str, powers: list[tuple[int, int]], **more: Any) -> Family:
     sizes = sum(powers[0])
     physical = Physical(
         help + ", of the masses or the volumes, as the unit of c tells" * bool(sizes),
+        "A model, with no range of its own",
+        "Within c",
         {"coefficient": dimensions.KERNEL.times(dimensions.MASS, -sizes)},
         factor=lambda density, coefficient: coefficient,
         sizes=sizes,
@@ -117,6 +127,8 @@ FAMILIES = {
         _brownian_continuum,
         physical=Physical(
             "(2kT / 3η)(r_i + r_j)(1/r_i + 1/r_j)",
+            "A liquid; or a gas, for radii far above its free path (in air, diameters over 1 µm)",
+            "1",
             {"temperature": dimensions.TEMPERATURE, "viscosity": dimensions.VISCOSITY},
             factor=physical.continuum_factor,
         ),
@@ -127,15 +139,19 @@ FAMILIES = {
         function=_brownian_free,
         physical=Physical(
             "π (r_i + r_j)² (8kT/π)^½ (1/i + 1/j)^½",
+            "A gas, for radii far below its free path (in air, diameters under 10 nm)",
+            "1",
             {"temperature": dimensions.TEMPERATURE},
             factor=physical.free_factor,
         ),
-        mistaken=("brownian", "free-molecular", "ballistic"),
+        mistaken=("brownian", "free-molecular"),
     ),
     "fuchs": Family(
         "",
         physical=Physical(
             "Brownian, in air, at any size: Jacobson (2005), eq. 15.33",
+            "Air only, and particles without charge. Above 1 µm, settling and shear add to it.",
+            "1, with no van der Waals forces",
             {"temperature": dimensions.TEMPERATURE, "pressure": dimensions.PRESSURE},
             physical.fuchs,
         ),
@@ -145,25 +161,39 @@ FAMILIES = {
         "(i^⅓ + j^⅓)³",
         _shear,
         physical=Physical(
-            "(4/3) G (r_i + r_j)³", {"shear_rate": dimensions.RATE}, factor=physical.shear_factor
+            "(4/3) G (r_i + r_j)³",
+            "Laminar shear, or particles far below the smallest eddies",
+            "1, with straight paths; real ones give less, most of all for unequal sizes",
+            {"shear_rate": dimensions.RATE},
+            factor=physical.shear_factor,
         ),
-        mistaken=("turbulent", "orthokinetic"),
+        mistaken=("orthokinetic",),
     ),
     "settling": Family(
         "",
         physical=Physical(
             "π (r_i + r_j)² times the difference of the Stokes velocities",
+            "A Reynolds number below 1 (water drops in air: diameters under 80 µm), and no slip "
+            "(in air: over 1 µm)",
+            "1, with straight paths; real ones give far less for small drops",
             {"fluid_density": dimensions.DENSITY, "viscosity": dimensions.VISCOSITY},
             physical.settling,
+            misuse=physical.beyond_stokes,
         ),
         piecewise=True,
         mistaken=("sedimentation", "stokes", "differential-settling"),
     ),
     "long": Family(
         "",
-        physical=Physical("Long (1974), for cloud drops", {}, physical.long),
+        physical=Physical(
+            "Long (1974), for cloud drops",
+            "Water drops that fall in still air, whatever `density` is. It knows no break-up, "
+            "which limits real drops to a few mm.",
+            "Within its fitted coefficients",
+            {},
+            physical.long,
+        ),
         piecewise=True,
-        mistaken=("cloud", "rain"),
     ),
     "gravitational": Family(
         "r² v, or (i + j) r / v",

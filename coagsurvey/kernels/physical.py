@@ -52,10 +52,27 @@ def shear_factor(density: float, shear_rate: float) -> float:
     return shear_rate / (math.pi * density)
 
 
+def _stokes_speed(r: Any, density: float, fluid_density: float, viscosity: float) -> Any:
+    return 2 / 9 * abs(density - fluid_density) * GRAVITY / viscosity * r**2
+
+
 def settling(i: Any, j: Any, density: float, fluid_density: float, viscosity: float) -> Any:
     r_i, r_j = radius(i, density), radius(j, density)
-    stokes = 2 / 9 * abs(density - fluid_density) * GRAVITY / viscosity
-    return math.pi * stokes * (r_i + r_j) ** 3 * abs(r_i - r_j)
+    per_area = _stokes_speed(1, density, fluid_density, viscosity)
+    return math.pi * per_area * (r_i + r_j) ** 3 * abs(r_i - r_j)
+
+
+def beyond_stokes(
+    mass: float, density: float, fluid_density: float, viscosity: float
+) -> str | None:
+    r = radius(mass, density)
+    speed = _stokes_speed(r, density, fluid_density, viscosity)
+    if (reynolds := 2 * r * speed * fluid_density / viscosity) < 1:
+        return None
+    return (
+        f"a particle of {2e6 * r:.3g} µm has a Reynolds number of {reynolds:.2g}, and Stokes' law, "
+        f"which holds up to about 1 ({2e6 * r / reynolds ** (1 / 3):.3g} µm), has it fall too fast"
+    )
 
 
 def long(i: Any, j: Any, density: float) -> Any:

@@ -3,12 +3,15 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from scipy import special
 
 from coagsurvey.core.arrays import Array
+
+if TYPE_CHECKING:
+    from coagsurvey.problem.channels import Channels
 
 
 class Shape(Protocol):
@@ -93,31 +96,32 @@ class Sampled:
     """A density known at the middles of channels, as an instrument gives it.
 
     A smooth curve through the samples gives the shape. Its mean mass is made that of the channels'
-    own sums, in which each channel reaches halfway to the next.
+    own sums.
     """
 
-    x: tuple[float, ...]
-    density: tuple[float, ...]  # dN / d ln x, up to a factor
+    sizes: tuple[float, ...]  # over the first
+    density: tuple[float, ...]  # dN / d ln size
+    power: int  # x is the size to this power
 
     @cached_property
-    def counts(self) -> Array:
-        return np.asarray(np.array(self.density) * np.gradient(np.log(self.x)))
+    def channels(self) -> "Channels":
+        from coagsurvey.problem.channels import Channels  # whose SciPy module is slow to import
+
+        return Channels.of(np.array(self.sizes), np.array(self.density))
 
     @cached_property
     def _slices(self) -> tuple[Array, Array, Array]:
         """Thin slices: their edges, their middles, and their shares of the number."""
-        from scipy.interpolate import PchipInterpolator
-
-        log_x = np.log(self.x)
-        low, high = 1.5 * log_x[0] - 0.5 * log_x[1], 1.5 * log_x[-1] - 0.5 * log_x[-2]
-        edges = np.linspace(low, high, max(round(1000 * (high - low)), 4 * log_x.size) + 1)
-        middles = (edges[1:] + edges[:-1]) / 2
-        with np.errstate(all="ignore"):  # its slopes overflow between tiny samples, to no harm
-            curve = PchipInterpolator(log_x, self.density)
-        shares = np.maximum(curve(np.clip(middles, log_x[0], log_x[-1])), 0)
+        channels = self.channels
+        low, high = self.power * np.log(channels.ends)
+        count = max(round(1000 * (high - low)), 4 * len(self.sizes))
+        edges = np.exp(np.linspace(low, high, count + 1))
+        middles = np.sqrt(edges[1:]) * np.sqrt(edges[:-1])
+        shares = channels.curve(middles ** (1 / self.power))
         shares /= shares.sum()
-        shift = np.average(self.x, weights=self.counts) / (shares @ np.exp(middles))
-        return shift * np.exp(edges), shift * np.exp(middles), shares
+        mean = np.average(channels.sizes**self.power, weights=channels.counts)
+        shift = mean / (shares @ middles)
+        return shift * edges, shift * middles, shares
 
     def moment(self, order: float) -> float:
         _, middles, shares = self._slices

@@ -1,6 +1,7 @@
 """What the declaration of a key holds."""
 
 import enum
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
@@ -44,10 +45,15 @@ class Key(Generic[Value]):
     variants: Callable[[Node, str], Sequence[Node]] = axis  # one for each run
     naming: Naming = Naming.IF_CHANGED
     spellings: tuple[str, ...] = ()  # accepted, beside any letter case and hyphens
-    mistaken: tuple[str, ...] = ()  # refused, with this key as the suggestion
+    mistaken: tuple[str, ...] = ()  # other names for it, which are refused with this one
     unused: str = "remove it"  # why a run may have no use for it
     shown_default: str | None = None  # in the docs, where the value itself would not do
 
     @property
     def is_axis(self) -> bool:
         return self.variants is axis
+
+    @property
+    def summary(self) -> str:
+        """The first sentence of its help, as plain text."""
+        return re.sub(r"\[(.*?)\]\(.*?\)", r"\1", self.help).partition(". ")[0].rstrip(".")

@@ -36,7 +36,7 @@ NU = Key(
     "nu",
     _EXPONENT,
     0.0,
-    "Its power of the heavier mass",
+    "The kernel's power of the heavier mass",
     naming=Naming.ALWAYS,
     spellings=("\N{GREEK SMALL LETTER NU}",),
     shown_default="",
@@ -45,7 +45,7 @@ KERNEL: Key[str | Function] = Key(
     "kernel",
     parsers.KERNEL,
     "power",
-    "A [name](#kernels) or a [formula](#formulas)",
+    "The rate of mergers: a [name](#kernels) or a [formula](#formulas)",
     naming=Naming.ALWAYS,
     mistaken=("formula", "rate", "rate_coefficient", "A", "K"),
 )
@@ -56,7 +56,7 @@ PARAMS = Key(
     "Named values for the kernel. Each may be an axis.",
     variants=whole,
     naming=Naming.ALWAYS,
-    mistaken=("parameters", "constants", "coefficient"),
+    mistaken=("parameters", "constants"),
 )
 NORMALIZE = Key(
     "normalize",
@@ -69,7 +69,8 @@ INITIAL = Key(
     "initial",
     spectra.SPECTRUM,
     spectra.Stated(((1.0, 1.0),)),
-    "Mass: number of particles, or [modes](physical.md#modes). A number in a mode may be an axis.",
+    "The start, as mass: number, or as [modes](physical.md#modes). A number in a mode may be an "
+    "axis.",
     variants=spectra.variants,
     naming=Naming.ALWAYS,
     mistaken=("start", "init", "initial_condition", "ic", "distribution", "spectrum"),
@@ -151,8 +152,8 @@ T_END = Key(
     "t_end",
     or_none(quantity(dimensions.TIME, 1e-100, 1e250)),
     None,
-    "Without it a run stops when the grid is full (ν > 1: once the tail has settled). With it, "
-    "a gelling run goes on, and mass that leaves the grid is gel.",
+    "When the run ends. Without it a run stops when the grid is full (ν > 1: once the tail has "
+    "settled). With it, a gelling run goes on, and mass that leaves the grid is gel.",
     naming=Naming.ALWAYS,
     mistaken=("t_max", "t_final", "t_stop", "tf", "t", "time", "end", "end_time", "duration"),
 )
@@ -169,7 +170,7 @@ MOMENTS = Key(
     "moments",
     number_list(between(-10, 20), limits.MOMENTS),
     (),
-    "Orders to store beside 0, 1, 2 and 3",
+    "The orders of moments to store, beside 0, 1, 2 and 3",
     variants=whole,
     naming=Naming.ALWAYS,
     mistaken=("orders",),
@@ -178,7 +179,8 @@ MAX_SECONDS = Key(
     "max_seconds",
     between(1e-6, 1e9),
     600.0,
-    "Past it a run is stored as far as it got, and counts as failed.",
+    "The time allowed for computing a run, or one realization of a finite system. Past it the run "
+    "fails, and unless it is finite, is stored as far as it got.",
     naming=Naming.NEVER,
     mistaken=("timeout", "time_limit", "walltime", "max_time"),
 )
@@ -188,7 +190,7 @@ BINS_PER_DECADE = Key(
     "bins_per_decade",
     whole_number(4, limits.BINS_PER_DECADE),
     40,
-    "The paper's N_bd",
+    "The bins in each decade of mass: the paper's N_bd",
     naming=Naming.ALWAYS,
     spellings=("N_bd",),
     mistaken=("n_bins", "bins", "num_bins", "n_bin", "resolution", "bpd", "sections"),
@@ -197,11 +199,12 @@ DECADES = Key(
     "decades",
     whole_number(1, limits.DECADES_LAPLACE),
     19,
-    "The paper's N_dec. The top mass is about N_bd × 10^N_dec. The bins take up to "
-    f"{limits.DECADES}. A [fitted grid](physical.md#the-grid) grows up to this far past the start.",
+    "The decades of mass on the grid: the paper's N_dec. The top mass is about N_bd × 10^N_dec. "
+    f"The bins take up to {limits.DECADES}. A [fitted grid](physical.md#the-grid) grows up to this "
+    "far past the start.",
     naming=Naming.ALWAYS,
     spellings=("N_dec",),
-    mistaken=("m_max", "max_mass", "N_max", "k_max", "n_decades"),
+    mistaken=("n_decades",),
 )
 N_MIN = Key(
     "n_min",
@@ -210,14 +213,14 @@ N_MIN = Key(
     "A bin reacts once it holds this many particles. With ν ≤ 1, the default falls by 100 for "
     "each decade beyond 19, and in step with the number of the start's rarest size.",
     naming=Naming.ALWAYS,
-    mistaken=("cutoff", "threshold", "floor", "atol"),
+    mistaken=("cutoff", "threshold"),
 )
 STEPPER = Key(
     "stepper",
     one_of("adaptive", "paper", "stiff"),
     "adaptive",
-    "`adaptive` turns to `stiff` by itself. `paper` is the paper's own scheme, in time and within "
-    "the bins.",
+    "[How time is stepped](method.md#stepping). `adaptive` turns to `stiff` by itself. `paper` is "
+    "the paper's own scheme, in time and within the bins.",
     naming=Naming.ALWAYS,
     mistaken=("integrator", "scheme"),
 )
@@ -228,7 +231,7 @@ RTOL = Key(
     "The adaptive stepper's tolerance; 1e-5 if μ < 0 and ν ≤ 1, without units. The actual "
     "error is far smaller.",
     naming=Naming.ALWAYS,
-    mistaken=("tol", "tolerance", "accuracy", "eps", "dt", "time_step"),
+    mistaken=("tol", "tolerance"),
 )
 DELTA_M = Key(
     "delta_m",
@@ -243,7 +246,7 @@ N0 = Key(
     whole_number(2, 1e30),
     0,
     "The number of particles at the start of a [finite system](finite.md)",
-    mistaken=("N", "particles", "n_particles", "size"),
+    mistaken=("N", "particles", "n_particles"),
     unused="it belongs to method: montecarlo or leaping, and to gel: reactive with nu > 1",
     shown_default="",
 )

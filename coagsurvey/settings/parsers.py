@@ -115,8 +115,9 @@ def _read_kernel(node: Node, key: str) -> str | Function:
     if aliased := [known for known, family in FAMILIES.items() if name in family.aliases]:
         return aliased[0]
     if re.fullmatch(r"[a-z][a-z-]{2,}", name) and not re.search(r"\b[ij]\b", name):
-        meanings = {known: family.mistaken for known, family in FAMILIES.items()}
-        raise node.error(f"unknown kernel {text!r}; {suggestion(name, FAMILIES, meanings)}")
+        meanings = {known: family.summary for known, family in FAMILIES.items()}
+        synonyms = {known: family.mistaken for known, family in FAMILIES.items()}
+        raise node.error(f"unknown kernel {text!r}; {suggestion(name, meanings, synonyms)}")
     return read_formula(node, key)
 
 

@@ -35,14 +35,38 @@ MODES = {
     "power_law": (_AMOUNT, _each("min_"), _each("max_"), ("slope",)),
     "monodisperse": (_AMOUNT, _each("")),
 }
-_MISTAKEN = {
-    "gsd": ("sigma", "sigma_g", "std", "width"),
-    "number": ("n", "n0", "concentration", "count", "rate"),
-    "median_diameter": ("diameter", "cmd", "dg", "mean_diameter"),
-    "median_radius": ("radius", "mean_radius"),
-    "radius": ("mean_radius",),
-    "diameter": ("mean_diameter",),
+_SYNONYMS = {
+    "gsd": ("sigma", "sigma_g"),
+    "number": ("n", "n0", "count"),
+    "median_diameter": ("cmd", "count_median_diameter", "dg", "gmd", "geometric_mean_diameter"),
 }
+_MEANINGS = {
+    "lognormal": "Normal in the logarithm of the size",
+    "exponential": "dN/dm ~ exp(-m / mean)",
+    "gamma": "dN/dm ~ m^(shape - 1) exp(-shape m / mean)",
+    "power_law": "dN/dX ~ X^slope, between two sizes",
+    "monodisperse": "Particles of one size",
+    FILE: "A measured spectrum",
+    "number": "Of the particles",
+    "total_mass": "Of all the particles together",
+    "gsd": "The geometric standard deviation of the size given, which is 1 or more",
+    "shape": "k in dN/dm ~ m^(k - 1) exp(-k m / mean)",
+    "slope": "Of dN/dX, where X is the size given",
+} | {
+    prefix + kind: meaning.format(kind)
+    for kind in SIZE_KINDS
+    for prefix, meaning in {
+        "": "The {} of a particle of the mean mass",
+        "mean_": "The mean {} of a particle",
+        "median_": "Half of the particles, by number, have a smaller {}",
+        "min_": "The smallest {}",
+        "max_": "The largest {}",
+    }.items()
+}
+
+
+def _suggestion(name: str, known: Sequence[str]) -> str:
+    return suggestion(name, {each: _MEANINGS[each] for each in known}, _SYNONYMS)
 
 
 class Given(NamedTuple):
@@ -69,7 +93,7 @@ def _is_mode(key: Node) -> bool:
 def _mode_name(key: Node) -> str:
     name = values.scalar(key, "a mode").lower().replace("-", "_").replace("log_normal", "lognormal")
     if name not in (*MODES, FILE):
-        raise key.error(f"unknown mode {name[:40]!r}; {suggestion(name, [*MODES, FILE])}")
+        raise key.error(f"unknown mode {name[:40]!r}; {_suggestion(name, [*MODES, FILE])}")
     return name
 
 
@@ -118,7 +142,7 @@ def _read_mode(kind: str, node: Node) -> StatedMode:
     def name_of(key: Node) -> str:
         name = values.scalar(key, kind).lower().replace("-", "_").replace(" ", "_")
         if name not in known:
-            raise key.error(f"{kind} takes no {name[:40]!r}; {suggestion(name, known, _MISTAKEN)}")
+            raise key.error(f"{kind} takes no {name[:40]!r}; {_suggestion(name, known)}")
         return name
 
     entries, given = values.entries(node, kind, name_of), []

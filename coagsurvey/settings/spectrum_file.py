@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from coagsurvey.core import limits
-from coagsurvey.core.dimensions import Dimension, rounded
+from coagsurvey.core.dimensions import PLAIN, Dimension, rounded
 from coagsurvey.core.errors import InputError
 from coagsurvey.settings.csv_numbers import Cell, read_numbers
 from coagsurvey.settings.text import plain_text, read_text
 from coagsurvey.settings.units import conversion
 
 _TITLE_LINES = 200
+_HARMLESS_DOUBT = 0.01  # of the number
 _EXAMPLE = "such as `diameter [nm], dN/dlogD [1/cm^3]` or `mass, number`"
 _SIZES = {"diameter": "d|dp|diam", "radius": "r|rp", "volume": "v|vol", "mass": "m"}
 _ANY_SIZE = "|".join(f"(?P<{kind}>{kind}|{short})" for kind, short in _SIZES.items())
@@ -63,9 +64,40 @@ def read_table(path: Path) -> tuple[Table, list[str]]:
     table = _table(columns, read_numbers(path, cells), [number for number, _ in rows], where)
     taken = [column.place for column in columns]
     others = [repr(title) for index, title in enumerate(header) if title and index not in taken]
-    return table, [f"{path.name}: its other columns are not read: {', '.join(others)}"] * bool(
-        others
-    )
+    remarks = [f"its other columns are not read: {', '.join(others)}"] if others else []
+    remarks += _of_channels(table) if table.is_density else _of_counts(table, columns[1])
+    return table, [f"{path.name}: {remark}" for remark in remarks]
+
+
+def _total(table: Table, number: float) -> str:
+    unit = "" if table.dimensions[1] == PLAIN else f" {table.dimensions[1].unit}"
+    return f"{number:.4g}{unit} in all"
+
+
+def _of_channels(table: Table) -> list[str]:
+    import numpy as np
+
+    from coagsurvey.problem.channels import Channels
+
+    channels = Channels.of(np.array(table.sizes), np.array(table.amounts))
+    if channels.doubt < _HARMLESS_DOUBT:
+        return []
+    return [
+        "its sizes are unevenly spaced, or too few to tell the channels' widths. Each is taken to "
+        f"reach halfway to the next in the {'' if channels.linear else 'logarithm of the '}"
+        f"{table.kind}, which gives {_total(table, channels.counts.sum())}; other edges could "
+        f"change that by {channels.doubt:.0%}"
+    ]
+
+
+def _of_counts(table: Table, column: _Column) -> list[str]:
+    if not re.match(r"n\b|n_|.*conc", column.title, re.IGNORECASE):
+        return []
+    return [
+        f"{column.title!r} is taken as the count in each channel, which gives "
+        f"{_total(table, sum(table.amounts))}; if it is a density, give it a title such as "
+        "dN/dlogD or dN/dD"
+    ]
 
 
 def _find_header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:

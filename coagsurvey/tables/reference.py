@@ -40,9 +40,9 @@ def reference_tables() -> dict[str, str]:
         if each.help
     ]
     with_units = [
-        (_code([name, *each.aliases]), each.physical.help, _code(each.physical.params))
+        (_code([name, *each.aliases]), form.help, _code(form.params), form.holds, form.efficiency)
         for name, each in FAMILIES.items()
-        if each.physical
+        if (form := each.physical)
     ]
     fields = [(f"`{name}`", each.scope, each.help) for name, each in FIELDS.items()]
     datasets = [(f"`{n}`", ", ".join(each.dimensions), each.help) for n, each in DATASETS.items()]
@@ -50,7 +50,7 @@ def reference_tables() -> dict[str, str]:
     return {
         "keys": _table("Key, Default, Meaning, Limits, Axis, Only for", keys),
         "kernels": _table("`kernel`, A_ij, Takes", kernels),
-        "physical": _table("`kernel`, Form, `params`", with_units),
+        "physical": _table("`kernel`, Form, `params`, Range, Collision efficiency", with_units),
         "fields": _table("Field, Applies to, Meaning", fields),
         "datasets": _table("Dataset, Dimensions, Meaning", datasets),
     }

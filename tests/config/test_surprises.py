@@ -128,6 +128,36 @@ def test_suggestions_go_by_meaning(settings, advice):
         solve(**settings)
 
 
+@pytest.mark.parametrize(
+    ("settings", "listed"),
+    [
+        (
+            {"initial": {"lognormal": {"mass_median_diameter": 1}}},
+            "median_diameter: Half .* number",
+        ),
+        ({"initial": {"lognormal": {"mean_diameter": 1}}}, "median_diameter: Half"),
+        ({"initial": {"lognormal": {"diameter": 1}}}, "median_diameter: Half"),
+        ({"initial": {"exponential": {"mean_diameter": 1}}}, "diameter: .* of the mean mass"),
+        ({"initial": {"power_law": {"mean_mass": 1}}}, "min_mass: The smallest"),
+        ({"initial": {"normal": {}}}, "lognormal: Normal in the logarithm"),
+        ({"kernel": "linear"}, r"additive: c \(i \+ j\)"),
+        ({"kernel": "exponential"}, "fuchs: with units only"),
+        ({"t_min": 1}, "t_end: When the run ends\n"),
+        ({"atol": 1}, "rtol: The adaptive stepper's tolerance"),
+    ],
+)
+def test_another_quantity_is_not_suggested(settings, listed):
+    with pytest.raises(InputError, match=f"(?s)use one of:.*{listed}") as refusal:
+        solve(**settings)
+    assert "did you mean" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("typed", ["median_diamter", "median_daimeter", "diameter_median", "CMD"])
+def test_a_respelling_is(typed):
+    with pytest.raises(InputError, match="did you mean 'median_diameter'"):
+        solve(initial={"lognormal": {typed: 1}})
+
+
 def test_an_output_named_for_another_format(small_config, tmp_path):
     done = cli("run", small_config, "-o", tmp_path / "res.csv", "--dry-run")
     assert "will be an HDF5 file" in done.stderr

@@ -194,3 +194,53 @@ def test_a_sampled_lognormal_evolves_like_the_mode(tmp_path, title, factor):
 def test_plain_counts_are_the_mapping(read):
     (case,) = read("mu: 0\nnu: 0\ninitial: {file: s.csv}", csv="mass,number\n10,0.01\n1,1\n")
     assert case.name == read("mu: 0\nnu: 0\ninitial: {1: 1, 10: 0.01}")[0].name
+
+
+def number_of(case):
+    return case.problem.start.moment(0) * case.record["number_unit"]
+
+
+def rain(rows, title="dN/dD [m-3 mm-1]"):
+    return f"diameter [mm], {title}\n" + "".join(f"{d},{n}\n" for d, n in rows)
+
+
+def test_channels_that_are_even_in_the_diameter(read, caplog):
+    rows = [(0.1, 1000), (0.3, 500), (0.5, 200), (0.7, 100)]
+    (case,) = read(FROM_FILE, csv=rain(rows))
+    mass = 1000 * math.pi / 6 * sum(0.2 * n * (d / 1000) ** 3 for d, n in rows)
+    assert number_of(case) == pytest.approx(360) and not caplog.text
+    assert case.record["mass_unit"] * 360 == pytest.approx(mass)
+
+
+@pytest.mark.parametrize("sizes", [np.arange(0.025, 12, 0.05), np.geomspace(1e-4, 12, 300)])
+@pytest.mark.parametrize("per_decade", [False, True])
+def test_an_exponential_law_has_its_moments_on_either_spacing(read, caplog, sizes, per_decade):
+    density = 8000 * np.exp(-2 * sizes) * (sizes * math.log(10) if per_decade else 1)
+    title = "dN/dlogD [m-3]" if per_decade else "dN/dD [m-3 mm-1]"
+    (case,) = read(FROM_FILE, csv=rain(zip(sizes, density, strict=True), title))
+    for k in range(3):
+        exact = 4000 * math.factorial(3 * k) * (1000 * math.pi / 6 * 0.5e-3**3) ** k
+        unit = case.record["number_unit"] * case.record["mass_unit"] ** k
+        assert case.problem.start.moment(k) * unit == pytest.approx(exact, rel=2e-3, abs=0)
+    assert not caplog.text
+
+
+def test_uneven_channels_are_reported_where_their_widths_matter(read, caplog):
+    sizes = [1, 1.1, 1.2, 1.3, 1.5, 1.7, 1.9]
+    (case,) = read(FROM_FILE, csv=rain(zip(sizes, [0, 50, 20, 0, 0, 0, 0], strict=True)))
+    assert number_of(case) == pytest.approx(7) and not caplog.text
+    (case,) = read(FROM_FILE, csv=rain((size, 100) for size in sizes))
+    assert number_of(case) == pytest.approx(105) and "unevenly spaced" in caplog.text
+    assert "105 m^-3 in all" in caplog.text
+
+
+def test_sizes_rounded_to_three_digits_are_even(read, caplog):
+    (case,) = read(FROM_FILE, csv=rain((f"{10 ** (k / 64):.3g}", 1) for k in range(128)))
+    assert case.problem.start.modes[0].shape.channels.is_even and not caplog.text
+
+
+@pytest.mark.parametrize("title", ["Concentration (#/cm³)", "N [1/cm3]", "number conc [cm-3]"])
+def test_a_title_that_could_be_a_density_is_said_to_be_a_count(read, caplog, title):
+    (case,) = read(FROM_FILE, csv=rain([(1e-4, 1), (2e-4, 2)], title))
+    assert number_of(case) == pytest.approx(3e6)
+    assert "is taken as the count in each channel, which gives 3e+06 m^-3" in caplog.text

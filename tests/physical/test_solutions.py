@@ -78,6 +78,28 @@ def test_settling():
     assert_agrees(run, truth, 2e-3)
 
 
+@pytest.mark.parametrize(
+    ("modes", "t_end", "warned"),
+    [
+        ([("1 /m^3", "1 mm")], "1 s", True),
+        ([("100 /cm^3", "20 um"), ("1 /m^3", "1 mm")], "0.01 s", True),
+        ([("100 /cm^3", "20 um")], "1 min", False),
+        ([("100 /cm^3", "40 um")], "2 min", True),  # they grow past it
+    ],
+)
+def test_settling_says_when_stokes_law_fails(recwarn, modes, t_end, warned):
+    run = solve(
+        kernel="settling",
+        params={"fluid_density": "1.2 kg/m^3", "viscosity": "1.8e-5 Pa s"},
+        density="1 g/cm^3",
+        initial=[{"lognormal": {"number": n, "median_diameter": d, "gsd": 1.2}} for n, d in modes],
+        t_end=t_end,
+        bins_per_decade=16,
+    )
+    assert any("Reynolds number" in str(each.message) for each in recwarn) == warned
+    assert ("up to about 1 (79.2 µm)" in analyze(run)["notes"]) == warned
+
+
 def test_long():
     start = {"exponential": {"total_mass": "1 g/m^3", "radius": "12 um"}}
     run = solve(kernel="long", density="1 g/cm^3", initial=start, t_end="15 min")
