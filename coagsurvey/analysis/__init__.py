@@ -4,7 +4,7 @@ import json
 from collections import defaultdict
 from collections.abc import Iterable
 
-from coagsurvey.analysis import compare, physical, runaway, steady, theory
+from coagsurvey.analysis import compare, finite, physical, runaway, steady, theory
 from coagsurvey.analysis.cautions import resolution_warning
 from coagsurvey.analysis.compare import Analysed
 from coagsurvey.analysis.field import Row, add_note
@@ -66,8 +66,7 @@ def _analyze(run: Solution) -> Analysed:
         row["outcome"], withheld["outcome"] = steady.outcome_of(run)
         row["problem"] |= {f"params.{name}": value for name, value in _own_params(settings)}
     elif regime == INSTANTANEOUS and run.check is not None and run.m_front is not None:
-        formed = runaway.forms_tail(run)
-        row["tail_forms"] = formed if formed == runaway.forms_tail(run.check) else None
+        row["tail_forms"], withheld["tail_forms"] = runaway.tail_verdict(run, run.check)
     _add_predictions(run, row)
     by_reason = defaultdict(list)
     for name, reason in filter(all, withheld.items()):
@@ -106,7 +105,7 @@ def _add_predictions(run: Solution, row: Row) -> None:
     else:
         power, gelled = (
             run.settings["kernel"] == "power",
-            runaway.past_gelation(run) and not row["gel"],
+            runaway.past_gelation(run) and not finite.has_reactive_gel(run),
         )
         for name, value in theory.predictions(run.mu, run.nu, power, gelled).items():
             row[f"{name}_theory"] = value

@@ -1,6 +1,7 @@
 """What a user should hear of a run as soon as it is solved. Each text follows the run's name."""
 
 from coagsurvey.analysis.fields import FIELDS
+from coagsurvey.analysis.final import NO_SMALLEST, number_diverges
 from coagsurvey.analysis.finite import is_finite
 from coagsurvey.analysis.measure import Estimates, measure
 from coagsurvey.analysis.physical import kernel_warning
@@ -12,6 +13,8 @@ _MOMENTS = {"M0": "M_0", "M2": "M_2"}
 
 
 def cautions(run: Solution) -> list[str]:
+    if number_diverges(run):
+        return [f"depends on its smallest fragment, as {NO_SMALLEST}"]
     return [*_of_the_end(run), *filter(None, [kernel_warning(run)])]
 
 

@@ -24,8 +24,6 @@ class Estimator(NamedTuple):
     order: int | None = None  # of convergence in the grid's spacing, in place of the method's
 
     def applies(self, run: Solution) -> bool:
-        if self.needs_scaling and not (run.source_mass is None and run.largest is None):
-            return False
         return regime_of(run.mu, run.nu) in self.regimes and bool(self.when(run))
 
 
@@ -54,6 +52,7 @@ class Field(NamedTuple):
     has_theory: bool = False
     unit: Unit | Dimension | None = None  # a Dimension if its estimator gives SI units already
     placement: float = 0.0  # how much of the start's `placement_error` it takes on
+    counts: bool = False  # every particle weighs the same in it, however small
 
     @property
     def columns(self) -> tuple[str, ...]:

@@ -81,10 +81,6 @@ def _negative_mu(run: Solution) -> bool:
     return run.mu < 0 and not _zero_mu(run)
 
 
-def _has_inert_gel(run: Solution) -> bool:
-    return runaway.past_gelation(run) and not finite.has_reactive_gel(run)
-
-
 def _has_t_end(run: Solution) -> bool:
     return run.settings["t_end"] is not None
 
@@ -95,7 +91,7 @@ _OSCILLATION = (Estimator(oscillation.oscillation, (ORDERLY,), _positive_mu, nee
 _SCALING = (
     Field(
         "tau",
-        "gelling; μ ≥ 0 otherwise",
+        "gelling; orderly or borderline with μ ≥ 0",
         "φ ~ x^−τ at small x",
         Column((_ORDERLY, _BORDERLINE, _GELLING), 3, r"\tau"),
         (
@@ -173,7 +169,7 @@ _SCALING = (
     ),
     Field(
         "a",
-        "μ < 0",
+        "orderly, μ < 0",
         "slope = −a + b x^μ at small x",
         Column((_DEPLETING,), 2, "a"),
         (Estimator(small_mass.light_flank, KEEPS_MASS, _negative_mu, needs_spectrum=True),),
@@ -223,10 +219,8 @@ _SCALING = (
         "d ln n / d ln m of the power-law tail",
         Column((_TAIL, _RUNAWAY), 10),
         (
-            Estimator(
-                runaway.tail_slope, (INSTANTANEOUS,), lambda run: not finite.has_reactive_gel(run)
-            ),
-            Estimator(runaway.postgel_slope, (GELLING,), _has_inert_gel),
+            Estimator(runaway.tail_slope, (INSTANTANEOUS,)),
+            Estimator(runaway.postgel_slope, (GELLING,), runaway.past_gelation),
         ),
         widest=0.1,
         has_theory=True,
@@ -270,6 +264,7 @@ _FINAL = (
         unit=Unit(number=1),
         relative=True,
         placement=1,
+        counts=True,
     ),
     Field(
         "M2",
@@ -285,10 +280,7 @@ _FINAL = (
 
 
 def _physical(function: Callable[[History], dict[str, Estimate]]) -> tuple[Estimator]:
-    def applies(run: Solution) -> bool:
-        return physical.is_physical(run) and not finite.is_finite(run)
-
-    return (Estimator(function, REGIMES, applies, needs_scaling=False),)
+    return (Estimator(function, REGIMES, physical.is_physical, needs_scaling=False),)
 
 
 _OF_AEROSOLS = (
@@ -301,6 +293,7 @@ _OF_AEROSOLS = (
         unit=Unit(number=1),
         relative=True,
         placement=1,
+        counts=True,
     ),
     Field(
         "mass",
@@ -320,6 +313,7 @@ _OF_AEROSOLS = (
         unit=LENGTH,
         relative=True,
         placement=0.5,
+        counts=True,
     ),
     Field(
         "gsd",
@@ -328,6 +322,7 @@ _OF_AEROSOLS = (
         Column((_PHYSICAL,), 4),
         _physical(physical.size_distribution),
         relative=True,
+        counts=True,
     ),
     Field(
         "halving_time",
@@ -338,6 +333,7 @@ _OF_AEROSOLS = (
         unit=Unit(time=1),
         relative=True,
         placement=1,
+        counts=True,
     ),
 )
 _POWER_LAW = (Estimator(steady.power_law, REGIMES, steady.is_steady, needs_scaling=False),)
@@ -375,7 +371,7 @@ _OF_OPEN_SYSTEMS = (
 _OF_FINITE_SYSTEMS = (
     Field(
         "t_half",
-        "finite; `gel: reactive`",
+        "finite; a gel that reacts",
         "When the heaviest particle, or the gel, first holds half of the mass",
         Column((_FINITE,), 1, r"t_\mathrm{half}"),
         (

@@ -10,6 +10,16 @@ from coagsurvey.core.solution import Solution
 
 _WELL_PLACED = 4  # multiples of the lattice's unit whose products fill the linear bins evenly
 _SMOOTH_SHARE = 0.05
+# The first bin keeps the mass of the smaller fragments. Where their number goes as m^p, they are
+# 1/p times its own, and a grid reaches them only for p above this.
+_SLOWEST_FRAGMENTS = 0.1
+NO_SMALLEST = (
+    "the number of fragments does not converge as the grid follows them down: give `smallest_mass`"
+)
+
+
+def number_diverges(run: Solution) -> bool:
+    return run.settings.get("fragment_number") == "diverges"
 
 
 def require_t_end(run: Solution) -> None:
@@ -29,7 +39,10 @@ def number(history: History) -> dict[str, Estimate]:
     if run.moments_err is not None:
         return {"M0": _sampled(run, 0)}
     value, inert = run.moment(0)[-1], not has_reactive_gel(run)
-    return {"M0": Estimate(value, run.gel_mass[-1] / run.mass[-1] * inert + history.jitter * value)}
+    error = run.gel_mass[-1] / run.mass[-1] * inert + history.jitter * value
+    if "fragment_number" in run.settings:
+        error += run.n[-1, 0] * run.width[0] / _SLOWEST_FRAGMENTS
+    return {"M0": Estimate(value, error)}
 
 
 def second_moment(history: History) -> dict[str, Estimate]:

@@ -8,7 +8,7 @@ from coagsurvey.analysis.estimate import Estimate, UnsupportedError, interpolate
 from coagsurvey.analysis.history import History
 from coagsurvey.core import stops
 from coagsurvey.core.arrays import Array
-from coagsurvey.core.regime import ROUNDING
+from coagsurvey.core.regime import ROUNDING, can_sweep
 from coagsurvey.core.solution import Solution
 
 
@@ -17,7 +17,8 @@ def is_finite(run: Solution) -> bool:
 
 
 def has_reactive_gel(run: Solution) -> bool:
-    return run.settings.get("gel") == "reactive"
+    """With nu < 1, or with no gel at all, asking for one changes nothing."""
+    return run.settings.get("gel") == "reactive" and can_sweep(run.mu, run.nu)
 
 
 def unseen_bias(run: Solution) -> float:

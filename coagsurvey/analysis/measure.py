@@ -11,9 +11,10 @@ from coagsurvey.analysis import runaway
 from coagsurvey.analysis.estimate import TOO_COARSE, Estimate, UnsupportedError
 from coagsurvey.analysis.field import Estimator, Field
 from coagsurvey.analysis.fields import FIELDS
-from coagsurvey.analysis.final import placement_error
+from coagsurvey.analysis.final import NO_SMALLEST, number_diverges, placement_error
 from coagsurvey.analysis.finite import is_finite, unseen_bias
 from coagsurvey.analysis.history import History, traits_of
+from coagsurvey.analysis.steady import is_open
 from coagsurvey.core import stops
 from coagsurvey.core.regime import INSTANTANEOUS, regime_of
 from coagsurvey.core.scales import Scales, Unit
@@ -23,6 +24,7 @@ from coagsurvey.methods.outdated import ADVICE, Flaw, flaw_of
 _SAFETY = 1.25  # on the grid's share, as the order is not exact
 _SCALING_ROOM = 1e6  # how far m_* must be above the mass at which a kernel turns homogeneous
 _FINEST = 1e-7  # no more digits are claimed than have been checked against independent values
+_FRAGMENTS_SHIFT = 0.01  # a value that moves more with the smallest fragment does not converge
 
 Estimates = dict[str, Estimate]
 
@@ -100,6 +102,8 @@ class _Measurer:
             error = math.hypot(estimate.error, shift, max(_FINEST, unseen_bias(self.run)) * unit)
         if field.placement:
             error += field.placement * placement_error(self.run) * unit
+        if number_diverges(self.run) and (field.counts or abs(shift) > _FRAGMENTS_SHIFT * unit):
+            raise UnsupportedError(NO_SMALLEST)
         widest = estimator.widest or field.widest * unit
         if not (math.isfinite(estimate.value + error) and error <= widest):
             raise UnsupportedError(TOO_COARSE if abs(shift) > estimate.error else main.shortfall)
@@ -108,7 +112,7 @@ class _Measurer:
 
 def _on_both(estimator: Estimator, main: History, check: History) -> tuple[Estimates, Estimates]:
     if estimator.needs_scaling:
-        _require_homogeneous(main.run)
+        _require_scaling(main.run)
     if estimator.needs_spectrum and not traits_of(main.run).has_spectrum:
         raise UnsupportedError("this needs the whole spectrum: use method: bins")
     with np.errstate(all="ignore"):  # whatever is not finite is withheld
@@ -124,7 +128,11 @@ def _on_both(estimator: Estimator, main: History, check: History) -> tuple[Estim
             ) from None
 
 
-def _require_homogeneous(run: Solution) -> None:
+def _require_scaling(run: Solution) -> None:
+    if is_open(run):
+        raise UnsupportedError("such values are measured in closed systems only")
+    if is_finite(run):
+        raise UnsupportedError("a finite system has no scaling limit: use method: bins")
     scaling_mass = run.settings["scaling_mass"]
     if scaling_mass == math.inf:
         raise UnsupportedError(

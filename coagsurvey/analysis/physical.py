@@ -6,6 +6,7 @@ import numpy as np
 
 from coagsurvey.analysis.estimate import Estimate, UnsupportedError, interpolate
 from coagsurvey.analysis.final import number, require_t_end
+from coagsurvey.analysis.finite import is_finite
 from coagsurvey.analysis.history import History
 from coagsurvey.core.scales import Scales
 from coagsurvey.core.solution import Solution
@@ -18,13 +19,20 @@ def is_physical(run: Solution) -> bool:
     return Scales.of(run.settings) is not None
 
 
+def _require_bins(run: Solution) -> None:
+    if is_finite(run):
+        raise UnsupportedError("a finite system gives M0 and M2 only: use method: bins")
+
+
 def totals(history: History) -> dict[str, Estimate]:
+    _require_bins(history.run)
     return {"number": number(history)["M0"], "mass": Estimate(history.run.moment(1)[-1], 0)}
 
 
 def size_distribution(history: History) -> dict[str, Estimate]:
     """The mean and the spread of ln D over the particles."""
-    require_t_end(run := history.run)
+    _require_bins(run := history.run)
+    require_t_end(run)
     scales = Scales.of(run.settings)
     assert scales
     weights, log_d = run.n[-1] * run.width, np.log(scales.diameter(run.mass * scales.mass_unit))
@@ -40,7 +48,7 @@ def size_distribution(history: History) -> dict[str, Estimate]:
 
 
 def halving_time(history: History) -> dict[str, Estimate]:
-    run = history.run
+    _require_bins(run := history.run)
     if not run.moment(0)[0]:
         raise UnsupportedError("the run starts with no particles")
     fall = run.moment(0)[0] / np.maximum(run.moment(0), 1e-300)  # about linear in t

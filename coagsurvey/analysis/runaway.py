@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from coagsurvey.analysis.estimate import Estimate, UnsupportedError, fit
+from coagsurvey.analysis.finite import has_reactive_gel
 from coagsurvey.analysis.history import History
 from coagsurvey.analysis.spectrum import slopes, smooth_slopes
 from coagsurvey.core.arrays import Array, Indices
@@ -12,6 +13,7 @@ from coagsurvey.core.solution import Solution
 from coagsurvey.core.tail import tail_start
 
 NO_TAIL = "no tail forms at this n_min on this grid: lower n_min, or raise decades"
+_TOO_SOON = "the run ends too soon: raise t_end"
 _FLIGHT_RATIO = 8.0  # the tail is fitted over this range of m^(1 - nu)
 _TURNOVERS = 30.0  # how often a mass must have been renewed since t_0, to be in the new tail
 
@@ -40,6 +42,15 @@ def forms_tail(run: Solution) -> bool | None:
     return bool(_tail_slopes(run, rows[0])[0].size) if rows.size else None
 
 
+def tail_verdict(run: Solution, check: Solution) -> tuple[bool | None, str]:
+    """Whether a tail forms, or else why that is not known."""
+    if (formed := forms_tail(run)) is None:
+        return None, _TOO_SOON
+    if formed != forms_tail(check):
+        return None, "the check at another resolution disagrees, so raise bins_per_decade"
+    return formed, ""
+
+
 def unsettled(run: Solution) -> str:
     """Why a tail that has formed cannot be measured."""
     if run.mass[-1] * run.settings["n_min"] > 1e-6:
@@ -52,10 +63,16 @@ def unsettled(run: Solution) -> str:
 def _require_tail(run: Solution) -> None:
     formed = forms_tail(run)
     if not formed:
-        raise UnsupportedError("the run ends too soon: raise t_end" if formed is None else NO_TAIL)
+        raise UnsupportedError(_TOO_SOON if formed is None else NO_TAIL)
+
+
+def _require_inert_gel(run: Solution) -> None:
+    if has_reactive_gel(run):
+        raise UnsupportedError("a gel that reacts eats the tail: use gel: inert")
 
 
 def tail_slope(history: History) -> dict[str, Estimate]:
+    _require_inert_gel(history.run)
     _require_tail(history.run)
     fits = _tail_fits(history.run)
     if not fits:
@@ -128,7 +145,7 @@ def gel_mass(history: History) -> dict[str, Estimate]:
 
 def postgel_slope(history: History) -> dict[str, Estimate]:
     """The flattest stretch of the slope, among the masses that have been renewed since t_0."""
-    run = history.run
+    _require_inert_gel(run := history.run)
     mass, slope = smooth_slopes(run, -1)
     n = run.n[-1, np.searchsorted(run.mass, mass)]
     elapsed = run.t[-1] - run.t[full_rows(run)[0]]

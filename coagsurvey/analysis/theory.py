@@ -74,7 +74,8 @@ def oscillation_root(mu: float, nu: float) -> complex | None:
 def steady_predictions(settings: Mapping[str, Any]) -> dict[str, float]:
     """For a source alone, whose mass passes through all sizes (Ball et al., arXiv:1205.4445)."""
     mu, nu, source = settings["mu"], settings["nu"], settings.get("source")
-    alone = source and not any(key in settings for key in ("sink", "breakage", "shattering"))
+    others = {"sink", "breakage", "shattering"} - {*settings.get("idle", "").split()}
+    alone = source and not others & settings.keys()
     if not (alone and settings["scaling_mass"] == 1 and nu - mu < 1):
         return {}
     found = {"steady_slope": -(mu + nu + 3) / 2}

@@ -1,7 +1,7 @@
 """A run's kernel: its parameters, its exponents, and what its author should be told."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from coagsurvey.core import dimensions
@@ -129,6 +129,13 @@ def _stated(
             raise choice.error(f"the {key.name} {form!r} needs {place}", key, *choice.block)
         stated[name] = Measure(value) if isinstance(value, float) else value
     return stated
+
+
+def given_numbers(choice: Choice, names: Iterable[str]) -> dict[str, float]:
+    """Those of a formula's names that have a number, in SI units."""
+    found = {name: choice.chosen.get(_setting_of(choice, name, named=False)) for name in names}
+    numbers = {name: getattr(value, "value", value) for name, value in found.items()}
+    return {name: value for name, value in numbers.items() if isinstance(value, float)}
 
 
 def _setting_of(choice: Choice, name: str, named: bool) -> str:

@@ -8,7 +8,7 @@ from coagsurvey.core.errors import InputError
 from coagsurvey.core.scales import Scales
 from coagsurvey.kernels.spec import KernelSpec
 from coagsurvey.problem.problem import Problem
-from coagsurvey.problem.processes import Source
+from coagsurvey.problem.processes import Breakage, Shattering, Source
 from coagsurvey.problem.spectrum import COVERAGE, Spectrum
 from coagsurvey.settings import keys
 from coagsurvey.settings.choice import Choice
@@ -26,7 +26,7 @@ def read_problem(choice: Choice, takes_gel: bool) -> tuple[Problem, Scales | Non
     supply = _spectrum(choice, keys.SOURCE, fed, density, PER_VOLUME.times(RATE))
     if not any(both := start.plus(supply) if any(supply) else start):
         raise choice.error("initial holds no particles, and there is no source", keys.INITIAL)
-    smallest = _smallest(choice, both, density) if breaks_particles(choice) else None
+    smallest, follows_fragments = _smallest(choice, both, density)
     scales = scales_for(both, density, smallest) if density else None
     if scales:
         start, supply, both = (in_units(each, scales) for each in (start, supply, both))
@@ -36,11 +36,14 @@ def read_problem(choice: Choice, takes_gel: bool) -> tuple[Problem, Scales | Non
         choice, scales, min(both.ends(COVERAGE)[0], smallest or 1.0, 1.0)
     )
     processes = [Source(supply)] * any(supply) + read_processes(choice, kernel)
-    if kernel.form != "power" and not processes:
+    if kernel.form != "power" and not (processes or "idle" in choice.record):
         with choice.blaming(keys.KERNEL):
             _require_mergers(kernel, start)
     processes += read_gel(choice, exponents, processes) if takes_gel else []
-    return Problem(kernel, exponents, start, tuple(processes), smallest), scales
+    problem = Problem(kernel, exponents, start, tuple(processes), smallest, follows_fragments)
+    if smallest and not follows_fragments and problem.wants_fitted_grid:
+        _warn_of_unbroken(choice, problem, smallest)
+    return problem, scales
 
 
 def _spectrum(
@@ -59,25 +62,45 @@ def _spectrum(
     return spectrum
 
 
-def _smallest(choice: Choice, particles: Spectrum, density: float | None) -> float:
-    if given := choice.take(keys.SMALLEST_MASS.name, None):
+def _smallest(
+    choice: Choice, particles: Spectrum, density: float | None
+) -> tuple[float | None, bool]:
+    """The mass of the smallest fragment, and whether the solver is to lower it as needed."""
+    asked = any(choice.chosen.get(key.name) for key in (keys.BREAKAGE, keys.SHATTERING))
+    if given := asked and choice.take(keys.SMALLEST_MASS.name, None):
         if (given.dimension == PLAIN) == bool(density):
             fault = f"has no unit, and must be {MASS}" if density else NEEDS_UNITS
             raise choice.error(f"smallest_mass {fault}", keys.SMALLEST_MASS)
         choice.settle(keys.SMALLEST_MASS, given.value)
-        return float(given.value)
+    if not breaks_particles(choice):
+        return None, False
+    if given:
+        return given.value, False
     lightest = particles.ends(COVERAGE)[0]
-    if not particles.modes:
-        return lightest if density else min(lightest, 1.0)
-    smallest = rounded(lightest if lightest in particles.masses else lightest / 100)
-    choice.notice(
-        "smallest",
-        f"the smallest fragment is taken as {smallest:.3g}{' kg' * bool(density)}; give "
-        "`smallest_mass` to choose it",
-        keys.SHATTERING,
-        keys.BREAKAGE,
-    )
-    return smallest
+    if lightest not in particles.masses:  # the tail of a mode
+        return rounded(lightest / 100), True
+    return (lightest if density or particles.modes else min(lightest, 1.0)), False
+
+
+def _warn_of_unbroken(choice: Choice, problem: Problem, smallest: float) -> None:
+    """Of a size that is the monomer by default, though a formula would have it break."""
+    import numpy as np
+
+    from coagsurvey.kernels.kernel import Kernel
+
+    mass, frame = np.array([smallest]), problem.kernel.frame
+    for process in problem.processes if keys.SMALLEST_MASS.name not in choice.record else ():
+        if not isinstance(process, Breakage | Shattering) or getattr(process, "slope", 0) is None:
+            continue  # fragments that are monomers ask for one
+        if Kernel(process.rate).unchecked(mass, mass)[0] > 0:
+            shown = f"{smallest * frame.mass_unit:.3g} kg" if frame else f"{smallest:.3g}"
+            choice.notice(
+                "smallest",
+                f"the lightest size, of mass {shown}, is taken as the monomer and does not break, "
+                f"though {process.name} would have it. Give a lower `smallest_mass` to let it "
+                "break, or that mass to keep it whole",
+                process.name,
+            )
 
 
 def _density(choice: Choice) -> float:

@@ -7,12 +7,13 @@ from typing import Any
 from coagsurvey.config.kernel import (
     NEEDS_UNITS,
     checked_params,
+    given_numbers,
     plain_params,
 )
 from coagsurvey.core import dimensions
 from coagsurvey.core.dimensions import PLAIN, Dimension, Measure
 from coagsurvey.core.errors import InputError
-from coagsurvey.core.regime import GELLING, INSTANTANEOUS, equal
+from coagsurvey.core.regime import GELLING, INSTANTANEOUS, can_sweep
 from coagsurvey.kernels.formula import BUILT_IN, parse_formula
 from coagsurvey.kernels.spec import Exponents, Function, KernelSpec, Params
 from coagsurvey.problem.processes import Breakage, Process, ReactiveGel, Shattering, Sink
@@ -23,19 +24,32 @@ from coagsurvey.settings.key import Key
 
 
 def breaks_particles(choice: Choice) -> bool:
-    return any(choice.chosen.get(key.name) for key in (keys.BREAKAGE, keys.SHATTERING))
+    return _acts(choice, keys.BREAKAGE) or _acts(choice, keys.SHATTERING)
+
+
+def _acts(choice: Choice, key: Key[Any]) -> bool:
+    """Not if its rate is zero as written, as in a sweep that starts from nothing."""
+    if not isinstance(form := choice.chosen.get(key.name), str):
+        return form is not None
+    if constant := _constant(choice, form):
+        return constant.value != 0
+    formula = parse_formula(form)
+    return not formula.vanishes(given_numbers(choice, formula.names))
 
 
 def read_processes(choice: Choice, kernel: KernelSpec) -> list[Process]:
-    processes: list[Process] = []
+    """Those that act. The others are checked and recorded too, and listed as idle."""
+    given: list[Process] = []
     if rate := _rate(choice, keys.SINK, kernel, dimensions.RATE):
-        processes.append(Sink(rate))
+        given.append(Sink(rate))
     if rate := _rate(choice, keys.BREAKAGE, kernel, dimensions.RATE):
-        processes.append(Breakage(rate, choice.get(keys.DAUGHTERS) == "halves"))
+        given.append(Breakage(rate, choice.get(keys.DAUGHTERS) == "halves"))
     if rate := _rate(choice, keys.SHATTERING, kernel, dimensions.KERNEL):
         fragments = choice.get(keys.FRAGMENTS)
-        processes.append(Shattering(rate, None if isinstance(fragments, str) else fragments))
-    return processes
+        given.append(Shattering(rate, None if isinstance(fragments, str) else fragments))
+    if idle := [each.name for each in given if not _acts(choice, keys.key_of(each))]:
+        choice.record["idle"] = " ".join(idle)
+    return [each for each in given if each.name not in idle]
 
 
 def read_gel(choice: Choice, exponents: Exponents, others: list[Process]) -> list[Process]:
@@ -48,7 +62,7 @@ def read_gel(choice: Choice, exponents: Exponents, others: list[Process]) -> lis
         if not choice.given(keys.N0):
             raise choice.error("with nu > 1 a reactive gel is one particle: give n0", keys.GEL)
         return [ReactiveGel(float(choice.get(keys.N0)))]
-    if exponents.regime == GELLING and equal(exponents.nu, 1):
+    if can_sweep(exponents.mu, exponents.nu):
         return [ReactiveGel(None)]
     why = "with nu < 1 it would take nothing" if exponents.regime == GELLING else "there is no gel"
     choice.notice("gel", f"gel: reactive changes nothing for some runs, as {why}", keys.GEL)

@@ -28,3 +28,8 @@ def regime_of(mu: float, nu: float) -> str:
     if equal(mu + nu, 1):
         return BORDERLINE
     return GELLING if mu + nu > 1 else ORDERLY
+
+
+def can_sweep(mu: float, nu: float) -> bool:
+    """Whether there is a gel that, if it reacts, takes anything from the sol."""
+    return regime_of(mu, nu) in (GELLING, INSTANTANEOUS) and nu > 1 - ROUNDING

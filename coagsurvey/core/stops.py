@@ -20,6 +20,7 @@ RANGE_LIMIT = "range_limit"
 MAX_SECONDS = "max_seconds"
 STALLED = "stalled"
 GELLED = "gelled"
+GIVEN_UP = "given_up"  # of a trial run, which is never stored
 
 # A run that ends for one of these reasons is stored as far as it got, and counts as failed.
 INCOMPLETE = (MAX_SECONDS, STALLED, GELLED)

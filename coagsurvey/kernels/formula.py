@@ -81,6 +81,13 @@ class Formula:
         )
         self.piecewise = bool(re.search(r"\b(where|abs)\(", self.text))
 
+    def vanishes(self, params: Mapping[str, float]) -> bool:
+        """Whether these parameters make it zero for any masses."""
+        import numpy as np
+
+        with np.errstate(all="ignore"):
+            return _fixed_value(self.tree, CONSTANTS | dict(params)) == 0
+
     def bound(self, density: float | None) -> Callable[..., Any]:
         """A function of i, j and the parameters. With a density it knows BUILT_IN too."""
 
@@ -178,3 +185,19 @@ def evaluate(node: ast.expr, values: Mapping[str, Any]) -> Any:
             return float(value)
     function, arguments = parts(node)
     return getattr(np, function)(*(evaluate(argument, values) for argument in arguments))
+
+
+def _fixed_value(node: ast.expr, values: Mapping[str, float]) -> float | None:
+    """Its value, if that does not depend on the names that `values` lacks."""
+    import numpy as np
+
+    if isinstance(node, ast.Name | ast.Constant):
+        return values.get(node.id) if isinstance(node, ast.Name) else float(evaluate(node, {}))
+    function, arguments = parts(node)
+    found = [_fixed_value(argument, values) for argument in arguments]
+    if None not in found:
+        return float(getattr(np, function)(*found))
+    if function == "where" and (found[0] is not None or found[1] == found[2]):
+        return found[1 if found[0] else 2]
+    factors = {"multiply": found, "divide": found[:1]}.get(function, [])
+    return 0.0 if 0 in factors else None

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from coagsurvey.core.regime import regime_of
+from coagsurvey.core.regime import UNKNOWN, regime_of
 
 Params = tuple[tuple[str, float | str], ...]
 Function = Callable[..., Any]
@@ -20,6 +20,12 @@ class Exponents(NamedTuple):
     @property
     def regime(self) -> str:
         return regime_of(self.mu, self.nu)
+
+    @property
+    def largest(self) -> float:
+        """The highest power of a mass in the kernel, whatever its sign, or 0 if it is unknown."""
+        mu, nu, _ = self
+        return 0.0 if self.regime == UNKNOWN else max(abs(mu), abs(nu), abs(mu + nu))
 
     @property
     def degree(self) -> float | None:

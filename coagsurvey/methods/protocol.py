@@ -84,7 +84,7 @@ class Divisible(Method[Numerics], Protocol):
     def pieces(self, problem: Problem, numerics: Numerics) -> int: ...
 
     def solve_piece(
-        self, problem: Problem, numerics: Numerics, schedule: Schedule, deadline: float, index: int
+        self, problem: Problem, numerics: Numerics, schedule: Schedule, index: int
     ) -> bytes: ...
 
     def assemble(

@@ -18,10 +18,10 @@ def solve_case(case: Case) -> Solution:
     """Run a case, and again at another resolution for the grid's share of the error bars."""
     method, parts = case.method, (case.problem, case.numerics, case.schedule)
     method.prepare(case.problem, case.numerics)
-    started, deadline = time.thread_time(), time.monotonic() + case.schedule.max_seconds
     if isinstance(method, Divisible):
         pieces = range(method.pieces(case.problem, case.numerics))
-        return assemble_case(case, (method.solve_piece(*parts, deadline, k) for k in pieces))
+        return assemble_case(case, (method.solve_piece(*parts, k) for k in pieces))
+    started, deadline = time.thread_time(), time.monotonic() + case.schedule.max_seconds
     outcome, check = method.integrate(*parts, deadline), None
     if outcome.stop_reason not in stops.INCOMPLETE:
         checked = time.thread_time()

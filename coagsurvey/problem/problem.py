@@ -13,6 +13,7 @@ class Problem(NamedTuple):
     start: Spectrum
     processes: tuple[Process, ...] = ()
     smallest: float | None = None  # the mass of the smallest fragment, if anything breaks
+    follows_fragments: bool = False  # `smallest` is only where the search for one begins
 
     @property
     def regime(self) -> str:

@@ -1,6 +1,5 @@
 """What a worker does: one case, or one piece of a case."""
 
-import time
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -38,8 +37,7 @@ def compute(task: Task) -> Report:
 def _solve_piece(case: Case, piece: int) -> bytes:
     assert isinstance(case.method, Divisible)
     case.method.prepare(case.problem, case.numerics)
-    deadline = time.monotonic() + case.schedule.max_seconds
-    return case.method.solve_piece(case.problem, case.numerics, case.schedule, deadline, piece)
+    return case.method.solve_piece(case.problem, case.numerics, case.schedule, piece)
 
 
 def report_of(case: Case, solve: Callable[[], Solution]) -> Report:

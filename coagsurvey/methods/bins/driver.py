@@ -1,5 +1,7 @@
 """Carries one run of the bins from its start to its stop."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from coagsurvey.core import stops
@@ -27,13 +29,14 @@ def integrate(
     schedule: Schedule,
     deadline: float,
     rewrite: Rewrite = list,
+    give_up: Callable[[System], bool] = lambda system: False,
 ) -> Outcome:
     run = Run(System(problem, numerics, rewrite), numerics, schedule, deadline)
     with run.resources:
         if problem.is_open:
             from coagsurvey.methods.bins.open_run import follow_open_system
 
-            reason = follow_open_system(run)
+            reason = follow_open_system(run, give_up)
         else:
             reason = _follow_closed_system(run)
     run.record()

@@ -42,6 +42,13 @@ class BinsMethod:
                 "that its error bars miss; for this start use stepper: adaptive",
                 keys.STEPPER,
             )
+        if getattr(numerics.stepper, "stiff", False) and not problem.is_open:
+            choice.notice(
+                "stiff",
+                "in a closed system the stiff stepper takes over once the grid is full; until then "
+                "the steps are those of `adaptive`, which the thin front of the spectrum needs",
+                keys.STEPPER,
+            )
         return numerics
 
     def cost(self, problem: Problem, numerics: BinsNumerics, schedule: Schedule) -> int:
@@ -69,9 +76,10 @@ class BinsMethod:
     def integrate(
         self, problem: Problem, numerics: BinsNumerics, schedule: Schedule, deadline: float
     ) -> Outcome:
-        from coagsurvey.methods.bins.driver import integrate
+        from coagsurvey.methods.bins import driver, fragments
 
-        return integrate(problem, numerics, schedule, deadline)
+        solve = fragments.main_run if problem.follows_fragments else driver.integrate
+        return solve(problem, numerics, schedule, deadline)
 
     def check_run(
         self,
@@ -81,13 +89,17 @@ class BinsMethod:
         deadline: float,
         main: Outcome,
     ) -> Outcome:
-        return self.integrate(problem, numerics.for_check(problem), schedule, deadline)
+        from coagsurvey.methods.bins import driver, fragments
+
+        if problem.follows_fragments:
+            problem = fragments.for_check(problem, numerics, schedule, main)
+        return driver.integrate(problem, numerics.for_check(problem), schedule, deadline)
 
 
 def _check_range(
     choice: Choice, problem: Problem, numerics: BinsNumerics, schedule: Schedule
 ) -> None:
-    (mu, nu, scaling_mass), decades = problem.exponents, numerics.decades
+    scaling_mass, decades = problem.exponents.scaling_mass, numerics.decades
     size = numerics.per_decade * (decades + 1)
     if problem.wants_fitted_grid:
         grid = numerics.grid(problem)
@@ -95,15 +107,13 @@ def _check_range(
     elif problem.particles.sizes[-1][0] > numerics.per_decade * 10.0**decades / 4:
         message = "the heaviest mass given is too near the top: raise decades"
         raise choice.error(message, keys.INITIAL)
-    exponent = 0 if problem.regime == UNKNOWN else max(abs(mu), abs(nu), abs(mu + nu))
-    if exponent > 2 * limits.EXPONENT:
+    if problem.exponents.largest > 2 * limits.EXPONENT:
         message = f"the kernel's exponents are over the limit of {limits.EXPONENT}"
         raise choice.error(message, keys.KERNEL)
-    power = max(exponent + 1, 2, *(abs(order - 1) for order in schedule.moments))
-    if power * (decades + 3) > limits.POWER_OF_TEN:
+    if decades > (most := numerics.most_decades(problem, schedule)):
         raise choice.error(
             f"with these exponents and moments, {decades} decades would overflow; "
-            f"the limit is {int(limits.POWER_OF_TEN / power) - 3}",
+            f"the limit is {most}",
             keys.DECADES,
             keys.MOMENTS,
         )

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from coagsurvey.core import limits
 from coagsurvey.core.regime import INSTANTANEOUS
 from coagsurvey.problem.problem import Problem
+from coagsurvey.problem.schedule import Schedule
 from coagsurvey.problem.spectrum import COVERAGE
 from coagsurvey.settings import keys
 from coagsurvey.settings.choice import Choice
@@ -21,7 +22,7 @@ _COARSEST_HALVED = 10  # a grid with fewer bins a decade is checked against a fi
 
 class Adaptive(NamedTuple):
     rtol: float
-    stiff: bool = False  # from the first step on
+    stiff: bool = False  # as soon as it can serve, and not only where it is the faster
 
 
 class PapersRule(NamedTuple):
@@ -53,6 +54,12 @@ class BinsNumerics(NamedTuple):
         )
         low = anchor * 10 ** (-below / self.per_decade)
         return Grid.continuous(self.per_decade, low, high * 10.0**self.decades)
+
+    @staticmethod
+    def most_decades(problem: Problem, schedule: Schedule) -> int:
+        """From the mass 1, up or down, before a rate or a moment overflows."""
+        orders = (abs(order - 1) for order in schedule.orders)
+        return int(limits.POWER_OF_TEN / max(problem.exponents.largest + 1, *orders)) - 3
 
     def for_check(self, problem: Problem) -> "BinsNumerics":
         """Half the bins, with errors from the steps and the ends larger in proportion."""

@@ -1,6 +1,7 @@
 """Carries an open system to t_end, or to its outcome."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from coagsurvey.methods.bins.outcome import Watch
 from coagsurvey.methods.bins.run import Run
 from coagsurvey.methods.bins.stage import FED, GEL, LEDGER, SUNK
 from coagsurvey.methods.bins.stiff import CAREFUL, HASTY
+from coagsurvey.methods.bins.system import System
 
 _OUTPUT_RATIO = 10 ** (1 / 8)  # in t
 _EVEN_OUTPUTS = 96  # up to t_end
@@ -20,7 +22,7 @@ _MOST_STEPS = 40_000  # stiff ones, in search of the outcome
 _EXPLICIT_STEPS = 200  # after which a run that has no t_end needs the stiff stepper's eyes
 
 
-def follow_open_system(run: Run) -> str:
+def follow_open_system(run: Run, give_up: Callable[[System], bool] = lambda _: False) -> str:
     """The outcome also goes into the run's findings, if it shows before t_end."""
     t_end, watch, verdict = run.schedule.t_end, None, None
     if t_end:
@@ -46,6 +48,8 @@ def follow_open_system(run: Run) -> str:
             reason = verdict
         if t_end and not reason and _has_outgrown(run):
             reason = stops.OUTGROWN
+        if give_up(run.system):
+            return stops.GIVEN_UP
     if reason == stops.T_END and not verdict:
         run.turn_stiff()
         verdict = (watch or Watch(run.system, run.stiff)).at_end() if run.stiff else None

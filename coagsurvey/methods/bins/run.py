@@ -102,7 +102,9 @@ class Run:
             event = self._event_of(self.stiff.step(self.times[0]), front)
         else:
             event = system.advance(self.times[0], self._next_log_m_star, front)
-            if getattr(self._stepper, "stiff", False):
+            # Its errors are weighed against the moments, so it cannot follow a thin front.
+            has_front = not system.problem.is_open and control["last"] < system.whole_grid.size
+            if getattr(self._stepper, "stiff", False) and not has_front:
                 self.turn_stiff()
         if event == STALLED:
             return stops.STALLED

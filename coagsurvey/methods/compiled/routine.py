@@ -97,16 +97,6 @@ def _compile_in_turn(routines: list[Routine], taken: Any) -> None:
         routines[turn].compiled(_SIGNATURE)
 
 
-class Callback:
-    """A Python function of two whole numbers, which compiled code can `invoke`."""
-
-    def __init__(self, function: Callable[[int, int], object]) -> None:
-        self._native = _FROM_PYTHON(
-            lambda _result, _exception, one, other: function(one, other) or 0
-        )
-        self.address = ctypes.cast(self._native, ctypes.c_void_p).value or 0
-
-
 class Packed(Generic[Data]):
     """A named tuple of numbers, arrays and such tuples, laid out for `unpack`."""
 

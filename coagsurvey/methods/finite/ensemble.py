@@ -82,14 +82,12 @@ def bin_edges(ensemble: Ensemble) -> Array:
     return edges[: np.searchsorted(edges, float(ensemble.total), side="right") + 1]
 
 
-def simulate(
-    simulators: list[Simulator], schedule: Schedule, indices: range, deadline: float
-) -> bytes:
+def simulate(simulators: list[Simulator], schedule: Schedule, indices: range) -> bytes:
     """A piece: the means of each simulator over these realizations."""
     started = time.thread_time()
     arrays: dict[str, Any] = {}
     for kind, simulator in enumerate(simulators):
-        means = reduce(_joined, _realizations(simulator, kind, schedule, indices, deadline))
+        means = reduce(_joined, _realizations(simulator, kind, schedule, indices))
         arrays |= {f"{name}{kind}": values for name, values in means._asdict().items()}
     arrays["seconds"], buffer = np.array(time.thread_time() - started), io.BytesIO()
     np.savez_compressed(buffer, **arrays)
@@ -97,7 +95,7 @@ def simulate(
 
 
 def _realizations(
-    simulator: Simulator, kind: int, schedule: Schedule, indices: range, deadline: float
+    simulator: Simulator, kind: int, schedule: Schedule, indices: range
 ) -> Iterable[Means]:
     from coagsurvey.methods.compiled.routine import Packed
     from coagsurvey.methods.finite.record import HALF, MERGED, NEVER, ROWS, STEPS, Record
@@ -116,11 +114,11 @@ def _realizations(
     for index in indices:
         marks[:], progress[:] = (0, NEVER, NEVER), (0, 0, first_place(ensemble.seed, index, kind))
         simulator.start()
-        while True:
+        deadline, ended = time.monotonic() + schedule.max_seconds, False
+        while not ended:
+            ended = simulator.advance(record)
             if time.monotonic() > deadline:
-                raise SolverError("it ran out of time: raise max_seconds, or lower n0")
-            if simulator.advance(record):
-                break
+                raise SolverError("a realization ran out of time: raise max_seconds, or lower n0")
         own = [each[: progress[ROWS]].copy() for each in (number, mass, series)]
         ends = np.array([[progress[STEPS], marks[HALF], marks[MERGED]]])
         yield Means(own[0], own[1], own[2], 0 * own[2], ends)

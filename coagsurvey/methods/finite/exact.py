@@ -13,7 +13,7 @@ import numpy as np
 from coagsurvey.core.arrays import Array, Cube, Indices, Matrix
 from coagsurvey.methods.compiled.elementary import to_bits
 from coagsurvey.methods.compiled.jit import jit, jit_inline
-from coagsurvey.methods.compiled.routine import Routine, invoke, unpack
+from coagsurvey.methods.compiled.routine import Routine, unpack
 from coagsurvey.methods.finite.record import (
     ENDED,
     HALF,
@@ -31,7 +31,13 @@ from coagsurvey.methods.finite.stream import uniform
 # Sizes below SINGLE have a class each. From there on, an octave has 4 classes and 16 cells.
 SINGLE_BITS, CLASS_BITS, CELL_BITS = 4, 2, 4
 SINGLE = 1 << SINGLE_BITS
-PARTICLES, HEAVIEST = range(2)
+PARTICLES, HEAVIEST, FROZEN = range(3)
+# Why else a call ends: it needs a value of the kernel, or it may be that nothing can merge.
+ASKING, STUCK = ENDED + 1, ENDED + 2
+# The entries of Epoch.tally.
+ENTRIES, TRIED, MERGERS, FAILED, IN_VAIN = range(5)
+_NO, _YES, _UNSURE = range(3)
+_SUSPICIOUS = 1000  # candidates in a row that fail
 _BETWEEN_PAUSES = 1 << 22  # candidates
 _FOLDED = 500.0  # waits, after which their product is folded into the time
 GUIDES = 2  # for each entry of the table
@@ -46,8 +52,8 @@ class Rates(NamedTuple):
     nodes: Array  # (cell + 1): the cells' edges, between which `table` is interpolated
     table: Cube  # (cell + 1, cell + 1, 2): its value, and how far off that can be within the cell
     powers: Matrix  # (term, 3): c, a and b, if it is a sum of c i^a j^b
-    ask: int  # or else the address of a function that leaves its value in `answer`
-    answer: Array
+    # Or else Python works it out: two sizes, and their rate once it has answered.
+    question: Array
 
 
 class Population(NamedTuple):
@@ -61,7 +67,7 @@ class Population(NamedTuple):
     counts: Indices  # (size)
     tree: Indices  # (size)
     lists: Indices
-    state: Indices  # PARTICLES and HEAVIEST
+    state: Indices  # PARTICLES, HEAVIEST and FROZEN
 
 
 class Epoch(NamedTuple):
@@ -71,6 +77,9 @@ class Epoch(NamedTuple):
     pair: Indices  # (entry): heavy class << 16 | light class
     cumulative: Array  # (entry)
     guide: Indices
+    # What it takes to go on after a question. ENTRIES is zero between epochs.
+    tally: Indices
+    clock: Array  # the product of the waits, and its value at the next output
 
 
 class Process(NamedTuple):
@@ -138,7 +147,7 @@ def _insert(population: Population, size: int) -> int:
 
 
 @jit_inline
-def _exceeds(rates: Rates, i: int, j: int, level: float) -> bool:
+def _exceeds(rates: Rates, i: int, j: int, level: float) -> int:
     """Whether the rate of two sizes is above a level. The table nearly always shows that."""
     a, b = _index(i, CELL_BITS), _index(j, CELL_BITS)
     x = (i - rates.nodes[a]) / (rates.nodes[a + 1] - rates.nodes[a])
@@ -147,14 +156,16 @@ def _exceeds(rates: Rates, i: int, j: int, level: float) -> bool:
     high = rates.table[a + 1, b, 0] + y * (rates.table[a + 1, b + 1, 0] - rates.table[a + 1, b, 0])
     value = low + x * (high - low)
     if abs(value - level) > rates.table[a, b, 1]:
-        return bool(value > level)
-    value = 0.0
+        return int(value > level)
+    value, question = 0.0, rates.question
     for term in range(rates.powers.shape[0]):
         value += rates.powers[term, 0] * i ** rates.powers[term, 1] * j ** rates.powers[term, 2]
     if rates.powers.shape[0] == 0:
-        invoke(rates.ask, i, j)
-        value = rates.answer[0]
-    return bool(value > level)
+        if question[0] != i or question[1] != j:
+            question[0], question[1] = i, j
+            return _UNSURE
+        value = question[2]
+    return int(value > level)
 
 
 @jit
@@ -227,20 +238,25 @@ def _write(population: Population, record: Record) -> None:
 
 
 @jit
-def _run_epoch(own: int, shared: int, entries: int) -> int:
-    """Until it ends, or the next output is due. Returns the number of candidates.
+def _run_epoch(own: int, shared: int) -> bool:
+    """Until it ends, or the next output is due. False if it stops for a question.
 
-    The sum of the exponential waits is kept as a product of uniform numbers, which needs no log.
+    It then goes on from before the same candidate, which the random stream gives again. The sum of
+    the exponential waits is kept as a product of uniform numbers, which needs no log.
     """
     (rates, population, epoch), record = unpack(Process, own), unpack(Record, shared)
+    counts, entries = epoch.tally, epoch.tally[ENTRIES]
     number, limit, total = population.number, epoch.limit, epoch.cumulative[entries - 1]
     t, until, wait = record.marks[TIME], record.times[record.progress[ROWS]], 1 / total
-    place, product, due = record.progress[PLACE], 1.0, np.exp(-min((until - t) * total, _FOLDED))
-    heaviest, tried, merged, failed = population.state[HEAVIEST], 0, 0, 0
+    place, product, due = record.progress[PLACE], epoch.clock[0], epoch.clock[1]
+    tried, merged, failed = counts[TRIED], counts[MERGERS], counts[FAILED]
+    heaviest = population.state[HEAVIEST]
+    if tried == 0:
+        product, due = 1.0, np.exp(-min((until - t) * total, _FOLDED))
     # So many failures cost as much as a new table, and a third of the candidates is too many.
     patience, left = entries // 4 + 8, min(population.state[PARTICLES] - 1, _BETWEEN_PAUSES)
     while merged < left and 10 * (failed - patience) < 3 * tried and tried < 4096 * (merged + 1):
-        place, tried = place + 5, tried + 1
+        place, tried, before = place + 5, tried + 1, (t, product, due)
         product *= uniform(place)
         if product < due:
             t, product = t - wait * np.log(product), 1.0
@@ -269,7 +285,13 @@ def _run_epoch(own: int, shared: int, entries: int) -> int:
                 one, other = other, one
             j, i = _member(population, c, one), _member(population, d, other)
             level = uniform(place + 4) * rates.bound[c, d]
-            if level >= rates.floor[c, d] and not _exceeds(rates, i, j, level):
+            merges = _exceeds(rates, i, j, level) if level >= rates.floor[c, d] else _YES
+            if merges == _UNSURE:
+                record.marks[TIME], epoch.clock[0], epoch.clock[1] = before
+                record.progress[PLACE], population.state[HEAVIEST] = place - 5, heaviest
+                counts[TRIED], counts[MERGERS], counts[FAILED] = tried - 1, merged, failed
+                return False
+            if merges == _NO:
                 continue
             _remove(population, c, one, j)
             _remove(population, d, other, i)
@@ -286,12 +308,13 @@ def _run_epoch(own: int, shared: int, entries: int) -> int:
     record.progress[STEPS] += merged
     record.progress[PLACE] = place
     population.state[PARTICLES] -= merged
-    return tried if merged else -tried
+    counts[TRIED], counts[IN_VAIN] = tried, 0 if merged else counts[IN_VAIN] + tried
+    return True
 
 
 def _advance(own: int, shared: int) -> int:
     (rates, population, epoch), record = unpack(Process, own), unpack(Record, shared)
-    work = in_vain = 0
+    work, counts = 0, epoch.tally
     if record.progress[ROWS] == 0 and 2 * population.state[HEAVIEST] >= population.total:
         record.marks[HALF] = 0.0
     while work < _BETWEEN_PAUSES:
@@ -300,31 +323,24 @@ def _advance(own: int, shared: int) -> int:
             if record.marks[TIME] >= record.t_end:
                 return ENDED
             continue
-        reach = min(_index(2 * population.state[HEAVIEST], CLASS_BITS) + 1, population.number.size)
-        count = _set_limits(rates.bound, population.number, epoch, reach)
-        if count == 0 or (in_vain > 1000 and _is_frozen(rates, population)):
-            _write(population, record)
-            return ENDED
-        entries, in_vain = _tabulate(rates.bound, epoch, count), in_vain * (in_vain <= 1000)
-        tried = _run_epoch(own, shared, entries)
-        work, in_vain = work + abs(tried) + entries, in_vain - tried if tried < 0 else 0
+        if counts[IN_VAIN] > _SUSPICIOUS:
+            counts[IN_VAIN] = 0
+            return STUCK
+        if counts[ENTRIES] == 0:
+            classes = population.number.size
+            reach = min(_index(2 * population.state[HEAVIEST], CLASS_BITS) + 1, classes)
+            count = _set_limits(rates.bound, population.number, epoch, reach)
+            if count == 0 or population.state[FROZEN]:
+                _write(population, record)
+                return ENDED
+            counts[ENTRIES] = _tabulate(rates.bound, epoch, count)
+            counts[TRIED] = counts[MERGERS] = counts[FAILED] = 0
+        if not _run_epoch(own, shared):
+            return ASKING
+        work, counts[ENTRIES] = work + counts[TRIED] + counts[ENTRIES], 0
         if population.state[PARTICLES] == 1:
             record.marks[MERGED] = record.marks[TIME]
     return PAUSED
-
-
-@jit
-def _is_frozen(rates: Rates, population: Population) -> bool:
-    """Whether the kernel is zero for all the pairs that are left, though its bounds are not."""
-    number = population.number
-    for c in range(number.size):
-        for one in range(number[c]):
-            j = _member(population, c, one)
-            for d in range(c + 1):
-                for other in range((one if c == d else number[d]) if rates.bound[c, d] > 0 else 0):
-                    if _exceeds(rates, _member(population, d, other), j, 0.0):
-                        return False
-    return True
 
 
 ADVANCE = Routine("montecarlo", _advance)

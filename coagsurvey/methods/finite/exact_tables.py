@@ -7,7 +7,7 @@ import numpy as np
 from coagsurvey.core.arrays import Array, Indices
 from coagsurvey.kernels.breaks import Rate
 from coagsurvey.kernels.kernel import Kernel
-from coagsurvey.methods.compiled.routine import Callback, Packed, load_routines
+from coagsurvey.methods.compiled.routine import Packed, load_routines
 from coagsurvey.methods.finite import exact
 from coagsurvey.methods.finite.exact import (
     CELL_BITS,
@@ -61,13 +61,10 @@ class ExactSimulator:
     def __init__(self, problem: Problem, ensemble: Ensemble) -> None:
         self.problem, self.ensemble = problem, ensemble
         kernel, unit, n0 = Kernel(problem.kernel), ensemble.unit, ensemble.n0
-        lightest, answer = ensemble.counts[0][0], np.zeros(1)
+        lightest = ensemble.counts[0][0]
 
         def rate(i: Array, j: Array) -> Array:
             return kernel(unit * np.maximum(i, lightest), unit * np.maximum(j, lightest)) / n0
-
-        def ask(i: int, j: int) -> None:
-            answer[:] = kernel.unchecked(np.array([unit * i]), np.array([unit * j])) / n0
 
         nodes, self._lowest = _edges(ensemble.total, CELL_BITS), _edges(ensemble.total, CLASS_BITS)
         table, lowest, highest = _table(rate, nodes.astype(float))
@@ -77,11 +74,9 @@ class ExactSimulator:
         powers = np.array([(c * unit ** (a + b) / n0, a, b) for c, a, b in kernel.terms]).reshape(
             -1, 3
         )
-        self._ask = Callback(ask)
-        self._rates = Rates(
-            bound, floor, nodes.astype(float), table, powers, self._ask.address, answer
-        )
-        self._process = Packed(Process(self._rates, self._population(), self._epoch()))
+        self._rate, self._question = rate, np.zeros(3)
+        rates = Rates(bound, floor, nodes.astype(float), table, powers, self._question)
+        self._process = Packed(Process(rates, self._population(), self._epoch()))
         self._initial = self._start_of(self._process.data.population)
 
     def _population(self) -> Population:
@@ -103,14 +98,15 @@ class ExactSimulator:
             counts,
             tree,
             lists,
-            np.zeros(2, np.int64),
+            np.zeros(3, np.int64),
         )
 
     def _epoch(self) -> Epoch:
         classes = self._lowest.size
         limit, members = np.zeros((2, classes), np.int64)
         pair, guide = np.zeros((2, exact.GUIDES * classes**2), np.int64)
-        return Epoch(limit, members, np.zeros(classes), pair, np.zeros(classes**2), guide)
+        load, cumulative, tally = np.zeros(classes), np.zeros(classes**2), np.zeros(5, np.int64)
+        return Epoch(limit, members, load, pair, cumulative, guide, tally, np.zeros(2))
 
     def _start_of(self, population: Population) -> list[tuple[int, int, int]]:
         return [
@@ -127,7 +123,8 @@ class ExactSimulator:
             sizes = slice(*population.lowest[group : group + 2])
             population.counts[sizes] = population.tree[sizes] = 0
         population.number[:] = 0
-        population.state[:] = self.ensemble.n0, self.ensemble.counts[-1][0]
+        population.state[:] = self.ensemble.n0, self.ensemble.counts[-1][0], False
+        self._process.data.epoch.tally[:] = self._question[:] = 0
         for group, size, count in self._initial:
             if group >= population.counted:
                 first = population.start[group] + population.number[group]
@@ -141,4 +138,25 @@ class ExactSimulator:
             population.number[group] += count
 
     def advance(self, record: Packed[Record]) -> bool:
-        return bool(exact.ADVANCE(self._process, record) == ENDED)
+        """Compiled code never calls Python, which could drop an exception or a Ctrl-C."""
+        status, question = exact.ADVANCE(self._process, record), self._question
+        if status == exact.ASKING:
+            question[2:] = self._rate(question[:1], question[1:2])
+        elif status == exact.STUCK:
+            self._process.data.population.state[exact.FROZEN] = self._is_frozen()
+        return bool(status == ENDED)
+
+    def _is_frozen(self) -> bool:
+        """Whether the kernel is zero for all the pairs that are left, though its bounds are not."""
+        population = self._process.data.population
+        counts = population.counts.copy()
+        counts[1:SINGLE] = population.number[: SINGLE - 1]
+        heavy = zip(
+            population.start[population.counted :],
+            population.number[population.counted :],
+            strict=True,
+        )
+        lists = [population.lists[start : start + count] for start, count in heavy]
+        counted = np.repeat(np.arange(counts.size), np.minimum(counts, 2))
+        sizes = np.concatenate([counted, *lists]).astype(float)
+        return not any(self._rate(sizes[:k], sizes[k : k + 1]).any() for k in range(1, sizes.size))

@@ -34,7 +34,7 @@ NUMBER, FIRST, SECOND = range(3)
 # share of its number squared that are pairs.
 AS_LIGHT, AS_HEAVY, SHIFT, OWN_PAIRS = range(4)
 _BETWEEN_PAUSES = 50  # steps
-_MANY, _SURE = 16.0, 1e8  # means from which a count is drawn as normal, and is not drawn at all
+_MANY = 16.0  # the mean from which a count is drawn as normal
 _NEGLIGIBLE = 1e-4  # of the number and the mass, below which a light class sets no step
 _TAIL = 3.0  # classes that hold under one part in so many of the second moment count for less
 _FRONT_STEPS = 4.0  # with nu > 1, a class may fill this many times as fast as any may empty
@@ -168,7 +168,7 @@ def _far_sums(row: Array, weight: Array, mass: Array) -> tuple[float, float]:
 def _draw(expected: float, clock: float, place: int) -> tuple[float, float, int]:
     """A Poisson count. One clock runs through all the small ones, and is handed back."""
     if expected >= _MANY:
-        noise = math.sqrt(expected) * bell(place + 1) if expected < _SURE else 0.0
+        noise = math.sqrt(expected) * bell(place + 1)
         return max(np.floor(expected + noise + 0.5), 0.0), clock, place + 1
     clock, events = clock - expected, 0.0
     while clock < 0:

@@ -82,15 +82,13 @@ class _Finite(abc.ABC, Generic[Own]):
         wanted = math.ceil(count * self.cost_of_one(problem, numerics) / _PIECE_COST)
         return min(wanted if wanted < 2 else max(wanted, _FEWEST_PIECES), count, _MOST_PIECES)
 
-    def solve_piece(
-        self, problem: Problem, numerics: Own, schedule: Schedule, deadline: float, index: int
-    ) -> bytes:
+    def solve_piece(self, problem: Problem, numerics: Own, schedule: Schedule, index: int) -> bytes:
         from coagsurvey.methods.finite.ensemble import simulate
 
         count, pieces = self.ensemble(numerics).realizations, self.pieces(problem, numerics)
         indices = range(index * count // pieces, (index + 1) * count // pieces)
         simulators = _kept(self, threading.get_ident(), *cast(Any, (problem, numerics)))
-        return simulate(simulators, schedule, indices, deadline)
+        return simulate(simulators, schedule, indices)
 
     def assemble(
         self, problem: Problem, numerics: Own, schedule: Schedule, pieces: Iterable[bytes]
