@@ -13,6 +13,7 @@ import logging
 from coagsurvey.methods.compiled.jit import EntryPoint
 from coagsurvey.methods.compiled.probe import probe
 logging.basicConfig(level=logging.INFO)
+exec(__import__("os").environ.get("MEANWHILE", ""))
 print(EntryPoint("probe", probe)(0.0))
 """
 PROBE = """
@@ -30,7 +31,8 @@ def package_with_a_probe(tmp_path):
 
 def launch(folder, **variables):
     environment = {k: v for k, v in os.environ.items() if k != "COAGSURVEY_CACHE"}
-    variables = variables or {"COAGSURVEY_CACHE": folder / "cache"}
+    if "HOME" not in variables:
+        variables["COAGSURVEY_CACHE"] = folder / "cache"
     environment |= {name: str(value) for name, value in variables.items()}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     return subprocess.Popen([sys.executable, "-c", SCRIPT], cwd=folder, env=environment, **pipes)
@@ -54,11 +56,46 @@ def test_many_cold_starts_then_damage(tmp_path):
     assert outcome(launch(tmp_path)) == (1, False)
 
 
-def test_a_changed_callee_is_compiled_again(tmp_path):
+UPGRADE = """
+import pathlib
+callee = pathlib.Path("coagsurvey/methods/compiled/elementary.py")
+callee.write_text(callee.read_text().replace("return 1 + x * (1 / 2", "return 70 + x * (1 / 2"))
+"""
+BY_MODULE = """
+from coagsurvey.methods.compiled import elementary
+def probe(x):
+    return elementary.exprel_gentle(x)
+"""
+
+
+@pytest.mark.parametrize("probe", [PROBE, BY_MODULE], ids=["name", "module"])
+def test_an_upgrade_under_a_live_process(tmp_path, probe):
+    (tmp_path / "coagsurvey/methods/compiled/probe.py").write_text(probe)
+    assert outcome(launch(tmp_path, MEANWHILE=UPGRADE)) == (1, True)
+    assert outcome(launch(tmp_path)) == (70, True)
+
+
+def test_numbas_settings_count_if_they_change_the_code(tmp_path):
     assert outcome(launch(tmp_path)) == (1, True)
-    callee = tmp_path / "coagsurvey/methods/compiled/elementary.py"
-    callee.write_text(callee.read_text().replace("return 1 + x * (1 / 2", "return 7 + x * (1 / 2"))
-    assert outcome(launch(tmp_path)) == (7, True)
+    assert outcome(launch(tmp_path, NUMBA_OPT=0)) == (1, True)
+    assert outcome(launch(tmp_path, NUMBA_NUM_THREADS=7)) == (1, False)
+
+
+def test_every_routine_has_the_same_name_in_every_process():
+    script = """
+import gc, importlib, pkgutil, sys, coagsurvey.methods as methods
+from coagsurvey.methods.compiled import fingerprint, jit
+modules = sorted(m.name for m in pkgutil.walk_packages(methods.__path__, "coagsurvey.methods."))
+for module in modules[:: int(sys.argv[1])]:
+    importlib.import_module(module)
+entries = [each for each in gc.get_objects() if isinstance(each, jit.EntryPoint)]
+print(*sorted(each.name + fingerprint.fingerprint(each.dispatcher, ()) for each in entries))
+"""
+    one, other = (
+        subprocess.check_output([sys.executable, "-c", script, way], text=True).split()
+        for way in ("1", "-1")
+    )
+    assert one == other and len(one) > 20
 
 
 @pytest.mark.parametrize("temporary", [True, False])

@@ -1,9 +1,9 @@
 """Keeps compiled code between processes.
 
 numba's own cache misses changes to callees in other files, can mix up two processes that save at
-once, raises on a damaged index and needs a writable folder. Here an entry is one file, named for
-the sources, the versions and the processor. It carries a checksum and is renamed into
-place. Anything wrong with it costs a compilation and nothing else.
+once, raises on a damaged index and needs a writable folder. Here an entry is one file, named by its
+fingerprint. It carries a checksum and is renamed into place.
+Anything wrong with it costs a compilation and nothing else.
 """
 
 import contextlib
@@ -12,26 +12,22 @@ import hashlib
 import logging
 import os
 import pickle
-import re
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import llvmlite
-import numba
-import numpy as np
 from numba.core import compiler, serialize
 
 from coagsurvey.core.atomic import write_atomically
+from coagsurvey.methods.compiled.fingerprint import fingerprint
 
 _log = logging.getLogger(__name__)
 _DIGEST_BYTES = 32
 
 
 def _filename(name: str, dispatcher: Any, signature: tuple[Any, ...]) -> str:
-    return f"{name}-{_fingerprint(dispatcher, signature)}.bin"
+    return f"{name}-{fingerprint(dispatcher, signature)}.bin"
 
 
 def holds(name: str, dispatcher: Any, signature: tuple[Any, ...]) -> bool:
@@ -87,24 +83,3 @@ def _folders() -> Iterator[Path]:
     with contextlib.suppress(OSError):  # no temporary folder
         user = os.getuid() if hasattr(os, "getuid") else "cache"
         yield Path(tempfile.gettempdir()) / f"coagsurvey-{user}"
-
-
-def _fingerprint(dispatcher: Any, signature: tuple[Any, ...]) -> str:
-    versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
-    processor = dispatcher.targetctx.codegen().magic_tuple()
-    digest = hashlib.sha256(repr((versions, processor, str(signature))).encode())
-    modules = [dispatcher.py_func.__module__]
-    for module in modules:  # which grows by what each one imports
-        source, imported = _source(module)
-        digest.update(source)
-        modules += [name for name in imported if name not in modules]
-    return digest.hexdigest()[:24]
-
-
-@functools.cache
-def _source(module: str) -> tuple[bytes, list[str]]:
-    """A module's text, and the modules of this package from which it imports names."""
-    path = Path(__file__).parents[3].joinpath(*module.split(".")).with_suffix(".py")
-    source = path.read_bytes() if path.is_file() else b""
-    names = re.findall(rb"^from (coagsurvey\.\S+) import", source, flags=re.MULTILINE)
-    return source, [name.decode() for name in names]
