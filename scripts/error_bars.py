@@ -3,7 +3,8 @@
     .venv/bin/python scripts/error_bars.py [SEED] [--only KIND]
 
 The truth is an exact value, the Laplace method, or a much finer and longer run. It takes a few
-minutes, and exits with 1 unless 95% of the values are within two bars and all are within four.
+minutes, and exits with 1 unless 95% of the values are within two bars, all are within four, and
+each field is given for at least half of its problems.
 """
 
 import argparse
@@ -245,9 +246,12 @@ def main() -> int:
     print(
         f"{share:.1%} of {len(bars)} values are within two bars; the worst is at {max(bars):.2f}."
     )
-    untested = set(FIELDS) - {miss.field for miss in everything if miss.bars is not None}
-    if untested and not options.only:
-        print(f"Not tested: {', '.join(sorted(untested))}")
+    names = {miss.field for miss in everything} if options.only else FIELDS
+    given = {
+        name: [miss.bars is not None for miss in everything if miss.field == name] for name in names
+    }
+    if untested := [name for name, each in given.items() if 2 * sum(each) < max(len(each), 1)]:
+        print(f"Mostly withheld, or not tested: {', '.join(sorted(untested))}")
         return 1
     return int(share < 0.95 or max(bars) > 4)
 

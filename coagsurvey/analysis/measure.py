@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from coagsurvey.core import stops
 from coagsurvey.core.regime import INSTANTANEOUS, regime_of
 from coagsurvey.core.scales import Scales, Unit
 from coagsurvey.core.solution import Solution, rescaled
-from coagsurvey.methods.outdated import ADVICE, Flaw, flaw_of
+from coagsurvey.methods.outdated import ADVICE, Flaw, Spoils, flaw_of
 
 _SAFETY = 1.25  # on the grid's share, as the order is not exact
 _SCALING_ROOM = 1e6  # how far m_* must be above the mass at which a kernel turns homogeneous
@@ -51,8 +51,9 @@ def measure(run: Solution, fields: Iterable[Field] = FIELDS.values()) -> Measure
 
 
 def flaw(run: Solution) -> Flaw | None:
-    lost = run.gel_mass[-1] / (run.gel_mass[-1] + run.moment(1)[-1] + 1e-300)
-    return flaw_of(run.version, run.settings, lost)
+    return flaw_of(
+        run.version, run.settings | {"stop_reason": run.stop_reason}, partial(getattr, run)
+    )
 
 
 class _Measurer:
@@ -81,7 +82,8 @@ class _Measurer:
 
     def measure(self, field: Field, estimator: Estimator) -> Estimate:
         main, check = self._histories
-        if self._flaw and (self._flaw.spoils_exponents or field.placement):
+        spoiling = (Spoils.EVERYTHING, Spoils.AMOUNTS) if field.placement else (Spoils.EVERYTHING,)
+        if self._flaw and self._flaw.spoils in spoiling:
             raise UnsupportedError(f"{self._flaw.reason}; {ADVICE}")
         if estimator.function not in self._results:
             try:

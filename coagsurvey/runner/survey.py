@@ -43,12 +43,14 @@ def run_survey(cases: list[Case], output: Path, options: Options, progress: Prog
         survey = scan(parts)
     except InputError as error:
         raise InputError(f"{error}. It is left untouched: choose another output with -o") from None
-    outdated = outdated_cases(survey)
+    outdated, lost = outdated_cases(survey, sorted({*survey.outdated} - {c.name for c in cases}))
     mine = shard(cases, *options.shard) if options.shard else cases
     cases, mine = (with_stored_names(each, survey, outdated) for each in (cases, mine))
     done = survey.done
     if options.redo:
-        done -= {case.name for case in outdated}
+        done -= {*survey.outdated}
+        for name in lost:
+            _log.warning("%s can be solved again only from the config that made it", name)
         asked = {case.name for case in cases}
         if not options.shard or options.shard[0] == 1:
             mine = mine + [case for case in outdated if case.name not in asked]

@@ -6,6 +6,7 @@ import json
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -13,7 +14,7 @@ import h5py
 
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.solution import Solution
-from coagsurvey.methods.outdated import FLAWED_VERSION, Flaw, flaw_of
+from coagsurvey.methods.outdated import FLAWS, Flaw, flaw_of
 from coagsurvey.store import layout
 from coagsurvey.store.access import UnsteadyError, is_listed, noticing_staleness, tries
 from coagsurvey.store.parts import FAILURE, PIECE, PLAN, RUN, Parts, run_name
@@ -188,9 +189,7 @@ def _take_file(survey: Survey, path: Path) -> None:
 
 def _entry(path: Path, group: h5py.Group) -> Entry:
     attrs, flaw = group.attrs, None
-    if (version := str(attrs["version"])) == FLAWED_VERSION:
-        settings = layout.read_attributes(group)
-        total = sum(mass * count for mass, count in settings["initial"].items())
-        flaw = flaw_of(version, settings, layout.read_array(group, "gel_mass")[-1] / total)
+    if (version := str(attrs["version"])) in FLAWS:
+        flaw = flaw_of(version, layout.read_attributes(group), partial(layout.read_array, group))
     reason, alias = str(attrs["stop_reason"]), attrs.get(ALIAS)
     return Entry(path, bool(attrs["complete"]), reason, version, flaw, alias)

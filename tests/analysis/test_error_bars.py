@@ -38,6 +38,7 @@ def test_a_poor_run_is_right_within_its_bars_or_withheld(pair, n_min, bins, deca
     row = analysed(mu=pair[0], nu=pair[1], decades=decades, bins_per_decade=bins, n_min=n_min)
     for name, truth in zip(GELLING, SEVEN_DIGITS[pair], strict=True):
         if row[name] is None:
+            assert decades < 8 or bins < 15 or n_min > 1e-30, f"{name} is within reach"
             assert row[f"{name}_err"] is None and name in row["notes"]
         else:
             assert abs(row[name] - truth) < 2 * row[f"{name}_err"]

@@ -13,14 +13,15 @@ def power(mu, nu):
 
 
 def assert_agrees(exact, t, **settings):
-    run = coagsurvey.solve(method="montecarlo", times=[t], realizations=3000, **settings)
+    """By chance, fewer than one seed in 10,000 puts any of these tests past five errors."""
+    run = coagsurvey.solve(method="montecarlo", times=[t], realizations=10_000, **settings)
     row, at = coagsurvey.analyze(run), list(run.t).index(t)
     found = {name: (row[name], row[f"{name}_err"]) for name in ("t_half", "t_merged")}
     found["largest"] = run.largest[at], run.largest_err[at]
     for p in (0, 2):
         found[f"M{p}"] = run.moment(p)[at], run.moments_err[at, list(run.order).index(p)]
     for name, (value, error) in found.items():
-        assert abs(value - exact[name]) < 3 * error, name
+        assert abs(value - exact[name]) < 5 * error < 0.06 * exact[name], name
     assert mass_error(run) < 1e-14
     assert run.bin_number[at].sum() == pytest.approx(run.moment(0)[at])
     assert run.stop_reason == "merged"
@@ -45,9 +46,7 @@ def test_random_kernels_and_starts_against_the_master_equation(seed):
         kernel = lambda i, j: math.sqrt(i + j) + (i * j) ** (abs(mu) / 2)  # noqa: E731
     t = round(1 / kernel(*sizes), 6)
     initial = {1: 0.4, sizes[0]: 0.3, sizes[1]: 0.3}
-    assert_agrees(
-        master(kernel, particles, t), t, n0=10, initial=initial, seed=10 + seed, **settings
-    )
+    assert_agrees(master(kernel, particles, t), t, n0=10, initial=initial, **settings)
 
 
 def test_the_binomial_law_and_the_scatter_over_seeds():
@@ -75,3 +74,23 @@ def test_a_kernel_that_lets_mergers_stop():
     assert run.stop_reason == "frozen"
     assert coagsurvey.analyze(run)["t_merged"] is None
     assert run.largest[-1] <= 11
+
+
+def test_frozen_sizes_that_the_bounds_do_not_show():
+    run = coagsurvey.solve(
+        kernel="max(301 - i - j, 0)", method="montecarlo", n0=2000, realizations=2
+    )
+    assert run.stop_reason == "frozen" and run.moment(0)[-1] * 2000 < 14 and run.largest[-1] <= 300
+
+
+@pytest.mark.parametrize("fault", [ZeroDivisionError, KeyboardInterrupt, None])
+def test_a_fault_in_a_python_kernel_ends_the_run(fault):
+    def kernel(i, j):
+        if np.size(i) == 1 and np.max(i) > 16:  # one value, in the middle of a realization
+            if fault:
+                raise fault
+            return np.nan * i
+        return 1 + np.abs(i**0.5 - j**0.5)
+
+    with pytest.raises(fault or coagsurvey.InputError):
+        coagsurvey.solve(kernel=kernel, method="montecarlo", n0=3000, realizations=30)

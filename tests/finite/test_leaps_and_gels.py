@@ -80,3 +80,11 @@ def test_one_runaway_particle_sweeps_up_the_sol():
     assert reactive.moment(1)[-1] < 1e-3 < 0.1 < solved(**common).moment(1)[-1]
     assert mass_error(reactive) < 1e-10
     assert "less than one" in coagsurvey.analyze(reactive)["notes"]
+
+
+@pytest.mark.parametrize("n0", [1e6, 1e12, 1e16, 1e24])
+def test_leaps_scatter_as_the_linear_noise_law_says(n0):
+    """For A = 1, n0 times the variance of M_0 is (x - x^4) / 3, with x = 1 / (1 + t/2)."""
+    run = coagsurvey.solve(mu=0, nu=0, method="leaping", n0=n0, t_end=2, realizations=100)
+    variance = run.moments_err[-1, 0] ** 2 * 100 * n0
+    assert math.sqrt(variance / (7 / 48)) == pytest.approx(1, abs=0.35)  # five of its own errors

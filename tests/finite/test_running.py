@@ -1,3 +1,6 @@
+import itertools
+import time
+
 import numpy as np
 import pytest
 from helpers import cli, rows_of, start, wait_for
@@ -62,3 +65,16 @@ cases:
     cli("plot", out, "-o", tmp_path, *(f"--figure={kind}" for kind in kinds))
     assert {path.name.split("_")[0] for path in tmp_path.glob("*.png")} == set(kinds)
     assert "t_half" in cli("analyze", out).stdout
+
+
+def test_max_seconds_is_for_one_realization(tmp_path, monkeypatch):
+    """On a clock that goes on by a second whenever it is read."""
+    settings = {"mu": 0, "nu": 0, "method": "montecarlo", "n0": 50, "realizations": 200}
+    ticks = itertools.count()
+    with monkeypatch.context() as patch:
+        patch.setattr(time, "monotonic", lambda: next(ticks))
+        assert coagsurvey.solve(**settings, max_seconds=20).complete and next(ticks) > 200
+    with pytest.raises(coagsurvey.SolverError, match="a realization ran out of time"):
+        coagsurvey.solve(**settings, max_seconds=1e-6)
+    (tmp_path / "c.yaml").write_text(str(settings | {"max_seconds": 1e-6}))
+    assert "a realization ran out of time" in cli("run", "c.yaml", cwd=tmp_path, status=1).stderr

@@ -6,7 +6,7 @@ from helpers import analysed, mass_error, solved
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from coagsurvey import solve
+from coagsurvey import analyze, solve
 from coagsurvey.analysis.exact import SOLUTIONS
 from coagsurvey.validation import run_checks
 
@@ -120,3 +120,22 @@ def test_mass_is_conserved_and_nothing_is_negative(
     assert run.moment(1)[0] == pytest.approx(sum(m * n for m, n in initial.items()), rel=1e-14)
     assert mass_error(run) < 1e-12
     assert np.isfinite(run.n).all() and run.n.min() >= 0 and run.gel_mass.min() >= 0
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"mu": 0.5, "nu": 1, "t_end": 2, "decades": 4},
+        {"mu": 0.5, "nu": 1, "t_end": 3, "decades": 4},
+        {"mu": 1 / 3, "nu": 1.5, "t_end": 0.7, "decades": 6, "n_min": 1e-15},
+        {"mu": 1 / 3, "nu": 1.5, "t_end": 0.88, "decades": 6, "gel": "reactive", "n0": 1e6},
+    ],
+)
+def test_the_stiff_stepper_agrees_at_the_front_and_past_gelation(settings):
+    with pytest.warns(UserWarning, match="takes over once the grid is full"):
+        stiff = solve(**settings, bins_per_decade=12, stepper="stiff")
+    usual = solve(**settings, bins_per_decade=12)
+    held = usual.bin_mass[-1] > 1e-8
+    assert stiff.n[-1, held] == pytest.approx(usual.n[-1, held], rel=2e-3)
+    assert stiff.gel_mass[-1] == pytest.approx(usual.gel_mass[-1], rel=1e-4)
+    assert analyze(stiff)["t_crit"] == analyze(usual)["t_crit"]

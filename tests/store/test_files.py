@@ -7,7 +7,7 @@ import xarray
 from helpers import ROOT, SMALL_RUNS, cli, rows_of
 
 import coagsurvey
-from coagsurvey.core.solution import DATASETS
+from coagsurvey.core.solution import DATASETS, OUTCOME
 
 FIXTURE = ROOT / "tests/fixtures/format1.h5"
 
@@ -33,15 +33,21 @@ def test_a_stored_run_is_the_solved_run(small_results):
     assert all(np.array_equal(getattr(stored, name), getattr(fresh, name)) for name in DATASETS)
 
 
-def test_format_1_opens_whole():
-    """The fixture was written by version 0.1.0. It is never to be written again."""
-    runs = coagsurvey.load(FIXTURE)
-    with h5py.File(FIXTURE) as file:
+@pytest.mark.parametrize("name", ["format1", "format2"])
+def test_released_formats_open_whole(name):
+    """The fixtures were written by versions 0.1.0 and 0.2.0, and are never to be written again."""
+    runs = coagsurvey.load(path := FIXTURE.with_stem(name))
+    with h5py.File(path) as file:
+        assert [run.name for run in runs] == sorted(file["runs"])
         for run in runs:
             group = file["runs"][run.name]
-            for name in set(group) - {"check"}:
-                assert np.array_equal(getattr(run, name), group[name])
-                assert np.array_equal(getattr(run.check, name), group["check"][name])
+            for loaded, stored in [(run, group), (run.check, group.get("check", {}))]:
+                for dataset in set(stored) - {"check"}:
+                    assert np.array_equal(getattr(loaded, dataset), stored[dataset])
+            assert set(group.attrs) == {*run.settings, *OUTCOME}
+
+
+def test_format_1_is_analysed():
     assert [row["t0"] for row in rows_of(FIXTURE)] == pytest.approx([1, 1], abs=5e-3)
 
 

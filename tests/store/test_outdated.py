@@ -1,4 +1,4 @@
-"""Runs of version 0.1.0 that this one would correct. The fixture is never to be written again."""
+"""Stored runs that this version would correct. The fixtures are never to be written again."""
 
 import shutil
 
@@ -49,3 +49,45 @@ def test_redo_corrects_them_under_their_names(old, config):
     (seeded,) = [row for row in rows if row["t_end"] == 2]
     assert seeded["M2"] == pytest.approx(7411, rel=0.02)
     assert [row["mu"] for row in rows if row["kernel"] != "power"] == [-1 / 3]
+
+
+@pytest.fixture
+def second(tmp_path):
+    """Written by version 0.2.0: one run for each of its flaws, and two sound ones."""
+    return shutil.copy(ROOT / "tests/fixtures/format2.h5", tmp_path / "out.h5")
+
+
+def test_the_flaws_of_the_second_release(second):
+    status = cli("status", second).stdout
+    for flaw in ("wrong widths", "cut the fragments", "runaway front", "inert gel", "the noise"):
+        assert status.count(flaw) == 1
+    rows = {row["run"][:-13]: row for row in rows_of(second)}
+    assert [name for name in rows if not rows[name]["outdated"]] == [
+        "mu0_nu0_montecarlo",
+        "mu1_nu1",
+    ]
+    assert rows["mu1over2_nu1"]["gel_mass"] is None and "--redo" in rows["mu1over2_nu1"]["notes"]
+    assert rows["mu0_nu0_leaping"]["M0"] == pytest.approx(1 / 1.01, rel=1e-3)
+
+
+def test_redo_mends_them(second):
+    (config := second.with_name("c.yaml")).write_text("""
+kernel: constant
+params: {coefficient: 1 cm^3/s}
+density: 1 g/cm^3
+initial: {file: s.csv}
+t_end: 1 s
+decades: 1
+bins_per_decade: 10
+""")
+    table = "diameter [mm], dN/dD [m-3 mm-1]\n0.1,1000\n0.3,500\n0.5,200\n0.7,100\n"
+    second.with_name("s.csv").write_text(table)
+    second.with_name("other.yaml").write_text("{mu: 1, nu: 1, decades: 1}")
+    done = cli("run", second.with_name("other.yaml"), "-o", second, "--redo").stderr
+    assert "5 solved" in done and "only from the config that made it" in done
+    done = cli("run", config, "-o", second, "--redo").stderr
+    assert "1 solved" in done and "outdated" not in done
+    runs = {run.name[:-13]: run for run in coagsurvey.load(second)}
+    assert runs["mu1over2_nu1"].moment(1)[-1] == pytest.approx(0.1337, rel=3e-3)
+    assert runs["formula_mu0_nu0"].moment(0)[-1] == pytest.approx(1e6, rel=0.02)
+    assert runs["constant_mu0_nu0"].moment(0)[0] == pytest.approx(360)

@@ -98,14 +98,14 @@ class Run:
                 system.extend()
             front = min(front, system.safe_front)
         control = system.control
+        # Stiff steps weigh their errors against the moments, so they cannot follow a thin front.
+        has_front = not system.problem.is_open and control["last"] < system.whole_grid.size
+        if getattr(self._stepper, "stiff", False) and control["steps"] and not has_front:
+            self.turn_stiff()
         if self.stiff:
             event = self._event_of(self.stiff.step(self.times[0]), front)
         else:
             event = system.advance(self.times[0], self._next_log_m_star, front)
-            # Its errors are weighed against the moments, so it cannot follow a thin front.
-            has_front = not system.problem.is_open and control["last"] < system.whole_grid.size
-            if getattr(self._stepper, "stiff", False) and not has_front:
-                self.turn_stiff()
         if event == STALLED:
             return stops.STALLED
         if event != PAUSED or control["t"] > self.every_step_from:
