@@ -1,4 +1,4 @@
-# The whole survey of Lee (2001), figure 1: 75 runs. 10 to 15 s on two cores.
+# The whole survey of Lee (2001), figure 1: 75 runs.
 cases:
   # Orderly growth (section 4.1). The small-x limits come slowly, so some grids are long.
   - {mu: [-1/2, -1/6], nu: [0, 1/3, 2/3, 1]}

@@ -17,7 +17,7 @@ from benchmarks import baseline, finite, problems, release, solver
 from llvmlite import binding
 from peers import compare, partmc
 
-from coagsurvey.runner.schedule import usable_cores
+from coagsurvey.runner.shards import usable_cores
 
 PARTS = {
     "release": release.measure,

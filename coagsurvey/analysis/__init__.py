@@ -4,7 +4,7 @@ import json
 from collections import defaultdict
 from collections.abc import Iterable
 
-from coagsurvey.analysis import compare, finite, physical, runaway, steady, theory
+from coagsurvey.analysis import aerosol, compare, finite, runaway, steady, theory
 from coagsurvey.analysis.cautions import resolution_warning
 from coagsurvey.analysis.compare import Analysed
 from coagsurvey.analysis.field import Row, add_note
@@ -73,7 +73,7 @@ def _analyze(run: Solution) -> Analysed:
         by_reason[reason].append(name)
     for reason, names in by_reason.items():
         add_note(row, f"No {', '.join(names)}: {reason}")
-    for warning in filter(None, [resolution_warning(run, found), physical.kernel_warning(run)]):
+    for warning in filter(None, [resolution_warning(run, found), aerosol.kernel_warning(run)]):
         add_note(row, f"The run {warning}")
     return Analysed(row, json.dumps([row["kernel"], row["params"], row["problem"]]), found)
 

@@ -1,10 +1,10 @@
 """What a user should hear of a run as soon as it is solved. Each text follows the run's name."""
 
+from coagsurvey.analysis.aerosol import kernel_warning
 from coagsurvey.analysis.fields import FIELDS
 from coagsurvey.analysis.final import NO_SMALLEST, number_diverges
 from coagsurvey.analysis.finite import is_finite
 from coagsurvey.analysis.measure import Estimates, measure
-from coagsurvey.analysis.physical import kernel_warning
 from coagsurvey.core import stops
 from coagsurvey.core.solution import Solution
 

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 
 from coagsurvey.analysis import (
+    aerosol,
     final,
     finite,
     growth,
     large_mass,
     oscillation,
-    physical,
     runaway,
     small_mass,
     steady,
@@ -134,7 +134,7 @@ _SCALING = (
         "gelling, without units",
         "(λ − 1) t_0",
         Column((_GELLING,), 7, "K"),
-        (_GEL_TIME[0]._replace(when=lambda run: not physical.is_physical(run)),),
+        (_GEL_TIME[0]._replace(when=lambda run: not aerosol.is_physical(run)),),
         widest=0.02,
         relative=True,
         placement=1,
@@ -280,7 +280,7 @@ _FINAL = (
 
 
 def _physical(function: Callable[[History], dict[str, Estimate]]) -> tuple[Estimator]:
-    return (Estimator(function, REGIMES, physical.is_physical, needs_scaling=False),)
+    return (Estimator(function, REGIMES, aerosol.is_physical, needs_scaling=False),)
 
 
 _OF_AEROSOLS = (
@@ -289,7 +289,7 @@ _OF_AEROSOLS = (
         "physical",
         "The particles in a m³ at t_end",
         Column((_PHYSICAL,), 1),
-        _physical(physical.totals),
+        _physical(aerosol.totals),
         unit=Unit(number=1),
         relative=True,
         placement=1,
@@ -300,7 +300,7 @@ _OF_AEROSOLS = (
         "physical",
         "Their mass",
         Column((_PHYSICAL,), 2),
-        _physical(physical.totals),
+        _physical(aerosol.totals),
         unit=Unit(mass=1, number=1),
         relative=True,
     ),
@@ -309,7 +309,7 @@ _OF_AEROSOLS = (
         "physical",
         "exp of their mean ln D",
         Column((_PHYSICAL,), 3, "D_g", "D_g"),
-        _physical(physical.size_distribution),
+        _physical(aerosol.size_distribution),
         unit=LENGTH,
         relative=True,
         placement=0.5,
@@ -320,7 +320,7 @@ _OF_AEROSOLS = (
         "physical",
         "exp of the standard deviation of ln D",
         Column((_PHYSICAL,), 4),
-        _physical(physical.size_distribution),
+        _physical(aerosol.size_distribution),
         relative=True,
         counts=True,
     ),
@@ -329,7 +329,7 @@ _OF_AEROSOLS = (
         "physical",
         "When the number first falls to half of the start's",
         Column((_PHYSICAL,), 5),
-        _physical(physical.halving_time),
+        _physical(aerosol.halving_time),
         unit=Unit(time=1),
         relative=True,
         placement=1,

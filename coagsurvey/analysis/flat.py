@@ -5,23 +5,24 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from coagsurvey.methods import KEYS, METHOD, METHODS
-from coagsurvey.settings import keys
+from coagsurvey.config.keys import KEYS
+from coagsurvey.kernels.keys import KERNEL, MU, NORMALIZE, NU, PARAMS
+from coagsurvey.methods import METHOD, METHODS
+from coagsurvey.problem.keys import MAX_SECONDS, SCHEDULE_KEYS
 
 _LONGEST = 60
-_SCHEDULE = (keys.T_END, keys.TIMES, keys.MOMENTS, keys.MAX_SECONDS)
 _NOT_OF_THE_PROBLEM = {
     key.name
     for method in METHODS.values()
-    for key in (METHOD, *method.traits.keys, *_SCHEDULE, keys.KERNEL, keys.MU, keys.NU, keys.PARAMS)
+    for key in (METHOD, *method.traits.keys, *SCHEDULE_KEYS, KERNEL, MU, NU, PARAMS)
 }
 
 
 def flat_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Those that can affect the result."""
     given = {name: settings[name] for name in KEYS if name in settings}
-    del given[keys.MAX_SECONDS.name]
-    given = {keys.NORMALIZE.name: True} | given
+    del given[MAX_SECONDS.name]
+    given = {NORMALIZE.name: True} | given
     flat = dict(entry for name, value in given.items() for entry in _entries(name, value))
     return {name: value for name, value in flat.items() if name not in ("params.mu", "params.nu")}
 

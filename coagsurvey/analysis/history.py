@@ -17,7 +17,7 @@ from coagsurvey.core.arrays import Array
 from coagsurvey.core.limits import DECADES_LAPLACE
 from coagsurvey.core.solution import Solution
 from coagsurvey.methods import METHODS
-from coagsurvey.methods.protocol import Traits
+from coagsurvey.methods.solver import Traits
 
 WINDOWS = 6
 _SKIPPED = math.log(10)  # the first decade of growth is all transient

@@ -56,10 +56,13 @@ def tail(history: History) -> dict[str, Estimate]:
 
 
 def _tail_at(run: Solution, row: int) -> Estimate | None:
-    """Fit slope = -theta - b x + c x^-delta.
+    """Fit slope = -theta - b x + c x^-delta + d x^5.
 
-    The last term is the growth by small partners, which fades slowly when nu is near 1. Most of
-    the shift that it makes in theta is counted as error.
+    The last term is what the steps leave, and without it theta would depend on their length: the
+    tail grows at a rate that goes as x, and a step of order 4 is off by the fifth power of that.
+
+    The term before it is the growth by small partners, which fades slowly when nu is near 1. Most
+    of the shift that it makes in theta is counted as error.
     """
     mass, slope = slopes(run, row)
     heavy = mass > run.m_star[row]
@@ -72,7 +75,7 @@ def _tail_at(run: Solution, row: int) -> Estimate | None:
     require_points(x.size, 4)
     true_delta = ((1 - run.mu) / 2 or 1) if equal(run.nu, 1) else 1 - run.nu
     delta = np.clip(true_delta, _SLOWEST_APPROACH, 1)
-    intercept, _, c = fit(slope, 1.0, x, x**-delta)
+    intercept, _, c, _ = fit(slope, 1.0, x, x**-delta, x**5)
     shift = (1 + delta) * c * x[-1] ** -delta  # of the tangent's intercept at the window's end
     # Where the approach is slower than the fit allows for, that much more of it is left.
     error = (abs(shift) + 0.02) * max(0.8, 0.7 * delta / true_delta)

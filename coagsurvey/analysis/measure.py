@@ -19,7 +19,7 @@ from coagsurvey.core import stops
 from coagsurvey.core.regime import INSTANTANEOUS, regime_of
 from coagsurvey.core.scales import Scales, Unit
 from coagsurvey.core.solution import Solution, rescaled
-from coagsurvey.methods.outdated import ADVICE, Flaw, Spoils, flaw_of
+from coagsurvey.store.outdated import ADVICE, Flaw, Spoils, flaw_of
 
 _SAFETY = 1.25  # on the grid's share, as the order is not exact
 _SCALING_ROOM = 1e6  # how far m_* must be above the mass at which a kernel turns homogeneous

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from coagsurvey.core.regime import BORDERLINE, GELLING, INSTANTANEOUS, ORDERLY, equal, regime_of
+from coagsurvey.processes import PROCESS_NAMES
 
 
 def predictions(mu: float, nu: float, power_kernel: bool, past_gelation: bool) -> dict[str, float]:
@@ -74,7 +75,7 @@ def oscillation_root(mu: float, nu: float) -> complex | None:
 def steady_predictions(settings: Mapping[str, Any]) -> dict[str, float]:
     """For a source alone, whose mass passes through all sizes (Ball et al., arXiv:1205.4445)."""
     mu, nu, source = settings["mu"], settings["nu"], settings.get("source")
-    others = {"sink", "breakage", "shattering"} - {*settings.get("idle", "").split()}
+    others = {*PROCESS_NAMES} - {"source", *settings.get("idle", "").split()}
     alone = source and not others & settings.keys()
     if not (alone and settings["scaling_mass"] == 1 and nu - mu < 1):
         return {}

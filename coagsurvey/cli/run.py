@@ -72,7 +72,7 @@ def run(
 ) -> None:
     """Solve the runs of CONFIG that the output does not hold yet."""
     from coagsurvey.config import read_config
-    from coagsurvey.runner import schedule
+    from coagsurvey.runner import shards
 
     started = time.monotonic()
     if quiet:
@@ -92,13 +92,13 @@ def run(
     if dry_run:
         from coagsurvey.tables.listings import case_lines
 
-        listed = schedule.shard(cases, *shard) if shard else cases
+        listed = shards.shard(cases, *shard) if shard else cases
         sys.stdout.writelines(f"{line}\n" for line in case_lines(listed))
         console.log.info("%d run%s", len(listed), "" if len(listed) == 1 else "s")
         return
     from coagsurvey.runner.survey import Options, run_survey
 
-    options = Options(scheduler or jobs or schedule.usable_cores(), shard, redo)
+    options = Options(scheduler or jobs or shards.usable_cores(), shard, redo)
     summary = run_survey(cases, output, options, console.progress)
     console.log.log(
         logging.WARNING if summary.failed else logging.INFO,

@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from coagsurvey.config.blocks import read_block, read_survey
-from coagsurvey.config.expand import Progress, expand
+from coagsurvey.config.expand import expand
 from coagsurvey.config.overrides import Overrides, read_overrides
 from coagsurvey.core.errors import InputError
-from coagsurvey.methods.case import Case
-from coagsurvey.settings.document import from_python, parse_yaml
-from coagsurvey.settings.text import read_text, units_in_comments
+from coagsurvey.core.progress import Progress
+from coagsurvey.methods.solver import Case
+from coagsurvey.parsing.document import from_python, parse_yaml
+from coagsurvey.parsing.text import read_text, units_in_comments
 
 _log = logging.getLogger(__name__)
 

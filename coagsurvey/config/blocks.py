@@ -1,14 +1,13 @@
 """Blocks of settings: the top level, the entries of `cases`, and `--set`."""
 
+from coagsurvey.config.keys import KEYS
 from coagsurvey.core.words import squeeze, suggestion
+from coagsurvey.kernels.keys import PARAMS, param_name
 from coagsurvey.kernels.named import FAMILIES
-from coagsurvey.methods import KEYS
-from coagsurvey.settings import values
-from coagsurvey.settings.axes import axis
-from coagsurvey.settings.choice import PARAM, Block, Setting
-from coagsurvey.settings.document import Node
-from coagsurvey.settings.keys import PARAMS
-from coagsurvey.settings.parsers import param_name
+from coagsurvey.parsing import values
+from coagsurvey.parsing.axes import axis
+from coagsurvey.parsing.choice import PARAM, Block, Setting
+from coagsurvey.parsing.document import Node
 
 CASES, CASES_HELP = "cases", "Blocks of the same keys"
 _CANONICAL = {CASES: CASES} | {

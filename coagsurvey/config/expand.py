@@ -2,20 +2,20 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
 from coagsurvey.config.overrides import Overrides
 from coagsurvey.config.resolve import resolve
 from coagsurvey.core import limits
 from coagsurvey.core.errors import InputError
+from coagsurvey.core.progress import Progress
 from coagsurvey.core.regime import equal
+from coagsurvey.kernels.keys import KERNEL, MU, NU, PARAMS
 from coagsurvey.methods import METHOD, METHODS
-from coagsurvey.methods.case import Case
-from coagsurvey.settings import keys
-from coagsurvey.settings.choice import Block, Choice, Reading, Setting
-from coagsurvey.settings.key import Naming
+from coagsurvey.methods.solver import Case
+from coagsurvey.parsing.choice import Block, Choice, Reading, Setting
+from coagsurvey.parsing.key import Naming
 
-Progress = Callable[[Iterable[Case], int], Iterable[Case]]
 _HAIR = 2e-3  # as far as rounding two fractions to three decimals can move their sum
 
 
@@ -36,14 +36,15 @@ def expand(
         _cases(block, reading) for block in merged
     )
     for case in progress(found, count) if progress else found:
-        if cases.setdefault(case.name, case).schedule.max_seconds < case.schedule.max_seconds:
+        kept = cases.setdefault(case.name, case)
+        if kept.solver.schedule.max_seconds < case.solver.schedule.max_seconds:
             cases[case.name] = case
     notices = list(reading.notices.values())
     for setting in dict.fromkeys(setting for block in merged for setting in block.values()):
         notices += setting.node.notices()
         if setting not in reading.used:
             users = [block for block in merged if setting in block.values()]
-            notices.append(_unused(setting, users, keys.KERNEL.name in overrides.settings))
+            notices.append(_unused(setting, users, KERNEL.name in overrides.settings))
     return list(cases.values()), [*dict.fromkeys(notices)] + _rounding_notices(list(cases.values()))
 
 
@@ -55,7 +56,7 @@ def _cases(block: Block, reading: Reading) -> Iterator[Case]:
 def _unused(setting: Setting, blocks: list[Block], kernel_overridden: bool) -> str:
     """A refusal, or a warning where the first release gave one."""
     names = [name for block in blocks if METHOD.name in block for name in block[METHOD.name].values]
-    if setting.key in (keys.MU, keys.NU, keys.PARAMS):
+    if setting.key in (MU, NU, PARAMS):
         message = f"no kernel here takes {setting.name}"
         if not kernel_overridden:
             raise setting.node.error(f"{message}; remove it, or check the kernel")

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from coagsurvey.config.blocks import canonical_key, read_block
+from coagsurvey.config.keys import KEYS
 from coagsurvey.core.errors import InputError
-from coagsurvey.methods import KEYS
-from coagsurvey.settings.axes import DECIMAL_COMMA
-from coagsurvey.settings.choice import Block
-from coagsurvey.settings.document import Node, parse_yaml
-from coagsurvey.settings.keys import PARAMS
-from coagsurvey.settings.values import comma_advice
+from coagsurvey.kernels.keys import PARAMS
+from coagsurvey.parsing.axes import DECIMAL_COMMA
+from coagsurvey.parsing.choice import Block
+from coagsurvey.parsing.document import Node, parse_yaml
+from coagsurvey.parsing.values import comma_advice
 
 
 @dataclass

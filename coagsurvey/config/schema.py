@@ -1,9 +1,9 @@
 """A JSON Schema of the config, for editors."""
 
 from coagsurvey.config.blocks import CASES, CASES_HELP
-from coagsurvey.methods import KEYS
-from coagsurvey.settings.key import Schema
-from coagsurvey.settings.parsers import axis_schema
+from coagsurvey.config.keys import KEYS
+from coagsurvey.parsing.key import Schema
+from coagsurvey.parsing.parsers import axis_schema
 
 
 def config_schema() -> Schema:

@@ -21,6 +21,10 @@ class Dimension(NamedTuple):
     def matches(self, other: "Dimension") -> bool:
         return all(abs(a - b) < 1e-6 for a, b in zip(self, other, strict=True))
 
+    def mismatch(self, wanted: "Dimension") -> str:
+        """Follows a value's name in a message."""
+        return f"{'has no unit' if self.matches(PLAIN) else f'is {self}'}, and must be {wanted}"
+
     @property
     def unit(self) -> str:
         """Such as 'kg m^-3', or '1'."""
@@ -38,7 +42,7 @@ class Dimension(NamedTuple):
 
 PLAIN, MASS, LENGTH, VOLUME = Dimension(), Dimension(kg=1), Dimension(m=1), Dimension(m=3)
 TIME, RATE, TEMPERATURE = Dimension(s=1), Dimension(s=-1), Dimension(K=1)
-PER_VOLUME, DENSITY, KERNEL = Dimension(m=-3), Dimension(kg=1, m=-3), Dimension(m=3, s=-1)
+PER_VOLUME, MASS_DENSITY, VOLUME_RATE = Dimension(m=-3), Dimension(kg=1, m=-3), Dimension(m=3, s=-1)
 PRESSURE, VISCOSITY = Dimension(kg=1, m=-1, s=-2), Dimension(kg=1, m=-1, s=-1)
 _NAMES = {
     PLAIN: "a plain number",
@@ -50,8 +54,8 @@ _NAMES = {
     TEMPERATURE: "a temperature (such as K or degC)",
     PER_VOLUME: "a number per volume (such as /cm^3)",
     PER_VOLUME.times(RATE): "a number per volume and time (such as /cm^3/s)",
-    DENSITY: "a mass per volume (such as g/cm^3)",
-    KERNEL: "a volume per time (such as cm^3/s)",
+    MASS_DENSITY: "a mass per volume (such as g/cm^3)",
+    VOLUME_RATE: "a volume per time (such as cm^3/s)",
     PRESSURE: "a pressure (such as hPa)",
     VISCOSITY: "a viscosity (such as Pa s)",
 }

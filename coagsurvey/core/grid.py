@@ -13,6 +13,10 @@ import numpy as np
 
 from coagsurvey.core.arrays import Array
 
+# Gauss-Legendre nodes across a bin, as u = ln(m / upper edge) / h from -1 to 0, and their weights.
+_ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+NODES, WEIGHTS = (_ROOTS - 1) / 2, _WEIGHTS / 2
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -84,6 +88,13 @@ class Grid:
         """The mean mass of a bin's particles, when its mass is spread evenly in ln m."""
         logarithmic = self.edges[self.linear : self.size] / self._pivot_to_edge
         return np.concatenate([self.mass[: self.linear], logarithmic])
+
+    @property
+    def nodes(self) -> Array:
+        """(bin, node): the masses at NODES. A linear bin has its one mass at each."""
+        masses = self.edges[1 : self.size + 1, None] * np.exp(self.spacing * NODES)
+        masses[: self.linear] = self.mass[: self.linear, None]
+        return np.asarray(masses)
 
     @property
     def _pivot_to_edge(self) -> float:

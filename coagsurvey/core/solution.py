@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from coagsurvey.core.arrays import Array
+from coagsurvey.core.contents import contents
 from coagsurvey.core.scales import Scales, Unit
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ class Dataset(NamedTuple):
     unit: Unit = Unit()  # for one along `order`, that of the order 0
     signed: bool = False
     in_check: bool = True  # the check run keeps only what the error bars need
+    budget: int = 0  # 1 for mass that a process has added, and -1 for mass that one has taken
 
 
 def _stored(dimensions: str, unit: Unit, help: str, optional: bool = False, **traits: Any) -> Any:
@@ -74,8 +76,12 @@ class Solution:
         "t mass", _NUMBER, "The particles in each bin", True, in_check=False
     )
     bin_mass: Array | None = _stored("t mass", _AMOUNT, "Their mass", True, in_check=False)
-    source_mass: Array | None = _stored("t", _AMOUNT, "Open systems: the mass fed so far", True)
-    sink_mass: Array | None = _stored("t", _AMOUNT, "Open systems: the mass removed so far", True)
+    source_mass: Array | None = _stored(
+        "t", _AMOUNT, "Open systems: the mass fed so far", True, budget=1
+    )
+    sink_mass: Array | None = _stored(
+        "t", _AMOUNT, "Open systems: the mass removed so far", True, budget=-1
+    )
     peaks: Array | None = _stored("", _TIME, "With a cycle: the times of M_2's last maxima", True)
     largest: Array | None = _stored(
         "t", _MASS, "Finite systems: the heaviest particle's mass", True
@@ -117,6 +123,26 @@ class Solution:
         return f"<Solution {self.name}: {self.t.size} times to t = {self.t[-1]:.6g}>"
 
 
+class _Contents:
+    """Stands for `bin_number` or `bin_mass`, and works it out if the bins did not store it."""
+
+    def __init__(self, name: str, order: int) -> None:
+        self._name, self._order = name, order
+
+    def __set__(self, run: Solution, values: Array | None) -> None:
+        vars(run)[self._name] = values
+
+    def __get__(self, run: Solution | None, _owner: type) -> Any:
+        if run is None or vars(run)[self._name] is not None or run.m_front is None:
+            return run and vars(run)[self._name]
+        edges = run.edges  # format 1 has none, and each centre is midway
+        edges = np.append(0, run.width.cumsum()) + run.mass[0] / 2 if edges is None else edges
+        return contents(run.n, run.mass, edges, self._order, run.moment(self._order))
+
+
+for _order, _name in enumerate(("bin_number", "bin_mass")):
+    setattr(Solution, _name, _Contents(_name, _order))
+
 # With the scales first.
 DATASETS: dict[str, Dataset] = dict(
     sorted(
@@ -124,12 +150,13 @@ DATASETS: dict[str, Dataset] = dict(
         key=lambda entry: bool(entry[1].dimensions),
     )
 )
-OUTCOME = ("version", "stop_reason", "complete", "steps", "cpu_seconds")
+ACCOUNTS = {name: dataset.budget for name, dataset in DATASETS.items() if dataset.budget}
+ENDING = ("version", "stop_reason", "complete", "steps", "cpu_seconds")
 UNSET = "none"  # the attribute of a setting that has no value
 
 
 def stored_arrays(run: Solution) -> dict[str, Array]:
-    return {name: values for name in DATASETS if (values := getattr(run, name)) is not None}
+    return {name: values for name in DATASETS if (values := vars(run)[name]) is not None}
 
 
 def run_attributes(run: Solution) -> dict[str, Any]:
@@ -144,7 +171,7 @@ def run_attributes(run: Solution) -> dict[str, Any]:
             return int(value) if value < 2**63 else float(value)
         return UNSET if value is None else value
 
-    found = run.settings | {key: getattr(run, key) for key in OUTCOME}
+    found = run.settings | {key: getattr(run, key) for key in ENDING}
     return {key: plain(value) for key, value in found.items()}
 
 
@@ -160,8 +187,8 @@ def rescaled(run: Solution, power: int) -> Solution:
     """A physical run from the solver's units to SI (1), or back (-1). Any other as it is."""
     if (scales := Scales.of(run.settings)) is None:
         return run
-    arrays: dict[str, Any] = stored_arrays(run)
-    for name, values in arrays.items():
+    arrays: dict[str, Any] = dict.fromkeys(DATASETS)
+    for name, values in stored_arrays(run).items():
         by_order = scales.mass_unit**run.order if "order" in DATASETS[name].dimensions else 1
         arrays[name] = values * (scales.factor(DATASETS[name].unit) * by_order) ** power
     return replace(run, **arrays, check=run.check and rescaled(run.check, power))

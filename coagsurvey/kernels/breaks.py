@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from coagsurvey.core.arrays import Array, Mask
+from coagsurvey.core.errors import InputError
 from coagsurvey.core.grid import Grid
 from coagsurvey.kernels.formula import parse_formula
 from coagsurvey.kernels.kernel import Kernel
@@ -21,6 +22,19 @@ Rate = Callable[[Array, Array], Array]
 _POINTS = np.array([(np.arange(89) + 0.5) / 89, (np.arange(89) * 55 % 89 + 0.5) / 89]) - 0.5
 _CORNERS = np.array([(a, b) for a in (-0.5, 0.5) for b in (-0.5, 0.5)])
 _HEAVY_SHARE = 1 / 3  # of a bin, which one of its sample points stands for
+
+
+def rate_on(spec: KernelSpec, grid: Grid, label: str = "the kernel") -> Rate:
+    """The first bin reaches below the lightest particle, where a formula need not hold."""
+    kernel = Kernel(spec, label)
+
+    def rate(i: Array, j: Array) -> Array:
+        try:
+            return kernel(i, j)
+        except InputError:
+            return kernel(np.maximum(i, grid.unit), np.maximum(j, grid.unit))
+
+    return rate
 
 
 def has_break(spec: KernelSpec, grid: Grid) -> bool:

@@ -23,28 +23,27 @@ class Findings(NamedTuple):
 
 
 def examine(spec: KernelSpec) -> Findings:
-    if not callable(spec.form):
-        return _examine_text(spec)
-    label = f"function {hashlib.sha256(sample_of(spec, 'the kernel')).hexdigest()[:12]}"
-    kernel = Kernel(spec)
+    """A Python function is looked at afresh each time, since it may have changed."""
+    return (_examine if callable(spec.form) else _examine_text)(spec)
+
+
+def _examine(spec: KernelSpec) -> Findings:
+    label, kernel = label_of(spec, "the kernel"), Kernel(spec)
     return Findings(label, measure_exponents(kernel, spec.lightest), kernel.divisor)
 
 
-def sample_of(spec: KernelSpec, label: str) -> bytes:
+def label_of(spec: KernelSpec, name: str) -> str:
     """A Python function has no text, so its values go into the run's name."""
+    if isinstance(spec.form, str):
+        return spec.form
     masses = np.geomspace(1, 1e12, 25)
     try:
-        return Kernel(spec, label).unchecked(masses[:, None], masses[None, :]).tobytes()
+        sample = Kernel(spec, name).unchecked(masses[:, None], masses[None, :])
     except InputError:
         raise
     except (TypeError, ValueError) as error:
-        raise InputError(f"{label} must take NumPy arrays and broadcast: {error}") from error
-
-
-@lru_cache(maxsize=4096)
-def _examine_text(spec: KernelSpec) -> Findings:
-    kernel = Kernel(spec)
-    return Findings(str(spec.form), measure_exponents(kernel, spec.lightest), kernel.divisor)
+        raise InputError(f"{name} must take NumPy arrays and broadcast: {error}") from error
+    return f"function {hashlib.sha256(sample.tobytes()).hexdigest()[:12]}"
 
 
 def check_on_grid(spec: KernelSpec, grid: Grid, label: str = "the kernel") -> float | None:
@@ -65,7 +64,7 @@ def _check(spec: KernelSpec, grid: Grid, label: str) -> float | None:
     return float(spoilt[0]) if spoilt.size else None
 
 
-_check_text = lru_cache(maxsize=4096)(_check)
+_examine_text, _check_text = lru_cache(4096)(_examine), lru_cache(4096)(_check)
 
 
 def is_inert(spec: KernelSpec, masses: list[float]) -> bool:

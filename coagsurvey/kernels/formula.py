@@ -15,7 +15,7 @@ from typing import Any
 
 from coagsurvey.core.dimensions import BOLTZMANN
 from coagsurvey.core.errors import InputError
-from coagsurvey.kernels.physical import radius
+from coagsurvey.kernels.si_forms import radius
 
 MAX_LENGTH = 1000
 MAX_DEPTH = 100
@@ -81,7 +81,7 @@ class Formula:
         )
         self.piecewise = bool(re.search(r"\b(where|abs)\(", self.text))
 
-    def vanishes(self, params: Mapping[str, float]) -> bool:
+    def vanishes(self, params: Mapping[str, Any]) -> bool:
         """Whether these parameters make it zero for any masses."""
         import numpy as np
 

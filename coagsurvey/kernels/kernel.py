@@ -9,7 +9,7 @@ import numpy as np
 from coagsurvey.core.arrays import Array, Mask
 from coagsurvey.core.errors import InputError
 from coagsurvey.kernels.formula import parse_formula
-from coagsurvey.kernels.named import FAMILIES, Term
+from coagsurvey.kernels.named import FAMILIES, Power
 from coagsurvey.kernels.spec import Function, KernelSpec
 
 ASYMMETRY = 1e-6  # the relative difference of A(i, j) and A(j, i) that rounding may explain
@@ -20,7 +20,7 @@ class Kernel:
 
     def __init__(self, spec: KernelSpec, label: str = "the kernel") -> None:
         self.label, self._unit = label, spec.frame.mass_unit if spec.frame else 1.0
-        self.terms: list[Term] = []
+        self.terms: list[Power] = []
         self.divisor = 1.0
         self._function = self._built(spec)
         if spec.normalize and not self.terms:

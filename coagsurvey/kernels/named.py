@@ -9,9 +9,9 @@ from typing import Any
 
 from coagsurvey.core import dimensions
 from coagsurvey.core.dimensions import Dimension
-from coagsurvey.kernels import physical
+from coagsurvey.kernels import si_forms
 
-Term = tuple[float, float, float]  # (c, a, b) stands for c i^a j^b
+Power = tuple[float, float, float]  # (c, a, b) stands for c i^a j^b
 THIRD = 1 / 3
 
 
@@ -36,7 +36,7 @@ class Family:
     """A kernel, given as a sum of powers if it is one (that is faster) or else as a function."""
 
     help: str  # its plain form, if it has one
-    terms: Callable[..., list[Term]] | None = None
+    terms: Callable[..., list[Power]] | None = None
     function: Callable[..., Any] | None = None
     defaults: dict[str, float | str | None] = field(default_factory=dict)  # None: must be given
     choices: dict[str, tuple[str, ...]] = field(default_factory=dict)
@@ -56,7 +56,7 @@ def _with_coefficient(help: str, powers: list[tuple[int, int]], **more: Any) -> 
         help + ", of the masses or the volumes, as the unit of c tells" * bool(sizes),
         "A model, with no range of its own",
         "Within c",
-        {"coefficient": dimensions.KERNEL.times(dimensions.MASS, -sizes)},
+        {"coefficient": dimensions.VOLUME_RATE.times(dimensions.MASS, -sizes)},
         factor=lambda density, coefficient: coefficient,
         sizes=sizes,
     )
@@ -69,15 +69,15 @@ def _with_coefficient(help: str, powers: list[tuple[int, int]], **more: Any) -> 
     )
 
 
-def _power(mu: float, nu: float) -> list[Term]:
+def _power(mu: float, nu: float) -> list[Power]:
     return [(1, mu, nu)] if mu == nu else [(0.5, mu, nu), (0.5, nu, mu)]
 
 
-def _brownian_continuum() -> list[Term]:
+def _brownian_continuum() -> list[Power]:
     return [(2, 0, 0), (1, THIRD, -THIRD), (1, -THIRD, THIRD)]
 
 
-def _shear() -> list[Term]:
+def _shear() -> list[Power]:
     return [(1, 1, 0), (3, 2 * THIRD, THIRD), (3, THIRD, 2 * THIRD), (1, 0, 1)]
 
 
@@ -130,7 +130,7 @@ FAMILIES = {
             "A liquid; or a gas, for radii far above its free path (in air, diameters over 1 µm)",
             "1",
             {"temperature": dimensions.TEMPERATURE, "viscosity": dimensions.VISCOSITY},
-            factor=physical.continuum_factor,
+            factor=si_forms.continuum_factor,
         ),
         mistaken=("brownian", "diffusion"),
     ),
@@ -142,7 +142,7 @@ FAMILIES = {
             "A gas, for radii far below its free path (in air, diameters under 10 nm)",
             "1",
             {"temperature": dimensions.TEMPERATURE},
-            factor=physical.free_factor,
+            factor=si_forms.free_factor,
         ),
         mistaken=("brownian", "free-molecular"),
     ),
@@ -153,7 +153,7 @@ FAMILIES = {
             "Air only, and particles without charge. Above 1 µm, settling and shear add to it.",
             "1, with no van der Waals forces",
             {"temperature": dimensions.TEMPERATURE, "pressure": dimensions.PRESSURE},
-            physical.fuchs,
+            si_forms.fuchs,
         ),
         mistaken=("brownian", "transition"),
     ),
@@ -165,7 +165,7 @@ FAMILIES = {
             "Laminar shear, or particles far below the smallest eddies",
             "1, with straight paths; real ones give less, most of all for unequal sizes",
             {"shear_rate": dimensions.RATE},
-            factor=physical.shear_factor,
+            factor=si_forms.shear_factor,
         ),
         mistaken=("orthokinetic",),
     ),
@@ -176,9 +176,9 @@ FAMILIES = {
             "A Reynolds number below 1 (water drops in air: diameters under 80 µm), and no slip "
             "(in air: over 1 µm)",
             "1, with straight paths; real ones give far less for small drops",
-            {"fluid_density": dimensions.DENSITY, "viscosity": dimensions.VISCOSITY},
-            physical.settling,
-            misuse=physical.beyond_stokes,
+            {"fluid_density": dimensions.MASS_DENSITY, "viscosity": dimensions.VISCOSITY},
+            si_forms.settling,
+            misuse=si_forms.beyond_stokes,
         ),
         piecewise=True,
         mistaken=("sedimentation", "stokes", "differential-settling"),
@@ -191,7 +191,7 @@ FAMILIES = {
             "which limits real drops to a few mm.",
             "Within its fitted coefficients",
             {},
-            physical.long,
+            si_forms.long,
         ),
         piecewise=True,
     ),

@@ -5,13 +5,16 @@ from typing import Any
 from coagsurvey.methods.bins.method import BinsMethod
 from coagsurvey.methods.finite.method import Leaping, MonteCarlo
 from coagsurvey.methods.laplace.method import LaplaceMethod
-from coagsurvey.methods.protocol import AnyMethod
-from coagsurvey.settings.key import Key, Naming
-from coagsurvey.settings.keys import DECLARED
-from coagsurvey.settings.parsers import one_of
+from coagsurvey.methods.solver import Solver
+from coagsurvey.parsing.key import Key, Naming
+from coagsurvey.parsing.parsers import one_of
 
-# The first is the default.
-_REGISTRY: tuple[AnyMethod, ...] = (BinsMethod(), LaplaceMethod(), MonteCarlo(), Leaping())
+_REGISTRY: tuple[type[Solver[Any]], ...] = (
+    BinsMethod,
+    LaplaceMethod,
+    MonteCarlo,
+    Leaping,
+)  # the default first
 METHODS = {method.traits.name: method for method in _REGISTRY}
 
 METHOD = Key(
@@ -22,4 +25,3 @@ METHOD = Key(
     naming=Naming.ALWAYS,
     mistaken=("solver", "algorithm"),
 )
-KEYS: dict[str, Key[Any]] = {key.name: key for key in (METHOD, *DECLARED)}

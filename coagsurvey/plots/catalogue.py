@@ -10,7 +10,7 @@ from coagsurvey.analysis.field import Row
 from coagsurvey.core.regime import BORDERLINE, GELLING, INSTANTANEOUS, ORDERLY
 from coagsurvey.core.stops import STEADY
 from coagsurvey.core.words import in_name
-from coagsurvey.plots import diagnostic, evolution, finite, open_systems, physical, plane, shapes
+from coagsurvey.plots import diagnostic, evolution, finite, open_systems, plane, shapes, sizes
 from coagsurvey.plots.style import COLOURS, Entry, traits
 
 Test = Callable[[Row], object]
@@ -145,8 +145,8 @@ KINDS = {
         _together,
         None,
     ),
-    "size-distribution": Kind(None, physical.size_distribution, _always, _each, scope=_physical),
-    "number": Kind(None, physical.number_decay, _always, _together, scope=_physical),
+    "size-distribution": Kind(None, sizes.size_distribution, _always, _each, scope=_physical),
+    "number": Kind(None, sizes.number_decay, _always, _together, scope=_physical),
     "steady-spectrum": Kind(
         None, open_systems.steady_spectrum, lambda row: row["outcome"] == STEADY, _each, scope=_open
     ),

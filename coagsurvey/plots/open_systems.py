@@ -10,6 +10,7 @@ from coagsurvey.analysis.spectrum import spectrum
 from coagsurvey.analysis.steady import OUTCOMES
 from coagsurvey.plots import style
 from coagsurvey.plots.style import Entry
+from coagsurvey.processes import PROCESS_NAMES
 from coagsurvey.tables.cells import with_error
 
 
@@ -86,7 +87,7 @@ def _numbers(row: Row) -> dict[str, float]:
 def family(row: Row) -> str:
     """The processes that a run has, since each set of them gets its own map."""
     names = [name.split(".")[0] for name in row["problem"]]
-    return "-".join(name for name in ("source", "sink", "breakage", "shattering") if name in names)
+    return "-".join(name for name in PROCESS_NAMES if name in names)
 
 
 def outcome_map(figure: Figure, entries: list[Entry]) -> None:

@@ -20,7 +20,7 @@ from coagsurvey.core.arrays import Array
 from coagsurvey.core.solution import Solution, rescaled
 from coagsurvey.core.words import as_fraction, kernel_label
 from coagsurvey.methods import METHODS
-from coagsurvey.methods.protocol import Traits
+from coagsurvey.methods.solver import Traits
 from coagsurvey.store.survey import Survey
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. The dashes are for grey print.

@@ -1,1 +1,1 @@
-"""What is solved, and when it is recorded. All of it is dimensionless, and free of numerics."""
+"""What is solved and when it is recorded, in the solver's units and free of numerics."""

@@ -1,19 +1,69 @@
-"""What is solved."""
+"""What is solved: a kernel, a start, and the processes that act beside the mergers."""
 
-from typing import NamedTuple
+import abc
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
+from coagsurvey.core.scales import Scales
 from coagsurvey.kernels.spec import Exponents, KernelSpec
-from coagsurvey.problem.processes import Process, ReactiveGel, Source
-from coagsurvey.problem.spectrum import Spectrum
+from coagsurvey.parsing.choice import Choice
+from coagsurvey.parsing.key import Key
+from coagsurvey.spectra.spectrum import Spectrum
+
+if TYPE_CHECKING:
+    from coagsurvey.core.grid import Grid
+
+
+@dataclass(frozen=True)
+class Process(abc.ABC):
+    """The description of a process. The rest of the package knows it by these members alone."""
+
+    keys: ClassVar[tuple[Key[Any], ...]]  # the first asks for it, and names it
+    opens: ClassVar[bool] = True  # a run with it has an outcome, and no scaling
+    account: ClassVar[str | None] = None  # the dataset of the mass that it adds or takes
+    makes_lighter: ClassVar[bool] = False  # so that the grid must begin at `smallest_mass`
+    uses_gel: ClassVar[bool] = False  # its rate depends on the mass that has left the grid
+
+    @classmethod
+    @abc.abstractmethod
+    def read(cls, choice: Choice, density: float | None) -> Self | None:
+        """As it is stated, if it is: in SI units if the particles have a density."""
+
+    @abc.abstractmethod
+    def fitted(self, choice: Choice, problem: "Problem") -> Self | None:
+        """In the problem's units, unless it would do nothing there."""
+
+    def check(self, problem: "Problem", grid: "Grid") -> None:  # noqa: B027 - most need none
+        """Raise InputError if its rate is none on this grid."""
+
+    @property
+    def name(self) -> str:
+        return self.keys[0].name
+
+    @property
+    def is_idle(self) -> bool:
+        """Its rate is zero as written, as in a sweep that starts from nothing."""
+        return False
+
+    @property
+    def supply(self) -> Spectrum:
+        """The particles that it adds in unit time."""
+        return Spectrum()
+
+    @property
+    def system_size(self) -> float | None:
+        """The number of particles, if it has the equation stand for a finite system."""
+        return None
 
 
 class Problem(NamedTuple):
     kernel: KernelSpec
     exponents: Exponents
     start: Spectrum
-    processes: tuple[Process, ...] = ()
-    smallest: float | None = None  # the mass of the smallest fragment, if anything breaks
-    follows_fragments: bool = False  # `smallest` is only where the search for one begins
+    scales: Scales | None  # of a physical problem
+    processes: tuple[Process, ...]
+    smallest: float | None  # the lightest mass that a process can make, if one makes any lighter
+    follows_fragments: bool  # `smallest` is only where the search for one begins
 
     @property
     def regime(self) -> str:
@@ -21,29 +71,26 @@ class Problem(NamedTuple):
 
     @property
     def is_open(self) -> bool:
-        return any(not isinstance(process, ReactiveGel) for process in self.processes)
+        return any(process.opens for process in self.processes)
 
     @property
-    def reactive_gel(self) -> ReactiveGel | None:
-        return next((p for p in self.processes if isinstance(p, ReactiveGel)), None)
+    def uses_gel(self) -> bool:
+        return any(process.uses_gel for process in self.processes)
 
     @property
     def supply(self) -> Spectrum:
-        """What is fed in unit time."""
-        return next((p.spectrum for p in self.processes if isinstance(p, Source)), Spectrum())
+        return Spectrum().plus(*(process.supply for process in self.processes))
 
     @property
     def particles(self) -> Spectrum:
         """Every size that enters otherwise than by merging, which a grid must hold."""
-        if not self.processes:
-            return self.start
         fragment = Spectrum(((self.smallest, 1.0),) if self.smallest else ())
-        return self.start.plus(self.supply).plus(fragment)
+        return self.start.plus(self.supply, fragment)
 
     @property
     def wants_fitted_grid(self) -> bool:
         """Its masses are no multiples of a monomer's, so its grid has no fixed place."""
-        return bool(self.kernel.frame or self.particles.modes)
+        return bool(self.scales or self.particles.modes)
 
     @property
     def kind(self) -> object:

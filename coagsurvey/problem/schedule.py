@@ -1,9 +1,16 @@
 """When a run records its state, and when it stops."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from coagsurvey.core.dimensions import TIME, Measure
+from coagsurvey.core.scales import Scales
+from coagsurvey.parsing.choice import Choice
+from coagsurvey.parsing.key import Key
+from coagsurvey.problem.keys import MAX_SECONDS, MOMENTS, T_END, TIMES
 
 ALWAYS_STORED = (0.0, 1.0, 2.0, 3.0)
+_ROUNDING = 1e-12  # by which an output time may pass t_end, as the last of np.arange can
 
 
 class Schedule(NamedTuple):
@@ -21,3 +28,22 @@ class Schedule(NamedTuple):
     def stops(self) -> list[float]:
         """The times to be hit, in order, with infinity last."""
         return sorted({*self.times, self.t_end or math.inf, math.inf} - {0.0})
+
+
+def read_schedule(choice: Choice, scales: Scales | None) -> Schedule:
+    def seconds(key: Key[Any], time: Measure) -> float:
+        return time.value and choice.require(key.name, time, TIME if scales else None)
+
+    t_end: float | None = None
+    if given := choice.get(T_END):
+        choice.settle(T_END, t_end := seconds(T_END, given))
+    times: tuple[float, ...] = ()
+    if wanted := [seconds(TIMES, time) for time in choice.get(TIMES)]:
+        if t_end is not None and max(wanted) > t_end * (1 + _ROUNDING):
+            raise choice.error(f"times goes past t_end = {t_end:g}{' s' * bool(scales)}", TIMES)
+        choice.settle(TIMES, times := tuple(sorted({min(t, t_end or t) for t in wanted})))
+    if moments := choice.get(MOMENTS):
+        choice.settle(MOMENTS, moments := tuple(sorted({*moments} - {*ALWAYS_STORED})))
+    if scales and any(abs(order * math.log10(scales.mass_unit)) > 240 for order in moments):
+        raise choice.error("in kg, such a moment would leave the range of numbers", MOMENTS)
+    return Schedule(t_end, times, moments, choice.get(MAX_SECONDS))

@@ -13,8 +13,8 @@ from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from coagsurvey.core.errors import InputError
-from coagsurvey.methods.case import Case
 from coagsurvey.methods.compiled import SPARE_CORES
+from coagsurvey.methods.solver import Case
 from coagsurvey.runner.task import Report, Task, compute, save
 from coagsurvey.store.parts import Parts
 
@@ -24,7 +24,7 @@ _CONTEXT: Any = multiprocessing.get_context("fork" if sys.platform == "linux" el
 
 def prepare(cases: list[Case], jobs: int) -> None:
     """Compile once, here. In a thread, since the compiler would keep a signal waiting."""
-    kinds = {(case.method, case.problem.kind): case for case in cases}
+    kinds = {(type(case.solver), case.problem.kind): case for case in cases}
     thread = threading.Thread(target=_try_to_prepare, args=(kinds.values(), jobs), daemon=True)
     thread.start()
     thread.join()
@@ -34,7 +34,7 @@ def _try_to_prepare(cases: Iterable[Case], jobs: int) -> None:
     SPARE_CORES.set(jobs - 1 if sys.platform == "linux" else 0)
     for case in cases:
         with contextlib.suppress(Exception):  # the runs will meet the same error, and report it
-            case.method.prepare(case.problem, case.numerics)
+            case.solver.prepare()
 
 
 def run_locally(tasks: list[Task], parts: Parts, jobs: int) -> Iterator[Report]:

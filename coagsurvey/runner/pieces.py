@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
-from coagsurvey.methods.case import Case
-from coagsurvey.methods.solve import assemble_case
+from coagsurvey.methods.solve import solution_of
+from coagsurvey.methods.solver import Case, Divisible
 from coagsurvey.runner.task import Report, Task, report_of, save
 from coagsurvey.store.parts import Parts
 
@@ -12,9 +12,9 @@ class Pieces:
     def __init__(self, cases: list[Case], parts: Parts) -> None:
         """The pieces that an earlier command has left are not solved again."""
         self._parts, present = parts, set(parts.files())
-        self._split = {case.name: case for case in cases if case.pieces > 1}
+        self._split = {case.name: case for case in cases if case.solver.pieces > 1}
         self._lacking = {
-            name: {k for k in range(case.pieces) if parts.piece(name, k) not in present}
+            name: {k for k in range(case.solver.pieces) if parts.piece(name, k) not in present}
             for name, case in self._split.items()
         }
         self.tasks = [
@@ -37,8 +37,10 @@ class Pieces:
 
     def _assembled(self, name: str) -> Report:
         case, parts = self._split[name], self._parts
-        files = [parts.piece(name, k) for k in range(case.pieces)]
-        report = report_of(case, lambda: assemble_case(case, (file.read_bytes() for file in files)))
+        files = [parts.piece(name, k) for k in range(case.solver.pieces)]
+        solver, pieces = case.solver, (file.read_bytes() for file in files)
+        assert isinstance(solver, Divisible)
+        report = report_of(case, lambda: solution_of(case, *solver.assemble(pieces)))
         report = save(report, parts)
         parts.remove(files)  # a damaged one too, so that the next try solves it again
         return report

@@ -2,24 +2,22 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from coagsurvey.core.errors import InputError
-from coagsurvey.methods.case import Case
+from coagsurvey.core.progress import Progress
+from coagsurvey.methods.solver import Case
 from coagsurvey.runner import cluster, local
-from coagsurvey.runner.outdated import outdated_cases, with_stored_names
 from coagsurvey.runner.pieces import Pieces
-from coagsurvey.runner.schedule import longest_first, shard
-from coagsurvey.runner.task import Report
+from coagsurvey.runner.shards import longest_first, shard
 from coagsurvey.store.gather import gather
+from coagsurvey.store.outdated import ALIAS, rebuilt, stored_name
 from coagsurvey.store.parts import Parts
 from coagsurvey.store.survey import scan
 
 _log = logging.getLogger(__name__)
-Progress = Callable[[Iterable[Report], int], Iterable[Report]]
 
 
 @dataclass
@@ -43,17 +41,20 @@ def run_survey(cases: list[Case], output: Path, options: Options, progress: Prog
         survey = scan(parts)
     except InputError as error:
         raise InputError(f"{error}. It is left untouched: choose another output with -o") from None
-    outdated, lost = outdated_cases(survey, sorted({*survey.outdated} - {c.name for c in cases}))
+    asked = {case.name for case in cases}
+    others = [name for name in survey.outdated if name not in asked]
+    repairs = dict(zip(others, map(rebuilt, survey.solutions(others)), strict=True))
+    names = {entry.alias: name for name, entry in survey.stored.items() if entry.alias}
+    names |= {case.record.get(ALIAS, name): name for name, case in repairs.items() if case}
     mine = shard(cases, *options.shard) if options.shard else cases
-    cases, mine = (with_stored_names(each, survey, outdated) for each in (cases, mine))
-    done = survey.done
-    if options.redo:
-        done -= {*survey.outdated}
-        for name in lost:
-            _log.warning("%s can be solved again only from the config that made it", name)
-        asked = {case.name for case in cases}
-        if not options.shard or options.shard[0] == 1:
-            mine = mine + [case for case in outdated if case.name not in asked]
+    cases, mine = ([stored_name(c, names.get(c.name, c.name)) for c in cs] for cs in (cases, mine))
+    done = survey.done - {*survey.outdated} if options.redo else survey.done
+    if options.redo and (not options.shard or options.shard[0] == 1):
+        for name in sorted(repairs.keys() - {case.name for case in cases}):
+            if case := repairs[name]:
+                mine.append(case)
+            else:
+                _log.warning("%s can be solved again only from the config that made it", name)
     left = longest_first([case for case in mine if case.name not in done])
     summary = Summary(already_done=len(mine) - len(left))
     if left:

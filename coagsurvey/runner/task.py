@@ -7,9 +7,8 @@ from coagsurvey.analysis.cautions import cautions
 from coagsurvey.core import stops
 from coagsurvey.core.errors import InputError, SolverError
 from coagsurvey.core.solution import Solution
-from coagsurvey.methods.case import Case
-from coagsurvey.methods.protocol import Divisible
 from coagsurvey.methods.solve import solve_case
+from coagsurvey.methods.solver import Case, Divisible
 from coagsurvey.store.layout import file_image
 from coagsurvey.store.parts import Parts
 
@@ -35,9 +34,9 @@ def compute(task: Task) -> Report:
 
 
 def _solve_piece(case: Case, piece: int) -> bytes:
-    assert isinstance(case.method, Divisible)
-    case.method.prepare(case.problem, case.numerics)
-    return case.method.solve_piece(case.problem, case.numerics, case.schedule, piece)
+    assert isinstance(case.solver, Divisible)
+    case.solver.prepare()
+    return case.solver.solve_piece(piece)
 
 
 def report_of(case: Case, solve: Callable[[], Solution]) -> Report:

@@ -11,19 +11,18 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
+from coagsurvey.config.keys import BLANK_RECORD, KEYS
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.solution import (
     DATASETS,
-    OUTCOME,
+    ENDING,
     UNSET,
     Solution,
     dataset_attributes,
     run_attributes,
     stored_arrays,
 )
-from coagsurvey.methods import KEYS
-from coagsurvey.methods.case import BLANK_RECORD
 from coagsurvey.store.access import DAMAGE, UnsteadyError, errno_of, noticing_staleness, open_hdf5
 
 FORMAT_VERSION = 2
@@ -126,7 +125,7 @@ def attach_scales(group: h5py.Group) -> None:
 
 def read_run(group: h5py.Group, name: str) -> Solution:
     settings = read_attributes(group)
-    outcome = {key: settings.pop(key) for key in OUTCOME}
+    outcome = {key: settings.pop(key) for key in ENDING}
     present = set(group)
     outcome |= {key: read_array(group, key) for key in DATASETS if key in present}
     return Solution(

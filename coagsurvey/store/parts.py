@@ -76,7 +76,7 @@ class Parts:
             self.folder.rmdir()
 
 
-def run_name(part: Path) -> str:
+def run_of(part: Path) -> str:
     return part.name.rsplit(".", 2)[0]
 
 

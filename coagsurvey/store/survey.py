@@ -14,18 +14,17 @@ import h5py
 
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.solution import Solution
-from coagsurvey.methods.outdated import FLAWS, Flaw, flaw_of
 from coagsurvey.store import layout
 from coagsurvey.store.access import UnsteadyError, is_listed, noticing_staleness, tries
-from coagsurvey.store.parts import FAILURE, PIECE, PLAN, RUN, Parts, run_name
+from coagsurvey.store.outdated import ALIAS, FLAWS, Flaw, flaw_of
+from coagsurvey.store.parts import FAILURE, PIECE, PLAN, RUN, Parts, run_of
 
 _log = logging.getLogger(__name__)
 Found = TypeVar("Found")
 RECORD = "survey"  # the root attribute that holds the plan and the failures, as JSON
-ALIAS = "also_named"  # the name that a redone run's settings would get today, if another
 
 
-class Entry(NamedTuple):
+class StoredRun(NamedTuple):
     """A stored run."""
 
     file: Path
@@ -45,7 +44,7 @@ class Entry(NamedTuple):
 class Survey:
     parts: Parts
     has_output: bool = False
-    stored: dict[str, Entry] = field(default_factory=dict)
+    stored: dict[str, StoredRun] = field(default_factory=dict)
     planned: set[str] = field(default_factory=set)
     errors: dict[str, str] = field(default_factory=dict)  # the runs that left no result, and why
     taken: list[Path] = field(default_factory=list)  # the parts that this view accounts for
@@ -137,7 +136,7 @@ def scan(parts: Parts) -> Survey:
                 with noticing_staleness(file):
                     _take_part(survey, file)
             done = survey.done
-            survey.taken += [f for f in files if f.suffix == PIECE and run_name(f) in done]
+            survey.taken += [f for f in files if f.suffix == PIECE and run_of(f) in done]
             survey.errors = {n: why for n, why in survey.errors.items() if n not in survey.stored}
             return survey
     raise InputError(
@@ -159,10 +158,10 @@ def _take_part(survey: Survey, file: Path) -> None:
     if file.suffix == PLAN:
         survey.planned.update(file.read_text(errors="replace").split())
     elif file.suffix == FAILURE:
-        survey.errors[run_name(file)] = file.read_text(encoding="utf-8", errors="replace")
+        survey.errors[run_of(file)] = file.read_text(encoding="utf-8", errors="replace")
     elif file.suffix != RUN:
         return
-    elif not ((held := survey.stored.get(run_name(file))) and all(held.rank)):
+    elif not ((held := survey.stored.get(run_of(file))) and all(held.rank)):
         try:
             _take_file(survey, file)
         except layout.NewerFormatError:
@@ -187,9 +186,9 @@ def _take_file(survey: Survey, path: Path) -> None:
                 survey.stored[name] = entry
 
 
-def _entry(path: Path, group: h5py.Group) -> Entry:
+def _entry(path: Path, group: h5py.Group) -> StoredRun:
     attrs, flaw = group.attrs, None
     if (version := str(attrs["version"])) in FLAWS:
         flaw = flaw_of(version, layout.read_attributes(group), partial(layout.read_array, group))
     reason, alias = str(attrs["stop_reason"]), attrs.get(ALIAS)
-    return Entry(path, bool(attrs["complete"]), reason, version, flaw, alias)
+    return StoredRun(path, bool(attrs["complete"]), reason, version, flaw, alias)

@@ -16,8 +16,8 @@ from coagsurvey.core.dimensions import PLAIN, TIME, Measure
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.scales import Scales
 from coagsurvey.core.solution import DATASETS, Solution, stored_arrays
-from coagsurvey.settings import keys
-from coagsurvey.settings.document import from_python
+from coagsurvey.parsing.document import from_python
+from coagsurvey.problem.keys import TIMES
 from coagsurvey.store import layout
 from coagsurvey.store.survey import Survey
 from coagsurvey.tables.formats import csv_cell
@@ -31,7 +31,7 @@ def export(
 ) -> tuple[list[str], Iterator[Row]]:
     """The columns, and the rows. These are made one run at a time."""
     names = survey.starting_with(starts)
-    wanted = [t for text in times for t in keys.TIMES.parser.read(from_python(text, "--time"), "t")]
+    wanted = [t for text in times for t in TIMES.parser.read(from_python(text, "--time"), "t")]
     heads = dict(zip(sorted(survey.stored), survey.read(layout.read_head), strict=True))
     settings = {name: flat_settings(head.settings) for name, head in heads.items()}
     every = dict.fromkeys(key for flat in settings.values() for key in flat)

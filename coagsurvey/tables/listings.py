@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 
 from coagsurvey.core import stops
 from coagsurvey.core.words import as_fraction, kernel_label
-from coagsurvey.methods.case import Case
+from coagsurvey.methods.solver import Case
+from coagsurvey.processes import PROCESS_NAMES
 
 if TYPE_CHECKING:
     from coagsurvey.store.survey import Survey
 
-_SHOWN: tuple[str, ...] = ("method", "bins_per_decade", "decades", "n_min", "delta_m", "t_end")
-_SHOWN += ("n0", "gel", "sink", "breakage", "shattering")
+_SHOWN = ("method", "bins_per_decade", "decades", "n_min", "delta_m", "t_end", "n0", *PROCESS_NAMES)
 
 
 def case_lines(cases: list[Case]) -> Iterator[str]:
@@ -21,7 +21,8 @@ def case_lines(cases: list[Case]) -> Iterator[str]:
         words = [f"mu={as_fraction(record['mu'])}", f"nu={as_fraction(record['nu'])}"]
         if record["kernel"] != "power":
             words.append(f"kernel={kernel_label(record['kernel'], record['params'])}")
-        words += [f"{key}={record[key]}" for key in _SHOWN if record.get(key) is not None]
+        shown = (key for key in _SHOWN if isinstance(record.get(key), str | float | int))
+        words += [f"{key}={record[key]}" for key in shown]
         yield f"{case.name:{width}}  {case.problem.regime:13}  {' '.join(words)}"
 
 

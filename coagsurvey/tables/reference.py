@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 
 from coagsurvey.analysis.fields import FIELDS
+from coagsurvey.config.keys import KEYS
 from coagsurvey.core.solution import DATASETS
 from coagsurvey.kernels.named import FAMILIES
-from coagsurvey.methods import KEYS, METHODS
-from coagsurvey.settings.key import Key, Value
+from coagsurvey.methods import METHODS
+from coagsurvey.parsing.key import Key, Value
 
 
 def _table(header: str, rows: Iterable[Iterable[str]]) -> str:

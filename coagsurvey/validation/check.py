@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coagsurvey.core.solution import Solution
+from coagsurvey.core.solution import ACCOUNTS, Solution, stored_arrays
 
 
 class Check(NamedTuple):
@@ -26,8 +26,8 @@ def off(measured: float | None, exact: float) -> float:
 
 def mass_error(run: Solution) -> float:
     """Over the largest entry of the mass budget."""
+    arrays = stored_arrays(run)
     parts = [run.moment(1), run.gel_mass]
-    if run.sink_mass is not None and run.source_mass is not None:
-        parts += [run.sink_mass, -run.source_mass]
+    parts += [-sign * arrays[name] for name, sign in ACCOUNTS.items() if name in arrays]
     total = np.sum(parts, axis=0)
     return float(np.max(np.abs(total - total[0]) / (np.abs(parts).max(axis=0) + 1e-300)))

@@ -1,6 +1,7 @@
 """The defaults against the plain solver, and whole surveys in units of its run."""
 
 import math
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,17 +11,20 @@ from measuring import Cost, command_cost, cpu_seconds, report, survey_cost
 from benchmarks.solver import CASE
 from coagsurvey.config import case_from_keywords
 from coagsurvey.methods.bins.driver import integrate
-from coagsurvey.methods.bins.merging.plain import plain_terms
 from coagsurvey.methods.bins.system import System
 from coagsurvey.methods.solve import solve_case
 
 
 def measure(folder: Path) -> None:
+    sys.path.append(str(ROOT / "tests"))
+    from all_pairs import plain_terms, rewritten
+
     slow = case_from_keywords(CASE | {"stepper": "paper"})
-    run = slow.problem, slow.numerics, slow.schedule, math.inf
-    for terms in (list, plain_terms):
-        System(slow.problem, slow.numerics, terms)  # compiles
-    baseline = cpu_seconds(integrate, *run, plain_terms, repeats=1)
+    run = slow.solver.plan, math.inf
+    System(slow.solver.plan)  # compiles
+    with rewritten(plain_terms):
+        System(slow.solver.plan)
+        baseline = cpu_seconds(integrate, *run, repeats=1)
     report("Baseline: (1/3, 1), all pairs, the paper's stepper", f"{baseline:.0f} s")
     middle = cpu_seconds(integrate, *run, repeats=1)
     report("  with the fast rates", f"{middle:.2f} s, {baseline / middle:.0f}x")

@@ -23,10 +23,10 @@ KERNELS = {
 
 
 def full_system(decades: int) -> System:
-    case = case_from_keywords(CASE | {"decades": decades})
-    system = System(case.problem, case.numerics)
-    while system.control["last"] < system.grid.size:
-        system.advance(math.inf, math.inf, system.grid.size)
+    system = System(case_from_keywords(CASE | {"decades": decades}).solver.plan)
+    system.marks.last = system.grid.size
+    while system.front.last < system.grid.size:
+        system.advance()
     return system
 
 

@@ -35,8 +35,8 @@ def test_pairs_are_ordered_and_run_once(read):
 
 def test_set_wins_over_cases_which_win_over_the_top(read):
     text = "decades: 5\nnu: 1\ncases:\n- {mu: 0}\n- {mu: 1, decades: 6}"
-    assert [case.numerics.decades for case in read(text)] == [5, 6]
-    assert [case.numerics.decades for case in read(text, "decades=[7, 8]")] == [7, 8, 7, 8]
+    assert [case.solver.numerics.decades for case in read(text)] == [5, 6]
+    assert [case.solver.numerics.decades for case in read(text, "decades=[7, 8]")] == [7, 8, 7, 8]
 
 
 def test_params_are_axes_and_merge_by_name(read):
@@ -63,7 +63,7 @@ def test_name_depends_on_what_affects_the_result_and_nothing_else(read):
 
 def test_default_n_min_falls_on_a_longer_grid_unless_nu_is_above_1(read):
     cases = read("mu: 1\nnu: [1, 2]\ndecades: [10, 35]")
-    assert [case.numerics.n_min for case in cases] == [1e-30, 1e-62, 1e-30, 1e-30]
+    assert [case.solver.numerics.n_min for case in cases] == [1e-30, 1e-62, 1e-30, 1e-30]
 
 
 def test_rounded_decimals_are_taken_as_typed_with_a_warning(read, caplog):

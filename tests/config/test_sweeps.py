@@ -10,7 +10,7 @@ from helpers import analysed, solved
 from coagsurvey import InputError, analyze, solve
 from coagsurvey.analysis.fields import FIELDS
 from coagsurvey.config import case_from_keywords, read_config
-from coagsurvey.methods import KEYS
+from coagsurvey.config.keys import KEYS
 from coagsurvey.methods.solve import solve_case
 
 GRID = {"bins_per_decade": [8, 12, 40], "decades": [3, 6, 25], "n_min": [1e-30, 1e-42, 1e-9]}
@@ -104,11 +104,13 @@ def test_each_case_of_a_random_sweep_equals_the_one_made_alone(tmp_path, seed):
     cases = [
         alone(dict(zip(axes, each, strict=True))) for each in itertools.product(*axes.values())
     ]
-    longest = {case.name: case for case in sorted(cases, key=lambda c: c.schedule.max_seconds)}
+    longest = {
+        case.name: case for case in sorted(cases, key=lambda c: c.solver.schedule.max_seconds)
+    }
     assert swept == longest
     # Runs that share a name are solved once, so they must be the same problem.
     assert all(case.problem == swept[case.name].problem for case in cases)
-    assert all(case.numerics == swept[case.name].numerics for case in cases)
+    assert all(case.solver.numerics == swept[case.name].solver.numerics for case in cases)
 
 
 def test_a_reactive_gel_among_inert_ones(tmp_path):

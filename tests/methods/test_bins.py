@@ -8,6 +8,10 @@ from hypothesis import strategies as st
 
 from coagsurvey import analyze, solve
 from coagsurvey.analysis.exact import SOLUTIONS
+from coagsurvey.config import case_from_keywords
+from coagsurvey.core.solution import stored_arrays
+from coagsurvey.methods.bins.driver import integrate
+from coagsurvey.methods.solve import solve_case
 from coagsurvey.validation import run_checks
 
 
@@ -139,3 +143,15 @@ def test_the_stiff_stepper_agrees_at_the_front_and_past_gelation(settings):
     assert stiff.n[-1, held] == pytest.approx(usual.n[-1, held], rel=2e-3)
     assert stiff.gel_mass[-1] == pytest.approx(usual.gel_mass[-1], rel=1e-4)
     assert analyze(stiff)["t_crit"] == analyze(usual)["t_crit"]
+
+
+@pytest.mark.parametrize(("mu", "nu"), [(0, 0), (1 / 3, 1), (-0.5, 0.5), (1 / 3, 2)])
+def test_the_bins_contents_follow_from_n_where_they_are_not_stored(mu, nu):
+    case = case_from_keywords({"mu": mu, "nu": nu, "decades": 5})
+    lean, plan = solve_case(case), case.solver.plan
+    full = integrate(plan._replace(outputs=plan.outputs._replace(lean=False)), math.inf).arrays
+    assert "bin_mass" not in stored_arrays(lean) and lean.check.bin_mass.shape == lean.check.n.shape
+    for order, name in enumerate(("bin_number", "bin_mass")):
+        total = lean.moment(order)
+        assert getattr(lean, name).sum(axis=1) == pytest.approx(total, rel=1e-12)
+        assert (np.abs(getattr(lean, name) - full[name]).sum(axis=1) < 1e-4 * total).all()

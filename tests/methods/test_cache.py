@@ -10,23 +10,26 @@ from helpers import ROOT
 
 SCRIPT = """
 import logging
-from coagsurvey.methods.compiled.jit import EntryPoint
-from coagsurvey.methods.compiled.probe import probe
+from coagsurvey.methods.compiled.routine import Routine
+from coagsurvey.methods.compiled.scratch import probe
 logging.basicConfig(level=logging.INFO)
 exec(__import__("os").environ.get("MEANWHILE", ""))
-print(EntryPoint("probe", probe)(0.0))
+class Direct(Routine):
+    _flags = {}
+(routine := Direct("probe", probe)).load()
+print(routine.dispatcher(0, 0))
 """
 PROBE = """
 from coagsurvey.methods.compiled.elementary import exprel_gentle
-def probe(x):
-    return exprel_gentle(x)
+def probe(x, _):
+    return exprel_gentle(1.0 * x)
 """
 
 
 @pytest.fixture(autouse=True)
 def package_with_a_probe(tmp_path):
     shutil.copytree(ROOT / "coagsurvey", tmp_path / "coagsurvey")
-    (tmp_path / "coagsurvey/methods/compiled/probe.py").write_text(PROBE)
+    (tmp_path / "coagsurvey/methods/compiled/scratch.py").write_text(PROBE)
 
 
 def launch(folder, **variables):
@@ -63,14 +66,14 @@ callee.write_text(callee.read_text().replace("return 1 + x * (1 / 2", "return 70
 """
 BY_MODULE = """
 from coagsurvey.methods.compiled import elementary
-def probe(x):
-    return elementary.exprel_gentle(x)
+def probe(x, _):
+    return elementary.exprel_gentle(1.0 * x)
 """
 
 
 @pytest.mark.parametrize("probe", [PROBE, BY_MODULE], ids=["name", "module"])
 def test_an_upgrade_under_a_live_process(tmp_path, probe):
-    (tmp_path / "coagsurvey/methods/compiled/probe.py").write_text(probe)
+    (tmp_path / "coagsurvey/methods/compiled/scratch.py").write_text(probe)
     assert outcome(launch(tmp_path, MEANWHILE=UPGRADE)) == (1, True)
     assert outcome(launch(tmp_path)) == (70, True)
 
@@ -84,11 +87,11 @@ def test_numbas_settings_count_if_they_change_the_code(tmp_path):
 def test_every_routine_has_the_same_name_in_every_process():
     script = """
 import gc, importlib, pkgutil, sys, coagsurvey.methods as methods
-from coagsurvey.methods.compiled import fingerprint, jit
+from coagsurvey.methods.compiled import fingerprint, routine
 modules = sorted(m.name for m in pkgutil.walk_packages(methods.__path__, "coagsurvey.methods."))
 for module in modules[:: int(sys.argv[1])]:
     importlib.import_module(module)
-entries = [each for each in gc.get_objects() if isinstance(each, jit.EntryPoint)]
+entries = [each for each in gc.get_objects() if isinstance(each, routine.Routine)]
 print(*sorted(each.name + fingerprint.fingerprint(each.dispatcher, ()) for each in entries))
 """
     one, other = (
@@ -107,3 +110,10 @@ def test_no_writable_home(tmp_path, temporary):
         variables["COAGSURVEY_CACHE"] = blocked
     assert outcome(launch(tmp_path, **variables)) == (1, True)
     assert outcome(launch(tmp_path, **variables)) == (1, not temporary)
+
+
+def test_a_numba_that_saves_another_way_costs_only_the_cache(tmp_path):
+    for gone in ("compiler.CompileResult._reduce", "codegen.CPUCodegen.magic_tuple"):
+        meanwhile = f"from numba.core import codegen, compiler; {gone} = None"
+        out, err = launch(tmp_path, MEANWHILE=meanwhile).communicate(timeout=120)
+        assert float(out) == 1 and "could not be saved" in err

@@ -5,11 +5,12 @@ import math
 import numba
 import numpy as np
 import pytest
+from all_pairs import plain_terms, rewritten
 
 from coagsurvey.config import case_from_keywords
-from coagsurvey.methods.bins.merging import tables
-from coagsurvey.methods.bins.merging.plain import plain_terms
-from coagsurvey.methods.bins.stage import LEDGER
+from coagsurvey.methods.bins.ledger import LEDGER
+from coagsurvey.methods.bins.stepping.explicit import OBSERVE
+from coagsurvey.methods.bins.stepping.state import STALLED
 from coagsurvey.methods.bins.system import System
 from coagsurvey.methods.compiled import cache, elementary
 from coagsurvey.methods.compiled.lanes import LANES, load, padded, store, total
@@ -17,11 +18,13 @@ from coagsurvey.methods.compiled.lanes import LANES, load, padded, store, total
 POWER = "i^mu * j^nu + i^nu * j^mu"
 
 
-def system_of(rewrite=list, inhomogeneous=False, **settings):
-    _, problem, _, numerics, *_ = case_from_keywords(settings)
+def system_of(rewrite=list, inhomogeneous=False, far=None, **settings):
+    plan = case_from_keywords(settings).solver.plan
     if inhomogeneous:
-        problem = problem._replace(exponents=problem.exponents._replace(scaling_mass=2.0))
-    return System(problem, numerics, rewrite)
+        exponents = plan.problem.exponents._replace(scaling_mass=2.0)
+        plan = plan._replace(problem=plan.problem._replace(exponents=exponents))
+    with rewritten(rewrite):
+        return System(plan._replace(far=far or plan.far))
 
 
 def rates(system, first, last):
@@ -30,7 +33,7 @@ def rates(system, first, last):
     x = 25 * mass / mass[last - 1]
     state = system.grid.width * mass**-1.1 * (2 + np.sin(np.log(mass))) * np.exp(-x - 3 / mass**0.3)
     state[:first] = 0
-    system.control["first"], system.control["last"] = first, last
+    system.front.first, system.front.last = first, last
     net = system.evaluate(np.append(state, np.zeros(LEDGER)))[: mass.size + 1]
     return net, np.abs(net) + np.append(system.stage.flows.loss[: mass.size], 0) + 1e-300
 
@@ -64,7 +67,7 @@ def test_linear_bins_are_the_discrete_equation():
     kernel = (np.outer(k**0.3, k**0.9) + np.outer(k**0.9, k**0.3)) / 2 * np.outer(n, n)
     expected = np.bincount(np.add.outer(k, k).astype(int).ravel(), kernel.ravel() / 2)[1:]
     expected[:20] -= kernel.sum(axis=1)
-    system.control["last"] = 20
+    system.front.last = 20
     found = system.evaluate(np.pad(k * n, (0, system.work.state.size - 20)))
     assert found[:40] / np.arange(1, 41) == pytest.approx(expected, rel=1e-12)
 
@@ -96,26 +99,24 @@ def test_a_new_formula_needs_no_new_compilation(monkeypatch):
 
 
 @pytest.mark.parametrize(("mu", "nu", "decades"), [(2 / 3, 1, 16), (1 / 3, 2, 6)])
-def test_holding_the_slow_pairs_changes_next_to_nothing(mu, nu, decades):
-    def never_held(terms):
-        return [term._replace(is_near=False) for term in terms]
-
-    systems = [system_of(rewrite, mu=mu, nu=nu, decades=decades) for rewrite in (list, never_held)]
+def test_holding_the_slow_pairs_changes_next_to_nothing(mu, nu, decades, monkeypatch):
+    systems = [system_of(mu=mu, nu=nu, decades=decades)]
+    monkeypatch.setattr("coagsurvey.methods.bins.system.CHOOSE_LIVE", OBSERVE)  # holds none
+    systems.append(system_of(mu=mu, nu=nu, decades=decades))
     for system in systems:
-        while system.control["last"] < system.grid.size - 40:
-            system.advance(math.inf, math.inf, system.grid.size - 40)
+        system.marks.last = system.grid.size - 40
+        while system.front.last < system.marks.last:
+            assert system.advance() != STALLED
     held, exact = systems
-    assert held.control["live_from"] > 100
-    assert held.control["t"] == pytest.approx(exact.control["t"], rel=1e-5)
+    assert held.work.terms.live.low > 100 and exact.work.terms.live.low == 0
+    assert held.clock.t == pytest.approx(exact.clock.t, rel=1e-5)
     assert held.work.state[:40] == pytest.approx(exact.work.state[:40], rel=1e-4)
     assert held.work.state.sum() == pytest.approx(1, abs=1e-14)
 
 
 @pytest.mark.parametrize("kernel", ["1 + (i*j)^0.4", "(i + j)^0.7 * (2 + tanh(log(i*j) / 9 - 2))"])
-def test_panels_and_shared_tables_equal_whole_tables(kernel, monkeypatch):
+def test_panels_equal_whole_tables(kernel):
     found, gross = rates(fast := system_of(kernel=kernel, decades=22), 3, 900)
-    assert fast.terms[-1].routine.name == "far-panels"
-    monkeypatch.setattr(tables, "takes_panels", lambda grid: False)
-    monkeypatch.setattr(tables, "_SAME_SHAPE", 0)
-    expected, _ = rates(system_of(kernel=kernel, decades=22), 3, 900)
+    assert fast.plan.far == "panels"
+    expected, _ = rates(system_of(far="table", kernel=kernel, decades=22), 3, 900)
     assert 0 < (np.abs(found - expected) / gross).max() < 2e-5

@@ -47,20 +47,19 @@ def test_an_unstable_steady_state_is_left():
     """Long implicit steps from the steady state itself would stay on it for ever."""
     from coagsurvey.config import case_from_keywords
     from coagsurvey.methods.bins.open_run import follow_open_system
-    from coagsurvey.methods.bins.outcome import Watch
+    from coagsurvey.methods.bins.outcome import OutcomeWatch
     from coagsurvey.methods.bins.run import Run
-    from coagsurvey.methods.bins.system import System
 
     case = case_from_keywords(CYCLE | {"bins_per_decade": 12})
-    run = Run(System(case.problem, case.numerics), case.numerics, case.schedule, math.inf)
+    run = Run(case.solver.plan, math.inf)
     run.advance()
     run.turn_stiff()
-    while run.system.control["t"] < 15:
+    while run.system.clock.t < 15:
         run.advance()
-    steady, rate = Watch(run.system, run.stiff)._fixed_point()
-    run.system.evaluate(steady)
+    steady, rate = OutcomeWatch(run.system, run.stiff)._fixed_point()
+    run.system.take(steady)
     with run.resources:
-        assert rate.real > 0 and follow_open_system(run) == "oscillating"
+        assert rate.real > 0 and follow_open_system(run, lambda system: False) == "oscillating"
 
 
 def test_a_steady_state_lasts_to_a_far_t_end():

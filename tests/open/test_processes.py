@@ -10,9 +10,9 @@ from pivots import extrapolated
 
 from coagsurvey import InputError, analyze, solve
 from coagsurvey.config import case_from_keywords
-from coagsurvey.methods.bins.linearised import Jacobian
-from coagsurvey.methods.bins.stage import FED, LEDGER
-from coagsurvey.methods.bins.stiff import Rosenbrock
+from coagsurvey.methods.bins.ledger import LEDGER, SIGNS
+from coagsurvey.methods.bins.stepping.linearised import Jacobian
+from coagsurvey.methods.bins.stepping.stiff import Rosenbrock
 from coagsurvey.methods.bins.system import System
 from coagsurvey.validation.check import mass_error
 
@@ -46,8 +46,7 @@ def random_system(seed):
 
 
 def system_of(**settings):
-    case = case_from_keywords(settings)
-    return System(case.problem, case.numerics)
+    return System(case_from_keywords(settings).solver.plan)
 
 
 @pytest.mark.parametrize("seed", range(1, 16))
@@ -68,7 +67,7 @@ def test_the_linear_bins_are_exact(seed):
     settings, plain = random_system(seed)
     system, k = system_of(**settings, decades=2), np.arange(1.0, 41)
     n = np.append(np.random.default_rng(seed).random(20), np.zeros(20))
-    system.control["last"] = 20
+    system.front.last = 20
     found = system.evaluate(np.pad(k * n, (0, system.work.state.size - 40)))[:40] / k
     assert found == pytest.approx(discrete_rates(40, **plain)(n), rel=1e-11, abs=1e-15)
 
@@ -83,26 +82,29 @@ def test_the_jacobian_equals_differences_and_keeps_the_mass(seed, form):
         settings["initial"] = {1: 1, 2.3: 1}
     system = system_of(**settings)
     mass, size = system.grid.mass, system.grid.size
-    system.control["last"] = size - 5
+    system.front.last = size - 5
     content = system.grid.width * mass**-0.6 * (2 + np.sin(np.log(mass))) * np.exp(-mass / 2e3)
     state = np.append(content, np.zeros(LEDGER))
     nudges = 1e-6 * np.diag(state)[:size]
     expected = np.array([system.evaluate(state + e) - system.evaluate(state - e) for e in nudges]).T
     system.evaluate(state)
-    found = np.vstack(Jacobian(system).of_bins(size)) * 2e-6 * content
+    found = np.vstack(Jacobian(system).among(np.arange(size))) * 2e-6 * content
     gross = np.abs(expected).sum(axis=1, keepdims=True) + 1e-20
     assert (np.abs(found - expected) / gross).max() < 3e-3
-    assert (np.abs(found[:FED].sum(axis=0)) <= 1e-13 * np.abs(found).sum(axis=0)).all()
+    assert (
+        np.abs(np.append(np.ones(size), SIGNS) @ found) <= 1e-13 * np.abs(found).sum(axis=0)
+    ).all()
 
 
 def test_the_stiff_stepper_is_of_fourth_order():
     def after(steps):
         system = system_of(mu=0, nu=0, sink="0.3", decades=2)
-        system.control["last"] = 40
-        stepper = Rosenbrock(system, 1e9)
+        system.front.last = 40
+        stepper = Rosenbrock(system)
+        stepper.rtol = 1e9
         for k in range(1, steps + 1):
-            system.control["dt"] = 10.0
-            stepper.step(k / steps)
+            system.step.dt, system.marks.t = 10.0, k / steps
+            stepper.advance()
         return system.work.state[:40] @ (1 / system.grid.mass[:40])
 
     exact = 0.6 / (1.6 * math.exp(0.3) - 1)

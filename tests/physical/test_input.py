@@ -90,16 +90,18 @@ def test_axes_take_units_and_reach_into_modes(read):
     assert len(cases) == 12 and {mode["median_diameter"] for mode in modes} == {1e-8, 1e-7, 1e-6}
     assert {case.record["params"]["temperature"] for case in cases} == {273.15, 293.15}
     (case,) = read(SMOKE, "times={from: 0, to: 1 h, step: 20 min}", "initial.lognormal.gsd=2")
-    assert case.schedule.times == (0, 1200, 2400, 3600)
+    assert case.solver.schedule.times == (0, 1200, 2400, 3600)
     assert case.record["initial"][0]["lognormal"]["gsd"] == 2
 
 
 def test_ranges_in_equal_ratios(read, caplog):
     (case,) = read("mu: 0\nnu: 0\ntimes: {from: 1e-3, to: 10, per_decade: 2}")
-    assert case.schedule.times == pytest.approx(np.logspace(-3, 1, 9), rel=1e-12)
-    assert 0.1 in case.schedule.times and not caplog.text
+    assert case.solver.schedule.times == pytest.approx(np.logspace(-3, 1, 9), rel=1e-12)
+    assert 0.1 in case.solver.schedule.times and not caplog.text
     (case,) = read(SMOKE + "times: {from: 1 min, to: 24 h, per_decade: 2}")
-    assert case.schedule.times[::7] == (60, 86400) and "8 values in equal ratios" in caplog.text
+    assert (
+        case.solver.schedule.times[::7] == (60, 86400) and "8 values in equal ratios" in caplog.text
+    )
 
 
 @pytest.mark.parametrize(

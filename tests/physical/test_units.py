@@ -5,8 +5,8 @@ from helpers import CONFIGS
 
 from coagsurvey import InputError
 from coagsurvey.config import case_from_keywords, read_config
-from coagsurvey.settings import values
-from coagsurvey.settings.document import Node
+from coagsurvey.parsing import values
+from coagsurvey.parsing.document import Node
 
 SMOKE = (CONFIGS / "smoke.yaml").read_text()
 SPELLINGS = {

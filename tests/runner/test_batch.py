@@ -22,7 +22,7 @@ from helpers import (
 
 import coagsurvey
 from coagsurvey.config import case_from_keywords, read_config
-from coagsurvey.runner import schedule, task
+from coagsurvey.runner import shards, task
 from coagsurvey.store.gather import gather
 from coagsurvey.store.parts import Parts
 from coagsurvey.store.survey import scan
@@ -81,7 +81,7 @@ def test_an_exception_costs_one_run(out, monkeypatch):
 def test_shards_status_and_merge(small_config, small_results, out):
     jobs = [start("run", small_config, "-o", out, "--shard", f"{i}/3", "-j", 1) for i in (1, 3)]
     assert [job.wait() for job in jobs] == [0, 0] and not out.exists()
-    absent = [case.name for case in schedule.shard(read_config(small_config), 2, 3)]
+    absent = [case.name for case in shards.shard(read_config(small_config), 2, 3)]
     assert f"0 failed, {len(absent)} missing" in cli("status", out).stdout
     assert "partial" in cli("analyze", out).stderr
     report = cli("merge", out, status=1).stdout
@@ -93,12 +93,12 @@ def test_shards_status_and_merge(small_config, small_results, out):
 
 def test_shards_partition_evenly_in_any_order():
     cases = read_config(CONFIGS / "fig1.yaml")
-    shares = [schedule.shard(cases, index, 7) for index in range(1, 8)]
+    shares = [shards.shard(cases, index, 7) for index in range(1, 8)]
     assert sorted(case.name for share in shares for case in share) == sorted(c.name for c in cases)
-    loads = [sum(case.cost for case in share) for share in shares]
+    loads = [sum(case.solver.cost for case in share) for share in shares]
     assert max(loads) < 1.05 * min(loads)
-    assert schedule.shard(cases[::-1], 3, 7) == shares[2]
-    assert schedule.shard(cases, 100, 100) == []
+    assert shards.shard(cases[::-1], 3, 7) == shares[2]
+    assert shards.shard(cases, 100, 100) == []
 
 
 def test_two_whole_runs_at_once(small_config, small_results, out):

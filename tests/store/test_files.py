@@ -7,7 +7,7 @@ import xarray
 from helpers import ROOT, SMALL_RUNS, cli, rows_of
 
 import coagsurvey
-from coagsurvey.core.solution import DATASETS, OUTCOME
+from coagsurvey.core.solution import DATASETS, ENDING
 
 FIXTURE = ROOT / "tests/fixtures/format1.h5"
 
@@ -44,7 +44,7 @@ def test_released_formats_open_whole(name):
             for loaded, stored in [(run, group), (run.check, group.get("check", {}))]:
                 for dataset in set(stored) - {"check"}:
                     assert np.array_equal(getattr(loaded, dataset), stored[dataset])
-            assert set(group.attrs) == {*run.settings, *OUTCOME}
+            assert set(group.attrs) == {*run.settings, *ENDING}
 
 
 def test_format_1_is_analysed():

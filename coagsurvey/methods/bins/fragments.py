@@ -9,58 +9,58 @@ import math
 from coagsurvey.core import limits, stops
 from coagsurvey.core.errors import InputError
 from coagsurvey.methods.bins.driver import integrate
-from coagsurvey.methods.bins.numerics import Adaptive, BinsNumerics
+from coagsurvey.methods.bins.ledger import GEL
+from coagsurvey.methods.bins.plan import Plan, plan_of
 from coagsurvey.methods.bins.system import System
-from coagsurvey.methods.protocol import Outcome
+from coagsurvey.methods.solver import Integration
 from coagsurvey.problem.problem import Problem
-from coagsurvey.problem.schedule import Schedule
 
 _TRIAL_BINS, _TRIAL_RTOL = 8, 1e-3
 _STRIDE, _DEEPEST = 2, 40  # in decades
 _PROBE = 6  # decades by which the check goes lower, where the number does not converge
 
 
-def main_run(
-    problem: Problem, numerics: BinsNumerics, schedule: Schedule, deadline: float
-) -> Outcome:
+def main_run(plan: Plan, deadline: float) -> Integration:
     """If the number does not converge, the run keeps its first grid, and says so."""
-    trial = numerics._replace(per_decade=_TRIAL_BINS, stepper=Adaptive(_TRIAL_RTOL))
+    trial = plan.numerics._replace(per_decade=_TRIAL_BINS, stepper="adaptive", rtol=_TRIAL_RTOL)
 
     def is_crowded(system: System) -> bool:
-        number = system.work.state[: system.grid.size] / system.grid.mass
-        return bool(number[0] > numerics.coverage * number.sum())
+        number = system.work.state[:GEL] / system.grid.mass
+        return bool(number[0] > trial.coverage * number.sum())
 
     found = {"fragment_number": "diverges", "order_of_error": 1}
-    for decades in range(0, _room(problem, numerics, schedule) + 1, _STRIDE):
-        lower = _lowered(problem, 10.0**decades)
+    for decades in range(0, _room(plan) + 1, _STRIDE):
+        lower = _lowered(plan, decades)
         try:
-            ending = integrate(lower, trial, schedule, deadline, give_up=is_crowded).stop_reason
+            ending = integrate(
+                plan_of(lower, plan.schedule, trial), deadline, is_crowded
+            ).stop_reason
         except InputError as error:
             raise InputError(f"{error}, where the fragments go: give `smallest_mass`") from None
         if ending not in (stops.GIVEN_UP, stops.STALLED):
-            problem, found = lower, {"fragment_number": "converges"}
+            plan, found = (
+                plan_of(lower, plan.schedule, plan.numerics),
+                {"fragment_number": "converges"},
+            )
             break
-    outcome = integrate(problem, numerics, schedule, deadline)
-    return outcome._replace(settings=outcome.settings | found)
+    main = integrate(plan, deadline)
+    return main._replace(settings=main.settings | found)
 
 
-def for_check(
-    problem: Problem, numerics: BinsNumerics, schedule: Schedule, main: Outcome
-) -> Problem:
+def for_check(plan: Plan, main: Integration) -> Problem:
     """With a smallest fragment that differs as the other choices of the grid do."""
     if main.settings["fragment_number"] == "diverges":
-        return _lowered(problem, 10.0 ** min(_PROBE, _room(problem, numerics, schedule) + 1))
-    coarser = numerics.for_check(problem).coverage / numerics.coverage
-    return problem._replace(smallest=float(main.arrays["mass"][0]) * coarser)
+        return _lowered(plan, min(_PROBE, _room(plan) + 1))
+    coarser = plan.numerics.for_check(plan.problem).coverage / plan.numerics.coverage
+    return plan.problem._replace(smallest=float(main.arrays["mass"][0]) * coarser)
 
 
-def _lowered(problem: Problem, factor: float) -> Problem:
-    assert problem.smallest
-    return problem._replace(smallest=problem.smallest / factor)
+def _lowered(plan: Plan, decades: int) -> Problem:
+    return plan.problem._replace(smallest=plan.grid.unit / 10.0**decades)
 
 
-def _room(problem: Problem, numerics: BinsNumerics, schedule: Schedule) -> int:
+def _room(plan: Plan) -> int:
     """The decades by which the grid can be lowered within the limits of its size and its range."""
-    grid = numerics.grid(problem)
-    in_range = numerics.most_decades(problem, schedule) + math.log10(grid.mass[0])
+    grid = plan.grid
+    in_range = plan.numerics.most_decades(plan.problem, plan.schedule) + math.log10(grid.unit)
     return max(int(min(_DEEPEST, (limits.BINS_DENSE - grid.size) / grid.per_decade, in_range)), 0)

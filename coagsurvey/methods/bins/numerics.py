@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from coagsurvey.core import limits
 from coagsurvey.core.regime import INSTANTANEOUS
+from coagsurvey.methods.keys import BINS_PER_DECADE, DECADES, DELTA_M, N_MIN, RTOL, STEPPER
+from coagsurvey.parsing.choice import Choice
 from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import Schedule
-from coagsurvey.problem.spectrum import COVERAGE
-from coagsurvey.settings import keys
-from coagsurvey.settings.choice import Choice
+from coagsurvey.spectra.spectrum import COVERAGE
 
 if TYPE_CHECKING:
     from coagsurvey.core.grid import Grid
@@ -20,20 +20,13 @@ _RUNAWAY_DECADES = 5
 _COARSEST_HALVED = 10  # a grid with fewer bins a decade is checked against a finer one
 
 
-class Adaptive(NamedTuple):
-    rtol: float
-    stiff: bool = False  # as soon as it can serve, and not only where it is the faster
-
-
-class PapersRule(NamedTuple):
-    delta_m: float
-
-
 class BinsNumerics(NamedTuple):
     per_decade: int
     decades: int
     n_min: float
-    stepper: Adaptive | PapersRule
+    stepper: str
+    rtol: float  # unless the stepper is the paper's
+    delta_m: float  # if it is
     coverage: float = COVERAGE
 
     def grid(self, problem: Problem) -> "Grid":
@@ -49,9 +42,8 @@ class BinsNumerics(NamedTuple):
             return Grid.for_sizes(particles.masses, self.per_decade, decades)
         # With room to even out the number, and with a bin at the smallest fragment.
         anchor = problem.smallest or low
-        below = math.ceil(self.per_decade * math.log10(anchor / low)) + 2 * (
-            low != problem.smallest
-        )
+        below = math.ceil(self.per_decade * math.log10(anchor / low))
+        below += 2 * (low != problem.smallest)
         low = anchor * 10 ** (-below / self.per_decade)
         return Grid.continuous(self.per_decade, low, high * 10.0**self.decades)
 
@@ -66,47 +58,40 @@ class BinsNumerics(NamedTuple):
         halve = self.per_decade >= _COARSEST_HALVED
         bins = self.per_decade // 2 if halve else self.per_decade * 2
         ratio = self.per_decade / bins
-        other = self._replace(per_decade=bins, coverage=self.coverage * ratio**2)
-        if problem.particles.modes:  # a lattice's top moves with its bins
-            other = other._replace(decades=max(self.decades - 1, 1))
-        if isinstance(self.stepper, PapersRule):
-            return other._replace(stepper=PapersRule(self.stepper.delta_m * ratio))
         # Long steps make t_crit late and wide bins make it early, so one would hide the other.
-        looser = 1 if problem.regime == INSTANTANEOUS else ratio**2
-        return other._replace(stepper=self.stepper._replace(rtol=self.stepper.rtol * looser))
+        rtol = self.rtol * (1 if problem.regime == INSTANTANEOUS else ratio**2)
+        # A lattice's top moves with its bins, and a fitted grid's must be moved.
+        decades = max(self.decades - bool(problem.particles.modes), 1)
+        coverage, delta_m = self.coverage * ratio**2, self.delta_m * ratio
+        return BinsNumerics(bins, decades, self.n_min, self.stepper, rtol, delta_m, coverage)
 
 
 def read_numerics(choice: Choice, problem: Problem) -> BinsNumerics:
-    runaway = problem.regime == INSTANTANEOUS
-    per_decade, n0 = choice.get(keys.BINS_PER_DECADE), _n0(problem)
-    decades = choice.get(keys.DECADES, _default_decades(problem))
+    runaway, per_decade = problem.regime == INSTANTANEOUS, choice.get(BINS_PER_DECADE)
+    n0 = next((each.system_size for each in problem.processes if each.system_size), None)
+    decades = choice.get(DECADES, _default_decades(problem, n0))
     if decades > limits.DECADES or per_decade * (decades + 1) > limits.BINS:
         raise choice.error(
             f"{decades} decades at {per_decade} bins_per_decade is over the limit of "
             f"{limits.DECADES} decades or {limits.BINS:,} bins",
-            keys.DECADES,
-            keys.BINS_PER_DECADE,
+            DECADES,
+            BINS_PER_DECADE,
         )
-    n_min = (
-        choice.get(keys.N_MIN, n0 and min(1 / n0, 1e-2))
-        if runaway
-        else _n_min(choice, problem, decades)
-    )
-    if (stepper := choice.get(keys.STEPPER)) == "paper":
-        return BinsNumerics(per_decade, decades, n_min, PapersRule(choice.get(keys.DELTA_M)))
-    depleting = problem.exponents.mu < 0 and not (
-        runaway or problem.kernel.frame or problem.is_open
-    )
-    rtol = choice.get(keys.RTOL, RTOL_DEPLETING if depleting else None)
-    return BinsNumerics(per_decade, decades, n_min, Adaptive(rtol, stepper == "stiff"))
+    if runaway:
+        n_min = choice.get(N_MIN, n0 and min(1 / n0, 1e-2))
+    else:
+        n_min = _n_min(choice, problem, decades)
+    rtol, delta_m = RTOL.default, DELTA_M.default
+    if (stepper := choice.get(STEPPER)) == "paper":
+        delta_m = choice.get(DELTA_M)
+    else:
+        depleting = problem.exponents.mu < 0 and not (runaway or problem.scales or problem.is_open)
+        rtol = choice.get(RTOL, RTOL_DEPLETING if depleting else None)
+    return BinsNumerics(per_decade, decades, n_min, stepper, rtol, delta_m)
 
 
-def _n0(problem: Problem) -> float | None:
-    return problem.reactive_gel.n0 if problem.reactive_gel else None
-
-
-def _default_decades(problem: Problem) -> int | None:
-    if n0 := _n0(problem):  # a particle that outgrows the grid is the runaway one
+def _default_decades(problem: Problem, n0: float | None) -> int | None:
+    if n0:  # a particle that outgrows the grid is the runaway one
         heaviest = 1 if problem.wants_fitted_grid else problem.start.masses[-1]
         return max(round(math.log10(n0) / 2) - 1, 1) + int(math.log10(heaviest))
     return _RUNAWAY_DECADES if problem.regime == INSTANTANEOUS and problem.particles.modes else None
@@ -115,13 +100,13 @@ def _default_decades(problem: Problem) -> int | None:
 def _n_min(choice: Choice, problem: Problem, decades: int) -> float:
     """For nu <= 1, where the default is meant to cut nothing off."""
     # The number in a bin falls by at most 1.5 decades a decade (tau = 5/2); this falls by 2.
-    power = round(math.log10(keys.N_MIN.default)) - 2 * max(decades - keys.DECADES.default, 0)
+    power = round(math.log10(N_MIN.default)) - 2 * max(decades - DECADES.default, 0)
     sizes, modes = problem.particles
     numbers = [number for _, number in sizes] + [mode.number for mode in modes]
     rarity = math.floor(math.log10(min([1, *numbers])))
     usual, fitted = float(f"1e{power}"), float(f"1e{max(power + rarity, -250)}")
-    n_min = choice.get(keys.N_MIN, fitted)
+    n_min = choice.get(N_MIN, fitted)
     if usual != fitted and n_min in (usual, fitted):
         # In the name, the default stands as it does for monomers: stored runs were named so.
-        choice.named_as[keys.N_MIN.name] = usual if n_min == fitted else f"{usual} as given"
+        choice.named_as[N_MIN.name] = usual if n_min == fitted else f"{usual} as given"
     return n_min

@@ -8,41 +8,35 @@ import numpy as np
 from coagsurvey.core import stops
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.regime import KEEPS_MASS
-from coagsurvey.methods.bins.growth import LOST, GrowthWatch
-from coagsurvey.methods.bins.outcome import Watch
+from coagsurvey.methods.bins.ledger import GEL, LOST, SIGNS, added, balance
+from coagsurvey.methods.bins.outcome import OutcomeWatch
 from coagsurvey.methods.bins.run import Run
-from coagsurvey.methods.bins.stage import FED, GEL, LEDGER, SUNK
-from coagsurvey.methods.bins.stiff import CAREFUL, HASTY
+from coagsurvey.methods.bins.stepping.stiff import CAREFUL, HASTY
 from coagsurvey.methods.bins.system import System
+from coagsurvey.methods.bins.unbounded import GrowthWatch
 
 _OUTPUT_RATIO = 10 ** (1 / 8)  # in t
-_EVEN_OUTPUTS = 96  # up to t_end
 _SHOWN_PERIODS, _OUTPUTS_A_PERIOD = 3, 64
 _MOST_STEPS = 40_000  # stiff ones, in search of the outcome
-_EXPLICIT_STEPS = 200  # after which a run that has no t_end needs the stiff stepper's eyes
 
 
-def follow_open_system(run: Run, give_up: Callable[[System], bool] = lambda _: False) -> str:
+def follow_open_system(run: Run, give_up: Callable[[System], bool]) -> str:
     """The outcome also goes into the run's findings, if it shows before t_end."""
-    t_end, watch, verdict = run.schedule.t_end, None, None
-    if t_end:
-        run.add_times(t_end * np.arange(_EVEN_OUTPUTS) / _EVEN_OUTPUTS)
+    t_end, clock, watch, verdict = run.plan.schedule.t_end, run.clock, None, None
     reason, next_output, first_step, growth = None, 0.0, 0, GrowthWatch(run.system)
     while not reason:
-        reason, control = run.advance(), run.system.control
-        if control["t"] >= next_output:
+        reason = run.advance()
+        if clock.t >= next_output:
             run.record()
-            next_output = control["t"] * _OUTPUT_RATIO
-        if not t_end and control["steps"] >= _EXPLICIT_STEPS:
-            run.turn_stiff()
-        elif t_end and not reason:
-            run.turn_stiff_if_slow(control["steps"], t_end - control["t"])
+            next_output = clock.t * _OUTPUT_RATIO
+        if not reason:  # an outcome can be told only with the stiff stepper's Jacobian
+            run.consider_stiff(clock.steps, (t_end or math.inf) - clock.t)
         if run.stiff and not watch:
-            watch, first_step = Watch(run.system, run.stiff), control["steps"]
-            run.stiff.leniency = CAREFUL if t_end or run.schedule.times else HASTY
+            watch, first_step = OutcomeWatch(run.system, run.stiff), clock.steps
+            run.stiff.leniency = CAREFUL if t_end or run.plan.schedule.times else HASTY
         elif watch and not (reason or verdict) and (verdict := watch.verdict()):
             reason = _finish(run, watch, verdict)
-        elif not (reason or t_end) and control["steps"] - first_step > _MOST_STEPS:
+        elif not (reason or t_end) and clock.steps - first_step > _MOST_STEPS:
             reason = stops.UNDECIDED
         if not (reason or verdict) and (verdict := growth.verdict()) and not t_end:
             reason = verdict
@@ -52,7 +46,7 @@ def follow_open_system(run: Run, give_up: Callable[[System], bool] = lambda _: F
             return stops.GIVEN_UP
     if reason == stops.T_END and not verdict:
         run.turn_stiff()
-        verdict = (watch or Watch(run.system, run.stiff)).at_end() if run.stiff else None
+        verdict = (watch or OutcomeWatch(run.system, run.stiff)).at_end() if run.stiff else None
     if verdict:
         run.findings["outcome"] = verdict
     if watch and verdict == stops.OSCILLATING:
@@ -63,12 +57,12 @@ def follow_open_system(run: Run, give_up: Callable[[System], bool] = lambda _: F
 def _has_outgrown(run: Run) -> bool:
     """A flux through the grid is part of a fed system, and a gel of a gelling one."""
     state, no_gel = run.system.work.state, run.system.problem.regime in KEEPS_MASS
-    return no_gel and not state[FED] and bool(state[GEL] > LOST * state[:SUNK].sum())
+    return no_gel and not added(state) and bool(state[GEL] > LOST * state[: GEL + 1].sum())
 
 
-def _finish(run: Run, watch: Watch, verdict: str) -> str | None:
+def _finish(run: Run, watch: OutcomeWatch, verdict: str) -> str | None:
     """Take the last outputs that an outcome calls for. None if the steps must go on to t_end."""
-    t, t_end = run.system.control["t"], run.schedule.t_end
+    t, t_end = run.system.clock.t, run.plan.schedule.t_end
     if verdict == stops.STEADY:
         if watch.limit and run.times[0] < t + watch.limit[1]:
             return None if t_end else _step_through_times(run, verdict)
@@ -93,17 +87,15 @@ def _step_through_times(run: Run, verdict: str) -> str:
 
 def _stay(run: Run, steady: Array, wait: float) -> None:
     """Outputs of the steady state, after this wait and at all the times that are left."""
-    system, control = run.system, run.system.control
+    system, clock = run.system, run.clock
     run.record()
-    now, before = control["t"], system.work.state.copy()
-    rates = system.evaluate(steady)[-LEDGER:]
+    now, before, rates = clock.t, system.work.state.copy(), system.evaluate(steady)[GEL:]
+    # What the bins have gained or lost on the way has gone the way of the rest.
+    outflows = rates * SIGNS
+    outlet = np.argmax(outflows) + GEL if outflows.max() > 0 else np.argmax(steady[:GEL])
     for t in sorted({*run.times, now + wait} - {now, math.inf}):
-        state = np.append(steady[:-LEDGER], before[-LEDGER:] + rates * (t - now))
-        # What the bins have gained or lost on the way has gone the way of the rest.
-        outlet = (
-            GEL if rates[0] > rates[1] else SUNK if rates[1] else int(np.argmax(steady[:-LEDGER]))
-        )
-        state[outlet] += (state[FED] - before[FED]) - (state - before)[:FED].sum()
-        system.evaluate(state)
-        control["t"], control["steps"] = t, control["steps"] + 1
+        state = np.append(steady[:GEL], before[GEL:] + rates * (t - now))
+        state[outlet] -= balance(state - before)
+        clock.t, clock.steps = t, clock.steps + 1
+        system.take(state)
         run.record()

@@ -7,11 +7,10 @@ import numpy as np
 
 from coagsurvey.core import stops
 from coagsurvey.core.arrays import Array
-from coagsurvey.methods.bins.linearised import Linearised
-from coagsurvey.methods.bins.stage import FED, LEDGER, SUNK
-from coagsurvey.methods.bins.stiff import CAREFUL, Rosenbrock
+from coagsurvey.methods.bins.ledger import GEL, LEDGER, added, removed
+from coagsurvey.methods.bins.stepping.linearised import Linearised
+from coagsurvey.methods.bins.stepping.stiff import CAREFUL, Rosenbrock
 from coagsurvey.methods.bins.system import System
-from coagsurvey.problem.processes import Sink, Source
 
 _QUIET = 3e-2  # the change in one doubling of t, below which the steady state is looked for
 _STEADY = 1e-6  # the distance from it at which it is reached
@@ -29,16 +28,16 @@ class Turn(NamedTuple):
     swing: float  # since the minimum before it
 
 
-class Watch:
+class OutcomeWatch:
     def __init__(self, system: System, stepper: Rosenbrock) -> None:
-        self._system, self._stepper, self._problem = system, stepper, system.problem
-        self._keeps_mass = not any(isinstance(p, Source | Sink) for p in self._problem.processes)
+        self._system, self._stepper = system, stepper
+        self._keeps_mass = not any(process.account for process in system.problem.processes)
         self.turns: list[Turn] = []
         self.peaks: list[float] = []  # of a cycle: one in each of its last periods
         # A steady state that a dying oscillation is heading for, and the time that this takes.
         self.limit: tuple[Array, float] | None = None
         self._before, self._lowest = self._signal(), math.inf
-        self._mark_t, self._mark = system.control["t"], system.work.state.copy()
+        self._mark_t, self._mark = system.clock.t, system.work.state.copy()
         self._next_turn = 4
         self._fixed: tuple[Array, complex] | None = None
 
@@ -50,7 +49,7 @@ class Watch:
             and (found := self._of_cycle())
         ):
             return found
-        return self._of_rest() if self._system.control["t"] >= 2 * self._mark_t else None
+        return self._of_rest() if self._system.clock.t >= 2 * self._mark_t else None
 
     def at_end(self) -> str | None:
         """For a run that t_end has stopped. It need only be steady to the tolerance."""
@@ -62,11 +61,11 @@ class Watch:
 
     def _of_rest(self) -> str | None:
         state = self._system.work.state
-        content, scale = state[:-LEDGER], self._stepper.scale(state)[:-1]
-        if content.sum() < _DRAINED * state[SUNK] and not state[FED]:
+        content, scale = state[:GEL], self._stepper.scale(state)[:-1]
+        if content.sum() < _DRAINED * removed(state) and not added(state):
             return stops.DRAINED
-        before = np.append(self._mark[:-LEDGER], np.zeros(state.size - self._mark.size))
-        self._mark_t, self._mark = self._system.control["t"], state.copy()
+        before = np.append(self._mark[:GEL], np.zeros(state.size - self._mark.size))
+        self._mark_t, self._mark = self._system.clock.t, state.copy()
         quiet = (np.abs(content - before) / scale).max() < _QUIET
         return self._of_steady_state(_STEADY) if quiet else None
 
@@ -74,7 +73,7 @@ class Watch:
         here, careful = self._linearised(), math.isfinite(self._stepper.longest_step)
         if here.distance > reached:
             return None
-        rate = here.leading_eigenvalue(1e-3 / self._system.control["t"])
+        rate = here.leading_eigenvalue(1e-3 / self._system.clock.t)
         if rate.real < 0:
             return stops.STEADY
         # The steps' errors have died away, and left nothing to grow: the nudge gives it a start.
@@ -89,16 +88,16 @@ class Watch:
         moved = 10 * self._stepper.rtol * state[: -LEDGER - 1]
         state[: -LEDGER - 1] -= moved
         state[1:-LEDGER] += moved
-        self._system.evaluate(state)
+        self._system.take(state)
 
     def _signal(self) -> tuple[float, float, float]:
         """t, ln M_2, and its rate of change."""
         work, mass = self._system.work, self._system.grid.mass
-        second = max(float(mass @ work.state[:-LEDGER]), 1e-300)
+        second = max(float(mass @ work.state[:GEL]), 1e-300)
         return (
-            self._system.control["t"],
+            self._system.clock.t,
             math.log(second),
-            float(mass @ work.rates[:-LEDGER]) / second,
+            float(mass @ work.rates[:GEL]) / second,
         )
 
     def _has_turned(self) -> bool:
@@ -166,11 +165,11 @@ class Watch:
             for _ in range(40):
                 if not _STEADY / 10 < (here := self._linearised()).distance < math.inf:
                     break
-                system.evaluate(here.towards_steady(system.work.state))
+                system.take(here.towards_steady(system.work.state))
             if here.distance < _STEADY:
-                rate = here.leading_eigenvalue(1e-3 / system.control["t"])
+                rate = here.leading_eigenvalue(1e-3 / system.clock.t)
                 self._fixed = system.work.state.copy(), rate
             else:
                 self._next_turn = 2 * len(self.turns)
-            system.evaluate(present)
+            system.take(present)
         return self._fixed

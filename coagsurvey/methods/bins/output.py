@@ -5,8 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from coagsurvey.core.arrays import Array, Mask
+from coagsurvey.core.contents import mean_exponential
 from coagsurvey.core.grid import Grid
-from coagsurvey.methods.bins.stage import FED, GEL, LEDGER, SUNK
+from coagsurvey.core.solution import ACCOUNTS
+from coagsurvey.methods.bins.ledger import GEL, LEDGER, place_of
+from coagsurvey.methods.bins.plan import Outputs
 
 _ROWS_AT_ONCE = 16  # few enough to skip most of the empty bins, and to stay in the cache
 # Where the tilt changes by more than this from bin to bin, beyond what an exponential tail does,
@@ -30,44 +33,35 @@ class Snapshot(NamedTuple):
 
 
 def lengthened(state: Array, bins: int) -> Array:
-    return np.concatenate([state[:-LEDGER], np.zeros(bins + LEDGER - state.size), state[-LEDGER:]])
+    return np.concatenate([state[:GEL], np.zeros(bins + LEDGER - state.size), state[GEL:]])
 
 
 def bin_numbers(grid: Grid, snapshot: Snapshot) -> Array:
     """On a continuous grid."""
-    inverse = _mean_exponential(snapshot.tilt - grid.spacing) / _mean_exponential(snapshot.tilt)
+    inverse = mean_exponential(snapshot.tilt - grid.spacing) / mean_exponential(snapshot.tilt)
     return snapshot.state[: grid.size] * inverse / grid.edges[1 : grid.size + 1]
 
 
 def describe(
-    grid: Grid,
-    snapshots: list[Snapshot],
-    orders: tuple[float, ...],
-    is_open: bool = False,
-    lean: bool = False,
+    grid: Grid, snapshots: list[Snapshot], orders: tuple[float, ...], outputs: Outputs
 ) -> dict[str, Array]:
-    """The arrays of a Solution. Each bin's power law is integrated, and read at the centre.
-
-    `lean` is for a scaling run from monomers, which has hundreds of smooth spectra. Its n is
-    rounded to a part in two million, and stands for the bins' numbers and masses too.
-    """
+    """The arrays of a Solution. Each bin's power law is integrated, and read at the centre."""
+    lean = outputs.lean
     snapshots = [snapshot.on(grid) for snapshot in snapshots]
     linear, h, order = grid.linear, grid.spacing, np.array(orders)
     top = grid.edges[linear + 1 : grid.size + 1]
     centre = np.log(grid.mass[-1] / top[-1]) / h
     weights = np.concatenate([grid.mass[:linear], top]) ** (order[:, None] - 1)
     n, number = np.zeros((2, len(snapshots), grid.size))
-    in_bins, per_mass = (
-        np.array([each.state[:-LEDGER] for each in snapshots]),
-        1 / (grid.mass * grid.width),
-    )
+    states = np.array([each.state for each in snapshots])
+    in_bins, per_mass = states[:, :GEL], 1 / (grid.mass * grid.width)
     moments = np.empty((len(snapshots), order.size))
     for first in range(0, len(snapshots), _ROWS_AT_ONCE):
         rows = slice(first, first + _ROWS_AT_ONCE)
         end = max(int(np.flatnonzero(in_bins[rows].any(axis=0)).max(initial=0)) + 1, linear)
         content = in_bins[rows, :end]
         tilt = np.array([snapshot.tilt[linear:end] for snapshot in snapshots[rows]])
-        mean = _mean_exponential(tilt)
+        mean = mean_exponential(tilt)
         n[rows, :end] = content * per_mass[:end]
         central = np.exp(tilt * centre) * (grid.width[-1] / (grid.mass[-1] * h)) / mean
         if not lean:
@@ -76,14 +70,15 @@ def describe(
         for column, power in enumerate(order - 1):
             shares = weights[column, :end] * content
             if power:
-                shares[:, linear:] *= _mean_exponential(tilt + power * h) / mean
+                shares[:, linear:] *= mean_exponential(tilt + power * h) / mean
             moments[rows, column] = shares.sum(axis=1)
             if power == -1 and not lean:
                 number[rows, :end] = shares
     second, third = (moments[:, orders.index(order)] for order in (2, 3))
-    ledger = {"sink_mass": SUNK, "source_mass": FED} if is_open else {}
-    arrays = {name: np.array([each.state[k] for each in snapshots]) for name, k in ledger.items()}
-    arrays |= {"n": _rounded(n)} if lean else {"n": n, "bin_number": number, "bin_mass": in_bins}
+    arrays = {name: states[:, place_of(name)].copy() for name in ACCOUNTS if outputs.accounts}
+    arrays |= (
+        {"n": _rounded(n)} if lean else {"n": n, "bin_number": number, "bin_mass": in_bins.copy()}
+    )
     return arrays | {
         "t": np.array([snapshot.t for snapshot in snapshots]),
         "mass": grid.mass,
@@ -93,13 +88,13 @@ def describe(
         "m_star": np.divide(third, second, out=np.zeros(second.size), where=second > 0),
         "m_star_rate": np.array([snapshot.m_star_rate for snapshot in snapshots]),
         "moments": moments,
-        "gel_mass": np.array([snapshot.state[GEL] for snapshot in snapshots]),
+        "gel_mass": states[:, GEL].copy(),
         "m_front": grid.mass[[snapshot.last - 1 for snapshot in snapshots]],
     }
 
 
 def _rounded(values: Array) -> Array:
-    """In place. The lower half of each number is then zero, and takes no room on disk."""
+    """To a part in two million, in place. Half of each number then takes no room on disk."""
     bits = values.view(np.int64)
     bits += 1 << 31
     bits &= -1 << 32
@@ -111,9 +106,3 @@ def _is_rough(tilt: Array, content: Array, h: float) -> Mask:
     change = np.abs(np.diff(tilt, axis=1, prepend=0, append=0))
     change = np.maximum(change[:, 1:], change[:, :-1]) - 2 * h * np.abs(tilt)
     return np.asarray((change > _ROUGH) & (content > 1e-4 * content.sum(axis=1, keepdims=True)))
-
-
-def _mean_exponential(slope: Array) -> Array:
-    """The mean of exp(slope u) over -1 < u < 0."""
-    safe = 1e-300 - slope
-    return np.asarray(np.expm1(safe) / safe)

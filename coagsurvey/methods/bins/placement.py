@@ -6,7 +6,7 @@ import numpy as np
 
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.grid import Grid
-from coagsurvey.problem.spectrum import Spectrum
+from coagsurvey.spectra.spectrum import Spectrum
 
 
 def place(spectrum: Spectrum, grid: Grid, coverage: float) -> Array:

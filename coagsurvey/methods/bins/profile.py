@@ -18,7 +18,8 @@ from coagsurvey.methods.bins.stage import Bins, Profile, Stage, Term
 from coagsurvey.methods.compiled.elementary import exprel, larger, log, smaller
 from coagsurvey.methods.compiled.jit import jit, jit_inline
 from coagsurvey.methods.compiled.lanes import LANES
-from coagsurvey.methods.compiled.routine import Routine, unpack
+from coagsurvey.methods.compiled.packing import unpack
+from coagsurvey.methods.compiled.routine import Routine
 
 EMPTY = 1e-290  # stands in for an empty bin under the logarithm
 MAX_TILT = 30.0  # within the range of `exprel`
@@ -34,15 +35,15 @@ class Edges(NamedTuple):
     carried: Array  # and to the density at that bin's upper edge
 
 
-def profile_term(grid: Grid, papers: bool) -> Term:
+def profile_term(grid: Grid, kind: str) -> Term:
     steps = np.log(grid.mass[1:] / grid.mass[:-1])
     scale = np.concatenate([[1], grid.spacing / steps, [1]])
-    return Term(PAPERS if papers else BALANCED, Edges(scale, *np.zeros((2, grid.room))))
+    return Term(PROFILES[kind], Edges(scale, *np.zeros((2, grid.room))))
 
 
 def _papers_profile(_data: int, shared: int) -> int:
-    bins, state, active, profile, _ = unpack(Stage, shared)
-    low, last = min(max(active[0], bins.linear), active[1]), active[1]
+    bins, state, now, profile, _ = unpack(Stage, shared)
+    low, last = min(max(now.first, bins.linear), now.last), now.last
     _densities(state, last, bins, profile)
     _central_tilts(profile.log_density[low:], bins.tilt_scale[low:], profile.tilt[low:last])
     _shapes(profile.tilt[low:last], profile.at_edge[low:], profile.centroid[low:])
@@ -50,8 +51,8 @@ def _papers_profile(_data: int, shared: int) -> int:
 
 
 def _balanced_profile(data: int, shared: int) -> int:
-    edges, (bins, state, active, profile, _) = unpack(Edges, data), unpack(Stage, shared)
-    low, last = min(max(active[0], bins.linear), active[1]), active[1]
+    edges, (bins, state, now, profile, _) = unpack(Edges, data), unpack(Stage, shared)
+    low, last = min(max(now.first, bins.linear), now.last), now.last
     _densities(state, last, bins, profile)
     _edge_terms(edges, bins.spacing, profile, low, last)
     _balanced_tilts(edges, profile, low, last)
@@ -140,5 +141,7 @@ def _shapes(tilt: Array, at_edge: Array, centroid: Array) -> None:
         centroid[k] = (edge - 1) / z - 0.5 if abs(z) > 1e-4 else z * (1 / 12)
 
 
-PAPERS = Routine("papers-profile", _papers_profile)
-BALANCED = Routine("balanced-profile", _balanced_profile)
+PROFILES = {
+    "papers": Routine("papers-profile", _papers_profile),
+    "balanced": Routine("balanced-profile", _balanced_profile),
+}

@@ -5,18 +5,19 @@ paper's power law is a mass density proportional to exp(tilt u), with tilt = (q 
 A block is LANES bins in a row, starting at a multiple of LANES.
 """
 
+import ctypes
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from coagsurvey.core.arrays import Array, Indices, Matrix
+from coagsurvey.core.arrays import Array, Matrix
 from coagsurvey.core.grid import Grid
+from coagsurvey.methods.bins.ledger import LEDGER
 from coagsurvey.methods.compiled.lanes import aligned, padded
-from coagsurvey.methods.compiled.routine import Packed, Routine
+from coagsurvey.methods.compiled.packing import Packed, mutable
+from coagsurvey.methods.compiled.routine import Routine
 
-# After the bins, a state holds the gel, and the masses that the sink took and the source gave.
-GEL, SUNK, FED, LEDGER = -3, -2, -1, 3
 SERIES_TERMS = 7  # odd, so that the far pairs' series ends on a positive term
 
 
@@ -48,17 +49,26 @@ class Flows(NamedTuple):
     gain: Array
     spill: Array  # gained by the next bin up
     loss: Array
-    exchange: Array  # (2): what the sink takes, and what the source gives
+    accounts: Array  # what each process adds to the system, or takes from it
+    net: Array  # (bin + LEDGER): their sum, which is the rate of change of the state
     sums: Matrix  # (SERIES_TERMS, bin)
     scratch: Matrix  # (3, bin)
+
+
+@mutable
+class Now(ctypes.Structure):
+    t: float
+    first: int  # the bins from `first` up to `last` react
+    last: int
+    # A near term takes the pairs whose heavier bin is in this range. Linear bins count as bin 0.
+    near_from: int
+    near_to: int
 
 
 class Stage(NamedTuple):
     bins: Bins
     state: Array  # (bin + LEDGER): the state at which the rates are wanted
-    # (4): the bins from active[0] up to active[1] react. A near term takes the pairs whose heavier
-    # bin is from active[2] up to active[3], with those of a linear bin counted under bin 0.
-    active: Indices
+    now: Now
     profile: Profile
     flows: Flows
 
@@ -74,12 +84,13 @@ class Derivatives(NamedTuple):
 
 
 class Term(NamedTuple):
-    """`routine(data, stage)` adds to the stage's flows. The first term fills in its profile."""
+    """`routine(data, stage)` adds to the stage's flows."""
 
     routine: Routine
     data: tuple[Any, ...]
     derive: Callable[[Packed[Derivatives]], object] | None = None  # adds its part of the Jacobian
-    is_near: bool = False  # it joins only bins of like mass; such terms come next after the first
+    is_near: bool = False  # it joins only bins of like mass
+    varies: bool = False  # it reads the time
 
 
 def empty_stage(grid: Grid) -> Stage:
@@ -95,9 +106,7 @@ def empty_stage(grid: Grid) -> Stage:
         tilt_scale=grid.spacing / np.log(beyond[2:] / beyond[:-2]),
     )
     gain, spill, loss = padded(3, grid.room)
-    flows = Flows(
-        gain, spill, loss, np.zeros(2), padded(SERIES_TERMS, grid.room), padded(3, grid.room)
-    )
-    profile = Profile(*padded(len(Profile._fields), grid.room))
-    state = padded(grid.size + LEDGER)[: grid.size + LEDGER]
-    return Stage(bins, state, np.zeros(4, np.int64), profile, flows)
+    state, net = padded(2, grid.size + LEDGER)[:, : grid.size + LEDGER]
+    sums, scratch = padded(SERIES_TERMS, grid.room), padded(3, grid.room)
+    flows = Flows(gain, spill, loss, np.zeros(LEDGER - 1), net, sums, scratch)
+    return Stage(bins, state, Now(), Profile(*padded(len(Profile._fields), grid.room)), flows)

@@ -6,8 +6,8 @@ import numpy as np
 
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.tail import slopes_of, tail_start
+from coagsurvey.methods.bins.ledger import GEL
 from coagsurvey.methods.bins.output import describe
-from coagsurvey.methods.bins.stage import GEL
 from coagsurvey.methods.bins.system import System
 from coagsurvey.problem.schedule import ALWAYS_STORED
 
@@ -19,15 +19,15 @@ _DISTURBING = 1e-6  # a gel of this share of the mass means that the tail acts b
 
 
 class TailWatch:
-    def __init__(self, system: System, nu: float) -> None:
-        self._system = system
+    def __init__(self, system: System) -> None:
+        self._system, nu = system, system.problem.exponents.nu
         self._span = max(math.ceil(math.log(_FLIGHT_RATIO) / (nu - 1) / system.grid.spacing), 4)
         self._spread = math.inf
 
     def _slopes(self) -> Array:
         """Of the spectrum above its steepest point, leaving out the two top bins."""
         grid = self._system.grid
-        low = max(grid.linear + 1, self._system.control["first"])
+        low = max(grid.linear + 1, self._system.front.first)
         slopes = self._system.snapshot().tilt[low:-2] / grid.spacing
         # The front may not yet have filled the last bins.
         inner = slopes[: max(slopes.size - grid.per_decade // 4, 1)]
@@ -35,7 +35,8 @@ class TailWatch:
 
     def has_tail(self) -> bool:
         grid = self._system.grid
-        (n,) = describe(grid, [self._system.snapshot()], ALWAYS_STORED)["n"]
+        snapshot, outputs = self._system.snapshot(), self._system.plan.outputs._replace(lean=False)
+        (n,) = describe(grid, [snapshot], ALWAYS_STORED, outputs)["n"]
         return tail_start(slopes_of(grid.mass[n > 0], n[n > 0])[1], grid.per_decade) is not None
 
     def has_settled(self) -> bool:

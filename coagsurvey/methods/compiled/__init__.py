@@ -1,4 +1,4 @@
-"""What the methods need of numba: its flags, a cache, vectors, and calls by address."""
+"""What the methods need of numba. docs/compiled.md explains it."""
 
 from contextvars import ContextVar
 

@@ -11,45 +11,52 @@ import functools
 import hashlib
 import logging
 import os
-import pickle
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from numba.core import compiler, serialize
-
 from coagsurvey.core.atomic import write_atomically
 from coagsurvey.methods.compiled.fingerprint import fingerprint
+from coagsurvey.methods.compiled.internals import restore, saved
 
 _log = logging.getLogger(__name__)
 _DIGEST_BYTES = 32
 
 
-def _filename(name: str, dispatcher: Any, signature: tuple[Any, ...]) -> str:
-    return f"{name}-{fingerprint(dispatcher, signature)}.bin"
+def _filename(name: str, dispatcher: Any, signature: tuple[Any, ...]) -> str | None:
+    with contextlib.suppress(Exception):  # a numba that describes itself another way
+        return f"{name}-{fingerprint(dispatcher, signature)}.bin"
+    return None
 
 
 def holds(name: str, dispatcher: Any, signature: tuple[Any, ...]) -> bool:
     filename = _filename(name, dispatcher, signature)
-    return any(os.access(folder / filename, os.R_OK) for folder in _folders())
+    return any(filename and os.access(folder / filename, os.R_OK) for folder in _folders())
 
 
 def load_or_compile(name: str, dispatcher: Any, signature: tuple[Any, ...]) -> None:
     """Give the dispatcher its code for this signature."""
     filename = _filename(name, dispatcher, signature)
-    if any(_load(folder / filename, dispatcher) for folder in _folders()):
+    if filename and any(_load(folder / filename, dispatcher) for folder in _folders()):
         return
     announce()
     dispatcher.compile(signature)
-    with contextlib.suppress(Exception):  # a numba that saves its code another way
-        payload = serialize.dumps(dispatcher.overloads[signature]._reduce())
-        for folder in _folders():
-            with contextlib.suppress(OSError):
-                folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-                write_atomically(folder / filename, hashlib.sha256(payload).digest() + payload)
-                return
-    _log.warning("The compiled code could not be saved: set COAGSURVEY_CACHE to a writable folder.")
+    try:
+        payload = saved(dispatcher, signature)
+    except Exception:  # a numba that saves its code another way
+        filename = None
+    for folder in _folders() if filename else ():
+        with contextlib.suppress(OSError):
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            write_atomically(folder / str(filename), hashlib.sha256(payload).digest() + payload)
+            return
+    _warn("set COAGSURVEY_CACHE to a writable folder" if filename else "this numba is too new")
+
+
+@functools.cache
+def _warn(cause: str) -> None:
+    _log.warning("The compiled code could not be saved: %s.", cause)
 
 
 @functools.cache
@@ -66,8 +73,7 @@ def _load(path: Path, dispatcher: Any) -> bool:
             digest, payload = file.read(_DIGEST_BYTES), file.read()
         if hashlib.sha256(payload).digest() != digest:
             return False
-        result = compiler.CompileResult._rebuild(dispatcher.targetctx, *pickle.loads(payload))
-        dispatcher.add_overload(result)
+        restore(dispatcher, payload)
     except Exception:
         return False
     return True

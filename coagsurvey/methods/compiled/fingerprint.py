@@ -16,6 +16,8 @@ import llvmlite
 import numba
 import numpy as np
 
+from coagsurvey.methods.compiled.internals import processor, settings
+
 Namespace = dict[str, Any]
 _PACKAGE = __name__.partition(".")[0]
 # Every other setting of numba's counts, so that one which a later version adds does too.
@@ -24,9 +26,7 @@ _digests: dict[int, tuple[Namespace, bytes, list[Namespace]]] = {}
 
 
 def _numba_settings() -> list[tuple[str, Any]]:
-    numba.config.reload_config()  # as the compiler does
-    settings = vars(numba.config).items()
-    return sorted(each for each in settings if each[0].isupper() and not _HARMLESS.search(each[0]))
+    return sorted(each for each in settings().items() if not _HARMLESS.search(each[0]))
 
 
 _FIRST_SETTINGS = _numba_settings()  # some are read only once
@@ -34,7 +34,7 @@ _FIRST_SETTINGS = _numba_settings()  # some are read only once
 
 def fingerprint(dispatcher: Any, signature: tuple[Any, ...]) -> str:
     versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
-    machine = (dispatcher.targetctx.codegen().magic_tuple(), _FIRST_SETTINGS, _numba_settings())
+    machine = (processor(dispatcher), _FIRST_SETTINGS, _numba_settings())
     namespaces: list[Namespace] = []
     own = list(_words(dispatcher, namespaces))
     digest = hashlib.sha256(repr((versions, machine, str(signature), own)).encode())

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from coagsurvey.core.arrays import Array
+from coagsurvey.methods.compiled.internals import data_of
 from coagsurvey.methods.compiled.jit import jit_inline
 
 LANES = 8
@@ -68,7 +68,7 @@ def _as_vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    data = data_of(context, builder, signature.args[0], arguments[0])
     return builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
 
 
@@ -109,7 +109,7 @@ def total(_context: Any, value: Any = None) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType(), _VECTOR])
         name = f"llvm.vector.reduce.fadd.v{LANES}f64"
-        reduce = cgutils.get_or_insert_function(builder.module, kind, name)
+        reduce = builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
         return builder.call(reduce, [ir.DoubleType()(-0.0), arguments[0]], fastmath=("reassoc",))
 
     return types.float64(_lanes), generate

@@ -1,201 +1,79 @@
-"""Runs the realizations of a finite system, and averages them."""
+"""The finite methods' own settings."""
 
-import io
 import math
-import time
-from collections.abc import Iterable
-from functools import reduce
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from fractions import Fraction
+from typing import NamedTuple
 
-import numpy as np
-
-from coagsurvey.core import stops
-from coagsurvey.core.arrays import Array
-from coagsurvey.core.errors import SolverError
-from coagsurvey.core.grid import Grid
-from coagsurvey.core.regime import ORDERLY
-from coagsurvey.kernels.examine import check_on_grid
-from coagsurvey.kernels.kernel import Kernel
-from coagsurvey.methods.finite.method import Ensemble
-from coagsurvey.methods.protocol import Outcome
+from coagsurvey.core.regime import UNKNOWN
+from coagsurvey.kernels.keys import KERNEL
+from coagsurvey.methods.keys import REALIZATIONS, SEED
+from coagsurvey.parsing.choice import Choice
+from coagsurvey.problem.keys import INITIAL, MOMENTS, N0
 from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import Schedule
 
-if TYPE_CHECKING:
-    from coagsurvey.methods.compiled.routine import Packed
-    from coagsurvey.methods.finite.record import Record
 
-_LINEAR, _PER_DECADE = 40, 20  # the bins of the stored spectrum
-_EVEN_OUTPUTS, _MOST_OUTPUTS = 40, 1500
+class Ensemble(NamedTuple):
+    """The realizations of one system, whose masses are whole multiples of `unit`."""
 
+    counts: tuple[tuple[int, int], ...]  # (multiple, particles)
+    unit: float
+    realizations: int
+    seed: int
+    leap_tolerance: float  # zero for the exact process
 
-class Simulator(Protocol):
-    problem: Problem
-    ensemble: Ensemble
+    @property
+    def n0(self) -> int:
+        return sum(count for _, count in self.counts)
 
-    def prepare(self) -> None:
-        """Load or compile its code."""
-
-    def start(self) -> None:
-        """Go back to the start, for another realization."""
-
-    def advance(self, record: "Packed[Record]") -> bool:
-        """Go on for a short while, and say whether the realization has ended."""
+    @property
+    def total(self) -> int:
+        return sum(size * count for size, count in self.counts)
 
 
-class Means(NamedTuple):
-    """Over some realizations. The last row holds for all later times too."""
-
-    number: Array  # (row, bin), summed
-    mass: Array
-    series: Array  # (row, order + 1), the mean
-    scatter: Array  # and the sum of the squares about it
-    marks: Array  # (realization, 3): its steps, t_half and t_merged
-
-
-def check_kernel(problem: Problem, ensemble: Ensemble) -> None:
-    lightest = ensemble.unit * ensemble.counts[0][0]
-    check_on_grid(problem.kernel, Grid.lattice(10, max(len(str(ensemble.total)) - 1, 1), lightest))
-
-
-def output_times(problem: Problem, ensemble: Ensemble, schedule: Schedule) -> Array:
-    """The same for all realizations: in equal ratios from early on, and in equal steps to t_end."""
-    sizes, counts = np.array(ensemble.counts[:: 1 + len(ensemble.counts) // 100], dtype=float).T
-    masses, shares = sizes * ensemble.unit, counts / counts.sum()
-    fastest = float((Kernel(problem.kernel)(masses[:, None], masses) * shares).sum(axis=1).max())
-    per_decade = 8 if problem.regime == ORDERLY else 24
-    first = math.floor(math.log10(0.02 / (fastest or 1)))
-    times = 10.0 ** (first + np.arange(_MOST_OUTPUTS) / per_decade)
-    if schedule.t_end:
-        even = schedule.t_end * np.arange(1, _EVEN_OUTPUTS) / _EVEN_OUTPUTS
-        times = np.append(times[times < schedule.t_end / 10], even[even >= schedule.t_end / 10])
-    asked = np.array(schedule.stops)
-    apart = np.abs(asked[np.searchsorted(asked, times * (1 - 1e-9))] - times) > 1e-9 * times
-    return np.unique([0.0, *times[apart], *asked])
-
-
-def bin_edges(ensemble: Ensemble) -> Array:
-    """Each lies between two whole masses, so that a bin's width is its number of sizes."""
-    count = math.ceil(_PER_DECADE * math.log10(max(ensemble.total / _LINEAR, 1))) + 1
-    wide = np.floor(_LINEAR * 10 ** (np.arange(1, count + 1) / _PER_DECADE))
-    edges = np.append(np.arange(_LINEAR + 1), wide).astype(np.float64) + 0.5
-    return edges[: np.searchsorted(edges, float(ensemble.total), side="right") + 1]
-
-
-def simulate(simulators: list[Simulator], schedule: Schedule, indices: range) -> bytes:
-    """A piece: the means of each simulator over these realizations."""
-    started = time.thread_time()
-    arrays: dict[str, Any] = {}
-    for kind, simulator in enumerate(simulators):
-        means = reduce(_joined, _realizations(simulator, kind, schedule, indices))
-        arrays |= {f"{name}{kind}": values for name, values in means._asdict().items()}
-    arrays["seconds"], buffer = np.array(time.thread_time() - started), io.BytesIO()
-    np.savez_compressed(buffer, **arrays)
-    return buffer.getvalue()
-
-
-def _realizations(
-    simulator: Simulator, kind: int, schedule: Schedule, indices: range
-) -> Iterable[Means]:
-    from coagsurvey.methods.compiled.routine import Packed
-    from coagsurvey.methods.finite.record import HALF, MERGED, NEVER, ROWS, STEPS, Record
-    from coagsurvey.methods.finite.stream import first_place
-
-    ensemble, orders = simulator.ensemble, np.array(schedule.orders)
-    times, edges = output_times(simulator.problem, ensemble, schedule), bin_edges(ensemble)
-    number, mass = np.zeros((2, times.size, edges.size - 1))
-    series, marks, progress = (
-        np.zeros((times.size, orders.size + 1)),
-        np.zeros(3),
-        np.zeros(3, np.int64),
+def read_ensemble(
+    choice: Choice, problem: Problem, schedule: Schedule, leap_tolerance: float = 0
+) -> Ensemble:
+    if not choice.given(N0):
+        raise choice.error("a finite system needs n0, its number of particles", "method")
+    masses = [Fraction(repr(mass)) for mass in problem.start.masses]
+    unit = Fraction(1, math.lcm(*(mass.denominator for mass in masses)))
+    if masses[0] > 40 or unit < 1:  # as the bins do
+        unit *= math.gcd(*(int(mass / unit) for mass in masses))
+    counts = zip((int(mass / unit) for mass in masses), _counts(choice, problem), strict=True)
+    ensemble = Ensemble(
+        tuple(counts), float(unit), choice.get(REALIZATIONS), choice.get(SEED), leap_tolerance
     )
-    t_end = schedule.t_end or math.inf
-    record = Packed(Record(times, t_end, edges, orders, number, mass, series, marks, progress))
-    for index in indices:
-        marks[:], progress[:] = (0, NEVER, NEVER), (0, 0, first_place(ensemble.seed, index, kind))
-        simulator.start()
-        deadline, ended = time.monotonic() + schedule.max_seconds, False
-        while not ended:
-            ended = simulator.advance(record)
-            if time.monotonic() > deadline:
-                raise SolverError("a realization ran out of time: raise max_seconds, or lower n0")
-        own = [each[: progress[ROWS]].copy() for each in (number, mass, series)]
-        ends = np.array([[progress[STEPS], marks[HALF], marks[MERGED]]])
-        yield Means(own[0], own[1], own[2], 0 * own[2], ends)
-        for each in (number, mass, series):
-            each[: progress[ROWS]] = 0
+    mu, nu, _ = (0, 0, 0) if problem.regime == UNKNOWN else problem.exponents
+    power = max(abs(mu) + abs(nu) + 2, 2 * abs(schedule.orders[0]), 2 * schedule.orders[-1])
+    if power * math.log10(ensemble.total * max(ensemble.unit, 1)) > 290:
+        raise choice.error("at this n0 the rates or the moments would overflow", MOMENTS, N0)
+    if problem.kernel.form != "power":
+        from coagsurvey.core.grid import Grid  # imports NumPy
+        from coagsurvey.kernels.examine import check_on_grid
+
+        decades = max(len(str(ensemble.total)) - 1, 1)
+        with choice.blaming(KERNEL):
+            check_on_grid(problem.kernel, Grid.lattice(10, decades, problem.start.masses[0]))
+    return ensemble
 
 
-def _held(values: Array, rows: int) -> Array:
-    return values if len(values) == rows else values[np.minimum(np.arange(rows), len(values) - 1)]
-
-
-def _joined(one: Means, other: Means) -> Means:
-    """By Chan's formula, which keeps the digits of a small scatter."""
-    rows, (first, second) = (
-        max(len(one.series), len(other.series)),
-        (len(one.marks), len(other.marks)),
-    )
-    a, b = ([_held(values, rows) for values in means[:4]] for means in (one, other))
-    step, share = b[2] - a[2], second / (first + second)
-    scatter = a[3] + b[3] + step**2 * first * share
-    return Means(
-        a[0] + b[0], a[1] + b[1], a[2] + step * share, scatter, np.append(one.marks, other.marks, 0)
-    )
-
-
-def assemble(
-    problem: Problem, ensemble: Ensemble, schedule: Schedule, pieces: Iterable[bytes]
-) -> tuple[Outcome, Outcome | None, float]:
-    means: list[Means] = []
-    seconds = 0.0
-    for piece in pieces:
-        with np.load(io.BytesIO(piece)) as arrays:
-            kinds = [kind for kind in (0, 1) if f"marks{kind}" in arrays]
-            found = [Means(*(arrays[f"{name}{kind}"] for name in Means._fields)) for kind in kinds]
-            seconds += float(arrays["seconds"])
-        means = list(map(_joined, means, found)) if means else found
-    main, *check = (_outcome(problem, ensemble, schedule, each, k) for k, each in enumerate(means))
-    return main, next(iter(check), None), seconds
-
-
-def _outcome(
-    problem: Problem, ensemble: Ensemble, schedule: Schedule, means: Means, kind: int
-) -> Outcome:
-    times, orders = output_times(problem, ensemble, schedule)[:-1], np.array(schedule.orders)
-    last = max(schedule.t_end or 0, *schedule.times, times[min(len(means.series), times.size) - 1])
-    t, (count, n0, unit) = (
-        times[times <= last],
-        (len(means.marks), float(ensemble.n0), ensemble.unit),
-    )
-    number, mass, series, scatter = (_held(values, t.size) for values in means[:4])
-    units, edges = np.append(unit**orders / n0, unit), unit * bin_edges(ensemble)
-    series, errors = series * units, np.sqrt(scatter / (count * max(count - 1, 1))) * units
-    m_star = series[:, schedule.orders.index(3)] / series[:, schedule.orders.index(2)]
-    arrays: dict[str, Any] = {
-        "t": t,
-        "order": orders,
-        "edges": edges,
-        "mass": (edges[1:] + edges[:-1]) / 2,
-        "width": np.diff(edges),
-        "n": number / (count * n0 * np.diff(edges)),
-        "bin_number": number / (count * n0),
-        "bin_mass": mass * (unit / (count * n0)),
-        "m_star": m_star,
-        "m_star_rate": np.gradient(np.log(m_star), t) if t.size > 1 else np.zeros(1),
-        "moments": series[:, :-1],
-        "moments_err": errors[:, :-1],
-        "largest": series[:, -1],
-        "largest_err": errors[:, -1],
-        "gel_mass": np.zeros(t.size),
-        "realization": np.arange(float(count)),
-    }
-    for name, reached in zip(("half_times", "merge_times"), means.marks.T[1:], strict=True):
-        if np.isfinite(reached).all():
-            arrays[name] = reached.copy()
-    ending = stops.MERGED if "merge_times" in arrays else stops.FROZEN
-    steps = int(means.marks[:, 0].sum())
-    # The check's tolerance is twice the run's.
-    return Outcome(
-        arrays, stops.T_END if schedule.t_end else ending, steps, {"spacing": 1.0 + kind}
-    )
+def _counts(choice: Choice, problem: Problem) -> list[int]:
+    """n0 particles in the start's proportions. The largest remainders are rounded up."""
+    n0, numbers = choice.get(N0), [Fraction(repr(number)) for _, number in problem.start.sizes]
+    shares = [n0 * number / sum(numbers) for number in numbers]
+    counts = [int(share) for share in shares]
+    for k in sorted(range(len(shares)), key=lambda k: counts[k] - shares[k])[: n0 - sum(counts)]:
+        counts[k] += 1
+    if not all(counts):
+        mass = problem.start.masses[counts.index(0)]
+        raise choice.error(f"of n0 = {n0} particles, none would have the mass {mass:g}", N0)
+    if abs(float(sum(numbers)) - 1) > 1e-9:
+        message = (
+            "a finite system has n0 particles in all, so the numbers of `initial` are taken as "
+        )
+        message += f"shares; the bins would run {float(sum(numbers)):g} times as fast from them"
+        choice.notice("shares", message, INITIAL)
+    if any(abs(count - share) > 1e-6 * share for count, share in zip(counts, shares, strict=True)):
+        choice.notice("whole", f"the start is rounded to whole particles: {counts[:8]}", INITIAL)
+    return counts

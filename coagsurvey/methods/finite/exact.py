@@ -13,8 +13,9 @@ import numpy as np
 from coagsurvey.core.arrays import Array, Cube, Indices, Matrix
 from coagsurvey.methods.compiled.elementary import to_bits
 from coagsurvey.methods.compiled.jit import jit, jit_inline
-from coagsurvey.methods.compiled.routine import Routine, unpack
-from coagsurvey.methods.finite.record import (
+from coagsurvey.methods.compiled.packing import unpack
+from coagsurvey.methods.compiled.routine import Routine
+from coagsurvey.methods.finite.logbook import (
     ENDED,
     HALF,
     MERGED,
@@ -23,7 +24,7 @@ from coagsurvey.methods.finite.record import (
     ROWS,
     STEPS,
     TIME,
-    Record,
+    Logbook,
     tally,
 )
 from coagsurvey.methods.finite.stream import uniform
@@ -82,7 +83,7 @@ class Epoch(NamedTuple):
     clock: Array  # the product of the waits, and its value at the next output
 
 
-class Process(NamedTuple):
+class Chain(NamedTuple):
     rates: Rates
     population: Population
     epoch: Epoch
@@ -218,23 +219,23 @@ def _tabulate(bound: Matrix, epoch: Epoch, count: int) -> int:
 
 
 @jit
-def _write(population: Population, record: Record) -> None:
+def _write(population: Population, book: Logbook) -> None:
     place = 0
     for group in range(population.number.size):
         if population.number[group] == 0:
             continue
         if group < SINGLE - 1:
-            place = tally(record, place, population.number[group], group + 1.0, 0.0)
+            place = tally(book, place, population.number[group], group + 1.0, 0.0)
         elif group < population.counted:
             for size in range(population.lowest[group], population.lowest[group + 1]):
                 if population.counts[size]:
-                    place = tally(record, place, population.counts[size], float(size), 0.0)
+                    place = tally(book, place, population.counts[size], float(size), 0.0)
         else:
             for rank in range(population.number[group]):
                 size = population.lists[population.start[group] + rank]
-                place = tally(record, place, 1, float(size), 0.0)
-    record.series[record.progress[ROWS], -1] = population.state[HEAVIEST]
-    record.progress[ROWS] += 1
+                place = tally(book, place, 1, float(size), 0.0)
+    book.series[book.progress[ROWS], -1] = population.state[HEAVIEST]
+    book.progress[ROWS] += 1
 
 
 @jit
@@ -244,11 +245,11 @@ def _run_epoch(own: int, shared: int) -> bool:
     It then goes on from before the same candidate, which the random stream gives again. The sum of
     the exponential waits is kept as a product of uniform numbers, which needs no log.
     """
-    (rates, population, epoch), record = unpack(Process, own), unpack(Record, shared)
+    (rates, population, epoch), book = unpack(Chain, own), unpack(Logbook, shared)
     counts, entries = epoch.tally, epoch.tally[ENTRIES]
     number, limit, total = population.number, epoch.limit, epoch.cumulative[entries - 1]
-    t, until, wait = record.marks[TIME], record.times[record.progress[ROWS]], 1 / total
-    place, product, due = record.progress[PLACE], epoch.clock[0], epoch.clock[1]
+    t, until, wait = book.marks[TIME], book.times[book.progress[ROWS]], 1 / total
+    place, product, due = book.progress[PLACE], epoch.clock[0], epoch.clock[1]
     tried, merged, failed = counts[TRIED], counts[MERGERS], counts[FAILED]
     heaviest = population.state[HEAVIEST]
     if tried == 0:
@@ -287,8 +288,8 @@ def _run_epoch(own: int, shared: int) -> bool:
             level = uniform(place + 4) * rates.bound[c, d]
             merges = _exceeds(rates, i, j, level) if level >= rates.floor[c, d] else _YES
             if merges == _UNSURE:
-                record.marks[TIME], epoch.clock[0], epoch.clock[1] = before
-                record.progress[PLACE], population.state[HEAVIEST] = place - 5, heaviest
+                book.marks[TIME], epoch.clock[0], epoch.clock[1] = before
+                book.progress[PLACE], population.state[HEAVIEST] = place - 5, heaviest
                 counts[TRIED], counts[MERGERS], counts[FAILED] = tried - 1, merged, failed
                 return False
             if merges == _NO:
@@ -300,27 +301,27 @@ def _run_epoch(own: int, shared: int) -> bool:
         group = _insert(population, size)
         if size > heaviest:
             if 2 * heaviest < population.total <= 2 * size:
-                record.marks[HALF] = t - wait * np.log(product)
+                book.marks[HALF] = t - wait * np.log(product)
             heaviest = size
         if number[group] > limit[group]:
             break
-    record.marks[TIME], population.state[HEAVIEST] = t - wait * np.log(product), heaviest
-    record.progress[STEPS] += merged
-    record.progress[PLACE] = place
+    book.marks[TIME], population.state[HEAVIEST] = t - wait * np.log(product), heaviest
+    book.progress[STEPS] += merged
+    book.progress[PLACE] = place
     population.state[PARTICLES] -= merged
     counts[TRIED], counts[IN_VAIN] = tried, 0 if merged else counts[IN_VAIN] + tried
     return True
 
 
 def _advance(own: int, shared: int) -> int:
-    (rates, population, epoch), record = unpack(Process, own), unpack(Record, shared)
+    (rates, population, epoch), book = unpack(Chain, own), unpack(Logbook, shared)
     work, counts = 0, epoch.tally
-    if record.progress[ROWS] == 0 and 2 * population.state[HEAVIEST] >= population.total:
-        record.marks[HALF] = 0.0
+    if book.progress[ROWS] == 0 and 2 * population.state[HEAVIEST] >= population.total:
+        book.marks[HALF] = 0.0
     while work < _BETWEEN_PAUSES:
-        if record.marks[TIME] >= record.times[record.progress[ROWS]]:
-            _write(population, record)
-            if record.marks[TIME] >= record.t_end:
+        if book.marks[TIME] >= book.times[book.progress[ROWS]]:
+            _write(population, book)
+            if book.marks[TIME] >= book.t_end:
                 return ENDED
             continue
         if counts[IN_VAIN] > _SUSPICIOUS:
@@ -331,7 +332,7 @@ def _advance(own: int, shared: int) -> int:
             reach = min(_index(2 * population.state[HEAVIEST], CLASS_BITS) + 1, classes)
             count = _set_limits(rates.bound, population.number, epoch, reach)
             if count == 0 or population.state[FROZEN]:
-                _write(population, record)
+                _write(population, book)
                 return ENDED
             counts[ENTRIES] = _tabulate(rates.bound, epoch, count)
             counts[TRIED] = counts[MERGERS] = counts[FAILED] = 0
@@ -339,8 +340,8 @@ def _advance(own: int, shared: int) -> int:
             return ASKING
         work, counts[ENTRIES] = work + counts[TRIED] + counts[ENTRIES], 0
         if population.state[PARTICLES] == 1:
-            record.marks[MERGED] = record.marks[TIME]
+            book.marks[MERGED] = book.marks[TIME]
     return PAUSED
 
 
-ADVANCE = Routine("montecarlo", _advance)
+MERGE = Routine("montecarlo", _advance)

@@ -7,20 +7,20 @@ import numpy as np
 from coagsurvey.core.arrays import Array, Indices
 from coagsurvey.kernels.breaks import Rate
 from coagsurvey.kernels.kernel import Kernel
-from coagsurvey.methods.compiled.routine import Packed, load_routines
+from coagsurvey.methods.compiled.packing import Packed
 from coagsurvey.methods.finite import exact
+from coagsurvey.methods.finite.ensemble import Ensemble
 from coagsurvey.methods.finite.exact import (
     CELL_BITS,
     CLASS_BITS,
     SINGLE,
     SINGLE_BITS,
+    Chain,
     Epoch,
     Population,
-    Process,
     Rates,
 )
-from coagsurvey.methods.finite.method import Ensemble
-from coagsurvey.methods.finite.record import ENDED, Record
+from coagsurvey.methods.finite.logbook import ENDED, Logbook
 from coagsurvey.problem.problem import Problem
 
 _MOST_COUNTED = 1 << 24
@@ -59,7 +59,7 @@ def _table(rate: Rate, nodes: Array) -> tuple[Array, Array, Array]:
 
 class ExactSimulator:
     def __init__(self, problem: Problem, ensemble: Ensemble) -> None:
-        self.problem, self.ensemble = problem, ensemble
+        self.ensemble = ensemble
         kernel, unit, n0 = Kernel(problem.kernel), ensemble.unit, ensemble.n0
         lightest = ensemble.counts[0][0]
 
@@ -76,7 +76,7 @@ class ExactSimulator:
         )
         self._rate, self._question = rate, np.zeros(3)
         rates = Rates(bound, floor, nodes.astype(float), table, powers, self._question)
-        self._process = Packed(Process(rates, self._population(), self._epoch()))
+        self._process = Packed(Chain(rates, self._population(), self._epoch()))
         self._initial = self._start_of(self._process.data.population)
 
     def _population(self) -> Population:
@@ -114,9 +114,6 @@ class ExactSimulator:
             for size, count in self.ensemble.counts
         ]
 
-    def prepare(self) -> None:
-        load_routines([exact.ADVANCE])
-
     def start(self) -> None:
         population = self._process.data.population
         for group in np.flatnonzero(population.number[: population.counted]).tolist():
@@ -137,9 +134,9 @@ class ExactSimulator:
                     k += k & -k
             population.number[group] += count
 
-    def advance(self, record: Packed[Record]) -> bool:
+    def advance(self, book: Packed[Logbook]) -> bool:
         """Compiled code never calls Python, which could drop an exception or a Ctrl-C."""
-        status, question = exact.ADVANCE(self._process, record), self._question
+        status, question = exact.MERGE(self._process, book), self._question
         if status == exact.ASKING:
             question[2:] = self._rate(question[:1], question[1:2])
         elif status == exact.STUCK:

@@ -13,8 +13,9 @@ import numpy as np
 
 from coagsurvey.core.arrays import Array, Cube, Indices, Matrix
 from coagsurvey.methods.compiled.jit import jit, jit_inline, jit_reduction
-from coagsurvey.methods.compiled.routine import Routine, unpack
-from coagsurvey.methods.finite.record import (
+from coagsurvey.methods.compiled.packing import unpack
+from coagsurvey.methods.compiled.routine import Routine
+from coagsurvey.methods.finite.logbook import (
     ENDED,
     HALF,
     MERGED,
@@ -23,7 +24,7 @@ from coagsurvey.methods.finite.record import (
     ROWS,
     STEPS,
     TIME,
-    Record,
+    Logbook,
     tally,
 )
 from coagsurvey.methods.finite.stream import bell, uniform
@@ -229,10 +230,10 @@ def _step_size(classes: Classes, swarm: Swarm, count: int) -> float:
 
 
 @jit
-def _half_step(own: int, record: Record, count: int, half: int, dt: float) -> None:
+def _half_step(own: int, book: Logbook, count: int, half: int, dt: float) -> None:
     classes, swarm = unpack(Leaps, own)
     now, mean, variance, damping = swarm.now, swarm.mean, swarm.variance, swarm.loss
-    first, present, place = swarm.factors[0], swarm.factors[half], record.progress[PLACE] + 1
+    first, present, place = swarm.factors[0], swarm.factors[half], book.progress[PLACE] + 1
     clock, near = -math.log(uniform(place)), 0
     if half or classes.cascade:  # or else they are those that set the step
         _far_rates(classes, swarm, count, half)
@@ -275,7 +276,7 @@ def _half_step(own: int, record: Record, count: int, half: int, dt: float) -> No
         events = min(events, now[j, NUMBER])
         swarm.crumbs[j] = events * mean[j] / swarm.swept[j] if events else 0.0
         now[j, NUMBER] -= events
-    record.progress[PLACE] = place
+    book.progress[PLACE] = place
     _settle(classes, swarm, count, False)
 
 
@@ -340,18 +341,18 @@ def _heaviest(swarm: Swarm, count: int) -> float:
 
 
 @jit
-def _write(swarm: Swarm, count: int, record: Record) -> None:
+def _write(swarm: Swarm, count: int, book: Logbook) -> None:
     place = 0
     for k in swarm.filled[:count]:
-        place = tally(record, place, swarm.now[k, NUMBER], swarm.mean[k], swarm.variance[k])
-    record.series[record.progress[ROWS], -1] = _heaviest(swarm, count)
-    record.progress[ROWS] += 1
+        place = tally(book, place, swarm.now[k, NUMBER], swarm.mean[k], swarm.variance[k])
+    book.series[book.progress[ROWS], -1] = _heaviest(swarm, count)
+    book.progress[ROWS] += 1
 
 
 @jit
 def _note_marks(
     own: int,
-    record: Record,
+    book: Logbook,
     count: int,
     before: float,
     t: float,
@@ -361,31 +362,31 @@ def _note_marks(
     classes, swarm = unpack(Leaps, own)
     heaviest, half = _heaviest(swarm, count), classes.total * (0.5 - 1e-13)
     alone = count == 1 and swarm.now[swarm.filled[0], NUMBER] == 1
-    record.progress[PLACE] += 1
-    chance = uniform(record.progress[PLACE])
-    if alone and record.marks[MERGED] == np.inf:
-        record.marks[MERGED] = t + dt * chance
-    if heaviest >= half and record.marks[HALF] == np.inf:
+    book.progress[PLACE] += 1
+    chance = uniform(book.progress[PLACE])
+    if alone and book.marks[MERGED] == np.inf:
+        book.marks[MERGED] = t + dt * chance
+    if heaviest >= half and book.marks[HALF] == np.inf:
         smooth = heaviest < before * (1 + classes.tolerance)
         share = (half - before) / (heaviest - before) if smooth else chance
-        record.marks[HALF] = min(t + dt * share, record.marks[MERGED])
+        book.marks[HALF] = min(t + dt * share, book.marks[MERGED])
 
 
 def _advance(own: int, shared: int) -> int:
-    (classes, swarm), record = unpack(Leaps, own), unpack(Record, shared)
+    (classes, swarm), book = unpack(Leaps, own), unpack(Logbook, shared)
     count = _survey(classes, swarm, 0)
-    if record.progress[ROWS] == 0 and _heaviest(swarm, count) >= classes.total / 2:
-        record.marks[HALF] = 0.0
+    if book.progress[ROWS] == 0 and _heaviest(swarm, count) >= classes.total / 2:
+        book.marks[HALF] = 0.0
     for _ in range(_BETWEEN_PAUSES):
-        t, until = record.marks[TIME], record.times[record.progress[ROWS]]
+        t, until = book.marks[TIME], book.times[book.progress[ROWS]]
         dt = _step_size(classes, swarm, count) if t < until else 0.0
         if dt == np.inf or t >= until:
-            _write(swarm, count, record)
-            if dt == np.inf or t >= record.t_end:
+            _write(swarm, count, book)
+            if dt == np.inf or t >= book.t_end:
                 return ENDED
             continue
         dt = min(
-            dt if record.progress[STEPS] > 8 else dt / 2 ** (9 - record.progress[STEPS]), until - t
+            dt if book.progress[STEPS] > 8 else dt / 2 ** (9 - book.progress[STEPS]), until - t
         )
         if classes.cascade:
             _shorten_cascade(classes, swarm, count, t)
@@ -396,14 +397,14 @@ def _advance(own: int, shared: int) -> int:
             swarm.loss[k] = 0.5 / x if x > 0.5 else 1.0
         for half in range(2):
             before = _heaviest(swarm, count)
-            _half_step(own, record, count, half, dt / 2)
+            _half_step(own, book, count, half, dt / 2)
             count = _survey(classes, swarm, 1)
-            _note_marks(own, record, count, before, t + half * dt / 2, dt / 2)
+            _note_marks(own, book, count, before, t + half * dt / 2, dt / 2)
         _settle(classes, swarm, count, True)
         count = _survey(classes, swarm, 0)
-        record.marks[TIME] = until if dt == until - t else t + dt
-        record.progress[STEPS] += 1
+        book.marks[TIME] = until if dt == until - t else t + dt
+        book.progress[STEPS] += 1
     return PAUSED
 
 
-ADVANCE = Routine("leaping", _advance)
+LEAP = Routine("leaping", _advance)

@@ -7,11 +7,11 @@ import numpy as np
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.regime import GELLING, INSTANTANEOUS, ROUNDING, UNKNOWN
 from coagsurvey.kernels.kernel import Kernel
-from coagsurvey.methods.compiled.routine import Packed, load_routines
+from coagsurvey.methods.compiled.packing import Packed
 from coagsurvey.methods.finite import leap
+from coagsurvey.methods.finite.ensemble import Ensemble
 from coagsurvey.methods.finite.leap import Classes, Leaps, Swarm
-from coagsurvey.methods.finite.method import Ensemble
-from coagsurvey.methods.finite.record import ENDED, Record
+from coagsurvey.methods.finite.logbook import ENDED, Logbook
 from coagsurvey.problem.problem import Problem
 
 # The sizes that have a class each, times the tolerance. With nu > 1 it is luck among the first
@@ -49,7 +49,6 @@ def _classes(problem: Problem, ensemble: Ensemble, tolerance: float) -> Classes:
 
 class LeapingSimulator:
     def __init__(self, problem: Problem, ensemble: Ensemble, tolerance: float) -> None:
-        self.problem, self.ensemble = problem, ensemble
         classes = _classes(problem, ensemble, tolerance)
         count = classes.centre.size
         now, arriving = np.zeros((2, count, 3))
@@ -66,11 +65,8 @@ class LeapingSimulator:
             k = int(np.searchsorted(classes.edges, float(size), side="right")) - 1
             self._start[k] += float(number) * (size / classes.centre[k] - 1) ** np.arange(3)
 
-    def prepare(self) -> None:
-        load_routines([leap.ADVANCE])
-
     def start(self) -> None:
         self._leaps.data.swarm.now[:] = self._start
 
-    def advance(self, record: Packed[Record]) -> bool:
-        return bool(leap.ADVANCE(self._leaps, record) == ENDED)
+    def advance(self, book: Packed[Logbook]) -> bool:
+        return bool(leap.LEAP(self._leaps, book) == ENDED)

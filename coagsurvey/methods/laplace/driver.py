@@ -1,6 +1,5 @@
 """Carries one Laplace run from its start to its stop, extending the grid as m_* grows."""
 
-import functools
 import math
 import time
 from typing import Any, NamedTuple
@@ -13,11 +12,12 @@ from coagsurvey.core import stops
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.limits import DECADES_LAPLACE
 from coagsurvey.core.regime import BORDERLINE, GELLING
-from coagsurvey.methods.laplace.method import LaplaceNumerics
+from coagsurvey.methods.compiled.packing import Packed
 from coagsurvey.methods.laplace.moments import Expansion
+from coagsurvey.methods.laplace.numerics import LaplaceNumerics
 from coagsurvey.methods.laplace.operators import Nodes, build_operators
-from coagsurvey.methods.laplace.rates import empty_work, rates
-from coagsurvey.methods.protocol import Outcome
+from coagsurvey.methods.laplace.rates import LAPLACE_RATES, empty_rows
+from coagsurvey.methods.solver import Integration
 from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import Schedule
 
@@ -43,14 +43,7 @@ class _Output(NamedTuple):
     transform: Array  # at the active nodes
 
 
-@functools.cache
-def prepare() -> None:
-    nodes = Nodes(0.2, 1.0)
-    state = np.ones(_HEAD + nodes.s.size)
-    rates(build_operators(nodes, 1, 1, SIZES), empty_work(nodes.s.size), state, state.copy())
-
-
-class Run:
+class LaplaceRun:
     def __init__(self, problem: Problem, numerics: LaplaceNumerics, schedule: Schedule) -> None:
         self.problem, self.numerics, self.schedule = problem, numerics, schedule
         sizes, numbers = np.array(problem.start.sizes).T
@@ -61,7 +54,7 @@ class Run:
         nodes = Nodes(numerics.spacing, _MARGIN / (sizes.max() * 10.0 ** (self.decades + 1)))
         mu, nu, _ = problem.exponents
         self.s, self.operators = nodes.s, build_operators(nodes, mu, nu, SIZES)
-        self.work = empty_work(self.s.size)
+        self._packed, self._work = Packed(self.operators), Packed(empty_rows(self.s.size, _HEAD))
         self.times = schedule.stops
         s = self.s[self.s >= _MARGIN / sizes.max(), None]
         n = [numbers[sizes == k].sum() for k in range(1, SIZES + 1)]
@@ -71,9 +64,10 @@ class Run:
         self.marks: list[_Output] = []  # the outputs that are evenly spaced in ln m_*
 
     def _rates(self, _log_second_moment: float, state: Array) -> Array:
-        out = np.empty_like(state)
-        rates(self.operators, self.work, state, out)
-        return out
+        rows = self._work.data
+        rows.state[: state.size], rows.length[0] = state, state.size
+        LAPLACE_RATES(self._packed, self._work)
+        return rows.rates[: state.size].copy()
 
     def _record(self, state: Array) -> _Output:
         change, low = self._rates(0, state), self.s.size + _HEAD - state.size
@@ -123,7 +117,7 @@ class Run:
         per_log_m_star = last.second_moment_rate / max(last.m_star_rate, 1e-300)
         return x + min(max(left, 0.1 * spacing) * per_log_m_star, 2 * spacing)
 
-    def integrate(self, deadline: float) -> Outcome:
+    def integrate(self, deadline: float) -> Integration:
         self.marks.append(self._record(self.start))
         renewed_at, steps, reason = self.first_m_star, 0, None
         stepper, mark = self._stepper(0.0, self.start, renewed_at, 1e-3), self._next_mark(0.0)
@@ -139,7 +133,7 @@ class Run:
                 mark, reason = self._take_outputs(stepper, mark)
             if reason is None and time.monotonic() > deadline:
                 reason = stops.MAX_SECONDS
-        return Outcome(self._arrays(), reason, steps, {"spacing": self.numerics.spacing})
+        return Integration(self._arrays(), reason, steps, {"spacing": self.numerics.spacing})
 
     def _take_outputs(self, stepper: Any, mark: float) -> tuple[float, str | None]:
         """Record, in order, the times and marks that the last step has passed."""

@@ -3,7 +3,7 @@
 import math
 
 from coagsurvey.core.regime import GELLING
-from coagsurvey.methods.laplace.method import RTOL, LaplaceNumerics
+from coagsurvey.methods.laplace.numerics import LAPLACE_RTOL, LaplaceNumerics
 from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import Schedule
 
@@ -22,9 +22,11 @@ def latest_gelation(problem: Problem, t_end: float) -> float:
         return earliest
     if t_end < earliest:
         return math.inf
-    from coagsurvey.methods.laplace.driver import Run
+    from coagsurvey.methods.laplace.driver import LaplaceRun
 
-    trial = Run(problem, LaplaceNumerics(_DECADES, RTOL), Schedule(None, (), (), math.inf))
+    trial = LaplaceRun(
+        problem, LaplaceNumerics(_DECADES, LAPLACE_RTOL), Schedule(None, (), (), math.inf)
+    )
     arrays = trial.integrate(math.inf).arrays
     m_star, rate = arrays["m_star"], arrays["m_star_rate"]
     sigma = math.log(rate[-1] / rate[-9]) / math.log(m_star[-1] / m_star[-9])

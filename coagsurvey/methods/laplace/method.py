@@ -1,94 +1,83 @@
 """The Laplace method, as the rest of the package sees it."""
 
 import math
-from typing import NamedTuple
+from typing import Self
 
-from coagsurvey.methods.protocol import Outcome, Refusal, Traits
+from coagsurvey.kernels.keys import KERNEL
+from coagsurvey.methods.keys import DECADES, RTOL
+from coagsurvey.methods.laplace.numerics import LAPLACE_RTOL, LaplaceNumerics
+from coagsurvey.methods.solver import Integration, Refusal, Traits, Whole, refusal_of_processes
+from coagsurvey.parsing.choice import Choice
+from coagsurvey.problem.keys import INITIAL, MOMENTS, T_END
 from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import Schedule
-from coagsurvey.settings import keys
-from coagsurvey.settings.choice import Choice
-
-RTOL = 1e-10
 
 
-class LaplaceNumerics(NamedTuple):
-    decades: int | None  # of growth in m_*. None goes on until the exponents have converged.
-    rtol: float
-    spacing: float = 0.2  # in ln s
-
-
-class LaplaceMethod:
-    # The order is far too modest.
+class LaplaceMethod(Whole[LaplaceNumerics]):
+    # Its error falls far faster than at this order, so its error bars are generous.
     traits = Traits(
         "laplace",
         "laplace",
-        (keys.DECADES, keys.RTOL),
-        4,
-        1e3,
+        (DECADES, RTOL),
+        order=4,
+        jitter=1e3,
         has_spectrum=False,
         is_reference=True,
     )
 
-    def refusal(self, problem: Problem, schedule: Schedule) -> Refusal | None:
+    @classmethod
+    def refusal(cls, problem: Problem, schedule: Schedule) -> Refusal | None:
         (mu, nu, _), sizes = problem.exponents, problem.start.sizes
-        if problem.is_open:
-            key = keys.key_of(problem.processes[0])
-            return Refusal(f"a closed system, and takes no {key.name}", key)
+        if refusal := refusal_of_processes(problem):
+            return refusal
         if problem.kernel.form != "power":
-            return Refusal("the power kernel", keys.KERNEL)
+            return Refusal("the power kernel", KERNEL)
         if problem.start.modes:
-            return Refusal("a start of whole masses, and no continuous one", keys.INITIAL)
+            return Refusal("a start of whole masses, and no continuous one", INITIAL)
         if mu < 0 or nu > 1:
-            return Refusal(f"0 <= mu <= nu <= 1, not ({mu:g}, {nu:g})", keys.KERNEL)
+            return Refusal(f"0 <= mu <= nu <= 1, not ({mu:g}, {nu:g})", KERNEL)
         if not -4 <= schedule.orders[0] <= schedule.orders[-1] <= 3:
-            return Refusal("moments from -4 to 3", keys.MOMENTS)
+            return Refusal("moments from -4 to 3", MOMENTS)
         if any(not float(mass).is_integer() or mass > 1e6 for mass, _ in sizes):
-            return Refusal("whole initial masses up to 1e6", keys.INITIAL)
+            return Refusal("whole initial masses up to 1e6", INITIAL)
         # The transform is scaled by exp(s), which suits a spectrum that starts near mass 1.
         if sum(n for mass, n in sizes if mass <= 4) < 0.01 * problem.start.moment(0):
-            return Refusal("at least 1% of the initial particles at masses up to 4", keys.INITIAL)
+            return Refusal("at least 1% of the initial particles at masses up to 4", INITIAL)
         if schedule.t_end is not None:
             from coagsurvey.methods.laplace.gelation import latest_gelation
 
             if schedule.t_end >= (latest := latest_gelation(problem, schedule.t_end)):
                 needs = f"t_end before gelation, which comes by t = {latest:.4g}"
-                return Refusal(needs, keys.T_END)
+                return Refusal(needs, T_END)
         return None
 
-    def numerics(self, choice: Choice, problem: Problem, schedule: Schedule) -> LaplaceNumerics:
+    @classmethod
+    def read(cls, choice: Choice, problem: Problem, schedule: Schedule) -> Self:
         # A tolerance meant for the bins must not spoil the Laplace run of the same config.
-        choice.settle(keys.RTOL, rtol := min(choice.get(keys.RTOL, RTOL), RTOL))
-        decades = choice.get(keys.DECADES) if choice.given(keys.DECADES) else None
-        return LaplaceNumerics(decades, rtol)
+        choice.settle(RTOL, rtol := min(choice.get(RTOL, LAPLACE_RTOL), LAPLACE_RTOL))
+        decades = choice.get(DECADES) if choice.given(DECADES) else None
+        return cls(problem, schedule, LaplaceNumerics(decades, rtol))
 
-    def cost(self, problem: Problem, numerics: LaplaceNumerics, schedule: Schedule) -> int:
-        distance = abs(problem.exponents.mu + problem.exponents.nu - 1)
-        decades = numerics.decades or min(20 + 5 / max(distance, 0.01), 140)
+    @property
+    def cost(self) -> int:
+        distance = abs(self.problem.exponents.mu + self.problem.exponents.nu - 1)
+        decades = self.numerics.decades or min(20 + 5 / max(distance, 0.01), 140)
         return round(8 * decades + decades * decades / 25)
 
-    def prepare(self, problem: Problem, numerics: LaplaceNumerics) -> None:
-        from coagsurvey.methods.laplace.driver import prepare
+    def prepare(self) -> None:
+        from coagsurvey.methods.compiled.probe import prepare
+        from coagsurvey.methods.laplace.rates import LAPLACE_RATES
 
-        prepare()
+        prepare([LAPLACE_RATES])
 
-    def integrate(
-        self, problem: Problem, numerics: LaplaceNumerics, schedule: Schedule, deadline: float
-    ) -> Outcome:
-        from coagsurvey.methods.laplace.driver import Run
+    def integrate(self, deadline: float) -> Integration:
+        from coagsurvey.methods.laplace.driver import LaplaceRun
 
-        return Run(problem, numerics, schedule).integrate(deadline)
+        return LaplaceRun(self.problem, self.numerics, self.schedule).integrate(deadline)
 
-    def check_run(
-        self,
-        problem: Problem,
-        numerics: LaplaceNumerics,
-        schedule: Schedule,
-        deadline: float,
-        main: Outcome,
-    ) -> Outcome:
+    def check_run(self, deadline: float, main: Integration) -> Integration:
         """The same range on a wider grid and at a looser tolerance: about ten times the error."""
         m_star = main.arrays["m_star"]
-        decades = numerics.decades or max(round(math.log10(m_star[-1] / m_star[0])), 1)
-        wider = LaplaceNumerics(decades, 10 * numerics.rtol, spacing=0.25)
-        return self.integrate(problem, wider, schedule, deadline)
+        decades = self.numerics.decades or max(round(math.log10(m_star[-1] / m_star[0])), 1)
+        wider = LaplaceNumerics(decades, 10 * self.numerics.rtol, spacing=0.25)
+        return LaplaceMethod(self.problem, self.schedule, wider).integrate(deadline)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import binom, roots_jacobi, roots_legendre
 
-from coagsurvey.core.arrays import Array
+from coagsurvey.core.arrays import Array, Cube, Matrix
 from coagsurvey.methods.compiled.lanes import LANES, aligned, padded
 
 S_MAX = 60.0
@@ -44,15 +44,15 @@ class Operators(NamedTuple):
     exponent: Array  # (2)
     s: Array  # (node)
     decay: Array  # (node): exp(-s)
-    band: Array  # (2, node, BAND)
+    band: Cube  # (2, node, BAND)
     # Far above s, (s' - s)^-a = s'^-a sum of c_k (s / s')^k, and the terms are running sums.
-    series_weight: Array  # (2, node, LANES): what W at this node adds to term k
+    series_weight: Cube  # (2, node, LANES): what W at this node adds to term k
     series_ratio: Array  # (LANES): exp(-k h), from one node to the next one down
-    interval: Array  # (node, 2 LANES): the integral of exp(-s) H from this node to the next
+    interval: Matrix  # (node, 2 LANES): the integral of exp(-s) H from this node to the next
     derivative: Array  # (DERIVATIVE): d / d ln s
     roughness: Array  # (13): the twelfth difference, scaled to 1 for a sawtooth
-    damping: Array  # (2, node): how strongly G_(2+a) takes up the roughness of W
-    power: Array  # (2, size): k^a for the first n_k
+    damping: Matrix  # (2, node): how strongly G_(2+a) takes up the roughness of W
+    power: Matrix  # (2, size): k^a for the first n_k
 
 
 def build_operators(nodes: Nodes, mu: float, nu: float, sizes: int) -> Operators:

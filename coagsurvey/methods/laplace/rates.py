@@ -8,28 +8,34 @@ keeps the steps even while t closes in on t_0.
 
 from typing import NamedTuple
 
-from coagsurvey.core.arrays import Array
-from coagsurvey.methods.compiled.jit import EntryPoint, jit
+import numpy as np
+
+from coagsurvey.core.arrays import Array, Indices, Matrix
+from coagsurvey.methods.compiled.jit import jit
 from coagsurvey.methods.compiled.lanes import LANES, load, padded, spread, store, total
+from coagsurvey.methods.compiled.packing import unpack
+from coagsurvey.methods.compiled.routine import Routine
 from coagsurvey.methods.laplace.operators import BAND, DERIVATIVE, GHOSTS, STENCIL, Operators
 
 _BELOW = -int(STENCIL[0])
 _DOWNWIND = -int(DERIVATIVE[0])
 
 
-class Work(NamedTuple):
-    """Node i is at index GHOSTS + i of each row."""
-
+class Rows(NamedTuple):
+    length: Indices  # (1): of the state, which grows with the active nodes
+    state: Array
+    rates: Array
+    # In these, node i is at index GHOSTS + i.
     w: Array
     rough: Array
-    h: Array  # (2, node): H_a
-    slope: Array  # (2, node): dH_a / d ln s
-    p: Array  # (2, node): P_a
+    h: Matrix  # (2, node): H_a
+    slope: Matrix  # (2, node): dH_a / d ln s
+    p: Matrix  # (2, node): P_a
 
 
-def empty_work(nodes: int) -> Work:
+def empty_rows(nodes: int, head: int) -> Rows:
     room = nodes + 2 * GHOSTS
-    return Work(padded(room), padded(room), padded(2, room), padded(2, room), padded(2, room))
+    return Rows(np.zeros(1, np.int64), *padded(4, room + head), *padded(3, 2, room))
 
 
 @jit
@@ -87,7 +93,9 @@ def _first_sizes(power: Array, n: Array, moment_mu: float, moment_nu: float, rat
         rates[k] = rate / 2
 
 
-def _rates(operators: Operators, work: Work, state: Array, rates: Array) -> None:
+def _rates(data: int, shared: int) -> int:
+    operators, work = unpack(Operators, data), unpack(Rows, shared)
+    state, rates = work.state[: work.length[0]], work.rates
     size, head = operators.s.size, 1 + operators.power.shape[1]
     low = size - (state.size - head)
     for i in range(low, size):
@@ -117,6 +125,7 @@ def _rates(operators: Operators, work: Work, state: Array, rates: Array) -> None
     time_per_log = state[head] / rates[head]
     for k in range(state.size):
         rates[k] *= time_per_log
+    return 0
 
 
-rates = EntryPoint("laplace", _rates)
+LAPLACE_RATES = Routine("laplace", _rates)

@@ -26,7 +26,8 @@ from coagsurvey.methods.compiled.lanes import (
     store,
     total,
 )
-from coagsurvey.methods.compiled.routine import Routine, unpack
+from coagsurvey.methods.compiled.packing import unpack
+from coagsurvey.methods.compiled.routine import Routine
 
 # The series alternates where the spectrum rises with mass, and is summed at no more than this tilt.
 MAX_SERIES_TILT = 3.0
@@ -54,8 +55,8 @@ def cross_edges(spacing: float, profile: Profile, j: int, index: Lanes, flows: F
 
 
 def _add_far_powers(data: int, shared: int) -> int:
-    pairs, (bins, _, active, profile, flows) = unpack(FarPowers, data), unpack(Stage, shared)
-    first, last = active[0], active[1]
+    pairs, (bins, _, now, profile, flows) = unpack(FarPowers, data), unpack(Stage, shared)
+    first, last = now.first, now.last
     low, weight, uptake = max(first, bins.linear), flows.scratch[0], flows.scratch[1]
     start, end = low // LANES * LANES, -(-last // LANES) * LANES
     for term in range(pairs.exponent.size if low < last else 0):

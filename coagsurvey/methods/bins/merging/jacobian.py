@@ -10,7 +10,7 @@ import numpy as np
 
 from coagsurvey.core.arrays import Array, Matrix
 from coagsurvey.methods.bins.merging.far import MAX_SERIES_TILT
-from coagsurvey.methods.bins.merging.far_table import local_index
+from coagsurvey.methods.bins.merging.far_general import local_index
 from coagsurvey.methods.bins.merging.pairs import (
     CUT,
     CUT_RATE,
@@ -28,7 +28,8 @@ from coagsurvey.methods.bins.stage import SERIES_TERMS, Derivatives
 from coagsurvey.methods.compiled.elementary import exprel
 from coagsurvey.methods.compiled.jit import jit, jit_inline
 from coagsurvey.methods.compiled.lanes import LANES, add_to, load, spread, store, total
-from coagsurvey.methods.compiled.routine import Routine, unpack
+from coagsurvey.methods.compiled.packing import unpack
+from coagsurvey.methods.compiled.routine import Routine
 
 Three = tuple[float, float, float]  # derivatives by M_(j-1), M_j and M_(j+1)
 
@@ -44,9 +45,9 @@ def _add_three(matrix: Matrix, row: int, j: int, value: float, by_tilt: float, b
 def _derive_linear(data: int, shared: int) -> int:
     pairs, (stage, matrix, _, _, _) = unpack(LinearPairs, data), unpack(Derivatives, shared)
     mass, size = stage.bins.mass, stage.bins.mass.size
-    last = min(stage.active[1], stage.bins.linear)
-    for i in range(stage.active[0], last):
-        for j in range(stage.active[0], last):
+    last = min(stage.now.last, stage.bins.linear)
+    for i in range(stage.now.first, last):
+        for j in range(stage.now.first, last):
             rate = pairs.kernel[i, j] * stage.profile.number[i] / mass[j]  # by M_j
             product, target = (mass[i] + mass[j]) * rate, pairs.target[i + j + 1]
             matrix[i, j + 1] -= mass[i] * rate
@@ -105,9 +106,9 @@ def _add_flow(
 
 def _derive_junction(data: int, shared: int) -> int:
     pairs, jacobian = unpack(JunctionPairs, data), unpack(Derivatives, shared)
-    (rows, linear), active = pairs.target.shape, jacobian.stage.active
-    for j in range(linear, min(active[1], linear + rows)):
-        for i in range(max(pairs.lightest[j], active[0]), linear):
+    (rows, linear), now = pairs.target.shape, jacobian.stage.now
+    for j in range(linear, min(now.last, linear + rows)):
+        for i in range(max(pairs.lightest[j], now.first), linear):
             record = pairs.table[j - linear, i // LANES, i % LANES :]
             _derive_pair(jacobian, record, i, j, pairs.target[j - linear, i], 1.0)
     return 0
@@ -115,9 +116,9 @@ def _derive_junction(data: int, shared: int) -> int:
 
 def _derive_near(data: int, shared: int) -> int:
     pairs, jacobian = unpack(NearPairs, data), unpack(Derivatives, shared)
-    active = jacobian.stage.active
-    first = max(active[0], jacobian.stage.bins.linear)
-    for j in range(first, active[1]):
+    now = jacobian.stage.now
+    first = max(now.first, jacobian.stage.bins.linear)
+    for j in range(first, now.last):
         block = min(j // LANES, pairs.table.shape[0] - 1)
         for group in range(pairs.start.size - 1):
             target = j + pairs.top_shift - group
@@ -146,14 +147,14 @@ def _derive_far(data: int, shared: int) -> int:
     bins, profile, first, inverse = (
         stage.bins,
         stage.profile,
-        stage.active[0],
+        stage.now.first,
         1 / stage.bins.spacing,
     )
     terms, by_p, row = stage.flows.scratch[0], stage.flows.scratch[1], matrix.shape[1]
     diagonal, lost, lost_by = stage.flows.sums[0], stage.flows.sums[1], stage.flows.sums[2]
     for i in range(diagonal.size):
         diagonal[i] = 0.0
-    for j in range(max(first, bins.linear), stage.active[1]):
+    for j in range(max(first, bins.linear), stage.now.last):
         far = pairs.below[j]
         if far <= first:
             continue
@@ -196,7 +197,7 @@ def _derive_far(data: int, shared: int) -> int:
         for k in range(3):
             matrix[j, j + k] -= total(bent) * bend_by[j, k]
             matrix[j + 1, j + k] += total(bent) * bend_by[j, k]
-    for i in range(first, stage.active[1]):
+    for i in range(first, stage.now.last):
         matrix[i, i + 1] -= diagonal[i]
     return 0
 

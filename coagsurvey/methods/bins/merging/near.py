@@ -30,7 +30,8 @@ from coagsurvey.methods.compiled.lanes import (
     store,
     total,
 )
-from coagsurvey.methods.compiled.routine import Routine, unpack
+from coagsurvey.methods.compiled.packing import unpack
+from coagsurvey.methods.compiled.routine import Routine
 
 _CUBIC = 0.5  # the largest norm of a block's tilts for NearPairs.series
 
@@ -44,8 +45,8 @@ def _passing(table: Array, record: int, tilt: Lanes, halvings: int) -> Lanes:
 
 def _add_linear_pairs(data: int, shared: int) -> int:
     """The discrete equation itself. Each pair is met twice, once in each order."""
-    pairs, (bins, _, active, profile, flows) = unpack(LinearPairs, data), unpack(Stage, shared)
-    first, last = active[0], active[1] * (active[2] == 0)
+    pairs, (bins, _, now, profile, flows) = unpack(LinearPairs, data), unpack(Stage, shared)
+    first, last = now.first, now.last * (now.near_from == 0)
     linear, row = pairs.kernel.shape
     last, products = min(last, linear), flows.scratch[0]
     for k in range(2 * last + LANES):
@@ -66,8 +67,8 @@ def _add_linear_pairs(data: int, shared: int) -> int:
 
 def _add_junction_pairs(data: int, shared: int) -> int:
     """Linear bins with the first logarithmic ones, where each pair has its own targets."""
-    pairs, (_, _, active, profile, flows) = unpack(JunctionPairs, data), unpack(Stage, shared)
-    first, last = active[0], active[1] * (active[2] == 0)
+    pairs, (_, _, now, profile, flows) = unpack(JunctionPairs, data), unpack(Stage, shared)
+    first, last = now.first, now.last * (now.near_from == 0)
     rows, linear = pairs.target.shape
     table, lower, upper = pairs.table, flows.scratch[0], flows.scratch[1]
     for j in range(linear, min(last, linear + rows) if first < linear else 0):
@@ -103,9 +104,9 @@ def _scatter(target: Indices, lower: Array, upper: Array, flows: Flows) -> None:
 
 def _add_near_pairs(data: int, shared: int) -> int:
     """Pairs of logarithmic bins, whose targets and cuts depend on the offset j - i alone."""
-    pairs, (bins, _, active, profile, flows) = unpack(NearPairs, data), unpack(Stage, shared)
-    first, reach = max(active[0], bins.linear), pairs.start[-1]
-    low, high = max(first, active[2]), min(active[1], active[3])
+    pairs, (bins, _, now, profile, flows) = unpack(NearPairs, data), unpack(Stage, shared)
+    first, reach = max(now.first, bins.linear), pairs.start[-1]
+    low, high = max(first, now.near_from), min(now.last, now.near_to)
     if low >= high:
         return 0
     # Copies that are zero for the bins that take no part, so that whole blocks can be taken.

@@ -1,0 +1,31 @@
+"""The entries of a state that follow its bins: the gel, and the mass in each process's account."""
+
+import math
+
+import numpy as np
+
+from coagsurvey.core.arrays import Array
+from coagsurvey.core.solution import ACCOUNTS
+
+LEDGER = 1 + len(ACCOUNTS)
+GEL = -LEDGER
+SIGNS = np.array([1.0, *(-sign for sign in ACCOUNTS.values())])  # with which their sum is kept
+LOST = 1e-3  # the share of the mass at which what has left the grid, or is left on it, counts
+
+
+def place_of(account: str | None) -> int:
+    """Counted from the end of a state, or of `Flows.accounts`."""
+    return [*ACCOUNTS].index(str(account)) - len(ACCOUNTS)
+
+
+def added(state: Array) -> float:
+    return float(state[GEL:] @ (SIGNS < 0))
+
+
+def removed(state: Array) -> float:
+    return float(state[GEL + 1 :] @ (SIGNS[1:] > 0))
+
+
+def balance(change: Array) -> float:
+    """The mass that a change of the state makes out of nothing."""
+    return math.fsum([*change[:GEL].tolist(), *(change[GEL:] * SIGNS)])

@@ -1,0 +1,149 @@
+"""Works out the tables of the linear, the junction and the near pairs."""
+
+import math
+
+import numpy as np
+
+from coagsurvey.core.arrays import Array, Indices, Mask
+from coagsurvey.core.grid import Grid
+from coagsurvey.kernels.breaks import Rate
+from coagsurvey.methods.bins.merging.pairs import (
+    JunctionPairs,
+    LinearPairs,
+    NearPairs,
+)
+from coagsurvey.methods.compiled.lanes import LANES, aligned, round_up
+
+# Gauss-Legendre nodes and weights on [-1, 0]. An even number puts none on a bin's centre, where
+# kernels such as |i - j| have their kink.
+_ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+_NODES, _WEIGHTS = (_ROOTS[:, None] - 1) / 2, _WEIGHTS[:, None] / 2
+_SLOPE_WEIGHTS = 12 * _WEIGHTS * (_NODES + 0.5)
+_SAME_SHAPE = 1e-6  # how near to the top bin's a bin's rates must be, to share its table
+
+
+def linear_pairs(grid: Grid, kernel: Rate, spread: bool) -> LinearPairs:
+    mass, products = grid.mass[: grid.linear], np.arange(1.0, 2 * grid.linear + 1)
+    target, spill = (_spread_products if spread else _shared_products)(grid, products)
+    return LinearPairs(aligned(kernel(mass[:, None], mass[None, :])), target, spill)
+
+
+def _spread_products(grid: Grid, products: Array) -> tuple[Indices, Array]:
+    """Each over [m - 1/2, m + 1/2]. Dropped whole into a bin, they would ripple the spectrum."""
+    edges = grid.edges / grid.unit
+    edges[: grid.linear + 1] = np.arange(grid.linear + 1) + 0.5
+    target = np.searchsorted(edges, products - 0.5, side="right") - 1
+    beyond = np.clip(products + 0.5 - edges[target + 1], 0, 1)
+    # The spread's mass density goes as m^(1/2). The best power is 1 for a flat spectrum and near 0
+    # for the steepest, and either end would double the ripple at the other.
+    return target, beyond * (1 + (1 - beyond) / (4 * products))
+
+
+def _shared_products(grid: Grid, products: Array) -> tuple[Indices, Array]:
+    """Each between two bins, so that even a lone size keeps its mean of ln m."""
+    centres = np.sqrt(grid.edges[1:] * grid.edges[:-1]) / grid.unit
+    centres[: grid.linear] = products[: grid.linear]
+    place = np.interp(np.log(products), np.log(centres), np.arange(centres.size))
+    # The first size past the junction is reached by lone jumps, and by a flow of small steps. For
+    # the flow it must go whole into its bin, as the profile allows for that. It gets the mean.
+    place[grid.linear] = (place[grid.linear] + grid.linear) / 2
+    target = np.floor(place + 1e-9).astype(np.int64)
+    return target, np.maximum(place - target, 0)
+
+
+def _place_products(grid: Grid, light: Indices, heavy: Indices) -> tuple[Indices, Array]:
+    """The lower target of each near pair, and the width in u of the part that goes one higher."""
+    mass, top = grid.mass[light], grid.edges[heavy + 1]
+    target = np.searchsorted(grid.edges, grid.edges[heavy] + mass, side="right") - 1
+    overshoot = mass - (grid.edges[target + 1] - top)
+    return target, np.clip(-np.log1p(-overshoot / top) / grid.spacing, 0, 1)
+
+
+def _records(grid: Grid, kernel: Rate, light: Indices, heavy: Indices, near: Mask) -> Array:
+    """(..., 7, LANES): the entries that pairs.py names, for pairs of shape (..., LANES).
+
+    They are per light particle and per unit of heavy mass, and zero where `near` is false.
+    """
+    light, heavy, near = np.broadcast_arrays(light, heavy, near)
+    light, heavy = light[near], heavy[near]
+    cut = _place_products(grid, light, heavy)[1]
+    mass, top = grid.mass[light], grid.edges[heavy + 1]
+    half = np.where(light == heavy, 0.5, 1.0)
+    partner = top * np.exp(grid.spacing * _NODES)
+    heavy_loss = half * kernel(mass, partner)
+    light_loss = heavy_loss * mass / partner
+    partner = top * np.exp(grid.spacing * cut * _NODES)
+    passing = half * kernel(mass, partner) * (1 + mass / partner)
+    # The exponential with the same mean and centroid as `passing`.
+    mean = _average(passing)
+    rise = np.clip(_slope(passing) / np.maximum(mean, 1e-300), -cut, cut)
+    rate = cut * mean / _average(np.exp(rise * _NODES))
+    losses = [part(loss) for loss in (heavy_loss, light_loss) for part in (_average, _slope)]
+    records = np.zeros((7, *near.shape))
+    records[:, near] = [*losses, rate, rise / np.maximum(cut, 1e-6), cut]
+    return np.moveaxis(records, 0, -2)
+
+
+def _average(samples: Array) -> Array:
+    return np.asarray((samples * _WEIGHTS).sum(axis=0))
+
+
+def _slope(samples: Array) -> Array:
+    return np.asarray((samples * _SLOPE_WEIGHTS).sum(axis=0))
+
+
+def _flat(records: Array) -> Array:
+    return aligned(records.reshape(*records.shape[:-2], records.shape[-2] * LANES))
+
+
+def junction_pairs(grid: Grid, kernel: Rate, far_count: Indices) -> JunctionPairs:
+    linear = grid.linear
+    heavy = np.arange(linear, np.searchsorted(far_count, linear))[:, None]
+    target = _place_products(grid, np.arange(linear), heavy)[0]
+    light, heavy = np.arange(round_up(linear)).reshape(-1, LANES), heavy[:, :, None]
+    near = (far_count[heavy] <= light) & (light < linear)
+    return JunctionPairs(far_count, target, _flat(_records(grid, kernel, light, heavy, near)))
+
+
+def near_pairs(grid: Grid, kernel: Rate, far_count: Indices, degree: float | None) -> NearPairs:
+    top = grid.size - 1
+    offsets = np.arange(top + 1 - max(far_count[top], grid.linear))
+    shift = _place_products(grid, top - offsets, np.array([top]))[0] - top
+    start = np.searchsorted(-shift, np.arange(-shift[0], -shift[-1] + 2))
+    offset = offsets[None, :, None]
+    scale, blocks = _shared_shape(grid, kernel, offsets, degree)
+    bins = np.arange(blocks * LANES).reshape(-1, 1, LANES)
+    if shared := blocks * LANES < grid.size:
+        bins = np.append(bins, np.full((1, 1, LANES), top), axis=0)
+    near = (bins - offset >= grid.linear) & (bins <= top)
+    records = _records(grid, kernel, bins - offset, bins, near)
+    records[:, :, :5] /= scale[np.minimum(bins, top)][:, :, None]
+    heavy = np.minimum(bins + offset, top)
+    block = np.minimum(heavy // LANES, len(records) - 1)
+    light = np.stack([records[block, offset, entry, heavy % LANES] for entry in (2, 3)], axis=-2)
+    series = _series(*records[-1, :, :, 0].T) if shared else np.zeros((0, 8))
+    return NearPairs(int(shift[0]), start, scale, _flat(records), _flat(light), series)
+
+
+def _shared_shape(
+    grid: Grid, kernel: Rate, offsets: Indices, degree: float | None
+) -> tuple[Array, int]:
+    """Each bin's scale, and the number of blocks whose rates are not the top bin's times that."""
+    if degree is not None:
+        return grid.mass**degree, 0
+    heavy, tried = np.arange(grid.linear + offsets[-1], grid.size), offsets[::-3]
+    rates = kernel(grid.mass[heavy - tried[:, None]], grid.edges[None, heavy + 1])
+    scale = np.ones(grid.size)
+    if not rates.min() > 0:
+        return scale, round_up(grid.size) // LANES
+    scale[heavy] = rates.mean(axis=0)
+    shapes = rates / scale[heavy]
+    differs = np.abs(shapes / shapes[:, -1:] - 1).max(axis=0) > _SAME_SHAPE
+    return scale, round_up(heavy[differs].max(initial=heavy[0]) + 1) // LANES
+
+
+def _series(*entries: Array) -> Array:
+    *losses, rate, cut_tilt, cut = entries
+    weight = rate * np.exp(cut_tilt * cut * _NODES)
+    cubic = [_average(weight * (cut * _NODES) ** k) / math.factorial(k) for k in range(4)]
+    return np.column_stack([*losses, *cubic])

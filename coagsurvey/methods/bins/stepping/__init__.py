@@ -1,0 +1,1 @@
+"""Steps in time. They know the terms by their addresses alone."""

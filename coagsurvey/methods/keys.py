@@ -1,0 +1,85 @@
+"""The keys of the methods' own settings."""
+
+from coagsurvey.core import limits
+from coagsurvey.parsing.key import Key, Naming
+from coagsurvey.parsing.parsers import between, one_of, whole_number
+
+BINS_PER_DECADE = Key(
+    "bins_per_decade",
+    whole_number(4, limits.BINS_PER_DECADE),
+    40,
+    "The bins in each decade of mass: the paper's N_bd",
+    naming=Naming.ALWAYS,
+    spellings=("N_bd",),
+    mistaken=("n_bins", "bins", "num_bins", "n_bin", "resolution", "bpd", "sections"),
+)
+DECADES = Key(
+    "decades",
+    whole_number(1, limits.DECADES_LAPLACE),
+    19,
+    "The decades of mass on the grid: the paper's N_dec. The top mass is about N_bd × 10^N_dec. "
+    f"The bins take up to {limits.DECADES}. A [fitted grid](physical.md#the-grid) grows up to this "
+    "far past the start.",
+    naming=Naming.ALWAYS,
+    spellings=("N_dec",),
+    mistaken=("n_decades",),
+)
+N_MIN = Key(
+    "n_min",
+    between(1e-250, 1e-2),
+    1e-30,
+    "A bin reacts once it holds this many particles. With ν ≤ 1, the default falls by 100 for "
+    "each decade beyond 19, and in step with the number of the start's rarest size.",
+    naming=Naming.ALWAYS,
+    mistaken=("cutoff", "threshold"),
+)
+STEPPER = Key(
+    "stepper",
+    one_of("adaptive", "paper", "stiff"),
+    "adaptive",
+    "[How time is stepped](method.md#stepping). `adaptive` turns to `stiff` by itself. `paper` is "
+    "the paper's own scheme, in time and within the bins.",
+    naming=Naming.ALWAYS,
+    mistaken=("integrator", "scheme"),
+)
+RTOL = Key(
+    "rtol",
+    between(1e-13, 1e-2, percent=True),
+    1e-4,
+    "The adaptive stepper's tolerance; 1e-5 if μ < 0 and ν ≤ 1, without units. The actual "
+    "error is far smaller.",
+    naming=Naming.ALWAYS,
+    mistaken=("tol", "tolerance"),
+)
+DELTA_M = Key(
+    "delta_m",
+    between(1e-4, 0.5, percent=True),
+    0.05,
+    "The paper's δ_M, for its stepper",
+    naming=Naming.ALWAYS,
+    spellings=("\N{GREEK SMALL LETTER DELTA}_M",),
+)
+REALIZATIONS = Key(
+    "realizations",
+    whole_number(1, 10**6),
+    100,
+    "Of a finite system, over which its results are means",
+    spellings=("realisations",),
+    mistaken=("samples", "repeats", "trials", "runs"),
+    unused="it belongs to method: montecarlo or leaping",
+)
+SEED = Key(
+    "seed",
+    whole_number(0, 10**18),
+    0,
+    "Of the random streams",
+    mistaken=("random_seed", "rng"),
+    unused="it belongs to method: montecarlo or leaping",
+)
+LEAP_TOLERANCE = Key(
+    "leap_tolerance",
+    between(0.02, 0.25, percent=True),
+    0.1,
+    "The relative width of a mass class, and the most that one changes in a leap",
+    unused="it belongs to method: leaping",
+)

@@ -1,0 +1,1 @@
+"""From text to typed values: YAML, numbers, units and axes. It knows no key by name."""

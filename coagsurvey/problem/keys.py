@@ -1,0 +1,83 @@
+"""The keys of the particles and of the schedule."""
+
+from coagsurvey.core import dimensions, limits
+from coagsurvey.core.dimensions import Measure
+from coagsurvey.parsing.key import Key, Naming, whole
+from coagsurvey.parsing.parsers import between, number_list, or_none, quantity, whole_number
+from coagsurvey.spectra.stated import SPECTRUM, Stated, spectrum_variants
+
+INITIAL = Key(
+    "initial",
+    SPECTRUM,
+    Stated(((1.0, 1.0),)),
+    "The start, as mass: number, or as [modes](physical.md#modes). A number in a mode may be an "
+    "axis.",
+    variants=spectrum_variants,
+    naming=Naming.ALWAYS,
+    mistaken=("start", "init", "initial_condition", "ic", "distribution", "spectrum"),
+    shown_default="`{1: 1}`",
+)
+DENSITY = Key(
+    "density",
+    quantity(dimensions.MASS_DENSITY, 1e-30, 1e30),
+    Measure(1000.0, dimensions.MASS_DENSITY),
+    "Of the particles of a [physical run](physical.md), which are spheres",
+    mistaken=("rho", "particle_density"),
+    unused="density is for physical runs, whose start or source has units",
+    shown_default="1 g/cm^3",
+)
+SMALLEST_MASS = Key(
+    "smallest_mass",
+    or_none(quantity(dimensions.MASS, 1e-60, 1e60)),
+    None,
+    "The monomer of `breakage` and `shattering`",
+    mistaken=("m_min", "monomer", "min_mass"),
+    unused="it belongs to `breakage` and `shattering`",
+    shown_default="[from the start](open.md#the-monomer)",
+)
+N0 = Key(
+    "n0",
+    whole_number(2, 1e30),
+    0,
+    "The number of particles at the start of a [finite system](finite.md)",
+    mistaken=("N", "particles", "n_particles"),
+    unused="it belongs to method: montecarlo or leaping, and to gel: reactive with nu > 1",
+    shown_default="",
+)
+T_END = Key(
+    "t_end",
+    or_none(quantity(dimensions.TIME, 1e-100, 1e250)),
+    None,
+    "When the run ends. Without it a run stops when the grid is full (ν > 1: once the tail has "
+    "settled). With it, a gelling run goes on, and mass that leaves the grid is gel.",
+    naming=Naming.ALWAYS,
+    mistaken=("t_max", "t_final", "t_stop", "tf", "t", "time", "end", "end_time", "duration"),
+)
+TIMES = Key(
+    "times",
+    number_list(quantity(dimensions.TIME, 0, 1e250), limits.TIMES),
+    (),
+    "Extra output times, hit exactly. Those after the run's stop are reported and left out.",
+    variants=whole,
+    naming=Naming.ALWAYS,
+    mistaken=("t_eval", "t_out", "output_times", "outputs", "snapshots", "time", "save_at"),
+)
+MOMENTS = Key(
+    "moments",
+    number_list(between(-10, 20), limits.MOMENTS),
+    (),
+    "The orders of moments to store, beside 0, 1, 2 and 3",
+    variants=whole,
+    naming=Naming.ALWAYS,
+    mistaken=("orders",),
+)
+MAX_SECONDS = Key(
+    "max_seconds",
+    between(1e-6, 1e9),
+    600.0,
+    "The time allowed for computing a run, or one realization of a finite system. Past it the run "
+    "fails, and unless it is finite, is stored as far as it got.",
+    naming=Naming.NEVER,
+    mistaken=("timeout", "time_limit", "walltime", "max_time"),
+)
+SCHEDULE_KEYS = (T_END, TIMES, MOMENTS, MAX_SECONDS)

@@ -1,0 +1,96 @@
+"""A run's problem. This is the edge at which a physical one loses its units."""
+
+from collections.abc import Iterable
+
+from coagsurvey.core import dimensions
+from coagsurvey.core.dimensions import MASS, PER_VOLUME, rounded
+from coagsurvey.core.errors import InputError
+from coagsurvey.core.scales import Scales
+from coagsurvey.kernels.keys import KERNEL
+from coagsurvey.kernels.read import read_exponents, read_kernel
+from coagsurvey.kernels.spec import Frame, KernelSpec
+from coagsurvey.parsing.choice import Choice
+from coagsurvey.problem.keys import DENSITY, INITIAL, SMALLEST_MASS
+from coagsurvey.problem.problem import Problem, Process
+from coagsurvey.spectra.convert import has_units, in_units, read_spectrum, recorded
+from coagsurvey.spectra.spectrum import COVERAGE, Spectrum
+from coagsurvey.spectra.stated import Stated
+
+_BELOW_A_MODE = 100  # the first guess at the smallest fragment is so much lighter than its tail
+
+
+def read_problem(choice: Choice, kinds: Iterable[type[Process]]) -> Problem:
+    stated = choice.get(INITIAL)
+    with_units = [n for n, v in choice.chosen.items() if isinstance(v, Stated) and has_units(v)]
+    if with_units and not choice.given(INITIAL):
+        choice.notice("empty", "with no `initial`, the run starts with no particles", *with_units)
+        stated = Stated()
+    density = _density(choice) if with_units else None
+    start = read_spectrum(choice, INITIAL, stated, density, PER_VOLUME)
+    choice.settle(INITIAL, recorded(stated, start))
+    kernel = read_kernel(choice, density)
+    given = [process for kind in kinds if (process := kind.read(choice, density))]
+    acting = tuple(process for process in given if not process.is_idle)
+    if idle := [process.name for process in given if process.is_idle]:
+        choice.record["idle"] = " ".join(idle)
+    if not any(particles := start.plus(*(process.supply for process in acting))):
+        raise choice.error("initial holds no particles, and there is no source", INITIAL)
+    smallest, follows = _smallest(choice, given, particles, density)
+    if scales := _scales(particles, density, smallest):
+        smallest = smallest and rounded(rounded(smallest) / scales.mass_unit, 11)
+        kernel = kernel._replace(frame=Frame(scales.mass_unit, scales.density, scales.number_unit))
+        choice.record |= scales._asdict()
+    lightest = in_units(particles, scales).ends(COVERAGE)[0]
+    kernel = kernel._replace(lightest=min(lightest, smallest or 1.0, 1.0))
+    exponents, start = read_exponents(choice, kernel), in_units(start, scales)
+    choice.record |= exponents._asdict()
+    if kernel.form != "power" and not any(process.opens for process in given):
+        with choice.blaming(KERNEL):
+            _require_mergers(kernel, start)
+    problem = Problem(kernel, exponents, start, scales, acting, smallest, follows)
+    fitted = (process.fitted(choice, problem) for process in acting)
+    return problem._replace(processes=tuple(filter(None, fitted)))
+
+
+def _density(choice: Choice) -> float:
+    if not choice.given(DENSITY):
+        choice.notice("density", "the particles' density is taken as 1 g/cm^3; give `density`")
+    return choice.require(DENSITY.name, choice.get(DENSITY), dimensions.MASS_DENSITY)
+
+
+def _smallest(
+    choice: Choice, processes: list[Process], particles: Spectrum, density: float | None
+) -> tuple[float | None, bool]:
+    """The mass of the smallest fragment, and whether the solver is to lower it as needed."""
+    breaking, mass = [process for process in processes if process.makes_lighter], None
+    if breaking and (given := choice.take(SMALLEST_MASS.name, None)):
+        mass = choice.require(SMALLEST_MASS.name, given, MASS if density else None)
+        choice.settle(SMALLEST_MASS, mass)
+    if all(process.is_idle for process in breaking):
+        return None, False
+    if mass:
+        return mass, False
+    if (lightest := particles.ends(COVERAGE)[0]) not in particles.masses:
+        return rounded(lightest / _BELOW_A_MODE), True
+    return (lightest if density or particles.modes else min(lightest, 1.0)), False
+
+
+def _scales(particles: Spectrum, density: float | None, smallest: float | None) -> Scales | None:
+    """The lightest size is the monomer. Without one, the unit is the mean mass."""
+    if density is None:
+        return None
+    number = particles.moment(0)
+    mass = particles.moment(1) / number if particles.modes else smallest or particles.masses[0]
+    return Scales(rounded(mass), rounded(number), density)
+
+
+def _require_mergers(kernel: KernelSpec, start: Spectrum) -> None:
+    from coagsurvey.kernels.examine import is_inert  # imports NumPy
+
+    low, high = start.ends(COVERAGE)
+    spread = [low * (high / low) ** (k / 60) for k in range(61)] if start.modes else []
+    if is_inert(kernel, start.masses + spread):
+        raise InputError(
+            "the kernel is zero for every pair of the starting sizes, so nothing would merge: "
+            "give other sizes under `initial`"
+        )

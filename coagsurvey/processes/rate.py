@@ -1,0 +1,158 @@
+"""What the processes share whose key is a formula for their rate."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+from coagsurvey.core import dimensions
+from coagsurvey.core.dimensions import PLAIN, Dimension, Measure
+from coagsurvey.core.errors import InputError
+from coagsurvey.kernels.formula import BUILT_IN, parse_formula
+from coagsurvey.kernels.keys import KERNEL, PARAMS, read_formula
+from coagsurvey.kernels.params import checked_params, plain_params
+from coagsurvey.kernels.spec import Function, KernelSpec, Params
+from coagsurvey.parsing import values
+from coagsurvey.parsing.choice import PARAM, Choice
+from coagsurvey.parsing.document import Node
+from coagsurvey.parsing.key import Parser
+from coagsurvey.parsing.parsers import or_none
+from coagsurvey.problem.keys import SMALLEST_MASS
+from coagsurvey.problem.problem import Problem, Process
+
+if TYPE_CHECKING:
+    from coagsurvey.core.arrays import Array
+    from coagsurvey.core.grid import Grid
+
+
+def _read_rate(node: Node, key: str) -> str | Function:
+    """A formula, a Python function, or a constant with its unit."""
+    if node.function:
+        return node.function
+    try:
+        return read_formula(node, key)
+    except InputError as error:
+        try:
+            values.measure(node, key)
+        except InputError:
+            raise error from None
+    return values.scalar(node, key)
+
+
+FORMULA = or_none(Parser(_read_rate, {"type": ["string", "number"]}, KERNEL.parser.limits))
+
+
+@dataclass(frozen=True)
+class RateProcess(Process):
+    dimension: ClassVar[Dimension] = dimensions.RATE  # of the formula, in a physical run
+    of_pairs: ClassVar[bool] = False  # it is one like the kernel's, and may hold j and A
+
+    rate: KernelSpec
+    options: tuple[Any, ...]  # the values of its other keys
+
+    @classmethod
+    def read(cls, choice: Choice, density: float | None) -> Self | None:
+        if (form := choice.take(cls.keys[0].name, None)) is None:
+            return None
+        params: Params = ()
+        if callable(form):
+            form = form if cls.of_pairs else partial(_of_one_mass, form)
+        elif constant := _constant(choice, form):
+            value = choice.require(cls.keys[0].name, constant, cls.dimension if density else None)
+            choice.settle(cls.keys[0], f"{value!r} {cls.dimension.unit}")
+            form = repr(value)
+        else:
+            choice.settle(cls.keys[0], form)
+            params = cls._params(choice, form, density)
+        return cls(KernelSpec(form, params, False), tuple(map(choice.get, cls.keys[1:])))
+
+    @classmethod
+    def _params(cls, choice: Choice, form: str, density: float | None) -> Params:
+        key, formula = cls.keys[0], parse_formula(form)
+        if formula.uses_j and not cls.of_pairs:
+            raise choice.error(f"{key.name} is a rate for one particle, and cannot hold j", key)
+        uses_kernel = cls.of_pairs and PARAM + "A" not in choice.block
+        known = {"A": Measure(1.0, dimensions.VOLUME_RATE)} if uses_kernel else {}
+        if density:
+            params = checked_params(choice, key, form, cls.dimension, known)
+        else:
+            params = plain_params(choice, key, form, dict.fromkeys(formula.names - {*known}))
+        shared = choice.record[PARAMS.name]
+        for name, value in params:
+            # The kernel `power` records its exponents in order, and a formula takes them as typed.
+            shared[name if shared.get(name, value) == value else f"{key.name}.{name}"] = value
+        return params
+
+    @property
+    def is_idle(self) -> bool:
+        form, params = self.rate[:2]
+        return isinstance(form, str) and parse_formula(form).vanishes(dict(params))
+
+    def fitted(self, choice: Choice, problem: Problem) -> Self:
+        kernel, (form, params) = problem.kernel, self.rate[:2]
+        frame = kernel.frame and (
+            kernel.frame if self.of_pairs else kernel.frame._replace(factor=1)
+        )
+        rate = self.rate._replace(frame=frame, lightest=kernel.lightest)
+        if callable(form):
+            from coagsurvey.kernels.examine import label_of  # imports NumPy
+
+            with choice.blaming(self.name):
+                choice.settle(self.keys[0], label_of(rate, self.name))
+        elif "A" in parse_formula(form).names - dict(params).keys():
+            rate = rate._replace(kernel=kernel)
+        return replace(self, rate=rate)
+
+    def at(self, masses: "Array", lightest: float) -> "Array":
+        """The rate for one particle of each mass. None is taken as lighter than `lightest`."""
+        from coagsurvey.kernels.kernel import Kernel  # imports NumPy
+
+        masses = masses.clip(min=lightest)
+        return Kernel(self.rate, self.name)(masses, masses)
+
+    def check(self, problem: Problem, grid: "Grid") -> None:
+        from coagsurvey.kernels.examine import check_on_grid  # imports NumPy
+
+        if self.of_pairs:
+            check_on_grid(self.rate, grid, self.name)
+        else:  # the monomer cannot break, so the formula need not hold for it
+            first = grid.bin_of(problem.smallest or 0) + 1 if self.makes_lighter else 0
+            self.at(grid.nodes[first:], grid.unit)
+
+    def warn_of_whole_monomer(self, choice: Choice, problem: Problem) -> None:
+        """If a size is the monomer only by default, and the formula would have it break."""
+        chosen = SMALLEST_MASS.name in choice.record or not problem.wants_fitted_grid
+        if chosen or problem.follows_fragments:
+            return
+        import numpy as np
+
+        from coagsurvey.kernels.kernel import Kernel
+
+        mass, scales = np.array([problem.smallest]), problem.scales
+        if Kernel(self.rate).unchecked(mass, mass)[0] > 0:
+            shown = f"{mass[0] * scales.mass_unit:.3g} kg" if scales else f"{mass[0]:.3g}"
+            choice.notice(
+                "smallest",
+                f"the lightest size, of mass {shown}, is taken as the monomer and does not break, "
+                f"though {self.name} would have it. Give a lower `smallest_mass` to let it "
+                "break, or that mass to keep it whole",
+                self.name,
+            )
+
+
+def _of_one_mass(function: Function, i: Any, _j: Any) -> Any:
+    return function(i)
+
+
+def _constant(choice: Choice, form: str) -> Measure | None:
+    """Text such as 1e-4 /s, unless it is a formula whose names all have values."""
+    try:
+        names = parse_formula(form).names - BUILT_IN - {"A", "mu", "nu"}
+        if any(PARAM + name in choice.block for name in names) or not names:
+            return None
+    except InputError:
+        pass
+    try:
+        found = values.measure(Node("", text=form), "")
+    except InputError:
+        return None
+    return None if found.dimension == PLAIN else found

@@ -1,0 +1,1 @@
+"""Particles by mass, from the sizes, modes and files that a config states."""

@@ -1,0 +1,176 @@
+"""All that is known of earlier releases' faults: which stored runs have them, and their repair."""
+
+import enum
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from coagsurvey.config import case_from_keywords
+from coagsurvey.config.keys import KEYS
+from coagsurvey.core import stops
+from coagsurvey.core.arrays import Array
+from coagsurvey.core.errors import InputError
+from coagsurvey.core.regime import GELLING, INSTANTANEOUS, KEEPS_MASS, equal, regime_of
+from coagsurvey.core.scales import Scales
+from coagsurvey.core.solution import Solution
+from coagsurvey.kernels.examine import examine
+from coagsurvey.kernels.named import FAMILIES
+from coagsurvey.kernels.spec import KernelSpec
+from coagsurvey.methods.bins.numerics import RTOL_DEPLETING
+from coagsurvey.methods.keys import DECADES, N_MIN, RTOL
+from coagsurvey.methods.solver import Case
+from coagsurvey.spectra.spectrum import COVERAGE
+
+ADVICE = "`coagsurvey run CONFIG --redo` solves it again"
+ALIAS = "also_named"  # the name that a redone run's settings would get today, if another
+Settings = dict[str, Any]
+Read = Callable[[str], Array]  # a dataset, by its name
+
+
+class Spoils(enum.Enum):
+    EVERYTHING = enum.auto()
+    AMOUNTS = enum.auto()  # the times and the moments, and not the exponents
+    NO_FIELD = enum.auto()
+
+
+class Flaw(NamedTuple):
+    reason: str
+    spoils: Spoils
+
+
+def flaw_of(version: str, settings: Settings, read: Read) -> Flaw | None:
+    for applies, spoils, reason in FLAWS.get(version, ()):
+        if applies(settings, read):
+            return Flaw(f"version {version} {reason}", spoils)
+    return None
+
+
+def _has_wrong_exponents(settings: Settings, _read: Read) -> bool:
+    if settings["kernel"] in FAMILIES:
+        return False
+    try:
+        spec = KernelSpec(settings["kernel"], (*settings["params"].items(),))
+        mu, nu, _ = examine(spec).exponents
+    except InputError:  # a Python function, of which only a hash is known
+        return False
+    return math.isnan(mu) or max(abs(mu - settings["mu"]), abs(nu - settings["nu"])) > 1e-6
+
+
+def _has_outgrown(settings: Settings, read: Read) -> bool:
+    total = sum(mass * count for mass, count in settings["initial"].items())
+    no_gel = regime_of(settings["mu"], settings["nu"]) in KEEPS_MASS
+    return no_gel and bool(read("gel_mass")[-1] > 1e-3 * total)
+
+
+def _has_misplaced_start(settings: Settings, _read: Read) -> bool:
+    if settings["bins_per_decade"] is None:
+        return False
+    masses = list(settings["initial"])
+    misplaced = any(not mass.is_integer() for mass in masses)
+    misplaced |= min(masses) > settings["bins_per_decade"]
+    return bool(misplaced or (max(masses) > 2 and settings["stepper"] != "paper"))
+
+
+def _has_inert_gel(settings: Settings, read: Read) -> bool:
+    """The settings do not show it. An inert gel gains only what flows through the grid's top."""
+    mu, nu = settings["mu"], settings["nu"]
+    if settings.get("gel") != "reactive" or settings["kernel"] != "power":
+        return False
+    if not (regime_of(mu, nu) == GELLING and equal(nu, 1)):
+        return False
+    if settings["t_end"] is None:
+        return bool(settings["stop_reason"] == stops.GRID_FULL)
+    mass, t = read("mass"), read("t")
+    if (read("m_front") < mass[-1]).all():  # there is no gel yet
+        return False
+    sol, top = read("bin_mass").sum(axis=1), -settings["bins_per_decade"] // 2
+    through_top = read("n")[-1, top] ** 2 * mass[top] ** (3 + mu + nu)
+    return bool(through_top * (t[-1] - t[-2]) > 1e-3 * (sol[-2] - sol[-1]) > 0)
+
+
+def _parts(settings: Settings) -> list[dict[str, Any]]:
+    """The modes and the files of the start and the source."""
+    both = (settings["initial"], settings.get("source"))
+    return [part for each in both if isinstance(each, list) for part in each]
+
+
+def _has_fragments_cut_off(settings: Settings, read: Read) -> bool:
+    """They gather in the first bin, to which neither the start nor the source gives any."""
+    if "smallest_mass" in settings or not {"breakage", "shattering"} & settings.keys():
+        return False
+    source = settings.get("source", [])
+    if not (_parts(settings) and isinstance(source, list)) or "monodisperse" in str(source):
+        return False
+    number = read("bin_number")
+    crowded = number[:, 0] > COVERAGE * number.sum(axis=1)
+    return bool(crowded.any() and not crowded[0])
+
+
+def _has_wrong_channels(settings: Settings, _read: Read) -> bool:
+    tables = [part["file"] for part in _parts(settings) if "file" in part]
+    for sizes, density in (table.values() for table in tables if "number" not in table):
+        from coagsurvey.spectra.channels import Channels
+
+        channels = Channels.of(np.array(sizes), np.array(density))
+        if abs(channels._replace(linear=False).counts.sum() / channels.counts.sum() - 1) > 1e-4:
+            return True
+    return False
+
+
+def _has_stiff_front(settings: Settings, _read: Read) -> bool:
+    is_open = {"source", "sink", "breakage", "shattering"} & settings.keys()
+    runaway = regime_of(settings["mu"], settings["nu"]) == INSTANTANEOUS
+    return settings["stepper"] == "stiff" and runaway and not is_open
+
+
+def _has_quiet_leaps(settings: Settings, _read: Read) -> bool:
+    return bool("leap_tolerance" in settings and settings["n0"] > 1e8)
+
+
+FLAWS: dict[str, list[tuple[Callable[[Settings, Read], bool], Spoils, str]]] = {
+    "0.1.0": [
+        (
+            _has_wrong_exponents,
+            Spoils.EVERYTHING,
+            "took the kernel's exponents from rounding noise",
+        ),
+        (_has_outgrown, Spoils.AMOUNTS, "went on after the spectrum had outgrown the grid"),
+        (_has_misplaced_start, Spoils.AMOUNTS, "misplaced the sizes of such a start on the grid"),
+    ],
+    "0.2.0": [
+        (_has_wrong_channels, Spoils.EVERYTHING, "gave the measured channels the wrong widths"),
+        (_has_fragments_cut_off, Spoils.EVERYTHING, "cut the fragments off at the grid's end"),
+        (_has_stiff_front, Spoils.EVERYTHING, "cut off the runaway front with the stiff stepper"),
+        (_has_inert_gel, Spoils.AMOUNTS, "solved it with an inert gel, as part of a sweep"),
+        (_has_quiet_leaps, Spoils.NO_FIELD, "left the noise of large counts out of its scatter"),
+    ],
+}
+
+
+def stored_name(case: Case, name: str) -> Case:
+    """A name holds the kernel's exponents, so a run that had them wrong is known by its old one."""
+    if name == case.name:
+        return case
+    return case._replace(name=name, record=case.record | {ALIAS: case.name})
+
+
+def rebuilt(run: Solution) -> Case | None:
+    """The case that solves it again, unless that takes the config's units, files or functions."""
+    if Scales.of(run.settings):
+        return None
+    settings = {key: value for key, value in run.settings.items() if key in KEYS}
+    params = dict(settings.pop("params"))
+    del settings["mu"], settings["nu"]
+    if settings["kernel"] in FAMILIES:
+        settings |= {name: params.pop(name) for name in ("mu", "nu") if name in params}
+    # A stored default is left to be worked out again, since it may depend on the exponents.
+    usual = float(f"1e{-30 - 2 * max((settings['decades'] or 0) - DECADES.default, 0)}")
+    defaults = {"n_min": usual if run.nu <= 1 else N_MIN.default}
+    defaults["rtol"] = RTOL_DEPLETING if run.mu < 0 and run.nu <= 1 else RTOL.default
+    given = {key: value for key, value in settings.items() if value != defaults.get(key)}
+    try:
+        return stored_name(case_from_keywords(given | {"params": params or None}), run.name)
+    except InputError:
+        return None

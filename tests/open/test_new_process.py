@@ -1,0 +1,112 @@
+"""A process that the package does not have, added as docs/development.md says.
+
+Its rate changes with the time: particles leave at the rate a cos(t)^2.
+"""
+
+import math
+import sys
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+from coagsurvey.config import case_from_keywords
+from coagsurvey.methods.bins.driver import integrate
+from coagsurvey.methods.bins.ledger import place_of
+from coagsurvey.methods.bins.plan import plan_of
+from coagsurvey.methods.bins.stage import Stage, Term
+from coagsurvey.methods.bins.stepping.stiff import Rosenbrock
+from coagsurvey.methods.bins.system import System
+from coagsurvey.methods.compiled.packing import unpack
+from coagsurvey.methods.compiled.routine import Routine
+from coagsurvey.parsing.key import Key
+from coagsurvey.parsing.parsers import between
+from coagsurvey.problem.problem import Process
+
+RATE, T_END = 0.7, 2.0
+
+
+@dataclass(frozen=True)
+class Airing(Process):
+    keys = (Key("airing", between(0, 9), None, "The highest rate"),)
+    account = "sink_mass"
+
+    rate: float
+
+    @classmethod
+    def read(cls, choice, density):
+        return cls(RATE)
+
+    def fitted(self, choice, problem):
+        return self
+
+
+class Draught(NamedTuple):
+    rate: float
+    account: int
+
+
+def _add_airing(data, shared):
+    draught, (_, _, now, profile, flows) = unpack(Draught, data), unpack(Stage, shared)
+    for k in range(now.first, now.last):
+        flow = draught.rate * math.cos(now.t) ** 2 * profile.content[k]
+        flows.loss[k] += flow
+        flows.accounts[draught.account] += flow
+    return 0
+
+
+ROUTINE = Routine("airing", _add_airing)
+
+
+def term(airing, plan, grid):
+    draught = Draught(airing.rate, place_of(airing.account))
+
+    def derive(packed):
+        at, now = packed.data, packed.data.stage.now
+        bins, rate = np.arange(now.first, now.last), airing.rate * math.cos(now.t) ** 2
+        at.matrix[bins, bins + 1] -= rate
+        at.matrix[draught.account, bins + 1] += rate
+
+    return Term(ROUTINE, draught, derive, varies=True)
+
+
+@pytest.fixture
+def plan(monkeypatch):
+    monkeypatch.setitem(sys.modules, "coagsurvey.methods.bins.terms.airing", sys.modules[__name__])
+    solver = case_from_keywords({"mu": 0, "nu": 0, "decades": 3, "t_end": T_END}).solver
+    problem = solver.problem._replace(processes=(Airing.read(None, None),))
+    return plan_of(problem, solver.schedule, solver.numerics)
+
+
+@pytest.fixture(scope="module")
+def exact():
+    """M_0 and M_1 at the end."""
+
+    def rates(t, moments):
+        return -RATE * math.cos(t) ** 2 * moments - [moments[0] ** 2 / 2, 0]
+
+    return solve_ivp(rates, (0, T_END), [1, 1], "DOP853", rtol=1e-13, atol=0).y[:, -1]
+
+
+@pytest.mark.parametrize("when", ["never", "at once"])
+def test_a_whole_run(plan, exact, when):
+    arrays = integrate(plan._replace(stiff=plan.stiff._replace(when=when)), math.inf).arrays
+    assert arrays["moments"][-1, :2] == pytest.approx(exact, rel=1e-4)
+    assert arrays["sink_mass"] + arrays["moments"][:, 1] == pytest.approx(1, abs=1e-13)
+
+
+@pytest.mark.parametrize("stiff", [False, True])
+def test_both_steppers_stay_of_fourth_order(plan, exact, stiff):
+    def error(steps):
+        system = System(plan._replace(numerics=plan.numerics._replace(rtol=1e9)))
+        system.front.last = 60
+        stepper = Rosenbrock(system) if stiff else system
+        for k in range(1, steps + 1):
+            system.step.dt, system.marks.t = 10.0, T_END * k / steps
+            while system.clock.t < system.marks.t:
+                stepper.advance()
+        return system.work.state[:60].sum() - exact[1]
+
+    assert math.log2(error(32) / error(64)) == pytest.approx(4, abs=0.5)
