@@ -13,7 +13,7 @@ from pathlib import Path
 
 import measuring  # noqa: F401 - one thread for each process, before NumPy is imported
 import numba
-from benchmarks import baseline, finite, problems, release, solver
+from benchmarks import baseline, finite, problems, release, shortcuts, solver
 from llvmlite import binding
 from peers import compare, partmc
 
@@ -22,6 +22,7 @@ from coagsurvey.runner.shards import usable_cores
 PARTS = {
     "release": release.measure,
     "solver": solver.measure,
+    "shortcuts": shortcuts.measure,
     "problems": problems.measure,
     "finite": finite.measure,
     "partmc": partmc.measure,

@@ -103,10 +103,8 @@ def _add_predictions(run: Solution, row: Row) -> None:
             "only, and no prediction is claimed",
         )
     else:
-        power, gelled = (
-            run.settings["kernel"] == "power",
-            runaway.past_gelation(run) and not finite.has_reactive_gel(run),
-        )
+        power = run.settings["kernel"] == "power"
+        gelled = runaway.past_gelation(run) and not finite.has_reactive_gel(run)
         for name, value in theory.predictions(run.mu, run.nu, power, gelled).items():
             row[f"{name}_theory"] = value
 

@@ -9,18 +9,13 @@ from coagsurvey.methods.solver import Solver
 from coagsurvey.parsing.key import Key, Naming
 from coagsurvey.parsing.parsers import one_of
 
-_REGISTRY: tuple[type[Solver[Any]], ...] = (
-    BinsMethod,
-    LaplaceMethod,
-    MonteCarlo,
-    Leaping,
-)  # the default first
+_REGISTRY: list[type[Solver[Any]]] = [BinsMethod, LaplaceMethod, MonteCarlo, Leaping]
 METHODS = {method.traits.name: method for method in _REGISTRY}
 
 METHOD = Key(
     "method",
     one_of(*METHODS),
-    next(iter(METHODS)),
+    BinsMethod.traits.name,
     "[How](method.md) it is solved",
     naming=Naming.ALWAYS,
     mistaken=("solver", "algorithm"),

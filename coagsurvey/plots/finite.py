@@ -93,10 +93,8 @@ def finite_spectrum(figure: Figure, entries: list[Entry]) -> None:
     )  # if there are no points
     ratios.set_xscale("log")
     style.reference_level(ratios, 1, "_")
-    title, x_label = (
-        f"{entries[0].kernel}, $t$ = {entries[0].row['t_end']:g}",
-        "$m$" + " (kg)" * units,
-    )
+    title = f"{entries[0].kernel}, $t$ = {entries[0].row['t_end']:g}"
+    x_label = "$m$" + " (kg)" * units
     style.finish(spectra, x_label, "$m^2 n$", title)
     style.finish(ratios, x_label, "Mean $n$ over that of the bins")
 

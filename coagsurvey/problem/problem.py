@@ -34,7 +34,7 @@ class Process(abc.ABC):
         """In the problem's units, unless it would do nothing there."""
 
     def check(self, problem: "Problem", grid: "Grid") -> None:  # noqa: B027 - most need none
-        """Raise InputError if its rate is none on this grid."""
+        """Raise InputError if its rate is negative or not finite on this grid."""
 
     @property
     def name(self) -> str:

@@ -58,10 +58,8 @@ class Gamma:
         return float(special.poch(self.shape, order) / self.shape**order)
 
     def ends(self, below: float, above: float) -> tuple[float, float]:
-        low, high = (
-            special.gammaincinv(self.shape, below),
-            special.gammainccinv(self.shape + 2, above),
-        )
+        low = special.gammaincinv(self.shape, below)
+        high = special.gammainccinv(self.shape + 2, above)
         return max(low / self.shape, 1e-100), high / self.shape
 
     def mass_shares(self, edges: Array) -> Array:

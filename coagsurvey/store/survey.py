@@ -25,8 +25,6 @@ RECORD = "survey"  # the root attribute that holds the plan and the failures, as
 
 
 class StoredRun(NamedTuple):
-    """A stored run."""
-
     file: Path
     complete: bool
     stop_reason: str

@@ -4,7 +4,9 @@ import os
 import shutil
 import subprocess
 import sys
+from contextlib import ExitStack
 from pathlib import Path
+from statistics import median
 
 from environment import ROOT
 from measuring import report, survey_cost
@@ -12,19 +14,31 @@ from measuring import report, survey_cost
 RELEASE = "0bea50e"
 _WITHIN = 1 / 1.1  # no more than a tenth slower
 _ONE_RUN = """
-import time, coagsurvey
-times = []
-for _ in range(12):
+import sys, time, coagsurvey
+for _ in sys.stdin:
     start = time.process_time()
     coagsurvey.solve(mu=1 / 3, nu=1)
-    times.append(time.process_time() - start)
-print(min(times))
+    print(time.process_time() - start, flush=True)
 """
 
 
 def _compare(label: str, released: float, ours: float, unit: str = "s") -> None:
     value = f"{released:.3g} to {ours:.3g} {unit}, {released / ours:.2f}x"
     report(label, value, f"{_WITHIN:.2f}x", released >= _WITHIN * ours)
+
+
+def _one_run(both: list[dict[str, str]]) -> tuple[float, float]:
+    """Run for run in turns, since a shared machine's speed drifts within seconds."""
+    command, pipe, times = [sys.executable, "-P", "-c", _ONE_RUN], subprocess.PIPE, []
+    with ExitStack() as stack:
+        workers = [
+            stack.enter_context(subprocess.Popen(command, 0, None, pipe, pipe, env=os.environ | e))
+            for e in both
+        ]
+        for worker in workers * 41:
+            worker.stdin.write(b"\n")
+            times.append(float(worker.stdout.readline()))
+    return median(times[::2]), median(times[1::2])
 
 
 def measure(folder: Path) -> None:
@@ -44,9 +58,7 @@ def measure(folder: Path) -> None:
         cold.append(survey_cost(config, folder, **each).seconds)
     _compare("From an empty cache to the first result", min(cold[::2]), min(cold[1::2]))
 
-    command = [sys.executable, "-P", "-c", _ONE_RUN]
-    times = [float(subprocess.check_output(command, env=os.environ | each)) for each in both * 3]
-    _compare("(1/3, 1) at the defaults", min(times[::2]), min(times[1::2]))
+    _compare("(1/3, 1) at the defaults", *_one_run(both))
 
     times, sizes = [], []
     for each in both * 2:

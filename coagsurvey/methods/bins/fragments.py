@@ -5,6 +5,7 @@ holds more of the particles than the grid leaves out of a mode.
 """
 
 import math
+from functools import partial
 
 from coagsurvey.core import limits, stops
 from coagsurvey.core.errors import InputError
@@ -30,18 +31,13 @@ def main_run(plan: Plan, deadline: float) -> Integration:
 
     found = {"fragment_number": "diverges", "order_of_error": 1}
     for decades in range(0, _room(plan) + 1, _STRIDE):
-        lower = _lowered(plan, decades)
+        lower = partial(plan_of, _lowered(plan, decades), plan.schedule)
         try:
-            ending = integrate(
-                plan_of(lower, plan.schedule, trial), deadline, is_crowded
-            ).stop_reason
+            ending = integrate(lower(trial), deadline, is_crowded).stop_reason
         except InputError as error:
             raise InputError(f"{error}, where the fragments go: give `smallest_mass`") from None
         if ending not in (stops.GIVEN_UP, stops.STALLED):
-            plan, found = (
-                plan_of(lower, plan.schedule, plan.numerics),
-                {"fragment_number": "converges"},
-            )
+            plan, found = lower(plan.numerics), {"fragment_number": "converges"}
             break
     main = integrate(plan, deadline)
     return main._replace(settings=main.settings | found)

@@ -94,11 +94,7 @@ class OutcomeWatch:
         """t, ln M_2, and its rate of change."""
         work, mass = self._system.work, self._system.grid.mass
         second = max(float(mass @ work.state[:GEL]), 1e-300)
-        return (
-            self._system.clock.t,
-            math.log(second),
-            float(mass @ work.rates[:GEL]) / second,
-        )
+        return (self._system.clock.t, math.log(second), float(mass @ work.rates[:GEL]) / second)
 
     def _has_turned(self) -> bool:
         (t0, y0, d0), (t1, y1, d1) = self._before, (now := self._signal())

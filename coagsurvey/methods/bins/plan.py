@@ -104,9 +104,7 @@ def plan_of(problem: Problem, schedule: Schedule, numerics: BinsNumerics) -> Pla
 
 def _rules(problem: Problem, numerics: BinsNumerics) -> Rules:
     runaway = problem.regime == INSTANTANEOUS
-    refilled = problem.smallest or any(
-        problem.supply
-    )  # light bins that have emptied can fill again
+    refilled = problem.smallest or any(problem.supply)  # light bins can fill again
     aerosol = problem.start.modes and problem.scales and not refilled
     return Rules(
         midpoint=numerics.stepper == "paper",

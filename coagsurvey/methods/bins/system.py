@@ -55,9 +55,8 @@ class System:
         )
         lightest, heaviest = np.flatnonzero(start + fed)[[0, -1]].tolist()
         # A mode gets a bin more at each end, as its number is evened out by its neighbours.
-        self.front = Front(
-            0 if problem.smallest else max(lightest - modes, 0), heaviest + 1 + modes
-        )
+        first = 0 if problem.smallest else max(lightest - modes, 0)
+        self.front = Front(first, heaviest + 1 + modes)
         self.clock, self.m_star, self.step = Clock(), MStar(), Step(plan.numerics.rtol, 0, 1)
         self.marks = Marks(math.inf, math.inf, NO_FRONT, math.inf, 0)
         self._build(heaviest + plan.headroom + grid.linear)

@@ -53,10 +53,8 @@ def _probe() -> None:
     """Each of the things that rest on numba's internals, against NumPy."""
     values, inner = np.sqrt(np.arange(2.0 * LANES)).reshape(2, LANES), Routine("inner", _inner)
     expected = np.minimum(values.ravel()[LANES - 1 : -1], 1.5 * values[0]).sum() - LANES
-    trial, outer = (
-        Packed(_Trial(inner.address, 1.5, aligned(values), _Tally())),
-        Routine("outer", _outer),
-    )
+    trial = Packed(_Trial(inner.address, 1.5, aligned(values), _Tally()))
+    outer = Routine("outer", _outer)
     outer.load()
     with internals.blaming_numba():
         count, found = outer(trial, trial), trial.data.tally.sum

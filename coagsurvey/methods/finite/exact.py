@@ -118,11 +118,8 @@ def _member(population: Population, group: int, rank: int) -> int:
     step = (population.lowest[group + 1] - size) >> 1
     while step:
         below = population.tree[size + step - 1]
-        size, rank, step = (
-            size + (step if below <= rank else 0),
-            rank - (below if below <= rank else 0),
-            step >> 1,
-        )
+        size = size + (step if below <= rank else 0)
+        rank, step = rank - (below if below <= rank else 0), step >> 1
     return int(size)
 
 

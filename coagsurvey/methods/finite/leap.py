@@ -135,18 +135,10 @@ def _far_rates(classes: Classes, swarm: Swarm, count: int, half: int) -> None:
 @jit
 def _far_row(rate: Cube, j: int, first: Matrix, present: Matrix, row: Array, swept: Array) -> None:
     value, by_light, by_heavy = rate[0, j], rate[1, j], rate[2, j]
-    light, shift, heavy, own = (
-        present[AS_LIGHT],
-        present[SHIFT],
-        present[AS_HEAVY, j],
-        present[SHIFT, j],
-    )
-    light0, shift0, heavy0, own0 = (
-        first[AS_LIGHT],
-        first[SHIFT],
-        first[AS_HEAVY, j],
-        first[SHIFT, j],
-    )
+    light, shift = present[AS_LIGHT], present[SHIFT]
+    heavy, own = present[AS_HEAVY, j], present[SHIFT, j]
+    light0, shift0 = first[AS_LIGHT], first[SHIFT]
+    heavy0, own0 = first[AS_HEAVY, j], first[SHIFT, j]
     for i in range(row.size):
         now = (value[i] + by_light[i] * shift[i] + by_heavy[i] * own) * light[i] * heavy
         earlier = (value[i] + by_light[i] * shift0[i] + by_heavy[i] * own0) * light0[i] * heavy0
@@ -350,14 +342,7 @@ def _write(swarm: Swarm, count: int, book: Logbook) -> None:
 
 
 @jit
-def _note_marks(
-    own: int,
-    book: Logbook,
-    count: int,
-    before: float,
-    t: float,
-    dt: float,
-) -> None:
+def _note_marks(own: int, book: Logbook, count: int, before: float, t: float, dt: float) -> None:
     """t_half and t_merged, if they have come in this half step."""
     classes, swarm = unpack(Leaps, own)
     heaviest, half = _heaviest(swarm, count), classes.total * (0.5 - 1e-13)

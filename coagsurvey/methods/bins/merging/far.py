@@ -63,8 +63,7 @@ def _add_far_powers(data: int, shared: int) -> int:
         light, heavy = pairs.light_factor[term], pairs.heavy_factor[term]
         for i in range(0, end, LANES):
             store(weight, i, load(light, i) * load(profile.content, i))
-        _sums_by_bin(pairs, weight, first, start, min(pairs.regular, end), uptake, flows.sums)
-        _sums_by_block(pairs, weight, start, end, flows.sums)
+        _running_sums(pairs, weight, first, start, end, uptake, flows.sums)
         # The light mass moves into the heavy bins, with m^(b-1) integrated over their power laws.
         extra_tilt = (pairs.exponent[term] - 1) * bins.spacing
         for j in range(start, end, LANES):
@@ -81,7 +80,7 @@ def _add_far_powers(data: int, shared: int) -> int:
 
 
 @jit
-def _sums_by_bin(
+def _running_sums(
     pairs: FarPowers, weight: Array, first: int, start: int, end: int, turned: Array, sums: Matrix
 ) -> None:
     """sums[k, j] = sum of c m_i^a M_i e^k, each from the one before it, with k along the lanes."""
@@ -98,38 +97,12 @@ def _sums_by_bin(
                 sums[np.uint64(k), np.uint64(block + lane)] = turned[np.uint64(lane * LANES + k)]
 
 
-@jit_inline
-def _four(array: Array, at: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    return load(array, at), load(array, at - 1), load(array, at - 2), load(array, at - 3)
-
-
-@jit
-def _sums_by_block(pairs: FarPowers, weight: Array, start: int, end: int, sums: Matrix) -> None:
-    """The same from the block before, where each bin has one more partner than the last."""
-    row, entering = sums.shape[1], pairs.entering
-    for j in range(max(start, pairs.regular), end, LANES):
-        nearest = j + pairs.below[-1] - pairs.below.size
-        w0, w1, w2, w3 = _four(weight, nearest)
-        w4, w5, w6, w7 = _four(weight, nearest - 4)
-        for k in range(SERIES_TERMS):
-            c = entering[k]
-            value = w0 * c[0] + w1 * c[1] + w2 * c[2] + w3 * c[3]
-            value += w4 * c[4] + w5 * c[5] + w6 * c[6] + w7 * c[7]
-            if j > start:
-                value += load(sums, k * row + j - LANES) * c[LANES]
-            store(sums, k * row + j, value)
-
-
 @jit
 def _take_from_light(
     pairs: FarPowers, weight: Array, uptake: Array, first: int, last: int, loss: Array
 ) -> None:
-    heavier, j, lightest = 0.0, last - 1, pairs.below[last - 1] - 1
-    while j > pairs.regular and lightest >= first:
-        heavier += uptake[np.uint64(j)]
-        loss[np.uint64(lightest)] += weight[np.uint64(lightest)] * heavier
-        j, lightest = j - 1, lightest - 1
-    for i in range(lightest, first - 1, -1):
+    heavier, j = 0.0, last - 1
+    for i in range(pairs.below[j] - 1, first - 1, -1):
         while pairs.below[np.uint64(j)] > i:
             heavier += uptake[np.uint64(j)]
             j -= 1

@@ -8,7 +8,6 @@ from coagsurvey.core.grid import Grid
 from coagsurvey.kernels.breaks import Rate
 from coagsurvey.kernels.named import Power
 from coagsurvey.methods.bins.merging.pairs import SERIES_DECADES, FarPanels, FarPowers, FarTable
-from coagsurvey.methods.bins.stage import SERIES_TERMS
 from coagsurvey.methods.compiled.lanes import LANES, aligned, padded, round_up
 
 _ROWS_AT_ONCE = 64  # bounds the temporary arrays of a tabulated kernel
@@ -31,10 +30,6 @@ def far_powers(grid: Grid, powers: list[Power], count: Indices) -> FarPowers:
     first_far = np.minimum(
         np.searchsorted(count, np.arange(grid.size), side="right"), grid.size - 1
     )
-    gap = np.arange(grid.size) - count
-    irregular = np.flatnonzero((gap != gap[-1]) | (count < grid.linear + LANES))
-    falls = np.exp(-grid.spacing * np.arange(LANES + 1))
-    falls[:LANES] *= grid.mass[count[-1] - 1] / top[-1]
     return FarPowers(
         count,
         1 / top,
@@ -43,8 +38,6 @@ def far_powers(grid: Grid, powers: list[Power], count: Indices) -> FarPowers:
         aligned(top ** (b - 1)),
         powers=aligned((grid.mass / top[first_far])[:, None] ** np.arange(LANES)),
         falls=aligned(np.exp(-grid.spacing * np.arange(LANES))),
-        regular=round_up(irregular[-1] + 1),
-        entering=falls ** np.arange(SERIES_TERMS)[:, None],
     )
 
 

@@ -65,24 +65,18 @@ def _derive_pair(
     stage, matrix, size = jacobian.stage, jacobian.matrix, jacobian.stage.bins.mass.size
     profile, width = stage.profile, jacobian.spread[j]
     centroid, cut = profile.centroid[j], record[CUT]
-    heavy, heavy_by = (
-        record[HEAVY_MEAN] + record[HEAVY_SLOPE] * centroid,
-        record[HEAVY_SLOPE] * width,
-    )
-    light, light_by = (
-        record[LIGHT_MEAN] + record[LIGHT_SLOPE] * centroid,
-        record[LIGHT_SLOPE] * width,
-    )
+    heavy = record[HEAVY_MEAN] + record[HEAVY_SLOPE] * centroid
+    heavy_by = record[HEAVY_SLOPE] * width
+    light = record[LIGHT_MEAN] + record[LIGHT_SLOPE] * centroid
+    light_by = record[LIGHT_SLOPE] * width
     x = -cut * (profile.tilt[j] + record[CUT_TILT])
     upper = profile.at_edge[j] * record[CUT_RATE] * exprel(x)
     upper_by = upper * (0.5 - centroid - cut * (0.5 + x / math.sqrt(144 + 4 * x * x)))
     if upper > heavy + light:
         upper, upper_by = heavy + light, heavy_by + light_by
     by = jacobian.tilt_by[j, 0], jacobian.tilt_by[j, 1], jacobian.tilt_by[j, 2]
-    per_light, number = (
-        scale * profile.content[j] * stage.bins.inverse_mass[i],
-        scale * profile.number[i],
-    )
+    per_light = scale * profile.content[j] * stage.bins.inverse_mass[i]
+    number = scale * profile.number[i]
     lower, lower_by = heavy + light - upper, heavy_by + light_by - upper_by
     pair = i, j, per_light, number, by
     _add_flow(matrix, j, -heavy, -heavy_by, pair)
@@ -140,16 +134,10 @@ def _series(p: float, terms: Array, by_p: Array) -> None:
 
 
 def _derive_far(data: int, shared: int) -> int:
-    pairs, (stage, matrix, tilt_by, bend_by, widths) = (
-        unpack(FarTable, data),
-        unpack(Derivatives, shared),
-    )
-    bins, profile, first, inverse = (
-        stage.bins,
-        stage.profile,
-        stage.now.first,
-        1 / stage.bins.spacing,
-    )
+    pairs, jacobian = unpack(FarTable, data), unpack(Derivatives, shared)
+    stage, matrix, tilt_by, bend_by, widths = jacobian
+    bins, profile = stage.bins, stage.profile
+    first, inverse = stage.now.first, 1 / stage.bins.spacing
     terms, by_p, row = stage.flows.scratch[0], stage.flows.scratch[1], matrix.shape[1]
     diagonal, lost, lost_by = stage.flows.sums[0], stage.flows.sums[1], stage.flows.sums[2]
     for i in range(diagonal.size):
@@ -158,12 +146,8 @@ def _derive_far(data: int, shared: int) -> int:
         far = pairs.below[j]
         if far <= first:
             continue
-        scale, mass, edge, bend = (
-            pairs.row_scale[j],
-            profile.content[j],
-            profile.at_edge[j],
-            profile.bend[j],
-        )
+        scale, mass = pairs.row_scale[j], profile.content[j]
+        edge, bend = profile.at_edge[j], profile.bend[j]
         by, share = (tilt_by[j, 0], tilt_by[j, 1], tilt_by[j, 2]), 2 * profile.centroid[j]
         nearest = far - 1 + pairs.start[j, 0 if far <= pairs.split else 1]
         index = local_index(pairs.mean[nearest], pairs.at_edge[nearest], bins.spacing)

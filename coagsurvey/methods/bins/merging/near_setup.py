@@ -1,17 +1,11 @@
 """Works out the tables of the linear, the junction and the near pairs."""
 
-import math
-
 import numpy as np
 
 from coagsurvey.core.arrays import Array, Indices, Mask
 from coagsurvey.core.grid import Grid
 from coagsurvey.kernels.breaks import Rate
-from coagsurvey.methods.bins.merging.pairs import (
-    JunctionPairs,
-    LinearPairs,
-    NearPairs,
-)
+from coagsurvey.methods.bins.merging.pairs import JunctionPairs, LinearPairs, NearPairs
 from coagsurvey.methods.compiled.lanes import LANES, aligned, round_up
 
 # Gauss-Legendre nodes and weights on [-1, 0]. An even number puts none on a bin's centre, where
@@ -19,7 +13,6 @@ from coagsurvey.methods.compiled.lanes import LANES, aligned, round_up
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 _NODES, _WEIGHTS = (_ROOTS[:, None] - 1) / 2, _WEIGHTS[:, None] / 2
 _SLOPE_WEIGHTS = 12 * _WEIGHTS * (_NODES + 0.5)
-_SAME_SHAPE = 1e-6  # how near to the top bin's a bin's rates must be, to share its table
 
 
 def linear_pairs(grid: Grid, kernel: Rate, spread: bool) -> LinearPairs:
@@ -111,39 +104,13 @@ def near_pairs(grid: Grid, kernel: Rate, far_count: Indices, degree: float | Non
     shift = _place_products(grid, top - offsets, np.array([top]))[0] - top
     start = np.searchsorted(-shift, np.arange(-shift[0], -shift[-1] + 2))
     offset = offsets[None, :, None]
-    scale, blocks = _shared_shape(grid, kernel, offsets, degree)
-    bins = np.arange(blocks * LANES).reshape(-1, 1, LANES)
-    if shared := blocks * LANES < grid.size:
-        bins = np.append(bins, np.full((1, 1, LANES), top), axis=0)
+    scale = grid.mass ** (degree or 0)
+    served = np.arange(round_up(grid.size)) if degree is None else np.full(LANES, top)
+    bins = served.reshape(-1, 1, LANES)
     near = (bins - offset >= grid.linear) & (bins <= top)
     records = _records(grid, kernel, bins - offset, bins, near)
     records[:, :, :5] /= scale[np.minimum(bins, top)][:, :, None]
     heavy = np.minimum(bins + offset, top)
     block = np.minimum(heavy // LANES, len(records) - 1)
     light = np.stack([records[block, offset, entry, heavy % LANES] for entry in (2, 3)], axis=-2)
-    series = _series(*records[-1, :, :, 0].T) if shared else np.zeros((0, 8))
-    return NearPairs(int(shift[0]), start, scale, _flat(records), _flat(light), series)
-
-
-def _shared_shape(
-    grid: Grid, kernel: Rate, offsets: Indices, degree: float | None
-) -> tuple[Array, int]:
-    """Each bin's scale, and the number of blocks whose rates are not the top bin's times that."""
-    if degree is not None:
-        return grid.mass**degree, 0
-    heavy, tried = np.arange(grid.linear + offsets[-1], grid.size), offsets[::-3]
-    rates = kernel(grid.mass[heavy - tried[:, None]], grid.edges[None, heavy + 1])
-    scale = np.ones(grid.size)
-    if not rates.min() > 0:
-        return scale, round_up(grid.size) // LANES
-    scale[heavy] = rates.mean(axis=0)
-    shapes = rates / scale[heavy]
-    differs = np.abs(shapes / shapes[:, -1:] - 1).max(axis=0) > _SAME_SHAPE
-    return scale, round_up(heavy[differs].max(initial=heavy[0]) + 1) // LANES
-
-
-def _series(*entries: Array) -> Array:
-    *losses, rate, cut_tilt, cut = entries
-    weight = rate * np.exp(cut_tilt * cut * _NODES)
-    cubic = [_average(weight * (cut * _NODES) ** k) / math.factorial(k) for k in range(4)]
-    return np.column_stack([*losses, *cubic])
+    return NearPairs(int(shift[0]), start, scale, _flat(records), _flat(light))

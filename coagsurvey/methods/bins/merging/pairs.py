@@ -34,7 +34,7 @@ class JunctionPairs(NamedTuple):
 class NearPairs(NamedTuple):
     """Two logarithmic bins, j - offset and j, whose products all leave bin j.
 
-    The tables end at the block from which the kernel keeps its shape, which serves for the rest.
+    For a homogeneous kernel the tables have one block, which serves for all.
     """
 
     top_shift: int  # offset 0 has the lower target j + top_shift
@@ -42,9 +42,6 @@ class NearPairs(NamedTuple):
     scale: Array  # (bin): what its entries are to be multiplied by
     table: Cube  # (block of heavy bins, offset, RECORD)
     light_table: Cube  # (block of light bins, offset, 2 LANES): LIGHT_MEAN and LIGHT_SLOPE again
-    # (offset, 8), if the last block serves for several: its first four entries, and the passing
-    # flow as a cubic in the tilt
-    series: Matrix
 
 
 class FarPowers(NamedTuple):
@@ -57,10 +54,6 @@ class FarPowers(NamedTuple):
     heavy_factor: Matrix  # (term, bin): (upper edge)^(b - 1)
     powers: Matrix  # (light bin, k): e^k, at the first bin from which it is far
     falls: Array  # (k): of e^k, from one heavy bin to the next
-    regular: int  # from this block on, each bin's far partners are the last one's and one more
-    entering: (
-        Matrix  # (SERIES_TERMS, LANES + 1): e^k of the nearest ones, and its fall over a block
-    )
 
 
 class FarTable(NamedTuple):

@@ -77,10 +77,8 @@ def _measure_m_star(masses: Array, state: Array, rates: Array, m_star: MStar) ->
         second_rate += masses[k] * rates[k]
         third_rate += masses[k] ** 2 * rates[k]
     if second > 0:  # a fed system may start empty
-        m_star.log, m_star.rate = (
-            math.log(third / second),
-            third_rate / third - second_rate / second,
-        )
+        m_star.log = math.log(third / second)
+        m_star.rate = third_rate / third - second_rate / second
 
 
 def _observe(own: int, shared: int) -> int:

@@ -4,14 +4,7 @@ import math
 
 from coagsurvey.core.arrays import Array
 from coagsurvey.methods.bins.stage import Stage
-from coagsurvey.methods.bins.stepping.state import (
-    FLUSH,
-    Clock,
-    Marks,
-    MStar,
-    Step,
-    Work,
-)
+from coagsurvey.methods.bins.stepping.state import FLUSH, Clock, Marks, MStar, Step, Work
 from coagsurvey.methods.compiled.elementary import larger, smaller
 from coagsurvey.methods.compiled.jit import jit, jit_reduction
 from coagsurvey.methods.compiled.packing import unpack
