@@ -15,8 +15,11 @@ from coagsurvey.core.solution import Solution
 _STEEPNESS = (4.0, 11.0)
 _FRONT_STEEPNESS = 16.0  # the front must lie beyond this
 _SLOWEST_APPROACH = 0.2  # a slower correction cannot be told from a constant in this range
-WIDEST_THETA = 0.6
 _HOPELESS = 0.075  # and one as slow as this hardly shows at all
+WIDEST_THETA = 0.6
+# With mu < 0 the later corrections can cancel the first within the window, and so hide it from the
+# fit. They leave up to this much of |mu| / delta in theta.
+_HIDDEN = 0.06
 
 
 def _rows_at_marks(history: History) -> list[int]:
@@ -79,6 +82,7 @@ def _tail_at(run: Solution, row: int) -> Estimate | None:
     shift = (1 + delta) * c * x[-1] ** -delta  # of the tangent's intercept at the window's end
     # Where the approach is slower than the fit allows for, that much more of it is left.
     error = (abs(shift) + 0.02) * max(0.8, 0.7 * delta / true_delta)
+    error += _HIDDEN * max(-run.mu, 0) / true_delta
     if true_delta < _HOPELESS or (true_delta < delta and error > WIDEST_THETA):
         raise UnsupportedError(
             "this close to nu = 1 or to A = ij, the tail takes its final form only at an x "
