@@ -1,4 +1,4 @@
-# tau, sigma and K over the gelling region: 225 points by the Laplace method. About a minute.
+# tau, sigma and K over the gelling region: 225 points by the Laplace method.
 #   coagsurvey run map.yaml -o map.h5 && coagsurvey plot map.h5 --figure gelling-map
 method: laplace
 cases:
