@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
+import numpy as np
 from environment import ROOT
 from measuring import in_turns, report, survey_cost
 
 from coagsurvey.config import case_from_keywords, read_config
 from coagsurvey.methods.bins import method, plan, system
+from coagsurvey.methods.bins.merging import near_setup
 from coagsurvey.methods.solve import solve_case
 from coagsurvey.methods.solver import Case
 from coagsurvey.store.layout import file_image
@@ -35,9 +37,9 @@ def _solve_and_store(cases: list[Case], switch: Switch) -> None:
             file_image(solve_case(case))
 
 
-def _gain(label: str, cases: list[Case], off: Switch) -> None:
+def _gain(label: str, cases: list[Case], off: Switch, rounds: int = 12) -> None:
     calls = (partial(_solve_and_store, cases, switch) for switch in (_planned(), off))
-    usual, without = in_turns(*calls, rounds=12)
+    usual, without = in_turns(*calls, rounds=rounds)
     report(label, f"{without / usual:.2f}x", f"{_LEAST}x", without > _LEAST * usual)
 
 
@@ -52,6 +54,9 @@ def measure(folder: Path) -> None:
     _gain("Held pairs, nu > 1", runaway, never_choose)
     _gain("The paper's profile, nu > 1", runaway, _planned(profile="balanced"))
     _gain("Lean storage, orderly", orderly, partial(mock.patch.object, plan, "_FINE", math.inf))
+    fine = [case_from_keywords({"mu": 1 / 3, "nu": 1, "bins_per_decade": 160})]
+    no_cubic = partial(mock.patch.object, near_setup, "_series", lambda *_: np.zeros((0, 8)))
+    _gain("The near pairs' cubic, 160 bins a decade", fine, no_cubic, rounds=3)
     for decades in (19, 35):
         formula = [case_from_keywords({"kernel": "1 + (i*j)^0.4", "decades": decades})]
         _gain(f"Far panels, a formula over {decades} decades", formula, _planned(far="table"))

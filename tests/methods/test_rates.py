@@ -9,6 +9,7 @@ from all_pairs import plain_terms, rewritten
 
 from coagsurvey.config import case_from_keywords
 from coagsurvey.methods.bins.ledger import LEDGER
+from coagsurvey.methods.bins.merging import near_setup
 from coagsurvey.methods.bins.stepping.explicit import OBSERVE
 from coagsurvey.methods.bins.stepping.state import STALLED
 from coagsurvey.methods.bins.system import System
@@ -120,3 +121,12 @@ def test_panels_equal_whole_tables(kernel):
     assert fast.plan.far == "panels"
     expected, _ = rates(system_of(far="table", kernel=kernel, decades=22), 3, 900)
     assert 0 < (np.abs(found - expected) / gross).max() < 2e-5
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_cubic_equals_the_exponential(seed, monkeypatch):
+    mu, nu = np.sort(np.random.default_rng(seed).uniform(-0.5, 1, 2)).round(3).tolist()
+    found, gross = rates(system_of(mu=mu, nu=nu, decades=9), 0, 390)
+    monkeypatch.setattr(near_setup, "_series", lambda *_: np.zeros((0, 8)))
+    expected, _ = rates(system_of(mu=mu, nu=nu, decades=9), 0, 390)
+    assert 0 < (np.abs(found - expected) / gross).max() < 1e-4

@@ -33,6 +33,8 @@ from coagsurvey.methods.compiled.lanes import (
 from coagsurvey.methods.compiled.packing import unpack
 from coagsurvey.methods.compiled.routine import Routine
 
+_CUBIC = 0.5  # the largest norm of a block's tilts for NearPairs.series
+
 
 @jit_inline
 def _passing(table: Array, record: int, tilt: Lanes, halvings: int) -> Lanes:
@@ -118,7 +120,11 @@ def _add_near_pairs(data: int, shared: int) -> int:
     _weigh(profile.content[low:high], pairs.scale[low:], weight[low:])
     _weigh(weight[low:high], profile.centroid[low:], moment[low:])
     for j in range(low // LANES * LANES, high, LANES):
-        _add_heavy_block(pairs, profile, j, j + LANES - first, flows)
+        tilt = load(profile.tilt, j)
+        square = total(tilt * tilt)
+        # Most of a spectrum is a gentle power law, for which a short polynomial does.
+        halvings = -1 if pairs.series.size and square < _CUBIC**2 else halvings_for(square)
+        _add_heavy_block(pairs, profile, j, j + LANES - first, halvings, flows)
     for i in range(lightest // LANES * LANES, high, LANES):
         _add_light_block(pairs, i, high - i, flows)
     return 0
@@ -137,24 +143,38 @@ def _weigh(values: Array, weights: Array, into: Array) -> None:
 
 
 @jit_inline
-def _add_heavy_block(pairs: NearPairs, profile: Profile, j: int, reach: int, flows: Flows) -> None:
-    """The bins from j on as the heavier parents, with offsets below `reach`."""
+def _add_heavy_block(
+    pairs: NearPairs, profile: Profile, j: int, reach: int, halvings: int, flows: Flows
+) -> None:
+    """The bins from j on as the heavier parents, with offsets below `reach`.
+
+    `halvings` is for the exponential of the tilt, or -1 where the cubic will do.
+    """
     table, number, weight = pairs.table, flows.scratch[0], load(flows.scratch[1], j)
     tilt, centroid = load(profile.tilt, j), load(profile.centroid, j)
-    block, halvings = min(j // LANES, table.shape[0] - 1), halvings_for(total(tilt * tilt))
+    block = min(j // LANES, table.shape[0] - 1)
     # The gains gather in registers. Stored one by one, each would wait for the one before.
     loss = lower = gains = beyond = spread(0.0)
     for group in range(pairs.start.size - 1):
-        heavy = heavy_slope = light = light_slope = passing = spread(0.0)
+        heavy = heavy_slope = light = light_slope = passing = first = second = third = spread(0.0)
         begin, end = pairs.start[np.uint64(group)], min(pairs.start[np.uint64(group + 1)], reach)
-        for offset in range(begin, end):
-            record = (block * table.shape[1] + offset) * RECORD
-            partners = load(number, LANES + j - offset)
-            heavy += partners * load(table, record + HEAVY_MEAN)
-            heavy_slope += partners * load(table, record + HEAVY_SLOPE)
-            light += partners * load(table, record + LIGHT_MEAN)
-            light_slope += partners * load(table, record + LIGHT_SLOPE)
-            passing += partners * _passing(table, record, tilt, halvings)
+        if halvings < 0:
+            for offset in range(begin, end):
+                partners, c = load(number, LANES + j - offset), pairs.series[np.uint64(offset)]
+                heavy, heavy_slope = heavy + partners * c[0], heavy_slope + partners * c[1]
+                light, light_slope = light + partners * c[2], light_slope + partners * c[3]
+                passing, first = passing + partners * c[4], first + partners * c[5]
+                second, third = second + partners * c[6], third + partners * c[7]
+            passing += tilt * (first + tilt * (second + tilt * third))
+        else:
+            for offset in range(begin, end):
+                record = (block * table.shape[1] + offset) * RECORD
+                partners = load(number, LANES + j - offset)
+                heavy += partners * load(table, record + HEAVY_MEAN)
+                heavy_slope += partners * load(table, record + HEAVY_SLOPE)
+                light += partners * load(table, record + LIGHT_MEAN)
+                light_slope += partners * load(table, record + LIGHT_SLOPE)
+                passing += partners * _passing(table, record, tilt, halvings)
         heavy += heavy_slope * centroid
         products = heavy + light + light_slope * centroid
         upper = least(passing * load(profile.at_edge, j), products)
@@ -177,10 +197,15 @@ def _add_light_block(pairs: NearPairs, i: int, reach: int, flows: Flows) -> None
     table, weight, moment = pairs.light_table, flows.scratch[1], flows.scratch[2]
     block = min(i // LANES, table.shape[0] - 1)
     mean = slope = spread(0.0)
-    for offset in range(min(table.shape[1], reach)):
-        record = (block * table.shape[1] + offset) * 2 * LANES
-        mean += load(weight, i + offset) * load(table, record)
-        slope += load(moment, i + offset) * load(table, record + LANES)
+    if pairs.series.size:
+        for offset in range(min(table.shape[1], reach)):
+            mean += load(weight, i + offset) * pairs.series[np.uint64(offset), 2]
+            slope += load(moment, i + offset) * pairs.series[np.uint64(offset), 3]
+    else:
+        for offset in range(min(table.shape[1], reach)):
+            record = (block * table.shape[1] + offset) * 2 * LANES
+            mean += load(weight, i + offset) * load(table, record)
+            slope += load(moment, i + offset) * load(table, record + LANES)
     add_to(flows.loss, i, load(flows.scratch[0], LANES + i) * (mean + slope))
 
 

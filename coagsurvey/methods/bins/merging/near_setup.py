@@ -1,5 +1,7 @@
 """Works out the tables of the linear, the junction and the near pairs."""
 
+import math
+
 import numpy as np
 
 from coagsurvey.core.arrays import Array, Indices, Mask
@@ -113,4 +115,12 @@ def near_pairs(grid: Grid, kernel: Rate, far_count: Indices, degree: float | Non
     heavy = np.minimum(bins + offset, top)
     block = np.minimum(heavy // LANES, len(records) - 1)
     light = np.stack([records[block, offset, entry, heavy % LANES] for entry in (2, 3)], axis=-2)
-    return NearPairs(int(shift[0]), start, scale, _flat(records), _flat(light))
+    series = np.zeros((0, 8)) if degree is None else _series(*records[0, :, :, 0].T)
+    return NearPairs(int(shift[0]), start, scale, _flat(records), _flat(light), series)
+
+
+def _series(*entries: Array) -> Array:
+    *losses, rate, cut_tilt, cut = entries
+    weight = rate * np.exp(cut_tilt * cut * _NODES)
+    cubic = [_average(weight * (cut * _NODES) ** k) / math.factorial(k) for k in range(4)]
+    return np.column_stack([*losses, *cubic])

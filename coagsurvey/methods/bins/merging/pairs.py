@@ -42,6 +42,9 @@ class NearPairs(NamedTuple):
     scale: Array  # (bin): what its entries are to be multiplied by
     table: Cube  # (block of heavy bins, offset, RECORD)
     light_table: Cube  # (block of light bins, offset, 2 LANES): LIGHT_MEAN and LIGHT_SLOPE again
+    # (offset, 8), for a homogeneous kernel: the first four entries, and the passing flow as a cubic
+    # in the tilt
+    series: Matrix
 
 
 class FarPowers(NamedTuple):
