@@ -24,9 +24,9 @@ _CORNERS = np.array([(a, b) for a in (-0.5, 0.5) for b in (-0.5, 0.5)])
 _HEAVY_SHARE = 1 / 3  # of a bin, which one of its sample points stands for
 
 
-def rate_on(spec: KernelSpec, grid: Grid, label: str = "the kernel") -> Rate:
+def rate_on(spec: KernelSpec, grid: Grid) -> Rate:
     """The first bin reaches below the lightest particle, where a formula need not hold."""
-    kernel = Kernel(spec, label)
+    kernel = Kernel(spec)
 
     def rate(i: Array, j: Array) -> Array:
         try:

@@ -29,11 +29,12 @@ def _compare(label: str, released: float, ours: float, unit: str = "s") -> None:
 
 def _one_run(both: list[dict[str, str]]) -> tuple[float, float]:
     """Run for run in turns, since a shared machine's speed drifts within seconds."""
-    command, pipe, times = [sys.executable, "-P", "-c", _ONE_RUN], subprocess.PIPE, []
+    command, times = [sys.executable, "-P", "-c", _ONE_RUN], []
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
     with ExitStack() as stack:
         workers = [
-            stack.enter_context(subprocess.Popen(command, 0, None, pipe, pipe, env=os.environ | e))
-            for e in both
+            stack.enter_context(subprocess.Popen(command, env=os.environ | each, **pipes))
+            for each in both
         ]
         for worker in workers * 41:
             worker.stdin.write(b"\n")

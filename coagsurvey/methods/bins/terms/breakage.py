@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coagsurvey.core.arrays import Array, Indices
+from coagsurvey.core.contents import mean_exponential
 from coagsurvey.core.grid import Grid
 from coagsurvey.methods.bins.plan import Plan
 from coagsurvey.methods.bins.stage import Derivatives, Stage, Term
@@ -118,8 +119,8 @@ def _halves_term(breakage: Breakage, grid: Grid, monomer: int) -> Term:
         profile, count = at.stage.profile, np.searchsorted(pieces.parent, at.stage.now.last)
         bins, to = pieces.parent[:count], pieces.target[:count]
         rate, top, width = (each[:count] for each in pieces[2:])
-        tilt, x = profile.tilt[bins], -profile.tilt[bins] * width + 1e-300
-        shape = profile.at_edge[bins] * np.exp(tilt * top) * np.expm1(x) / x
+        tilt, x = profile.tilt[bins], -profile.tilt[bins] * width
+        shape = profile.at_edge[bins] * np.exp(tilt * top) * mean_exponential(-x)
         value = rate * np.where(bins < grid.linear, 1, shape)
         by_tilt = value * (
             0.5 - profile.centroid[bins] + top - width * (0.5 + x / np.hypot(12, 2 * x))
