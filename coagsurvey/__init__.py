@@ -31,8 +31,9 @@ def solve(**settings: Any) -> "Solution":
     from coagsurvey.config import case_from_keywords
     from coagsurvey.core import stops
     from coagsurvey.methods.solve import solve_case
+    from coagsurvey.store import fetch
 
-    solution = solve_case(case_from_keywords(settings, partial(warnings.warn, stacklevel=3)))
+    solution = solve_case(case_from_keywords(settings, partial(warnings.warn, stacklevel=3), fetch))
     if not solution.complete:
         warnings.warn(f"incomplete run: {stops.MEANING[solution.stop_reason]}", stacklevel=2)
     for caution in cautions(solution) if solution.complete else ():

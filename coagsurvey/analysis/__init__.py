@@ -8,8 +8,8 @@ from coagsurvey.analysis import aerosol, compare, finite, runaway, steady, theor
 from coagsurvey.analysis.cautions import resolution_warning
 from coagsurvey.analysis.compare import Analysed
 from coagsurvey.analysis.field import Row, add_note
-from coagsurvey.analysis.fields import COLUMNS, FIELDS, OF_FINITE, SETTINGS
-from coagsurvey.analysis.flat import problem_settings
+from coagsurvey.analysis.fields import COLUMNS, FIELDS, OF_FINITE, SETTINGS, is_asked
+from coagsurvey.analysis.flat import problem_settings, setting_units
 from coagsurvey.analysis.measure import flaw, measure
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.regime import GELLING, INSTANTANEOUS, REGIMES, UNKNOWN, regime_of
@@ -26,7 +26,12 @@ _UNITS = {"t_end": "s"} | {
 def analyze_solution(run: Solution) -> Row:
     if not isinstance(run, Solution):
         raise InputError(f"analyze() takes one Solution, not a {type(run).__name__}")
-    return _analyze(run).row
+    return public(_analyze(run).row)
+
+
+def public(row: Row) -> Row:
+    """Without what only the table for people needs."""
+    return {name: row[name] for name in COLUMNS}
 
 
 def analyze_solutions(runs: Iterable[Solution]) -> list[Row]:
@@ -46,10 +51,11 @@ def _analyze(run: Solution) -> Analysed:
     row: Row = dict.fromkeys(COLUMNS)
     row |= {key: settings[key] for key in ("kernel", "params", "method", *SETTINGS)}
     row |= {"run": run.name, "regime": regime, "stop_reason": run.stop_reason, "notes": ""}
+    row["asides"] = {}  # the notes on fields that nobody asked for, each with those fields
     row["outdated"] = flaw(run) is not None
     row["problem"] = problem_settings(settings)
     if Scales.of(settings):
-        row["units"] = dict(_UNITS)
+        row["units"] = _UNITS | setting_units(settings)
     if regime != UNKNOWN:
         row |= {"mu": run.mu, "nu": run.nu, "lambda": round(run.mu + run.nu, 15)}
     found, withheld = measure(run)
@@ -72,7 +78,9 @@ def _analyze(run: Solution) -> Analysed:
     for name, reason in filter(all, withheld.items()):
         by_reason[reason].append(name)
     for reason, names in by_reason.items():
-        add_note(row, f"No {', '.join(names)}: {reason}")
+        add_note(row, note := f"No {', '.join(names)}: {reason}")
+        if not any(is_asked(row, name, reason) for name in names):
+            row["asides"][f"{note}."] = names
     for warning in filter(None, [resolution_warning(run, found), aerosol.kernel_warning(run)]):
         add_note(row, f"The run {warning}")
     return Analysed(row, json.dumps([row["kernel"], row["params"], row["problem"]]), found)
@@ -88,14 +96,14 @@ def _add_predictions(run: Solution, row: Row) -> None:
     if row["open"]:
         for name, value in theory.steady_predictions(run.settings).items():
             row[f"{name}_theory"] = value
+    elif row["units"] and run.settings["scaling_mass"] != 1:
+        return  # nobody expects it to be homogeneous
     elif row["regime"] == UNKNOWN:
         add_note(
             row,
             "The kernel shows no power law at large masses, as far as its values can be trusted, "
             "so it has no exponents",
         )
-    elif run.settings["scaling_mass"] != 1 and row["units"]:
-        return  # nobody expects it to be
     elif run.settings["scaling_mass"] != 1:
         add_note(
             row,
@@ -120,5 +128,5 @@ def _place(row: Row) -> tuple[object, ...]:
         *(row[key] or 0 for key in SETTINGS),
     ]
     given = (row["params"] | row["problem"]).items()
-    swept = sorted((name, value) for name, value in given if isinstance(value, float))
+    swept = sorted((name, value) for name, value in given if isinstance(value, float | int))
     return REGIMES.index(row["regime"]), *exponents, row["kernel"], *numerics, swept, row["run"]

@@ -1,6 +1,7 @@
 """What an aerosol or a cloud is described by. The estimators work in the solver's units."""
 
 import math
+import re
 
 import numpy as np
 
@@ -10,8 +11,10 @@ from coagsurvey.analysis.finite import is_finite
 from coagsurvey.analysis.history import History
 from coagsurvey.core.scales import Scales
 from coagsurvey.core.solution import Solution
-from coagsurvey.kernels.named import FAMILIES
+from coagsurvey.kernels.built_in import QUANTITIES
+from coagsurvey.processes import PROCESS_NAMES
 
+_RATES = ("kernel", *PROCESS_NAMES)
 _MATTERS = 0.01  # the share of M_2, at any time, from which the heaviest particles count
 
 
@@ -35,11 +38,15 @@ def size_distribution(history: History) -> dict[str, Estimate]:
     require_t_end(run)
     scales = Scales.of(run.settings)
     assert scales
-    weights, log_d = run.n[-1] * run.width, np.log(scales.diameter(run.mass * scales.mass_unit))
+    weights, masses = run.n[-1] * run.width, run.mass * scales.mass_unit
+    log_d = np.log(scales.material.diameter(masses))
     mean = float(np.average(log_d, weights=weights))
     spread = math.sqrt(np.average((log_d - mean) ** 2, weights=weights))
     # A peak narrower than a bin gains up to a quarter of its width squared.
-    blur = (run.settings["spacing"] / 3) ** 2 / 4
+    blur = (
+        np.average((run.settings["spacing"] / scales.material.power(masses)) ** 2, weights=weights)
+        / 4
+    )
     excess = math.sqrt(spread**2 + blur) - spread
     return {
         "geometric_mean_diameter": Estimate(math.exp(mean), math.exp(mean) * blur),
@@ -64,13 +71,16 @@ def halving_time(history: History) -> dict[str, Estimate]:
 
 
 def kernel_warning(run: Solution) -> str | None:
-    """If a named kernel is out of its range for particles that matter. The run is in SI units."""
-    family, scales = FAMILIES.get(run.settings["kernel"]), Scales.of(run.settings)
-    if not (scales and family and family.physical and family.physical.misuse):
+    """If a built-in law is out of its range for particles that matter. The run is in SI units."""
+    if not (scales := Scales.of(run.settings)):
         return None
-    above = np.cumsum((run.n * run.width * run.mass**2)[:, ::-1], axis=1)[:, ::-1]
-    heaviest = run.mass[np.flatnonzero((above > _MATTERS * above[:, :1]).any(axis=0))[-1]]
-    params = {name: run.settings["params"][name] for name in family.physical.params}
-    if why := family.physical.misuse(heaviest, scales.density, **params):
-        return f"takes `{run.settings['kernel']}` beyond its range: {why}"
+    params, texts = run.settings["params"], (run.settings.get(key) for key in _RATES)
+    names = {name for text in texts if isinstance(text, str) for name in re.findall(r"\w+", text)}
+    for name in sorted(names & QUANTITIES.keys() - params.keys()):
+        if misuse := QUANTITIES[name].misuse:
+            above = np.cumsum((run.n * run.width * run.mass**2)[:, ::-1], axis=1)[:, ::-1]
+            heaviest = run.mass[np.flatnonzero((above > _MATTERS * above[:, :1]).any(axis=0))[-1]]
+            own = {each: params[each] for each in QUANTITIES[name].params}
+            if why := misuse(heaviest, scales.material, **own):
+                return f"takes `{name}` beyond its range: {why}"
     return None

@@ -30,12 +30,33 @@ from coagsurvey.core.scales import Unit
 from coagsurvey.core.solution import Solution
 
 
+def _asks_for_scaling(row: Row) -> bool:
+    """A physical run to a t_end asks for the state then, unless it has gelled on the way."""
+    return not (row["units"] and row["t_end"]) or row["gel_mass"] is not None
+
+
+def _asks_for_outcome(row: Row) -> bool:
+    """With a t_end, a physical run's is shown only if it is a cycle."""
+    return bool(not row["t_end"] or row["period" if row["units"] else "outcome"])
+
+
+def is_asked(row: Row, name: str, reason: str) -> bool:
+    """Whether the table for people should say why this field is withheld."""
+    if name == "outcome":
+        return not row["t_end"] or (reason != steady.NONE_YET and not row["units"])
+    if name == "tail_forms" or FIELDS[name] in _SCALING:
+        return _asks_for_scaling(row) and not row["open"]
+    if FIELDS[name] in _OF_OPEN_SYSTEMS:
+        return _asks_for_outcome(row)
+    return name != "halving_time"
+
+
 def _in(regime: str, also: Callable[[Row], object] = lambda row: True) -> Callable[[Row], object]:
     """A physical run is listed only if it has reached some of its regime's scaling."""
 
     def applies(row: Row) -> object:
         reached = not row["units"] or any(row[field.name] is not None for field in _SCALING)
-        plain = not (row["open"] or row["realizations"])
+        plain = _asks_for_scaling(row) and not (row["open"] or row["realizations"])
         return row["regime"] == regime and reached and plain and also(row)
 
     return applies
@@ -50,7 +71,7 @@ TOPICS = (
             and (row["t_end"] or row["number"] or not row["open"])
         ),
     ),
-    _OPEN := Topic("Open systems", lambda row: row["open"]),
+    _OPEN := Topic("Open systems", lambda row: row["open"] and _asks_for_outcome(row)),
     _FINITE := Topic("Finite systems", lambda row: row["realizations"] or row["t_half"]),
     _DEPLETING := Topic("Orderly, mu < 0", _in(ORDERLY, lambda row: row["mu"] < 0)),
     _ORDERLY := Topic("Orderly, mu >= 0", _in(ORDERLY, lambda row: row["mu"] >= 0)),

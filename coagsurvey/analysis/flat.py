@@ -6,11 +6,16 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from coagsurvey.config.keys import KEYS
+from coagsurvey.core.dimensions import MASS_DENSITY, PER_VOLUME, RATE
 from coagsurvey.kernels.keys import KERNEL, MU, NORMALIZE, NU, PARAMS
 from coagsurvey.methods import METHOD, METHODS
+from coagsurvey.parsing.choice import PARAM
 from coagsurvey.problem.keys import MAX_SECONDS, SCHEDULE_KEYS
+from coagsurvey.spectra.file_keys import TOTALS
+from coagsurvey.spectra.table import SIZE_KINDS
 
 _LONGEST = 60
+_DIMENSIONS = {"number": PER_VOLUME, "total_mass": MASS_DENSITY, "density": MASS_DENSITY}
 _NOT_OF_THE_PROBLEM = {
     key.name
     for method in METHODS.values()
@@ -31,6 +36,18 @@ def problem_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
     """What sets the problem, beside the kernel and its parameters."""
     flat = flat_settings(settings)
     return {name: flat[name] for name in flat if name.split(".")[0] not in _NOT_OF_THE_PROBLEM}
+
+
+def setting_units(settings: Mapping[str, Any]) -> dict[str, str]:
+    """The SI units of a physical run's settings, where it has any."""
+    units = {PARAM + name: unit for name, unit in settings.get("param_units", ())}
+    for name, value in problem_settings(settings).items():
+        word = name.rpartition(".")[2]
+        dimension = _DIMENSIONS.get(word) or SIZE_KINDS.get(word.rpartition("_")[2])
+        if dimension and isinstance(value, float):
+            is_fed = name.startswith("source") and word in TOTALS
+            units[name] = dimension.times(RATE, is_fed).unit
+    return units
 
 
 def _entries(name: str, value: Any) -> Iterator[tuple[str, Any]]:

@@ -14,6 +14,7 @@ from coagsurvey.core.solution import Solution
 
 OUTCOMES = (stops.STEADY, stops.OSCILLATING, stops.GROWING)
 WIDEST_SLOPE = 0.05
+NONE_YET = "none has shown by t_end: raise t_end, or leave it out"
 _NO_POWER_LAW = "the steady spectrum is no power law over two decades or more"
 
 
@@ -28,7 +29,7 @@ def outcome_of(run: Solution) -> tuple[str | None, str]:
         return None, f"the run is incomplete, as {stops.MEANING[run.stop_reason]}"
     if found not in OUTCOMES:
         if found is None and run.stop_reason == stops.T_END:
-            return None, "none has shown by t_end: raise t_end, or leave it out"
+            return None, NONE_YET
         return None, stops.MEANING[found or run.stop_reason]
     if run.check.settings.get("outcome") != found:
         return None, (

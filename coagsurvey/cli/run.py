@@ -73,6 +73,7 @@ def run(
     """Solve the runs of CONFIG that the output does not hold yet."""
     from coagsurvey.config import read_config
     from coagsurvey.runner import shards
+    from coagsurvey.store import fetch
 
     started = time.monotonic()
     if quiet:
@@ -80,7 +81,7 @@ def run(
     if scheduler is not None and not scheduler.strip():
         raise InputError("--scheduler needs an address, such as tcp://HOST:8786")
     gc.disable()
-    cases = read_config(config, assignments, partial(console.progress, unit="check"))
+    cases = read_config(config, assignments, partial(console.progress, unit="check"), fetch)
     gc.freeze()  # the cases stay to the end, so the collector need never look at them
     gc.enable()
     if _OTHER_FORMATS.fullmatch(output.suffix.lower()):

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from coagsurvey.config.blocks import read_block, read_survey
-from coagsurvey.config.expand import expand
+from coagsurvey.config.expand import Fetch, expand
 from coagsurvey.config.overrides import Overrides, read_overrides
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.progress import Progress
@@ -18,14 +18,17 @@ _log = logging.getLogger(__name__)
 
 
 def read_config(
-    path: Path, assignments: Sequence[str] = (), progress: Progress | None = None
+    path: Path,
+    assignments: Sequence[str] = (),
+    progress: Progress | None = None,
+    fetch: Fetch | None = None,
 ) -> list[Case]:
     """The distinct runs of a config file, with each KEY=VALUE assignment winning over it."""
     text = read_text(path)
     lost_units = units_in_comments(text, str(path))
     try:
         blocks = read_survey(parse_yaml(text, str(path), folder=path.parent))
-        cases, notices = expand(blocks, read_overrides(assignments), str(path), progress)
+        cases, notices = expand(blocks, read_overrides(assignments), str(path), fetch, progress)
     except InputError as error:
         raise InputError("\n".join([*lost_units[:5], str(error)])) from error.__cause__
     for notice in lost_units + notices:
@@ -34,9 +37,13 @@ def read_config(
 
 
 def case_from_keywords(
-    keywords: Mapping[str, Any], warn: Callable[[str], object] = lambda notice: None
+    keywords: Mapping[str, Any],
+    warn: Callable[[str], object] = lambda notice: None,
+    fetch: Fetch | None = None,
 ) -> Case:
-    cases, notices = expand([read_block(from_python(keywords, "solve()"))], Overrides(), "solve()")
+    cases, notices = expand(
+        [read_block(from_python(keywords, "solve()"))], Overrides(), "solve()", fetch
+    )
     if len(cases) > 1:
         raise InputError("solve() does one run: give each setting one value, or call it in a loop")
     for notice in notices:

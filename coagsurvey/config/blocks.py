@@ -16,7 +16,7 @@ _CANONICAL = {CASES: CASES} | {
 _PARAMETERS = {
     squeeze(name)
     for family in FAMILIES.values()
-    for name in (*family.defaults, *(family.physical.params if family.physical else ()))
+    for name in (*family.defaults, *(family.physical.quantity.params if family.physical else ()))
 }
 
 

@@ -1,8 +1,9 @@
 """Multiplies out the axes of each block, and drops the duplicates."""
 
 import itertools
+import logging
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from coagsurvey.config.overrides import Overrides
 from coagsurvey.config.resolve import resolve
@@ -15,14 +16,23 @@ from coagsurvey.methods import METHOD, METHODS
 from coagsurvey.methods.solver import Case
 from coagsurvey.parsing.choice import Block, Choice, Reading, Setting
 from coagsurvey.parsing.key import Naming
+from coagsurvey.spectra.file_keys import Earlier, Handover
+from coagsurvey.spectra.stated import Stated
 
+_log = logging.getLogger(__name__)
+Fetch = Callable[[Earlier], Handover]  # the store's, which is built on this package
+_MOST_REPORTS = 10
 _HAIR = 2e-3  # as far as rounding two fractions to three decimals can move their sum
 
 
 def expand(
-    blocks: list[Block], overrides: Overrides, source: str, progress: Progress | None = None
+    blocks: list[Block],
+    overrides: Overrides,
+    source: str,
+    fetch: Fetch | None,
+    progress: Progress | None = None,
 ) -> tuple[list[Case], list[str]]:
-    """The cases, and the warnings about them."""
+    """The cases, and the warnings about them. What was read from files is logged."""
     merged = [overrides.applied_to(block) for block in blocks]
     count = sum(math.prod(len(setting.items) for setting in block.values()) for block in merged)
     if count > limits.RUNS:
@@ -30,6 +40,9 @@ def expand(
     for block in blocks:
         for setting in block.values():
             _ = setting.values  # a mistyped value is refused even where --set hides it
+    for setting in dict.fromkeys(setting for block in merged for setting in block.values()):
+        if fetch and isinstance(setting.values[0], Stated):
+            setting.values = [value.fetched(fetch) for value in setting.values]
     cases: dict[str, Case] = {}
     reading = Reading(source)
     found: Iterable[Case] = itertools.chain.from_iterable(
@@ -39,6 +52,10 @@ def expand(
         kept = cases.setdefault(case.name, case)
         if kept.solver.schedule.max_seconds < case.solver.schedule.max_seconds:
             cases[case.name] = case
+    for report in itertools.islice(reading.reports, _MOST_REPORTS):
+        _log.info("%s", report)
+    if (more := len(reading.reports) - _MOST_REPORTS) > 0:
+        _log.info("And %d more of the kind.", more)
     notices = list(reading.notices.values())
     for setting in dict.fromkeys(setting for block in merged for setting in block.values()):
         notices += setting.node.notices()

@@ -12,12 +12,12 @@ from coagsurvey.methods import METHOD, METHODS
 from coagsurvey.methods.solver import Traits
 from coagsurvey.parsing.choice import Record
 from coagsurvey.parsing.key import Key, Naming
-from coagsurvey.problem.keys import DENSITY, INITIAL, SCHEDULE_KEYS, SMALLEST_MASS
+from coagsurvey.problem.keys import INITIAL, MATERIAL_KEYS, SCHEDULE_KEYS, SMALLEST_MASS
 from coagsurvey.processes import PROCESSES
 
 _OF_PROCESSES = [key for kind in PROCESSES for key in kind.keys]
 _OF_METHODS = [key for method in METHODS.values() for key in method.traits.keys]
-_OF_PROBLEM: list[Key[Any]] = [*KERNEL_KEYS, INITIAL, DENSITY, *_OF_PROCESSES, SMALLEST_MASS]
+_OF_PROBLEM: list[Key[Any]] = [*KERNEL_KEYS, INITIAL, *MATERIAL_KEYS, *_OF_PROCESSES, SMALLEST_MASS]
 KEYS: dict[str, Key[Any]] = {
     key.name: key for key in [METHOD, *_OF_PROBLEM, *SCHEDULE_KEYS, *_OF_METHODS]
 }

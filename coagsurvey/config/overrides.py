@@ -13,6 +13,7 @@ from coagsurvey.parsing.axes import DECIMAL_COMMA
 from coagsurvey.parsing.choice import Block
 from coagsurvey.parsing.document import Node, parse_yaml
 from coagsurvey.parsing.values import comma_advice
+from coagsurvey.spectra.file_keys import FILE
 
 
 @dataclass
@@ -104,5 +105,9 @@ def _patched(node: Node, path: list[str], value: Node) -> Node:
             (k, _patched(v, rest, value) if k.text == step else v) for k, v in node.pairs or ()
         ]
         return dataclasses.replace(node, pairs=pairs)
+    elif not rest and any(key.text == FILE for key, _ in node.pairs or ()):
+        return dataclasses.replace(
+            node, pairs=[*(node.pairs or ()), (Node(value.where, text=step), value)]
+        )
     advice = "; modes in a list are numbered from 1" if node.items else ""
     raise value.error(f"the config has no {step!r} there to change{advice}")

@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from coagsurvey.core.dimensions import MASS, PER_VOLUME, PLAIN, TIME, Dimension
-
-Number = TypeVar("Number", bound=Any)
+from coagsurvey.core.material import Material
 
 
 class Unit(NamedTuple):
@@ -26,17 +25,14 @@ class Scales(NamedTuple):
 
     mass_unit: float  # kg
     number_unit: float  # per m^3
-    density: float  # of the particles, in kg/m^3
+    material: Material
 
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> "Scales | None":
         """Those of a stored run, if it is physical."""
-        return cls(*(settings[name] for name in cls._fields)) if "mass_unit" in settings else None
+        if "mass_unit" not in settings:
+            return None
+        return cls(settings["mass_unit"], settings["number_unit"], Material.of(settings))
 
     def factor(self, unit: Unit) -> float:
         return math.pow(self.mass_unit, unit.mass) * math.pow(self.number_unit, unit.number)
-
-    def diameter(self, mass: Number) -> Number:
-        """In m, of a sphere of this many kg."""
-        diameter: Number = (6 * mass / (math.pi * self.density)) ** (1 / 3)
-        return diameter

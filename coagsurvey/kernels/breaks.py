@@ -11,9 +11,8 @@ import numpy as np
 from coagsurvey.core.arrays import Array, Mask
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.grid import Grid
-from coagsurvey.kernels.formula import parse_formula
+from coagsurvey.kernels.formula import formula_of
 from coagsurvey.kernels.kernel import Kernel
-from coagsurvey.kernels.named import FAMILIES
 from coagsurvey.kernels.spec import KernelSpec
 
 Rate = Callable[[Array, Array], Array]
@@ -39,10 +38,7 @@ def rate_on(spec: KernelSpec, grid: Grid) -> Rate:
 
 def has_break(spec: KernelSpec, grid: Grid) -> bool:
     """Most functions have none, which a few lines across the grid show."""
-    if (
-        isinstance(spec.form, str)
-        and not (FAMILIES.get(spec.form) or parse_formula(spec.form)).piecewise
-    ):
+    if isinstance(spec.form, str) and not formula_of(spec.form).piecewise:
         return False
     rate, fine = Kernel(spec).unchecked, np.geomspace(grid.mass[0], grid.mass[-1], 4 * grid.size)
     lines = np.geomspace(fine[0], fine[-1], 7)[:, None]

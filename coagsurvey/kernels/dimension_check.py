@@ -4,12 +4,13 @@ import ast
 import math
 from collections.abc import Mapping
 
-from coagsurvey.core.dimensions import LENGTH, MASS, PLAIN, VOLUME, Dimension, Measure
+from coagsurvey.core.dimensions import MASS, PLAIN, Dimension, Measure
 from coagsurvey.core.errors import InputError
-from coagsurvey.kernels.formula import CONSTANTS, GEOMETRY, Formula, evaluate, parts
+from coagsurvey.kernels.built_in import QUANTITIES
+from coagsurvey.kernels.formula import CONSTANTS, Formula, evaluate, parts
 
-_BUILT_IN = {"i": MASS, "j": MASS, "pi": PLAIN, "k_B": Dimension(kg=1, m=2, s=-2, K=-1)}
-_BUILT_IN |= {name: VOLUME if name[0] == "v" else LENGTH for name in GEOMETRY}
+_BUILT_IN = {"i": MASS, "j": MASS, "pi": PLAIN}
+_BUILT_IN |= {name: each.dimension for name, each in QUANTITIES.items()}
 _ROOTS = {"sqrt": 1 / 2, "cbrt": 1 / 3, "abs": 1, "negative": 1, "positive": 1}
 _ALIKE = ("add", "subtract", "maximum", "minimum", "less", "less_equal", "greater", "greater_equal")
 

@@ -13,9 +13,10 @@ from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any
 
-from coagsurvey.core.dimensions import BOLTZMANN
 from coagsurvey.core.errors import InputError
-from coagsurvey.kernels.si_forms import radius
+from coagsurvey.core.material import Material
+from coagsurvey.kernels.built_in import KERNELS, value_of
+from coagsurvey.kernels.named import FAMILIES
 
 MAX_LENGTH = 1000
 MAX_DEPTH = 100
@@ -44,9 +45,6 @@ _COMPARISONS: dict[type, str] = {
     ast.Gt: "greater",
     ast.GtE: "greater_equal",
 }
-# What a physical run's formula may use beside the masses, unless a parameter has the name.
-GEOMETRY = {f"{size}_{which}" for size in "vrd" for which in "ij"}
-BUILT_IN = {*GEOMETRY, "k_B"}
 _OPERATORS: dict[type, str] = {
     ast.Add: "add",
     ast.Sub: "subtract",
@@ -79,7 +77,9 @@ class Formula:
         self.uses_j = any(
             getattr(node, "id", "")[-2:] in ("j", "_j") for node in ast.walk(self.tree)
         )
-        self.piecewise = bool(re.search(r"\b(where|abs)\(", self.text))
+        self.piecewise = bool(re.search(r"\b(where|abs)\(", self.text)) or any(
+            KERNELS[name].piecewise for name in self.names & KERNELS.keys()
+        )
 
     def vanishes(self, params: Mapping[str, Any]) -> bool:
         """Whether these parameters make it zero for any masses."""
@@ -88,22 +88,24 @@ class Formula:
         with np.errstate(all="ignore"):
             return _fixed_value(self.tree, CONSTANTS | dict(params)) == 0
 
-    def bound(self, density: float | None) -> Callable[..., Any]:
-        """A function of i, j and the parameters. With a density it knows BUILT_IN too."""
+    def bound(self, material: Material | None) -> Callable[..., Any]:
+        """A function of i, j and the parameters. Any other name is a built-in one."""
 
         def function(i: Any, j: Any, /, **params: Any) -> Any:
-            values = {**CONSTANTS, "k_B": BOLTZMANN, **params, "i": i, "j": j}
-            for name in (self.names & GEOMETRY) - params.keys():
-                assert density
-                mass = values[name[-1]]
-                size = mass / density if name[0] == "v" else radius(mass, density)
-                values[name] = 2 * size if name[0] == "d" else size
+            values = {**CONSTANTS, **params, "i": i, "j": j}
+            for name in self.names - params.keys():
+                values[name] = value_of(name, i, j, material, params)
             return evaluate(self.tree, values)
 
         return function
 
 
 parse_formula = lru_cache(maxsize=256)(Formula)
+
+
+def formula_of(form: str) -> Formula:
+    """A kernel's name is the formula that holds only that name."""
+    return parse_formula(form.replace("-", "_") if form in FAMILIES else form)
 
 
 def _parse(source: str) -> ast.expr:

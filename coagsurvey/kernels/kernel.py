@@ -8,8 +8,8 @@ import numpy as np
 
 from coagsurvey.core.arrays import Array, Mask
 from coagsurvey.core.errors import InputError
-from coagsurvey.kernels.formula import parse_formula
-from coagsurvey.kernels.named import FAMILIES, Power
+from coagsurvey.kernels.formula import formula_of
+from coagsurvey.kernels.named import FAMILIES, Power, is_sum_of_powers
 from coagsurvey.kernels.spec import Function, KernelSpec
 
 ASYMMETRY = 1e-6  # the relative difference of A(i, j) and A(j, i) that rounding may explain
@@ -28,28 +28,27 @@ class Kernel:
 
     def _built(self, spec: KernelSpec) -> Callable[[Array, Array], Any]:
         values: dict[str, Any] = dict(spec.params)
-        family = None if callable(spec.form) else FAMILIES.get(spec.form)
-        unit, density, factor = spec.frame or (1.0, None, 1.0)
-        function: Function | None = family.function if family else None
-        if family is None:
-            function = spec.form if callable(spec.form) else parse_formula(spec.form).bound(density)
-        elif spec.frame and family.physical and family.physical.factor:
-            factor *= family.physical.factor(density=density, **values)
-            values = dict(family.defaults)
-        elif spec.frame and family.physical:
-            function, values = family.physical.function, values | {"density": density}
-        if function and spec.kernel:
+        unit, material, factor = spec.frame or (1.0, None, 1.0)
+        function = spec.form if callable(spec.form) else formula_of(spec.form).bound(material)
+        if is_sum_of_powers(spec):
+            return self._of_powers(spec, function)
+        if spec.kernel:
             kernel = Kernel(spec.kernel).unchecked
             return lambda i, j: (
                 factor * function(unit * i, unit * j, A=kernel(i, j) / factor, **values)
             )
-        if function:
-            if not spec.frame:
-                return partial(function, **values)
-            return lambda i, j: factor * function(unit * i, unit * j, **values)
-        assert family and family.terms
-        terms = family.terms(**values)
-        total = sum(c for c, _, _ in terms) if spec.normalize else 1
+        if not spec.frame:
+            return partial(function, **values)
+        return lambda i, j: factor * function(unit * i, unit * j, **values)
+
+    def _of_powers(self, spec: KernelSpec, function: Function) -> Callable[[Array, Array], Any]:
+        """With units it is a multiple of its plain form."""
+        family, values = FAMILIES[str(spec.form)], dict(spec.params)
+        assert family.terms
+        terms = family.terms(**family.defaults if spec.frame else values)
+        unit, _, factor = spec.frame or (1.0, None, 1.0)
+        factor *= function(1.0, 1.0, **values) if spec.frame else 1
+        total = sum(c for c, _, _ in terms) if spec.normalize or spec.frame else 1
         self.terms = [(c * factor * unit ** (a + b) / (total or 1), a, b) for c, a, b in terms]
         return lambda i, j: sum(c * i**a * j**b for c, a, b in self.terms)
 

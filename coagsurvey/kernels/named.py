@@ -3,32 +3,49 @@
 This module imports NumPy only when a kernel is evaluated, which keeps `--dry-run` quick.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from coagsurvey.core import dimensions
 from coagsurvey.core.dimensions import Dimension
+from coagsurvey.core.material import Material
 from coagsurvey.kernels import si_forms
+from coagsurvey.kernels.spec import KernelSpec
 
 Power = tuple[float, float, float]  # (c, a, b) stands for c i^a j^b
 THIRD = 1 / 3
+NO_KERNEL = "none"
+AIR = {"temperature": dimensions.TEMPERATURE, "pressure": dimensions.PRESSURE}
+FLUID = {"fluid_density": dimensions.MASS_DENSITY, "viscosity": dimensions.VISCOSITY}
+BY_VOLUME = {"of": "volumes"}  # among the parameters, where `coefficient` is so
 
 
 @dataclass(frozen=True)
-class Physical:
-    """A kernel's form in a physical run. Both functions get `density` and the parameters, in SI."""
+class Quantity:
+    """What a name stands for in a physical run."""
+
+    params: dict[str, Dimension]
+    function: Callable[..., Any]  # of the two masses, the material and the parameters, in SI
+    dimension: Dimension = dimensions.VOLUME_RATE
+    # The number of masses that `coefficient` multiplies, for which it may take volumes instead.
+    sizes: int = 0
+    # Of one mass and the same: why it does not hold for such a particle, if so.
+    misuse: Callable[..., str | None] | None = None
+
+    def __call__(self, i: Any, j: Any, material: Material, params: Mapping[str, Any]) -> Any:
+        value = self.function(i, j, material, **{name: params[name] for name in self.params})
+        by_volume = self.sizes and BY_VOLUME.items() <= params.items()
+        return value / material.density**self.sizes if by_volume else value
+
+
+class Physical(NamedTuple):
+    """A kernel's form in a physical run."""
 
     help: str
     holds: str  # its range
     efficiency: str  # the share of the geometric or diffusive encounters that are mergers
-    params: dict[str, Dimension]
-    function: Callable[..., Any] | None = None  # of the masses too
-    factor: Callable[..., float] | None = None  # or else, what the plain form is multiplied by
-    # The number of masses that `coefficient` multiplies, for which it may take volumes instead.
-    sizes: int = 0
-    # Of a mass too: why the form does not hold for such a particle, if so.
-    misuse: Callable[..., str | None] | None = None
+    quantity: Quantity
 
 
 @dataclass(frozen=True)
@@ -49,6 +66,13 @@ class Family:
     def summary(self) -> str:
         return self.help or f"with units only: {self.physical and self.physical.help}"
 
+    def plain(self, i: Any, j: Any, params: Mapping[str, Any]) -> Any:
+        own = {name: params[name] for name in self.defaults}
+        if self.terms:
+            return sum(c * i**a * j**b for c, a, b in self.terms(**own))
+        assert self.function
+        return self.function(i, j, **own)
+
 
 def _with_coefficient(help: str, powers: list[tuple[int, int]], **more: Any) -> Family:
     sizes = sum(powers[0])
@@ -56,9 +80,11 @@ def _with_coefficient(help: str, powers: list[tuple[int, int]], **more: Any) -> 
         help + ", of the masses or the volumes, as the unit of c tells" * bool(sizes),
         "A model, with no range of its own",
         "Within c",
-        {"coefficient": dimensions.VOLUME_RATE.times(dimensions.MASS, -sizes)},
-        factor=lambda density, coefficient: coefficient,
-        sizes=sizes,
+        Quantity(
+            {"coefficient": dimensions.VOLUME_RATE.times(dimensions.MASS, -sizes)},
+            lambda i, j, _, coefficient: coefficient * sum(i**a * j**b for a, b in powers),
+            sizes=sizes,
+        ),
     )
     return Family(
         help,
@@ -129,8 +155,10 @@ FAMILIES = {
             "(2kT / 3η)(r_i + r_j)(1/r_i + 1/r_j)",
             "A liquid; or a gas, for radii far above its free path (in air, diameters over 1 µm)",
             "1",
-            {"temperature": dimensions.TEMPERATURE, "viscosity": dimensions.VISCOSITY},
-            factor=si_forms.continuum_factor,
+            Quantity(
+                {"temperature": dimensions.TEMPERATURE, "viscosity": dimensions.VISCOSITY},
+                si_forms.continuum,
+            ),
         ),
         mistaken=("brownian", "diffusion"),
     ),
@@ -141,8 +169,7 @@ FAMILIES = {
             "π (r_i + r_j)² (8kT/π)^½ (1/i + 1/j)^½",
             "A gas, for radii far below its free path (in air, diameters under 10 nm)",
             "1",
-            {"temperature": dimensions.TEMPERATURE},
-            factor=si_forms.free_factor,
+            Quantity({"temperature": dimensions.TEMPERATURE}, si_forms.free_molecular),
         ),
         mistaken=("brownian", "free-molecular"),
     ),
@@ -152,8 +179,7 @@ FAMILIES = {
             "Brownian, in air, at any size: Jacobson (2005), eq. 15.33",
             "Air only, and particles without charge. Above 1 µm, settling and shear add to it.",
             "1, with no van der Waals forces",
-            {"temperature": dimensions.TEMPERATURE, "pressure": dimensions.PRESSURE},
-            si_forms.fuchs,
+            Quantity(AIR, si_forms.fuchs),
         ),
         mistaken=("brownian", "transition"),
     ),
@@ -164,8 +190,7 @@ FAMILIES = {
             "(4/3) G (r_i + r_j)³",
             "Laminar shear, or particles far below the smallest eddies",
             "1, with straight paths; real ones give less, most of all for unequal sizes",
-            {"shear_rate": dimensions.RATE},
-            factor=si_forms.shear_factor,
+            Quantity({"shear_rate": dimensions.RATE}, si_forms.shear),
         ),
         mistaken=("orthokinetic",),
     ),
@@ -176,9 +201,7 @@ FAMILIES = {
             "A Reynolds number below 1 (water drops in air: diameters under 80 µm), and no slip "
             "(in air: over 1 µm)",
             "1, with straight paths; real ones give far less for small drops",
-            {"fluid_density": dimensions.MASS_DENSITY, "viscosity": dimensions.VISCOSITY},
-            si_forms.settling,
-            misuse=si_forms.beyond_stokes,
+            Quantity(FLUID, si_forms.settling, misuse=si_forms.beyond_stokes),
         ),
         piecewise=True,
         mistaken=("sedimentation", "stokes", "differential-settling"),
@@ -190,8 +213,7 @@ FAMILIES = {
             "Water drops that fall in still air, whatever `density` is. It knows no break-up, "
             "which limits real drops to a few mm.",
             "Within its fitted coefficients",
-            {},
-            si_forms.long,
+            Quantity({}, si_forms.long),
         ),
         piecewise=True,
     ),
@@ -209,8 +231,18 @@ FAMILIES = {
         "(i j^g + j i^g) / D", function=_ziff_exponential, defaults={"g": None}
     ),
     "ziff-gelling": Family("(ij)^g / D", function=_ziff_gelling, defaults={"g": None}),
+    NO_KERNEL: Family(
+        "0",
+        lambda: [(0, 0, 0)],
+        physical=Physical("0", "", "", Quantity({}, lambda i, j, material: 0.0)),
+        aliases=("null", "~"),
+        mistaken=("off", "zero"),
+    ),
 }
 
 
-def is_sum_of_powers(form: object) -> bool:
-    return isinstance(form, str) and form in FAMILIES and FAMILIES[form].terms is not None
+def is_sum_of_powers(spec: KernelSpec) -> bool:
+    """An aggregate's radius is no single power of its mass."""
+    named = isinstance(spec.form, str) and spec.form not in dict(spec.params)
+    family = FAMILIES.get(str(spec.form)) if named else None
+    return bool(family and family.terms and (not spec.frame or spec.frame.material.is_solid))

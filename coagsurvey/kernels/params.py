@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from coagsurvey.core.dimensions import Dimension, Measure
+from coagsurvey.core.dimensions import MASS_DENSITY, Dimension, Measure
+from coagsurvey.core.words import either, squeeze
+from coagsurvey.kernels.built_in import KERNELS, QUANTITIES
 from coagsurvey.kernels.dimension_check import require_dimension
-from coagsurvey.kernels.formula import BUILT_IN, parse_formula
-from coagsurvey.kernels.keys import spelt_out
-from coagsurvey.kernels.named import FAMILIES
+from coagsurvey.kernels.formula import formula_of
+from coagsurvey.kernels.keys import KERNEL, spelt_out
+from coagsurvey.kernels.named import BY_VOLUME, FAMILIES, Quantity
 from coagsurvey.kernels.spec import Params
 from coagsurvey.parsing.choice import PARAM, Choice
 from coagsurvey.parsing.key import Key
@@ -19,13 +21,25 @@ def given_params(choice: Choice, key: Key[Any], form: object, wanted: Mapping[st
     """`wanted` has the names, each with its default or None."""
     given = {}
     for name in sorted(wanted):
-        setting = _setting_of(choice, name, named=form in FAMILIES)
+        setting = _setting_of(choice, name, named=key is KERNEL and form in FAMILIES)
         if (value := choice.take(setting, wanted[name])) is None:
             place = f"{name} under `params`" if setting.startswith(PARAM) else f"the key {setting}"
-            place += ", or a start with units" if name in BUILT_IN else ""
-            raise choice.error(f"the {key.name} {form!r} needs {place}", key, *choice.block)
+            message = f"the {key.name} {form!r} needs {place}{_advice(name)}"
+            raise choice.error(message, key, *choice.block)
         given[name] = Measure(value) if isinstance(value, float) else value
     return given
+
+
+def _advice(name: str) -> str:
+    """For a name that has no value, and is close to a built-in one."""
+    if name in QUANTITIES:
+        return ", or a start with units"
+    if name in KERNELS:
+        return ", as the kernel of that name has no units"
+    alike = [
+        each for each in QUANTITIES if squeeze(name) in (squeeze(each), each.rsplit("_", 1)[0])
+    ]
+    return f"; or did you mean {either(alike)}?" if alike and len(name) > 2 else ""
 
 
 def bare(given: Given) -> Params:
@@ -34,26 +48,58 @@ def bare(given: Given) -> Params:
     )
 
 
-def plain_params(choice: Choice, key: Key[Any], form: object, wanted: Mapping[str, Any]) -> Params:
-    """Those of a run without units."""
-    given = given_params(choice, key, form, wanted)
+def without_units(choice: Choice, given: Given) -> Params:
     for name, value in given.items():
         if not isinstance(value, str):
             choice.require(PARAM + name, value, None)
     return bare(given)
 
 
-def checked_params(
-    choice: Choice, key: Key[Any], form: str, wanted: Dimension, known: Mapping[str, Measure]
+def built_in_names(choice: Choice, key: Key[Any], form: str, physical: bool) -> list[str]:
+    """Those of a formula that no parameter has taken over."""
+    names = formula_of(form).names
+    if not (key is KERNEL and form in FAMILIES):
+        names = frozenset(name for name in names if PARAM + name not in choice.block)
+    if physical:
+        return sorted(names & QUANTITIES.keys())
+    return sorted(name for name in names & KERNELS.keys() if KERNELS[name].help)
+
+
+def formula_params(
+    choice: Choice,
+    key: Key[Any],
+    form: str,
+    dimension: Dimension | None,
+    known: Mapping[str, Measure],
 ) -> Params:
-    """Those of a formula in a physical run, which must have the wanted dimension."""
-    formula = parse_formula(form)
-    free = formula.names - {*known} - {n for n in BUILT_IN if PARAM + n not in choice.block}
-    given = given_params(choice, key, form, dict.fromkeys(free))
+    """Of a formula or a kernel's name. In a physical run it must have this dimension."""
+    formula, built_in = formula_of(form), built_in_names(choice, key, form, bool(dimension))
+    wanted: dict[str, Any] = {}
+    for name in built_in:
+        wanted |= dict.fromkeys(QUANTITIES[name].params) if dimension else KERNELS[name].defaults
+    wanted |= dict.fromkeys(formula.names - {*known, *built_in})
+    given = given_params(choice, key, form, wanted)
+    if not dimension:
+        return without_units(choice, given)
     measures = {name: value for name, value in given.items() if not isinstance(value, str)}
+    for name in built_in:
+        given |= _checked(choice, QUANTITIES[name], measures)
     with choice.blaming(key):
-        require_dimension(formula, measures | dict(known), wanted)
+        require_dimension(formula, measures | dict(known), dimension)
     return bare(given)
+
+
+def _checked(choice: Choice, quantity: Quantity, given: Mapping[str, Measure]) -> Mapping[str, str]:
+    """Returns what says that a coefficient is one of the volumes, if it is."""
+    for name, wanted in quantity.params.items():
+        (value, found), by_volume = given[name], wanted.times(MASS_DENSITY, quantity.sizes)
+        if not (found.matches(wanted) or found.matches(by_volume)):
+            other = f" for masses, or {by_volume} for volumes" if quantity.sizes else ""
+            raise choice.error(f"{name} {found.mismatch(wanted)}{other}", PARAM + name)
+        if value < 0 or (value == 0 and name != "fluid_density"):
+            raise choice.error(f"{name} must be positive", PARAM + name)
+    same = (given[name].dimension.matches(each) for name, each in quantity.params.items())
+    return {} if all(same) else BY_VOLUME
 
 
 def _setting_of(choice: Choice, name: str, named: bool) -> str:

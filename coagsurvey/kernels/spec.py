@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from coagsurvey.core.material import Material
 from coagsurvey.core.regime import UNKNOWN, regime_of
 
 Params = tuple[tuple[str, float | str], ...]
@@ -37,7 +38,7 @@ class Frame(NamedTuple):
     """For a rate that is written in SI units: it gets masses in kg, and its value is scaled."""
 
     mass_unit: float
-    density: float
+    material: Material
     factor: float
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, Type
 from coagsurvey.core import stops
 from coagsurvey.parsing.choice import Choice, Record
 from coagsurvey.parsing.key import Key
+from coagsurvey.problem.keys import INITIAL
 from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import Schedule
 
@@ -131,6 +132,9 @@ class Case(NamedTuple):
 
 
 def refusal_of_processes(problem: Problem) -> Refusal | None:
+    """Only the bins take any, or a start with an error of its own."""
+    if problem.check_start:
+        return Refusal("a start that is no earlier run's result", INITIAL)
     first = next(iter(problem.processes), None)
     if first is None:
         return None

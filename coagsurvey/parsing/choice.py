@@ -40,6 +40,7 @@ class Reading:
     source: str
     used: set[Setting] = field(default_factory=set)
     notices: dict[str, str] = field(default_factory=dict)  # by topic, so that each is given once
+    reports: dict[str, None] = field(default_factory=dict)
 
 
 class Choice:
@@ -94,6 +95,10 @@ class Choice:
         """A warning, of which a config gets one for each topic and place."""
         where = self._where(keys)
         self._reading.notices.setdefault(f"{topic} {where}", f"{where}: {message}")
+
+    def report(self, message: str) -> None:
+        """What was read, which is no cause for a warning."""
+        self._reading.reports[message] = None
 
     def _where(self, keys: Sequence[Key[Any] | str]) -> str:
         names = (key if isinstance(key, str) else key.name for key in keys)

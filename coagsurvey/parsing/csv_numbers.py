@@ -2,11 +2,12 @@
 
 import math
 import re
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import NamedTuple
 
 from coagsurvey.core.errors import InputError
 
+Cell = tuple[int, str]  # its line, and its text
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark} ']\d{{3}})+(?:[{other}]\d*)?")
@@ -14,41 +15,39 @@ _GROUPED = {
 }
 
 
-class Cell(NamedTuple):
-    line: int
-    text: str
+class Numbers:
+    """Reads cells in the notation that all of these show together."""
+
+    def __init__(self, path: Path, cells: Callable[[], Iterable[Cell]]) -> None:
+        self._path = path
+        # A mark is the decimal one if some cell has it where it cannot be grouping thousands.
+        comma, point = (next((c for c in cells() if _is_decimal(m, c[1])), None) for m in ",.")
+        if comma and point:
+            raise InputError(
+                f"{path} has a decimal comma on line {comma[0]} ({comma[1][:30]!r}) and a decimal "
+                f"point on line {point[0]} ({point[1][:30]!r}): use one of them"
+            )
+        if not (comma or point) and (cell := next((c for c in cells() if "," in c[1]), None)):
+            raise InputError(
+                f"{path}, line {cell[0]}: the comma in {cell[1][:30]!r} may mark decimals or "
+                "thousands; save the numbers without separators for thousands, or with decimal "
+                "points"
+            )
+        self._grouping = "." if comma else ","
+        self._grouped = _GROUPED[self._grouping].fullmatch
+
+    def __call__(self, line: int, typed: str) -> float:
+        text = typed.removeprefix("'")
+        if self._grouped(text):
+            text = re.sub(f"[{self._grouping} ']", "", text)
+        text = text.replace(",", ".")
+        if not (_NUMBER.fullmatch(text) and math.isfinite(value := float(text))):
+            found = f"{typed[:30]!r} is not a number" if text else "a cell is empty"
+            raise InputError(f"{self._path}, line {line}: {found}; mend or remove it")
+        return value
 
 
-def read_numbers(path: Path, columns: list[list[Cell]]) -> list[list[float]]:
-    grouping = "." if _decimal_mark(path, [c for column in columns for c in column]) == "," else ","
-    return [[_number(path, cell, grouping) for cell in column] for column in columns]
-
-
-def _decimal_mark(path: Path, cells: list[Cell]) -> str:
-    """A mark is the decimal one if some cell has it where it cannot be grouping thousands."""
-    proof = {}
-    for mark, grouped in _GROUPED.items():
-        marked = (cell for cell in cells if mark in cell.text and re.match(r"[+-.,]*\d", cell.text))
-        proof[mark] = next((cell for cell in marked if not grouped.fullmatch(cell.text)), None)
-    if (comma := proof[","]) and (point := proof["."]):
-        raise InputError(
-            f"{path} has a decimal comma on line {comma.line} ({comma.text[:30]!r}) and a decimal "
-            f"point on line {point.line} ({point.text[:30]!r}): use one of them"
-        )
-    if not (comma or proof["."]) and (cell := next((c for c in cells if "," in c.text), None)):
-        raise InputError(
-            f"{path}, line {cell.line}: the comma in {cell.text[:30]!r} may mark decimals or "
-            "thousands; save the numbers without separators for thousands, or with decimal points"
-        )
-    return "," if comma else "."
-
-
-def _number(path: Path, cell: Cell, grouping: str) -> float:
-    text = cell.text.removeprefix("'")
-    if _GROUPED[grouping].fullmatch(text):
-        text = re.sub(f"[{grouping} ']", "", text)
-    text = text.replace(",", ".")
-    if not (_NUMBER.fullmatch(text) and math.isfinite(value := float(text))):
-        found = f"{cell.text[:30]!r} is not a number" if text else "a cell is empty"
-        raise InputError(f"{path}, line {cell.line}: {found}; mend or remove the row")
-    return value
+def _is_decimal(mark: str, text: str) -> bool:
+    return bool(
+        mark in text and re.match(r"[+-.,]*\d", text) and not _GROUPED[mark].fullmatch(text)
+    )

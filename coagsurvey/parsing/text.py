@@ -7,6 +7,7 @@ from pathlib import Path
 from coagsurvey.core import limits
 from coagsurvey.core.errors import InputError
 
+_HDF5 = b"\x89HDF"
 _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -28,6 +29,16 @@ _COMMENTED_UNIT = re.compile(
 )
 
 
+def is_hdf5(path: Path) -> bool:
+    try:
+        if not path.is_file():  # a pipe can be read only once
+            return False
+        with path.open("rb") as file:
+            return file.read(len(_HDF5)) == _HDF5
+    except (OSError, ValueError):
+        return False
+
+
 def read_text(path: Path, kind: str = "config", most: int = limits.CONFIG_BYTES) -> str:
     try:
         with path.open("rb") as file:
@@ -37,7 +48,7 @@ def read_text(path: Path, kind: str = "config", most: int = limits.CONFIG_BYTES)
         raise InputError(f"cannot read the {kind} {path}: {cause}") from None
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path} is a workbook or an archive: save the {kind} as text")
-    if content.startswith(b"\x89HDF"):
+    if content.startswith(_HDF5):
         raise InputError(f"{path} is an HDF5 file, not a {kind}")
     if len(content) > most:
         raise InputError(f"{path} is larger than the limit of {most >> 20} MiB for a {kind}")

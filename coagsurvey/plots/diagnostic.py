@@ -13,7 +13,7 @@ from coagsurvey.analysis.spectrum import slopes
 from coagsurvey.core.regime import GELLING, INSTANTANEOUS, equal
 from coagsurvey.plots import style
 from coagsurvey.plots.style import Entry
-from coagsurvey.tables.cells import with_error
+from coagsurvey.tables.notation import with_error
 
 _HATCHES = ("", "//", "\\\\", "..", "xx", "--")
 

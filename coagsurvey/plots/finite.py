@@ -37,22 +37,23 @@ def _label(row: Row) -> str:
 
 def largest_mass(figure: Figure, entries: list[Entry]) -> None:
     (axes,), ends = style.panels(figure), []
+    time = entries[0].unit("s", [entry.stored.t[-1] for entry in entries])
     for entry, shade in zip(entries, style.shades(len(entries)), strict=True):
-        run = entry.stored
+        run, t = entry.stored, entry.stored.t / time.size
         assert run.largest is not None and run.largest_err is not None
         share, error = np.array([run.largest, run.largest_err]) / (
             entry.row["n0"] * run.moment(1)[0]
         )
         dash = "--" if "leap_tolerance" in run.settings else "-"
-        axes.plot(run.t, share, color=shade, linestyle=dash, label=_label(entry.row))
-        axes.fill_between(run.t, share - error, share + error, color=shade, alpha=0.3, linewidth=0)
-        ends.append(run.t[np.argmax(share >= 0.9 * share[-1])])
+        axes.plot(t, share, color=shade, linestyle=dash, label=_label(entry.row))
+        axes.fill_between(t, share - error, share + error, color=shade, alpha=0.3, linewidth=0)
+        ends.append(t[np.argmax(share >= 0.9 * share[-1])])
     if max(ends) > 30 * min(ends):
         axes.set(xscale="log", yscale="log")
     else:
         axes.set_xlim(0, min(1.3 * max(ends), axes.dataLim.x1))
     y_label = "The heaviest particle's share of the mass"
-    style.finish(axes, "$t$" + " (s)" * bool(entries[0].row["units"]), y_label, entries[0].kernel)
+    style.finish(axes, style.with_unit("$t$", time), y_label, entries[0].kernel)
 
 
 def _in_bins_of(finite: Solution, bins: Solution) -> Array:
@@ -71,31 +72,46 @@ def finite_spectrum(figure: Figure, entries: list[Entry]) -> None:
     """At t_end. The ratio is to the bins with a reactive gel, if they are here."""
     spectra, ratios = style.panels(figure, 2)
     solved = [entry for entry in entries if not entry.row["realizations"]]
+    first = entries[0]
+    unit = first.unit("kg m^-3", first.stored.moment(1)[:1])
+
+    def sizes(masses: Array) -> Array:
+        return first.size_axis(masses)[0]
+
     for entry, colour, dash in zip(entries, style.COLOURS, style.DASHES * 2, strict=False):
         run, row = entry.stored, entry.row
         if not row["realizations"]:
             mass, n = spectrum(run, -1)
-            spectra.loglog(mass, n * mass**2, color=colour, linestyle=dash, label=_label(row))
+            spectra.loglog(
+                sizes(mass),
+                n * mass**2 / unit.size,
+                color=colour,
+                linestyle=dash,
+                label=_label(row),
+            )
             continue
         assert run.bin_number is not None
         count = run.bin_number[-1] / run.moment(0)[0] * row["n0"] * row["realizations"]
         seen, mass, n = count > 0, run.mass, run.n[-1]
-        spectra.loglog(mass[seen], (n * mass**2)[seen], ".", color=colour, label=_label(row))
+        spectra.loglog(
+            sizes(mass[seen]), (n * mass**2)[seen] / unit.size, ".", color=colour, label=_label(row)
+        )
         bins = max(solved, key=lambda e: (e.row["gel"] == "reactive", e.row["n0"] == row["n0"]))
         ratio, seen = n / _in_bins_of(run, bins.stored), count >= 10
         bars = ratio[seen] / np.sqrt(count[seen])
-        ratios.errorbar(mass[seen], ratio[seen], bars, fmt=".", color=colour, linewidth=0.6)
-    top, units = spectra.dataLim.y1, bool(entries[0].row["units"])
+        ratios.errorbar(sizes(mass[seen]), ratio[seen], bars, fmt=".", color=colour, linewidth=0.6)
+    top = spectra.dataLim.y1
     reach = max(e.stored.mass[e.stored.n[-1] > 0][-1] for e in entries if e.row["realizations"])
-    spectra.set(ylim=(1e-9 * top, 5 * top), xlim=(entries[0].stored.mass[0] / 2, 3 * reach))
+    ends, x_label = first.size_axis(np.array([first.stored.mass[0] / 2, 3 * reach]))
+    spectra.set(ylim=(1e-9 * top, 5 * top), xlim=ends)
     ratios.plot(
         spectra.get_xlim()[0] * np.array([1, 20]), [1, 1], alpha=0
     )  # if there are no points
     ratios.set_xscale("log")
     style.reference_level(ratios, 1, "_")
-    title = f"{entries[0].kernel}, $t$ = {entries[0].row['t_end']:g}"
-    x_label = "$m$" + " (kg)" * units
-    style.finish(spectra, x_label, "$m^2 n$", title)
+    t_end = first.row["t_end"]
+    title = f"{first.kernel}, $t$ = {first.unit('s', [t_end]).text(t_end, 6)}"
+    style.finish(spectra, x_label, style.with_unit("$m^2 n$", unit), title)
     style.finish(ratios, x_label, "Mean $n$ over that of the bins")
 
 
@@ -112,12 +128,18 @@ def runaway_times(figure: Figure, entries: list[Entry]) -> None:
         name, size = runaway_time(row) or ("", 0)
         method = "bins, reactive gel" if row["gel"] == "reactive" else row["method"]
         series[f"{name}, {method}"].append((math.log(size), row[name], row[f"{name}_err"]))
+    time = entries[0].unit("s", [point[1] for points in series.values() for point in points])
     for (label, points), marker in zip(sorted(series.items()), "s^oD", strict=False):
-        x, y, bars = np.array(sorted(points)).T
+        x, y, bars = (np.array(sorted(points)) / [1, time.size, time.size]).T
         axes.errorbar(x, y, bars, marker=marker, markersize=4, fillstyle="none", label=label)
     axes.set(xscale="log", yscale="log")
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7)))
         axis.set_major_formatter(FormatStrFormatter("%g"))
         axis.set_minor_formatter(NullFormatter())
-    style.finish(axes, r"$\ln n_0$, or $\ln(1/n_\mathrm{min})$", "$t$", entries[0].kernel)
+    style.finish(
+        axes,
+        r"$\ln n_0$, or $\ln(1/n_\mathrm{min})$",
+        style.with_unit("$t$", time),
+        entries[0].kernel,
+    )

@@ -8,14 +8,12 @@ from matplotlib.figure import Figure
 from coagsurvey.analysis.field import Row
 from coagsurvey.analysis.spectrum import spectrum
 from coagsurvey.analysis.steady import OUTCOMES
+from coagsurvey.core.arrays import Array
+from coagsurvey.core.field_units import field_unit
 from coagsurvey.plots import style
 from coagsurvey.plots.style import Entry
 from coagsurvey.processes import PROCESS_NAMES
-from coagsurvey.tables.cells import with_error
-
-
-def _unit(entry: Entry, unit: str) -> str:
-    return f" ({unit})" if entry.row["units"] else ""
+from coagsurvey.tables.notation import with_error
 
 
 def steady_spectrum(figure: Figure, entries: list[Entry]) -> None:
@@ -23,17 +21,19 @@ def steady_spectrum(figure: Figure, entries: list[Entry]) -> None:
     (axes,), (entry,) = style.panels(figure), entries
     row, (mass, n) = entry.row, spectrum(entry.stored, -1)
     slope = row["steady_slope_theory"] or row["steady_slope"]
+    sizes, x_label = entry.size_axis(mass)
     if slope is None:
-        axes.loglog(mass, n * mass**2)
-        axes.set_ylim(np.max(n * mass**2) * np.array([1e-8, 3]))
-        label = "$m^2 n$" + _unit(entry, "kg m$^{-3}$")
+        unit = entry.unit("kg m^-3", [np.max(n * mass**2)])
+        axes.loglog(sizes, n * mass**2 / unit.size)
+        axes.set_ylim(np.max(n * mass**2) / unit.size * np.array([1e-8, 3]))
+        label = style.with_unit("$m^2 n$", unit)
     else:
         level = np.exp(np.log(n) - slope * np.log(mass))
-        axes.semilogx(mass, level, label="steady state")
+        axes.semilogx(sizes, level, label="steady state")
         style.reference_level(axes, row["steady_amplitude_theory"], "predicted")
         axes.set_ylim(0, 2 * (row["steady_amplitude_theory"] or np.median(level)))
-        label = f"$n\\, m^{{{-slope:.4g}}}$"
-    style.finish(axes, "$m$" + _unit(entry, "kg"), label, entry.label)
+        label = f"$n\\, m^{{{-slope:.4g}}}$" + " (SI units)" * bool(row["units"])
+    style.finish(axes, x_label, label, entry.label)
 
 
 def mass_budget(figure: Figure, entries: list[Entry]) -> None:
@@ -43,29 +43,33 @@ def mass_budget(figure: Figure, entries: list[Entry]) -> None:
     parts |= {"taken by the sink": run.sink_mass, "beyond the grid": run.gel_mass}
     shown = {name: mass for name, mass in parts.items() if mass is not None and mass[-1] > 0}
     largest = max(mass.max() for mass in shown.values())
+    time, unit = entry.unit("s", run.t[-1:]), entry.unit("kg m^-3", [largest])
+    t = run.t / time.size
     for name, mass in shown.items():
         if mass.max() > 1e-9 * largest:
-            axes.plot(run.t[1:], np.where(mass > 0, mass, np.nan)[1:], label=name)
+            axes.plot(t[1:], np.where(mass > 0, mass / unit.size, np.nan)[1:], label=name)
     if entry.row["t_end"] is None:
-        start = run.t[max(int(np.argmax(np.abs(run.moment(0) / run.moment(0)[-1] - 1) < 0.999)), 1)]
-        axes.set(xscale="log", yscale="log", xlim=(max(start, 1e-14 * run.t[-1]), run.t[-1]))
-        axes.set_ylim(1e-1 * run.moment(1)[run.t >= axes.get_xlim()[0]].min(), 3 * largest)
-    style.finish(axes, "$t$" + _unit(entry, "s"), "Mass" + _unit(entry, "kg m$^{-3}$"), entry.label)
+        start = t[max(int(np.argmax(np.abs(run.moment(0) / run.moment(0)[-1] - 1) < 0.999)), 1)]
+        axes.set(xscale="log", yscale="log", xlim=(max(start, 1e-14 * t[-1]), t[-1]))
+        least = run.moment(1)[t >= axes.get_xlim()[0]].min()
+        axes.set_ylim(0.1 * least / unit.size, 3 * largest / unit.size)
+    style.finish(axes, style.with_unit("$t$", time), style.with_unit("Mass", unit), entry.label)
 
 
 def cycle(figure: Figure, entries: list[Entry]) -> None:
     (in_time, in_plane), (entry,) = style.panels(figure, 2), entries
     run, period = entry.stored, entry.row["period"]
-    last = run.t >= run.t[-1] - 3.001 * period
+    last, time = run.t >= run.t[-1] - 3.001 * period, entry.unit("s", [period])
     for order in range(3):
         moment = run.moment(order)[last]
-        in_time.plot(run.t[last], moment / moment.mean(), label=f"$M_{order}$")
-    title = f"period = {with_error(period, entry.row['period_err'])}"
-    style.finish(in_time, "$t$" + _unit(entry, "s"), "Over its mean", title)
-    in_plane.plot(run.moment(0)[last], run.m_star[last])
-    style.finish(
-        in_plane, "$M_0$" + _unit(entry, "m$^{-3}$"), "$m_*$" + _unit(entry, "kg"), entry.label
-    )
+        in_time.plot(run.t[last] / time.size, moment / moment.mean(), label=f"$M_{order}$")
+    measured = with_error(period / time.size, entry.row["period_err"] / time.size)
+    title = f"period = {measured} {time.name}".strip()
+    style.finish(in_time, style.with_unit("$t$", time), "Over its mean", title)
+    number, mass = entry.unit("m^-3", run.moment(0)[last]), entry.unit("kg", run.m_star[last])
+    in_plane.plot(run.moment(0)[last] / number.size, run.m_star[last] / mass.size)
+    labels = style.with_unit("$M_0$", number), style.with_unit("$m_*$", mass)
+    style.finish(in_plane, *labels, entry.label)
 
 
 def _numbers(row: Row) -> dict[str, float]:
@@ -74,9 +78,7 @@ def _numbers(row: Row) -> dict[str, float]:
         if row["nu"] is not None
         else {}
     )
-    found |= {
-        style.plain(name.removeprefix("params.")): value for name, value in row["problem"].items()
-    }
+    found |= row["problem"]
     return {
         name: round(value, 15) if name[0] == "$" else value
         for name, value in found.items()
@@ -90,18 +92,24 @@ def family(row: Row) -> str:
     return "-".join(name for name in PROCESS_NAMES if name in names)
 
 
+def _axis(entries: list[Entry], numbers: list[dict[str, float]], name: str) -> tuple[Array, str]:
+    values = np.array([each.get(name, 0.0) for each in numbers])
+    unit = field_unit((entries[0].row["units"] or {}).get(name, "1"), values)
+    label = name if name.startswith("$") else style.plain(name.removeprefix("params."))
+    return values / unit.size, style.with_unit(label, unit)
+
+
 def outcome_map(figure: Figure, entries: list[Entry]) -> None:
     """Over the two settings that take the most values."""
     (axes,), numbers = style.panels(figure), [_numbers(entry.row) for entry in entries]
     shared = [name for name in numbers[0] if all(name in each for each in numbers)]
     counts = {name: len({float(f"{each[name]:.10g}") for each in numbers}) for name in shared}
     swept = sorted(sorted(shared, key=lambda name: -counts[name])[:2], key=shared.index)
-    x, y = (np.array([each.get(name, 0.0) for each in numbers]) for name in [*swept, "", ""][:2])
+    (x, x_name), (y, y_name) = (_axis(entries, numbers, name) for name in [*swept, "", ""][:2])
     for outcome, colour, marker in zip((*OUTCOMES, None), style.COLOURS, "osD+", strict=False):
         if (chosen := np.array([entry.row["outcome"] == outcome for entry in entries])).any():
             look: dict[str, Any] = {"color": colour, "markersize": 6}
             axes.plot(x[chosen], y[chosen], marker, label=outcome or "withheld", **look)
     for values, set_scale in ((x, axes.set_xscale), (y, axes.set_yscale)):
         set_scale("log" if 0 < 20 * values.min() < values.max() else "linear")
-    x_name, y_name = [*swept, "", ""][:2]
     style.finish(axes, x_name, y_name, family(entries[0].row).replace("-", ", "))

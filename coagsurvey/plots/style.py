@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, cast
@@ -17,10 +18,13 @@ from coagsurvey.analysis.field import Row
 from coagsurvey.analysis.history import History
 from coagsurvey.analysis.spectrum import slopes, spectrum
 from coagsurvey.core.arrays import Array
+from coagsurvey.core.field_units import FieldUnit, as_tex, field_unit
+from coagsurvey.core.scales import Scales
 from coagsurvey.core.solution import Solution, rescaled
 from coagsurvey.core.words import as_fraction, kernel_label
 from coagsurvey.methods import METHODS
 from coagsurvey.methods.solver import Traits
+from coagsurvey.parsing.choice import PARAM
 from coagsurvey.store.survey import Survey
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. The dashes are for grey print.
@@ -96,6 +100,17 @@ class Entry:
             words.append(f"to $t$ = {row['t_end']:g}")
         return ", ".join(filter(None, words))
 
+    def unit(self, si: str, values: Iterable[float]) -> FieldUnit:
+        """The field's, for these values, if the run has units."""
+        return field_unit(si, values) if self.row["units"] else FieldUnit()
+
+    def size_axis(self, masses: Array) -> tuple[Array, str]:
+        """Diameters if the run has units, and else the masses; and the axis's label."""
+        if not (scales := Scales.of(self.stored.settings)):
+            return masses, "$m$"
+        unit = field_unit("m", scales.material.diameter(self.stored.m_star[[0, -1]]))
+        return scales.material.diameter(masses) / unit.size, with_unit("Diameter $D$", unit)
+
     def mass_density(self, row: int, scaled: bool = False) -> tuple[Array, Array]:
         """log m (or log x) and log m^2 n."""
         mass, n = spectrum(self.run, row)
@@ -110,17 +125,27 @@ class Entry:
 
 def distinct_labels(entries: list[Entry]) -> list[str]:
     """With the settings in which the runs' problems differ."""
-    problems = [entry.row["params"] | entry.row["problem"] for entry in entries]
-    every = dict.fromkeys(name for problem in problems for name in problem)
-    names = {
-        name: name.rpartition(".")[2] for name in every if len({p.get(name) for p in problems}) > 1
-    }
-    return [
-        ", ".join(
-            [entry.label, *(plain(f"{short} = {p[n]}") for n, short in names.items() if n in p)]
-        )
-        for entry, p in zip(entries, problems, strict=True)
+    problems = [
+        {PARAM + name: value for name, value in entry.row["params"].items()} | entry.row["problem"]
+        for entry in entries
     ]
+    every = dict.fromkeys(name for problem in problems for name in problem)
+    names = [name for name in every if len({problem.get(name) for problem in problems}) > 1]
+
+    def setting(entry: Entry, name: str, value: object) -> str:
+        if si := (entry.row["units"] or {}).get(name):
+            others = (each for problem in problems if isinstance(each := problem.get(name), float))
+            value = field_unit(si, others).text(cast(float, value), 6)
+        return plain(f"{name.rpartition('.')[2]} = {value}")
+
+    return [
+        ", ".join([entry.label, *(setting(entry, n, problem[n]) for n in names if n in problem)])
+        for entry, problem in zip(entries, problems, strict=True)
+    ]
+
+
+def with_unit(label: str, unit: FieldUnit) -> str:
+    return f"{label} ({as_tex(unit.name)})" if unit.name else label
 
 
 def traits(row: Row) -> Traits:

@@ -1,5 +1,7 @@
 """The keys of the particles and of the schedule."""
 
+import math
+
 from coagsurvey.core import dimensions, limits
 from coagsurvey.core.dimensions import Measure
 from coagsurvey.parsing.key import Key, Naming, whole
@@ -21,11 +23,29 @@ DENSITY = Key(
     "density",
     quantity(dimensions.MASS_DENSITY, 1e-30, 1e30),
     Measure(1000.0, dimensions.MASS_DENSITY),
-    "Of the particles of a [physical run](physical.md), which are spheres",
+    "Of the material of the particles in a [physical run](physical.md)",
     mistaken=("rho", "particle_density"),
     unused="density is for physical runs, whose start or source has units",
     shown_default="1 g/cm^3",
 )
+FRACTAL_DIMENSION = Key(
+    "fractal_dimension",
+    between(1, 3),
+    3.0,
+    "Of [aggregates](physical.md#aggregates), whose mass goes as this power of their diameter",
+    mistaken=("Df", "fractal", "dimension"),
+    unused="it is for physical runs, whose start or source has units",
+)
+PRIMARY_DIAMETER = Key(
+    "primary_diameter",
+    quantity(dimensions.LENGTH, 1e-15, 1e15),
+    Measure(math.inf, dimensions.LENGTH),
+    "Of the spheres that they are made of",
+    mistaken=("monomer_diameter", "dpp", "d0", "primary_radius", "primary_size"),
+    unused="it belongs to `fractal_dimension`, in a physical run",
+    shown_default="",
+)
+MATERIAL_KEYS = (DENSITY, FRACTAL_DIMENSION, PRIMARY_DIAMETER)
 SMALLEST_MASS = Key(
     "smallest_mass",
     or_none(quantity(dimensions.MASS, 1e-60, 1e60)),

@@ -4,6 +4,7 @@ import abc
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
+from coagsurvey.core.material import Material
 from coagsurvey.core.scales import Scales
 from coagsurvey.kernels.spec import Exponents, KernelSpec
 from coagsurvey.parsing.choice import Choice
@@ -26,8 +27,8 @@ class Process(abc.ABC):
 
     @classmethod
     @abc.abstractmethod
-    def read(cls, choice: Choice, density: float | None) -> Self | None:
-        """As it is stated, if it is: in SI units if the particles have a density."""
+    def read(cls, choice: Choice, material: Material | None) -> Self | None:
+        """As it is stated, if it is: in SI units if the particles have a material."""
 
     @abc.abstractmethod
     def fitted(self, choice: Choice, problem: "Problem") -> Self | None:
@@ -64,6 +65,7 @@ class Problem(NamedTuple):
     processes: tuple[Process, ...]
     smallest: float | None  # the lightest mass that a process can make, if one makes any lighter
     follows_fragments: bool  # `smallest` is only where the search for one begins
+    check_start: Spectrum | None = None  # if the start is a result, and has an error of its own
 
     @property
     def regime(self) -> str:

@@ -2,17 +2,19 @@
 
 from collections.abc import Iterable
 
-from coagsurvey.core import dimensions
-from coagsurvey.core.dimensions import MASS, PER_VOLUME, rounded
+from coagsurvey.core.dimensions import MASS, PER_VOLUME, Measure, rounded
 from coagsurvey.core.errors import InputError
+from coagsurvey.core.material import Material
 from coagsurvey.core.scales import Scales
-from coagsurvey.kernels.keys import KERNEL
-from coagsurvey.kernels.read import read_exponents, read_kernel
+from coagsurvey.kernels.keys import KERNEL, PARAMS
+from coagsurvey.kernels.read import read_exponents, read_kernel, vanishes
 from coagsurvey.kernels.spec import Frame, KernelSpec
-from coagsurvey.parsing.choice import Choice
-from coagsurvey.problem.keys import DENSITY, INITIAL, SMALLEST_MASS
+from coagsurvey.parsing.choice import PARAM, Choice
+from coagsurvey.problem.keys import INITIAL, SMALLEST_MASS
+from coagsurvey.problem.material import read_material
 from coagsurvey.problem.problem import Problem, Process
 from coagsurvey.spectra.convert import has_units, in_units, read_spectrum, recorded
+from coagsurvey.spectra.file_keys import Handover
 from coagsurvey.spectra.spectrum import COVERAGE, Spectrum
 from coagsurvey.spectra.stated import Stated
 
@@ -25,46 +27,52 @@ def read_problem(choice: Choice, kinds: Iterable[type[Process]]) -> Problem:
     if with_units and not choice.given(INITIAL):
         choice.notice("empty", "with no `initial`, the run starts with no particles", *with_units)
         stated = Stated()
-    density = _density(choice) if with_units else None
-    start = read_spectrum(choice, INITIAL, stated, density, PER_VOLUME)
+    handovers = [file.content for file in stated.files if isinstance(file.content, Handover)]
+    earlier = next((each.material for each in handovers), None)
+    material = read_material(choice, earlier) if with_units else None
+    start = read_spectrum(choice, INITIAL, stated, material, PER_VOLUME)
     choice.settle(INITIAL, recorded(stated, start))
-    kernel = read_kernel(choice, density)
-    given = [process for kind in kinds if (process := kind.read(choice, density))]
+    kernel = read_kernel(choice, bool(material))
+    given = [process for kind in kinds if (process := kind.read(choice, material))]
     acting = tuple(process for process in given if not process.is_idle)
     if idle := [process.name for process in given if process.is_idle]:
         choice.record["idle"] = " ".join(idle)
     if not any(particles := start.plus(*(process.supply for process in acting))):
         raise choice.error("initial holds no particles, and there is no source", INITIAL)
-    smallest, follows = _smallest(choice, given, particles, density)
-    if scales := _scales(particles, density, smallest):
+    smallest, follows = _smallest(choice, given, particles, material)
+    if scales := _scales(particles, material, smallest):
         smallest = smallest and rounded(rounded(smallest) / scales.mass_unit, 11)
-        kernel = kernel._replace(frame=Frame(scales.mass_unit, scales.density, scales.number_unit))
-        choice.record |= scales._asdict()
+        kernel = kernel._replace(frame=Frame(scales.mass_unit, scales.material, scales.number_unit))
+        choice.record |= {"mass_unit": scales.mass_unit, "number_unit": scales.number_unit}
+        choice.record["param_units"] = _param_units(choice)
     lightest = in_units(particles, scales).ends(COVERAGE)[0]
     kernel = kernel._replace(lightest=min(lightest, smallest or 1.0, 1.0))
     exponents, start = read_exponents(choice, kernel), in_units(start, scales)
     choice.record |= exponents._asdict()
-    if kernel.form != "power" and not any(process.opens for process in given):
+    if kernel.form != "power" and not (vanishes(kernel) or any(each.opens for each in given)):
         with choice.blaming(KERNEL):
             _require_mergers(kernel, start)
     problem = Problem(kernel, exponents, start, scales, acting, smallest, follows)
+    if handovers:
+        other = read_spectrum(choice, INITIAL, stated.of_the_checks, material, PER_VOLUME)
+        problem = problem._replace(check_start=in_units(other, scales))
     fitted = (process.fitted(choice, problem) for process in acting)
     return problem._replace(processes=tuple(filter(None, fitted)))
 
 
-def _density(choice: Choice) -> float:
-    if not choice.given(DENSITY):
-        choice.notice("density", "the particles' density is taken as 1 g/cm^3; give `density`")
-    return choice.require(DENSITY.name, choice.get(DENSITY), dimensions.MASS_DENSITY)
+def _param_units(choice: Choice) -> list[list[str]]:
+    """The record has their values alone. The units are for tables and plots."""
+    given = ((name, choice.chosen.get(PARAM + name)) for name in choice.record[PARAMS.name])
+    return [[name, each.dimension.unit] for name, each in given if isinstance(each, Measure)]
 
 
 def _smallest(
-    choice: Choice, processes: list[Process], particles: Spectrum, density: float | None
+    choice: Choice, processes: list[Process], particles: Spectrum, material: Material | None
 ) -> tuple[float | None, bool]:
     """The mass of the smallest fragment, and whether the solver is to lower it as needed."""
     breaking, mass = [process for process in processes if process.makes_lighter], None
     if breaking and (given := choice.take(SMALLEST_MASS.name, None)):
-        mass = choice.require(SMALLEST_MASS.name, given, MASS if density else None)
+        mass = choice.require(SMALLEST_MASS.name, given, MASS if material else None)
         choice.settle(SMALLEST_MASS, mass)
     if all(process.is_idle for process in breaking):
         return None, False
@@ -72,16 +80,18 @@ def _smallest(
         return mass, False
     if (lightest := particles.ends(COVERAGE)[0]) not in particles.masses:
         return rounded(lightest / _BELOW_A_MODE), True
-    return (lightest if density or particles.modes else min(lightest, 1.0)), False
+    return (lightest if material or particles.modes else min(lightest, 1.0)), False
 
 
-def _scales(particles: Spectrum, density: float | None, smallest: float | None) -> Scales | None:
+def _scales(
+    particles: Spectrum, material: Material | None, smallest: float | None
+) -> Scales | None:
     """The lightest size is the monomer. Without one, the unit is the mean mass."""
-    if density is None:
+    if material is None:
         return None
     number = particles.moment(0)
     mass = particles.moment(1) / number if particles.modes else smallest or particles.masses[0]
-    return Scales(rounded(mass), rounded(number), density)
+    return Scales(rounded(mass), rounded(number), material)
 
 
 def _require_mergers(kernel: KernelSpec, start: Spectrum) -> None:

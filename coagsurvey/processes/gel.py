@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
+from coagsurvey.core.material import Material
 from coagsurvey.core.regime import GELLING, INSTANTANEOUS, can_sweep
 from coagsurvey.parsing.choice import Choice
 from coagsurvey.parsing.key import Key
@@ -29,7 +30,7 @@ class ReactiveGel(Process):
     n0: float | None = None  # for nu > 1: it is one particle in a system of so many
 
     @classmethod
-    def read(cls, choice: Choice, density: float | None) -> Self | None:
+    def read(cls, choice: Choice, material: Material | None) -> Self | None:
         if choice.take(GEL_KIND.name, GEL_KIND.default) == GEL_KIND.default:
             return None
         choice.get(GEL_KIND)

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 from coagsurvey.core import dimensions
 from coagsurvey.core.dimensions import PLAIN, Dimension, Measure
 from coagsurvey.core.errors import InputError
-from coagsurvey.kernels.formula import BUILT_IN, parse_formula
+from coagsurvey.core.material import Material
+from coagsurvey.kernels.built_in import KERNELS, QUANTITIES
+from coagsurvey.kernels.formula import parse_formula
 from coagsurvey.kernels.keys import KERNEL, PARAMS, read_formula
-from coagsurvey.kernels.params import checked_params, plain_params
+from coagsurvey.kernels.params import built_in_names, formula_params
 from coagsurvey.kernels.spec import Function, KernelSpec, Params
 from coagsurvey.parsing import values
 from coagsurvey.parsing.choice import PARAM, Choice
@@ -50,32 +52,33 @@ class RateProcess(Process):
     options: tuple[Any, ...]  # the values of its other keys
 
     @classmethod
-    def read(cls, choice: Choice, density: float | None) -> Self | None:
+    def read(cls, choice: Choice, material: Material | None) -> Self | None:
         if (form := choice.take(cls.keys[0].name, None)) is None:
             return None
         params: Params = ()
         if callable(form):
             form = form if cls.of_pairs else partial(_of_one_mass, form)
         elif constant := _constant(choice, form):
-            value = choice.require(cls.keys[0].name, constant, cls.dimension if density else None)
+            value = choice.require(cls.keys[0].name, constant, cls.dimension if material else None)
             choice.settle(cls.keys[0], f"{value!r} {cls.dimension.unit}")
             form = repr(value)
         else:
             choice.settle(cls.keys[0], form)
-            params = cls._params(choice, form, density)
+            params = cls._params(choice, form, bool(material))
         return cls(KernelSpec(form, params, False), tuple(map(choice.get, cls.keys[1:])))
 
     @classmethod
-    def _params(cls, choice: Choice, form: str, density: float | None) -> Params:
+    def _params(cls, choice: Choice, form: str, physical: bool) -> Params:
         key, formula = cls.keys[0], parse_formula(form)
-        if formula.uses_j and not cls.of_pairs:
-            raise choice.error(f"{key.name} is a rate for one particle, and cannot hold j", key)
+        kernels = KERNELS.keys() & built_in_names(choice, key, form, physical)
+        if (formula.uses_j or kernels) and not cls.of_pairs:
+            held = f"the kernel {min(kernels)}" if kernels else "j"
+            raise choice.error(
+                f"{key.name} is a rate for one particle, and cannot hold {held}", key
+            )
         uses_kernel = cls.of_pairs and PARAM + "A" not in choice.block
         known = {"A": Measure(1.0, dimensions.VOLUME_RATE)} if uses_kernel else {}
-        if density:
-            params = checked_params(choice, key, form, cls.dimension, known)
-        else:
-            params = plain_params(choice, key, form, dict.fromkeys(formula.names - {*known}))
+        params = formula_params(choice, key, form, cls.dimension if physical else None, known)
         shared = choice.record[PARAMS.name]
         for name, value in params:
             # The kernel `power` records its exponents in order, and a formula takes them as typed.
@@ -146,7 +149,7 @@ def _of_one_mass(function: Function, i: Any, _j: Any) -> Any:
 def _constant(choice: Choice, form: str) -> Measure | None:
     """Text such as 1e-4 /s, unless it is a formula whose names all have values."""
     try:
-        names = parse_formula(form).names - BUILT_IN - {"A", "mu", "nu"}
+        names = parse_formula(form).names - {*QUANTITIES, *KERNELS, "A", "mu", "nu"}
         if any(PARAM + name in choice.block for name in names) or not names:
             return None
     except InputError:

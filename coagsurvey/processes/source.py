@@ -6,6 +6,7 @@ from typing import Self
 
 from coagsurvey.core import dimensions
 from coagsurvey.core.dimensions import PER_VOLUME
+from coagsurvey.core.material import Material
 from coagsurvey.parsing import values
 from coagsurvey.parsing.axes import RANGE_WORDS, axis
 from coagsurvey.parsing.choice import Choice
@@ -56,9 +57,11 @@ class Source(Process):
     spectrum: Spectrum  # per unit time
 
     @classmethod
-    def read(cls, choice: Choice, density: float | None) -> Self | None:
+    def read(cls, choice: Choice, material: Material | None) -> Self | None:
         stated = choice.take(SOURCE.name, SOURCE.default)
-        spectrum = read_spectrum(choice, SOURCE, stated, density, PER_VOLUME.times(dimensions.RATE))
+        spectrum = read_spectrum(
+            choice, SOURCE, stated, material, PER_VOLUME.times(dimensions.RATE)
+        )
         if not any(spectrum):
             return None
         record = recorded(stated, spectrum)

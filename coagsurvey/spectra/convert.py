@@ -5,89 +5,115 @@ from typing import Any
 
 from coagsurvey.core.dimensions import MASS, PLAIN, Dimension, rounded
 from coagsurvey.core.errors import InputError
+from coagsurvey.core.field_units import in_field_units
+from coagsurvey.core.material import Material
 from coagsurvey.core.scales import Scales
 from coagsurvey.parsing.choice import Choice
 from coagsurvey.parsing.key import Key
 from coagsurvey.spectra.spectrum import Mode, Spectrum
-from coagsurvey.spectra.stated import SIZE_KINDS, ModeValue, Stated, StatedMode
-from coagsurvey.spectra.table_file import Table
+from coagsurvey.spectra.stated import ModeValue, Stated, StatedFile, StatedMode
+from coagsurvey.spectra.table import DIMENSIONS, Table, mass_of, weight_of
+from coagsurvey.spectra.titles import AERODYNAMIC
 
 _SHAPE_LIMITS = {"gsd": (1, 100), "shape": (0.05, 1e6), "slope": (-30, 30)}
+_LOOSEST_FALLING = 1.5
 
 
 def has_units(stated: Stated) -> bool:
-    dimensions = [given.measure.dimension for mode in stated.modes for given in mode.given]
-    return any(
-        each != PLAIN for each in dimensions + [d for t in stated.tables for d in t.dimensions]
-    )
+    found = [given.measure.dimension for mode in stated.modes for given in mode.given]
+    found += [each for file in stated.files for each in file.table.dimensions if each]
+    return any(each != PLAIN for each in found)
 
 
 def read_spectrum(
-    choice: Choice, key: Key[Stated], stated: Stated, density: float | None, amount: Dimension
+    choice: Choice, key: Key[Stated], stated: Stated, material: Material | None, amount: Dimension
 ) -> Spectrum:
-    """In SI units if the particles have a density, and then with numbers of this dimension."""
-    if density and stated.sizes:
+    """In SI units if the particles have a material, and then with numbers of this dimension."""
+    if material and stated.sizes:
         raise choice.error(f"with units, each size of {key.name} is a `monodisperse` mode", key)
-    return _Converter(density, amount if density else None).spectrum(stated)
+    converter = _Converter(material, amount)
+    parts = [converter.mode(mode) for mode in stated.modes]
+    for file in stated.files:
+        parts.append(converter.file(file))
+        for warning in (*file.table.warnings, *_of_aggregates(file.table, material)):
+            choice.notice(warning, warning, key)
+        if file.table.report:
+            choice.report(file.table.report + _conversions(file, parts[-1], material, amount))
+    sizes, modes = Spectrum(stated.sizes).plus(*parts)
+    return Spectrum(tuple(s for s in sizes if s[1]), tuple(m for m in modes if m.number))
+
+
+def _of_aggregates(table: Table, material: Material | None) -> list[str]:
+    if not material or material.is_solid or table.weight != "volume" or table.sphere_density:
+        return []
+    return [
+        "the file's volumes are taken as those of the aggregates' material. If they are those of "
+        "spheres of the outer diameter, as in laser diffraction, convert them to numbers"
+    ]
+
+
+def _conversions(
+    file: StatedFile, found: Spectrum, material: Material | None, amount: Dimension
+) -> str:
+    """What has become of a file's spectrum, to end its report."""
+    text, table = "", file.table
+    if file.total or table.weight != "number":
+        number = in_field_units(found.moment(0), amount.unit if material else "1", 5)
+        text += f"; {'scaled to' if file.total else 'that is'} a number of {number}"
+    if table.kind == AERODYNAMIC:
+        text += f"; converted to the particles' own diameters for {material}, without slip"
+    return text
 
 
 class _Converter:
-    """`density` and `amount`, the dimension of a number of particles, are None without units."""
+    """`amount` is the dimension of a number of particles. Without units there is no material."""
 
-    def __init__(self, density: float | None, amount: Dimension | None) -> None:
-        self._density, self._amount = density, amount
-
-    def spectrum(self, stated: Stated) -> Spectrum:
-        parts = [*map(self._mode, stated.modes), *map(self._table, stated.tables)]
-        sizes, modes = Spectrum(stated.sizes).plus(*parts)
-        return Spectrum(tuple(s for s in sizes if s[1]), tuple(m for m in modes if m.number))
+    def __init__(self, material: Material | None, amount: Dimension) -> None:
+        self._material, self._amount = material, amount
 
     def _require(self, name: str, found: Dimension, expected: Dimension, where: str) -> None:
-        if self._amount is not None and not found.matches(expected):
+        if self._material and not found.matches(expected):
             raise InputError(f"{where}: {name} {found.mismatch(expected)}")
 
-    def _mass(self, kind: str, size: float) -> float:
-        if kind == "mass":
-            return size
-        assert self._density
-        if kind == "volume":
-            return self._density * size
-        return self._density * math.pi / 6 * (2 * size if kind == "radius" else size) ** 3
-
-    def _kind(self, name: str, found: Dimension, where: str) -> str:
-        kind = name.rpartition("_")[2]
-        if self._amount is None and kind != "mass":
+    def _require_size(self, name: str, kind: str, found: Dimension, where: str) -> None:
+        if not self._material and kind != "mass":
             raise InputError(
-                f"{where}: {name} has no unit, and must be {SIZE_KINDS[kind]}; plain numbers serve "
+                f"{where}: {name} has no unit, and must be {DIMENSIONS[kind]}; plain numbers serve "
                 "only for masses"
             )
-        self._require(name, found, SIZE_KINDS[kind], where)
-        return kind
+        self._require(name, found, DIMENSIONS[kind], where)
 
-    def _size(self, given: ModeValue) -> tuple[float, float]:
-        """Its mass, and the power of it that the mass goes as."""
-        kind = self._kind(given.name, given.measure.dimension, given.where)
-        mass = self._mass(kind, _within(given, 1e-60, 1e60))
+    def _size(self, given: ModeValue) -> tuple[float, int]:
+        """The mass of a solid particle of that size, and the power of the size that it goes as."""
+        kind, solid = given.name.rpartition("_")[2], self._material and Material(self._material[0])
+        self._require_size(given.name, kind, given.measure.dimension, given.where)
+        mass = mass_of(kind, _within(given, 1e-60, 1e60), solid)
         if not 1e-60 <= mass <= 1e60:
             raise InputError(f"{given.where}: {given.name} gives a mass outside 1e-60 to 1e60")
-        return mass, _power(kind)
+        return mass, 3 if kind in ("radius", "diameter") else 1
 
-    def _mode(self, stated: StatedMode) -> Spectrum:
-        from coagsurvey.spectra import shapes  # imports NumPy
+    def _scaled(self, spectrum: Spectrum, total: ModeValue) -> Spectrum:
+        order = int(total.name == "total_mass")
+        self._require(
+            total.name, total.measure.dimension, self._amount.times(MASS, order), total.where
+        )
+        if not self._material and total.measure.dimension != PLAIN:
+            raise InputError(f"{total.where}: {total.name} has a unit, and the file has none")
+        return spectrum.times(_within(total, 0, 1e60) / spectrum.moment(order))
 
-        amount, size, *rest = stated.given
-        by_mass = amount.name == "total_mass"
-        expected = (self._amount or PLAIN).times(MASS, by_mass)
-        self._require(amount.name, amount.measure.dimension, expected, amount.where)
+    def mode(self, stated: StatedMode) -> Spectrum:
+        from coagsurvey.spectra import laws  # imports NumPy
+
+        total, size, *rest = stated.given
         (mass, power), value = self._size(size), 1.0
         if rest:
             self._require(rest[-1].name, rest[-1].measure.dimension, PLAIN, rest[-1].where)
             value = _within(rest[-1], *_SHAPE_LIMITS[rest[-1].name])
-        shape: shapes.Shape
+        centre, material = size.name.rpartition("_")[0], self._material if power == 3 else None
         if stated.kind == "monodisperse" or (stated.kind, value) == ("lognormal", 1):
-            return Spectrum(((mass, _within(amount, 0, 1e60) / (mass if by_mass else 1)),))
+            return self._scaled(Spectrum(((laws.true_mass(mass, material), 1.0),)), total)
         if stated.kind == "lognormal":
-            shape = shapes.Lognormal(rounded(power * math.log(value)))
+            mode = laws.lognormal(mass, power, value, centre, material)
         elif stated.kind == "power_law":
             top, top_power = self._size(rest[0])
             if top <= mass or top_power != power:
@@ -96,30 +122,50 @@ class _Converter:
                 )
             if (abs(value + 1) / power + 3) * math.log10(top / mass) > 280:
                 raise InputError(f"{rest[1].where}: over this range, the slope would overflow")
-            shape = shapes.PowerLaw(rounded((value + 1) / power), rounded(top / mass))
+            mode = laws.power_law(mass, top, power, value, material)
         else:
-            shape = shapes.Gamma(value)
-        number = _within(amount, 0, 1e60) / (mass * shape.moment(1) if by_mass else 1)
-        return Spectrum(modes=(Mode(number, mass, shape),))
+            mode = laws.gamma(mass, power, value, centre, material)
+        return self._scaled(Spectrum(modes=(mode,)), total)
 
-    def _table(self, table: Table) -> Spectrum:
-        from coagsurvey.spectra.shapes import Sampled
+    def file(self, file: StatedFile) -> Spectrum:
+        table, material = file.table, self._material
+        (of_size, of_number), name = table.dimensions, table.kind.replace("_", " ")
+        self._require_size(name, table.kind, of_size, table.where)
+        if not material and table.weight not in ("number", "mass"):
+            raise InputError(f"{table.where}: without units, an amount is a number or a mass")
+        if not (of_number or file.total):
+            raise InputError(
+                f"{table.where}: its amounts are in per cent; beside `file`, give its `number` "
+                "or its `total_mass`"
+            )
+        if of_number and not file.total:
+            weight = DIMENSIONS[table.weight]
+            found, wanted = of_number.times(weight), self._amount.times(weight)
+            self._require("the amount", found, wanted, table.where)
+        self._require_range(table)
+        if table.is_density or table.edges:
+            from coagsurvey.spectra.sampled import Sampled  # imports NumPy
 
-        kind = self._kind(table.kind, table.dimensions[0], table.where)
-        self._require("the amount", table.dimensions[1], self._amount or PLAIN, table.where)
-        if not 1e-60 <= table.sizes[0] <= table.sizes[-1] <= 1e60 or max(table.amounts) > 1e60:
+            shape = Sampled(table, material)
+            spectrum = Spectrum(modes=(Mode(shape.number, shape.scale, shape),))
+        else:
+            sizes = (
+                (mass_of(table.kind, size, material), amount / weight_of(table, size, material))
+                for size, amount in zip(table.sizes, table.amounts, strict=True)
+            )
+            spectrum = Spectrum(tuple(sizes))
+        return self._scaled(spectrum, file.total) if file.total else spectrum
+
+    def _require_range(self, table: Table) -> None:
+        low, *_, high = 2 * (table.edges or table.sizes)
+        if not 1e-60 <= low <= high <= 1e60 or max(table.amounts) > 1e60:
             raise InputError(f"{table.where}: its numbers go outside the limits 1e-60 to 1e60")
-        masses = [self._mass(kind, size) for size in table.sizes]
-        if not table.is_density:
-            return Spectrum(tuple(zip(masses, table.amounts, strict=True)))
-        sizes = tuple(rounded(size / table.sizes[0]) for size in table.sizes)
-        shape = Sampled(sizes, table.amounts, _power(kind))
-        return Spectrum(modes=(Mode(float(shape.channels.counts.sum()), masses[0], shape),))
-
-
-def _power(kind: str) -> int:
-    """The mass goes as this power of such a size."""
-    return 3 if kind in ("radius", "diameter") else 1
+        material = self._material
+        if table.kind == AERODYNAMIC and material and material.fractal_dimension < _LOOSEST_FALLING:
+            raise InputError(
+                f"{table.where}: below a fractal_dimension of {_LOOSEST_FALLING}, aggregates fall "
+                "at nearly one speed, and an aerodynamic diameter does not tell their size"
+            )
 
 
 def _within(given: ModeValue, low: float, high: float) -> float:
@@ -146,7 +192,8 @@ def recorded(stated: Stated, spectrum: Spectrum) -> Any:
     parts: list[Any] = [{repr(m): n for m, n in stated.sizes}] if stated.sizes else []
     for kind, given in stated.modes:
         parts.append({kind: {each.name: each.measure.value for each in given}})
-    for table in stated.tables:
-        amount = f"dN_dln_{table.kind}" if table.is_density else "number"
-        parts.append({"file": {table.kind: list(table.sizes), amount: list(table.amounts)}})
+    for file in stated.files:
+        part: dict[str, Any] = {"scan": file.table.scan} if file.table.scan else {}
+        part |= {file.total.name: file.total.measure.value} if file.total else {}
+        parts.append(part | {"file": file.table.record})
     return parts

@@ -2,16 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 from scipy import special
 
 from coagsurvey.core.arrays import Array
-
-if TYPE_CHECKING:
-    from coagsurvey.spectra.channels import Channels
 
 
 class Shape(Protocol):
@@ -21,11 +17,11 @@ class Shape(Protocol):
     def ends(self, below: float, above: float) -> tuple[float, float]:
         """The x with this share of the number below it, and that with this share of M_2 above."""
 
-    def mass_shares(self, edges: Array) -> Array:
-        """The share of the mass between each two edges."""
+    def shares(self, edges: Array, order: float) -> Array:
+        """The share of that moment between each two edges."""
 
 
-def _between(below: Array, above: Array) -> Array:
+def between_edges(below: Array, above: Array) -> Array:
     """From the shares below and above each edge, so that both tails keep their digits."""
     return np.where(below[1:] < 0.5, np.diff(below), -np.diff(above))
 
@@ -43,28 +39,30 @@ class Lognormal:
         high = 2 * self.sigma - special.ndtri(above)
         return math.exp(self.sigma * special.ndtri(below)), math.exp(self.sigma * high)
 
-    def mass_shares(self, edges: Array) -> Array:
-        z = np.log(edges) / self.sigma - self.sigma
-        return _between(special.ndtr(z), special.ndtr(-z))
+    def shares(self, edges: Array, order: float) -> Array:
+        z = np.log(edges) / self.sigma - order * self.sigma
+        return between_edges(special.ndtr(z), special.ndtr(-z))
 
 
 @dataclass(frozen=True)
 class Gamma:
-    """dN/dx ~ x^(shape - 1) exp(-shape x), whose mean is 1."""
+    """dN/ds ~ s^(shape - 1) exp(-shape s), whose mean is 1, with x = s^power."""
 
     shape: float
+    power: int = 1
 
     def moment(self, order: float) -> float:
+        order *= self.power
         return float(special.poch(self.shape, order) / self.shape**order)
 
     def ends(self, below: float, above: float) -> tuple[float, float]:
-        low = special.gammaincinv(self.shape, below)
-        high = special.gammainccinv(self.shape + 2, above)
-        return max(low / self.shape, 1e-100), high / self.shape
+        low = special.gammaincinv(self.shape, below) / self.shape
+        high = special.gammainccinv(self.shape + 2 * self.power, above) / self.shape
+        return max(low**self.power, 1e-100), high**self.power
 
-    def mass_shares(self, edges: Array) -> Array:
-        arguments = self.shape + 1, self.shape * edges
-        return _between(special.gammainc(*arguments), special.gammaincc(*arguments))
+    def shares(self, edges: Array, order: float) -> Array:
+        arguments = self.shape + order * self.power, self.shape * edges ** (1 / self.power)
+        return between_edges(special.gammainc(*arguments), special.gammaincc(*arguments))
 
 
 @dataclass(frozen=True)
@@ -84,54 +82,40 @@ class PowerLaw:
     def ends(self, below: float, above: float) -> tuple[float, float]:
         return 1.0, self.top
 
-    def mass_shares(self, edges: Array) -> Array:
+    def shares(self, edges: Array, order: float) -> Array:
         inside = np.clip(edges, 1, self.top)
-        return self._integral(1, inside[:-1], inside[1:]) / self._integral(1, 1.0, self.top)
+        return self._integral(order, inside[:-1], inside[1:]) / self._integral(order, 1.0, self.top)
 
 
 @dataclass(frozen=True)
-class Sampled:
-    """A density known at the middles of channels, as an instrument gives it.
+class Bent:
+    """Aggregates, whose outer size follows a law.
 
-    A smooth curve through the samples gives the shape. Its mean mass is made that of the channels'
-    own sums.
+    The law is in y, the mass of a solid sphere of that size. Up to the knee x = y, and above it
+    x = knee (y / knee)^power.
     """
 
-    sizes: tuple[float, ...]  # over the first
-    density: tuple[float, ...]  # dN / d ln size
-    power: int  # x is the size to this power
+    law: Shape
+    knee: float
+    power: float
 
-    @cached_property
-    def channels(self) -> "Channels":
-        from coagsurvey.spectra.channels import Channels  # whose SciPy module is slow to import
-
-        return Channels.of(np.array(self.sizes), np.array(self.density))
-
-    @cached_property
-    def _slices(self) -> tuple[Array, Array, Array]:
-        """Thin slices: their edges, their middles, and their shares of the number."""
-        channels = self.channels
-        low, high = self.power * np.log(channels.ends)
-        count = max(round(1000 * (high - low)), 4 * len(self.sizes))
-        edges = np.exp(np.linspace(low, high, count + 1))
-        middles = np.sqrt(edges[1:]) * np.sqrt(edges[:-1])
-        shares = channels.curve(middles ** (1 / self.power))
-        shares /= shares.sum()
-        mean = np.average(channels.sizes**self.power, weights=channels.counts)
-        shift = mean / (shares @ middles)
-        return shift * edges, shift * middles, shares
+    def _moments(self, edges: Array, order: float) -> Array:
+        """The part of the moment between each two of these y."""
+        spheres = self.law.moment(order) * self.law.shares(np.minimum(edges, self.knee), order)
+        bent = order * self.power
+        above = self.law.moment(bent) * self.law.shares(np.maximum(edges, self.knee), bent)
+        return np.asarray(spheres + self.knee ** (order - bent) * above)
 
     def moment(self, order: float) -> float:
-        _, middles, shares = self._slices
-        return float(shares @ middles**order)
+        return float(self._moments(np.array([1e-300, 1e300]), order)[0])
 
     def ends(self, below: float, above: float) -> tuple[float, float]:
-        edges, _, shares = self._slices
-        filled = np.flatnonzero(shares)
-        return edges[filled[0]], edges[filled[-1] + 1]
+        low, high = (
+            min(y, self.knee * (y / self.knee) ** self.power) for y in self.law.ends(below, above)
+        )
+        return low, high
 
-    def mass_shares(self, edges: Array) -> Array:
-        own, middles, shares = self._slices
-        mass = shares * middles / self.moment(1)
-        below, above = np.append(0, np.cumsum(mass)), np.append(np.cumsum(mass[::-1])[::-1], 0)
-        return _between(np.interp(edges, own, below), np.interp(edges, own, above))
+    def shares(self, edges: Array, order: float) -> Array:
+        with np.errstate(over="ignore"):
+            solid = np.maximum(edges, self.knee * (edges / self.knee) ** (1 / self.power))
+        return self._moments(np.minimum(solid, 1e300), order) / self.moment(order)

@@ -38,6 +38,10 @@ class Spectrum(NamedTuple):
         ends += [mass for mass, _ in self.sizes[:1] + self.sizes[-1:]]
         return min(ends), max(ends)
 
+    def times(self, factor: float) -> "Spectrum":
+        sizes = tuple((mass, factor * number) for mass, number in self.sizes)
+        return Spectrum(sizes, tuple(m._replace(number=factor * m.number) for m in self.modes))
+
     def plus(self, *others: "Spectrum") -> "Spectrum":
         if not (filled := [other for other in others if any(other)]):
             return self

@@ -2,55 +2,54 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from coagsurvey.core import limits
-from coagsurvey.core.dimensions import LENGTH, MASS, VOLUME, Measure
-from coagsurvey.core.errors import InputError
+from coagsurvey.core.dimensions import Measure
 from coagsurvey.core.words import either, suggestion
 from coagsurvey.parsing import values
 from coagsurvey.parsing.axes import RANGE_WORDS, Lazy, axis
 from coagsurvey.parsing.document import Node
 from coagsurvey.parsing.key import Parser, Schema
 from coagsurvey.parsing.parsers import NUMBER, axis_schema, between
+from coagsurvey.spectra.file_keys import BESIDE_FILE, FILE, TOTALS, Earlier, Handover, read_file
 from coagsurvey.spectra.spectrum import Sizes
-from coagsurvey.spectra.table_file import Table, read_table
-
-SIZE_KINDS = {"diameter": LENGTH, "radius": LENGTH, "volume": VOLUME, "mass": MASS}
-FILE = "file"
+from coagsurvey.spectra.table import SIZE_KINDS, Table
 
 
 def _each(prefix: str) -> tuple[str, ...]:
     return tuple(prefix + kind for kind in SIZE_KINDS)
 
 
-_AMOUNT, _MEAN = ("number", "total_mass"), ("mean_mass", "mean_volume", "radius", "diameter")
+_MEAN = (*_each("mean_"), "radius", "diameter")
+_CENTRES = (*_each("median_"), *_each("mass_median_"), *_each("mean_"), *_each("mode_"))
 # Each mode takes one name from each of its groups.
 MODES = {
-    "lognormal": (_AMOUNT, _each("median_"), ("gsd",)),
-    "exponential": (_AMOUNT, _MEAN),
-    "gamma": (_AMOUNT, _MEAN, ("shape",)),
-    "power_law": (_AMOUNT, _each("min_"), _each("max_"), ("slope",)),
-    "monodisperse": (_AMOUNT, _each("")),
+    "lognormal": (TOTALS, _CENTRES, ("gsd",)),
+    "exponential": (TOTALS, _MEAN),
+    "gamma": (TOTALS, _MEAN, ("shape",)),
+    "power_law": (TOTALS, _each("min_"), _each("max_"), ("slope",)),
+    "monodisperse": (TOTALS, _each("")),
 }
 _SYNONYMS = {
     "gsd": ("sigma", "sigma_g"),
     "number": ("n", "n0", "count"),
     "median_diameter": ("cmd", "count_median_diameter", "dg", "gmd", "geometric_mean_diameter"),
+    "mass_median_diameter": ("mmd", "vmd", "volume_median_diameter"),
 }
 _MEANINGS = {
     "lognormal": "Normal in the logarithm of the size",
-    "exponential": "dN/dm ~ exp(-m / mean)",
-    "gamma": "dN/dm ~ m^(shape - 1) exp(-shape m / mean)",
+    "exponential": "dN/dX ~ exp(-X / mean)",
+    "gamma": "dN/dX ~ X^(shape - 1) exp(-shape X / mean)",
     "power_law": "dN/dX ~ X^slope, between two sizes",
     "monodisperse": "Particles of one size",
-    FILE: "A measured spectrum",
+    FILE: "A measured spectrum, or one of our results files",
     "number": "Of the particles",
     "total_mass": "Of all the particles together",
     "gsd": "The geometric standard deviation of the size given, which is 1 or more",
-    "shape": "k in dN/dm ~ m^(k - 1) exp(-k m / mean)",
+    "shape": "k in dN/dX ~ X^(k - 1) exp(-k X / mean)",
     "slope": "Of dN/dX, where X is the size given",
 } | {
     prefix + kind: meaning.format(kind)
@@ -59,6 +58,8 @@ _MEANINGS = {
         "": "The {} of a particle of the mean mass",
         "mean_": "The mean {} of a particle",
         "median_": "Half of the particles, by number, have a smaller {}",
+        "mass_median_": "Half of the mass is in particles of a smaller {}",
+        "mode_": "The {} at which dN/dX peaks",
         "min_": "The smallest {}",
         "max_": "The largest {}",
     }.items()
@@ -80,20 +81,58 @@ class StatedMode(NamedTuple):
     given: tuple[ModeValue, ...]  # in the order of its groups
 
 
+class StatedFile(NamedTuple):
+    content: Table | Earlier | Handover  # an Earlier is fetched before the problem is read
+    total: ModeValue | None  # to which it is scaled
+
+    @property
+    def table(self) -> Table:
+        assert not isinstance(self.content, Earlier)
+        return self.content.table if isinstance(self.content, Handover) else self.content
+
+
 class Stated(NamedTuple):
     sizes: Sizes = ()
     modes: tuple[StatedMode, ...] = ()
-    tables: tuple[Table, ...] = ()
+    files: tuple[StatedFile, ...] = ()
+
+    def fetched(self, fetch: Callable[[Earlier], Handover]) -> "Stated":
+        files = (
+            file._replace(content=fetch(file.content))
+            if isinstance(file.content, Earlier)
+            else file
+            for file in self.files
+        )
+        return self._replace(files=tuple(files))
+
+    @property
+    def of_the_checks(self) -> "Stated":
+        """With the check of each earlier run in its place."""
+        files = (
+            file._replace(content=file.content.check)
+            if isinstance(file.content, Handover)
+            else file
+            for file in self.files
+        )
+        return self._replace(files=tuple(files))
 
 
 def _is_mode(key: Node) -> bool:
     return bool(key.text) and str(key.text)[0].isalpha() and key.text not in RANGE_WORDS
 
 
-def _mode_name(key: Node) -> str:
-    name = values.scalar(key, "a mode").lower().replace("-", "_").replace("log_normal", "lognormal")
-    if name not in (*MODES, FILE):
-        raise key.error(f"unknown mode {name[:40]!r}; {_suggestion(name, [*MODES, FILE])}")
+def _plain_name(key: Node, what: str) -> str:
+    return values.scalar(key, what).lower().replace("-", "_").replace(" ", "_")
+
+
+def _mode_name(key: Node, beside_file: bool) -> str:
+    name = _plain_name(key, "a mode").replace("log_normal", "lognormal")
+    known = {each: _MEANINGS[each] for each in (*MODES, FILE)}
+    if name in BESIDE_FILE and not beside_file:
+        raise key.error(f"{name} belongs within a mode, or beside `file`")
+    if name not in (known := known | BESIDE_FILE if beside_file else known):
+        what = "key" if beside_file else "mode"
+        raise key.error(f"unknown {what} {name[:40]!r}; {suggestion(name, known, _SYNONYMS)}")
     return name
 
 
@@ -101,7 +140,7 @@ def _read_spectrum(node: Node, key: str) -> Stated:
     if values.is_none(node):
         return Stated()
     sizes: dict[float, float] = {}
-    modes, tables = [], []
+    modes, files = [], []
     if len(parts := node.items or [node]) > limits.MODES:
         raise node.error(f"{key} has more modes than the limit of {limits.MODES}")
     for part in parts:
@@ -114,12 +153,13 @@ def _read_spectrum(node: Node, key: str) -> Stated:
             for mass, count in _read_sizes(part, key).items():
                 sizes[mass] = sizes.get(mass, 0) + count
             continue
-        for kind, (_, body) in values.entries(part, key, _mode_name).items():
-            if kind == FILE:
-                tables.append(_read_file(body))
-            else:
-                modes.append(_read_mode(kind, body))
-    return Stated(tuple(sorted(sizes.items())), tuple(modes), tuple(tables))
+        has_file = FILE in values.entries(part, key, partial(_plain_name, what="a mode"))
+        entries = values.entries(part, key, partial(_mode_name, beside_file=has_file))
+        given = {name: body for name, (_, body) in entries.items()}
+        modes += [_read_mode(kind, body) for kind, body in given.items() if kind in MODES]
+        if has_file:
+            files.append(StatedFile(read_file(given), _total(given)))
+    return Stated(tuple(sorted(sizes.items())), tuple(modes), tuple(files))
 
 
 def _read_sizes(node: Node, key: str) -> dict[float, float]:
@@ -140,7 +180,7 @@ def _read_mode(kind: str, node: Node) -> StatedMode:
     known = [name for group in MODES[kind] for name in group]
 
     def name_of(key: Node) -> str:
-        name = values.scalar(key, kind).lower().replace("-", "_").replace(" ", "_")
+        name = _plain_name(key, kind)
         if name not in known:
             raise key.error(f"{kind} takes no {name[:40]!r}; {_suggestion(name, known)}")
         return name
@@ -154,13 +194,11 @@ def _read_mode(kind: str, node: Node) -> StatedMode:
     return StatedMode(kind, tuple(given))
 
 
-def _read_file(node: Node) -> Table:
-    try:
-        table, remarks = read_table(node.folder / Path(values.scalar(node, FILE)).expanduser())
-    except InputError as error:
-        raise node.error(str(error).removeprefix(f"{node.where}: ")) from None
-    node.remarks[:] = remarks
-    return table
+def _total(given: dict[str, Node]) -> ModeValue | None:
+    names = [name for name in TOTALS if name in given]
+    if len(names) > 1:
+        raise given[names[1]].error(f"a file is scaled by just one of {either(names)}")
+    return next((ModeValue(n, values.measure(given[n], n), given[n].where) for n in names), None)
 
 
 def spectrum_variants(node: Node, key: str) -> Sequence[Node]:
@@ -168,7 +206,8 @@ def spectrum_variants(node: Node, key: str) -> Sequence[Node]:
     axes: dict[Node, Sequence[Node]] = {}
     for part in node.items or [node]:
         for kind, body in (pair for pair in part.pairs or () if _is_mode(pair[0])):
-            entries = [(kind, body)] if str(kind.text).lower() == FILE else body.pairs or []
+            is_value = _plain_name(kind, key) in (FILE, *BESIDE_FILE)
+            entries = [(kind, body)] if is_value else body.pairs or []
             for name, value in entries:
                 if value.text is None and name.text != "<<":
                     axes[value] = axis(value, str(name.text))
@@ -194,7 +233,7 @@ def _with(node: Node, chosen: dict[Node, Node]) -> Node:
 
 
 def _schema() -> Schema:
-    modes: Schema = {FILE: axis_schema({"type": "string"})}
+    modes = dict.fromkeys((FILE, *BESIDE_FILE), axis_schema({"type": ["string", "number"]}))
     for kind, groups in MODES.items():
         properties = {name: axis_schema(NUMBER) for group in groups for name in group}
         modes[kind] = {"type": "object", "properties": properties, "additionalProperties": False}

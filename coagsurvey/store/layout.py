@@ -25,9 +25,10 @@ from coagsurvey.core.solution import (
 )
 from coagsurvey.store.access import DAMAGE, UnsteadyError, errno_of, noticing_staleness, open_hdf5
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 LIBRARY_VERSIONS = ("v108", "v110")
 _HARMLESS = {"normalize", "max_seconds"}  # keys whose meaning the first release need not know
+_SINCE_FORMAT_3 = {"primary_diameter"}  # keys without which an earlier release would misread a run
 RUNS, CHECK = "runs", "check"
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -87,12 +88,14 @@ def file_image(solution: Solution | None = None) -> bytes:
 
 
 def _format_of(solution: Solution | None) -> int:
-    """1 for what the first release can read as well, so that such files stay open to it."""
+    """The lowest that holds it, so that a file stays open to the releases that can read it."""
     if solution is None:
         return 1
     settings = solution.settings
     added = {name for name in settings.keys() - BLANK_RECORD.keys() if name in KEYS}
-    return 1 if isinstance(settings["initial"], dict) and added <= _HARMLESS else FORMAT_VERSION
+    if added & _SINCE_FORMAT_3 or settings["kernel"] == UNSET:
+        return 3
+    return 1 if isinstance(settings["initial"], dict) and added <= _HARMLESS else 2
 
 
 def _write(group: h5py.Group, solution: Solution) -> None:
@@ -158,6 +161,8 @@ def read_attributes(group: h5py.Group) -> dict[str, Any]:
                 found[key] = {float(mass): count for mass, count in value.items()}
         elif isinstance(default, bool) or key == "complete":
             found[key] = bool(value)
+        elif key == "kernel":  # for which UNSET is a name
+            found[key] = value or UNSET
         elif default == () and value is None:
             found[key] = ()
     return found

@@ -1,15 +1,17 @@
 """What the table for people shows: a section for each topic, as rows of plain cells."""
 
 import itertools
-import math
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from coagsurvey.analysis.compare import AGREEMENT, gaps, is_reference
 from coagsurvey.analysis.field import Row, Topic
 from coagsurvey.analysis.fields import FIELDS, TOPICS, VERDICTS
+from coagsurvey.core.field_units import FieldUnit, field_unit
 from coagsurvey.core.regime import INSTANTANEOUS
 from coagsurvey.core.words import as_fraction, kernel_label
+from coagsurvey.parsing.choice import PARAM
+from coagsurvey.tables.notation import plain_numbers, with_errors
 
 ABSENT = "-"
 COLUMNS = VERDICTS | {name: field.column for name, field in FIELDS.items()}
@@ -32,36 +34,23 @@ def _names(topic: Topic) -> list[str]:
     ]
 
 
-def with_error(value: float, error: float) -> str:
-    """2.07629(12): the error in units of the last digits, rounded up.
-
-    It has two figures if they are below 30, and one otherwise.
-    """
-    error = max(error, 1e-10 * abs(value), 1e-300)
-    place = math.floor(math.log10(error)) - 1
-    digits = math.ceil(error / 10.0**place - 1e-9)
-    if digits >= 30:
-        place, digits = place + 1, math.ceil(digits / 10)
-    if (-12 if abs(value) > 1e-3 else -6) <= place <= 0 and abs(value) < 1e7:
-        return f"{value:.{-place}f}({digits})"
-    power = max(math.floor(math.log10(abs(value) or error)), place + 1)
-    return f"{value / 10.0**power:.{power - place}f}({digits})e{power}"
+def _value(row: Row, name: str) -> Any:
+    if name.startswith(PARAM):
+        return row["params"].get(name.removeprefix(PARAM))
+    return row[name] if name in row else row["problem"].get(name)
 
 
 def _cell(row: Row, name: str) -> str:
-    value = row[name] if name in row else row["problem"].get(name)
-    if name == "kernel":
-        return kernel_label(value, row["params"])
+    """Of a value that has neither a unit nor an error."""
+    value = _value(row, name)
+    if name == "kernel":  # a physical run's parameters have units, and so columns of their own
+        return kernel_label(value, {} if row["units"] else row["params"])
     if value is None:
         return ABSENT
     if isinstance(value, bool):
         return "yes" if value else "no"
     if name in ("mu", "nu"):
         return as_fraction(value)
-    if name == "sigma_from_tau":  # its error is tau's
-        return re.sub(r"\(.*\)", "", with_error(value, row["tau_err"]))
-    if f"{name}_err" in row:
-        return with_error(value, row[f"{name}_err"])
     if name == "n0":
         return f"{value:g}"
     if name.endswith("_rel_err"):
@@ -69,6 +58,40 @@ def _cell(row: Row, name: str) -> str:
     if name.endswith("_theory"):
         return f"{value:.4f}".rstrip("0").rstrip(".")
     return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _column(rows: list[Row], name: str) -> tuple[list[str], str]:
+    """Its cells, in one unit and one notation, and that unit."""
+    values = [_value(row, name) for row in rows]
+    held = [k for k, value in enumerate(values) if isinstance(value, float)]
+    si = {(rows[k]["units"] or {}).get(name, "1") for k in held}
+    unit = field_unit(si.pop(), (values[k] for k in held)) if len(si) == 1 else FieldUnit()
+    cells, numbers = [_cell(row, name) for row in rows], [values[k] / unit.size for k in held]
+    texts = [cells[k] for k in held]
+    if name in FIELDS:
+        errors = (rows[k][f"{name}_err"] / unit.size for k in held)
+        texts = with_errors(list(zip(numbers, errors, strict=True)))
+    elif any(row["units"] for row in rows) and not name.endswith(("_theory", "_err", "mu", "nu")):
+        texts = plain_numbers(numbers)
+    for k, text in zip(held, texts, strict=True):
+        cells[k] = re.sub(r"\(.*\)", "", text) if name == "sigma_from_tau" else text  # tau's error
+    return cells, unit.name
+
+
+def _section(title: str, rows: list[Row], header: list[str], labels: int) -> Section:
+    columns, units = zip(*(_column(rows, name) for name in header), strict=True)
+    cells = [list(line) for line in zip(*columns, strict=True)]
+    return Section(
+        title, header, cells, labels, [], {n: u for n, u in zip(header, units, strict=True) if u}
+    )
+
+
+def _notes(row: Row, header: list[str]) -> str:
+    """Without those on fields that nobody asked for, unless these have a column."""
+    notes: str = row["notes"]
+    for note, names in row.get("asides", {}).items():
+        notes = notes if set(names) & set(header) else notes.replace(note, "")
+    return " ".join(notes.split())
 
 
 def _labels(rows: list[Row]) -> list[str]:
@@ -86,7 +109,8 @@ def _labels(rows: list[Row]) -> list[str]:
     def distinct(names: list[str]) -> int:
         return len({tuple(_cell(row, name) for name in names) for row in rows})
 
-    of_problem = dict.fromkeys(name for row in rows for name in row["problem"])
+    params = [PARAM + name for row in rows if row["units"] for name in row["params"]]
+    of_problem = dict.fromkeys([*params, *(name for row in rows for name in row["problem"])])
     for name in (*of_problem, "gel", "bins_per_decade", "decades", "n_min", "t_end", "run"):
         if distinct([*names, name]) > distinct(names):
             names.append(name)
@@ -103,19 +127,17 @@ def sections(rows: list[Row]) -> list[Section]:
         labels = _labels(members)
         shown = [name for name in _names(topic) if any(r[name] is not None for r in members)]
         shown = [name for name in shown if name.removesuffix("_theory") in shown]
-        header = labels + shown
-        cells = [[_cell(row, name) for name in header] for row in members]
-        fresh = [row["notes"] if row["run"] not in noted else "" for row in members]
+        fresh = [_notes(row, shown) if row["run"] not in noted else "" for row in members]
         notes = list(dict.fromkeys(filter(None, fresh)))
         if not (shown or notes):
             continue
         noted.update(row["run"] for row in members)
+        section = _section(topic.title, members, labels + shown, len(labels))
         if len(set(fresh)) > 1:  # a note that holds for every row needs no column
-            header.append("note")
-            for line, note in zip(cells, fresh, strict=True):
+            section.header.append("note")
+            for line, note in zip(section.cells, fresh, strict=True):
                 line.append(str(notes.index(note) + 1) if note else "")
-        units: dict[str, str] = next((row["units"] for row in members if row["units"]), {})
-        found.append(Section(topic.title, header, cells, len(labels), notes, units))
+        found.append(section._replace(notes=notes))
     return found + _comparison(rows)
 
 
@@ -129,7 +151,7 @@ def _comparison(rows: list[Row]) -> list[Section]:
         other = by_name[row["compared_with"]]
         for name, gap in gaps(row, other).items():
             verdict = "agree" if gap <= AGREEMENT else "DISAGREE"
-            values = [_cell(row, name), _cell(other, name), f"{gap:.1f}", verdict]
+            values = [*_column([row, other], name)[0], f"{gap:.1f}", verdict]
             cells.append([*(_cell(row, label) for label in labels), name, *values])
     header = [*labels, "field", row["method"], other["method"], "bars apart", "verdict"]
     return [Section("The two methods side by side", header, cells, len(labels) + 1, [], {})]

@@ -88,8 +88,10 @@ def _spectrum(run: Solution, row: int) -> Iterator[Row]:
     arrays = stored_arrays(run).items()
     columns |= {n: values[row] for n, values in arrays if DATASETS[n].dimensions == ("t", "mass")}
     if scales := Scales.of(run.settings):
-        per_decade = 3 * math.log(10) * run.mass * run.n[row]
-        columns |= dict(zip(_OF_SIZES, (scales.diameter(run.mass), per_decade), strict=True))
+        per_decade = scales.material.per_log_diameter(run.mass, run.n[row])
+        columns |= dict(
+            zip(_OF_SIZES, (scales.material.diameter(run.mass), per_decade), strict=True)
+        )
     end = np.flatnonzero(run.n[row]).max(initial=0) + 1
     for values in zip(*(column[:end].tolist() for column in columns.values()), strict=True):
         yield dict(zip(columns, values, strict=True))

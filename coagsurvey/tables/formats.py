@@ -7,8 +7,9 @@ import re
 import textwrap
 from collections.abc import Callable, Iterator
 
-from coagsurvey.analysis import fields
+from coagsurvey.analysis import fields, public
 from coagsurvey.analysis.field import Row
+from coagsurvey.core.field_units import as_tex
 from coagsurvey.tables.cells import ABSENT, COLUMNS, Section, sections
 
 WIDTH = 100
@@ -77,7 +78,7 @@ def _latex_lines(section: Section) -> Iterator[str]:
     header = [_SYMBOLS.get(n) or _heading(n).translate(_LATEX_TEXT) for n in section.header]
     for place, name in enumerate(section.header):
         if unit := section.units.get(name):
-            header[place] += " (" + re.sub(r"\^(\S+)", r"$^{\1}$", unit) + ")"
+            header[place] += f" ({as_tex(unit)})"
     yield f"% {section.title}"
     yield rf"\begin{{tabular}}{{{'r' * len(header)}}}"
     yield from (r"\hline", " & ".join(header) + r" \\", r"\hline")
@@ -115,7 +116,7 @@ def csv_cell(value: object) -> object:
 
 
 def as_json(rows: list[Row]) -> str:
-    return json.dumps(rows, indent=1, allow_nan=False) + "\n"
+    return json.dumps([*map(public, rows)], indent=1, allow_nan=False) + "\n"
 
 
 FORMATS: dict[str, Callable[[list[Row]], str]] = {

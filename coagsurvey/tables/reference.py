@@ -41,7 +41,7 @@ def reference_tables() -> dict[str, str]:
         if each.help
     ]
     with_units = [
-        (_code([name, *each.aliases]), form.help, _code(form.params), form.holds, form.efficiency)
+        (_code([name, *each.aliases]), form.help, _code(form.quantity.params), *form[1:3])
         for name, each in FAMILIES.items()
         if (form := each.physical)
     ]

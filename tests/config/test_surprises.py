@@ -131,13 +131,9 @@ def test_suggestions_go_by_meaning(settings, advice):
 @pytest.mark.parametrize(
     ("settings", "listed"),
     [
-        (
-            {"initial": {"lognormal": {"mass_median_diameter": 1}}},
-            "median_diameter: Half .* number",
-        ),
-        ({"initial": {"lognormal": {"mean_diameter": 1}}}, "median_diameter: Half"),
+        ({"initial": {"lognormal": {"sauter_diameter": 1}}}, "median_diameter: Half .* number"),
         ({"initial": {"lognormal": {"diameter": 1}}}, "median_diameter: Half"),
-        ({"initial": {"exponential": {"mean_diameter": 1}}}, "diameter: .* of the mean mass"),
+        ({"initial": {"exponential": {"median_diameter": 1}}}, "diameter: .* of the mean mass"),
         ({"initial": {"power_law": {"mean_mass": 1}}}, "min_mass: The smallest"),
         ({"initial": {"normal": {}}}, "lognormal: Normal in the logarithm"),
         ({"kernel": "linear"}, r"additive: c \(i \+ j\)"),

@@ -48,7 +48,8 @@ KINDS = [
         {"kernel": ["constant", "2 * coefficient"], "t_end": ["1 s", "1 h"]}
         | {"params.coefficient": ["1 cm^3/s", "2 m^3/h"], "density": ["1 g/cm^3", "2 g/cm^3"]}
         | {"initial.gamma.shape": [1, 2], "initial.gamma.radius": ["1 um", "9 nm"]}
-        | {"initial.gamma.number": ["1 /cm^3", "5 /L"]},
+        | {"initial.gamma.number": ["1 /cm^3", "5 /L"]}
+        | {"fractal_dimension": [2, 3], "primary_diameter": ["5 nm", "2 um"]},
         GRID | {"sink": ["0 /s", "1 /h"], "breakage": ["none", "1 /s"]},
     ),
 ]

@@ -11,8 +11,8 @@ from coagsurvey.analysis import analyze_solutions
 from coagsurvey.plots.catalogue import KINDS
 from coagsurvey.plots.style import Entry
 from coagsurvey.store.survey import open_survey
-from coagsurvey.tables.cells import with_error
 from coagsurvey.tables.formats import as_csv, as_latex, as_table
+from coagsurvey.tables.notation import with_error, with_errors
 
 ALWAYS = {"run", "kernel", "mu", "nu", "lambda", "method", "n_min", "regime", "notes"}
 MEASURED = ["tau", "sigma", "t0", "K", "z", "theta", "x_peak", "a", "growth_rate", "t_crit"]
@@ -43,10 +43,16 @@ def test_json_csv_and_python_agree(small_results):
         (-1.5, 0.0999, "-1.50(10)"),
         (57.2, 25.0, "57(25)"),
         (3.2e-20, 1e-22, "3.200(10)e-20"),
+        (0.99999999999e-3, 1.1e-10, "1.00000000(11)e-3"),
     ],
 )
 def test_errors_in_the_last_digits(value, error, text):
     assert with_error(value, error) == text
+
+
+def test_a_column_has_one_notation():
+    pairs = [(1.0000001e-3, 1.1e-10), (0.99999999999e-3, 1.1e-10), (20.0, 0.1)]
+    assert with_errors(pairs) == ["1.00000010(11)e-3", "1.00000000(11)e-3", "2.000(10)e1"]
 
 
 def test_users_text_stays_text():

@@ -233,16 +233,16 @@ def test_uneven_channels_are_reported_where_their_widths_matter(read, caplog):
     assert number_of(case) == pytest.approx(7) and not caplog.text
     (case,) = read(FROM_FILE, csv=rain((size, 100) for size in sizes))
     assert number_of(case) == pytest.approx(105) and "unevenly spaced" in caplog.text
-    assert "105 m^-3 in all" in caplog.text
+    assert "105 m⁻³ in all" in caplog.text
 
 
 def test_sizes_rounded_to_three_digits_are_even(read, caplog):
     (case,) = read(FROM_FILE, csv=rain((f"{10 ** (k / 64):.3g}", 1) for k in range(128)))
-    assert case.problem.start.modes[0].shape.channels.is_even and not caplog.text
+    assert case.problem.start.modes[0].shape.table.channels.is_even and not caplog.text
 
 
 @pytest.mark.parametrize("title", ["Concentration (#/cm³)", "N [1/cm3]", "number conc [cm-3]"])
 def test_a_title_that_could_be_a_density_is_said_to_be_a_count(read, caplog, title):
     (case,) = read(FROM_FILE, csv=rain([(1e-4, 1), (2e-4, 2)], title))
     assert number_of(case) == pytest.approx(3e6)
-    assert "is taken as the count in each channel, which gives 3e+06 m^-3" in caplog.text
+    assert "is taken as the count in each channel, which gives 3 cm⁻³" in caplog.text

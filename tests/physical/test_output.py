@@ -11,6 +11,11 @@ import xarray
 from helpers import CONFIGS, ROOT, cli
 
 import coagsurvey
+from coagsurvey.analysis import analyze_solutions
+from coagsurvey.config import read_config
+from coagsurvey.methods.solve import solve_case
+from coagsurvey.store.layout import file_image
+from coagsurvey.tables.formats import as_table
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +72,13 @@ def test_export_without_units(small_results):
 
 def test_table_and_figures(results, tmp_path):
     lines = cli("analyze", results).stdout.splitlines()
-    assert "initial.lognormal.gsd" in lines[1] and "kg m^-3" in lines[2]
+    assert "initial.lognormal.gsd" in lines[1] and lines[2].split() == [
+        "cm⁻³",
+        "µg/m³",
+        "nm",
+        "min",
+    ]
+    assert r"($\mu$g/m$^{3}$)" in cli("analyze", results, "--format", "latex").stdout
     files = cli("plot", results, "-o", tmp_path).stdout.split()
     assert len(files) == 3 and (tmp_path / "number.png").exists()
 
@@ -77,3 +88,37 @@ def test_a_file_of_format_1_takes_a_physical_run(tmp_path):
     cli("run", CONFIGS / "golovin.yaml", "-o", path)
     with h5py.File(path) as file:
         assert (file.attrs["format_version"], len(file["runs"])) == (2, 3)
+
+
+def table_of(name, *assignments):
+    cases = read_config(CONFIGS / f"{name}.yaml", assignments)
+    rows = analyze_solutions(map(solve_case, cases))
+    return rows, as_table(rows).splitlines()
+
+
+@pytest.mark.parametrize("name", ["rain", "chamber", "golovin", "soot", "flocs"])
+def test_a_run_to_t_end_gets_one_table_and_no_note_on_scaling(name):
+    rows, lines = table_of(name)
+    assert lines[0] == "Physical, at the end" and lines.count("") == 1
+    assert not any(word in " ".join(lines) for word in ("outcome", "tau", "theta", "homogeneous"))
+    assert all(row["number_err"] < 0.01 * row["number"] for row in rows)
+    assert ("No outcome" in rows[0]["notes"]) == rows[0]["open"]  # a program gets every reason
+
+
+def test_settings_are_shown_in_the_fields_units():
+    sweeps = "params.pressure=1 bar,2 bar", "initial.lognormal.median_diameter=0.1 um,5e-8 m"
+    _, lines = table_of("smoke", *sweeps, "t_end=1 min")
+    assert lines[2].split()[:2] == ["hPa", "nm"] and lines[3].split()[1:3] == ["1000", "50"]
+    assert "halving_time" not in " ".join(lines)
+
+
+def test_aggregates_in_the_file_and_the_export(tmp_path):
+    (case,) = read_config(CONFIGS / "soot.yaml", ["fractal_dimension=1.8"])
+    (path := tmp_path / "out.h5").write_bytes(file_image(run := solve_case(case)))
+    with h5py.File(path) as file:
+        assert file.attrs["format_version"] == 3  # an earlier release would take them for spheres
+    rows = exported(path, "--spectra", "--time", "30 s")
+    diameter, density = (np.array([float(r[k]) for r in rows]) for k in ("diameter", "dN_dlog10D"))
+    assert np.trapezoid(density, np.log10(diameter)) == pytest.approx(run.moment(0)[-1], rel=1e-3)
+    primary = 1800 * math.pi / 6 * 20e-9**3
+    assert float(rows[-1]["mass"]) / primary == pytest.approx((diameter[-1] / 20e-9) ** 1.8)

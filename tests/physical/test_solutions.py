@@ -6,11 +6,12 @@ import random
 import numpy as np
 import pint
 import pytest
+from aggregates import Particles
 from pivots import extrapolated
 
 from coagsurvey import analyze, solve
 
-K_B, WATER = 1.380649e-23, 1000.0
+WATER = 1000.0
 AIR = {"kernel": "fuchs", "params": {"temperature": "288 K", "pressure": "1000 hPa"}}
 MODE = {"number": "1e5 /cm^3", "median_diameter": "50 nm", "gsd": 1.74}
 SMOKE = AIR | {"density": "1 g/cm^3", "initial": {"lognormal": MODE}, "t_end": "2 h"}
@@ -26,24 +27,6 @@ def lognormal(number, diameter, gsd):
     return lambda m: norm * np.exp(-(np.log(m / median) ** 2) / (2 * sigma**2))
 
 
-def textbook_fuchs(mi, mj, t=288, p=1e5):
-    viscosity = 1.8325e-5 * 416.16 / (t + 120) * (t / 296.16) ** 1.5
-    speed = math.sqrt(8 * 8.314462618 * t / (math.pi * 0.0289644))
-    path = 2 * viscosity / (p * 0.0289644 / (8.314462618 * t)) / speed
-    m = np.array([mi, mj])
-    r, c = radius(m), np.sqrt(8 * K_B * t / (np.pi * m))
-    d = (
-        K_B
-        * t
-        * (1 + path / r * (1.249 + 0.42 * np.exp(-0.87 * r / path)))
-        / (6 * np.pi * r * viscosity)
-    )
-    own = 8 * d / (np.pi * c)
-    shell = ((2 * r + own) ** 3 - (4 * r**2 + own**2) ** 1.5) / (6 * r * own) - 2 * r
-    r, d, c, shell = r.sum(0), d.sum(0), np.hypot(*c), np.hypot(*shell)
-    return 4 * np.pi * r * d / (r / (r + shell) + 4 * d / (c * r))
-
-
 def assert_agrees(run, truth, limit):
     row = analyze(run)
     for name, value in zip(("M0", "M2"), truth, strict=True):
@@ -54,7 +37,7 @@ def test_fuchs_from_two_modes():
     coarse = {"number": "300 /cm^3", "median_diameter": "0.4 um", "gsd": 1.5}
     run = solve(**SMOKE | {"initial": [{"lognormal": MODE}, {"lognormal": coarse}]})
     modes = lognormal(1e11, 50e-9, 1.74), lognormal(3e8, 4e-7, 1.5)
-    truth = extrapolated(textbook_fuchs, lambda m: modes[0](m) + modes[1](m), 1e-23, 1e-11, 7200)
+    truth = extrapolated(Particles().fuchs, lambda m: modes[0](m) + modes[1](m), 1e-23, 1e-11, 7200)
     assert_agrees(run, truth, 2e-3)
 
 

@@ -8,6 +8,7 @@ from coagsurvey.core import limits
 from coagsurvey.core.regime import INSTANTANEOUS, KEEPS_MASS, UNKNOWN
 from coagsurvey.kernels.keys import KERNEL
 from coagsurvey.kernels.named import is_sum_of_powers
+from coagsurvey.kernels.read import vanishes
 from coagsurvey.methods.bins.numerics import BinsNumerics, read_numerics
 from coagsurvey.methods.keys import BINS_PER_DECADE, DECADES, DELTA_M, N_MIN, RTOL, STEPPER
 from coagsurvey.methods.solver import Integration, Traits, Whole
@@ -37,11 +38,9 @@ class BinsMethod(Whole[BinsNumerics]):
             with choice.blaming(process.name):
                 process.check(problem, numerics.grid(problem))
         if problem.regime == UNKNOWN and not (schedule.t_end or problem.is_open):
-            raise choice.error(
-                "the kernel shows no power law at large masses, as far as its values can be "
-                "trusted, so the run needs a t_end",
-                KERNEL,
-            )
+            why = "shows no power law at large masses, as far as its values can be trusted"
+            why = "is zero" if vanishes(problem.kernel) else why
+            raise choice.error(f"the kernel {why}, so the run needs a t_end", KERNEL)
         _check_stepper(choice, problem, numerics.stepper, schedule)
         return cls(problem, schedule, numerics)
 
@@ -60,7 +59,7 @@ class BinsMethod(Whole[BinsNumerics]):
         elif mu < 0:
             cost *= 1.5
         cost *= 25 if self.numerics.stepper == "paper" else 1
-        return round(cost * (1 if is_sum_of_powers(problem.kernel.form) else 2.5)) + 10
+        return round(cost * (1 if is_sum_of_powers(problem.kernel) else 2.5)) + 10
 
     @cached_property
     def plan(self) -> "Plan":
@@ -85,6 +84,7 @@ class BinsMethod(Whole[BinsNumerics]):
 
         problem = self.problem
         problem = fragments.for_check(self.plan, main) if problem.follows_fragments else problem
+        problem = problem._replace(start=problem.check_start or problem.start)
         other = BinsMethod(problem, self.schedule, self.numerics.for_check(problem))
         return driver.integrate(other.plan, deadline)
 

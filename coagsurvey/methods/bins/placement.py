@@ -14,7 +14,7 @@ def place(spectrum: Spectrum, grid: Grid, coverage: float) -> Array:
     content = grid.distribute(spectrum.sizes)
     for mode in spectrum.modes:
         edges = grid.edges[: grid.size + 1] / mode.scale
-        shares = mode.shape.mass_shares(edges)
+        shares = mode.shape.shares(edges, 1)
         shares[edges[:-1] > mode.shape.ends(coverage, coverage / 100)[1]] = 0
         shares[shares < 1e-250] = 0
         own = mode.moment(1) * shares / shares.sum()

@@ -65,7 +65,7 @@ def plan_of(problem: Problem, schedule: Schedule, numerics: BinsNumerics) -> Pla
     paper, runaway = numerics.stepper == "paper", problem.regime == INSTANTANEOUS
     # From one size there is never a narrow peak, unless a process sends pulses up the grid.
     one_size = problem.particles.masses == [grid.unit] and not problem.particles.modes
-    broken, powers = has_break(problem.kernel, grid), is_sum_of_powers(problem.kernel.form)
+    broken, powers = has_break(problem.kernel, grid), is_sum_of_powers(problem.kernel)
     large = grid.per_decade >= _FEWEST_FOR_PANELS[0] and grid.size >= _FEWEST_FOR_PANELS[1]
     panel = large and not (powers or broken) and panel_length(grid, rate_on(problem.kernel, grid))
     scaling = not (fitted or problem.processes or schedule.t_end or schedule.times)

@@ -8,6 +8,8 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Self
 
 from coagsurvey.core.regime import INSTANTANEOUS
+from coagsurvey.kernels.keys import KERNEL
+from coagsurvey.kernels.read import vanishes
 from coagsurvey.methods.finite.ensemble import Ensemble, read_ensemble
 from coagsurvey.methods.keys import LEAP_TOLERANCE, REALIZATIONS, SEED
 from coagsurvey.methods.solver import Divisible, Refusal, Solved, Traits, refusal_of_processes
@@ -38,6 +40,8 @@ class _Finite(Divisible[Ensemble]):
     @classmethod
     def refusal(cls, problem: Problem, schedule: Schedule) -> Refusal | None:
         continuous = Refusal("a start of single sizes, and no continuous one", INITIAL)
+        if vanishes(problem.kernel):
+            return Refusal("a kernel that is not zero", KERNEL)
         return refusal_of_processes(problem) or (continuous if problem.start.modes else None)
 
     @property
