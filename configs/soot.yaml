@@ -6,4 +6,4 @@ fractal_dimension: [1.8, 3]
 primary_diameter: 20 nm
 initial:
   lognormal: {number: 1e9 /cm^3, median_diameter: 20 nm, gsd: 1.2}
-t_end: 30 s
+t_end: 5 s

@@ -40,7 +40,7 @@ def aim(weight="Number", units="dw/dlogDp", columns=False, stamps=STAMPS, versio
     (sizes, counts), (of_one, unit) = channels(64), WEIGHTS[weight]
     amounts = counts * of_one(sizes)
     factor = 64 if "dlog" in units else 100 / amounts.sum() if "%" in units else 1
-    before = ["Sample #", "Date", "Start Time", "Sample Temp (C)", "Diameter Midpoint (nm)"]
+    before = ["Sample #", "Date", "Start Time", "DMA V Scan Number", "Diameter Midpoint (nm)"]
     after = ["Scan Up Time(s)", "Density(g/cc)", "Median(nm)", f"Total Conc.({unit})", "Comment"]
     table = [[*before, *(f"{size:5.1f}" for size in sizes), *after]]
     for scan, (gain, stamp) in enumerate(zip(GAINS, stamps, strict=True), 1):

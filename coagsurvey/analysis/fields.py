@@ -86,7 +86,9 @@ TOPICS = (
         _in(GELLING, lambda row: row["theta"] or row["gel_mass"] or row["tail_slope"]),
     ),
     _RUNAWAY := Topic("Instantaneous", _in(INSTANTANEOUS)),
-    _AT_END := Topic("At t_end", lambda row: row["t_end"] is not None and not row["units"]),
+    _AT_END := Topic(
+        "At t_end", lambda row: row["t_end"] and (row["realizations"] or not row["units"])
+    ),
 )
 
 

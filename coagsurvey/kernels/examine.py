@@ -67,6 +67,13 @@ def _check(spec: KernelSpec, grid: Grid, label: str) -> float | None:
 _examine_text, _check_text = lru_cache(4096)(_examine), lru_cache(4096)(_check)
 
 
+def decades_to_runaway(spec: KernelSpec, mass: float) -> int:
+    """From this mass up to where the kernel's degree passes 1, as in a sum of mechanisms."""
+    heavy = mass * np.logspace(0, 20, 21)
+    values = Kernel(spec).unchecked(heavy / 8, heavy)
+    return int(np.argmax(values[1:] > 10 * values[:-1]))
+
+
 def is_inert(spec: KernelSpec, masses: list[float]) -> bool:
     """Whether no two particles of these masses ever merge."""
     sample = np.array(masses[:: 1 + len(masses) // 200])

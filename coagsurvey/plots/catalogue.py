@@ -54,6 +54,10 @@ def _always(_row: Row) -> bool:
     return True
 
 
+def _seeks_an_outcome(row: Row) -> bool:
+    return not (row["units"] and row["t_end"])
+
+
 def _several(rows: list[Row]) -> bool:
     return len(rows) > 1
 
@@ -153,7 +157,13 @@ KINDS = {
     "mass-budget": Kind(None, open_systems.mass_budget, _always, _each, scope=_open),
     "cycle": Kind(None, open_systems.cycle, lambda row: row["period"], _each, scope=_open),
     "outcome-map": Kind(
-        None, open_systems.outcome_map, _always, open_systems.family, None, _open, _several
+        None,
+        open_systems.outcome_map,
+        _seeks_an_outcome,
+        open_systems.family,
+        None,
+        _open,
+        _several,
     ),
     "largest-mass": Kind(None, finite.largest_mass, _always, finite.by_kernel, 16, _finite),
     "finite-spectrum": Kind(

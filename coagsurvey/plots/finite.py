@@ -41,9 +41,8 @@ def largest_mass(figure: Figure, entries: list[Entry]) -> None:
     for entry, shade in zip(entries, style.shades(len(entries)), strict=True):
         run, t = entry.stored, entry.stored.t / time.size
         assert run.largest is not None and run.largest_err is not None
-        share, error = np.array([run.largest, run.largest_err]) / (
-            entry.row["n0"] * run.moment(1)[0]
-        )
+        total = entry.row["n0"] * run.moment(1)[0] / run.moment(0)[0]
+        share, error = run.largest / total, run.largest_err / total
         dash = "--" if "leap_tolerance" in run.settings else "-"
         axes.plot(t, share, color=shade, linestyle=dash, label=_label(entry.row))
         axes.fill_between(t, share - error, share + error, color=shade, alpha=0.3, linewidth=0)
@@ -109,6 +108,9 @@ def finite_spectrum(figure: Figure, entries: list[Entry]) -> None:
     )  # if there are no points
     ratios.set_xscale("log")
     style.reference_level(ratios, 1, "_")
+    for axes in (spectra, ratios) if first.row["units"] else ():
+        axes.set_xlim(*ends)
+        style.plain_ticks(axes)
     t_end = first.row["t_end"]
     title = f"{first.kernel}, $t$ = {first.unit('s', [t_end]).text(t_end, 6)}"
     style.finish(spectra, x_label, style.with_unit("$m^2 n$", unit), title)

@@ -33,6 +33,8 @@ def steady_spectrum(figure: Figure, entries: list[Entry]) -> None:
         style.reference_level(axes, row["steady_amplitude_theory"], "predicted")
         axes.set_ylim(0, 2 * (row["steady_amplitude_theory"] or np.median(level)))
         label = f"$n\\, m^{{{-slope:.4g}}}$" + " (SI units)" * bool(row["units"])
+    if row["units"]:
+        style.plain_ticks(axes)
     style.finish(axes, x_label, label, entry.label)
 
 

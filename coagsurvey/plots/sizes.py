@@ -2,7 +2,6 @@
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
 
 from coagsurvey.core.field_units import field_unit
 from coagsurvey.core.scales import Scales
@@ -35,20 +34,18 @@ def size_distribution(figure: Figure, entries: list[Entry]) -> None:
     curves = number, number * run.mass
     seen = np.any([each > _SHOWN * each.max(axis=1, keepdims=True) for each in curves], axis=(0, 1))
     low, high = diameter[seen][[0, -1]]
-    length, time = field_unit("m", [low / 5, high / 5]), field_unit("s", run.t[-1:])
+    length, time = field_unit("m", [low, high]), field_unit("s", run.t[-1:])
     units = field_unit("m^-3", [number.max()]), field_unit("kg m^-3", [curves[1].max()])
     for axes, each, unit, letter in zip(panels, curves, units, "NM", strict=True):
         for row, curve, shade in zip(rows, each, style.shades(len(rows)), strict=True):
             when = time.text(run.t[row], 3) if axes is panels[1] else None
             axes.semilogx(diameter / length.size, curve / unit.size, "-", color=shade, label=when)
         axes.set(xlim=(0.9 * low / length.size, 1.1 * high / length.size), ylim=(0, None))
-        steps = (1, 2, 5) if high < 300 * low else (1,)
-        axes.xaxis.set_major_locator(LogLocator(subs=steps))
-        axes.xaxis.set_major_formatter("{x:g}")
-        axes.xaxis.set_minor_formatter("")
+        style.plain_ticks(axes)
         label = style.with_unit(rf"$d{letter}/d\log_{{10}} D$", unit)
         style.finish(axes, style.with_unit("Diameter $D$", length), label)
-    figure.suptitle(entry.label, fontsize=9)
+    dimension = scales.material.fractal_dimension
+    figure.suptitle(entry.label + f", $D_f$ = {dimension:g}" * (dimension < 3), fontsize=9)
 
 
 def number_decay(figure: Figure, entries: list[Entry]) -> None:

@@ -12,6 +12,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.ticker import LogLocator
 from matplotlib.transforms import ScaledTranslation
 
 from coagsurvey.analysis.field import Row
@@ -180,6 +181,16 @@ def finish(axes: Axes, x: str, y: str, title: str = "") -> None:
         axes.legend(loc="upper center", ncols=columns, frameon=False, **place)
         width, height = figure.get_size_inches()
         figure.set_size_inches(width, max(height, 3.7 + 0.18 * math.ceil(len(lines) / columns)))
+
+
+def plain_ticks(axes: Axes) -> None:
+    """For a logarithmic axis of diameters, which spans few decades."""
+    low, high = axes.get_xlim()
+    axes.xaxis.set_major_locator(
+        LogLocator(subs=(1, 2, 5) if high < 400 * low else (1,), numticks=30)
+    )
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter("")
 
 
 def shades(count: int) -> list[Any]:

@@ -157,9 +157,8 @@ class _Converter:
         return self._scaled(spectrum, file.total) if file.total else spectrum
 
     def _require_range(self, table: Table) -> None:
-        low, *_, high = 2 * (table.edges or table.sizes)
-        if not 1e-60 <= low <= high <= 1e60 or max(table.amounts) > 1e60:
-            raise InputError(f"{table.where}: its numbers go outside the limits 1e-60 to 1e60")
+        if max(table.amounts) > 1e60:
+            raise InputError(f"{table.where}: its amounts go over the limit of 1e60")
         material = self._material
         if table.kind == AERODYNAMIC and material and material.fractal_dimension < _LOOSEST_FALLING:
             raise InputError(

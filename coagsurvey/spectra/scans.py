@@ -15,7 +15,7 @@ from coagsurvey.parsing.dates import elapsed
 from coagsurvey.parsing.text import plain_text, read_text
 from coagsurvey.parsing.units import conversion
 from coagsurvey.spectra.instruments import recognise
-from coagsurvey.spectra.sheet import EXAMPLE, TIME_TITLE, TITLE_LINES, find_sheet, is_missing
+from coagsurvey.spectra.sheet import EXAMPLE, TIME_TITLE, TITLE_LINES, Strip, find_sheet, is_missing
 from coagsurvey.spectra.sizes import Channel, read_channels
 from coagsurvey.spectra.table import DIMENSIONS
 from coagsurvey.spectra.titles import AMOUNT, SIZE, Title, read_label
@@ -44,7 +44,7 @@ class Scans:
             raise InputError(f"{path} has more rows than the limit of {limits.CSV_ROWS:,}")
         if not (found := find_sheet(path, lines)):
             raise _untitled(path, lines, [SIZE, AMOUNT])
-        self.path, self.warnings = path, list[str]()
+        self.path, self.warnings, self._found = path, list[str](), dict[str, Strip]()
         self.sheet, self.instrument = sheet, _ = recognise(path, found)
         self.where, self.count = f"{path}, line {sheet.line}", sheet.scans
         size, amount = self._title(sheet.size, hints.size), self._title(sheet.amount, hints.amount)
@@ -99,18 +99,23 @@ class Scans:
             kind = "columns" if self.sheet.is_plain or rest[0].lines else "rows"
             named = ", ".join(repr(strip.title[:60]) for strip in rest[:20])
             self.warnings.append(f"its other {kind} are not read: {named}")
+        for stray in self.sheet.strays[:5]:
+            self.warnings.append(f"line {stray.line}, {stray.title[:30]!r}, is taken for no scan")
 
     def beside(self, pattern: str, scan: int) -> tuple[float, str] | None:
         """A number that the file gives of this scan, or of all, and its unit."""
-        strip = self.sheet.other(pattern)
-        keyed = (c for c in self.sheet.notes if c[1:] and re.fullmatch(pattern, c[0].lower()))
-        text = strip.cell(scan)[1] if strip else next((cells[1] for cells in keyed), "")
+        if pattern not in self._found:
+            keyed = (c for c in self.sheet.notes if c[1:] and re.fullmatch(pattern, c[0].lower()))
+            of_all = next((Strip("", 0, cells[1:2] * self.count) for cells in keyed), None)
+            self._found[pattern] = self.sheet.other(pattern) or of_all or Strip("", 0, ())
+        strip = self._found[pattern]
+        text = strip.cell(scan)[1]
         number, _, unit = text.removesuffix(")").partition("(")
         try:
             value = self._numbers(0, number.strip())
         except InputError:
             return None
-        return value, unit or (strip.name_and_unit[1] if strip else "")
+        return value, unit or strip.name_and_unit[1]
 
     def stated_total(self, scan: int) -> Total | None:
         """It is of the number or of the amounts' own weight, as its unit tells."""
@@ -128,6 +133,8 @@ class Scans:
     def amounts(self, scan: int) -> dict[Channel, float]:
         """In the file's unit. A scan need not reach the channels at either end."""
         cells = [self.sheet.channels[channel.place].cell(scan) for channel in self.channels]
+        if self.amount.unit == "%":
+            cells = [(line, text.removesuffix("%").strip()) for line, text in cells]
         # Empty cells may as well be those of a line that is cut short.
         is_whole = self.instrument.is_tsi and self.stated_total(scan)
         kept = [
@@ -148,7 +155,7 @@ class Scans:
 
     @functools.cached_property
     def first_fault(self) -> str | None:
-        for scan in range(self.count):
+        for scan in range(self.count if self.count > 1 else 0):
             try:
                 self.amounts(scan)
             except InputError as error:
@@ -165,6 +172,8 @@ def read_scans(path: Path, hints: Hints) -> Scans:
 
 
 def _untitled(path: Path, lines: list[str], lacking: list[str]) -> InputError:
+    if not any(line.strip() for line in lines):
+        return InputError(f"{path} is empty")
     if not lacking:
         return InputError(f"{path} has sizes, and no amounts")
     examples = {SIZE: "`size: diameter [nm]`", AMOUNT: "`amount: dN/dlogD [1/cm^3]`"}

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from coagsurvey.core import limits
 from coagsurvey.core.errors import InputError
 from coagsurvey.parsing.csv_numbers import Cell
 from coagsurvey.parsing.rows import DELIMITERS, Row, rows_from, split
@@ -47,6 +48,7 @@ class Sheet(NamedTuple):
     amount: Title | None = None
     bounds: tuple[tuple[Title, list[str]], ...] = ()  # the channels' edges or widths
     is_plain: bool = False  # its header names both the size and the amount
+    strays: tuple[Strip, ...] = ()  # rows among the scans that are none
 
     @property
     def scans(self) -> int:
@@ -61,20 +63,22 @@ def is_missing(text: str) -> bool:
 
 
 def find_sheet(path: Path, lines: list[str]) -> Sheet | None:
-    def tops(delimiters: str) -> Iterator[tuple[int, str, list[str]]]:
-        for place, line in enumerate(lines[:TITLE_LINES]):
-            for delimiter in delimiters:
-                if len(cells := split(line.lstrip("#% "), delimiter)) > 1:
-                    yield place, delimiter, cells
+    def tops() -> Iterator[tuple[int, str, list[str]]]:
+        """Spaces come last, since they also part the words of a title."""
+        for delimiters in (DELIMITERS[:-1], " "):
+            for (place, line), each in itertools.product(
+                enumerate(lines[:TITLE_LINES]), delimiters
+            ):
+                if len(cells := split(line.lstrip("# "), each)) > 1:
+                    yield place, each, cells
 
-    # Spaces come last, since they also part the words of a title.
-    for place, delimiter, cells in itertools.chain(tops(DELIMITERS[:-1]), tops(" ")):
+    for place, delimiter, cells in tops():
         if sheet := _plain(path, lines, place, delimiter, cells):
             return sheet
-    for place, delimiter, cells in tops(DELIMITERS):
+    for place, delimiter, cells in tops():
         if _is_row_of_sizes(cells):
             return _across(path, lines, place, delimiter, cells)
-        if all(read_label(cell) or is_missing(cell) for cell in cells) and read_label(cells[0]):
+        if read_label(cells[0]) and (read_label(cells[1]) or is_missing(cells[1])):
             return _down(path, lines, delimiter)
     return None
 
@@ -83,6 +87,8 @@ def _plain(
     path: Path, lines: list[str], place: int, delimiter: str, header: list[str]
 ) -> Sheet | None:
     if not any(_titles(header, role) for role in (SIZE, LOWER)):
+        return None
+    if delimiter == " " and any(other in lines[place] for other in DELIMITERS[:-1]):
         return None
     rows, where = rows_from(path, lines, place + 1, delimiter), f"{path}, line {place + 1}"
     first, named = list(itertools.islice(rows, 1)), header
@@ -146,6 +152,8 @@ def _only(columns: list[tuple[int, Title]], where: str) -> tuple[int, Title]:
 def _require_rows(path: Path, place: int, rows: list[Row], width: int) -> None:
     if not rows:
         raise InputError(f"{path}, line {place + 1}: no rows follow this header")
+    if len(rows) * width > limits.CSV_CELLS:
+        raise InputError(f"{path} has more cells than the limit of {limits.CSV_CELLS:,}")
     if wide := next((row for row in rows if len(row.cells) > width), None):
         raise InputError(
             f"{path}, line {wide.line}: more cells than the header has; with decimal commas, "
@@ -175,20 +183,25 @@ def is_sum_header(cells: Sequence[str]) -> bool:
 def _across(path: Path, lines: list[str], place: int, delimiter: str, header: list[str]) -> Sheet:
     """A scan in each row."""
     rows, notes = list[Row](), [split(line, delimiter) for line in lines[:place]]
-    first = next(k for k, cell in enumerate(header) if read_label(cell))
+    first, strays = next(k for k, cell in enumerate(header) if read_label(cell)), []
     for row in rows_from(path, lines, place + 1, delimiter):
         if row.cells == header:
             continue
         if rows and row.cells[:2] == header[:2]:
             raise InputError(f"{path}, line {row.line}: other channels begin; split the file here")
-        is_scan = row.cells[0][:1].isdigit() or len(row.cells) > (first + len(header)) // 2
-        rows.append(row) if is_scan else notes.append(row.cells)
+        is_long = len(row.cells) > (first + len(header)) // 2
+        if row.cells[0][:1].isdigit() or (is_long and not row.cells[0].isalpha()):
+            rows.append(row)
+        elif is_long:  # such as an average
+            strays.append(Strip(row.cells[0], row.line, ()))
+        else:
+            notes.append(row.cells)
     # A free comment at the end of a row may hold the delimiter.
-    _require_rows(path, place, rows, len(header) + 100 * ("comment" in header[-1].lower()))
+    _require_rows(path, place, rows, len(header) + 20 * ("comment" in header[-1].lower()))
     numbers = [row.line for row in rows]
     columns = itertools.zip_longest(header, *(row.cells for row in rows), fillvalue="")
     strips = [Strip(texts[0], place + 1, texts[1:], numbers) for texts in columns]
-    return _sheet(path, strips, notes)
+    return _sheet(path, strips, notes)._replace(strays=tuple(strays))
 
 
 def _down(path: Path, lines: list[str], delimiter: str) -> Sheet:

@@ -1,5 +1,6 @@
 """The sizes of a sheet's channels, as numbers in SI units."""
 
+import functools
 import math
 from pathlib import Path
 from typing import NamedTuple
@@ -39,12 +40,20 @@ def read_channels(path: Path, sheet: Sheet, size: Title, numbers: Numbers) -> li
     where, channels = f"{path}, line {sheet.line}", []
     dimension = converted(size, where)[1]
 
-    def value(line: int, text: str, title: Title, unit: str = "") -> float:
+    @functools.cache
+    def factor(title: Title, unit: str) -> float | None:
         title = title._replace(unit=unit or title.unit or size.unit * (not title.scale))
-        factor, found = converted(title, where)
-        if not title.scale and (found != dimension or title.kind not in (None, size.kind)):
-            raise InputError(f"{path}, line {line}: {title.text or text!r} is no {size.kind}")
-        return rounded(numbers(line, text) * factor, 13) if title.unit else numbers(line, text)
+        found = converted(title, where)
+        if not title.scale and (found[1] != dimension or title.kind not in (None, size.kind)):
+            raise InputError(f"{where}: {unit or title.text!r} is no {size.kind}")
+        return found[0] if title.unit else None
+
+    def value(line: int, text: str, title: Title, unit: str = "") -> float:
+        number, scale = numbers(line, text), factor(title, unit)
+        number = rounded(number * scale, 13) if scale else number
+        if number > 0 and not 1e-60 <= number <= 1e60:
+            raise InputError(f"{path}, line {line}: {text} is outside the limits 1e-60 to 1e60")
+        return number
 
     for index, strip in enumerate(sheet.channels):
         line, label = strip.line, read_label(strip.title) or Label("", strip.title, "", "")

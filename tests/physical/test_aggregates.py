@@ -183,6 +183,15 @@ def test_every_mode_has_the_moments_of_its_law_in_the_outer_diameter(seed):
             ), given
 
 
+def test_the_grid_has_room_below_the_sizes_at_which_settling_runs_away():
+    fluid = {"fluid_density": "1.2 kg/m^3", "viscosity": "18 uPa s"}
+    start = {"lognormal": {"number": "1e10 /cm^3", "median_diameter": "1 nm", "gsd": 1.2}}
+    alone = SMOKE | {"initial": start, "bins_per_decade": 20}
+    both = analyze(solve(**alone | {"kernel": "fuchs + settling", "params": AIR | fluid}))
+    assert both["number"] == pytest.approx(analyze(solve(**alone))["number"], rel=1e-3)
+    assert both["number_err"] < 2e-3 * both["number"] < 1e9
+
+
 def test_results_are_in_the_outer_diameter():
     row = analyze(solve(**SMOKE | SOOT | {"t_end": "1 us"}))
     for name, value in (("geometric_mean_diameter", 50e-9), ("gsd", 1.6)):

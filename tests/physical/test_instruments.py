@@ -76,7 +76,7 @@ def test_each_family_gives_the_spectrum_and_the_times(read, tmp_path, caplog, na
     ],
     ids=lambda _: "",
 )
-@pytest.mark.parametrize("name", ["Volume", "columns", "Grimm"])
+@pytest.mark.parametrize("name", ["Volume", "columns", "AIM 11", "Grimm"])
 def test_a_file_saved_again_reads_the_same(read, name, saved):
     assert read(saved(FAMILIES[name])).name == read(FAMILIES[name]).name
 
@@ -161,7 +161,7 @@ def test_plain_tables(read, content):
     "content",
     [
         table("diameter [nm], volume [%]", SIZES, 100 * SPHERES / SPHERES.sum()),
-        table("Diameter (nm),% Volume", RANGES, 100 * VOLUMES / VOLUMES.sum()),
+        table("Diameter (nm),% Volume", RANGES, [f"{v:.7%}" for v in VOLUMES / VOLUMES.sum()]),
         table("lower [nm], upper [nm], mass [%]", LOW, HIGH, 100 * VOLUMES / VOLUMES.sum()),
         table("diameter [nm], number [%]", SIZES, 100 * FINE / NUMBER),
     ],
@@ -252,7 +252,8 @@ DOUBTFUL = aim(stamps=("05/02/26,23:59", "06/02/26,00:00", "06/02/26,00:01"))
         (instruments.untitled(), f"{UNTITLED}, scan_interval: 5", "scan_interval has no unit"),
         ("lower [nm],upper [nm],dN [cm-3]\n1,3,1\n2,4,1\n", "", "line 3: a channel overlaps"),
         ("lower [nm],upper [nm],dN [cm-3]\n3,1,1\n", "", "line 2: a channel must run"),
-        ("lower [nm],upper [kg],dN [cm-3]\n1,3,1\n", "", "line 2: 'upper .kg.' is no diameter"),
+        ("lower [nm],upper [kg],dN [cm-3]\n1,3,1\n", "", "line 1: 'upper .kg.' is no diameter"),
+        ("d [nm],dN/dlogD [cm-3]\n1,1\n1e300,1\n", "", "line 3: 1e300 is outside the limits"),
         ("d [nm],dV/dlogD [kg]\n1,1\n2,1\n", "", "line 1: the amount is a mass"),
     ],
     ids=lambda value: value[:30],
@@ -265,6 +266,11 @@ def test_bad_input_is_named(read, content, beside, message):
 def test_a_fault_in_another_scan_is_a_warning(read, caplog):
     assert read(aim()[:-400], "scan: 2").name == read(aim(), "scan: 2").name
     assert "scan 3 cannot be read (line 9: a cell is empty)" in caplog.text
+
+
+def test_a_row_of_averages_is_no_scan(read, caplog):
+    read(aim() + aim().splitlines()[-1].replace("3", "Average", 1))
+    assert "of its 3 scans" in caplog.text and "line 10, 'Average', is taken for no" in caplog.text
 
 
 def test_channels_beyond_a_scans_range_are_left_out_and_said(read, caplog):

@@ -9,12 +9,16 @@ import numpy as np
 import pytest
 import xarray
 from helpers import CONFIGS, ROOT, cli
+from matplotlib.figure import Figure
 
 import coagsurvey
 from coagsurvey.analysis import analyze_solutions
 from coagsurvey.config import read_config
 from coagsurvey.methods.solve import solve_case
+from coagsurvey.plots.finite import largest_mass
+from coagsurvey.plots.style import Entry
 from coagsurvey.store.layout import file_image
+from coagsurvey.store.survey import open_survey
 from coagsurvey.tables.formats import as_table
 
 
@@ -102,7 +106,7 @@ def test_a_run_to_t_end_gets_one_table_and_no_note_on_scaling(name):
     assert lines[0] == "Physical, at the end" and lines.count("") == 1
     assert not any(word in " ".join(lines) for word in ("outcome", "tau", "theta", "homogeneous"))
     assert all(row["number_err"] < 0.01 * row["number"] for row in rows)
-    assert ("No outcome" in rows[0]["notes"]) == rows[0]["open"]  # a program gets every reason
+    assert ("No outcome" in rows[0]["notes"]) == (name == "chamber")  # a program gets every reason
 
 
 def test_settings_are_shown_in_the_fields_units():
@@ -122,3 +126,12 @@ def test_aggregates_in_the_file_and_the_export(tmp_path):
     assert np.trapezoid(density, np.log10(diameter)) == pytest.approx(run.moment(0)[-1], rel=1e-3)
     primary = 1800 * math.pi / 6 * 20e-9**3
     assert float(rows[-1]["mass"]) / primary == pytest.approx((diameter[-1] / 20e-9) ** 1.8)
+
+
+def test_the_heaviest_particles_share_is_a_plain_number(tmp_path):
+    start = {"monodisperse": {"number": "1e6 /cm^3", "diameter": "20 nm"}}
+    finite = {"method": "montecarlo", "n0": 50, "realizations": 2, "density": "1 g/cm^3"}
+    run = coagsurvey.solve(kernel="long", initial=start, **finite)
+    (path := tmp_path / "out.h5").write_bytes(file_image(run))
+    largest_mass(figure := Figure(), [Entry(coagsurvey.analyze(run), open_survey(path))])
+    assert figure.axes[0].lines[0].get_ydata()[[0, -1]] == pytest.approx([1 / 50, 1], rel=0.3)

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 RTOL_DEPLETING = 1e-5  # for mu < 0, where `a` is read far down the light flank
 # With nu > 1 the far tail of a mode runs away at once. Further up it would soon swamp M_2.
 _RUNAWAY_DECADES = 5
+_BREAKING_DECADES = 10  # where fragmentation can stop it, the bulk follows it up
 _COARSEST_HALVED = 10  # a grid with fewer bins a decade is checked against a finer one
 
 
@@ -94,7 +95,14 @@ def _default_decades(problem: Problem, n0: float | None) -> int | None:
     if n0:  # a particle that outgrows the grid is the runaway one
         heaviest = 1 if problem.wants_fitted_grid else problem.start.masses[-1]
         return max(round(math.log10(n0) / 2) - 1, 1) + int(math.log10(heaviest))
-    return _RUNAWAY_DECADES if problem.regime == INSTANTANEOUS and problem.particles.modes else None
+    if problem.regime != INSTANTANEOUS or not problem.particles.modes:
+        return None
+    from coagsurvey.kernels.examine import decades_to_runaway  # imports NumPy
+
+    room = decades_to_runaway(problem.kernel, problem.particles.ends(COVERAGE)[1])
+    return min(
+        room + (_BREAKING_DECADES if problem.smallest else _RUNAWAY_DECADES), DECADES.default
+    )
 
 
 def _n_min(choice: Choice, problem: Problem, decades: int) -> float:
