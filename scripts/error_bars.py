@@ -25,6 +25,7 @@ from coagsurvey.analysis import analyze_solutions
 from coagsurvey.analysis.fields import FIELDS
 
 sys.path.append(str(ROOT / "tests"))
+import changing  # noqa: E402
 from random_problems import moment, random_start  # noqa: E402
 
 Settings = dict[str, Any]
@@ -201,8 +202,31 @@ def finite(draw: random.Random) -> list[Miss]:
     return misses(row, truth, "t_half t_half_exponent t_merged", settings | {"method": method})
 
 
+def _changing(draw: random.Random, problem: Any) -> list[Miss]:
+    """The truth is from closed moments, a direct integration, or each particle's path."""
+    settings, truth = problem(draw)
+    settings |= {"bins_per_decade": draw.choice([20, 40, 40])}
+    settings |= {"stepper": "stiff"} if draw.random() < 0.15 else {}
+    return misses(analyze(solve(**settings)), truth, " ".join(truth.keys() & FIELDS), settings)
+
+
+def closed_moments(draw: random.Random) -> list[Miss]:
+    return _changing(draw, changing.closed_moments)
+
+
+def every_size(draw: random.Random) -> list[Miss]:
+    return _changing(draw, changing.every_size)
+
+
+def paths(draw: random.Random) -> list[Miss]:
+    return _changing(
+        draw, draw.choice([changing.along_paths] * 3 + [changing.about_a_critical_size])
+    )
+
+
 KINDS = {starts: 200, gelling: 40, past_gelation: 8, orderly: 48, borderline: 15, runaway: 14}
 KINDS |= {at_t_end: 60, aerosols: 16, steady: 12, cycles: 4, finite: 20}
+KINDS |= {closed_moments: 80, every_size: 30, paths: 80}
 
 
 def trial(task: tuple[Any, str]) -> list[Miss]:

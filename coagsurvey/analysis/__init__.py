@@ -9,7 +9,7 @@ from coagsurvey.analysis.cautions import resolution_warning
 from coagsurvey.analysis.compare import Analysed
 from coagsurvey.analysis.field import Row, add_note
 from coagsurvey.analysis.fields import COLUMNS, FIELDS, OF_FINITE, SETTINGS, is_asked
-from coagsurvey.analysis.flat import problem_settings, setting_units
+from coagsurvey.analysis.flat import flat_params, problem_settings, setting_units
 from coagsurvey.analysis.measure import flaw, measure
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.regime import GELLING, INSTANTANEOUS, REGIMES, UNKNOWN, regime_of
@@ -49,7 +49,8 @@ def analyze_solutions(runs: Iterable[Solution]) -> list[Row]:
 def _analyze(run: Solution) -> Analysed:
     settings, regime = run.settings, regime_of(run.mu, run.nu)
     row: Row = dict.fromkeys(COLUMNS)
-    row |= {key: settings[key] for key in ("kernel", "params", "method", *SETTINGS)}
+    row |= {key: settings[key] for key in ("kernel", "method", *SETTINGS)}
+    row |= {"params": flat_params(settings), "varies": steady.varies(run)}
     row |= {"run": run.name, "regime": regime, "stop_reason": run.stop_reason, "notes": ""}
     row["asides"] = {}  # the notes on fields that nobody asked for, each with those fields
     row["outdated"] = flaw(run) is not None
@@ -70,7 +71,9 @@ def _analyze(run: Solution) -> Analysed:
     row["open"] = steady.is_open(run)
     if row["open"]:
         row["outcome"], withheld["outcome"] = steady.outcome_of(run)
-        row["problem"] |= {f"params.{name}": value for name, value in _own_params(settings)}
+        row["problem"] |= {f"params.{name}": value for name, value in _own_params(row)}
+    elif row["varies"]:
+        withheld["tail_forms"] = steady.VARIES * (regime == INSTANTANEOUS)
     elif regime == INSTANTANEOUS and run.check is not None and run.m_front is not None:
         row["tail_forms"], withheld["tail_forms"] = runaway.tail_verdict(run, run.check)
     _add_predictions(run, row)
@@ -86,12 +89,12 @@ def _analyze(run: Solution) -> Analysed:
     return Analysed(row, json.dumps([row["kernel"], row["params"], row["problem"]]), found)
 
 
-def _own_params(settings: Row) -> list[tuple[str, object]]:
-    return [entry for entry in settings["params"].items() if entry[0] not in ("mu", "nu")]
+def _own_params(row: Row) -> list[tuple[str, object]]:
+    return [entry for entry in row["params"].items() if entry[0] not in ("mu", "nu")]
 
 
 def _add_predictions(run: Solution, row: Row) -> None:
-    if row["realizations"]:
+    if row["realizations"] or row["varies"]:
         return
     if row["open"]:
         for name, value in theory.steady_predictions(run.settings).items():

@@ -2,13 +2,15 @@
 
 import math
 import re
+from typing import Any
 
 import numpy as np
 
 from coagsurvey.analysis.estimate import Estimate, UnsupportedError, interpolate
-from coagsurvey.analysis.final import number, require_t_end
+from coagsurvey.analysis.final import number, placement_error, require_t_end
 from coagsurvey.analysis.finite import is_finite
 from coagsurvey.analysis.history import History
+from coagsurvey.analysis.steady import is_open, varies
 from coagsurvey.core.scales import Scales
 from coagsurvey.core.solution import Solution
 from coagsurvey.kernels.built_in import QUANTITIES
@@ -16,6 +18,7 @@ from coagsurvey.processes import PROCESS_NAMES
 
 _RATES = ("kernel", *PROCESS_NAMES)
 _MATTERS = 0.01  # the share of M_2, at any time, from which the heaviest particles count
+_FEW_LEFT = 1e-4  # of the particles, whose sizes then depend on where the grid cut the start off
 
 
 def is_physical(run: Solution) -> bool:
@@ -28,8 +31,11 @@ def _require_bins(run: Solution) -> None:
 
 
 def totals(history: History) -> dict[str, Estimate]:
-    _require_bins(history.run)
-    return {"number": number(history)["M0"], "mass": Estimate(history.run.moment(1)[-1], 0)}
+    _require_bins(run := history.run)
+    mass, error = run.moment(1)[-1], history.jitter * (is_open(run) and varies(run))
+    if run.growth_mass is not None:
+        error = history.jitter + placement_error(run)
+    return {"number": number(history)["M0"], "mass": Estimate(mass, error * mass)}
 
 
 def size_distribution(history: History) -> dict[str, Estimate]:
@@ -38,6 +44,8 @@ def size_distribution(history: History) -> dict[str, Estimate]:
     require_t_end(run)
     scales = Scales.of(run.settings)
     assert scales
+    if run.growth_mass is not None and run.moment(0)[-1] < _FEW_LEFT * run.moment(0).max():
+        raise UnsupportedError("next to none of the particles are left: lower t_end")
     weights, masses = run.n[-1] * run.width, run.mass * scales.mass_unit
     log_d = np.log(scales.material.diameter(masses))
     mean = float(np.average(log_d, weights=weights))
@@ -80,7 +88,16 @@ def kernel_warning(run: Solution) -> str | None:
         if misuse := QUANTITIES[name].misuse:
             above = np.cumsum((run.n * run.width * run.mass**2)[:, ::-1], axis=1)[:, ::-1]
             heaviest = run.mass[np.flatnonzero((above > _MATTERS * above[:, :1]).any(axis=0))[-1]]
-            own = {each: params[each] for each in QUANTITIES[name].params}
+            own = {each: _least(params[each]) for each in QUANTITIES[name].params}
             if why := misuse(heaviest, scales.material, **own):
                 return f"takes `{name}` beyond its range: {why}"
     return None
+
+
+def _least(value: Any) -> Any:
+    """Of a history. A law fails first in the thinnest fluid."""
+    return (
+        min(each for rows in value.values() for _, each in rows)
+        if isinstance(value, dict)
+        else value
+    )

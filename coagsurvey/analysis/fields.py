@@ -42,6 +42,8 @@ def _asks_for_outcome(row: Row) -> bool:
 
 def is_asked(row: Row, name: str, reason: str) -> bool:
     """Whether the table for people should say why this field is withheld."""
+    if reason == steady.VARIES:
+        return False
     if name == "outcome":
         return not row["t_end"] or (reason != steady.NONE_YET and not row["units"])
     if name == "tail_forms" or FIELDS[name] in _SCALING:
@@ -56,7 +58,7 @@ def _in(regime: str, also: Callable[[Row], object] = lambda row: True) -> Callab
 
     def applies(row: Row) -> object:
         reached = not row["units"] or any(row[field.name] is not None for field in _SCALING)
-        plain = _asks_for_scaling(row) and not (row["open"] or row["realizations"])
+        plain = _asks_for_scaling(row) and not (row["open"] or row["realizations"] or row["varies"])
         return row["regime"] == regime and reached and plain and also(row)
 
     return applies

@@ -7,6 +7,7 @@ from coagsurvey.analysis.finite import has_reactive_gel, require_scatter
 from coagsurvey.analysis.history import History
 from coagsurvey.core import stops
 from coagsurvey.core.solution import Solution
+from coagsurvey.spectra.spectrum import COVERAGE
 
 _WELL_PLACED = 4  # multiples of the lattice's unit whose products fill the linear bins evenly
 _SMOOTH_SHARE = 0.05
@@ -40,6 +41,8 @@ def number(history: History) -> dict[str, Estimate]:
         return {"M0": _sampled(run, 0)}
     value, inert = run.moment(0)[-1], not has_reactive_gel(run)
     error = run.gel_mass[-1] / run.mass[-1] * inert + history.jitter * value
+    if run.growth_mass is not None:  # which may leave only the tail, where the grid cut it off
+        error += COVERAGE * run.moment(0).max()
     if "fragment_number" in run.settings:
         error += run.n[-1, 0] * run.width[0] / _SLOWEST_FRAGMENTS
     return {"M0": Estimate(value, error)}
@@ -85,4 +88,16 @@ def placement_error(run: Solution) -> float:
     spread = (neighbours < start / 2) & (np.arange(start.size) >= _WELL_PLACED * is_lattice)
     weights = start * (run.mass / run.m_star[first]) ** np.array([[1], [2], [3]])
     share = (weights[:, spread].sum(axis=1) / weights.sum(axis=1)).max()
-    return float(max(share, _SMOOTH_SHARE) * run.settings["spacing"] ** 2 / 2)
+    if run.growth_mass is not None:
+        share = max(share, _unresolved_share(run))
+    return float(max(share, _SMOOTH_SHARE) * run.settings["spacing"] ** 2 / 2) + run.settings.get(
+        "misplaced", 0
+    )
+
+
+def _unresolved_share(run: Solution) -> float:
+    """Growth narrows a peak. One of s bins' width counts 4 / s^2 times, and at most in full."""
+    number = run.n[-1] * run.width + 1e-300
+    bend = np.abs(np.diff(np.log(number), 2)).clip(max=1 / 4) * 4
+    weights = (number * (run.mass / run.mass[-1]) ** np.array([[0], [2]]))[:, 1:-1]
+    return float((weights @ bend / weights.sum(axis=1)).max())

@@ -7,6 +7,7 @@ from typing import Any
 
 from coagsurvey.config.keys import KEYS
 from coagsurvey.core.dimensions import MASS_DENSITY, PER_VOLUME, RATE
+from coagsurvey.core.words import param_text
 from coagsurvey.kernels.keys import KERNEL, MU, NORMALIZE, NU, PARAMS
 from coagsurvey.methods import METHOD, METHODS
 from coagsurvey.parsing.choice import PARAM
@@ -27,9 +28,13 @@ def flat_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Those that can affect the result."""
     given = {name: settings[name] for name in KEYS if name in settings}
     del given[MAX_SECONDS.name]
-    given = {NORMALIZE.name: True} | given
+    given = {NORMALIZE.name: True} | given | {PARAMS.name: flat_params(settings)}
     flat = dict(entry for name, value in given.items() for entry in _entries(name, value))
     return {name: value for name, value in flat.items() if name not in ("params.mu", "params.nu")}
+
+
+def flat_params(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: param_text(value) for name, value in settings[PARAMS.name].items()}
 
 
 def problem_settings(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from coagsurvey.analysis.fields import FIELDS
 from coagsurvey.analysis.final import NO_SMALLEST, number_diverges, placement_error
 from coagsurvey.analysis.finite import is_finite, unseen_bias
 from coagsurvey.analysis.history import History, traits_of
-from coagsurvey.analysis.steady import is_open
+from coagsurvey.analysis.steady import VARIES, is_open, varies
 from coagsurvey.core import stops
 from coagsurvey.core.regime import INSTANTANEOUS, regime_of
 from coagsurvey.core.scales import Scales, Unit
@@ -131,6 +131,8 @@ def _on_both(estimator: Estimator, main: History, check: History) -> tuple[Estim
 
 
 def _require_scaling(run: Solution) -> None:
+    if varies(run):
+        raise UnsupportedError(VARIES)
     if is_open(run):
         raise UnsupportedError("such values are measured in closed systems only")
     if is_finite(run):

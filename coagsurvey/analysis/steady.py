@@ -15,6 +15,7 @@ from coagsurvey.core.solution import Solution
 OUTCOMES = (stops.STEADY, stops.OSCILLATING, stops.GROWING)
 WIDEST_SLOPE = 0.05
 NONE_YET = "none has shown by t_end: raise t_end, or leave it out"
+VARIES = "such values need rates that are constant in time"
 _NO_POWER_LAW = "the steady spectrum is no power law over two decades or more"
 
 
@@ -22,9 +23,15 @@ def is_open(run: Solution) -> bool:
     return run.source_mass is not None
 
 
+def varies(run: Solution) -> bool:
+    return "varies" in run.settings
+
+
 def outcome_of(run: Solution) -> tuple[str | None, str]:
     """The outcome, or else why there is none."""
     found = run.settings.get("outcome")
+    if varies(run):
+        return None, VARIES
     if not run.complete or run.check is None:
         return None, f"the run is incomplete, as {stops.MEANING[run.stop_reason]}"
     if found not in OUTCOMES:

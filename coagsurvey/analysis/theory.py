@@ -80,7 +80,9 @@ def steady_predictions(settings: Mapping[str, Any]) -> dict[str, float]:
     if not (alone and settings["scaling_mass"] == 1 and nu - mu < 1):
         return {}
     found = {"steady_slope": -(mu + nu + 3) / 2}
-    if settings["kernel"] == "power" and not isinstance(source, list):
+    if settings["kernel"] == "power" and not (
+        isinstance(source, list) or "source_factor" in settings
+    ):
         flux = sum(m * n for m, n in source.items()) if isinstance(source, dict) else source
         locality = (1 - (nu - mu) ** 2) * math.cos(math.pi * (nu - mu) / 2)
         found["steady_amplitude"] = math.sqrt(flux * locality / (2 * math.pi))

@@ -5,9 +5,9 @@ from coagsurvey.core.words import squeeze, suggestion
 from coagsurvey.kernels.keys import PARAMS, param_name
 from coagsurvey.kernels.named import FAMILIES
 from coagsurvey.parsing import values
-from coagsurvey.parsing.axes import axis
 from coagsurvey.parsing.choice import PARAM, Block, Setting
 from coagsurvey.parsing.document import Node
+from coagsurvey.parsing.histories import values_or_history
 
 CASES, CASES_HELP = "cases", "Blocks of the same keys"
 _CANONICAL = {CASES: CASES} | {
@@ -57,7 +57,9 @@ def _block(given: dict[str, tuple[Node, Node]]) -> Block:
     for name, (_, node) in given.items():
         if (key := KEYS[name]) is PARAMS:
             for param, (_, value) in values.entries(node, name, param_name).items():
-                block[PARAM + param] = Setting(PARAM + param, key, value, axis(value, param))
+                block[PARAM + param] = Setting(
+                    PARAM + param, key, value, values_or_history(value, param)
+                )
         else:
             block[name] = Setting(name, key, node, key.variants(node, name))
     return block

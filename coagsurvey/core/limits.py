@@ -18,3 +18,5 @@ MODES = 100
 CSV_BYTES = 16 << 20
 CSV_ROWS = 250_000
 CSV_CELLS = 10_000_000
+HISTORY_ROWS = 100_000
+TIME_PIECES = 250_000  # into which a run's time is cut, so that a rate is smooth in each

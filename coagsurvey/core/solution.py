@@ -91,6 +91,9 @@ class Solution:
     realization: Array | None = _stored("", _PLAIN, "Finite systems: each one's index", True)
     half_times: Array | None = _stored("realization", _TIME, "Its t_half, if all reached it", True)
     merge_times: Array | None = _stored("realization", _TIME, "Its t_merged, likewise", True)
+    growth_mass: Array | None = _stored(
+        "t", _AMOUNT, "With `growth`: the net mass gained so far", True, signed=True, budget=1
+    )
 
     @property
     def mu(self) -> float:

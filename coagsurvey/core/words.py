@@ -1,11 +1,15 @@
 """Numbers and names as messages, tables and run names show them."""
 
+import hashlib
 import math
 import os
 import re
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from functools import lru_cache
+from typing import Any
+
+_LONGEST = 50  # of a history that is spelt out
 
 
 @lru_cache(maxsize=4096)
@@ -28,10 +32,10 @@ def in_name(value: float) -> str:
     return as_fraction(value).replace("/", "over")
 
 
-def kernel_label(kernel: str, params: Mapping[str, float | str]) -> str:
+def kernel_label(kernel: str, params: Mapping[str, Any]) -> str:
     """A kernel with the parameters that its exponents do not already show."""
     shown = [
-        f"{name}={value if isinstance(value, str) else _parameter(value)}"
+        f"{name}={param_text(value) if isinstance(value, str | dict) else _parameter(value)}"
         for name, value in params.items()
         if name not in ("mu", "nu")
     ]
@@ -82,3 +86,14 @@ def _is_respelling(typed: str, name: str) -> bool:
 def squeeze(word: str) -> str:
     """In lower case, with no underscores, hyphens or spaces."""
     return word.lower().translate({ord(character): None for character in "_- "})
+
+
+def param_text(value: Any) -> Any:
+    """A parameter's record as a single value: a history becomes short text."""
+    if not isinstance(value, dict):
+        return value
+    ((kind, rows),) = value.items()
+    text = ", ".join(f"{time:.10g}: {each:.10g}" for time, each in rows)
+    if len(text) > _LONGEST:
+        text = f"{len(rows):,} times, sha256 {hashlib.sha256(text.encode()).hexdigest()[:12]}"
+    return f"{kind} {{{text}}}"

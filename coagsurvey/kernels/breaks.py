@@ -1,4 +1,4 @@
-"""Averages a kernel over the bins in which it has a jump or a kink.
+"""Averages a rate over the bins in which it has a jump or a kink.
 
 The tables sample it at the light bin's centre and at a few points of the heavy bin. That would move
 a jump to the nearest of those, which is an error of the first order in the bins' width.
@@ -10,7 +10,7 @@ import numpy as np
 
 from coagsurvey.core.arrays import Array, Mask
 from coagsurvey.core.errors import InputError
-from coagsurvey.core.grid import Grid
+from coagsurvey.core.grid import WEIGHTS, Grid
 from coagsurvey.kernels.formula import formula_of
 from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.kernels.spec import KernelSpec
@@ -20,6 +20,7 @@ Rate = Callable[[Array, Array], Array]
 # A Fibonacci lattice over the square from -1/2 to 1/2, which has 89 distinct places on each side.
 _POINTS = np.array([(np.arange(89) + 0.5) / 89, (np.arange(89) * 55 % 89 + 0.5) / 89]) - 0.5
 _CORNERS = np.array([(a, b) for a in (-0.5, 0.5) for b in (-0.5, 0.5)])
+_JUMP = 0.35  # of the range over three bins. Between two nodes, a kink makes at most half of it.
 _HEAVY_SHARE = 1 / 3  # of a bin, which one of its sample points stands for
 
 
@@ -62,6 +63,25 @@ def averaged_over_breaks(rate: Rate, grid: Grid) -> Rate:
         return values
 
     return averaged
+
+
+def across_jumps(nodes: Array, centre: Array) -> tuple[Array, Array]:
+    """A speed for each bin, from its values there, and the error of that in widths of a bin.
+
+    A bin's particles spread over it, so a smooth speed is taken with its mean's curvature reversed.
+    Across a jump, the harmonic mean gives the true time to pass. One at which the particles stop or
+    turn round is placed only to within the bin.
+    """
+    padded = np.pad(nodes, ((1, 1), (0, 0)), mode="edge")
+    around = np.hstack([padded[:-2], nodes, padded[2:]])
+    near = around[:, WEIGHTS.size - 1 : 2 * WEIGHTS.size + 1]
+    step = np.abs(np.diff(near)).max(axis=1)
+    jumps, one_way = step > _JUMP * np.ptp(around, axis=1), np.ptp(np.sign(near), axis=1) == 0
+    with np.errstate(all="ignore"):
+        crossing = np.where(one_way, 1 / ((1 / nodes) @ WEIGHTS), centre)
+        error = np.where(one_way, WEIGHTS.max() * step / np.abs(near).min(axis=1), 1).clip(max=1)
+    smooth = np.clip(2 * centre - nodes @ WEIGHTS, nodes.min(axis=1), nodes.max(axis=1))
+    return np.where(jumps, crossing, smooth), np.where(jumps, error, 0)
 
 
 def _shifted(rate: Rate, grid: Grid, i: Array, j: Array, across: Array) -> Array:

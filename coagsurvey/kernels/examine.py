@@ -8,12 +8,15 @@ import numpy as np
 
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.grid import Grid
+from coagsurvey.core.regime import INSTANTANEOUS, UNKNOWN
 from coagsurvey.kernels.exponents import measure_exponents, rounding_noise
 from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.kernels.spec import Exponents, KernelSpec
+from coagsurvey.kernels.timeline import timeline_of
 
 _LIGHTEST, _SPREAD = 10, 60  # every bin is tried with so many partners of each kind
 _HARMFUL_NOISE = 2e-4
+_TIMES_EXAMINED = 4
 
 
 class Findings(NamedTuple):
@@ -29,7 +32,21 @@ def examine(spec: KernelSpec) -> Findings:
 
 def _examine(spec: KernelSpec) -> Findings:
     label, kernel = label_of(spec, "the kernel"), Kernel(spec)
-    return Findings(label, measure_exponents(kernel, spec.lightest), kernel.divisor)
+    if not spec.varies:
+        return Findings(label, measure_exponents(kernel, spec.lightest), kernel.divisor)
+    times = timeline_of(spec).typical[:_TIMES_EXAMINED]
+    found = [exponents_at(spec, t) for t in times]
+    known = [each for each in found if each.regime != UNKNOWN] or found
+    return Findings(label, max(known, key=_danger), kernel.divisor)
+
+
+def exponents_at(spec: KernelSpec, t: float) -> Exponents:
+    return measure_exponents(Kernel(spec.at(t)), spec.lightest)
+
+
+def _danger(exponents: Exponents) -> tuple[bool, float, float]:
+    """A kernel that varies has the exponents with which it would gel soonest."""
+    return exponents.regime == INSTANTANEOUS, exponents.mu + exponents.nu, exponents.nu
 
 
 def label_of(spec: KernelSpec, name: str) -> str:
@@ -38,7 +55,9 @@ def label_of(spec: KernelSpec, name: str) -> str:
         return spec.form
     masses = np.geomspace(1, 1e12, 25)
     try:
-        sample = Kernel(spec, name).unchecked(masses[:, None], masses[None, :])
+        times = timeline_of(spec).typical if spec.varies else [0.0]
+        each = (Kernel(spec.at(t), name) for t in times)
+        sample = np.array([kernel.unchecked(masses[:, None], masses[None, :]) for kernel in each])
     except InputError:
         raise
     except (TypeError, ValueError) as error:
@@ -70,8 +89,9 @@ _examine_text, _check_text = lru_cache(4096)(_examine), lru_cache(4096)(_check)
 def decades_to_runaway(spec: KernelSpec, mass: float) -> int:
     """From this mass up to where the kernel's degree passes 1, as in a sum of mechanisms."""
     heavy = mass * np.logspace(0, 20, 21)
-    values = Kernel(spec).unchecked(heavy / 8, heavy)
-    return int(np.argmax(values[1:] > 10 * values[:-1]))
+    times = timeline_of(spec).typical if spec.varies else None
+    values = Kernel(spec, times=times).unchecked(heavy[:, None] / 8, heavy[:, None])
+    return int(np.argmax((values[1:] > 10 * values[:-1]).any(axis=1)))
 
 
 def is_inert(spec: KernelSpec, masses: list[float]) -> bool:

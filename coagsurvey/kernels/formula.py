@@ -15,6 +15,7 @@ from typing import Any
 
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.material import Material
+from coagsurvey.core.timed import Timed
 from coagsurvey.kernels.built_in import KERNELS, value_of
 from coagsurvey.kernels.named import FAMILIES
 
@@ -28,6 +29,7 @@ _POWER_THEN_DIVISION = re.compile(r"(\^|\*\*) *(-?\w{1,20})( *)/ *(\d{1,9})(?![\
 FUNCTIONS = {
     "abs": ("abs", 1),
     "cbrt": ("cbrt", 1),
+    "cos": ("cos", 1),
     "exp": ("exp", 1),
     "expm1": ("expm1", 1),
     "log": ("log", 1),
@@ -35,6 +37,7 @@ FUNCTIONS = {
     "log1p": ("log1p", 1),
     "max": ("maximum", 2),
     "min": ("minimum", 2),
+    "sin": ("sin", 1),
     "sqrt": ("sqrt", 1),
     "tanh": ("tanh", 1),
     "where": ("where", 3),
@@ -82,11 +85,12 @@ class Formula:
         )
 
     def vanishes(self, params: Mapping[str, Any]) -> bool:
-        """Whether these parameters make it zero for any masses."""
+        """Whether these parameters make it zero for any masses, at any time."""
         import numpy as np
 
+        fixed = {name: value for name, value in params.items() if not isinstance(value, Timed)}
         with np.errstate(all="ignore"):
-            return _fixed_value(self.tree, CONSTANTS | dict(params)) == 0
+            return _fixed_value(self.tree, CONSTANTS | fixed) == 0
 
     def bound(self, material: Material | None) -> Callable[..., Any]:
         """A function of i, j and the parameters. Any other name is a built-in one."""
@@ -156,7 +160,7 @@ def parts(node: ast.expr, in_where: bool = True) -> tuple[str, list[ast.expr]]:
                 ast.Compare(middle, ops, rest),
             ]
     raise InputError(
-        f"{ast.unparse(node)[:60]!r} is not allowed in a formula, which may hold numbers, i, j, "
+        f"{ast.unparse(node)[:60]!r} is not allowed in a formula, which may hold numbers, i, j, t, "
         f"params, + - * / ^, the functions {', '.join(FUNCTIONS)}, and in where() < <= > >="
     )
 

@@ -16,24 +16,38 @@ ASYMMETRY = 1e-6  # the relative difference of A(i, j) and A(j, i) that rounding
 
 
 class Kernel:
-    """A(i, j). `terms` lists its powers if it is a sum of powers, and is empty otherwise."""
+    """A(i, j). `terms` lists its powers if it is a sum of powers, and is empty otherwise.
 
-    def __init__(self, spec: KernelSpec, label: str = "the kernel") -> None:
+    It is taken at the spec's own time, or else at each of `times`, along the last axis. One that
+    varies is normalised by its value at t = 0.
+    """
+
+    def __init__(
+        self, spec: KernelSpec, label: str = "the kernel", times: Array | None = None
+    ) -> None:
         self.label, self._unit = label, spec.frame.mass_unit if spec.frame else 1.0
         self.terms: list[Power] = []
-        self.divisor = 1.0
+        self.divisor, self._spec, self._times = 1.0, spec, times
+        if spec.normalize and spec.varies:
+            spec = spec._replace(normalize=False)
+            self.divisor = float(Kernel(spec.at(0))(np.ones(1), np.ones(1))[0]) or 1.0
         self._function = self._built(spec)
+        self.terms = [(c / self.divisor, a, b) for c, a, b in self.terms]
         if spec.normalize and not self.terms:
             self.divisor = float(self(np.ones(1), np.ones(1))[0]) or 1.0
 
     def _built(self, spec: KernelSpec) -> Callable[[Array, Array], Any]:
-        values: dict[str, Any] = dict(spec.params)
+        times = self._times
+        if times is not None and callable(spec.form):  # whose parameters need not broadcast
+            each = [Kernel(spec.at(t)) for t in times]
+            return lambda i, j: np.concatenate([one.unchecked(i, j) for one in each], axis=-1)
+        values = spec.values_at(spec.t if times is None else times)
         unit, material, factor = spec.frame or (1.0, None, 1.0)
         function = spec.form if callable(spec.form) else formula_of(spec.form).bound(material)
-        if is_sum_of_powers(spec):
+        if is_sum_of_powers(spec) and times is None:
             return self._of_powers(spec, function)
         if spec.kernel:
-            kernel = Kernel(spec.kernel).unchecked
+            kernel = Kernel(spec.kernel, times=times if spec.kernel.varies else None).unchecked
             return lambda i, j: (
                 factor * function(unit * i, unit * j, A=kernel(i, j) / factor, **values)
             )
@@ -43,27 +57,33 @@ class Kernel:
 
     def _of_powers(self, spec: KernelSpec, function: Function) -> Callable[[Array, Array], Any]:
         """With units it is a multiple of its plain form."""
-        family, values = FAMILIES[str(spec.form)], dict(spec.params)
+        family, values = FAMILIES[str(spec.form)], spec.values_at(spec.t)
         assert family.terms
         terms = family.terms(**family.defaults if spec.frame else values)
         unit, _, factor = spec.frame or (1.0, None, 1.0)
         factor *= function(1.0, 1.0, **values) if spec.frame else 1
         total = sum(c for c, _, _ in terms) if spec.normalize or spec.frame else 1
-        self.terms = [(c * factor * unit ** (a + b) / (total or 1), a, b) for c, a, b in terms]
-        return lambda i, j: sum(c * i**a * j**b for c, a, b in self.terms)
+        self.terms = terms = [
+            (c * factor * unit ** (a + b) / (total or 1), a, b) for c, a, b in terms
+        ]
+        return lambda i, j: sum(c * i**a * j**b for c, a, b in terms)
 
     def unchecked(self, i: Array, j: Array) -> Array:
         """A(i, j), broadcast, with whatever overflow or NaN the function gives."""
         with np.errstate(all="ignore"):
             values = np.asarray(self._function(i, j), dtype=float) / self.divisor
-        return np.broadcast_to(values, np.broadcast_shapes(i.shape, j.shape))
+        along = () if self._times is None else self._times.shape
+        return np.broadcast_to(values, np.broadcast_shapes(i.shape, j.shape, along))
 
     def __call__(self, i: Array, j: Array) -> Array:
         """A(i, j), broadcast. A negative or non-finite value is an error."""
         values = self.unchecked(i, j)
         if values.size and not 0 <= values.min() <= values.max() < np.inf:
             self._refuse(~np.isfinite(values), i, j, "not finite")
-            self._refuse(values < 0, i, j, "negative")
+            if not self._spec.signed:
+                # In time, a rate that falls to zero may pass it by a rounding error.
+                slack = 0 if self._times is None else 1e-12 * values.max(axis=-1, keepdims=True)
+                self._refuse(values < -slack, i, j, "negative")
         return values
 
     def check_on(self, partners: Array, masses: Array) -> None:
@@ -80,4 +100,10 @@ class Kernel:
             first = np.unravel_index(np.argmax(bad), bad.shape)
             one, other = (np.broadcast_to(m, bad.shape)[first] * self._unit for m in (i, j))
             place = f"i = {one:.6g}" if i is j else f"(i, j) = ({one:.6g}, {other:.6g})"
-            raise InputError(f"{self.label} is {fault} at {place}{' kg' * (self._unit != 1)}")
+            places = [place + " kg" * (self._unit != 1)] if one else []
+            if self._spec.varies:
+                t = self._spec.t if self._times is None else self._times[first[-1]]
+                places.append(f"t = {t:.9g}" + " s" * bool(self._spec.frame))
+            raise InputError(
+                f"{self.label} is {fault}{' at ' * bool(places)}{' and '.join(places)}"
+            )

@@ -6,12 +6,14 @@ import unicodedata
 from coagsurvey.core import limits
 from coagsurvey.core.dimensions import Measure
 from coagsurvey.core.errors import InputError
+from coagsurvey.core.timed import Timed
 from coagsurvey.core.words import suggestion
 from coagsurvey.kernels.formula import MAX_LENGTH, doubtful_power, parse_formula
 from coagsurvey.kernels.named import FAMILIES
 from coagsurvey.kernels.spec import Function
 from coagsurvey.parsing import values
 from coagsurvey.parsing.document import Node
+from coagsurvey.parsing.histories import HISTORY, read_history
 from coagsurvey.parsing.key import Key, Naming, Parser, whole
 from coagsurvey.parsing.parsers import SWITCH, axis_schema, between
 
@@ -55,17 +57,21 @@ _KERNEL = Parser(
 )
 
 
-def _read_param(node: Node, key: str) -> Measure | str:
-    """A number, or one of the words that a named kernel takes."""
+def _read_param(node: Node, key: str) -> Measure | Timed | str:
+    """A number, a history, or one of the words that a named kernel takes."""
     for family in FAMILIES.values():
         if key in family.choices:
             return values.word(node, key, family.choices[key])
-    return values.measure(node, key)
+    return read_history(node, key) if node.pairs else values.measure(node, key)
 
 
 _PARAM = Parser(
     _read_param,
-    {"type": "object", "additionalProperties": axis_schema({"type": ["number", "string"]})},
+    {
+        "type": "object",
+        "additionalProperties": axis_schema({"anyOf": [{"type": ["number", "string"]}, HISTORY]}),
+    },
+    f"{limits.HISTORY_ROWS:,} times in a history",
 )
 
 
@@ -121,7 +127,7 @@ PARAMS = Key(
     "params",
     _PARAM,
     "",
-    "Named values for the kernel. Each may be an axis.",
+    "Named values for the rates. Each may be an axis, or a [history](time.md#histories).",
     variants=whole,
     naming=Naming.ALWAYS,
     mistaken=("parameters", "constants"),

@@ -2,13 +2,14 @@
 
 import inspect
 from collections.abc import Mapping
+from typing import cast
 
 from coagsurvey.core.dimensions import VOLUME_RATE
 from coagsurvey.core.words import either
 from coagsurvey.kernels.formula import formula_of
-from coagsurvey.kernels.keys import KERNEL, NORMALIZE, PARAMS, spelt_out
+from coagsurvey.kernels.keys import KERNEL, NORMALIZE, spelt_out
 from coagsurvey.kernels.named import FAMILIES, NO_KERNEL
-from coagsurvey.kernels.params import bare, formula_params, given_params, without_units
+from coagsurvey.kernels.params import bare, formula_params, given_params, record_params
 from coagsurvey.kernels.spec import Exponents, Function, KernelSpec
 from coagsurvey.parsing.choice import PARAM, Choice
 
@@ -20,14 +21,14 @@ def read_kernel(choice: Choice, physical: bool) -> KernelSpec:
         raise choice.error("a physical kernel is never normalised", NORMALIZE)
     if callable(form):
         given = given_params(choice, KERNEL, form, _arguments(choice, form))
-        params = bare(given) if physical else without_units(choice, given)
+        params = bare(choice, given, physical)
     else:
         _require_form(choice, form, physical)
         params = formula_params(choice, KERNEL, form, VOLUME_RATE if physical else None, {})
     if form == "power":
-        params = tuple(zip(("mu", "nu"), sorted(value for _, value in params), strict=True))
+        params = tuple(zip(("mu", "nu"), sorted(cast(float, v) for _, v in params), strict=True))
     choice.settle(NORMALIZE, normalize := not physical and choice.get(NORMALIZE))
-    choice.settle(PARAMS, dict(params))
+    record_params(choice, KERNEL, params)
     return KernelSpec(form, params, normalize)
 
 
@@ -60,7 +61,7 @@ def vanishes(spec: KernelSpec) -> bool:
 def read_exponents(choice: Choice, spec: KernelSpec) -> Exponents:
     """Of the kernel in the solver's units."""
     if spec.form == "power":
-        return Exponents(float(spec.params[0][1]), float(spec.params[1][1]), 1.0)
+        return Exponents(**spec.values_at(0), scaling_mass=1.0)
     from coagsurvey.kernels.examine import examine  # imports NumPy
 
     if spec.form == "sum" and choice.chosen.get("mu") == 0:
@@ -69,12 +70,13 @@ def read_exponents(choice: Choice, spec: KernelSpec) -> Exponents:
         label, exponents, divisor = examine(spec)
     choice.settle(KERNEL, label)
     if spec.form in FAMILIES:
-        divisor = float(dict(spec.params).get("coefficient", 1)) if spec.normalize else 1
+        divisor = float(spec.values_at(0).get("coefficient", 1) or 1) if spec.normalize else 1
     if abs(divisor - 1) > 1e-12 and not choice.given(NORMALIZE):
         choice.notice(
             "normalize",
-            f"the kernel is divided by its value at (1, 1), which takes out a coefficient of "
-            f"{divisor:.6g}. Write normalize: false to take it as written, or normalize: true",
+            f"the kernel is divided by its value at (1, 1){' and t = 0' * spec.varies}, which "
+            f"takes out a coefficient of {divisor:.6g}. Write normalize: false to take it "
+            "as written, or normalize: true",
             KERNEL,
         )
     return exponents

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 from coagsurvey.core import stops
+from coagsurvey.kernels.keys import KERNEL
 from coagsurvey.parsing.choice import Choice, Record
 from coagsurvey.parsing.key import Key
 from coagsurvey.problem.keys import INITIAL
@@ -132,9 +133,11 @@ class Case(NamedTuple):
 
 
 def refusal_of_processes(problem: Problem) -> Refusal | None:
-    """Only the bins take any, or a start with an error of its own."""
+    """Only the bins take any, or time, or a start with an error of its own."""
     if problem.check_start:
         return Refusal("a start that is no earlier run's result", INITIAL)
+    if problem.kernel.varies:
+        return Refusal("a kernel that is constant in time", KERNEL)
     first = next(iter(problem.processes), None)
     if first is None:
         return None

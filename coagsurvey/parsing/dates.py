@@ -41,7 +41,7 @@ def elapsed(path: Path, cells: list[Cell], order: str | None) -> list[float] | N
             if one != two:
                 raise InputError(
                     f"{path}, line {line}: {text!r} may have the day first or the month, which "
-                    "changes the time since the first scan; beside `file`, give `dates: "
+                    "changes the time since the first; beside `file`, give `dates: "
                     "day-first` or `dates: month-first`"
                 )
     return readings[0] if readings else None

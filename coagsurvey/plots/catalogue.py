@@ -17,7 +17,7 @@ Test = Callable[[Row], object]
 
 
 def _closed_and_plain(row: Row) -> bool:
-    return not (row["units"] or row["open"] or row["realizations"])
+    return not (row["units"] or row["open"] or row["realizations"] or row["varies"])
 
 
 def _physical(row: Row) -> bool:
@@ -55,7 +55,13 @@ def _always(_row: Row) -> bool:
 
 
 def _seeks_an_outcome(row: Row) -> bool:
-    return not (row["units"] and row["t_end"])
+    return not (row["units"] and row["t_end"] or row["varies"])
+
+
+def _has_a_course(row: Row) -> bool:
+    """Its sizes are worth seeing against an even axis of time."""
+    moves = row["units"] or row["varies"] or "growth" in row["problem"]
+    return bool(moves and row["t_end"] and not row["realizations"])
 
 
 def _several(rows: list[Row]) -> bool:
@@ -150,6 +156,7 @@ KINDS = {
         None,
     ),
     "size-distribution": Kind(None, sizes.size_distribution, _always, _each, scope=_physical),
+    "size-time": Kind(None, sizes.size_time, _has_a_course, _each, scope=_always),
     "number": Kind(None, sizes.number_decay, _always, _together, scope=_physical),
     "steady-spectrum": Kind(
         None, open_systems.steady_spectrum, lambda row: row["outcome"] == STEADY, _each, scope=_open

@@ -110,7 +110,7 @@ def finite_spectrum(figure: Figure, entries: list[Entry]) -> None:
     style.reference_level(ratios, 1, "_")
     for axes in (spectra, ratios) if first.row["units"] else ():
         axes.set_xlim(*ends)
-        style.plain_ticks(axes)
+        style.plain_ticks(axes.xaxis)
     t_end = first.row["t_end"]
     title = f"{first.kernel}, $t$ = {first.unit('s', [t_end]).text(t_end, 6)}"
     style.finish(spectra, x_label, style.with_unit("$m^2 n$", unit), title)

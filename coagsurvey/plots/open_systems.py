@@ -34,7 +34,7 @@ def steady_spectrum(figure: Figure, entries: list[Entry]) -> None:
         axes.set_ylim(0, 2 * (row["steady_amplitude_theory"] or np.median(level)))
         label = f"$n\\, m^{{{-slope:.4g}}}$" + " (SI units)" * bool(row["units"])
     if row["units"]:
-        style.plain_ticks(axes)
+        style.plain_ticks(axes.xaxis)
     style.finish(axes, x_label, label, entry.label)
 
 
@@ -43,7 +43,9 @@ def mass_budget(figure: Figure, entries: list[Entry]) -> None:
     run = entry.stored
     parts = {"fed": run.source_mass, "in the particles": run.moment(1)}
     parts |= {"taken by the sink": run.sink_mass, "beyond the grid": run.gel_mass}
-    shown = {name: mass for name, mass in parts.items() if mass is not None and mass[-1] > 0}
+    if run.growth_mass is not None:
+        parts |= {"gained by growth": run.growth_mass, "lost by shrinking": -run.growth_mass}
+    shown = {name: mass for name, mass in parts.items() if mass is not None and mass.max() > 0}
     largest = max(mass.max() for mass in shown.values())
     time, unit = entry.unit("s", run.t[-1:]), entry.unit("kg m^-3", [largest])
     t = run.t / time.size

@@ -1,6 +1,7 @@
 """Figures of physical runs, in their field's own terms."""
 
 import numpy as np
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from coagsurvey.core.field_units import field_unit
@@ -9,6 +10,7 @@ from coagsurvey.plots import style
 from coagsurvey.plots.style import Entry
 
 _SHOWN = 1e-3  # of a curve's peak, from which it counts for the range of diameters
+_COLOURED = 1e-4  # of the highest density, or less where that hides the last spectrum
 
 
 def _rows(entry: Entry) -> list[int]:
@@ -41,11 +43,50 @@ def size_distribution(figure: Figure, entries: list[Entry]) -> None:
             when = time.text(run.t[row], 3) if axes is panels[1] else None
             axes.semilogx(diameter / length.size, curve / unit.size, "-", color=shade, label=when)
         axes.set(xlim=(0.9 * low / length.size, 1.1 * high / length.size), ylim=(0, None))
-        style.plain_ticks(axes)
+        style.plain_ticks(axes.xaxis)
         label = style.with_unit(rf"$d{letter}/d\log_{{10}} D$", unit)
         style.finish(axes, style.with_unit("Diameter $D$", length), label)
     dimension = scales.material.fractal_dimension
     figure.suptitle(entry.label + f", $D_f$ = {dimension:g}" * (dimension < 3), fontsize=9)
+
+
+def size_time(figure: Figure, entries: list[Entry]) -> None:
+    """The banana plot. Without units it is in the mass."""
+    (entry,), (axes,) = entries, style.panels(figure)
+    run, scales = entry.stored, Scales.of(entry.stored.settings)
+    size, density = run.mass, np.log(10) * run.mass * run.n
+    if scales:
+        size, density = (
+            scales.material.diameter(size),
+            scales.material.per_log_diameter(size, run.n),
+        )
+    peaks = density.max(axis=1, keepdims=True) + 1e-300
+    peak = peaks.max()
+    faintest = max(min(_COLOURED * peak, 100 * _COLOURED * peaks[-1, 0]), _COLOURED**2 * peak)
+    seen = (density >= np.maximum(_SHOWN * peaks, faintest)).any(axis=0)
+    low, high = np.flatnonzero(seen)[[0, -1]] if seen.any() else (0, 1)
+    shown = slice(max(low - 2, 0), high + 3)
+    time, length, unit = (
+        entry.unit("s", run.t[-1:]),
+        entry.unit("m", size[[low, high]]),
+        entry.unit("m^-3", [peak]),
+    )
+    mesh = axes.pcolormesh(
+        run.t / time.size,
+        size[shown] / length.size,
+        np.maximum(density[:, shown].T, faintest) / unit.size,
+        norm=LogNorm(faintest / unit.size, peak / unit.size),
+        shading="gouraud",
+        rasterized=True,
+    )
+    axes.set(yscale="log", ylim=size[shown][[0, -1]] / length.size)
+    letter, name = ("D", "Diameter") if scales else ("m", "Mass")
+    if scales:
+        style.plain_ticks(axes.yaxis)
+    figure.colorbar(mesh, extend="min", label=style.with_unit(rf"$dN/d\log_{{10}} {letter}$", unit))
+    labels = style.with_unit("Time", time), style.with_unit(f"{name} ${letter}$", length)
+    style.finish(axes, *labels, entry.label)
+    figure.set_size_inches(6.4, 3.7)
 
 
 def number_decay(figure: Figure, entries: list[Entry]) -> None:

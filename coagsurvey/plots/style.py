@@ -10,6 +10,7 @@ from typing import Any, cast
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import LogLocator
@@ -183,14 +184,12 @@ def finish(axes: Axes, x: str, y: str, title: str = "") -> None:
         figure.set_size_inches(width, max(height, 3.7 + 0.18 * math.ceil(len(lines) / columns)))
 
 
-def plain_ticks(axes: Axes) -> None:
+def plain_ticks(axis: Axis) -> None:
     """For a logarithmic axis of diameters, which spans few decades."""
-    low, high = axes.get_xlim()
-    axes.xaxis.set_major_locator(
-        LogLocator(subs=(1, 2, 5) if high < 400 * low else (1,), numticks=30)
-    )
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_minor_formatter("")
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 400 * low else (1,), numticks=30))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter("")
 
 
 def shades(count: int) -> list[Any]:

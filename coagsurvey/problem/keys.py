@@ -50,9 +50,9 @@ SMALLEST_MASS = Key(
     "smallest_mass",
     or_none(quantity(dimensions.MASS, 1e-60, 1e60)),
     None,
-    "The monomer of `breakage` and `shattering`",
+    "The monomer of `breakage` and `shattering`, and where shrinking particles are gone",
     mistaken=("m_min", "monomer", "min_mass"),
-    unused="it belongs to `breakage` and `shattering`",
+    unused="it belongs to `breakage`, `shattering` and `growth`",
     shown_default="[from the start](open.md#the-monomer)",
 )
 N0 = Key(

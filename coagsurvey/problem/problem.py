@@ -1,7 +1,8 @@
 """What is solved: a kernel, a start, and the processes that act beside the mergers."""
 
 import abc
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from coagsurvey.core.material import Material
@@ -12,6 +13,7 @@ from coagsurvey.parsing.key import Key
 from coagsurvey.spectra.spectrum import Spectrum
 
 if TYPE_CHECKING:
+    from coagsurvey.core.arrays import Array
     from coagsurvey.core.grid import Grid
 
 
@@ -24,6 +26,10 @@ class Process(abc.ABC):
     account: ClassVar[str | None] = None  # the dataset of the mass that it adds or takes
     makes_lighter: ClassVar[bool] = False  # so that the grid must begin at `smallest_mass`
     uses_gel: ClassVar[bool] = False  # its rate depends on the mass that has left the grid
+    resizes: ClassVar[bool] = False  # it changes a particle's mass smoothly, which no lattice holds
+    masses: ClassVar[int] = 1  # that its rate takes
+
+    rate: KernelSpec | None  # through which it may depend on the time
 
     @classmethod
     @abc.abstractmethod
@@ -36,6 +42,31 @@ class Process(abc.ABC):
 
     def check(self, problem: "Problem", grid: "Grid") -> None:  # noqa: B027 - most need none
         """Raise InputError if its rate is negative or not finite on this grid."""
+
+    def at_time(self, t: float) -> Self:
+        return replace(self, rate=self.rate and self.rate.at(t))
+
+    def reach(self, low: float, high: float, coverage: float) -> tuple[float, float]:
+        """The masses between which it alone keeps the particles that start between these."""
+        return low, high
+
+    def misplaces(self, grid: "Grid", times: "Array") -> "Array | None":
+        """By bin: an error in the ln m of the particles that pass, which a check run can miss."""
+        return None
+
+    @property
+    def varies(self) -> bool:
+        return bool(self.rate and self.rate.varies)
+
+    @property
+    def shrinks(self) -> bool:
+        """It moves some particles down."""
+        return False
+
+    @property
+    def vanishing_mass(self) -> float | None:
+        """At which the particles that shrink are gone."""
+        return None
 
     @property
     def name(self) -> str:
@@ -66,6 +97,7 @@ class Problem(NamedTuple):
     smallest: float | None  # the lightest mass that a process can make, if one makes any lighter
     follows_fragments: bool  # `smallest` is only where the search for one begins
     check_start: Spectrum | None = None  # if the start is a result, and has an error of its own
+    t_end: float = math.inf  # given only if some rate needs to know it
 
     @property
     def regime(self) -> str:
@@ -74,6 +106,25 @@ class Problem(NamedTuple):
     @property
     def is_open(self) -> bool:
         return any(process.opens for process in self.processes)
+
+    @property
+    def varies(self) -> bool:
+        return self.kernel.varies or any(process.varies for process in self.processes)
+
+    @property
+    def resizes(self) -> bool:
+        return any(process.resizes for process in self.processes)
+
+    @property
+    def is_continuous(self) -> bool:
+        return bool(self.particles.modes or self.resizes)
+
+    def reach(self, coverage: float) -> tuple[float, float]:
+        """The masses between which the particles would stay without mergers."""
+        low, high = self.particles.ends(coverage)
+        for process in self.processes:
+            low, high = process.reach(low, high, coverage)
+        return low, high
 
     @property
     def uses_gel(self) -> bool:
@@ -92,10 +143,10 @@ class Problem(NamedTuple):
     @property
     def wants_fitted_grid(self) -> bool:
         """Its masses are no multiples of a monomer's, so its grid has no fixed place."""
-        return bool(self.scales or self.particles.modes)
+        return bool(self.scales or self.is_continuous)
 
     @property
     def kind(self) -> object:
         """The same for problems that differ only in their numbers, and so need the same code."""
         masses, modes = self.particles.masses[:3], bool(self.particles.modes)
-        return self.kernel.form, *masses, modes, *map(type, self.processes)
+        return self.kernel.form, *masses, modes, self.varies, *map(type, self.processes)

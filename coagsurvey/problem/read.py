@@ -1,11 +1,13 @@
 """A run's problem. This is the edge at which a physical one loses its units."""
 
+import math
 from collections.abc import Iterable
 
 from coagsurvey.core.dimensions import MASS, PER_VOLUME, Measure, rounded
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.material import Material
 from coagsurvey.core.scales import Scales
+from coagsurvey.core.timed import Timed
 from coagsurvey.kernels.keys import KERNEL, PARAMS
 from coagsurvey.kernels.read import read_exponents, read_kernel, vanishes
 from coagsurvey.kernels.spec import Frame, KernelSpec
@@ -13,6 +15,7 @@ from coagsurvey.parsing.choice import PARAM, Choice
 from coagsurvey.problem.keys import INITIAL, SMALLEST_MASS
 from coagsurvey.problem.material import read_material
 from coagsurvey.problem.problem import Problem, Process
+from coagsurvey.problem.schedule import read_t_end
 from coagsurvey.spectra.convert import has_units, in_units, read_spectrum, recorded
 from coagsurvey.spectra.file_keys import Handover
 from coagsurvey.spectra.spectrum import COVERAGE, Spectrum
@@ -47,23 +50,55 @@ def read_problem(choice: Choice, kinds: Iterable[type[Process]]) -> Problem:
         choice.record["param_units"] = _param_units(choice)
     lightest = in_units(particles, scales).ends(COVERAGE)[0]
     kernel = kernel._replace(lightest=min(lightest, smallest or 1.0, 1.0))
+    t_end = _t_end(choice, kernel, acting, scales)
+    kernel = kernel._replace(until=t_end) if kernel.varies else kernel
     exponents, start = read_exponents(choice, kernel), in_units(start, scales)
-    choice.record |= exponents._asdict()
-    if kernel.form != "power" and not (vanishes(kernel) or any(each.opens for each in given)):
+    if kernel.form != "power" and not (
+        vanishes(kernel) or kernel.varies or any(each.opens for each in given)
+    ):
         with choice.blaming(KERNEL):
             _require_mergers(kernel, start)
-    problem = Problem(kernel, exponents, start, scales, acting, smallest, follows)
+    problem = Problem(kernel, exponents, start, scales, acting, smallest, follows, t_end=t_end)
     if handovers:
         other = read_spectrum(choice, INITIAL, stated.of_the_checks, material, PER_VOLUME)
         problem = problem._replace(check_start=in_units(other, scales))
     fitted = (process.fitted(choice, problem) for process in acting)
-    return problem._replace(processes=tuple(filter(None, fitted)))
+    problem = problem._replace(processes=tuple(filter(None, fitted)))
+    if problem.resizes and (lightest := problem.reach(COVERAGE)[0]) < kernel.lightest:
+        kernel = kernel._replace(lightest=lightest)  # which need not be homogeneous down there
+        problem = problem._replace(kernel=kernel, exponents=read_exponents(choice, kernel))
+    choice.record |= problem.exponents._asdict()
+    return problem
+
+
+def _t_end(
+    choice: Choice, kernel: KernelSpec, processes: tuple[Process, ...], scales: Scales | None
+) -> float:
+    """If a rate needs to know it."""
+    varying = [KERNEL.name] * kernel.varies + [each.name for each in processes if each.varies]
+    if not (varying or any(each.resizes for each in processes)):
+        return math.inf
+    t_end = read_t_end(choice, scales) or math.inf
+    if varying and t_end == math.inf:
+        raise choice.error(
+            f"the {varying[0]} changes in time, so the run needs a t_end", *varying, *choice.block
+        )
+    if varying:
+        choice.record["varies"] = " ".join(varying)
+    for name, value in choice.chosen.items():
+        if isinstance(value, Timed) and value.report and value.times[0] >= t_end:
+            choice.notice(
+                "late", "the log begins after t_end, so only its first value counts", name
+            )
+    return t_end
 
 
 def _param_units(choice: Choice) -> list[list[str]]:
     """The record has their values alone. The units are for tables and plots."""
     given = ((name, choice.chosen.get(PARAM + name)) for name in choice.record[PARAMS.name])
-    return [[name, each.dimension.unit] for name, each in given if isinstance(each, Measure)]
+    return [
+        [name, each.dimension.unit] for name, each in given if isinstance(each, Measure | Timed)
+    ]
 
 
 def _smallest(

@@ -30,15 +30,20 @@ class Schedule(NamedTuple):
         return sorted({*self.times, self.t_end or math.inf, math.inf} - {0.0})
 
 
-def read_schedule(choice: Choice, scales: Scales | None) -> Schedule:
-    def seconds(key: Key[Any], time: Measure) -> float:
-        return time.value and choice.require(key.name, time, TIME if scales else None)
+def _seconds(choice: Choice, key: Key[Any], time: Measure, scales: Scales | None) -> float:
+    return time.value and choice.require(key.name, time, TIME if scales else None)
 
-    t_end: float | None = None
+
+def read_t_end(choice: Choice, scales: Scales | None) -> float | None:
     if given := choice.get(T_END):
-        choice.settle(T_END, t_end := seconds(T_END, given))
+        choice.settle(T_END, t_end := _seconds(choice, T_END, given, scales))
+    return t_end if given else None
+
+
+def read_schedule(choice: Choice, scales: Scales | None) -> Schedule:
+    t_end = read_t_end(choice, scales)
     times: tuple[float, ...] = ()
-    if wanted := [seconds(TIMES, time) for time in choice.get(TIMES)]:
+    if wanted := [_seconds(choice, TIMES, time, scales) for time in choice.get(TIMES)]:
         if t_end is not None and max(wanted) > t_end * (1 + _ROUNDING):
             raise choice.error(f"times goes past t_end = {t_end:g}{' s' * bool(scales)}", TIMES)
         choice.settle(TIMES, times := tuple(sorted({min(t, t_end or t) for t in wanted})))

@@ -25,7 +25,7 @@ GEL_KIND = Key(
 class ReactiveGel(Process):
     keys = (GEL_KIND,)
     opens = False
-    uses_gel = True
+    uses_gel, masses = True, 2
 
     n0: float | None = None  # for nu > 1: it is one particle in a system of so many
 
@@ -34,7 +34,7 @@ class ReactiveGel(Process):
         if choice.take(GEL_KIND.name, GEL_KIND.default) == GEL_KIND.default:
             return None
         choice.get(GEL_KIND)
-        return cls()
+        return cls(None)
 
     def fitted(self, choice: Choice, problem: Problem) -> Self | None:
         if problem.is_open:
@@ -42,9 +42,9 @@ class ReactiveGel(Process):
         if problem.regime == INSTANTANEOUS:
             if not choice.given(N0):
                 raise choice.error("with nu > 1 a reactive gel is one particle: give n0", GEL_KIND)
-            return replace(self, n0=float(choice.get(N0)))
+            return replace(self, rate=problem.kernel, n0=float(choice.get(N0)))
         if can_sweep(*problem.exponents[:2]):
-            return self
+            return replace(self, rate=problem.kernel)
         why = (
             "with nu < 1 it would take nothing" if problem.regime == GELLING else "there is no gel"
         )

@@ -8,15 +8,16 @@ from coagsurvey.core import dimensions
 from coagsurvey.core.dimensions import PLAIN, Dimension, Measure
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.material import Material
+from coagsurvey.core.timed import TIME_NAME
 from coagsurvey.kernels.built_in import KERNELS, QUANTITIES
 from coagsurvey.kernels.formula import parse_formula
-from coagsurvey.kernels.keys import KERNEL, PARAMS, read_formula
-from coagsurvey.kernels.params import built_in_names, formula_params
-from coagsurvey.kernels.spec import Function, KernelSpec, Params
+from coagsurvey.kernels.keys import KERNEL, read_formula
+from coagsurvey.kernels.params import built_in_names, formula_params, record_params
+from coagsurvey.kernels.spec import Function, KernelSpec
 from coagsurvey.parsing import values
 from coagsurvey.parsing.choice import PARAM, Choice
 from coagsurvey.parsing.document import Node
-from coagsurvey.parsing.key import Parser
+from coagsurvey.parsing.key import Key, Parser
 from coagsurvey.parsing.parsers import or_none
 from coagsurvey.problem.keys import SMALLEST_MASS
 from coagsurvey.problem.problem import Problem, Process
@@ -43,47 +44,57 @@ def _read_rate(node: Node, key: str) -> str | Function:
 FORMULA = or_none(Parser(_read_rate, {"type": ["string", "number"]}, KERNEL.parser.limits))
 
 
+def read_rate(
+    choice: Choice, key: Key[Any], masses: int, dimension: Dimension | None
+) -> KernelSpec | None:
+    """One that takes so many masses, and in a physical run has this dimension."""
+    if (form := choice.take(key.name, None)) is None:
+        return None
+    if callable(form):
+        return KernelSpec(form if masses == 2 else partial(_of_one_mass, form), (), False)
+    if constant := _constant(choice, form):
+        value = choice.require(key.name, constant, dimension)
+        choice.settle(key, f"{value!r} {constant.dimension.unit}")
+        return KernelSpec(repr(value), (), False)
+    choice.settle(key, form)
+    formula, built_in = parse_formula(form), built_in_names(choice, key, form, bool(dimension))
+    kernels = KERNELS.keys() & built_in
+    if (formula.uses_j or kernels) and masses < 2:
+        held = f"the kernel {min(kernels)}" if kernels else "j"
+        raise choice.error(f"{key.name} is a rate for one particle, and cannot hold {held}", key)
+    uses_kernel = masses == 2 and PARAM + "A" not in choice.block
+    known = {"A": Measure(1.0, dimensions.VOLUME_RATE)} if uses_kernel else {}
+    record_params(choice, key, params := formula_params(choice, key, form, dimension, known))
+    return KernelSpec(form, params, False)
+
+
+def fitted_rate(
+    choice: Choice, key: Key[Any], rate: KernelSpec, masses: int, problem: Problem
+) -> KernelSpec:
+    kernel, (form, params) = problem.kernel, rate[:2]
+    frame = kernel.frame and (kernel.frame if masses == 2 else kernel.frame._replace(factor=1))
+    rate = rate._replace(frame=frame, lightest=kernel.lightest, until=problem.t_end)
+    if callable(form):
+        from coagsurvey.kernels.examine import label_of  # imports NumPy
+
+        with choice.blaming(key):
+            choice.settle(key, label_of(rate, key.name))
+    elif "A" in parse_formula(form).names - dict(params).keys():
+        rate = rate._replace(kernel=kernel)
+    return rate
+
+
 @dataclass(frozen=True)
 class RateProcess(Process):
     dimension: ClassVar[Dimension] = dimensions.RATE  # of the formula, in a physical run
-    of_pairs: ClassVar[bool] = False  # it is one like the kernel's, and may hold j and A
 
-    rate: KernelSpec
+    rate: KernelSpec  # one of two masses is like the kernel's, and may hold A
     options: tuple[Any, ...]  # the values of its other keys
 
     @classmethod
     def read(cls, choice: Choice, material: Material | None) -> Self | None:
-        if (form := choice.take(cls.keys[0].name, None)) is None:
-            return None
-        params: Params = ()
-        if callable(form):
-            form = form if cls.of_pairs else partial(_of_one_mass, form)
-        elif constant := _constant(choice, form):
-            value = choice.require(cls.keys[0].name, constant, cls.dimension if material else None)
-            choice.settle(cls.keys[0], f"{value!r} {cls.dimension.unit}")
-            form = repr(value)
-        else:
-            choice.settle(cls.keys[0], form)
-            params = cls._params(choice, form, bool(material))
-        return cls(KernelSpec(form, params, False), tuple(map(choice.get, cls.keys[1:])))
-
-    @classmethod
-    def _params(cls, choice: Choice, form: str, physical: bool) -> Params:
-        key, formula = cls.keys[0], parse_formula(form)
-        kernels = KERNELS.keys() & built_in_names(choice, key, form, physical)
-        if (formula.uses_j or kernels) and not cls.of_pairs:
-            held = f"the kernel {min(kernels)}" if kernels else "j"
-            raise choice.error(
-                f"{key.name} is a rate for one particle, and cannot hold {held}", key
-            )
-        uses_kernel = cls.of_pairs and PARAM + "A" not in choice.block
-        known = {"A": Measure(1.0, dimensions.VOLUME_RATE)} if uses_kernel else {}
-        params = formula_params(choice, key, form, cls.dimension if physical else None, known)
-        shared = choice.record[PARAMS.name]
-        for name, value in params:
-            # The kernel `power` records its exponents in order, and a formula takes them as typed.
-            shared[name if shared.get(name, value) == value else f"{key.name}.{name}"] = value
-        return params
+        rate = read_rate(choice, cls.keys[0], cls.masses, cls.dimension if material else None)
+        return rate and cls(rate, tuple(map(choice.get, cls.keys[1:])))
 
     @property
     def is_idle(self) -> bool:
@@ -91,19 +102,9 @@ class RateProcess(Process):
         return isinstance(form, str) and parse_formula(form).vanishes(dict(params))
 
     def fitted(self, choice: Choice, problem: Problem) -> Self:
-        kernel, (form, params) = problem.kernel, self.rate[:2]
-        frame = kernel.frame and (
-            kernel.frame if self.of_pairs else kernel.frame._replace(factor=1)
+        return replace(
+            self, rate=fitted_rate(choice, self.keys[0], self.rate, self.masses, problem)
         )
-        rate = self.rate._replace(frame=frame, lightest=kernel.lightest)
-        if callable(form):
-            from coagsurvey.kernels.examine import label_of  # imports NumPy
-
-            with choice.blaming(self.name):
-                choice.settle(self.keys[0], label_of(rate, self.name))
-        elif "A" in parse_formula(form).names - dict(params).keys():
-            rate = rate._replace(kernel=kernel)
-        return replace(self, rate=rate)
 
     def at(self, masses: "Array", lightest: float) -> "Array":
         """The rate for one particle of each mass. None is taken as lighter than `lightest`."""
@@ -115,7 +116,7 @@ class RateProcess(Process):
     def check(self, problem: Problem, grid: "Grid") -> None:
         from coagsurvey.kernels.examine import check_on_grid  # imports NumPy
 
-        if self.of_pairs:
+        if self.masses == 2:
             check_on_grid(self.rate, grid, self.name)
         else:  # the monomer cannot break, so the formula need not hold for it
             first = grid.bin_of(problem.smallest or 0) + 1 if self.makes_lighter else 0
@@ -149,7 +150,7 @@ def _of_one_mass(function: Function, i: Any, _j: Any) -> Any:
 def _constant(choice: Choice, form: str) -> Measure | None:
     """Text such as 1e-4 /s, unless it is a formula whose names all have values."""
     try:
-        names = parse_formula(form).names - {*QUANTITIES, *KERNELS, "A", "mu", "nu"}
+        names = parse_formula(form).names - {*QUANTITIES, *KERNELS, "A", "mu", "nu", TIME_NAME}
         if any(PARAM + name in choice.block for name in names) or not names:
             return None
     except InputError:

@@ -39,7 +39,7 @@ FRAGMENTS: Key[str | float] = Key(
 
 class Shattering(RateProcess):
     keys = (SHATTERING, FRAGMENTS)
-    makes_lighter = of_pairs = True
+    makes_lighter, masses = True, 2
     dimension = dimensions.VOLUME_RATE
 
     @property

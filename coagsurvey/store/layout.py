@@ -28,7 +28,8 @@ from coagsurvey.store.access import DAMAGE, UnsteadyError, errno_of, noticing_st
 FORMAT_VERSION = 3
 LIBRARY_VERSIONS = ("v108", "v110")
 _HARMLESS = {"normalize", "max_seconds"}  # keys whose meaning the first release need not know
-_SINCE_FORMAT_3 = {"primary_diameter"}  # keys without which an earlier release would misread a run
+# Settings without which an earlier release would misread a run.
+_SINCE_FORMAT_3 = {"primary_diameter", "varies", "growth", "source_factor"}
 RUNS, CHECK = "runs", "check"
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -93,7 +94,7 @@ def _format_of(solution: Solution | None) -> int:
         return 1
     settings = solution.settings
     added = {name for name in settings.keys() - BLANK_RECORD.keys() if name in KEYS}
-    if added & _SINCE_FORMAT_3 or settings["kernel"] == UNSET:
+    if settings.keys() & _SINCE_FORMAT_3 or settings["kernel"] == UNSET:
         return 3
     return 1 if isinstance(settings["initial"], dict) and added <= _HARMLESS else 2
 

@@ -84,6 +84,15 @@ def test_numbas_settings_count_if_they_change_the_code(tmp_path):
     assert outcome(launch(tmp_path, NUMBA_NUM_THREADS=7)) == (1, False)
 
 
+def test_the_layout_of_a_nested_tuple_counts(tmp_path):
+    probe = "from coagsurvey.methods.bins.stepping.state import Work\nprobe = lambda x, _: 1.0"
+    (tmp_path / "coagsurvey/methods/compiled/scratch.py").write_text(probe)
+    assert [outcome(launch(tmp_path))[1] for _ in range(2)] == [True, False]
+    state = tmp_path / "coagsurvey/methods/bins/stepping/state.py"
+    state.write_text(state.read_text().replace("    n_min: float\n", ""))
+    assert outcome(launch(tmp_path)) == (1, True)
+
+
 def test_every_routine_has_the_same_name_in_every_process():
     script = """
 import gc, importlib, pkgutil, sys, coagsurvey.methods as methods

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from coagsurvey.core import stops
+from coagsurvey.core.arrays import Array
 from coagsurvey.core.regime import KEEPS_MASS
 from coagsurvey.methods.bins.ledger import GEL, LOST
 from coagsurvey.methods.bins.output import describe
@@ -32,8 +33,29 @@ def integrate(
     run.record()
     arrays = describe(run.system.grid, run.snapshots, plan.schedule.orders, plan.outputs)
     # Where a kernel's jump falls within a bin changes with the grid, so the errors are irregular.
-    found = {"spacing": plan.grid.spacing} | ({"order_of_error": 1} if plan.has_break else {})
+    irregular = plan.has_break or any(blend.is_coarse for blend in plan.blends.values())
+    found = {"spacing": plan.grid.spacing} | ({"order_of_error": 1} if irregular else {})
+    if plan.problem.resizes:
+        found["misplaced"] = _misplaced(run, arrays)
     return Integration(arrays | run.arrays, reason, run.clock.steps, found | run.findings)
+
+
+def _misplaced(run: Run, arrays: dict[str, Array]) -> float:
+    """The largest such error among the bins that the particles have passed through."""
+    amounts = np.vstack([arrays["bin_number"], arrays["bin_mass"]])
+    held = np.flatnonzero((amounts > LOST * amounts.sum(axis=1, keepdims=True)).any(axis=0))
+    worst = 0.0
+    for process in run.plan.problem.processes:
+        if held.size and (blend := run.plan.blends.get(process.name)):
+            errors = process.misplaces(
+                run.system.grid, np.unique(blend.times[[0, len(blend.times) // 2, -1]])
+            )
+            worst = (
+                worst
+                if errors is None
+                else max(worst, errors[max(held[0] - 1, 0) : held[-1] + 2].max())
+            )
+    return float(worst)
 
 
 def _fill_the_grid(run: Run) -> str | None:

@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from coagsurvey.core.arrays import Array
-from coagsurvey.core.solution import ACCOUNTS
+from coagsurvey.core.solution import ACCOUNTS, DATASETS
 
 LEDGER = 1 + len(ACCOUNTS)
 GEL = -LEDGER
 SIGNS = np.array([1.0, *(-sign for sign in ACCOUNTS.values())])  # with which their sum is kept
+SIGNED = np.array([False, *(DATASETS[name].signed for name in ACCOUNTS)])  # may be negative
 LOST = 1e-3  # the share of the mass at which what has left the grid, or is left on it, counts
 
 
@@ -19,11 +20,12 @@ def place_of(account: str | None) -> int:
 
 
 def added(state: Array) -> float:
-    return float(state[GEL:] @ (SIGNS < 0))
+    """An account may have either sign."""
+    return -float(np.minimum(state[GEL + 1 :] * SIGNS[1:], 0).sum())
 
 
 def removed(state: Array) -> float:
-    return float(state[GEL + 1 :] @ (SIGNS[1:] > 0))
+    return float(np.maximum(state[GEL + 1 :] * SIGNS[1:], 0).sum())
 
 
 def balance(change: Array) -> float:

@@ -37,6 +37,8 @@ class BinsMethod(Whole[BinsNumerics]):
         for process in problem.processes:
             with choice.blaming(process.name):
                 process.check(problem, numerics.grid(problem))
+        if problem.varies:
+            _check_in_time(choice, problem, numerics)
         if problem.regime == UNKNOWN and not (schedule.t_end or problem.is_open):
             why = "shows no power law at large masses, as far as its values can be trusted"
             why = "is zero" if vanishes(problem.kernel) else why
@@ -110,7 +112,12 @@ def _check_range(
             DECADES,
             MOMENTS,
         )
-    dense = scaling_mass != 1 or bool(problem.processes) or numerics.stepper == "stiff"
+    dense = (
+        scaling_mass != 1
+        or bool(problem.processes)
+        or problem.varies
+        or numerics.stepper == "stiff"
+    )
     if size > (most := limits.BINS_DENSE if dense else limits.BINS):
         kind = " for an open or stiff run, or a kernel that is not homogeneous" * dense
         raise choice.error(
@@ -134,7 +141,28 @@ def _check_kernel(choice: Choice, problem: Problem, numerics: BinsNumerics) -> N
         )
 
 
+def _check_in_time(choice: Choice, problem: Problem, numerics: BinsNumerics) -> None:
+    from coagsurvey.kernels.examine import check_on_grid  # imports NumPy
+    from coagsurvey.methods.bins.plan import blends_of
+
+    for name, find in blends_of(problem, numerics).items():
+        with choice.blaming(name):
+            blend = find()
+            for t in blend.times[len(blend.times) // 2][:3] if name == KERNEL.name else ():
+                check_on_grid(problem.kernel.at(float(t)), numerics.grid(problem))
+        if blend.unresolved is not None:
+            message = f"the {name} changes too fast to be followed near t = {blend.unresolved:.9g}"
+            choice.notice("fast", f"{message}, and the error bars miss that", name)
+        if blend.is_coarse:
+            choice.report(
+                f"The {name} changes its shape in time, and is interpolated between "
+                f"{blend.knots.size:,} times. The error bars cover that."
+            )
+
+
 def _check_stepper(choice: Choice, problem: Problem, stepper: str, schedule: Schedule) -> None:
+    if stepper == "paper" and problem.resizes:
+        raise choice.error("the paper's stepper takes no growth: use stepper: adaptive", STEPPER)
     if stepper == "paper" and problem.is_open and schedule.t_end is None:
         message = "the paper's stepper cannot find an open system's outcome: give it a t_end"
         raise choice.error(message, STEPPER)

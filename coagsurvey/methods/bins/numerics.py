@@ -38,13 +38,18 @@ class BinsNumerics(NamedTuple):
         if not problem.wants_fitted_grid:
             return Grid.for_sizes(particles.masses, self.per_decade, self.decades)
         low, high = particles.ends(self.coverage)
-        if not particles.modes:
+        if not problem.is_continuous:
             decades = self.decades + int(math.log10(high))
             return Grid.for_sizes(particles.masses, self.per_decade, decades)
-        # With room to even out the number, and with a bin at the smallest fragment.
-        anchor = problem.smallest or low
-        below = math.ceil(self.per_decade * math.log10(anchor / low))
-        below += 2 * (low != problem.smallest)
+        # With a bin at the smallest fragment, or else an edge where the particles vanish.
+        anchor, lowest = problem.smallest or low, problem.reach(self.coverage)[0]
+        cut = next(filter(None, (each.vanishing_mass for each in problem.processes)), None)
+        if cut and not problem.smallest:
+            h = math.log(10) / self.per_decade
+            anchor = cut * h / -math.expm1(-h)
+            lowest = anchor if cut == lowest < low else lowest
+        below = math.ceil(self.per_decade * math.log10(anchor / lowest))
+        below += 2 * bool(particles.modes and low != problem.smallest)  # to even out the number
         low = anchor * 10 ** (-below / self.per_decade)
         return Grid.continuous(self.per_decade, low, high * 10.0**self.decades)
 
@@ -62,7 +67,7 @@ class BinsNumerics(NamedTuple):
         # Long steps make t_crit late and wide bins make it early, so one would hide the other.
         rtol = self.rtol * (1 if problem.regime == INSTANTANEOUS else ratio**2)
         # A lattice's top moves with its bins, and a fitted grid's must be moved.
-        decades = max(self.decades - bool(problem.particles.modes), 1)
+        decades = max(self.decades - problem.is_continuous, 1)
         coverage, delta_m = self.coverage * ratio**2, self.delta_m * ratio
         return BinsNumerics(bins, decades, self.n_min, self.stepper, rtol, delta_m, coverage)
 
@@ -95,11 +100,14 @@ def _default_decades(problem: Problem, n0: float | None) -> int | None:
     if n0:  # a particle that outgrows the grid is the runaway one
         heaviest = 1 if problem.wants_fitted_grid else problem.start.masses[-1]
         return max(round(math.log10(n0) / 2) - 1, 1) + int(math.log10(heaviest))
-    if problem.regime != INSTANTANEOUS or not problem.particles.modes:
+    if problem.regime != INSTANTANEOUS or not problem.is_continuous:
         return None
     from coagsurvey.kernels.examine import decades_to_runaway  # imports NumPy
 
-    room = decades_to_runaway(problem.kernel, problem.particles.ends(COVERAGE)[1])
+    high = problem.particles.ends(COVERAGE)[1]
+    room = max(
+        decades_to_runaway(problem.kernel, high), int(math.log10(problem.reach(COVERAGE)[1] / high))
+    )
     return min(
         room + (_BREAKING_DECADES if problem.smallest else _RUNAWAY_DECADES), DECADES.default
     )

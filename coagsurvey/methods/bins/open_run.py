@@ -8,7 +8,8 @@ import numpy as np
 from coagsurvey.core import stops
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.regime import KEEPS_MASS
-from coagsurvey.methods.bins.ledger import GEL, LOST, SIGNS, added, balance
+from coagsurvey.kernels.read import vanishes
+from coagsurvey.methods.bins.ledger import GEL, LOST, SIGNS, balance
 from coagsurvey.methods.bins.outcome import OutcomeWatch
 from coagsurvey.methods.bins.run import Run
 from coagsurvey.methods.bins.stepping.stiff import CAREFUL, HASTY
@@ -24,6 +25,7 @@ def follow_open_system(run: Run, give_up: Callable[[System], bool]) -> str:
     """The outcome also goes into the run's findings, if it shows before t_end."""
     t_end, clock, watch, verdict = run.plan.schedule.t_end, run.clock, None, None
     reason, next_output, first_step, growth = None, 0.0, 0, GrowthWatch(run.system)
+    settles = not run.plan.problem.varies  # or else the rates decide what happens, and no outcome
     while not reason:
         reason = run.advance()
         if clock.t >= next_output:
@@ -31,20 +33,20 @@ def follow_open_system(run: Run, give_up: Callable[[System], bool]) -> str:
             next_output = clock.t * _OUTPUT_RATIO
         if not reason:  # an outcome can be told only with the stiff stepper's Jacobian
             run.consider_stiff(clock.steps, (t_end or math.inf) - clock.t)
-        if run.stiff and not watch:
+        if run.stiff and not watch and settles:
             watch, first_step = OutcomeWatch(run.system, run.stiff), clock.steps
             run.stiff.leniency = CAREFUL if t_end or run.plan.schedule.times else HASTY
         elif watch and not (reason or verdict) and (verdict := watch.verdict()):
             reason = _finish(run, watch, verdict)
         elif not (reason or t_end) and clock.steps - first_step > _MOST_STEPS:
             reason = stops.UNDECIDED
-        if not (reason or verdict) and (verdict := growth.verdict()) and not t_end:
+        if settles and not (reason or verdict) and (verdict := growth.verdict()) and not t_end:
             reason = verdict
         if t_end and not reason and _has_outgrown(run):
             reason = stops.OUTGROWN
         if give_up(run.system):
             return stops.GIVEN_UP
-    if reason == stops.T_END and not verdict:
+    if settles and reason == stops.T_END and not verdict:
         run.turn_stiff()
         verdict = (watch or OutcomeWatch(run.system, run.stiff)).at_end() if run.stiff else None
     if verdict:
@@ -56,8 +58,10 @@ def follow_open_system(run: Run, give_up: Callable[[System], bool]) -> str:
 
 def _has_outgrown(run: Run) -> bool:
     """A flux through the grid is part of a fed system, and a gel of a gelling one."""
-    state, no_gel = run.system.work.state, run.system.problem.regime in KEEPS_MASS
-    return no_gel and not added(state) and bool(state[GEL] > LOST * state[: GEL + 1].sum())
+    state, problem = run.system.work.state, run.system.problem
+    if not state[GEL] > LOST * state[: GEL + 1].sum() or any(problem.supply):
+        return False
+    return problem.regime in KEEPS_MASS or vanishes(problem.kernel)
 
 
 def _finish(run: Run, watch: OutcomeWatch, verdict: str) -> str | None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from coagsurvey.core import stops
 from coagsurvey.core.arrays import Array
-from coagsurvey.methods.bins.ledger import GEL, LEDGER, added, removed
+from coagsurvey.methods.bins.ledger import GEL, LEDGER, removed
 from coagsurvey.methods.bins.stepping.linearised import Linearised
 from coagsurvey.methods.bins.stepping.stiff import CAREFUL, Rosenbrock
 from coagsurvey.methods.bins.system import System
@@ -62,7 +62,7 @@ class OutcomeWatch:
     def _of_rest(self) -> str | None:
         state = self._system.work.state
         content, scale = state[:GEL], self._stepper.scale(state)[:-1]
-        if content.sum() < _DRAINED * removed(state) and not added(state):
+        if content.sum() < _DRAINED * removed(state) and not any(self._system.problem.supply):
             return stops.DRAINED
         before = np.append(self._mark[:GEL], np.zeros(state.size - self._mark.size))
         self._mark_t, self._mark = self._system.clock.t, state.copy()

@@ -7,7 +7,6 @@ import numpy as np
 from coagsurvey.core.arrays import Array, Mask
 from coagsurvey.core.contents import mean_exponential
 from coagsurvey.core.grid import Grid
-from coagsurvey.core.solution import ACCOUNTS
 from coagsurvey.methods.bins.ledger import GEL, LEDGER, place_of
 from coagsurvey.methods.bins.plan import Outputs
 
@@ -75,7 +74,7 @@ def describe(
             if power == -1 and not lean:
                 number[rows, :end] = shares
     second, third = (moments[:, orders.index(order)] for order in (2, 3))
-    arrays = {name: states[:, place_of(name)].copy() for name in ACCOUNTS if outputs.accounts}
+    arrays = {name: states[:, place_of(name)].copy() for name in outputs.accounts}
     arrays |= (
         {"n": _rounded(n)} if lean else {"n": n, "bin_number": number, "bin_mass": in_bins.copy()}
     )

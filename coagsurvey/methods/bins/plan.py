@@ -1,12 +1,19 @@
 """Decides a run's scheme, once. The system, the steppers and the driver only read the plan."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 from coagsurvey.core.grid import Grid
 from coagsurvey.core.regime import INSTANTANEOUS
+from coagsurvey.core.solution import ACCOUNTS
+from coagsurvey.kernels.blend import Blend, blend_of
 from coagsurvey.kernels.breaks import has_break, rate_on
+from coagsurvey.kernels.examine import exponents_at
+from coagsurvey.kernels.keys import KERNEL
 from coagsurvey.kernels.named import is_sum_of_powers
+from coagsurvey.kernels.spec import KernelSpec
 from coagsurvey.methods.bins.merging.far_setup import panel_length
 from coagsurvey.methods.bins.numerics import BinsNumerics
 from coagsurvey.methods.bins.stepping.state import Rules
@@ -21,10 +28,16 @@ _NEGLIGIBLE, _NEGLIGIBLE_IN_A_MODE = 1e-25, 1e-9
 _SLACK_RUNAWAY = 5.0  # with nu > 1 the very front decides t_crit, so its tolerance widens little
 _EVEN_OUTPUTS_OPEN, _EVEN_OUTPUTS_FITTED = 96, 12  # the parts into which they divide t_end
 _FINE = 20  # bins a decade, from which the bins' contents follow from n as well as the run has them
+# The stiff stepper's patience and cost. Growth keeps fronts moving, which it too must follow bin by
+# bin, and its short first steps lengthen by themselves as the light bins empty.
+_SETTLING, _MOVING_FRONTS = (200, 8), (3000, 80)
+_EVEN_OUTPUTS_IN_TIME = 24
 
 
 class Stiffness(NamedTuple):
     when: Literal["never", "if slow", "at once"]  # in a closed system, only past the full grid
+    patience: int  # the explicit steps before it is considered
+    cost: int  # of the rest of the run with it, in explicit steps for each bin
     likely: bool  # so that its code is compiled beforehand
     orders: tuple[int, ...]  # of the moments against which it weighs a bin's error
     lead: int  # a step moves the front by so many bins, which must be active before it gets there
@@ -38,7 +51,7 @@ class Outputs(NamedTuple):
     even: int  # t_end is divided into so many parts
     by_number: bool  # as the particles become fewer, since m_* may hardly move
     by_gel: bool
-    accounts: bool  # the mass budget is stored
+    accounts: tuple[str, ...]  # the datasets of the mass budget that are stored
     lean: bool  # hundreds of smooth spectra: n is rounded, and stands for the bins' contents too
 
 
@@ -58,16 +71,17 @@ class Plan(NamedTuple):
     stiff: Stiffness
     ending: Literal["t_end", "outcome", "absorbed", "tail", "full grid"]
     outputs: Outputs
+    blends: dict[str, Blend]  # by the rate's key
 
 
 def plan_of(problem: Problem, schedule: Schedule, numerics: BinsNumerics) -> Plan:
     grid, fitted = numerics.grid(problem), problem.wants_fitted_grid
     paper, runaway = numerics.stepper == "paper", problem.regime == INSTANTANEOUS
     # From one size there is never a narrow peak, unless a process sends pulses up the grid.
-    one_size = problem.particles.masses == [grid.unit] and not problem.particles.modes
-    broken, powers = has_break(problem.kernel, grid), is_sum_of_powers(problem.kernel)
-    large = grid.per_decade >= _FEWEST_FOR_PANELS[0] and grid.size >= _FEWEST_FOR_PANELS[1]
-    panel = large and not (powers or broken) and panel_length(grid, rate_on(problem.kernel, grid))
+    one_size = problem.particles.masses == [grid.unit] and not problem.is_continuous
+    blends = {name: blend() for name, blend in blends_of(problem, numerics).items()}
+    first = float(blends[KERNEL.name].times[0, 0]) if problem.kernel.varies else 0.0
+    broken, far, panel = _far_pairs(problem.kernel.at(first), grid)
     scaling = not (fitted or problem.processes or schedule.t_end or schedule.times)
     return Plan(
         problem,
@@ -79,11 +93,12 @@ def plan_of(problem: Problem, schedule: Schedule, numerics: BinsNumerics) -> Pla
         profile="papers" if paper or (one_size and not problem.is_open) else "balanced",
         products="spread" if paper or one_size else "shared",
         has_break=broken,
-        far="powers" if powers else "panels" if panel else "table",
-        panel=panel or 0,
+        far=far,
+        panel=panel,
         rules=_rules(problem, numerics),
         stiff=Stiffness(
             "never" if paper else "at once" if numerics.stepper == "stiff" else "if slow",
+            *_MOVING_FRONTS if problem.resizes else _SETTLING,
             likely=bool(problem.processes) and not paper,
             orders=(0, 3, 6) if runaway else (0, 1, 3),  # with nu > 1 a far thinner tail matters
             lead=0 if runaway else grid.per_decade // 8,
@@ -93,19 +108,60 @@ def plan_of(problem: Problem, schedule: Schedule, numerics: BinsNumerics) -> Pla
         outputs=Outputs(
             # With nu > 1 the front runs away while m_* has hardly moved.
             front_stride=grid.per_decade // 2 if runaway else grid.size,
-            even=_EVEN_OUTPUTS_OPEN if problem.is_open else _EVEN_OUTPUTS_FITTED * fitted,
+            even=_EVEN_OUTPUTS_OPEN
+            if problem.is_open
+            else _EVEN_OUTPUTS_IN_TIME
+            if problem.varies
+            else _EVEN_OUTPUTS_FITTED * fitted,
             by_number=fitted,
             by_gel=problem.uses_gel,
-            accounts=problem.is_open,
+            accounts=_accounts(problem),
             lean=scaling and problem.start.masses == [1] and grid.per_decade >= _FINE,
         ),
+        blends=blends,
     )
+
+
+def blends_of(problem: Problem, numerics: BinsNumerics) -> dict[str, Callable[[], Blend]]:
+    """For each rate that varies, and for growth, which always takes its rate so."""
+    rates = [(KERNEL.name, problem.kernel, 2)] * problem.kernel.varies
+    rates += [
+        (p.name, p.rate, p.masses) for p in problem.processes if p.rate and (p.varies or p.resizes)
+    ]
+    grid = numerics.grid(problem) if rates else None
+    return {
+        name: partial(blend_of, rate, name, grid, masses, numerics.rtol)
+        for name, rate, masses in rates
+        if grid
+    }
+
+
+def _accounts(problem: Problem) -> tuple[str, ...]:
+    """Every open run has those of the source and the sink."""
+    own = (process.account for process in problem.processes if process.account)
+    return tuple(dict.fromkeys([*[*ACCOUNTS][:2], *own])) if problem.is_open else ()
+
+
+def at_time(plan: Plan, t: float) -> Plan:
+    """That of the mergers, with the kernel as it is then."""
+    kernel = plan.problem.kernel
+    problem = plan.problem._replace(kernel=kernel.at(t), exponents=exponents_at(kernel, t))
+    has_jump, far, panel = _far_pairs(problem.kernel, plan.grid)
+    return plan._replace(problem=problem, has_break=has_jump, far=far, panel=panel)
+
+
+def _far_pairs(kernel: KernelSpec, grid: Grid) -> tuple[bool, Any, int]:
+    broken, powers = has_break(kernel, grid), is_sum_of_powers(kernel)
+    large = grid.per_decade >= _FEWEST_FOR_PANELS[0] and grid.size >= _FEWEST_FOR_PANELS[1]
+    panel = large and not (powers or broken) and panel_length(grid, rate_on(kernel, grid))
+    return broken, "powers" if powers else "panels" if panel else "table", panel or 0
 
 
 def _rules(problem: Problem, numerics: BinsNumerics) -> Rules:
     runaway = problem.regime == INSTANTANEOUS
-    refilled = problem.smallest or any(problem.supply)  # light bins can fill again
-    aerosol = problem.start.modes and problem.scales and not refilled
+    shrinks = any(process.shrinks for process in problem.processes)
+    refilled = problem.smallest or any(problem.supply) or shrinks  # light bins can fill again
+    aerosol = problem.resizes or (problem.start.modes and problem.scales and not refilled)
     return Rules(
         midpoint=numerics.stepper == "paper",
         delta_m=numerics.delta_m,
@@ -114,7 +170,7 @@ def _rules(problem: Problem, numerics: BinsNumerics) -> Rules:
         extrapolates=not problem.is_open,
         negligible=0.0 if refilled else _NEGLIGIBLE_IN_A_MODE if aerosol else _NEGLIGIBLE,
         light_floor=numerics.coverage if aerosol else 0.0,
-        total_mass=problem.start.moment(1),
+        heavy_floor=numerics.coverage if problem.resizes and not runaway else 0.0,
         max_slack=_SLACK_RUNAWAY if runaway else math.inf,
     )
 

@@ -27,9 +27,8 @@ if TYPE_CHECKING:
 
 _OUTPUT_SPACING = math.log(10) / 8  # in ln m_*
 _NUMBER_RATIO, _FEWEST = 0.9, 0.01  # between outputs by number, and the share at which they end
-# The stiff stepper takes over after this many explicit steps, if more are still ahead than it would
-# itself cost, which is about so many for each bin.
-_PATIENCE, _STIFF_COST = 200, 8
+_STIFF_STEP = 20  # the cost of one, in explicit steps
+_MOST_CORNERS = 100  # at which there are outputs
 
 
 @functools.cache
@@ -58,6 +57,8 @@ class Run:
         marks.number = _NUMBER_RATIO * plan.problem.start.moment(0) * plan.outputs.by_number
         self._fewest, even = _FEWEST * plan.problem.start.moment(0), plan.outputs.even
         self.add_times((plan.schedule.t_end or 0) * k / even for k in range(even))
+        for corners in (blend.corners for blend in plan.blends.values()):
+            self.add_times(corners.tolist() if corners.size <= _MOST_CORNERS else ())
 
     def add_times(self, times: Iterable[float]) -> None:
         """Those that are still ahead, and that no other output nearly meets."""
@@ -79,17 +80,23 @@ class Run:
             self.stiff = Rosenbrock(self.system)
 
     def consider_stiff(self, steps_taken: int, time_ahead: float) -> None:
-        bins = self.system.front.last
-        slow = steps_taken > _PATIENCE and time_ahead > _STIFF_COST * bins * self.system.step.dt
-        if self.plan.stiff.when == "at once" or (slow and bins <= 2 * limits.BINS_DENSE):
+        """It takes over if more explicit steps are still ahead than it would itself cost."""
+        bins, stiff = self.system.front.last, self.plan.stiff
+        cost = stiff.cost * bins + _STIFF_STEP * self.system.knots_left
+        slow = steps_taken > stiff.patience and time_ahead > cost * self.system.step.dt
+        if stiff.when == "at once" or (slow and bins <= 2 * limits.BINS_DENSE):
             self.turn_stiff()
 
     def advance(self, front: int = NO_FRONT) -> str | None:
         """Step to the next output or pause. Returns a reason to stop, if there is one."""
         system, marks = self.system, self.system.marks
-        marks.t, marks.last = self.times[0], min(front, system.make_room())
+        marks.last = min(front, system.make_room())
+        marks.t = min(self.times[0], system.next_knot)
         if (event := (self.stiff or system).advance()) == STALLED:
             return stops.STALLED
+        if event == AT_TIME and marks.t == system.next_knot:
+            passed = system.pass_knot()
+            event = event if marks.t == self.times[0] else passed
         if event != PAUSED or self.clock.t > self.every_step_from:
             self.record()
         if event == AT_GEL and (reason := self.at_gel()):

@@ -90,7 +90,9 @@ class Term(NamedTuple):
     data: tuple[Any, ...]
     derive: Callable[[Packed[Derivatives]], object] | None = None  # adds its part of the Jacobian
     is_near: bool = False  # it joins only bins of like mass
-    varies: bool = False  # it reads the time
+    # If it reads the time: sets it to go on from this one, and returns how long it is then smooth,
+    # as the time of its next knot and the number of those that are left.
+    turn: Callable[[float], tuple[float, int]] | None = None
 
 
 def empty_stage(grid: Grid) -> Stage:

@@ -6,11 +6,13 @@ import math
 import numpy as np
 
 from coagsurvey.core.arrays import Array
+from coagsurvey.kernels.keys import KERNEL
+from coagsurvey.methods.bins.in_time import BLENDED, blended
 from coagsurvey.methods.bins.ledger import LEDGER
 from coagsurvey.methods.bins.merging.terms import merging_routines, merging_terms
 from coagsurvey.methods.bins.output import Snapshot, bin_numbers, lengthened
 from coagsurvey.methods.bins.placement import place, with_number
-from coagsurvey.methods.bins.plan import Plan, plan_of
+from coagsurvey.methods.bins.plan import Plan, at_time, plan_of
 from coagsurvey.methods.bins.profile import PROFILES, profile_term
 from coagsurvey.methods.bins.stage import empty_stage
 from coagsurvey.methods.bins.stepping.evaluation import CHOOSE_LIVE, EVALUATE, hold_nothing
@@ -26,13 +28,14 @@ from coagsurvey.methods.bins.stepping.state import (
     Terms,
     Work,
 )
-from coagsurvey.methods.bins.terms import term_of
+from coagsurvey.methods.bins.terms import fixed_term, term_of
 from coagsurvey.methods.compiled.jit import in_python
 from coagsurvey.methods.compiled.lanes import padded
 from coagsurvey.methods.compiled.packing import Packed
 from coagsurvey.methods.compiled.routine import Routine
 
 _FIRST_STEP = 1e-7  # in units of the shortest time in which a bin could empty
+_SWITCH = 10  # rates that jump by this factor have been switched on
 # The steps between two pauses. Python then handles signals, and sees whether to turn stiff.
 _WORK_BETWEEN_PAUSES, _MOST_TRIES_OPEN = 100_000, 125  # the first is steps times bins
 
@@ -42,7 +45,9 @@ def routines_of(plan: Plan) -> list[Routine]:
     routines = [ADVANCE, *merging_routines(plan), EVALUATE, PROFILES[plan.profile]]
     if plan.problem.processes:
         coarse = plan_of(plan.problem, plan.schedule, plan.numerics._replace(per_decade=4))
-        routines += [term_of(each, coarse, coarse.grid).routine for each in plan.problem.processes]
+        routines += [fixed_term(p, coarse, coarse.grid).routine for p in plan.problem.processes]
+    if plan.problem.varies:
+        routines.append(BLENDED)
     return [*routines, CHOOSE_LIVE, OBSERVE]
 
 
@@ -55,8 +60,9 @@ class System:
         )
         lightest, heaviest = np.flatnonzero(start + fed)[[0, -1]].tolist()
         # A mode gets a bin more at each end, as its number is evened out by its neighbours.
-        first = 0 if problem.smallest else max(lightest - modes, 0)
+        first = 0 if problem.smallest or problem.resizes else max(lightest - modes, 0)
         self.front = Front(first, heaviest + 1 + modes)
+        self._first_front = self.front.last
         self.clock, self.m_star, self.step = Clock(), MStar(), Step(plan.numerics.rtol, 0, 1)
         self.marks = Marks(math.inf, math.inf, NO_FRONT, math.inf, 0)
         self._build(heaviest + plan.headroom + grid.linear)
@@ -70,7 +76,11 @@ class System:
     def _build(self, size: int) -> None:
         plan = self.plan
         self.grid = grid = dataclasses.replace(plan.grid, size=min(size, plan.grid.size))
-        self.terms = [profile_term(grid, plan.profile), *merging_terms(plan, grid)]
+        self.terms = [profile_term(grid, plan.profile)]
+        if blend := plan.blends.get(KERNEL.name):
+            self.terms.append(blended(blend, grid, lambda t: merging_terms(at_time(plan, t), grid)))
+        else:
+            self.terms += merging_terms(plan, grid)
         self.terms += [term_of(process, plan, grid) for process in plan.problem.processes]
         self._data = [Packed(term.data) for term in self.terms]
         pairs = zip(self.terms, self._data, strict=True)
@@ -86,6 +96,29 @@ class System:
         calls = EVALUATE.address, CHOOSE_LIVE.address, OBSERVE.address
         self.work = Work._make([*rows, *parts, tries, *calls])
         self._arguments = Packed(self.work), Packed(self.stage)
+        self._turn()
+
+    def _turn(self) -> None:
+        """Set the terms that read the time to go on from now, up to the next of their knots."""
+        ahead = [term.turn(self.clock.t) for term in self.terms if term.turn]
+        self.next_knot = min((knot for knot, _ in ahead), default=math.inf)
+        self.knots_left = max((count for _, count in ahead), default=0)
+
+    def pass_knot(self) -> int:
+        """Returns the mark that the last step has passed.
+
+        The front lets in only so many bins a step. So when the first mergers are switched on, the
+        steps must begin as short as they do at a start.
+        """
+        before = np.abs(self.work.rates).sum()
+        self._turn()
+        event = self.take(self.work.state)
+        if (
+            self.front.last == self._first_front
+            and np.abs(self.work.rates).sum() > _SWITCH * before
+        ):
+            self.step.dt = min(self.step.dt, _FIRST_STEP * (self.next_knot - self.clock.t))
+        return event
 
     def _fastest_loss(self, content: Array) -> float:
         self.take(np.append(content, np.zeros(LEDGER)))

@@ -23,7 +23,7 @@ class GrowthWatch:
             if not self._opposition or system.m_star.log > self._opposition[-1][0] + 0.5:
                 self._opposition.append((system.m_star.log, self._opposed()))
             return None
-        if added(state):
+        if any(problem.supply):
             # A flux through the grid is a steady state, unless heavy particles sweep up its source.
             unbounded = problem.regime in KEEPS_MASS and nu - mu > 1 - ROUNDING
             if not (unbounded and rates[GEL] > LOST * added(rates)):

@@ -85,7 +85,9 @@ def _words(value: Any, namespaces: list[Namespace]) -> Iterator[object]:
         yield value.__name__
         namespaces += [vars(value)] * _is_ours(value.__name__)
     elif isinstance(value, type):
-        yield value.__name__, repr(inspect.get_annotations(value)) * _is_ours(value.__module__)
+        members = inspect.get_annotations(value) if _is_ours(value.__module__) else {}
+        yield value.__name__, repr(members)
+        parts = [each for each in members.values() if isinstance(each, type)]  # its layout's too
     elif isinstance(function := inspect.unwrap(value), FunctionType):
         if _is_ours(function.__module__):
             options = sorted(getattr(value, "targetoptions", {}).items())

@@ -7,6 +7,7 @@ from typing import Any
 from coagsurvey.core.grid import Grid
 from coagsurvey.kernels.breaks import averaged_over_breaks, rate_on
 from coagsurvey.kernels.kernel import Kernel
+from coagsurvey.kernels.read import vanishes
 from coagsurvey.methods.bins.merging import far_setup, jacobian, near_setup
 from coagsurvey.methods.bins.merging.far import FAR_POWERS
 from coagsurvey.methods.bins.merging.far_general import FAR_PANELS, FAR_TABLE
@@ -22,6 +23,8 @@ _FAR = {"powers": FAR_POWERS, "panels": FAR_PANELS, "table": FAR_TABLE}
 
 def merging_routines(plan: Plan) -> list[Routine]:
     """With those of the Jacobian, if the run is likely to need them."""
+    if vanishes(plan.problem.kernel):
+        return []
     of_lattice = bool(plan.grid.linear)
     derivatives = [jacobian.OF_NEAR, jacobian.OF_FAR]
     derivatives += [jacobian.OF_JUNCTION, jacobian.OF_LINEAR] * of_lattice
@@ -34,6 +37,8 @@ def merging_routines(plan: Plan) -> list[Routine]:
 
 
 def merging_terms(plan: Plan, grid: Grid) -> list[Term]:
+    if vanishes(plan.problem.kernel):
+        return []
     rate, degree = rate_on(plan.problem.kernel, grid), plan.problem.exponents.degree
     rate, count = averaged_over_breaks(rate, grid) if plan.has_break else rate, far_counts(grid)
     table = functools.cache(lambda: Packed(far_setup.far_table(grid, rate, count, degree)))

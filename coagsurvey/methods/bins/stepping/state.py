@@ -22,7 +22,7 @@ class Rules(NamedTuple):
     extrapolates: bool  # a bin also joins the front when it continues the spectrum's power law
     negligible: float  # the share of the fullest bin's particles at which a light one is closed
     light_floor: float  # below the mean mass, an error counts beside this share of all particles
-    total_mass: float
+    heavy_floor: float  # and above it, beside this share of the mass or of M_3
     max_slack: float  # the most that a steep flank's tolerance widens
 
 

@@ -39,12 +39,17 @@ def step_error(own: int, shared: int, dt: float) -> float:
     floor = BELOW_NOTE * larger(smaller(rules.n_min, at_front), FLUSH)
     per_slope, worst = 1 / (_STEEP * bins.spacing), 0.0
     number = sum_of(stage.profile.number[first:last])
-    light = rules.total_mass / (number + FLUSH)
+    total, third = sum_of(stage.profile.content[first:last]), 0.0
+    light = total / (number + FLUSH)
+    for k in range(old.size if rules.heavy_floor > 0 else 0):
+        third += old[k] * mass[k] ** 2
+    per_mass = bins.inverse_mass[first:]
     for k in range(old.size):
         steepness = 2 * (density[k + 1] - density[k]) * scale[k] * per_slope
         slack = smaller(1 + steepness**4, rules.max_slack) if first + k > 0 else 1.0
         size = larger(old[k], new[k]) * slack + smaller(floor * mass[k], MOST_IGNORED)
-        size += rules.light_floor * number * mass[k] if mass[k] < light else 0.0
+        heavy = rules.heavy_floor * smaller(total, third * per_mass[k] * per_mass[k])
+        size += rules.light_floor * number * mass[k] if mass[k] < light else heavy
         worst = max(worst, abs(fourth[k] - fifth[k]) / size)
     return float(worst * dt / (6 * work.step.rtol))
 

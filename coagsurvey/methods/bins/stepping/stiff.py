@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from coagsurvey.core.arrays import Array, Indices
-from coagsurvey.methods.bins.ledger import GEL, SIGNS, balance
+from coagsurvey.methods.bins.ledger import GEL, SIGNED, SIGNS, balance
 from coagsurvey.methods.bins.stepping.linearised import Jacobian
 from coagsurvey.methods.bins.stepping.state import AT_TIME, FLUSH, STALLED
 from coagsurvey.methods.bins.stepping.step_size import tick
@@ -108,7 +108,7 @@ class Rosenbrock:
         factors, pivots, _ = lapack.dgetrf(matrix.T, overwrite_a=True)
         stages, trial, rates = np.zeros((6, state.size)), state, system.work.rates
         drift = 0 * rates  # dt times their derivative in t
-        if any(term.varies for term in system.terms):
+        if any(term.turn for term in system.terms):
             drift = (system.evaluate(state, ahead=_NUDGE * dt) - rates) / _NUDGE
         for k, (a, c) in enumerate(zip(_A, _C, strict=True)):
             if k:
@@ -123,7 +123,7 @@ class Rosenbrock:
     def _error(self, state: Array, trial: Array, estimate: Array, scale: Array) -> float:
         """Over the tolerance. A bin that goes negative is wrong by at least that much."""
         wrong = np.maximum(np.abs(estimate), -trial)[: scale.size]
-        moved = abs(balance(np.maximum(trial, 0) - state)) / max(trial.max(), FLUSH)
+        moved = abs(balance(_clipped(trial) - state)) / max(np.abs(trial).max(), FLUSH)
         error = max(float((wrong / scale).max()) / (self.leniency * self.rtol), moved / _MOST_MOVED)
         return error if math.isfinite(error + moved) else math.inf
 
@@ -140,7 +140,15 @@ class Rosenbrock:
         return system.take(state)
 
 
-def _conserving(state: Array, trial: Array) -> Array:
+def _clipped(trial: Array) -> Array:
     kept = np.where(trial > FLUSH, trial, 0)
-    kept[np.argmax(np.append(kept[:GEL], kept[GEL:] * SIGNS))] -= balance(kept - state)
+    kept[GEL:][SIGNED] = trial[GEL:][SIGNED]
+    return kept
+
+
+def _conserving(state: Array, trial: Array) -> Array:
+    kept = _clipped(trial)
+    signs = np.append(np.ones(kept.size + GEL), SIGNS)
+    fullest = np.argmax(kept * signs)
+    kept[fullest] -= signs[fullest] * balance(kept - state)
     return kept

@@ -54,7 +54,7 @@ _ROUTINE = Routine("reactive-gel", _add_sweep)
 
 def term(gel: ReactiveGel, plan: Plan, grid: Grid) -> Term:
     problem = plan.problem
-    kernel, top, masses = Kernel(problem.kernel), grid.edges[grid.size], grid.nodes
+    kernel, top, masses = Kernel(gel.rate or problem.kernel), grid.edges[grid.size], grid.nodes
     masses, power = np.maximum(masses, grid.unit), problem.exponents.nu - 1
     if gel.n0:
         most = max(math.log(gel.n0 * problem.start.moment(1) / top), 0)

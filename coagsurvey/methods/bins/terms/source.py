@@ -33,4 +33,4 @@ _ROUTINE = Routine("source", _add_source)
 
 def term(source: Source, plan: Plan, grid: Grid) -> Term:
     mass = np.trim_zeros(place(source.spectrum, grid, plan.numerics.coverage), "b")
-    return Term(_ROUTINE, Supply(mass, place_of(source.account)))
+    return Term(_ROUTINE, Supply(source.factor() * mass, place_of(source.account)))
