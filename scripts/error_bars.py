@@ -25,7 +25,7 @@ from coagsurvey.analysis import analyze_solutions
 from coagsurvey.analysis.fields import FIELDS
 
 sys.path.append(str(ROOT / "tests"))
-import changing  # noqa: E402
+import changing_problems as changing  # noqa: E402
 from random_problems import moment, random_start  # noqa: E402
 
 Settings = dict[str, Any]
@@ -218,6 +218,10 @@ def every_size(draw: random.Random) -> list[Miss]:
     return _changing(draw, changing.every_size)
 
 
+def cooling(draw: random.Random) -> list[Miss]:
+    return _changing(draw, changing.cooling)
+
+
 def paths(draw: random.Random) -> list[Miss]:
     return _changing(
         draw, draw.choice([changing.along_paths] * 3 + [changing.about_a_critical_size])
@@ -226,7 +230,7 @@ def paths(draw: random.Random) -> list[Miss]:
 
 KINDS = {starts: 200, gelling: 40, past_gelation: 8, orderly: 48, borderline: 15, runaway: 14}
 KINDS |= {at_t_end: 60, aerosols: 16, steady: 12, cycles: 4, finite: 20}
-KINDS |= {closed_moments: 80, every_size: 30, paths: 80}
+KINDS |= {closed_moments: 80, every_size: 30, cooling: 10, paths: 80}
 
 
 def trial(task: tuple[Any, str]) -> list[Miss]:

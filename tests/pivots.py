@@ -5,8 +5,8 @@ from scipy import sparse
 from scipy.integrate import solve_ivp
 
 
-def pivot_moments(kernel, density, low, high, t, per_decade, source=None, sink=None):
-    """M_0 and M_2 at t. `density` and `source` give dN / d ln m."""
+def pivot_moments(kernel, density, low, high, t, per_decade, source=None, sink=None, varies=False):
+    """M_0 and M_2 at t. `density` and `source` give dN / d ln m. A kernel that varies takes t."""
     m = low * 10 ** (np.arange(round(per_decade * np.log10(high / low))) / per_decade)
     h, size = np.log(10) / per_decade, m.size
     i, j = np.triu_indices(size)
@@ -16,14 +16,19 @@ def pivot_moments(kernel, density, low, high, t, per_decade, source=None, sink=N
     entries = [(below, np.where(stays, -share, 1 - share)), (below + 1, share)]
     entries += [(i, -np.ones(i.size)), (j, np.where(stays, 0.0, -1.0))]
     rows, values = map(np.concatenate, zip(*entries, strict=True))
-    rates = kernel(m[i], m[j]) * np.where(i == j, 0.5, 1) * (j < size - per_decade // 2)
+    rates = np.where(i == j, 0.5, 1) * (j < size - per_decade // 2)
+    fixed = 0 if varies else kernel(m[i], m[j])
     change = sparse.csr_array((values * np.tile(rates, 4), (rows, np.tile(pairs, 4))))
     start, fed = (h * each(m) if each else 0 * m for each in (density, source))
     drained = sink(m) if sink else 0
     weight = start + fed * t
     floor = 1e-11 * np.minimum(weight.sum(), weight @ m**2 / m**2)
     n = solve_ivp(
-        lambda _, n: change @ (n[i] * n[j]) + fed - drained * n,
+        lambda t, n: (
+            change @ ((kernel(m[i], m[j], t) if varies else fixed) * n[i] * n[j])
+            + fed
+            - drained * n
+        ),
         (0, t),
         start,
         rtol=1e-7,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from coagsurvey.analysis.estimate import Estimate, UnsupportedError, interpolate
-from coagsurvey.analysis.final import number, placement_error, require_t_end
+from coagsurvey.analysis.final import number, placement_error, require_t_end, unresolved_shares
 from coagsurvey.analysis.finite import is_finite
 from coagsurvey.analysis.history import History
 from coagsurvey.analysis.steady import is_open, varies
@@ -18,7 +18,7 @@ from coagsurvey.processes import PROCESS_NAMES
 
 _RATES = ("kernel", *PROCESS_NAMES)
 _MATTERS = 0.01  # the share of M_2, at any time, from which the heaviest particles count
-_FEW_LEFT = 1e-4  # of the particles, whose sizes then depend on where the grid cut the start off
+_GROWN_PEAK = 3  # the variance, in bins, that growth leaves in a peak which should have none
 
 
 def is_physical(run: Solution) -> bool:
@@ -44,8 +44,6 @@ def size_distribution(history: History) -> dict[str, Estimate]:
     require_t_end(run)
     scales = Scales.of(run.settings)
     assert scales
-    if run.growth_mass is not None and run.moment(0)[-1] < _FEW_LEFT * run.moment(0).max():
-        raise UnsupportedError("next to none of the particles are left: lower t_end")
     weights, masses = run.n[-1] * run.width, run.mass * scales.mass_unit
     log_d = np.log(scales.material.diameter(masses))
     mean = float(np.average(log_d, weights=weights))
@@ -56,6 +54,9 @@ def size_distribution(history: History) -> dict[str, Estimate]:
         / 4
     )
     excess = math.sqrt(spread**2 + blur) - spread
+    if run.growth_mass is not None:
+        gained = 4 * blur * _GROWN_PEAK * unresolved_shares(run)[0]
+        excess += spread - math.sqrt(max(spread**2 - gained, 0))
     return {
         "geometric_mean_diameter": Estimate(math.exp(mean), math.exp(mean) * blur),
         "gsd": Estimate(math.exp(spread), math.exp(spread) * excess),
@@ -75,6 +76,9 @@ def halving_time(history: History) -> dict[str, Estimate]:
         if fall[row] < 0.98 * fall[rows[0]] or row == after - 1:
             rows.insert(0, row)
     fine, coarse = (interpolate(fall[rows], run.t[rows], np.array([2.0]), k)[0] for k in (4, 3))
+    if varies(run):  # a corner may lie among those outputs
+        coarse = float(np.interp(2, fall[after - 1 : after + 1], run.t[after - 1 : after + 1]))
+        fine = float(np.clip(fine, run.t[after - 1], run.t[after]))
     return {"halving_time": Estimate(fine, abs(fine - coarse))}
 
 

@@ -448,4 +448,5 @@ COLUMNS = (
     *("outdated", "M0_rel_err", "M2_rel_err", "problem", "units", "open", "outcome"),
     *OF_FINITE,
     *(name for field in [*FIELDS.values()][len(_SCALING) :] for name in field.columns),
+    "varies",
 )

@@ -7,13 +7,13 @@ from coagsurvey.analysis.finite import has_reactive_gel, require_scatter
 from coagsurvey.analysis.history import History
 from coagsurvey.core import stops
 from coagsurvey.core.solution import Solution
-from coagsurvey.spectra.spectrum import COVERAGE
 
 _WELL_PLACED = 4  # multiples of the lattice's unit whose products fill the linear bins evenly
 _SMOOTH_SHARE = 0.05
 # The first bin keeps the mass of the smaller fragments. Where their number goes as m^p, they are
 # 1/p times its own, and a grid reaches them only for p above this.
 _SLOWEST_FRAGMENTS = 0.1
+_VANISHED = 1e-6  # what shrinking leaves below this share is the edge of the start, or of the grid
 NO_SMALLEST = (
     "the number of fragments does not converge as the grid follows them down: give `smallest_mass`"
 )
@@ -30,6 +30,9 @@ def require_t_end(run: Solution) -> None:
         raise UnsupportedError("it belongs to the end of the run: set t_end")
     if run.stop_reason != stops.T_END:
         raise UnsupportedError(f"it ended before t_end, as {stops.MEANING[run.stop_reason]}")
+    shrunk = run.growth_mass is not None and run.growth_mass[-1] < 0
+    if shrunk and all(run.moment(k)[-1] < _VANISHED * run.moment(k).max() for k in (0, 1)):
+        raise UnsupportedError("under a millionth of the particles is left at t_end")
     n0 = run.settings.get("n0") if has_reactive_gel(run) else None
     if n0 and run.moment(0)[-1] * n0 < run.moment(0)[0]:
         raise UnsupportedError("the gel has left less than one of the n0 particles: lower t_end")
@@ -41,8 +44,6 @@ def number(history: History) -> dict[str, Estimate]:
         return {"M0": _sampled(run, 0)}
     value, inert = run.moment(0)[-1], not has_reactive_gel(run)
     error = run.gel_mass[-1] / run.mass[-1] * inert + history.jitter * value
-    if run.growth_mass is not None:  # which may leave only the tail, where the grid cut it off
-        error += COVERAGE * run.moment(0).max()
     if "fragment_number" in run.settings:
         error += run.n[-1, 0] * run.width[0] / _SLOWEST_FRAGMENTS
     return {"M0": Estimate(value, error)}
@@ -88,16 +89,19 @@ def placement_error(run: Solution) -> float:
     spread = (neighbours < start / 2) & (np.arange(start.size) >= _WELL_PLACED * is_lattice)
     weights = start * (run.mass / run.m_star[first]) ** np.array([[1], [2], [3]])
     share = (weights[:, spread].sum(axis=1) / weights.sum(axis=1)).max()
+    if not is_lattice and run.source_mass is not None and run.source_mass[-1]:
+        number = np.pad(run.n * run.width, ((0, 0), (1, 1)))  # a single size may be fed at any time
+        lone = number[:, 1:-1] * (np.minimum(number[:, :-2], number[:, 2:]) < number[:, 1:-1] / 2)
+        share = max(share, (lone.sum(axis=1) / (number.sum(axis=1) + 1e-300)).max())
     if run.growth_mass is not None:
-        share = max(share, _unresolved_share(run))
-    return float(max(share, _SMOOTH_SHARE) * run.settings["spacing"] ** 2 / 2) + run.settings.get(
-        "misplaced", 0
-    )
+        share = max(share, *unresolved_shares(run))
+    misplaced: float = run.settings.get("misplaced", 0)
+    return misplaced + float(max(share, _SMOOTH_SHARE) * run.settings["spacing"] ** 2 / 2)
 
 
-def _unresolved_share(run: Solution) -> float:
-    """Growth narrows a peak. One of s bins' width counts 4 / s^2 times, and at most in full."""
+def unresolved_shares(run: Solution) -> list[float]:
+    """Of the last M_0 and M_2. A peak of s bins' width counts 4 / s^2 times, or at most in full."""
     number = run.n[-1] * run.width + 1e-300
     bend = np.abs(np.diff(np.log(number), 2)).clip(max=1 / 4) * 4
     weights = (number * (run.mass / run.mass[-1]) ** np.array([[0], [2]]))[:, 1:-1]
-    return float((weights @ bend / weights.sum(axis=1)).max())
+    return [float(each @ bend / (each.sum() + 1e-300)) for each in weights]

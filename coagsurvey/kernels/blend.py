@@ -62,7 +62,7 @@ def _blend(spec: KernelSpec, label: str, grid: Grid, masses: int, rtol: float) -
     table = rate(np.arange(heavy.size), line.typical)
     size = np.abs(table).max(axis=1, keepdims=True) + 1e-300
     usable = spec.signed | (table >= 0).all(axis=0)  # rounding may have left a column below zero
-    pivots = None if line.moves else _pivots(table / size * usable, tolerance)
+    pivots = None if line.moves else _pivots(table / size * usable, 10 * tolerance)
     if pivots is None:
         rate(np.arange(0, heavy.size, heavy.size // 8 + 1), line.samples)
         return _from_knot_to_knot(line, grid.spacing / 2)

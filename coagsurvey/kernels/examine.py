@@ -16,7 +16,7 @@ from coagsurvey.kernels.timeline import timeline_of
 
 _LIGHTEST, _SPREAD = 10, 60  # every bin is tried with so many partners of each kind
 _HARMFUL_NOISE = 2e-4
-_TIMES_EXAMINED = 4
+_TIMES_EXAMINED = 3
 
 
 class Findings(NamedTuple):
@@ -41,7 +41,11 @@ def _examine(spec: KernelSpec) -> Findings:
 
 
 def exponents_at(spec: KernelSpec, t: float) -> Exponents:
-    return measure_exponents(Kernel(spec.at(t)), spec.lightest)
+    return (_exponents if callable(spec.form) else _exponents_of_text)(spec.at(t))
+
+
+def _exponents(spec: KernelSpec) -> Exponents:
+    return measure_exponents(Kernel(spec), spec.lightest)
 
 
 def _danger(exponents: Exponents) -> tuple[bool, float, float]:
@@ -84,6 +88,7 @@ def _check(spec: KernelSpec, grid: Grid, label: str) -> float | None:
 
 
 _examine_text, _check_text = lru_cache(4096)(_examine), lru_cache(4096)(_check)
+_exponents_of_text = lru_cache(64)(_exponents)
 
 
 def decades_to_runaway(spec: KernelSpec, mass: float) -> int:

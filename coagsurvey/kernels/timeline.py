@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coagsurvey.core import limits
-from coagsurvey.core.arrays import Array
+from coagsurvey.core.arrays import Array, Indices
 from coagsurvey.core.dimensions import BOLTZMANN
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.timed import CLOCK, Timed
@@ -36,13 +36,14 @@ class Timeline(NamedTuple):
     samples: Array  # which show all that happens between those
     drivers: Array  # (driver, sample): the values through which the rate depends on the time
     typical: Array  # a few of the samples, whose drivers are as unlike as can be
+    stages: list[tuple[int, float]]  # in turn: which of those it is most like, and for how long
     moves: bool  # it has a jump or a kink whose size changes in time
 
 
 def too_busy() -> InputError:
     return InputError(
-        f"it changes too often for the limit of {limits.TIME_PIECES:,} smooth pieces in time: "
-        "lower t_end"
+        f"the rate changes too often, and takes more than the limit of {limits.TIME_PIECES:,} "
+        "smooth pieces of time: lower t_end"
     )
 
 
@@ -53,21 +54,25 @@ def timeline_of(spec: KernelSpec) -> Timeline:
         search.add(spec)
         samples = search.samples
         drivers = np.nan_to_num([curve(samples) for curve in search.drivers]).clip(-1e300, 1e300)
-    return Timeline(search.corners, samples, drivers, samples[_spread(drivers)], search.moves)
+    chosen, nearest = _spread(drivers)
+    starts = np.append(0, np.flatnonzero(np.diff(nearest)) + 1)
+    bounds = np.append((samples[starts] + samples[np.maximum(starts - 1, 0)]) / 2, spec.until)
+    stages = list(zip(nearest[starts].tolist(), np.diff(bounds).tolist(), strict=True))
+    return Timeline(search.corners, samples, drivers, samples[chosen], stages, search.moves)
 
 
-def _spread(drivers: Array) -> list[int]:
+def _spread(drivers: Array) -> tuple[list[int], Indices]:
     """Each next sample is the furthest from those before, in the drivers' values and ranks."""
     ranks = [np.searchsorted(np.unique(values), values) for values in drivers]
     places = np.vstack([drivers, ranks])
     places = (places - places.min(axis=1)[:, None]) / (np.ptp(places, axis=1)[:, None] + 1e-300)
-    chosen, distance = [0], np.full(places.shape[1], np.inf)
-    while len(chosen) < _TYPICAL:
-        distance = np.minimum(distance, np.abs(places - places[:, chosen[-1], None]).sum(axis=0))
-        if distance.max() < 1e-12:
-            break
+    chosen, distance = list[int](), np.full(places.shape[1], np.inf)
+    nearest = np.zeros(distance.size, dtype=np.int64)
+    while len(chosen) < _TYPICAL and distance.max() > 1e-12:
         chosen.append(int(distance.argmax()))
-    return chosen
+        own = np.abs(places - places[:, chosen[-1], None]).sum(axis=0)
+        nearest[own < distance], distance = len(chosen) - 1, np.minimum(distance, own)
+    return chosen, nearest
 
 
 class _Search:

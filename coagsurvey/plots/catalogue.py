@@ -60,7 +60,7 @@ def _seeks_an_outcome(row: Row) -> bool:
 
 def _has_a_course(row: Row) -> bool:
     """Its sizes are worth seeing against an even axis of time."""
-    moves = row["units"] or row["varies"] or "growth" in row["problem"]
+    moves = row["units"] or row["varies"] or row["open"]
     return bool(moves and row["t_end"] and not row["realizations"])
 
 

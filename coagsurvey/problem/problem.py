@@ -46,9 +46,12 @@ class Process(abc.ABC):
     def at_time(self, t: float) -> Self:
         return replace(self, rate=self.rate and self.rate.at(t))
 
-    def reach(self, low: float, high: float, coverage: float) -> tuple[float, float]:
-        """The masses between which it alone keeps the particles that start between these."""
-        return low, high
+    def lightest(self, low: float, coverage: float) -> float:
+        """The least mass to which it alone takes a particle of this one. `heaviest` is the most."""
+        return low
+
+    def heaviest(self, high: float) -> float:
+        return high
 
     def misplaces(self, grid: "Grid", times: "Array") -> "Array | None":
         """By bin: an error in the ln m of the particles that pass, which a check run can miss."""
@@ -71,6 +74,11 @@ class Process(abc.ABC):
     @property
     def name(self) -> str:
         return self.keys[0].name
+
+    @property
+    def rate_name(self) -> str:
+        """The key of `rate`."""
+        return self.name
 
     @property
     def is_idle(self) -> bool:
@@ -119,12 +127,9 @@ class Problem(NamedTuple):
     def is_continuous(self) -> bool:
         return bool(self.particles.modes or self.resizes)
 
-    def reach(self, coverage: float) -> tuple[float, float]:
-        """The masses between which the particles would stay without mergers."""
-        low, high = self.particles.ends(coverage)
-        for process in self.processes:
-            low, high = process.reach(low, high, coverage)
-        return low, high
+    def lightest(self, coverage: float) -> float:
+        low = self.particles.ends(coverage)[0]
+        return min([low, *(process.lightest(low, coverage) for process in self.processes)])
 
     @property
     def uses_gel(self) -> bool:

@@ -64,7 +64,7 @@ def read_problem(choice: Choice, kinds: Iterable[type[Process]]) -> Problem:
         problem = problem._replace(check_start=in_units(other, scales))
     fitted = (process.fitted(choice, problem) for process in acting)
     problem = problem._replace(processes=tuple(filter(None, fitted)))
-    if problem.resizes and (lightest := problem.reach(COVERAGE)[0]) < kernel.lightest:
+    if problem.resizes and (lightest := problem.lightest(COVERAGE)) < kernel.lightest:
         kernel = kernel._replace(lightest=lightest)  # which need not be homogeneous down there
         problem = problem._replace(kernel=kernel, exponents=read_exponents(choice, kernel))
     choice.record |= problem.exponents._asdict()
@@ -75,7 +75,7 @@ def _t_end(
     choice: Choice, kernel: KernelSpec, processes: tuple[Process, ...], scales: Scales | None
 ) -> float:
     """If a rate needs to know it."""
-    varying = [KERNEL.name] * kernel.varies + [each.name for each in processes if each.varies]
+    varying = [KERNEL.name] * kernel.varies + [p.rate_name for p in processes if p.varies]
     if not (varying or any(each.resizes for each in processes)):
         return math.inf
     t_end = read_t_end(choice, scales) or math.inf

@@ -1,7 +1,6 @@
 """Particles that grow or shrink at a given rate, as by condensation and evaporation."""
 
 import contextlib
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
@@ -20,8 +19,9 @@ from coagsurvey.spectra.spectrum import COVERAGE
 from coagsurvey.spectra.table import SIZE_KINDS
 
 if TYPE_CHECKING:
-    from coagsurvey.core.arrays import Array, Mask
+    from coagsurvey.core.arrays import Array
     from coagsurvey.core.grid import Grid
+    from coagsurvey.processes.paths import Paths
 
 GROWTH = Key(
     "growth",
@@ -38,7 +38,6 @@ GROWTH_OF = Key(
     unused="it belongs to `growth`",
     shown_default="`mass`, or `volume` if the unit says so",
 )
-_PER_DECADE, _FURTHEST = 20, 40  # the masses, and the decades, over which a path is followed
 _MARGIN = 3.0  # in mass, below where the lightest particle gets to, for the grid's own spread
 _NOTICED = 1e-3  # the share of the particles below smallest_mass that gets a warning
 
@@ -69,7 +68,7 @@ class Growth(RateProcess):
         smallest = self.smallest and self.smallest / unit
         process = replace(super().fitted(choice, problem), smallest=smallest, bulk=bulk)
         with choice.blaming(GROWTH):
-            process.reach(*problem.particles.ends(COVERAGE), COVERAGE)
+            process.lightest(problem.particles.ends(COVERAGE)[0], COVERAGE)
         below = smallest and problem.start.plus(problem.supply).ends(_NOTICED)[0] < smallest
         if below and process.shrinks:
             message = (
@@ -105,45 +104,26 @@ class Growth(RateProcess):
         per_size: Array = material.power(unit * masses) * masses / size
         return per_size
 
-    def _fastest(self, start: float, way: int) -> "tuple[Array, Array]":
-        """Masses from here up (1) or down (-1), and the most that ln m ever moves that way."""
-        import numpy as np
+    @property
+    def _paths(self) -> "Paths":
+        from coagsurvey.processes.paths import Paths  # imports NumPy
 
-        from coagsurvey.kernels.kernel import Kernel
-        from coagsurvey.kernels.timeline import timeline_of
+        return Paths(self.rate, self._mass_per_size)
 
-        masses = start * np.logspace(0, way * _FURTHEST, _FURTHEST * _PER_DECADE + 1)[:, None]
-        times = timeline_of(self.rate).typical if self.varies else None
-        rates = Kernel(self.rate, times=times).unchecked(masses, masses)
-        with np.errstate(all="ignore"):
-            speeds = np.nan_to_num(way * rates * self._mass_per_size(masses) / masses)
-        return masses[:, 0], speeds.max(axis=1).clip(min=1e-300)
+    def lightest(self, low: float, coverage: float) -> float:
+        """A particle counts as gone once so small a share of its life is left."""
+        if not self.shrinks:
+            return low
+        if not ((end := self._paths.furthest(low, -1, self.bulk, coverage)) or self.smallest):
+            raise InputError("the particles shrink by too many decades: give `smallest_mass`")
+        return min(low, max((end or 0) / _MARGIN, self.smallest or 0))
 
-    def _ends_at(self, speeds: "Array") -> "Mask":
-        """Whether a particle at these speeds is held up there, or has run out of time."""
-        taken = (math.log(10) / _PER_DECADE / speeds).cumsum()
-        return (speeds < 1e-250) | (taken > self.rate.until)
-
-    def reach(self, low: float, high: float, coverage: float) -> tuple[float, float]:
-        """Going down, a particle counts as gone once next to none of its life is left."""
-        masses, speeds = self._fastest(high, 1)
-        high = float([*masses[self._ends_at(speeds)], masses[-1]][0])
-        masses, speeds = self._fastest(low, -1)
-        life = min(self.rate.until, 1 / self._fastest(self.bulk, -1)[1][0])
-        life = life if life < 1e250 else 1 / speeds[0]
-        ends = self._ends_at(speeds) | (speeds * coverage * life > 1)
-        ends |= masses < (self.smallest or 0)
-        if not ends.any():
-            raise InputError(
-                f"the particles shrink by over {_FURTHEST} decades: give `smallest_mass`"
-            )
-        lowest = float(masses[ends][0]) / (_MARGIN if speeds[0] > 1e-250 else 1)
-        return min(low, max(lowest, self.smallest or 0)), high
+    def heaviest(self, high: float) -> float:
+        return self._paths.furthest(high, 1) or 1e300
 
     @cached_property
     def shrinks(self) -> bool:
-        lightest = self.rate.lightest
-        return bool((self._fastest(lightest * 10.0**_FURTHEST, -1)[1] > 1e-250).any())
+        return self._paths.ever_shrink(self.rate.lightest)
 
     @property
     def vanishing_mass(self) -> float | None:

@@ -88,6 +88,10 @@ class Source(Process):
         return cls(_read_factor(choice, material), spectrum)
 
     @property
+    def rate_name(self) -> str:
+        return SOURCE_FACTOR.name
+
+    @property
     def is_idle(self) -> bool:
         return bool(self.rate and vanishes(self.rate))
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from coagsurvey.validation import dimensionless, finite, open_systems, with_units
+from coagsurvey.validation import changing, dimensionless, finite, open_systems, with_units
 from coagsurvey.validation.check import Check
 
 
 def run_checks() -> Iterator[Check]:
-    for group in (dimensionless, with_units, open_systems, finite):
+    for group in (dimensionless, with_units, open_systems, changing, finite):
         yield from group.checks()

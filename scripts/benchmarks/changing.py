@@ -32,7 +32,9 @@ def _with_factor(kernel: str, factor: str, t_end: float) -> None:
     solve(kernel=f"c * {factor} * {kernel}", params={"c": _afresh()}, normalize=False, t_end=t_end)
 
 
-def _compare(label: str, plain: Callable, changing: Callable, most: float, rounds: int = 9) -> None:
+def _compare(
+    label: str, plain: Callable, changing: Callable, most: float, rounds: int = 21
+) -> None:
     base, ours = in_turns(plain, changing, rounds=rounds)
     report(
         label,
@@ -48,10 +50,11 @@ def measure(folder: Path) -> None:
         factors = "1", f"(1/2 + t / {t_end})"
         runs = (partial(_with_factor, kernel, factor, t_end) for factor in factors)
         _compare(f"Time as a factor on {kernel}", *runs, 1.5)
+    for hot, cold in ((300, 270), (900, 300)):
+        cooling = partial(_in_air, {"linear": {"0 h": f"{hot} K", "24 h": f"{cold} K"}})
+        steady = partial(_in_air, f"{(hot + cold) / 2} K")
+        _compare(f"fuchs, from {hot} K to {cold} K", steady, cooling, 5)
     steady = partial(_in_air, "288 K")
-    for ends in (("300 K", "270 K"), ("900 K", "300 K")):
-        cooling = partial(_in_air, {"linear": dict(zip(("0 h", "24 h"), ends, strict=True))})
-        _compare(f"fuchs, from {' to '.join(ends)}", steady, cooling, 5)
     times = np.linspace(0, 86400, 10_000)
     noisy = 288 + 8 * np.sin(times / 13751) + np.random.default_rng(0).normal(0, 0.2, times.size)
     titles = "time [s], temperature [K]"

@@ -43,6 +43,10 @@ KINDS = [
         {"mu": [0, 0.2, 0.5], "nu": [0.5, 0.8, 1], "method": ["bins", "laplace"]},
         {"decades": [3, 25], "rtol": [1e-4, 1e-11], "times": [[0.1, 0.2]], "moments": [[0.5]]},
     ),
+    (
+        {"kernel": ["1 + t", "i + j"], "source": [1, 2], "t_end": [1, 2], "growth": ["-i", 1, 0]},
+        {"source_factor": ["t", 2], "growth_of": ["mass"], "smallest_mass": [0.5, 0.1]},
+    ),
     (EXPONENTS | FINITE | {"method": ["montecarlo", "leaping"]}, {"leap_tolerance": [0.1, 0.2]}),
     (
         {"kernel": ["constant", "2 * coefficient"], "t_end": ["1 s", "1 h"]}

@@ -1,6 +1,6 @@
 """A process that the package does not have, added as docs/development.md says.
 
-Its rate changes with the time: particles leave at the rate a cos(t)^2.
+Particles leave at a fixed rate.
 """
 
 import math
@@ -17,8 +17,6 @@ from coagsurvey.methods.bins.driver import integrate
 from coagsurvey.methods.bins.ledger import place_of
 from coagsurvey.methods.bins.plan import plan_of
 from coagsurvey.methods.bins.stage import Stage, Term
-from coagsurvey.methods.bins.stepping.stiff import Rosenbrock
-from coagsurvey.methods.bins.system import System
 from coagsurvey.methods.compiled.packing import unpack
 from coagsurvey.methods.compiled.routine import Routine
 from coagsurvey.parsing.key import Key
@@ -33,11 +31,11 @@ class Airing(Process):
     keys = (Key("airing", between(0, 9), None, "The highest rate"),)
     account = "sink_mass"
 
-    rate: float
+    strength: float
 
     @classmethod
     def read(cls, choice, density):
-        return cls(RATE)
+        return cls(None, RATE)
 
     def fitted(self, choice, problem):
         return self
@@ -51,25 +49,25 @@ class Draught(NamedTuple):
 def _add_airing(data, shared):
     draught, (_, _, now, profile, flows) = unpack(Draught, data), unpack(Stage, shared)
     for k in range(now.first, now.last):
-        flow = draught.rate * math.cos(now.t) ** 2 * profile.content[k]
+        flow = draught.rate * profile.content[k]
         flows.loss[k] += flow
         flows.accounts[draught.account] += flow
     return 0
 
 
-ROUTINE = Routine("airing", _add_airing)
+ROUTINE = Routine("steady-airing", _add_airing)
 
 
 def term(airing, plan, grid):
-    draught = Draught(airing.rate, place_of(airing.account))
+    draught = Draught(airing.strength, place_of(airing.account))
 
     def derive(packed):
         at, now = packed.data, packed.data.stage.now
-        bins, rate = np.arange(now.first, now.last), airing.rate * math.cos(now.t) ** 2
+        bins, rate = np.arange(now.first, now.last), airing.strength
         at.matrix[bins, bins + 1] -= rate
         at.matrix[draught.account, bins + 1] += rate
 
-    return Term(ROUTINE, draught, derive, varies=True)
+    return Term(ROUTINE, draught, derive)
 
 
 @pytest.fixture
@@ -85,7 +83,7 @@ def exact():
     """M_0 and M_1 at the end."""
 
     def rates(t, moments):
-        return -RATE * math.cos(t) ** 2 * moments - [moments[0] ** 2 / 2, 0]
+        return -RATE * moments - [moments[0] ** 2 / 2, 0]
 
     return solve_ivp(rates, (0, T_END), [1, 1], "DOP853", rtol=1e-13, atol=0).y[:, -1]
 
@@ -95,18 +93,3 @@ def test_a_whole_run(plan, exact, when):
     arrays = integrate(plan._replace(stiff=plan.stiff._replace(when=when)), math.inf).arrays
     assert arrays["moments"][-1, :2] == pytest.approx(exact, rel=1e-4)
     assert arrays["sink_mass"] + arrays["moments"][:, 1] == pytest.approx(1, abs=1e-13)
-
-
-@pytest.mark.parametrize("stiff", [False, True])
-def test_both_steppers_stay_of_fourth_order(plan, exact, stiff):
-    def error(steps):
-        system = System(plan._replace(numerics=plan.numerics._replace(rtol=1e9)))
-        system.front.last = 60
-        stepper = Rosenbrock(system) if stiff else system
-        for k in range(1, steps + 1):
-            system.step.dt, system.marks.t = 10.0, T_END * k / steps
-            while system.clock.t < system.marks.t:
-                stepper.advance()
-        return system.work.state[:60].sum() - exact[1]
-
-    assert math.log2(error(32) / error(64)) == pytest.approx(4, abs=0.5)

@@ -84,7 +84,7 @@ def test_table_and_figures(results, tmp_path):
     ]
     assert r"($\mu$g/m$^{3}$)" in cli("analyze", results, "--format", "latex").stdout
     files = cli("plot", results, "-o", tmp_path).stdout.split()
-    assert len(files) == 3 and (tmp_path / "number.png").exists()
+    assert len(files) == 5 and (tmp_path / "number.png").exists()
 
 
 def test_a_file_of_format_1_takes_a_physical_run(tmp_path):

@@ -32,7 +32,7 @@ class BinsMethod(Whole[BinsNumerics]):
     def read(cls, choice: Choice, problem: Problem, schedule: Schedule) -> Self:
         numerics = read_numerics(choice, problem)
         _check_range(choice, problem, numerics, schedule)
-        if problem.kernel.form != "power":
+        if problem.kernel.form != "power" and not problem.kernel.varies:
             _check_kernel(choice, problem, numerics)
         for process in problem.processes:
             with choice.blaming(process.name):
@@ -119,7 +119,7 @@ def _check_range(
         or numerics.stepper == "stiff"
     )
     if size > (most := limits.BINS_DENSE if dense else limits.BINS):
-        kind = " for an open or stiff run, or a kernel that is not homogeneous" * dense
+        kind = " for an open or stiff run, or a kernel that is not homogeneous or varies" * dense
         raise choice.error(
             f"{size:,} bins is over the limit of {most:,}{kind}: lower decades or bins_per_decade",
             DECADES,
@@ -142,14 +142,13 @@ def _check_kernel(choice: Choice, problem: Problem, numerics: BinsNumerics) -> N
 
 
 def _check_in_time(choice: Choice, problem: Problem, numerics: BinsNumerics) -> None:
-    from coagsurvey.kernels.examine import check_on_grid  # imports NumPy
-    from coagsurvey.methods.bins.plan import blends_of
+    from coagsurvey.methods.bins.plan import blends_of  # imports NumPy
 
     for name, find in blends_of(problem, numerics).items():
         with choice.blaming(name):
             blend = find()
-            for t in blend.times[len(blend.times) // 2][:3] if name == KERNEL.name else ():
-                check_on_grid(problem.kernel.at(float(t)), numerics.grid(problem))
+        for t in blend.times[len(blend.times) // 2][:2] if name == KERNEL.name else ():
+            _check_kernel(choice, problem._replace(kernel=problem.kernel.at(float(t))), numerics)
         if blend.unresolved is not None:
             message = f"the {name} changes too fast to be followed near t = {blend.unresolved:.9g}"
             choice.notice("fast", f"{message}, and the error bars miss that", name)

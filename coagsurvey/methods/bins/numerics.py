@@ -42,7 +42,7 @@ class BinsNumerics(NamedTuple):
             decades = self.decades + int(math.log10(high))
             return Grid.for_sizes(particles.masses, self.per_decade, decades)
         # With a bin at the smallest fragment, or else an edge where the particles vanish.
-        anchor, lowest = problem.smallest or low, problem.reach(self.coverage)[0]
+        anchor, lowest = problem.smallest or low, problem.lightest(self.coverage)
         cut = next(filter(None, (each.vanishing_mass for each in problem.processes)), None)
         if cut and not problem.smallest:
             h = math.log(10) / self.per_decade
@@ -105,9 +105,8 @@ def _default_decades(problem: Problem, n0: float | None) -> int | None:
     from coagsurvey.kernels.examine import decades_to_runaway  # imports NumPy
 
     high = problem.particles.ends(COVERAGE)[1]
-    room = max(
-        decades_to_runaway(problem.kernel, high), int(math.log10(problem.reach(COVERAGE)[1] / high))
-    )
+    grown = (math.log10(each.heaviest(high)) - math.log10(high) for each in problem.processes)
+    room = int(max([decades_to_runaway(problem.kernel, high), *grown]))
     return min(
         room + (_BREAKING_DECADES if problem.smallest else _RUNAWAY_DECADES), DECADES.default
     )

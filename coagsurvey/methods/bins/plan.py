@@ -126,11 +126,13 @@ def blends_of(problem: Problem, numerics: BinsNumerics) -> dict[str, Callable[[]
     """For each rate that varies, and for growth, which always takes its rate so."""
     rates = [(KERNEL.name, problem.kernel, 2)] * problem.kernel.varies
     rates += [
-        (p.name, p.rate, p.masses) for p in problem.processes if p.rate and (p.varies or p.resizes)
+        (p.rate_name, p.rate, p.masses)
+        for p in problem.processes
+        if p.rate and (p.varies or p.resizes)
     ]
     grid = numerics.grid(problem) if rates else None
     return {
-        name: partial(blend_of, rate, name, grid, masses, numerics.rtol)
+        name: partial(blend_of, rate, f"the {name}", grid, masses, numerics.rtol)
         for name, rate, masses in rates
         if grid
     }
@@ -144,8 +146,9 @@ def _accounts(problem: Problem) -> tuple[str, ...]:
 
 def at_time(plan: Plan, t: float) -> Plan:
     """That of the mergers, with the kernel as it is then."""
-    kernel = plan.problem.kernel
-    problem = plan.problem._replace(kernel=kernel.at(t), exponents=exponents_at(kernel, t))
+    problem = plan.problem._replace(kernel=plan.problem.kernel.at(t))
+    if problem.exponents.degree is not None:  # or else none is used
+        problem = problem._replace(exponents=exponents_at(problem.kernel, t))
     has_jump, far, panel = _far_pairs(problem.kernel, plan.grid)
     return plan._replace(problem=problem, has_break=has_jump, far=far, panel=panel)
 

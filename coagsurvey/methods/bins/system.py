@@ -7,6 +7,7 @@ import numpy as np
 
 from coagsurvey.core.arrays import Array
 from coagsurvey.kernels.keys import KERNEL
+from coagsurvey.kernels.read import vanishes
 from coagsurvey.methods.bins.in_time import BLENDED, blended
 from coagsurvey.methods.bins.ledger import LEDGER
 from coagsurvey.methods.bins.merging.terms import merging_routines, merging_terms
@@ -35,7 +36,7 @@ from coagsurvey.methods.compiled.packing import Packed
 from coagsurvey.methods.compiled.routine import Routine
 
 _FIRST_STEP = 1e-7  # in units of the shortest time in which a bin could empty
-_SWITCH = 10  # rates that jump by this factor have been switched on
+_AFTER_A_KNOT = 1e-4  # of the time to the next
 # The steps between two pauses. Python then handles signals, and sees whether to turn stiff.
 _WORK_BETWEEN_PAUSES, _MOST_TRIES_OPEN = 100_000, 125  # the first is steps times bins
 
@@ -107,18 +108,13 @@ class System:
     def pass_knot(self) -> int:
         """Returns the mark that the last step has passed.
 
-        The front lets in only so many bins a step. So when the first mergers are switched on, the
-        steps must begin as short as they do at a start.
+        The front lets in only so many bins a step. So until the first mergers, which any knot may
+        switch on, the steps begin as short as they do at a start.
         """
-        before = np.abs(self.work.rates).sum()
         self._turn()
-        event = self.take(self.work.state)
-        if (
-            self.front.last == self._first_front
-            and np.abs(self.work.rates).sum() > _SWITCH * before
-        ):
-            self.step.dt = min(self.step.dt, _FIRST_STEP * (self.next_knot - self.clock.t))
-        return event
+        if self.front.last == self._first_front and not vanishes(self.problem.kernel):
+            self.step.dt = min(self.step.dt, _AFTER_A_KNOT * (self.next_knot - self.clock.t))
+        return self.take(self.work.state)
 
     def _fastest_loss(self, content: Array) -> float:
         self.take(np.append(content, np.zeros(LEDGER)))

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from coagsurvey.core.arrays import Array, Indices, Mask
+from coagsurvey.core.contents import mean_exponential
 from coagsurvey.core.grid import Grid
 from coagsurvey.kernels.breaks import Rate
 from coagsurvey.methods.bins.merging.pairs import JunctionPairs, LinearPairs, NearPairs
@@ -13,8 +14,9 @@ from coagsurvey.methods.compiled.lanes import LANES, aligned, round_up
 # Gauss-Legendre nodes and weights on [-1, 0]. An even number puts none on a bin's centre, where
 # kernels such as |i - j| have their kink.
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(4)
-_NODES, _WEIGHTS = (_ROOTS[:, None] - 1) / 2, _WEIGHTS[:, None] / 2
+_NODES, _WEIGHTS = (_ROOTS - 1) / 2, _WEIGHTS / 2
 _SLOPE_WEIGHTS = 12 * _WEIGHTS * (_NODES + 0.5)
+_TO_CUBIC = np.linalg.inv(np.vander(_NODES))
 
 
 def linear_pairs(grid: Grid, kernel: Rate, spread: bool) -> LinearPairs:
@@ -54,37 +56,36 @@ def _place_products(grid: Grid, light: Indices, heavy: Indices) -> tuple[Indices
     return target, np.clip(-np.log1p(-overshoot / top) / grid.spacing, 0, 1)
 
 
-def _records(grid: Grid, kernel: Rate, light: Indices, heavy: Indices, near: Mask) -> Array:
+def _records(
+    grid: Grid, kernel: Rate, light: Indices, heavy: Indices, cut: Array, near: Mask
+) -> Array:
     """(..., 7, LANES): the entries that pairs.py names, for pairs of shape (..., LANES).
 
-    They are per light particle and per unit of heavy mass, and zero where `near` is false.
+    They are per light particle and per unit of heavy mass, and zero where `near` is false. The
+    arguments broadcast, so that a kernel works out what it needs of a heavy particle only once.
     """
-    light, heavy, near = np.broadcast_arrays(light, heavy, near)
-    light, heavy = light[near], heavy[near]
-    cut = _place_products(grid, light, heavy)[1]
-    mass, top = grid.mass[light], grid.edges[heavy + 1]
-    half = np.where(light == heavy, 0.5, 1.0)
-    partner = top * np.exp(grid.spacing * _NODES)
-    heavy_loss = half * kernel(mass, partner)
-    light_loss = heavy_loss * mass / partner
-    partner = top * np.exp(grid.spacing * cut * _NODES)
-    passing = half * kernel(mass, partner) * (1 + mass / partner)
-    # The exponential with the same mean and centroid as `passing`.
-    mean = _average(passing)
-    rise = np.clip(_slope(passing) / np.maximum(mean, 1e-300), -cut, cut)
-    rate = cut * mean / _average(np.exp(rise * _NODES))
+    nodes = _NODES[:, None, None, None]
+    mass, partner = grid.mass[light], grid.edges[heavy + 1] * np.exp(grid.spacing * nodes)
+    heavy_loss = kernel(mass, partner) * (near * np.where(light == heavy, 0.5, 1.0))
+    light_loss = heavy_loss * (mass / partner)
+    # Across the part that goes one higher, the products' flow follows the cubic through the nodes.
+    passing, *lower_powers = np.einsum("pk,k...->p...", _TO_CUBIC, heavy_loss + light_loss)
+    for coefficient in lower_powers:
+        passing = passing * (cut * nodes) + coefficient
+    # The exponential with the same mean and centroid.
+    mean = np.maximum(_average(passing), 0)
+    rise = np.clip(_slope(passing) / (mean + 1e-300), -cut, cut)
+    rate = cut * mean / mean_exponential(rise)
     losses = [part(loss) for loss in (heavy_loss, light_loss) for part in (_average, _slope)]
-    records = np.zeros((7, *near.shape))
-    records[:, near] = [*losses, rate, rise / np.maximum(cut, 1e-6), cut]
-    return np.moveaxis(records, 0, -2)
+    return np.stack([*losses, rate, rise / np.maximum(cut, 1e-6), cut * near], axis=-2)
 
 
 def _average(samples: Array) -> Array:
-    return np.asarray((samples * _WEIGHTS).sum(axis=0))
+    return np.asarray(np.einsum("k,k...", _WEIGHTS, samples))
 
 
 def _slope(samples: Array) -> Array:
-    return np.asarray((samples * _SLOPE_WEIGHTS).sum(axis=0))
+    return np.asarray(np.einsum("k,k...", _SLOPE_WEIGHTS, samples))
 
 
 def _flat(records: Array) -> Array:
@@ -97,21 +98,27 @@ def junction_pairs(grid: Grid, kernel: Rate, far_count: Indices) -> JunctionPair
     target = _place_products(grid, np.arange(linear), heavy)[0]
     light, heavy = np.arange(round_up(linear)).reshape(-1, LANES), heavy[:, :, None]
     near = (far_count[heavy] <= light) & (light < linear)
-    return JunctionPairs(far_count, target, _flat(_records(grid, kernel, light, heavy, near)))
+    light = np.minimum(light, linear - 1)
+    records = _records(grid, kernel, light, heavy, _place_products(grid, light, heavy)[1], near)
+    return JunctionPairs(far_count, target, _flat(records))
 
 
 def near_pairs(grid: Grid, kernel: Rate, far_count: Indices, degree: float | None) -> NearPairs:
     top = grid.size - 1
     offsets = np.arange(top + 1 - max(far_count[top], grid.linear))
-    shift = _place_products(grid, top - offsets, np.array([top]))[0] - top
+    target, cut = _place_products(grid, top - offsets, np.array([top]))
+    shift = target - top
     start = np.searchsorted(-shift, np.arange(-shift[0], -shift[-1] + 2))
     offset = offsets[None, :, None]
     scale = grid.mass ** (degree or 0)
     served = np.arange(round_up(grid.size)) if degree is None else np.full(LANES, top)
     bins = served.reshape(-1, 1, LANES)
     near = (bins - offset >= grid.linear) & (bins <= top)
-    records = _records(grid, kernel, bins - offset, bins, near)
-    records[:, :, :5] /= scale[np.minimum(bins, top)][:, :, None]
+    held = np.clip(bins, grid.linear, top)
+    records = _records(
+        grid, kernel, np.maximum(held - offset, grid.linear), held, cut[offset], near
+    )
+    records[:, :, :5] /= scale[held][:, :, None]
     heavy = np.minimum(bins + offset, top)
     block = np.minimum(heavy // LANES, len(records) - 1)
     light = np.stack([records[block, offset, entry, heavy % LANES] for entry in (2, 3)], axis=-2)
@@ -121,6 +128,6 @@ def near_pairs(grid: Grid, kernel: Rate, far_count: Indices, degree: float | Non
 
 def _series(*entries: Array) -> Array:
     *losses, rate, cut_tilt, cut = entries
-    weight = rate * np.exp(cut_tilt * cut * _NODES)
-    cubic = [_average(weight * (cut * _NODES) ** k) / math.factorial(k) for k in range(4)]
+    u = cut * _NODES[:, None]
+    cubic = [_average(rate * np.exp(cut_tilt * u) * u**k) / math.factorial(k) for k in range(4)]
     return np.column_stack([*losses, *cubic])

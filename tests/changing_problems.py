@@ -9,9 +9,14 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from aggregates import Particles, lognormal
 from direct import discrete_rates
+from pivots import extrapolated
 from scipy.integrate import solve_ivp
 from scipy.special import ndtr
+
+from coagsurvey import analyze, solve
+from coagsurvey.validation.check import mass_error
 
 
 class Course(NamedTuple):
@@ -194,3 +199,39 @@ def about_a_critical_size(draw):
     edges = lowest + (9 - lowest) * np.linspace(0, 1, 4001) ** 3
     diameters = 50e-9 * moved(gsd ** ((edges[1:] + edges[:-1]) / 2), 1)
     return settings, of_an_aerosol(diameters, 1e10 * np.diff(ndtr(edges)))
+
+
+def cooling(draw):
+    """`fuchs` at a temperature that goes straight from one value to another, by fixed pivots."""
+    hot, cold, end = draw.randint(300, 1200), draw.randint(250, 400), draw.randint(200, 2000)
+    median, corner, spheres = (
+        draw.randint(10, 100),
+        round(end * draw.uniform(0.05, 1)),
+        Particles(),
+    )
+    mode = {"number": "1e7 /cm^3", "median_diameter": f"{median} nm", "gsd": 1.4}
+    params = {
+        "temperature": {"linear": {0: f"{hot} K", f"{corner} s": f"{cold} K"}},
+        "pressure": "1 bar",
+    }
+    settings = {"kernel": "fuchs", "params": params, "density": "1 g/cm^3", "t_end": f"{end} s"}
+    low, per_diameter = sphere(median * 1e-9 / 1.4**5), lognormal(1e13, median * 1e-9, 1.4)
+    truth = extrapolated(
+        lambda i, j, t: spheres.fuchs(i, j, np.interp(t, [0, corner], [hot, cold])),
+        lambda m: per_diameter(spheres.diameter(m)) / 3,
+        *(low, low * 1e8, end),
+        per_decade=10,
+        varies=True,
+    )
+    return settings | {"initial": {"lognormal": mode}}, {"M0": truth[0], "M2": truth[1]}
+
+
+def assert_true(settings, truth):
+    """To 1e-3 and two error bars. A single size that grows spreads over a few bins."""
+    spreads = "growth" in settings and {1: 1} in (settings["initial"], settings.get("source"))
+    row = analyze(run := solve(**settings))
+    for name, value in truth.items():
+        most = 1e-2 if spreads and name == "M2" else 1e-3
+        found = run.moment(1)[-1] if name == "M1" else row[name]
+        assert abs(found - value) < min(most * value, 2 * row.get(f"{name}_err", math.inf)), name
+    assert mass_error(run) < 1e-12
