@@ -53,7 +53,12 @@ def read_log(path: Path, column: str, dates: str | None) -> tuple[Timed, list[st
             TIME,
         )
     else:
-        times, unit = _in_si(path, header, units[0], [numbers(*cell) for cell in stamps])
+        times, unit = _in_si(
+            path,
+            header,
+            units[0].lower() if units[0].isupper() else units[0],
+            [numbers(*cell) for cell in stamps],
+        )
     if unit not in (PLAIN, TIME):
         raise InputError(f"{path}: its first column, {names[0]}, {unit.mismatch(TIME)}")
     for before, now, (line, text) in zip(times, times[1:], stamps[1:], strict=False):

@@ -47,6 +47,7 @@ def test_typed_out(typed):
         (CLEAN.replace("\n", "\r\n"), {"encoding": "utf-16"}),
         (CLEAN.replace(",", ";").replace(".", ","), {"encoding": "utf-8-sig"}),
         (CLEAN.replace(", ", "\t"), {}),
+        (CLEAN.upper(), {}),
         ("Chamber 3, pressure test\n\n# " + CLEAN.replace(",", " "), {}),
         ('"t (min)","P (Pa)"\n0,"101,325.0"\n1.5,100050\n60,99000\n', {"column": "P"}),
         ("time_h,Pressure_kPa,\n0,101.325,\n0.025,100.05,\n1,99,\n,,\n", {}),
