@@ -12,7 +12,16 @@ from coagsurvey.version import __version__
 if TYPE_CHECKING:
     from coagsurvey.core.solution import Solution
 
-__all__ = ["InputError", "Solution", "SolverError", "__version__", "analyze", "load", "solve"]
+__all__ = [
+    "InputError",
+    "Solution",
+    "SolverError",
+    "__version__",
+    "analyze",
+    "fit",
+    "load",
+    "solve",
+]
 
 # The functions import what they need when called, which keeps the command line quick to start.
 
@@ -39,6 +48,31 @@ def solve(**settings: Any) -> "Solution":
     for caution in cautions(solution) if solution.complete else ():
         warnings.warn(f"the run {caution}", stacklevel=2)
     return solution
+
+
+def fit(**settings: Any) -> dict[str, Any]:
+    """Fit the values under `fit` to `measured`: one object of `coagsurvey fit --format json`.
+
+    The keywords are those of `solve`. Raises SolverError if no run of the model succeeds.
+    """
+    import warnings
+
+    from coagsurvey.config.blocks import read_block
+    from coagsurvey.config.overrides import Overrides
+    from coagsurvey.fitting.fit import fit_one
+    from coagsurvey.fitting.model import models_of
+    from coagsurvey.parsing.document import from_python
+    from coagsurvey.runner.shards import usable_cores
+
+    model, *others = models_of([read_block(from_python(settings, "fit()"))], Overrides(), "fit()")
+    if others:
+        raise InputError("fit() does one fit: give each setting one value, or call it in a loop")
+    for notice in model.notices:
+        warnings.warn(notice, stacklevel=2)
+    entry = fit_one(model, usable_cores())
+    if not entry["describes_data"]:
+        warnings.warn("the model does not describe the data; see the fit's notes", stacklevel=2)
+    return entry
 
 
 def load(path: str | os.PathLike[str]) -> "list[Solution]":

@@ -5,8 +5,11 @@ from scipy import sparse
 from scipy.integrate import solve_ivp
 
 
-def pivot_moments(kernel, density, low, high, t, per_decade, source=None, sink=None, varies=False):
-    """M_0 and M_2 at t. `density` and `source` give dN / d ln m. A kernel that varies takes t."""
+def pivot_numbers(kernel, density, low, high, t, per_decade, source=None, sink=None, varies=False):
+    """The pivots, and the numbers on them at each t.
+
+    `density` and `source` give dN / d ln m. A kernel that varies takes t too.
+    """
     m = low * 10 ** (np.arange(round(per_decade * np.log10(high / low))) / per_decade)
     h, size = np.log(10) / per_decade, m.size
     i, j = np.triu_indices(size)
@@ -21,7 +24,7 @@ def pivot_moments(kernel, density, low, high, t, per_decade, source=None, sink=N
     change = sparse.csr_array((values * np.tile(rates, 4), (rows, np.tile(pairs, 4))))
     start, fed = (h * each(m) if each else 0 * m for each in (density, source))
     drained = sink(m) if sink else 0
-    weight = start + fed * t
+    weight = start + fed * np.max(t)
     floor = 1e-11 * np.minimum(weight.sum(), weight @ m**2 / m**2)
     n = solve_ivp(
         lambda t, n: (
@@ -29,11 +32,18 @@ def pivot_moments(kernel, density, low, high, t, per_decade, source=None, sink=N
             + fed
             - drained * n
         ),
-        (0, t),
+        (0, np.max(t)),
         start,
+        t_eval=np.atleast_1d(t),
         rtol=1e-7,
         atol=floor,
-    ).y[:, -1]
+    ).y.T
+    return m, n
+
+
+def pivot_moments(*arguments, **options):
+    """M_0 and M_2 at t."""
+    m, (n,) = pivot_numbers(*arguments, **options)
     return np.array([n.sum(), n @ m**2])
 
 

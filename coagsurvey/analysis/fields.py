@@ -8,6 +8,7 @@ from coagsurvey.analysis import (
     finite,
     growth,
     large_mass,
+    misfit,
     oscillation,
     runaway,
     small_mass,
@@ -425,7 +426,14 @@ _OF_FINITE_SYSTEMS = (
         relative=True,
     ),
 )
-_ALL = (*_SCALING, *_FINAL, *_OF_AEROSOLS, *_OF_OPEN_SYSTEMS, *_OF_FINITE_SYSTEMS)
+_MISFIT = Field(
+    "misfit",
+    "with `measured`",
+    "Σ abs(model − measured) / Σ measured, over the channels' numbers after t = 0",
+    Column((_PHYSICAL, _AT_END), 6),
+    (Estimator(misfit.misfit, REGIMES, misfit.is_measured, needs_scaling=False),),
+)
+_ALL = (*_SCALING, *_FINAL, *_OF_AEROSOLS, *_OF_OPEN_SYSTEMS, *_OF_FINITE_SYSTEMS, _MISFIT)
 FIELDS = {field.name: field for field in _ALL}
 # The columns that are no measurement, and so have no error bar.
 VERDICTS = {

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -56,6 +56,13 @@ def flaw(run: Solution) -> Flaw | None:
     )
 
 
+def grid_shift(run: Solution, change: Any, order: int | None = None) -> Any:
+    """The grid's share of the error of a value, which the check run has larger by this much."""
+    ratio = (run.check or run).settings["spacing"] / run.settings["spacing"]
+    order = order or run.settings.get("order_of_error", traits_of(run).order)
+    return _SAFETY * change / (ratio**order - 1) if ratio != 1 else 0 * change
+
+
 class _Measurer:
     def __init__(self, run: Solution) -> None:
         self.run, self._flaw = run, flaw(run)
@@ -93,11 +100,7 @@ class _Measurer:
         if isinstance(results := self._results[estimator.function], UnsupportedError):
             raise results
         estimate, other = (estimates[field.name] for estimates in results)
-        ratio = check.run.settings["spacing"] / main.run.settings["spacing"]
-        order = estimator.order or self.run.settings.get(
-            "order_of_error", traits_of(self.run).order
-        )
-        shift = _SAFETY * (other.value - estimate.value) / (ratio**order - 1) if ratio != 1 else 0
+        shift = grid_shift(self.run, other.value - estimate.value, estimator.order)
         unit = abs(estimate.value) if field.relative else 1
         error = estimate.error + abs(shift) + _FINEST * unit
         if is_finite(self.run):  # the shift is mostly noise as well

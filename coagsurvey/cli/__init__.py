@@ -6,7 +6,7 @@ import sys
 
 import click
 
-from coagsurvey.cli import console, results, run
+from coagsurvey.cli import console, fit, results, run
 from coagsurvey.core.errors import InputError, SolverError
 from coagsurvey.version import __version__
 
@@ -26,7 +26,7 @@ def commands() -> None:
     """
 
 
-for _command in (run.run, run.example, run.schema, run.validate):
+for _command in (run.run, fit.fit, run.example, run.schema, run.validate):
     commands.add_command(_command)
 for _command in (results.analyze, results.plot, results.export, results.status, results.merge):
     commands.add_command(_command)

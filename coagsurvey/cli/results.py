@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from coagsurvey.cli import console
+from coagsurvey.cli import console, options
 
 if TYPE_CHECKING:
     from coagsurvey.store.survey import Survey
@@ -32,13 +32,7 @@ def _open(file: Path) -> "Survey":
 
 @click.command()
 @click.argument("files", metavar="FILE...", nargs=-1, required=True, type=_PATH)
-@click.option(
-    "--format",
-    "style",
-    type=click.Choice(["table", "csv", "json", "latex"], case_sensitive=False),
-    default="table",
-    show_default=True,
-)
+@options.FORMAT
 def analyze(files: tuple[Path, ...], style: str) -> None:
     """Print each run's regime and scaling properties, with error bars."""
     from coagsurvey.analysis import analyze_solutions

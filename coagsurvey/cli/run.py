@@ -12,12 +12,21 @@ from pathlib import Path
 
 import click
 
-from coagsurvey.cli import console
+from coagsurvey.cli import console, options
 from coagsurvey.core.errors import InputError
 
 _OTHER_FORMATS = re.compile(
     r"\.([ct]sv|txt|dat|json|ya?ml|tex|xlsx?|png|pdf|svg|np[yz]|mat|parquet)"
 )
+
+
+def warn_of_suffix(output: Path) -> None:
+    if _OTHER_FORMATS.fullmatch(output.suffix.lower()):
+        console.log.warning(
+            "%s will be an HDF5 file, whatever its name. Give -o a name that ends in .h5; "
+            "`analyze --format csv` and `export` print tables from it.",
+            output,
+        )
 
 
 def _parse_shard(_context: object, _option: object, text: str | None) -> tuple[int, int] | None:
@@ -30,28 +39,13 @@ def _parse_shard(_context: object, _option: object, text: str | None) -> tuple[i
 
 
 @click.command()
-@click.argument("config", type=click.Path(path_type=Path))
-@click.option(
-    "-o",
-    "--output",
-    type=click.Path(path_type=Path),
-    default="out.h5",
-    show_default=True,
-    help="The results file.",
-)
-@click.option(
-    "-j",
-    "--jobs",
-    type=click.IntRange(1),
-    metavar="N",
-    help="Worker processes.  [default: the usable cores]",
-)
-@click.option(
-    "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Override a key of the config."
-)
+@options.CONFIG
+@options.output("out.h5")
+@options.JOBS
+@options.SET
 @click.option("--dry-run", is_flag=True, help="List the runs, and do nothing else.")
 @click.option("--redo", is_flag=True, help="Solve the output's outdated runs again.")
-@click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
+@options.QUIET
 @click.option(
     "--shard",
     metavar="I/N",
@@ -84,12 +78,7 @@ def run(
     cases = read_config(config, assignments, partial(console.progress, unit="check"), fetch)
     gc.freeze()  # the cases stay to the end, so the collector need never look at them
     gc.enable()
-    if _OTHER_FORMATS.fullmatch(output.suffix.lower()):
-        console.log.warning(
-            "%s will be an HDF5 file, whatever its name. Give -o a name that ends in .h5; "
-            "`analyze --format csv` and `export` print tables from it.",
-            output,
-        )
+    warn_of_suffix(output)
     if dry_run:
         from coagsurvey.tables.listings import case_lines
 
@@ -99,8 +88,8 @@ def run(
         return
     from coagsurvey.runner.survey import Options, run_survey
 
-    options = Options(scheduler or jobs or shards.usable_cores(), shard, redo)
-    summary = run_survey(cases, output, options, console.progress)
+    how = Options(scheduler or jobs or shards.usable_cores(), shard, redo)
+    summary = run_survey(cases, output, how, console.progress)
     console.log.log(
         logging.WARNING if summary.failed else logging.INFO,
         "%d solved, %d failed, %d already done, in %.1f s. Next: coagsurvey %s %s",

@@ -1,7 +1,8 @@
 """From a config file, or keyword arguments, to the list of cases."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from coagsurvey.config.overrides import Overrides, read_overrides
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.progress import Progress
 from coagsurvey.methods.solver import Case
+from coagsurvey.parsing.choice import Block
 from coagsurvey.parsing.document import from_python, parse_yaml
 from coagsurvey.parsing.text import read_text, units_in_comments
 
@@ -24,16 +26,23 @@ def read_config(
     fetch: Fetch | None = None,
 ) -> list[Case]:
     """The distinct runs of a config file, with each KEY=VALUE assignment winning over it."""
+    with reading_config(path) as (blocks, notices):
+        cases, found = expand(blocks, read_overrides(assignments), str(path), fetch, progress)
+        notices += found
+    return cases
+
+
+@contextmanager
+def reading_config(path: Path) -> Iterator[tuple[list[Block], list[str]]]:
+    """Its blocks, and a list for warnings, which are logged at the end."""
     text = read_text(path)
-    lost_units = units_in_comments(text, str(path))
+    lost_units, notices = units_in_comments(text, str(path)), list[str]()
     try:
-        blocks = read_survey(parse_yaml(text, str(path), folder=path.parent))
-        cases, notices = expand(blocks, read_overrides(assignments), str(path), fetch, progress)
+        yield read_survey(parse_yaml(text, str(path), folder=path.parent)), notices
     except InputError as error:
         raise InputError("\n".join([*lost_units[:5], str(error)])) from error.__cause__
     for notice in lost_units + notices:
         _log.warning("%s", notice)
-    return cases
 
 
 def case_from_keywords(

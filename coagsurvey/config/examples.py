@@ -3,14 +3,12 @@
 from pathlib import Path
 
 from coagsurvey.core.errors import InputError
+from coagsurvey.core.shipped import shipped_folder
 from coagsurvey.core.words import suggestion
 
 
 def _files() -> dict[str, Path]:
-    package = Path(__file__).parents[1]
-    # A wheel has them inside the package, and a checkout beside it.
-    folder = package / "examples" if (package / "examples").is_dir() else package.parent / "configs"
-    return {file.stem: file for file in sorted(folder.glob("*.yaml"))}
+    return {file.stem: file for file in sorted(shipped_folder().glob("*.yaml"))}
 
 
 def summaries() -> dict[str, str]:
@@ -24,6 +22,7 @@ def example_text(name: str) -> str:
 
 def example_path(name: str) -> Path:
     files, name = _files(), name.removesuffix(".yaml")
+    files |= {file.name: file for file in shipped_folder().glob("*.csv")}
     if name not in files:
         raise InputError(f"there is no example {name!r}; {suggestion(name, summaries())}")
     return files[name]

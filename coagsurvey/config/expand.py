@@ -40,9 +40,7 @@ def expand(
     for block in blocks:
         for setting in block.values():
             _ = setting.values  # a mistyped value is refused even where --set hides it
-    for setting in dict.fromkeys(setting for block in merged for setting in block.values()):
-        if fetch and isinstance(setting.values[0], Stated):
-            setting.values = [value.fetched(fetch) for value in setting.values]
+    fetch_all(merged, fetch)
     cases: dict[str, Case] = {}
     reading = Reading(source)
     found: Iterable[Case] = itertools.chain.from_iterable(
@@ -63,6 +61,13 @@ def expand(
             users = [block for block in merged if setting in block.values()]
             notices.append(_unused(setting, users, KERNEL.name in overrides.settings))
     return list(cases.values()), [*dict.fromkeys(notices)] + _rounding_notices(list(cases.values()))
+
+
+def fetch_all(blocks: list[Block], fetch: Fetch | None) -> None:
+    """The earlier runs from which these start."""
+    for setting in dict.fromkeys(setting for block in blocks for setting in block.values()):
+        if fetch and isinstance(setting.values[0], Stated):
+            setting.values = [value.fetched(fetch) for value in setting.values]
 
 
 def _cases(block: Block, reading: Reading) -> Iterator[Case]:

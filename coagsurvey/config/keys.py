@@ -6,6 +6,7 @@ import math
 import re
 from typing import Any
 
+from coagsurvey.config.free import FIT
 from coagsurvey.core.words import in_name
 from coagsurvey.kernels.keys import KERNEL_KEYS
 from coagsurvey.methods import METHOD, METHODS
@@ -13,13 +14,14 @@ from coagsurvey.methods.solver import Traits
 from coagsurvey.parsing.choice import Record
 from coagsurvey.parsing.key import Key, Naming
 from coagsurvey.problem.keys import INITIAL, MATERIAL_KEYS, SCHEDULE_KEYS, SMALLEST_MASS
+from coagsurvey.problem.measured import MEASURED
 from coagsurvey.processes import PROCESSES
 
 _OF_PROCESSES = [key for kind in PROCESSES for key in kind.keys]
 _OF_METHODS = [key for method in METHODS.values() for key in method.traits.keys]
-_OF_PROBLEM: list[Key[Any]] = [*KERNEL_KEYS, INITIAL, *MATERIAL_KEYS, *_OF_PROCESSES, SMALLEST_MASS]
+OF_PROBLEM: list[Key[Any]] = [*KERNEL_KEYS, INITIAL, *MATERIAL_KEYS, *_OF_PROCESSES, SMALLEST_MASS]
 KEYS: dict[str, Key[Any]] = {
-    key.name: key for key in [METHOD, *_OF_PROBLEM, *SCHEDULE_KEYS, *_OF_METHODS]
+    key.name: key for key in [METHOD, *OF_PROBLEM, *SCHEDULE_KEYS, MEASURED, FIT, *_OF_METHODS]
 }
 # Every run's record has these keys, with None for those that its method does not take.
 BLANK_RECORD: Record = {name: None for name, key in KEYS.items() if key.naming is Naming.ALWAYS}

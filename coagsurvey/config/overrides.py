@@ -31,11 +31,11 @@ class Overrides:
         return block
 
 
-def read_overrides(assignments: Sequence[str]) -> Overrides:
+def read_overrides(assignments: Sequence[str], origin: str = "--set") -> Overrides:
     """VALUE is YAML, or a list without its brackets. A later assignment wins."""
     overrides = Overrides()
     for assignment in assignments:
-        where = f"--set {assignment[:60]}"
+        where = f"{origin} {assignment[:60]}"
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not (key and equals):
             raise InputError(f"{where}: write it as KEY=VALUE")
@@ -93,6 +93,8 @@ def _patched(node: Node, path: list[str], value: Node) -> Node:
     if not path:
         return value
     step, *rest = path
+    if any(key.text == ".".join(path) for key, _ in node.pairs or ()):  # as in `fit`
+        step, rest = ".".join(path), []
     if node.items:  # modes count from 1, and a single one needs no number
         if len(node.items) == 1 and not step.isdigit():
             step, rest = "1", path

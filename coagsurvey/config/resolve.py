@@ -1,10 +1,12 @@
 """From one value of each key to a Case. Each part reads its own keys."""
 
+from coagsurvey.config.free import FIT
 from coagsurvey.config.keys import BLANK_RECORD, run_name
 from coagsurvey.kernels.keys import KERNEL
 from coagsurvey.methods import METHOD, METHODS
 from coagsurvey.methods.solver import Case
 from coagsurvey.parsing.choice import Choice
+from coagsurvey.problem.measured import MEASURED, assume_from, read_measured, with_times_of
 from coagsurvey.problem.read import read_problem
 from coagsurvey.problem.schedule import read_schedule
 from coagsurvey.processes import PROCESSES
@@ -15,12 +17,17 @@ def resolve(choice: Choice) -> Case:
     # A key that only other methods take is left to the runs of those.
     foreign = {key for other in METHODS.values() for key in other.traits.keys}
     foreign -= {*method.traits.keys}
+    choice.take(FIT.name, None)  # a run takes the first guesses
+    if series := choice.take(MEASURED.name, None):
+        assume_from(choice, series)
     problem = read_problem(choice, [kind for kind in PROCESSES if kind.keys[0] not in foreign])
     schedule = read_schedule(choice, problem.scales)
+    if measured := series and read_measured(choice, series, problem, schedule.t_end or 0):
+        schedule = with_times_of(measured, schedule)
     if refusal := method.refusal(problem, schedule):
         able = (name for name, other in METHODS.items() if not other.refusal(problem, schedule))
         advice = f"; use method: {name}" if (name := next(able, None)) else ""
         places = (METHOD, refusal.key) if refusal.key is KERNEL else (refusal.key, METHOD)
         raise choice.error(f"method {method.traits.name} needs {refusal.needs}{advice}", *places)
     solver, record = method.read(choice, problem, schedule), BLANK_RECORD | choice.record
-    return Case(run_name(record | choice.named_as, method.traits), solver, record)
+    return Case(run_name(record | choice.named_as, method.traits), solver, record, measured)

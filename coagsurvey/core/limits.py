@@ -20,3 +20,6 @@ CSV_ROWS = 250_000
 CSV_CELLS = 10_000_000
 HISTORY_ROWS = 100_000
 TIME_PIECES = 250_000  # into which a run's time is cut, so that a rate is smooth in each
+SCANS = 2_000  # of a measured series
+FREE = 8  # values in a fit
+FITS = 1_000

@@ -94,6 +94,15 @@ class Solution:
     growth_mass: Array | None = _stored(
         "t", _AMOUNT, "With `growth`: the net mass gained so far", True, signed=True, budget=1
     )
+    scan_time: Array | None = _stored("", _TIME, "With `measured`: the times of its scans", True)
+    channel: Array | None = _stored(
+        "", _MASS, "The middle of each channel. Total numbers have one, at 0.", True
+    )
+    channel_edges: Array | None = _stored("", _MASS, "One more than `channel`", True)
+    measured: Array | None = _stored(
+        "scan_time channel", _NUMBER, "The particles in it, or NaN if the scan has no value", True
+    )
+    modelled: Array | None = _stored("scan_time channel", _NUMBER, "The same in the run", True)
 
     @property
     def mu(self) -> float:

@@ -19,7 +19,12 @@ def solution_of(case: Case, main: Integration, check: Integration | None) -> Sol
     if check:
         kept = {name: array for name, array in check.arrays.items() if DATASETS[name].in_check}
         check = check._replace(arrays=kept)
-    return rescaled(_solution(case, main, check and _solution(case, check, None)), 1)
+    solution = rescaled(_solution(case, main, check and _solution(case, check, None)), 1)
+    if not case.measured:
+        return solution
+    from coagsurvey.methods.instrument import with_measured  # imports SciPy
+
+    return with_measured(solution, case.measured)
 
 
 def _solution(case: Case, found: Integration, check: Solution | None) -> Solution:

@@ -11,6 +11,7 @@ from coagsurvey.kernels.keys import KERNEL
 from coagsurvey.parsing.choice import Choice, Record
 from coagsurvey.parsing.key import Key
 from coagsurvey.problem.keys import INITIAL
+from coagsurvey.problem.measured import Measured
 from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import Schedule
 
@@ -97,6 +98,10 @@ class Whole(Solver[Numerics]):
     @abc.abstractmethod
     def check_run(self, deadline: float, main: Integration) -> Integration: ...
 
+    def coarser(self) -> Self:
+        """For a rough look."""
+        return self
+
     def solve(self) -> Solved:
         started, deadline = time.thread_time(), time.monotonic() + self.schedule.max_seconds
         main, check = self.integrate(deadline), None
@@ -126,6 +131,7 @@ class Case(NamedTuple):
     name: str
     solver: Solver[Any]
     record: Record  # the settings as they are stored
+    measured: Measured | None = None
 
     @property
     def problem(self) -> Problem:

@@ -67,6 +67,11 @@ class Choice:
         self._reading.used.add(self.block[name])
         return self.chosen[name]
 
+    def assume(self, key: Key[Value], value: Value, source: Key[Any]) -> None:
+        """Let another key's setting give this one its value."""
+        self.block = self.block | {key.name: self.block[source.name]}
+        self.chosen[key.name] = value
+
     def settle(self, key: Key[Any], value: Any) -> None:
         """Record a value that was worked out from the one given."""
         self.record[key.name] = value

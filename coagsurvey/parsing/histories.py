@@ -1,7 +1,6 @@
 """Reads the history of a parameter: typed out, or from a log."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 from coagsurvey.core import limits
 from coagsurvey.core.dimensions import PLAIN, TIME, Dimension, Measure
@@ -41,11 +40,11 @@ def read_history(node: Node, key: str) -> Timed:
         return _typed(kind, given[kind], key)
     if _FILE not in given or given.keys() & {LINEAR, STEPWISE}:
         raise node.error(f"the history of {key} needs one of `linear`, `stepwise` and `file`")
-    path = node.folder / Path(values.scalar(given[_FILE], _FILE)).expanduser()
+    path = values.path(given[_FILE], _FILE)
     column = values.scalar(given[_COLUMN], _COLUMN) if _COLUMN in given else key
     dates = values.word(given[_DATES], _DATES, ORDERS) if _DATES in given else None
     try:
-        history, node.remarks[:] = read_log(path, column, dates)
+        history, node.remarks[:] = read_log(path, [column], dates)
     except InputError as error:
         raise node.error(str(error)) from None
     return history

@@ -23,12 +23,16 @@ _STAMP = re.compile(r":|\d[-/.]\w+[-/.]\d|\d [A-Za-z]{3}")
 _MISSING = re.compile(r"(?i)|-+|#?n/?a|nan|null")
 
 
-def read_log(path: Path, column: str, dates: str | None) -> tuple[Timed, list[str]]:
-    """The history, and warnings."""
+class NoColumnError(InputError):
+    """The file is no log of what was asked for."""
+
+
+def read_log(path: Path, titles: list[str], dates: str | None) -> tuple[Timed, list[str]]:
+    """The history in the column that has one of these titles, and warnings."""
     lines = plain_text(read_text(path, "log", limits.CSV_BYTES)).split("\n")
     if sum(map(bool, lines)) > limits.HISTORY_ROWS + _TITLE_LINES:
         raise _too_long(path)
-    header, place, rows = _find_table(path, lines, column)
+    header, place, rows = _find_table(path, lines, titles)
     names, units = zip(*map(_name_and_unit, header.cells), strict=True)
     if rows and not any(units) and not _NUMBER_FIRST.search(" ".join(rows[0].cells[:1])):
         units = (*(cell.strip("[]()") for cell in rows.pop(0).cells), *units)  # a row of their own
@@ -90,9 +94,9 @@ def _name_and_unit(title: str) -> tuple[str, str]:
     return title, ""
 
 
-def _find_table(path: Path, lines: list[str], column: str) -> tuple[Row, int, list[Row]]:
+def _find_table(path: Path, lines: list[str], wanted: list[str]) -> tuple[Row, int, list[Row]]:
     """The titles, the place of this one among them, and the rows below."""
-    seen: list[str] = []
+    seen, column, alike = list[str](), wanted[0], set(map(squeeze, wanted))
     for delimiter in DELIMITERS:
         for index in reversed(range(min(len(lines), _TITLE_LINES))):
             titles = split(lines[index].lstrip("#% "), delimiter)
@@ -100,7 +104,7 @@ def _find_table(path: Path, lines: list[str], column: str) -> tuple[Row, int, li
                 continue
             names = [{title, _name_and_unit(title)[0]} for title in titles[1:]]
             places = [k for k, each in enumerate(names, 1) if column in each] or [
-                k for k, each in enumerate(names, 1) if squeeze(column) in map(squeeze, each)
+                k for k, each in enumerate(names, 1) if alike & set(map(squeeze, each))
             ]
             if len(places) > 1:
                 raise InputError(f"{path}, line {index + 1}: two columns are titled {column!r}")
@@ -109,7 +113,7 @@ def _find_table(path: Path, lines: list[str], column: str) -> tuple[Row, int, li
                 return Row(index + 1, titles), places[0], rows
             seen = seen or titles
     listed = f"; its titles are {', '.join(repr(title[:40]) for title in seen[:20])}" * bool(seen)
-    raise InputError(
+    raise NoColumnError(
         f"{path} has no column {column!r} after that of the time{listed}. A log needs titles such "
         "as `time [s], pressure [hPa]`, of which `column` names one"
     )

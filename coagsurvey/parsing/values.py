@@ -3,9 +3,11 @@
 import re
 from collections.abc import Callable, Iterable
 from fractions import Fraction
+from pathlib import Path
 
 from coagsurvey.core.dimensions import Measure
 from coagsurvey.core.errors import InputError
+from coagsurvey.core.shipped import PREFIX, shipped_folder
 from coagsurvey.core.words import suggestion
 from coagsurvey.parsing.document import Node
 from coagsurvey.parsing.units import to_si
@@ -35,6 +37,12 @@ def scalar(node: Node, key: str) -> str:
     if not node.text:
         raise node.error(f"{key} has an empty value; give one, or remove the key")
     return node.text
+
+
+def path(node: Node, key: str) -> Path:
+    if (text := scalar(node, key)).startswith(PREFIX):
+        return shipped_folder() / text.removeprefix(PREFIX)
+    return node.folder / Path(text).expanduser()
 
 
 def is_none(node: Node) -> bool:

@@ -10,7 +10,16 @@ from coagsurvey.analysis.field import Row
 from coagsurvey.core.regime import BORDERLINE, GELLING, INSTANTANEOUS, ORDERLY
 from coagsurvey.core.stops import STEADY
 from coagsurvey.core.words import in_name
-from coagsurvey.plots import diagnostic, evolution, finite, open_systems, plane, shapes, sizes
+from coagsurvey.plots import (
+    diagnostic,
+    evolution,
+    finite,
+    measured,
+    open_systems,
+    plane,
+    shapes,
+    sizes,
+)
 from coagsurvey.plots.style import COLOURS, Entry, traits
 
 Test = Callable[[Row], object]
@@ -62,6 +71,14 @@ def _has_a_course(row: Row) -> bool:
     """Its sizes are worth seeing against an even axis of time."""
     moves = row["units"] or row["varies"] or row["open"]
     return bool(moves and row["t_end"] and not row["realizations"])
+
+
+def _has_misfit(row: Row) -> bool:
+    return row["misfit"] is not None
+
+
+def _by_data(row: Row) -> str:
+    return str(row["problem"]["measured"].rpartition(" (")[2][:-1])
 
 
 def _several(rows: list[Row]) -> bool:
@@ -158,6 +175,8 @@ KINDS = {
     "size-distribution": Kind(None, sizes.size_distribution, _always, _each, scope=_physical),
     "size-time": Kind(None, sizes.size_time, _has_a_course, _each, scope=_always),
     "number": Kind(None, sizes.number_decay, _always, _together, scope=_physical),
+    "measured": Kind(None, measured.measured, _has_misfit, _each, scope=_always),
+    "misfit-map": Kind(None, measured.misfit_map, _has_misfit, _by_data, None, _always, _several),
     "steady-spectrum": Kind(
         None, open_systems.steady_spectrum, lambda row: row["outcome"] == STEADY, _each, scope=_open
     ),

@@ -8,10 +8,9 @@ from matplotlib.figure import Figure
 from coagsurvey.analysis.field import Row
 from coagsurvey.analysis.spectrum import spectrum
 from coagsurvey.analysis.steady import OUTCOMES
-from coagsurvey.core.arrays import Array
-from coagsurvey.core.field_units import field_unit
 from coagsurvey.plots import style
 from coagsurvey.plots.style import Entry
+from coagsurvey.plots.sweeps import swept_axes
 from coagsurvey.processes import PROCESS_NAMES
 from coagsurvey.tables.notation import with_error
 
@@ -76,44 +75,18 @@ def cycle(figure: Figure, entries: list[Entry]) -> None:
     style.finish(in_plane, *labels, entry.label)
 
 
-def _numbers(row: Row) -> dict[str, float]:
-    found = (
-        {r"$\nu - \mu$": row["nu"] - row["mu"], r"$\lambda$": row["lambda"]}
-        if row["nu"] is not None
-        else {}
-    )
-    found |= row["problem"]
-    return {
-        name: round(value, 15) if name[0] == "$" else value
-        for name, value in found.items()
-        if isinstance(value, float)
-    }
-
-
 def family(row: Row) -> str:
     """The processes that a run has, since each set of them gets its own map."""
     names = [name.split(".")[0] for name in row["problem"]]
     return "-".join(name for name in PROCESS_NAMES if name in names)
 
 
-def _axis(entries: list[Entry], numbers: list[dict[str, float]], name: str) -> tuple[Array, str]:
-    values = np.array([each.get(name, 0.0) for each in numbers])
-    unit = field_unit((entries[0].row["units"] or {}).get(name, "1"), values)
-    label = name if name.startswith("$") else style.plain(name.removeprefix("params."))
-    return values / unit.size, style.with_unit(label, unit)
-
-
 def outcome_map(figure: Figure, entries: list[Entry]) -> None:
     """Over the two settings that take the most values."""
-    (axes,), numbers = style.panels(figure), [_numbers(entry.row) for entry in entries]
-    shared = [name for name in numbers[0] if all(name in each for each in numbers)]
-    counts = {name: len({float(f"{each[name]:.10g}") for each in numbers}) for name in shared}
-    swept = sorted(sorted(shared, key=lambda name: -counts[name])[:2], key=shared.index)
-    (x, x_name), (y, y_name) = (_axis(entries, numbers, name) for name in [*swept, "", ""][:2])
+    (axes,), ((x, x_name), (y, y_name)) = style.panels(figure), swept_axes(entries)
     for outcome, colour, marker in zip((*OUTCOMES, None), style.COLOURS, "osD+", strict=False):
         if (chosen := np.array([entry.row["outcome"] == outcome for entry in entries])).any():
             look: dict[str, Any] = {"color": colour, "markersize": 6}
             axes.plot(x[chosen], y[chosen], marker, label=outcome or "withheld", **look)
-    for values, set_scale in ((x, axes.set_xscale), (y, axes.set_yscale)):
-        set_scale("log" if 0 < 20 * values.min() < values.max() else "linear")
+    axes.set(xscale=style.scale_for(x), yscale=style.scale_for(y))
     style.finish(axes, x_name, y_name, family(entries[0].row).replace("-", ", "))

@@ -192,6 +192,10 @@ def plain_ticks(axis: Axis) -> None:
     axis.set_minor_formatter("")
 
 
+def scale_for(values: Array) -> str:
+    return "log" if 0 < 20 * values.min() < values.max() else "linear"
+
+
 def shades(count: int) -> list[Any]:
     """For a sequence in time."""
     return list(colormaps["viridis"](np.linspace(0, 0.85, count)))

@@ -15,7 +15,7 @@ from coagsurvey.runner.shards import longest_first, shard
 from coagsurvey.store.gather import gather
 from coagsurvey.store.outdated import ALIAS, rebuilt, stored_name
 from coagsurvey.store.parts import Parts
-from coagsurvey.store.survey import scan
+from coagsurvey.store.survey import Survey, scan
 
 _log = logging.getLogger(__name__)
 
@@ -33,7 +33,8 @@ class Options(NamedTuple):
     redo: bool
 
 
-def run_survey(cases: list[Case], output: Path, options: Options, progress: Progress) -> Summary:
+def open_output(output: Path, writing: bool = False) -> Survey:
+    """What it holds so far."""
     parts = Parts(output)
     if not parts.output.parent.is_dir():
         raise InputError(f"cannot write to {output}: the folder {output.parent} does not exist")
@@ -41,6 +42,18 @@ def run_survey(cases: list[Case], output: Path, options: Options, progress: Prog
         survey = scan(parts)
     except InputError as error:
         raise InputError(f"{error}. It is left untouched: choose another output with -o") from None
+    if writing:
+        _require_writable(survey, output)
+    return survey
+
+
+def _require_writable(survey: Survey, output: Path) -> None:
+    if survey.has_output and not os.access(survey.parts.output, os.W_OK):
+        raise InputError(f"cannot write to {output}: the file is read-only")
+
+
+def run_survey(cases: list[Case], output: Path, options: Options, progress: Progress) -> Summary:
+    parts = (survey := open_output(output)).parts
     asked = {case.name for case in cases}
     others = [name for name in survey.outdated if name not in asked]
     repairs = dict(zip(others, map(rebuilt, survey.solutions(others)), strict=True))
@@ -58,8 +71,7 @@ def run_survey(cases: list[Case], output: Path, options: Options, progress: Prog
     left = longest_first([case for case in mine if case.name not in done])
     summary = Summary(already_done=len(mine) - len(left))
     if left:
-        if survey.has_output and not os.access(parts.output, os.W_OK):
-            raise InputError(f"cannot write to {output}: the file is read-only")
+        _require_writable(survey, output)
         parts.add_plan([case.name for case in cases])  # also proves that the folder is writable
         _solve(left, parts, options.workers, progress, summary)
     (scan if options.shard else gather)(parts).warn_of_versions()

@@ -53,6 +53,11 @@ class Channels(NamedTuple):
         return np.exp(low), np.exp(high)
 
     @property
+    def edges(self) -> Array:
+        inner, (low, high) = (self._places[1:] + self._places[:-1]) / 2, self.ends
+        return np.array([low, *(inner if self.linear else np.exp(inner)), high])
+
+    @property
     def counts(self) -> Array:
         widths = np.gradient(self._places)
         if self.linear:  # none reaches below zero

@@ -18,7 +18,7 @@ from coagsurvey.spectra.table import Table
 from coagsurvey.spectra.titles import AMOUNT, SIZE, Title, read_title
 
 FILE = "file"
-_OF_TEXT = {
+OF_TEXT = {
     "scan": "Which scan of the file to take, counted from 1",
     SIZE: "The title of the file's sizes, such as `diameter [m]`",
     AMOUNT: "The title of its amounts, such as `dN/dlogD [1/m^3]`",
@@ -30,7 +30,7 @@ _OF_RESULTS = {
     "time": "In a results file: the output to start from",
 }
 TOTALS = ("number", "total_mass")
-BESIDE_FILE = _OF_TEXT | _OF_RESULTS | dict.fromkeys(TOTALS, "Scales the file's spectrum to this")
+BESIDE_FILE = OF_TEXT | _OF_RESULTS | dict.fromkeys(TOTALS, "Scales the file's spectrum to this")
 
 
 class Earlier(NamedTuple):
@@ -52,16 +52,16 @@ class Handover(NamedTuple):
 
 def read_file(given: dict[str, Node]) -> Table | Earlier:
     node = given[FILE]
-    path = node.folder / Path(values.scalar(node, FILE)).expanduser()
+    path = values.path(node, FILE)
     is_results = is_hdf5(path) or (path.suffix == ".h5" and not path.is_file())
-    for name in given.keys() & (_OF_TEXT if is_results else _OF_RESULTS):
+    for name in given.keys() & (OF_TEXT if is_results else _OF_RESULTS):
         kind = "a measured spectrum" if is_results else "one of our results files"
         raise given[name].error(f"{name} is for {kind}, and {path.name} is none")
     if is_results:
         run = values.scalar(given["run"], "run") if "run" in given else None
         time = quantity(TIME, 0, 1e250).read(given["time"], "time") if "time" in given else None
         return Earlier(path, run, time, node.where)
-    hints = _hints(given)
+    hints = read_hints(given)
     scan = whole_number(1, 1e9).read(given["scan"], "scan") if "scan" in given else None
     try:
         scans = read_scans(path, hints)
@@ -78,7 +78,7 @@ def read_file(given: dict[str, Node]) -> Table | Earlier:
     )
 
 
-def _hints(given: dict[str, Node]) -> Hints:
+def read_hints(given: dict[str, Node]) -> Hints:
     interval = None
     if node := given.get("scan_interval"):
         interval, dimension = quantity(TIME, 1e-100, 1e100).read(node, "scan_interval")
@@ -93,5 +93,5 @@ def _title(given: dict[str, Node], role: str) -> Title | None:
         return None
     title = read_title(text := values.scalar(given[role], role))
     if not title or title.role != role:
-        raise given[role].error(f"{role}: {text[:40]!r} is not understood. {_OF_TEXT[role]}")
+        raise given[role].error(f"{role}: {text[:40]!r} is not understood. {OF_TEXT[role]}")
     return title

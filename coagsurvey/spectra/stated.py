@@ -158,7 +158,7 @@ def _read_spectrum(node: Node, key: str) -> Stated:
         given = {name: body for name, (_, body) in entries.items()}
         modes += [_read_mode(kind, body) for kind, body in given.items() if kind in MODES]
         if has_file:
-            files.append(StatedFile(read_file(given), _total(given)))
+            files.append(StatedFile(read_file(given), read_total(given)))
     return Stated(tuple(sorted(sizes.items())), tuple(modes), tuple(files))
 
 
@@ -194,7 +194,7 @@ def _read_mode(kind: str, node: Node) -> StatedMode:
     return StatedMode(kind, tuple(given))
 
 
-def _total(given: dict[str, Node]) -> ModeValue | None:
+def read_total(given: dict[str, Node]) -> ModeValue | None:
     names = [name for name in TOTALS if name in given]
     if len(names) > 1:
         raise given[names[1]].error(f"a file is scaled by just one of {either(names)}")

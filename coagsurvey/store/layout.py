@@ -29,8 +29,9 @@ FORMAT_VERSION = 3
 LIBRARY_VERSIONS = ("v108", "v110")
 _HARMLESS = {"normalize", "max_seconds"}  # keys whose meaning the first release need not know
 # Settings without which an earlier release would misread a run.
-_SINCE_FORMAT_3 = {"primary_diameter", "varies", "growth", "source_factor"}
+_SINCE_FORMAT_3 = {"primary_diameter", "varies", "growth", "source_factor", "measured"}
 RUNS, CHECK = "runs", "check"
+FITTED = "fitted"  # the attribute of a fit's best run that holds the fit
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
@@ -158,7 +159,7 @@ def read_attributes(group: h5py.Group) -> dict[str, Any]:
         default = KEYS[key].default if key in KEYS else None
         if isinstance(value, str) and value.startswith(("{", "[")):
             found[key] = value = json.loads(value)
-            if isinstance(value, dict) and key != "params":  # masses and numbers
+            if isinstance(value, dict) and key not in ("params", FITTED):  # masses and numbers
                 found[key] = {float(mass): count for mass, count in value.items()}
         elif isinstance(default, bool) or key == "complete":
             found[key] = bool(value)

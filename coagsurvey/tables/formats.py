@@ -30,9 +30,11 @@ def _heading(name: str) -> str:
 
 
 def as_table(rows: list[Row]) -> str:
-    if not rows:
-        return "No finished runs.\n"
-    blocks = ["\n".join(_text_lines(section)) for section in sections(rows)]
+    return table_of(sections(rows)) if rows else "No finished runs.\n"
+
+
+def table_of(parts: list[Section]) -> str:
+    blocks = ["\n".join(_text_lines(section)) for section in parts]
     legend = "Brackets give the error in the last digits: 2.0763(12) is 2.0763 +/- 0.0012."
     return "\n\n".join([*blocks, legend]) + "\n"
 
@@ -71,7 +73,11 @@ def _width(columns: list[list[str]], gap: int) -> int:
 
 
 def as_latex(rows: list[Row]) -> str:
-    return "\n".join(line for section in sections(rows) for line in _latex_lines(section))
+    return latex_of(sections(rows))
+
+
+def latex_of(parts: list[Section]) -> str:
+    return "\n".join(line for section in parts for line in _latex_lines(section))
 
 
 def _latex_lines(section: Section) -> Iterator[str]:

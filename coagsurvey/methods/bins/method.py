@@ -81,6 +81,9 @@ class BinsMethod(Whole[BinsNumerics]):
         solve = fragments.main_run if self.problem.follows_fragments else driver.integrate
         return solve(self.plan, deadline)
 
+    def coarser(self) -> Self:
+        return type(self)(self.problem, self.schedule, self.numerics.for_check(self.problem))
+
     def check_run(self, deadline: float, main: Integration) -> Integration:
         from coagsurvey.methods.bins import driver, fragments
 
