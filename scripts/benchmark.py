@@ -13,7 +13,7 @@ from pathlib import Path
 
 import measuring  # noqa: F401 - one thread for each process, before NumPy is imported
 import numba
-from benchmarks import baseline, changing, finite, problems, release, shortcuts, solver
+from benchmarks import baseline, changing, finite, fit, problems, release, shortcuts, solver
 from llvmlite import binding
 from peers import compare, partmc
 
@@ -25,6 +25,7 @@ PARTS = {
     "shortcuts": shortcuts.measure,
     "problems": problems.measure,
     "changing": changing.measure,
+    "fit": fit.measure,
     "finite": finite.measure,
     "partmc": partmc.measure,
     "baseline": baseline.measure,

@@ -1,4 +1,4 @@
-"""Synthetic experiments: an aerosol in a chamber by the fixed pivots, seen by a noisy instrument."""
+"""Synthetic experiments: an aerosol by the fixed pivots, seen by a noisy instrument."""
 
 from typing import NamedTuple
 

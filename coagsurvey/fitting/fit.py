@@ -16,7 +16,7 @@ from coagsurvey.core import stops
 from coagsurvey.core.errors import InputError, SolverError
 from coagsurvey.core.progress import Progress
 from coagsurvey.core.solution import Solution
-from coagsurvey.fitting.model import Model
+from coagsurvey.fitting.model import Model, Trial
 from coagsurvey.fitting.search import STARTS, Search
 from coagsurvey.fitting.verdict import judge
 from coagsurvey.methods.solve import solve_case
@@ -92,7 +92,7 @@ def _stages(model: Model, jobs: int) -> Generator[Solution | None, None, None]:
         best = search.polished(minima[0])
         yield None
         try:
-            run = solve_case(case := model.case_at(best.places))
+            run = solve_case(case := model.case_of(Trial(best.places)))
         except InputError as error:
             raise SolverError(f"the run at the best values failed, as {error}") from None
         if not (

@@ -35,6 +35,7 @@ class Trial(NamedTuple):
     places: Array  # of the free values
     coarse: bool = False  # on the check run's grid
     start: Array | None = None  # factors on the channels of the first scan
+    as_counts: bool = False  # the file's densities are taken as the channels' means
 
 
 class Model:
@@ -105,14 +106,19 @@ class Model:
         fetch_all([block], fetch)
         return block
 
-    def case_at(self, places: Array, start: Array | None = None) -> Case:
-        block = self._block_at(places)
-        choice = Choice(
-            block, {name: s.values[0] for name, s in block.items()}, Reading(self._source)
+    def case_of(self, trial: Trial) -> Case:
+        block = self._block_at(trial.places)
+        chosen = {name: setting.values[0] for name, setting in block.items()}
+        choice = Choice(block, chosen, Reading(self._source))
+        if self.starts_from_data:
+            choice.assume(INITIAL, self.series.as_start(trial.start, trial.as_counts), MEASURED)
+        case = resolve(choice)
+        assert case.measured
+        return (
+            case._replace(measured=case.measured._replace(is_density=False))
+            if trial.as_counts
+            else case
         )
-        if start is not None:
-            choice.assume(INITIAL, self.series.as_start(start), MEASURED)
-        return resolve(choice)
 
     def numbers(self, case: Case, modelled: Array | None) -> Array:
         """On the scale of `measured`. A file by volume gives other numbers at another density."""
@@ -122,7 +128,7 @@ class Model:
     def run(self, trial: Trial) -> Array | str:
         """The numbers in the channels, or why there are none. There is no check run."""
         try:
-            case = self.case_at(trial.places, trial.start)
+            case = self.case_of(trial)
             assert isinstance(solver := case.solver, Whole)
             solver = solver.coarser() if trial.coarse else solver
             solver.prepare()
@@ -136,7 +142,12 @@ class Model:
 def _path(free: Free) -> list[str]:
     """The name of its setting, and the steps within that."""
     head, *path = free.name.split(".")
-    name = canonical_key(Node(free.where, text=head))
+    try:
+        name = canonical_key(Node(free.where, text=head))
+    except InputError:
+        raise InputError(
+            f"{free.where}: fit: there is no key {head!r}; for a parameter write params.{head}"
+        ) from None
     if KEYS.get(name) not in OF_PROBLEM:
         raise InputError(f"{free.where}: fit: {name} is no part of the model, and cannot be free")
     return [PARAM + ".".join(path)] if name + "." == PARAM else [name, *path]

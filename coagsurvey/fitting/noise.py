@@ -131,7 +131,7 @@ def _trend(gains: Array, explained: Array, spread: Array) -> float:
     columns = (each / spread[:, None] for each in (explained, np.hstack([explained, slow])))
     (before, few), (after, many) = (_left_by(each, gains / spread) for each in columns)
     gained, terms, dof = before @ before - after @ after, many - few, gains.size - many
-    if min(terms, dof) < 1 or np.std((before - after) * spread) < _VISIBLE:
+    if min(terms, dof) < 1 or gained <= 0 or np.std((before - after) * spread) < _VISIBLE:
         return 1.0
     if special.fdtrc(terms, dof, gained / terms / (after @ after / dof + 1e-300)) > _UNLIKELY:
         return 1.0
@@ -144,19 +144,23 @@ def _misshapen(fit: Linear, signal: Array, levels: Array, variance: Array) -> tu
     def without_gains(values: Array) -> Array:
         return np.asarray(values - np.sum(levels * values, axis=-1, keepdims=True) * signal)
 
-    columns = without_gains(np.concatenate([fit.slopes, fit.responses]))[:, fit.used].T
-    left = np.zeros(signal.shape)
-    left[fit.used], rank = _left_by(columns, without_gains(fit.residuals)[fit.used])
     share = np.cumsum(np.abs(signal).sum(axis=0))
     starts = np.unique(np.searchsorted(share, share[-1] * np.arange(_GROUPS) / _GROUPS))
-    variance = fit.used * (variance + 0.1 * variance[fit.used].mean() + 1e-300)
+    groups = np.searchsorted(starts, np.arange(share.size), "right") - 1
+    # The first scan's noise stays in each group, and is rougher than the hats.
+    kept = signal * (groups == np.arange(starts.size if fit.hats.size else 0)[:, None])[:, None]
+    columns = without_gains(np.concatenate([fit.slopes, fit.responses, kept]))[:, fit.used].T
+    left = np.zeros(signal.shape)
+    left[fit.used], rank = _left_by(columns, without_gains(fit.residuals)[fit.used])
+    variance = fit.used * (variance + 0.1 * variance[fit.used].mean() + 1e-140)
     sums, expected, counts = (
         np.add.reduceat(each, starts, axis=1) for each in (left, variance, 1.0 * fit.used)
     )
     held = counts > 0
-    dof = max(held.sum() - fit.used.any(axis=1).sum() - rank, 1)
-    ratio = float(np.sum(sums[held] ** 2 / expected[held]) / dof)
-    if special.chdtrc(dof, ratio * dof) > _UNLIKELY / 10:
+    dof = held.sum() - fit.used.any(axis=1).sum() - rank
+    ratio = float(np.sum(sums[held] ** 2 / expected[held]) / max(dof, 1))
+    known = variance.sum() ** 2 / np.sum(variance**2) / 4  # differences share their channels
+    if dof < 1 or special.fdtrc(dof, known, ratio) > _UNLIKELY:
         return 1.0, False
     size = np.sqrt(np.sum(sums[held] ** 2 / counts[held])) / np.linalg.norm(signal)
     return ratio, bool(ratio > 2 and size > _VISIBLE)

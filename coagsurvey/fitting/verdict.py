@@ -22,7 +22,7 @@ def judge(
     model: Model, search: Search, minima: list[Minimum], best: Minimum, grid_error: Array
 ) -> dict[str, Any]:
     """`minima` are the rough ones, best first, and `grid_error` is that of the best's numbers."""
-    fit, doubt = _linear(model, search, minima[0], best)
+    fit, doubt, blur = _linear(model, search, minima[0], best)
     slopes, doubt = fit.slopes[:, fit.used], doubt[:, fit.used]
     # The bounds tell as much as one datum would, which keeps the matrices regular.
     prior = np.eye(len(slopes)) * (
@@ -40,8 +40,8 @@ def judge(
             (information + unsure + prior)[np.ix_(rest, rest)],
             slopes[rest] @ fit.residuals[fit.used],
         )
-    grid = np.sum(pull * fit.weights * grid_error, axis=(1, 2))
-    errors = np.sqrt(scatter.errors**2 + grid**2 + (further * rest) ** 2)
+    grid, channels = (np.sum(pull * fit.weights * each, axis=(1, 2)) for each in (grid_error, blur))
+    errors = np.sqrt(scatter.errors**2 + grid**2 + channels**2 + (further * rest) ** 2)
     rivals, ties = _rivals(minima, slopes, errors), _correlation(inverse)
     entry: dict[str, Any] = {"values": {}, "errors": {}}
     notes = []
@@ -93,24 +93,25 @@ def _on_a_bound(free: Free, upper: bool) -> str:
     return f"it ends on its {'upper' if upper else 'lower'} bound, {free.text(float(upper))}"
 
 
-def _linear(model: Model, search: Search, rough: Minimum, best: Minimum) -> tuple[Linear, Array]:
-    """And the error of its slopes, from those with longer steps on the coarse grid."""
+def _linear(
+    model: Model, search: Search, rough: Minimum, best: Minimum
+) -> tuple[Linear, Array, Array]:
+    """And two errors: of its slopes, and of its numbers, for what a density stands for."""
     weights, first = search.weights(rough.numbers), search.data[0]
     hats = _hats(first) if model.starts_from_data else np.zeros((0, first.size))
-    trials = [Trial(best.places, True, 1 + _BUMP * hat) for hat in hats]
-    found = search.numbers([Trial(best.places, True), *trials])
-    coarse, *bumped = (
-        (each for each in found if each is not None) if found[0] is not None else (None,)
-    )
-    if coarse is None or len(bumped) < len(hats):
+    trials = [
+        Trial(best.places, True, as_counts=each) for each in (False, model.measured.is_density)
+    ]
+    trials += [Trial(best.places, True, 1 + _BUMP * hat) for hat in hats]
+    if len(found := [each for each in search.numbers(trials) if each is not None]) < len(trials):
         raise SolverError(f"a run beside the best one failed, as {search.failures[-1]}")
+    coarse, counted, *bumped = found
     slopes = weights * search.slopes(best.places, best.numbers, best.steps, False, central=True)
     other = weights * search.slopes(best.places, coarse, 2 * best.steps, True, central=True)
     responses = weights * (np.reshape(bumped, (-1, *coarse.shape)) - coarse) / _BUMP
     residuals = weights * (search.data - best.numbers)
-    return Linear(
-        search.used, weights, best.numbers, residuals, slopes, responses, hats, first
-    ), slopes - other
+    fit = Linear(search.used, weights, best.numbers, residuals, slopes, responses, hats, first)
+    return fit, slopes - other, counted - coarse
 
 
 def _hats(first: Array) -> Array:

@@ -11,6 +11,7 @@ from coagsurvey.problem.keys import INITIAL, T_END
 from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import Schedule
 from coagsurvey.spectra.series import SERIES, Series, each_series
+from coagsurvey.spectra.stated import Stated
 from coagsurvey.spectra.table import DIMENSIONS, mass_of, weight_of
 
 if TYPE_CHECKING:
@@ -46,7 +47,9 @@ def assume_from(choice: Choice, series: Series) -> None:
     choice.named_as[MEASURED.name] = series.digest
     if series.first and not choice.given(INITIAL):
         choice.assume(INITIAL, series.as_start(), MEASURED)
-    elif series.dimensions[0] != PLAIN and not (choice.given(INITIAL) or "source" in choice.block):
+    elif series.dimensions[0] != PLAIN and not any(
+        isinstance(v, Stated) for v in choice.chosen.values()
+    ):
         raise choice.error("total numbers tell no sizes, so give `initial` too", MEASURED)
     if not choice.chosen.get(T_END.name):
         choice.take(T_END.name, None)

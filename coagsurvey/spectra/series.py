@@ -41,15 +41,21 @@ class Series:
     edges: "Array | None" = None  # of the channels, in the first's kind of size
     total: ModeValue | None = None  # to which the first is scaled, and the others with it
 
-    def as_start(self, factors: "Array | None" = None) -> Stated:
-        """Its first scan, with each channel multiplied by a factor."""
+    def as_start(self, factors: "Array | None" = None, as_counts: bool = False) -> Stated:
+        """Its first scan, with each channel multiplied by a factor.
+
+        `as_counts` takes a density as each channel's mean, and not as the value at its middle.
+        """
         import numpy as np
 
-        assert self.first
-        table = self.first
-        if factors is not None:
-            amounts = table.amounts * factors[np.isfinite(self.amounts[0])]
+        assert self.first and self.edges is not None
+        table, held = self.first, np.flatnonzero(np.isfinite(self.amounts[0]))
+        if as_counts:
+            amounts, edges = self.amounts[0, held], self.edges[held[0] : held[-1] + 2]
+            table = table._replace(sizes=(), is_density=False, edges=tuple(edges.tolist()))
             table = table._replace(amounts=tuple(amounts.tolist()))
+        if factors is not None:
+            table = table._replace(amounts=tuple((table.amounts * factors[held]).tolist()))
         return Stated(files=(StatedFile(table, self.total),))
 
     @property

@@ -91,7 +91,11 @@ def random_axes(draw, needed, optional):
 
 
 def test_the_kinds_cover_every_key():
-    assert {name.split(".")[0] for kind in KINDS for part in kind for name in part} == set(KEYS)
+    """But for those that need a file of data, which tests/fitting sweeps."""
+    assert {name.split(".")[0] for kind in KINDS for part in kind for name in part} == set(KEYS) - {
+        "measured",
+        "fit",
+    }
 
 
 @pytest.mark.parametrize("seed", range(3 * len(KINDS)))
