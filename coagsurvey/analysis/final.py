@@ -14,6 +14,7 @@ _SMOOTH_SHARE = 0.05
 # 1/p times its own, and a grid reaches them only for p above this.
 _SLOWEST_FRAGMENTS = 0.1
 _VANISHED = 1e-6  # what shrinking leaves below this share is the edge of the start, or of the grid
+_NOTHING = 1e-25  # of what a sink has taken: near n_min, where the steps no longer follow a bin
 NO_SMALLEST = (
     "the number of fragments does not converge as the grid follows them down: give `smallest_mass`"
 )
@@ -30,6 +31,9 @@ def require_t_end(run: Solution) -> None:
         raise UnsupportedError("it belongs to the end of the run: set t_end")
     if run.stop_reason != stops.T_END:
         raise UnsupportedError(f"it ended before t_end, as {stops.MEANING[run.stop_reason]}")
+    fed = run.source_mass is not None and run.source_mass[-1] > 0
+    if run.sink_mass is not None and not fed and run.moment(1)[-1] < _NOTHING * run.sink_mass[-1]:
+        raise UnsupportedError("the sink has left next to nothing at t_end")
     shrunk = run.growth_mass is not None and run.growth_mass[-1] < 0
     if shrunk and all(run.moment(k)[-1] < _VANISHED * run.moment(k).max() for k in (0, 1)):
         raise UnsupportedError("under a millionth of the particles is left at t_end")

@@ -31,8 +31,9 @@ def expand(
     source: str,
     fetch: Fetch | None,
     progress: Progress | None = None,
+    reading: Reading | None = None,
 ) -> tuple[list[Case], list[str]]:
-    """The cases, and the warnings about them. What was read from files is logged."""
+    """The cases, and the warnings about them. What was read is logged, unless `reading` has it."""
     merged = [overrides.applied_to(block) for block in blocks]
     count = sum(math.prod(len(setting.items) for setting in block.values()) for block in merged)
     if count > limits.RUNS:
@@ -42,7 +43,8 @@ def expand(
             _ = setting.values  # a mistyped value is refused even where --set hides it
     fetch_all(merged, fetch)
     cases: dict[str, Case] = {}
-    reading = Reading(source)
+    reading = reading or Reading(source)
+    told = len(reading.reports)
     found: Iterable[Case] = itertools.chain.from_iterable(
         _cases(block, reading) for block in merged
     )
@@ -50,9 +52,9 @@ def expand(
         kept = cases.setdefault(case.name, case)
         if kept.solver.schedule.max_seconds < case.solver.schedule.max_seconds:
             cases[case.name] = case
-    for report in itertools.islice(reading.reports, _MOST_REPORTS):
+    for report in itertools.islice(reading.reports, told, _MOST_REPORTS):
         _log.info("%s", report)
-    if (more := len(reading.reports) - _MOST_REPORTS) > 0:
+    if (more := len(reading.reports) - max(told, _MOST_REPORTS)) > 0:
         _log.info("And %d more of the kind.", more)
     notices = list(reading.notices.values())
     for setting in dict.fromkeys(setting for block in merged for setting in block.values()):

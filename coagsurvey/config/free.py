@@ -45,9 +45,9 @@ class Free(NamedTuple):
             return self.value(place) * math.log(self.high / self.low)
         return self.high - self.low
 
-    def text(self, place: float) -> str:
+    def text(self, place: float, digits: int = 12) -> str:
         unit = "" if self.dimension == PLAIN else f" {self.dimension.unit}"
-        return f"{self.value(place):.12g}{unit}"
+        return f"{self.value(place):.{digits}g}{unit}"
 
 
 def _flat(node: Node, start: str) -> Iterator[tuple[str, Node]]:

@@ -108,7 +108,9 @@ def _stages(model: Model, jobs: int) -> Generator[Solution | None, None, None]:
     row, name = analyze_solution(run), f"{run.name.rpartition('_')[0]}_{model.label}"
     notes = [entry["notes"], *(f"The best run {caution}." for caution in cautions(run))]
     if search.failures:
-        notes.append(f"{len(search.failures)} trial runs failed, one as {min(search.failures)}.")
+        notes.append(
+            f"Of the trial runs {len(search.failures)} failed, one as {min(search.failures)}."
+        )
     entry |= {"run": name, "misfit": row["misfit"], "misfit_err": row["misfit_err"]}
     entry["notes"] = " ".join(filter(None, notes))
     yield replace(run, name=name, settings=run.settings | {FITTED: entry})

@@ -39,8 +39,8 @@ class Trial(NamedTuple):
 
 
 class Model:
-    def __init__(self, block: Block, source: str) -> None:
-        self._block, self._source = block, source
+    def __init__(self, block: Block, reading: Reading) -> None:
+        self._block, self._source = block, (source := reading.source)
         for key, what in ((FIT, "the values to find"), (MEASURED, "the data")):
             if key.name not in block or not block[key.name].values[0]:
                 raise InputError(f"{source}: a fit needs the key `{key.name}`, with {what}")
@@ -50,7 +50,9 @@ class Model:
         self.guess = np.array([self._guess(each) for each in self.free])
         if len({_path(each)[0] + repr(_path(each)[1:]) for each in self.free}) < len(self.free):
             raise block[FIT.name].node.error("fit has one setting twice")
-        (self.case,), found = expand([self._block_at(self.guess)], Overrides(), source, fetch)
+        (self.case,), found = expand(
+            [self._block_at(self.guess)], Overrides(), source, fetch, None, reading
+        )
         self.notices += found
         if not isinstance(self.case.solver, Whole):
             raise block[METHOD.name].node.error(
@@ -166,10 +168,10 @@ def models_of(blocks: list[Block], overrides: Overrides, source: str) -> list[Mo
     count = sum(math.prod(len(setting.items) for setting in block.values()) for block in merged)
     if count > limits.FITS:
         raise InputError(f"{source} asks for {count:,} fits, over the limit of {limits.FITS:,}")
-    found: dict[str, Model] = {}
+    found, reading = dict[str, Model](), Reading(source)
     for block in merged:
         each = ([Setting(s.name, s.key, item, [item]) for item in s.items] for s in block.values())
         for settings in itertools.product(*each):
-            model = Model(dict(zip(block, settings, strict=True)), source)
+            model = Model(dict(zip(block, settings, strict=True)), reading)
             found.setdefault(model.label, model)
     return list(found.values())

@@ -1,92 +1,104 @@
 """From a minimum to values with errors, each given or withheld with its reason."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from coagsurvey.config.free import Free
-from coagsurvey.core.arrays import Array
+from coagsurvey.core.arrays import Array, Mask
 from coagsurvey.core.errors import SolverError
 from coagsurvey.fitting.model import Model, Trial
-from coagsurvey.fitting.noise import Linear, scatter_of
+from coagsurvey.fitting.noise import Linear, Scatter, scatter_of
 from coagsurvey.fitting.search import Minimum, Search
 
 _HATS, _BUMP = 8, 0.02  # smooth changes of the first scan, whose effects are worked out
 _DOUBT = 3  # a change of the model counts once it is so many times the error of the differences
 _WIDEST, _WIDEST_RATIO = 0.2, 0.5  # of an error: of the bounds' span, and in a logarithm
+_ANYWHERE = 0.4  # the usual distance of two places between the bounds
 _TRADES = 0.9  # the correlation from which two values trade off
 _ALIKE = 0.02  # the share of the cost within which another minimum is as good
+
+
+class Errors(NamedTuple):
+    """For each free value, in its place between the bounds."""
+
+    sizes: Array
+    told: Mask  # what it alone changes stands out from the error of the differences
+    bounded: Mask
+    ties: Array  # the correlations, were the noise that of counting alone
+    rivals: Array  # its place at another minimum that is as good, or NaN
+    scatter: Scatter
 
 
 def judge(
     model: Model, search: Search, minima: list[Minimum], best: Minimum, grid_error: Array
 ) -> dict[str, Any]:
     """`minima` are the rough ones, best first, and `grid_error` is that of the best's numbers."""
+    errors, names = _errors(model, search, minima, best, grid_error), [f.name for f in model.free]
+    pairs = list(zip(model.free, best.places.tolist(), strict=True))
+    values = np.array([free.value(place) for free, place in pairs])
+    sizes = errors.sizes * [free.slope(place) for free, place in pairs]
+    loose = ~errors.told | (errors.sizes > _WIDEST)
+    loose |= (sizes > _WIDEST_RATIO * values) & [free.is_logarithmic for free in model.free]
+    entry, notes = {"values": dict.fromkeys(names), "errors": dict.fromkeys(names)}, []
+    for k, (free, place) in enumerate(pairs):
+        # Values that are all loose share their tie, each with a smaller correlation.
+        tied = np.abs(errors.ties[k]) > np.where(loose & loose[k], _TRADES / 3, _TRADES)
+        partners = [n for n in np.flatnonzero(tied) if n != k]
+        trading = "trades off against " + " and ".join(names[n] for n in partners)
+        if errors.bounded[k] and not (loose[k] and partners):
+            notes.append(f"No {free.name}: {_on_a_bound(free, place > 0.5)}.")
+        elif loose[k]:
+            notes.append(
+                f"No {free.name}: the data do not fix it{f', as it {trading}' * bool(partners)}."
+            )
+        elif not np.isnan(rival := errors.rivals[k]):
+            both = f"{free.text(place, 4)} and {free.text(rival, 4)}"
+            notes.append(f"No {free.name}: {both} fit alike, so narrow its bounds.")
+        else:
+            entry["values"][free.name], entry["errors"][free.name] = (
+                float(values[k]),
+                float(sizes[k]),
+            )
+            if any(n > k and not loose[n] for n in partners):
+                notes.append(f"{free.name} {trading}, which the errors allow for.")
+    if wanting := errors.scatter.misdescribed:
+        notes.append(
+            f"The model does not describe the data: the residuals in {wanting} are no noise. The "
+            "errors are widened for that, but hold only within this model."
+        )
+    return {
+        **entry,
+        "correlation": _correlation(errors.scatter.covariance).tolist(),
+        "gain_scatter": errors.scatter.gain,
+        "describes_data": not wanting,
+        "notes": " ".join(notes),
+    }
+
+
+def _errors(
+    model: Model, search: Search, minima: list[Minimum], best: Minimum, grid_error: Array
+) -> Errors:
     fit, doubt, blur = _linear(model, search, minima[0], best)
-    slopes, doubt = fit.slopes[:, fit.used], doubt[:, fit.used]
+    slopes, doubt, residuals = fit.slopes[:, fit.used], doubt[:, fit.used], fit.residuals[fit.used]
     # The bounds tell as much as one datum would, which keeps the matrices regular.
-    prior = np.eye(len(slopes)) * (
-        np.mean(fit.residuals[fit.used] ** 2) + 1e-12 * np.mean(slopes**2) + 1e-200
-    )
+    prior = np.eye(len(slopes)) * (np.mean(residuals**2) + 1e-12 * np.mean(slopes**2) + 1e-200)
     information, unsure = slopes @ slopes.T, doubt @ doubt.T
-    inverse = np.linalg.inv(information + unsure + prior)
+    inverse = np.linalg.inv(whole := information + unsure + prior)
     pull = np.einsum("pq,qsc->psc", inverse, fit.slopes)
     scatter, wary = scatter_of(fit, pull), np.linalg.inv(information + _DOUBT**2 * unsure + prior)
     told = np.diag(wary @ information @ wary) > np.diag(wary) / 2
-    further = np.sum(pull * fit.residuals, axis=(1, 2))  # the step that the search has left
+    further = inverse @ slopes @ residuals  # the step that the search has left
     bounded = told & (np.abs(best.places + further - 0.5) > 0.5 - 1e-6)
-    if (rest := ~bounded).any():
-        further[rest] = np.linalg.solve(
-            (information + unsure + prior)[np.ix_(rest, rest)],
-            slopes[rest] @ fit.residuals[fit.used],
-        )
-    grid, channels = (np.sum(pull * fit.weights * each, axis=(1, 2)) for each in (grid_error, blur))
-    errors = np.sqrt(scatter.errors**2 + grid**2 + channels**2 + (further * rest) ** 2)
-    rivals, ties = _rivals(minima, slopes, errors), _correlation(inverse)
-    entry: dict[str, Any] = {"values": {}, "errors": {}}
-    notes = []
-    for k, (free, place) in enumerate(zip(model.free, best.places.tolist(), strict=True)):
-        value, error, why = free.value(place), float(errors[k]) * free.slope(place), ""
-        partners = [
-            each.name for n, each in enumerate(model.free) if n != k and abs(ties[k, n]) > _TRADES
-        ]
-        if (
-            not told[k]
-            or errors[k] > _WIDEST
-            or (free.is_logarithmic and error > _WIDEST_RATIO * value)
-        ):
-            partners = partners or [
-                each.name
-                for n, each in enumerate(model.free)
-                if n != k and not told[n] and abs(ties[k, n]) > 0.3
-            ]
-            why = (
-                "the data do not fix it"
-                + f", as it trades off against {' and '.join(partners)}" * bool(partners)
-            )
-        elif bounded[k]:
-            why = _on_a_bound(free, place + further[k] > 0.5)
-        elif not np.isnan(rivals[k]):
-            why = f"{free.text(place)} and {free.text(rivals[k])} fit alike: narrow its bounds"
-        elif later := [each.name for each in model.free[k + 1 :] if each.name in partners]:
-            notes.append(
-                f"{free.name} trades off against {' and '.join(later)}, which the errors allow for."
-            )
-        notes += [f"No {free.name}: {why}."] * bool(why)
-        entry["values"][free.name], entry["errors"][free.name] = (
-            (None, None) if why else (value, error)
-        )
-    entry |= {
-        "correlation": _correlation(scatter.covariance).tolist(),
-        "gain_scatter": scatter.gain,
-    }
-    entry["describes_data"] = not scatter.misdescribed
-    if scatter.misdescribed:
-        notes.append(
-            f"The model does not describe the data: the residuals in {scatter.misdescribed} are "
-            "no noise. The errors are widened for that, but hold only within this model."
-        )
-    return entry | {"notes": " ".join(notes)}
+    bounded &= np.abs(best.places - 0.5) > 0.5 - np.maximum(scatter.errors, best.steps)
+    rest, further = ~bounded, 0 * further
+    further[rest] = np.linalg.solve(whole[np.ix_(rest, rest)], slopes[rest] @ residuals)
+    # One that the data hardly fix may lie anywhere between its bounds, and takes others along.
+    vague = (inverse @ (unsure + prior))[:, ~told | (scatter.errors > _WIDEST / 2)] * _ANYWHERE
+    shifts = np.sum(pull[:, None] * fit.weights * np.array([grid_error, blur]), axis=(2, 3))
+    sizes = np.linalg.norm(np.column_stack([scatter.errors, further, shifts, vague]), axis=1)
+    rivals = _rivals(minima, slopes, sizes)
+    return Errors(sizes, told, bounded, _correlation(inverse), rivals, scatter)
 
 
 def _on_a_bound(free: Free, upper: bool) -> str:

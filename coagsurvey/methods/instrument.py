@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+from scipy.interpolate import PchipInterpolator, make_interp_spline
 
 from coagsurvey.core.arrays import Array, Indices
 from coagsurvey.core.solution import Solution
@@ -52,19 +52,12 @@ def _in_channels(run: Solution, measured: Measured, rows: Indices) -> Array:
     own = np.append(0, run.width.cumsum()) + run.mass[0] / 2 if run.edges is None else run.edges
     number = run.n[rows] * run.width if run.bin_number is None else run.bin_number[rows]
     edges, weights = np.log(measured.edges), np.log(measured.weights)
-    # The weight is a power of the mass, which goes on past both ends.
-    beyond = [
-        weights[k] + side * (weights[k] - weights[n]) / (edges[k] - edges[n])
-        for k, n, side in ((0, 1, -9), (-1, -2, 9))
-    ]
-    middles = np.log(own[1:] * own[:-1]) / 2
-    weight = np.exp(
-        np.interp(middles, [edges[0] - 9, *edges, edges[-1] + 9], [beyond[0], *weights, beyond[1]])
-    )
-    below = np.cumsum(np.pad(number * weight, ((0, 0), (1, 0))), axis=1)
-    amounts = np.diff(
-        PchipInterpolator(np.log(own), below, axis=1)(edges.clip(*np.log(own[[0, -1]])))
-    )
+    weight = make_interp_spline(edges, weights, k=1)(np.log(own[1:] * own[:-1]) / 2)
+    below = np.cumsum(np.pad(number * np.exp(weight), ((0, 0), (1, 0))), axis=1)
+    below = PchipInterpolator(np.log(own), below, axis=1)(edges.clip(*np.log(own[[0, -1]])))
+    if measured.holds_lightest:  # a bin across that edge has all its particles above it
+        below[:, 0] = 0
+    amounts = np.diff(below)
     if measured.is_density:  # from each channel's mean to its middle, as a start from it takes it
         heights = amounts / np.diff(edges)
         amounts[:, 1:-1] -= np.diff(heights, 2) * np.diff(edges)[1:-1] / 24

@@ -11,6 +11,7 @@ from coagsurvey.problem.keys import INITIAL, T_END
 from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import Schedule
 from coagsurvey.spectra.series import SERIES, Series, each_series
+from coagsurvey.spectra.spectrum import COVERAGE
 from coagsurvey.spectra.stated import Stated
 from coagsurvey.spectra.table import DIMENSIONS, mass_of, weight_of
 
@@ -25,6 +26,7 @@ MEASURED: Key[Series | None] = Key(
     variants=each_series,
     mistaken=("data", "measurement", "measurements", "observed", "scans"),
 )
+_WITHIN = 0.9  # a start from a scan may lie so far below its edges, to keep its mean mass
 _MOST_OUTPUTS = 200  # at the times measured. Between them the model is interpolated.
 
 
@@ -38,6 +40,7 @@ class Measured(NamedTuple):
     weights: "Array | None" = None  # at the edges, of a particle in the file's amounts
     is_density: bool = False  # the file has the density at each channel's middle
     is_relative: bool = False  # each scan is in per cent
+    holds_lightest: bool = False  # no particle of the run lies below the first channel
 
 
 def assume_from(choice: Choice, series: Series) -> None:
@@ -87,8 +90,17 @@ def read_measured(choice: Choice, series: Series, problem: Problem, t_end: float
         wanted = PER_VOLUME.times(MASS, order)
         first = np.nansum(amounts[0] * per_amount * np.sqrt(edges[1:] * edges[:-1]) ** order)
         per_amount *= choice.require(MEASURED.name, total.measure, wanted) / first
+    lightest = problem.lightest(COVERAGE) * problem.scales.mass_unit
+    holds = lightest > _WITHIN * edges[0] and not problem.follows_fragments
     return Measured(
-        times, edges, amounts * per_amount, per_amount, weights, table.is_density, number is None
+        times,
+        edges,
+        amounts * per_amount,
+        per_amount,
+        weights,
+        table.is_density,
+        number is None,
+        holds,
     )
 
 

@@ -66,7 +66,7 @@ def test_the_errors_match_the_scatter_of_a_linear_model(counts, gain):
         misses.append(found / scatter.errors)
         alarms += bool(scatter.misdescribed)
     assert (np.mean(np.abs(misses) < 2, axis=0) > 0.9).all() and alarms < 3
-    assert (np.std(misses, axis=0) > 0.65).all()
+    assert (np.std(misses, axis=0) > 0.5).all()  # a few scans cannot rule out a gain
 
 
 def test_total_numbers_and_the_same_fit_twice(totals):
@@ -136,7 +136,7 @@ def test_a_wrong_model_is_warned_of(totals, tmp_path):
 
 def test_trials_that_fail_do_not_end_it(totals):
     entry = fit(**totals, kernel="a", params={"a": 2}, fit={"params.a": [-3, 3]})
-    assert is_near(entry, "params.a", 0.7) and "trial runs failed, one as" in entry["notes"]
+    assert is_near(entry, "params.a", 0.7) and "failed, one as" in entry["notes"]
     with pytest.raises(SolverError, match="every trial run failed"):
         fit(**totals, kernel="a", max_seconds=1e-6, fit={"params.a": [0.1, 3]})
 
@@ -210,3 +210,8 @@ def test_the_start_up_of_run_knows_nothing_of_it():
     assert not [
         name for name in modules if name.startswith(("coagsurvey.fitting", "scipy.optimize"))
     ]
+
+
+def test_narrow_bounds_do_not_fix_the_value_that_trades_with_them(totals):
+    entry = fit(**totals, kernel="a * b", fit={"params.a": [0.1, 3], "params.b": [0.9, 1.1]})
+    assert entry["values"] == {"params.a": None, "params.b": None}

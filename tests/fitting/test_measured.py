@@ -130,3 +130,11 @@ def test_a_survey_maps_the_misfit(tmp_path, clean):
     assert (best["params"]["sticking"], best["params"]["wall"]) == (0.6, 6e-5)
     assert load(out)[0].to_xarray().measured.dims == ("scan_time", "channel")
     assert len(cli("plot", out, "--figure", "misfit-map", cwd=tmp_path).stdout.split()) == 1
+
+
+def test_a_spectrum_that_is_cut_off_by_the_instrument_keeps_its_first_channel(tmp_path):
+    rows = (f"{d:.5g},{1e6 / d**2:.6g},{1e6 / d**2:.6g}" for d in np.geomspace(50, 800, 30))
+    (path := tmp_path / "s.csv").write_text("\n".join(rows))
+    titles = {"size": "diameter [nm]", "amount": "dN/dlogD [1/cm^3]", "scan_interval": "1 min"}
+    run = solve(kernel="none", density="1 g/cm^3", measured={"file": path} | titles)
+    assert run.modelled.sum() == pytest.approx(run.measured.sum(), rel=2e-3)

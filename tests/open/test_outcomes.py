@@ -5,6 +5,7 @@ import math
 import pytest
 from helpers import analysed, cli, rows_of, solved
 
+from coagsurvey import analyze, solve
 from coagsurvey.validation.check import mass_error
 
 FED = {"source": 1, "initial": "none"}
@@ -99,3 +100,12 @@ def test_a_sweep_and_its_figures(tmp_path):
         for line in cli("plot", "out.h5", cwd=tmp_path).stdout.split()
     }
     assert drawn == {"steady-spectrum", "mass-budget", "cycle", "outcome-map"}
+
+
+@pytest.mark.parametrize("sink", ["1", "1 + 0 * t"])
+@pytest.mark.parametrize("initial", [{1: 1}, {"exponential": {"number": 1, "mean_mass": 1}}])
+@pytest.mark.filterwarnings("ignore:the run has no error bar")
+def test_a_sink_that_leaves_nothing_at_all(sink, initial):
+    run = solve(kernel="none", sink=sink, initial=initial, t_end=900, bins_per_decade=8)
+    row = analyze(run)
+    assert run.moment(0)[-1] < 1e-25 and row["M0"] is None and "next to nothing" in row["notes"]

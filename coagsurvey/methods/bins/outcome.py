@@ -70,6 +70,8 @@ class OutcomeWatch:
         return self._of_steady_state(_STEADY) if quiet else None
 
     def _of_steady_state(self, reached: float) -> str | None:
+        if not self._system.work.state[:GEL].any():
+            return None
         here, careful = self._linearised(), math.isfinite(self._stepper.longest_step)
         if here.distance > reached:
             return None
