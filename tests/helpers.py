@@ -1,7 +1,9 @@
 import functools
 import json
+import os
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -34,10 +36,30 @@ def analysed(**settings):
     return coagsurvey.analyze(solved(**settings))
 
 
+@functools.cache
+def _forker():
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    return subprocess.Popen([sys.executable, ROOT / "tests/forker.py"], **pipes)
+
+
+def _forked(arguments, cwd=None):
+    with tempfile.TemporaryDirectory() as folder:
+        files = [Path(folder, name) for name in ("out", "err")]
+        job = [arguments, cwd or Path.cwd(), dict(os.environ), files]
+        print(json.dumps(job, default=str), file=_forker().stdin, flush=True)
+        status = int(_forker().stdout.readline())
+        return subprocess.CompletedProcess(arguments, status, *(file.read_text() for file in files))
+
+
 def cli(*arguments, status=0, **options):
-    done = subprocess.run(
-        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=280, **options
-    )
+    """With any option but `cwd`, the command starts in an interpreter of its own."""
+    arguments = [*map(str, arguments)]
+    if sys.platform == "linux" and options.keys() <= {"cwd"}:
+        done = _forked(arguments, **options)
+    else:
+        done = subprocess.run(
+            [*COMMAND, *arguments], capture_output=True, text=True, timeout=280, **options
+        )
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == status, done.stderr
     return done
