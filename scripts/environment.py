@@ -13,6 +13,8 @@ def prepare(*requirements: str, folder: str = ".venv") -> Path:
     """Install these pip arguments, unless that has been done, and return the interpreter."""
     if sys.version_info < (3, 11):  # noqa: UP036 - this script is what a bare Python meets first
         sys.exit(f"coagsurvey needs Python 3.11 or later; this is {sys.version.split()[0]}")
+    # Only what is imported gets compiled to bytecode, and that just once.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     home = ROOT / folder
     python = home / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
     stamp, wanted = home / "installed.txt", f"{ROOT} {requirements}\n"
@@ -22,9 +24,6 @@ def prepare(*requirements: str, folder: str = ".venv") -> Path:
     if not stamp.exists() or stamp.read_text(encoding="utf-8") != wanted:
         print(f"Installing into {folder} ...", file=sys.stderr)
         call(python, "-m", "pip", "install", "--quiet", "--no-compile", *requirements, cwd=ROOT)
-        # pip would compile the bytecode on one core, with the libraries' own tests.
-        bytecode = ["-m", "compileall", "-qq", "-j", "0", "-x", "site-packages.*[/\\\\]tests"]
-        subprocess.run([python, *bytecode, home, ROOT / "coagsurvey"])
         stamp.write_text(wanted, encoding="utf-8")
     return python
 

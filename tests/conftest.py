@@ -1,7 +1,9 @@
+import gc
 import os
 
 for library in ("OMP", "OPENBLAS", "MKL"):  # as the command line does, before NumPy is imported
     os.environ[f"{library}_NUM_THREADS"] = "1"
+gc.set_threshold(100_000)
 
 import pytest  # noqa: E402
 from helpers import CONFIGS, SMALL, cli  # noqa: E402

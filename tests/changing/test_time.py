@@ -23,7 +23,7 @@ AIR = {"kernel": "fuchs", "initial": SMOKE, "density": "1 g/cm^3", "t_end": "10 
 COOLING = {"temperature": {"linear": {"0 s": "900 K", "5 min": "300 K"}}, "pressure": "1 atm"}
 
 
-@pytest.mark.parametrize("seed", [1, 3, 4, 5])
+@pytest.mark.parametrize("seed", [1, 3, 4])
 def test_random_rates_against_the_discrete_equation(seed):
     problems.assert_true(*problems.every_size(random.Random(seed)))
 

@@ -88,7 +88,7 @@ def test_values_that_trade_off_are_named_and_withheld(tmp_path, noise):
     kept = np.exp(-0.1 * TIMES)
     measured = counted(tmp_path / "n.csv", kept / (1 + 3.5 * (1 - kept)), noise)
     bounds = {"params.a": [0.1, 10], "params.b": [0.5, 2], "sink": [0.01, 1]}
-    entry = fit(**QUICK, measured=measured, kernel="a * b", fit=bounds)
+    entry = fit(**QUICK | {"bins_per_decade": 10}, measured=measured, kernel="a * b", fit=bounds)
     assert entry["values"]["params.a"] is entry["errors"]["params.b"] is None
     assert (
         "No params.a: the data do not fix it, as it trades off against params.b" in entry["notes"]

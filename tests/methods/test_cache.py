@@ -4,9 +4,12 @@ import os
 import shutil
 import subprocess
 import sys
+from typing import NamedTuple
 
 import pytest
 from helpers import ROOT
+
+from coagsurvey.methods.compiled import fingerprint
 
 SCRIPT = """
 import logging
@@ -84,13 +87,14 @@ def test_numbas_settings_count_if_they_change_the_code(tmp_path):
     assert outcome(launch(tmp_path, NUMBA_NUM_THREADS=7)) == (1, False)
 
 
-def test_the_layout_of_a_nested_tuple_counts(tmp_path):
-    probe = "from coagsurvey.methods.bins.stepping.state import Work\nprobe = lambda x, _: 1.0"
-    (tmp_path / "coagsurvey/methods/compiled/scratch.py").write_text(probe)
-    assert [outcome(launch(tmp_path))[1] for _ in range(2)] == [True, False]
-    state = tmp_path / "coagsurvey/methods/bins/stepping/state.py"
-    state.write_text(state.read_text().replace("    n_min: float\n", ""))
-    assert outcome(launch(tmp_path)) == (1, True)
+def test_the_layout_of_a_nested_tuple_counts():
+    def words(*members):
+        inner = NamedTuple("Inner", [(name, float) for name in members])
+        outer = NamedTuple("Outer", [("inner", inner)])  # noqa: UP014 - its member varies
+        inner.__module__ = outer.__module__ = "coagsurvey.layouts"
+        return list(fingerprint._words(outer, []))
+
+    assert words("a", "b") == words("a", "b") != words("b")
 
 
 def test_every_routine_has_the_same_name_in_every_process():

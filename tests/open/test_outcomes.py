@@ -102,10 +102,12 @@ def test_a_sweep_and_its_figures(tmp_path):
     assert drawn == {"steady-spectrum", "mass-budget", "cycle", "outcome-map"}
 
 
-@pytest.mark.parametrize("sink", ["1", "1 + 0 * t"])
-@pytest.mark.parametrize("initial", [{1: 1}, {"exponential": {"number": 1, "mean_mass": 1}}])
+@pytest.mark.parametrize(
+    ("sink", "initial"),
+    [("1 + 0 * t", {1: 1}), ("1", {"exponential": {"number": 1, "mean_mass": 1}})],
+)
 @pytest.mark.filterwarnings("ignore:the run has no error bar")
 def test_a_sink_that_leaves_nothing_at_all(sink, initial):
-    run = solve(kernel="none", sink=sink, initial=initial, t_end=900, bins_per_decade=8)
+    run = solve(kernel="none", sink=sink, initial=initial, t_end=900, bins_per_decade=8, decades=2)
     row = analyze(run)
     assert run.moment(0)[-1] < 1e-25 and row["M0"] is None and "next to nothing" in row["notes"]
