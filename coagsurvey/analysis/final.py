@@ -15,6 +15,7 @@ _SMOOTH_SHARE = 0.05
 _SLOWEST_FRAGMENTS = 0.1
 _VANISHED = 1e-6  # what shrinking leaves below this share is the edge of the start, or of the grid
 _NOTHING = 1e-25  # of what a sink has taken: near n_min, where the steps no longer follow a bin
+NONE_FED = "no particles have been fed by t_end"
 NO_SMALLEST = (
     "the number of fragments does not converge as the grid follows them down: give `smallest_mass`"
 )
@@ -31,6 +32,8 @@ def require_t_end(run: Solution) -> None:
         raise UnsupportedError("it belongs to the end of the run: set t_end")
     if run.stop_reason != stops.T_END:
         raise UnsupportedError(f"it ended before t_end, as {stops.MEANING[run.stop_reason]}")
+    if not run.moment(0).any():
+        raise UnsupportedError(NONE_FED)
     fed = run.source_mass is not None and run.source_mass[-1] > 0
     if run.sink_mass is not None and not fed and run.moment(1)[-1] < _NOTHING * run.sink_mass[-1]:
         raise UnsupportedError("the sink has left next to nothing at t_end")

@@ -8,6 +8,7 @@ from typing import Any
 
 from coagsurvey.config.blocks import read_block, read_survey
 from coagsurvey.config.expand import Fetch, expand
+from coagsurvey.config.free import FIT
 from coagsurvey.config.overrides import Overrides, read_overrides
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.progress import Progress
@@ -29,6 +30,8 @@ def read_config(
     with reading_config(path) as (blocks, notices):
         cases, found = expand(blocks, read_overrides(assignments), str(path), fetch, progress)
         notices += found
+    if any(FIT.name in block for block in blocks):
+        _log.info("The runs take the first guesses: `fit` is for the command of that name.")
     return cases
 
 

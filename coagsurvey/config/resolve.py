@@ -17,7 +17,7 @@ def resolve(choice: Choice) -> Case:
     # A key that only other methods take is left to the runs of those.
     foreign = {key for other in METHODS.values() for key in other.traits.keys}
     foreign -= {*method.traits.keys}
-    choice.take(FIT.name, None)  # a run takes the first guesses
+    choice.take(FIT.name, None)
     if series := choice.take(MEASURED.name, None):
         assume_from(choice, series)
     problem = read_problem(choice, [kind for kind in PROCESSES if kind.keys[0] not in foreign])

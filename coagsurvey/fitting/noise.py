@@ -45,7 +45,8 @@ def scatter_of(fit: Linear, pull: Array) -> Scatter:
     rows, free, is_total = fit.used.any(axis=1), len(pull), signal.shape[1] == 1
     gains, dof = np.sum(levels * fit.residuals, axis=1), max(rows.sum() - free, 1)
     if is_total:
-        law = _variance_law(fit, fit.residuals**2 * rows.sum() / dof, fit.used)
+        left = np.maximum(1 - np.sum(pull * fit.slopes, axis=0), 0.05)  # of a datum, by the fit
+        law = _variance_law(fit, fit.residuals**2 / left, fit.used)
     else:
         law = _variance_law(fit, *_roughness(fit.residuals - gains[:, None] * signal, fit.used))
     variance = fit.weights**2 * (law[0] * fit.numbers + law[1] * fit.numbers**2)

@@ -71,7 +71,7 @@ def record_params(choice: Choice, key: Key[Any], params: Params) -> None:
     shared = choice.record.setdefault(PARAMS.name, {})
     for name, value in params:
         plain = value.record if isinstance(value, Timed) else value
-        if value is not CLOCK:
+        if value != CLOCK:
             # The kernel `power` records its exponents in order, and a formula takes them as typed.
             shared[name if shared.get(name, plain) == plain else f"{key.name}.{name}"] = plain
 
@@ -114,7 +114,7 @@ def formula_params(
 def _measure(value: Measure | Timed) -> Measure:
     if isinstance(value, Measure):
         return value
-    return Measure(math.nan, TIME if value is CLOCK else value.dimension)
+    return Measure(math.nan, TIME if value == CLOCK else value.dimension)
 
 
 def _checked(choice: Choice, quantity: Quantity, given: Mapping[str, Any]) -> Mapping[str, str]:

@@ -84,7 +84,7 @@ class _Search:
 
     def add(self, spec: KernelSpec) -> None:
         for _, value in spec.params:
-            if isinstance(value, Timed) and value is not CLOCK:
+            if isinstance(value, Timed) and value != CLOCK:
                 self._add_corners(np.array(value.times))
                 self.drivers.append(value.at)
         if spec.kernel:

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from coagsurvey.analysis.exact import SOLUTIONS
 from coagsurvey.analysis.field import Row
+from coagsurvey.analysis.final import NONE_FED
 from coagsurvey.core.regime import BORDERLINE, GELLING, INSTANTANEOUS, ORDERLY
 from coagsurvey.core.stops import STEADY
 from coagsurvey.core.words import in_name
@@ -70,7 +71,7 @@ def _seeks_an_outcome(row: Row) -> bool:
 def _has_a_course(row: Row) -> bool:
     """Its sizes are worth seeing against an even axis of time."""
     moves = row["units"] or row["varies"] or row["open"]
-    return bool(moves and row["t_end"] and not row["realizations"])
+    return bool(moves and row["t_end"] and not row["realizations"] and _has_particles(row))
 
 
 def _has_misfit(row: Row) -> bool:
@@ -79,6 +80,10 @@ def _has_misfit(row: Row) -> bool:
 
 def _by_data(row: Row) -> str:
     return str(row["problem"]["measured"].rpartition(" (")[2][:-1])
+
+
+def _has_particles(row: Row) -> bool:
+    return NONE_FED not in row["notes"]
 
 
 def _several(rows: list[Row]) -> bool:
@@ -172,7 +177,9 @@ KINDS = {
         _together,
         None,
     ),
-    "size-distribution": Kind(None, sizes.size_distribution, _always, _each, scope=_physical),
+    "size-distribution": Kind(
+        None, sizes.size_distribution, _has_particles, _each, scope=_physical
+    ),
     "size-time": Kind(None, sizes.size_time, _has_a_course, _each, scope=_always),
     "number": Kind(None, sizes.number_decay, _always, _together, scope=_physical),
     "measured": Kind(None, measured.measured, _has_misfit, _each, scope=_always),
@@ -180,7 +187,7 @@ KINDS = {
     "steady-spectrum": Kind(
         None, open_systems.steady_spectrum, lambda row: row["outcome"] == STEADY, _each, scope=_open
     ),
-    "mass-budget": Kind(None, open_systems.mass_budget, _always, _each, scope=_open),
+    "mass-budget": Kind(None, open_systems.mass_budget, _has_particles, _each, scope=_open),
     "cycle": Kind(None, open_systems.cycle, lambda row: row["period"], _each, scope=_open),
     "outcome-map": Kind(
         None,

@@ -226,3 +226,14 @@ def test_a_constant_history_gives_the_constant_run():
             for value in ("300 K", {"linear": {"1 s": "300 K"}})
         ]
     assert runs[0].moments[-1] == pytest.approx(runs[1].moments[-1], rel=2e-5)
+
+
+def test_a_source_that_is_never_switched_on(tmp_path):
+    source = {"monodisperse": {"number": "1 /cm^3/s", "diameter": "2 nm"}}
+    config = {"kernel": "none", "source": source, "source_factor": "where(t > on, 1, 0)"}
+    (path := tmp_path / "c.yaml").write_text(
+        str(config | {"params": {"on": "2 h"}, "t_end": "1 h"})
+    )
+    cli("run", path, "-o", out := tmp_path / "out.h5")
+    assert "no particles have been fed by t_end" in rows_of(out)[0]["notes"]
+    assert cli("plot", out, cwd=tmp_path).stdout.split() == ["figures/number.png"]
