@@ -48,35 +48,25 @@ class Model:
         self.series: Series = block[MEASURED.name].values[0]
         self.notices: list[str] = []
         self.guess = np.array([self._guess(each) for each in self.free])
-        if len({_path(each)[0] + repr(_path(each)[1:]) for each in self.free}) < len(self.free):
+        if len({tuple(_path(each)) for each in self.free}) < len(self.free):
             raise block[FIT.name].node.error("fit has one setting twice")
-        (self.case,), found = expand(
-            [self._block_at(self.guess)], Overrides(), source, fetch, None, reading
-        )
-        self.notices += found
+        self._check_bounds()
+        guessed = self._block_at(self.guess)
+        (self.case,), found = expand([guessed], Overrides(), source, fetch, None, reading)
         if not isinstance(self.case.solver, Whole):
-            raise block[METHOD.name].node.error(
-                "a fit needs a method without noise: use method: bins"
-            )
-        for place, end in itertools.product(range(len(self.free)), (0, 1)):
-            for setting in self._block_at(
-                np.where(np.arange(len(self.free)) == place, end, self.guess)
-            ).values():
-                _ = setting.values  # a bound beyond the key's own limits is refused at once
+            raise block[METHOD.name].node.error("a fit needs a method without noise, such as bins")
         assert self.case.measured
-        self.measured = self.case.measured
-        start = self._block_at(self.guess).get(INITIAL.name)
-        stated, first = start and start.values[0], self.series.first
-        same = (
-            stated
-            and first
-            and not (stated.modes or stated.sizes)
-            and [(file.table.record, file.total) for file in stated.files] == [(first.record, None)]
-        )
-        self.starts_from_data = bool(first and (not start or same))
+        self.measured, self.notices = self.case.measured, self.notices + found
+        self.starts_from_data = _starts_from(guessed, self.series)
         bounds = [each[:4] for each in self.free]
         digest = hashlib.sha256(repr((self.case.name, bounds, __version__)).encode())
         self.label = f"fit_{digest.hexdigest()[:12]}"  # with which its best run's name ends
+
+    def _check_bounds(self) -> None:
+        """One beyond its key's own limits is refused at once."""
+        for own, end in itertools.product(np.eye(self.guess.size, dtype=bool), (0, 1)):
+            for setting in self._block_at(np.where(own, end, self.guess)).values():
+                _ = setting.values
 
     def _guess(self, free: Free) -> float:
         """The config's own value, or else the middle."""
@@ -102,9 +92,8 @@ class Model:
     def _block_at(self, places: Array) -> Block:
         block = self._block
         for free, place in zip(self.free, places.tolist(), strict=True):
-            block = read_overrides(
-                [f"{free.name}={free.text(place)}"], f"{free.where}, fit:"
-            ).applied_to(block)
+            assignment = f"{free.name}={free.text(place)}"
+            block = read_overrides([assignment], f"{free.where}, fit:").applied_to(block)
         fetch_all([block], fetch)
         return block
 
@@ -116,11 +105,8 @@ class Model:
             choice.assume(INITIAL, self.series.as_start(trial.start, trial.as_counts), MEASURED)
         case = resolve(choice)
         assert case.measured
-        return (
-            case._replace(measured=case.measured._replace(is_density=False))
-            if trial.as_counts
-            else case
-        )
+        is_density = case.measured.is_density and not trial.as_counts
+        return case._replace(measured=case.measured._replace(is_density=is_density))
 
     def numbers(self, case: Case, modelled: Array | None) -> Array:
         """On the scale of `measured`. A file by volume gives other numbers at another density."""
@@ -139,6 +125,15 @@ class Model:
         except Exception as error:  # whatever goes wrong costs this trial only
             return str(error) or type(error).__name__
         return numbers if np.isfinite(numbers).all() else stops.MEANING[found.stop_reason]
+
+
+def _starts_from(block: Block, series: Series) -> bool:
+    """By default, or because `initial` names the same scan."""
+    if not (series.first and INITIAL.name in block):
+        return bool(series.first)
+    sizes, modes, files = block[INITIAL.name].values[0]
+    own = [(file.table.record, file.total) for file in files]
+    return not (sizes or modes or series.total) and own == [(series.first.record, None)]
 
 
 def _path(free: Free) -> list[str]:

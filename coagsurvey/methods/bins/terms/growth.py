@@ -40,6 +40,18 @@ _FAINT = 0.1
 _REACH, _NUDGE = 3, 1e-7  # a flow depends on the bins within so many; and for its derivatives
 
 
+class Stream(NamedTuple):
+    """The bins in the direction of the flow, with room for two beyond each end."""
+
+    number: Array  # N
+    speed: Array  # G, in that direction
+    faint: Array  # the N below which D fades
+    logs: Array
+    slope: Array  # s, from the bin -2
+    carried: Array  # D, from the bin -1
+    gained: Array  # the result
+
+
 class Drift(NamedTuple):
     weights: Weights
     tables: Matrix  # (table, bin): G
@@ -47,26 +59,14 @@ class Drift(NamedTuple):
     cut: int  # the particles that shrink out of this bin, or in one below it, are gone
     account: int
     flow: Matrix  # (3, bin): the particles that go up, down and away, by the bin that they leave
-    work: Matrix  # (7, bin + 4)
+    stream: Stream
     share: float  # of all the particles, below which a light bin is faint
-    faint: Array  # (bin): that number
 
 
 @jit
-def _gained(count: int, work: Matrix) -> None:
-    """For so many bins in the direction of the flow. Those beyond both ends continue their slope.
-
-    The rows of `work` are N and G, then ln N, s (from the bin -2) and D (from -1), the result,
-    and the number that is faint.
-    """
-    number, speed, logs, slope, carried, gained = (
-        work[0],
-        work[1],
-        work[2],
-        work[3],
-        work[4],
-        work[5],
-    )
+def _gained(count: int, stream: Stream) -> None:
+    """For so many bins. Those beyond both ends continue their slope."""
+    number, speed, faint, logs, slope, carried, gained = stream
     for k in range(count):
         logs[k] = log(larger(number[k], EMPTY))
     slope[1] = 0.0
@@ -84,7 +84,7 @@ def _gained(count: int, work: Matrix) -> None:
         x = exprel(s)
         share = (1 + s * x - x) / (s * x * x) if abs(s) > 1e-3 else 0.5 - s * (1 / 6)
         held = smaller(number[k + 1] * share, _MOST_CARRIED * number[k])
-        held *= number[k] / (number[k] + work[6, k])
+        held *= number[k] / (number[k] + faint[k])
         # Nothing is carried to where the flow ends, so that the particles come to rest just there.
         ends = (speed[k] == 0) | ((speed[k] > 0) & (speed[k + 1] <= 0))
         carried[k + 1] = 0.0 if ends else held * (speed[k] + 5 * speed[k + 1]) * (1 / 6)
@@ -95,13 +95,12 @@ def _gained(count: int, work: Matrix) -> None:
 
 
 def _add_growth(data: int, shared: int) -> int:
-    (weights, tables, mass, cut, account, flow, work, share, faint) = unpack(Drift, data)
+    (weights, tables, mass, cut, account, flow, stream, share) = unpack(Drift, data)
     bins, state, now, profile, flows = unpack(Stage, shared)
     first, last, speed = now.first, now.last, flows.scratch[0]
     number = sum_of(profile.number[first:last])
     per_mean = number / (sum_of(profile.content[first:last]) + EMPTY)
     for k in range(first, last):
-        faint[k] = share * number * larger(1 - bins.mass[k] * per_mean, 0.0) ** 2 + EMPTY
         speed[k] = flow[0, k] = flow[1, k] = flow[2, k] = 0.0
     for table in range(tables.shape[0]):
         weight = weight_at(weights, table, now.t)
@@ -112,14 +111,16 @@ def _add_growth(data: int, shared: int) -> int:
         start, count = low if way > 0 else last - 1, last - low
         for k in range(count):
             at = np.uint64(start + way * k)
-            work[0, k], work[1, k] = larger(state[at], 0.0) * bins.inverse_mass[at], way * speed[at]
-            work[6, k], forward = faint[at], forward + (work[1, k] > 0)
+            stream.number[k] = larger(state[at], 0.0) * bins.inverse_mass[at]
+            light = larger(1 - bins.mass[at] * per_mean, 0.0)
+            stream.faint[k] = share * number * light * light + EMPTY
+            stream.speed[k], forward = way * speed[at], forward + (way * speed[at] > 0)
         if forward:
-            _gained(count, work)
+            _gained(count, stream)
             for k in range(count):
                 at = np.uint64(start + way * k)
                 step = abs(mass[np.uint64(start + way * k + 1 + way)] - bins.mass[at])
-                flow[0 if way > 0 else 1 if at > low else 2, at] = work[5, k] / step
+                flow[0 if way > 0 else 1 if at > low else 2, at] = stream.gained[k] / step
     for k in range(first, min(cut, last)):  # each as fast as one would cross the bin at the cut
         pace = larger(-speed[min(cut, last - 1)], 0.0) / (mass[cut + 1] - mass[cut])
         flow[2, k] = larger(state[k], 0.0) * bins.inverse_mass[k] * pace * (speed[k] < 0)
@@ -148,9 +149,9 @@ def term(growth: Growth, plan: Plan, grid: Grid) -> Term:
     dial, account = Dial(blend, load), place_of(growth.account)
     mass = np.concatenate([grid.mass[:1] / step, grid.mass, grid.mass[-1:] * step])
     cut = max(grid.bin_of((growth.vanishing_mass or 0) * (1 + 1e-9)), 0)
-    flow, work = np.zeros((3, grid.size)), np.zeros((7, grid.size + 4))
-    faint = _FAINT * plan.numerics.coverage * grid.spacing, np.zeros(grid.size)
-    drift = Drift(dial.weights, tables, mass, min(cut, grid.size - 1), account, flow, work, *faint)
+    flow, stream = np.zeros((3, grid.size)), Stream(*np.zeros((len(Stream._fields), grid.size + 4)))
+    faint = _FAINT * plan.numerics.coverage * grid.spacing
+    drift = Drift(dial.weights, tables, mass, min(cut, grid.size - 1), account, flow, stream, faint)
     own = Packed(drift)
 
     def derive(packed: Packed[Derivatives]) -> None:
