@@ -13,8 +13,10 @@ import multiprocessing
 import random
 import statistics
 import sys
+import tempfile
 import warnings
 from collections import defaultdict
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import measuring  # noqa: F401 - one thread for each process, before NumPy is imported
@@ -26,6 +28,7 @@ from coagsurvey.analysis.fields import FIELDS
 
 sys.path.append(str(ROOT / "tests"))
 import changing_problems as changing  # noqa: E402
+from experiments import random_experiment  # noqa: E402
 from random_problems import moment, random_start  # noqa: E402
 
 Settings = dict[str, Any]
@@ -228,9 +231,17 @@ def paths(draw: random.Random) -> list[Miss]:
     )
 
 
+def measured(draw: random.Random) -> list[Miss]:
+    with tempfile.TemporaryDirectory() as folder:
+        settings = random_experiment(draw.randrange(10**6), Path(folder, "scans.csv"))[0]
+        truth = analyze(solve(**settings, bins_per_decade=120, decades=10, rtol=1e-6))
+        settings["bins_per_decade"] = draw.choice([20, 40])
+        return misses(analyze(solve(**settings)), truth, "misfit", settings)
+
+
 KINDS = {starts: 200, gelling: 40, past_gelation: 8, orderly: 48, borderline: 15, runaway: 14}
 KINDS |= {at_t_end: 60, aerosols: 16, steady: 12, cycles: 4, finite: 20}
-KINDS |= {closed_moments: 80, every_size: 30, cooling: 10, paths: 80}
+KINDS |= {closed_moments: 80, every_size: 30, cooling: 10, paths: 80, measured: 20}
 
 
 def trial(task: tuple[Any, str]) -> list[Miss]:

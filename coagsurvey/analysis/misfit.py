@@ -7,6 +7,10 @@ from coagsurvey.analysis.history import History
 from coagsurvey.core import stops
 from coagsurvey.core.solution import Solution
 
+# The grid's errors in the channels cancel in part, and by chance more so in the check run. So this
+# share of all their changes counts too.
+_UNCANCELLED = 0.1
+
 
 def is_measured(run: Solution) -> bool:
     return run.measured is not None
@@ -21,6 +25,8 @@ def misfit(history: History) -> dict[str, Estimate]:
     later = run.scan_time > 0
     measured, total = run.measured[later], np.nansum(run.measured[later])
     error = history.jitter * np.nansum(run.modelled[later]) / total
+    if run.check and run.check.modelled is not None:
+        error += _UNCANCELLED * np.abs(run.check.modelled - run.modelled)[later].sum() / total
     if run.moments_err is not None:
         error += (run.moments_err[1:, list(run.order).index(0)] / run.moment(0)[1:]).max()
     return {"misfit": Estimate(np.nansum(np.abs(run.modelled[later] - measured)) / total, error)}
