@@ -135,6 +135,11 @@ class Solution:
         return f"<Solution {self.name}: {self.t.size} times to t = {self.t[-1]:.6g}>"
 
 
+def edges_of(run: Solution) -> Array:
+    """Of its bins. Format 1 has stored none, and there each centre is midway."""
+    return np.append(0, run.width.cumsum()) + run.mass[0] / 2 if run.edges is None else run.edges
+
+
 class _Contents:
     """Stands for `bin_number` or `bin_mass`, and works it out if the bins did not store it."""
 
@@ -147,9 +152,7 @@ class _Contents:
     def __get__(self, run: Solution | None, _owner: type) -> Any:
         if run is None or vars(run)[self._name] is not None or run.m_front is None:
             return run and vars(run)[self._name]
-        edges = run.edges  # format 1 has none, and each centre is midway
-        edges = np.append(0, run.width.cumsum()) + run.mass[0] / 2 if edges is None else edges
-        return contents(run.n, run.mass, edges, self._order, run.moment(self._order))
+        return contents(run.n, run.mass, edges_of(run), self._order, run.moment(self._order))
 
 
 for _order, _name in enumerate(("bin_number", "bin_mass")):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator, make_interp_spline
 
 from coagsurvey.core.arrays import Array, Indices
-from coagsurvey.core.solution import Solution
+from coagsurvey.core.solution import Solution, edges_of
 from coagsurvey.problem.measured import Measured
 
 
@@ -49,7 +49,7 @@ def modelled(run: Solution, measured: Measured) -> Array:
 
 def _in_channels(run: Solution, measured: Measured, rows: Indices) -> Array:
     assert measured.weights is not None
-    own = np.append(0, run.width.cumsum()) + run.mass[0] / 2 if run.edges is None else run.edges
+    own = edges_of(run)
     number = run.n[rows] * run.width if run.bin_number is None else run.bin_number[rows]
     edges, weights = np.log(measured.edges), np.log(measured.weights)
     weight = make_interp_spline(edges, weights, k=1)(np.log(own[1:] * own[:-1]) / 2)

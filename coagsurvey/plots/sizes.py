@@ -96,6 +96,5 @@ def number_decay(figure: Figure, entries: list[Entry]) -> None:
     for entry, label in zip(entries, style.distinct_labels(entries), strict=True):
         number = entry.stored.moment(0)
         axes.plot(entry.stored.t / time.size, number / unit.size, label=label)
-    low, high = axes.dataLim.intervaly
-    axes.set_yscale("log" if 0 < 20 * low < high else "linear")
+    axes.set_yscale(style.scale_for(axes.dataLim.intervaly))
     style.finish(axes, style.with_unit("Time", time), style.with_unit("Number $N$", unit))

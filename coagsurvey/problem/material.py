@@ -1,9 +1,15 @@
-"""Reads what the particles of a physical run are made of."""
+"""Reads what the particles of a physical run are made of, and the smallest that counts."""
 
-from coagsurvey.core.dimensions import LENGTH, MASS_DENSITY, Measure
+from coagsurvey.core.dimensions import LENGTH, MASS, MASS_DENSITY, Measure
 from coagsurvey.core.material import Material
 from coagsurvey.parsing.choice import Choice
-from coagsurvey.problem.keys import DENSITY, FRACTAL_DIMENSION, MATERIAL_KEYS, PRIMARY_DIAMETER
+from coagsurvey.problem.keys import (
+    DENSITY,
+    FRACTAL_DIMENSION,
+    MATERIAL_KEYS,
+    PRIMARY_DIAMETER,
+    SMALLEST_MASS,
+)
 
 
 def read_material(choice: Choice, earlier: Material | None) -> Material:
@@ -33,3 +39,11 @@ def read_material(choice: Choice, earlier: Material | None) -> Material:
     elif earlier and not choice.given(DENSITY):
         choice.report(f"The particles have {earlier}, as in the run that this starts from")
     return material
+
+
+def read_smallest_mass(choice: Choice, material: Material | None) -> float | None:
+    if not (given := choice.take(SMALLEST_MASS.name, None)):
+        return None
+    mass = choice.require(SMALLEST_MASS.name, given, MASS if material else None)
+    choice.settle(SMALLEST_MASS, mass)
+    return mass

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from coagsurvey.core.dimensions import MASS, PER_VOLUME, Measure, rounded
+from coagsurvey.core.dimensions import PER_VOLUME, Measure, rounded
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.material import Material
 from coagsurvey.core.scales import Scales
@@ -12,8 +12,8 @@ from coagsurvey.kernels.keys import KERNEL, PARAMS
 from coagsurvey.kernels.read import read_exponents, read_kernel, vanishes
 from coagsurvey.kernels.spec import Frame, KernelSpec
 from coagsurvey.parsing.choice import PARAM, Choice
-from coagsurvey.problem.keys import INITIAL, SMALLEST_MASS
-from coagsurvey.problem.material import read_material
+from coagsurvey.problem.keys import INITIAL
+from coagsurvey.problem.material import read_material, read_smallest_mass
 from coagsurvey.problem.problem import Problem, Process
 from coagsurvey.problem.schedule import read_t_end
 from coagsurvey.spectra.convert import has_units, in_units, read_spectrum, recorded
@@ -105,10 +105,8 @@ def _smallest(
     choice: Choice, processes: list[Process], particles: Spectrum, material: Material | None
 ) -> tuple[float | None, bool]:
     """The mass of the smallest fragment, and whether the solver is to lower it as needed."""
-    breaking, mass = [process for process in processes if process.makes_lighter], None
-    if breaking and (given := choice.take(SMALLEST_MASS.name, None)):
-        mass = choice.require(SMALLEST_MASS.name, given, MASS if material else None)
-        choice.settle(SMALLEST_MASS, mass)
+    breaking = [process for process in processes if process.makes_lighter]
+    mass = read_smallest_mass(choice, material) if breaking else None
     if all(process.is_idle for process in breaking):
         return None, False
     if mass:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
-from coagsurvey.core.dimensions import MASS, RATE
+from coagsurvey.core.dimensions import RATE
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.material import Material
 from coagsurvey.kernels.spec import KernelSpec
@@ -13,6 +13,7 @@ from coagsurvey.parsing.choice import Choice
 from coagsurvey.parsing.key import Key
 from coagsurvey.parsing.parsers import one_of
 from coagsurvey.problem.keys import SMALLEST_MASS
+from coagsurvey.problem.material import read_smallest_mass
 from coagsurvey.problem.problem import Problem
 from coagsurvey.processes.rate import FORMULA, RateProcess, read_rate
 from coagsurvey.spectra.spectrum import COVERAGE
@@ -56,11 +57,7 @@ class Growth(RateProcess):
             return None
         rate, kind = _read_with_kind(choice, material)
         choice.settle(GROWTH_OF, kind)
-        smallest = None
-        if given := choice.take(SMALLEST_MASS.name, None):
-            smallest = choice.require(SMALLEST_MASS.name, given, MASS if material else None)
-            choice.settle(SMALLEST_MASS, smallest)
-        return cls(rate._replace(signed=True), (kind,), smallest)
+        return cls(rate._replace(signed=True), (kind,), read_smallest_mass(choice, material))
 
     def fitted(self, choice: Choice, problem: Problem) -> Self:
         unit, (sizes, modes) = problem.scales.mass_unit if problem.scales else 1, problem.particles

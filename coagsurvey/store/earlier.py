@@ -10,7 +10,7 @@ from coagsurvey.core.dimensions import MASS, PER_VOLUME, PLAIN, TIME
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.field_units import in_field_units
 from coagsurvey.core.scales import Scales
-from coagsurvey.core.solution import Solution
+from coagsurvey.core.solution import Solution, edges_of
 from coagsurvey.spectra.file_keys import Earlier, Handover
 from coagsurvey.spectra.table import Table
 from coagsurvey.store.outdated import ADVICE
@@ -81,7 +81,7 @@ def _table(run: Solution, t: float, where: str) -> Table:
     """On a lattice the bins become single sizes, which the same lattice takes as they are."""
     assert run.bin_number is not None and run.bin_mass is not None
     number, mass = (_at(t, run.t, each) for each in (run.bin_number, run.bin_mass))
-    edges = np.append(0, run.width.cumsum()) + run.mass[0] / 2 if run.edges is None else run.edges
+    edges = edges_of(run)
     third = mass * (run.mass / run.mass[-1]) ** 2
     held = (number > _EMPTY * number.sum()) | (third > _EMPTY * third.sum())
     first, last = np.flatnonzero(held)[[0, -1]]

@@ -44,18 +44,14 @@ def _misplaced(run: Run, arrays: dict[str, Array]) -> float:
     """The largest such error among the bins that the particles have passed through."""
     amounts = np.vstack([arrays["bin_number"], arrays["bin_mass"]])
     held = np.flatnonzero((amounts > LOST * amounts.sum(axis=1, keepdims=True)).any(axis=0))
-    worst = 0.0
-    for process in run.plan.problem.processes:
-        if held.size and (blend := run.plan.blends.get(process.name)):
-            errors = process.misplaces(
-                run.system.grid, np.unique(blend.times[[0, len(blend.times) // 2, -1]])
-            )
-            worst = (
-                worst
-                if errors is None
-                else max(worst, errors[max(held[0] - 1, 0) : held[-1] + 2].max())
-            )
-    return float(worst)
+    if not held.size:
+        return 0.0
+    passed, worst = slice(max(held[0] - 1, 0), held[-1] + 2), 0.0
+    for process in (each for each in run.plan.problem.processes if each.resizes):
+        times = run.plan.blends[process.name].times
+        errors = process.misplaces(run.system.grid, np.unique(times[[0, len(times) // 2, -1]]))
+        worst = worst if errors is None else max(worst, float(errors[passed].max()))
+    return worst
 
 
 def _fill_the_grid(run: Run) -> str | None:

@@ -108,11 +108,7 @@ def plan_of(problem: Problem, schedule: Schedule, numerics: BinsNumerics) -> Pla
         outputs=Outputs(
             # With nu > 1 the front runs away while m_* has hardly moved.
             front_stride=grid.per_decade // 2 if runaway else grid.size,
-            even=_EVEN_OUTPUTS_OPEN
-            if problem.is_open
-            else _EVEN_OUTPUTS_IN_TIME
-            if problem.varies
-            else _EVEN_OUTPUTS_FITTED * fitted,
+            even=_even_outputs(problem),
             by_number=fitted,
             by_gel=problem.uses_gel,
             accounts=_accounts(problem),
@@ -136,6 +132,14 @@ def blends_of(problem: Problem, numerics: BinsNumerics) -> dict[str, Callable[[]
         for name, rate, masses in rates
         if grid
     }
+
+
+def _even_outputs(problem: Problem) -> int:
+    if problem.is_open:
+        return _EVEN_OUTPUTS_OPEN
+    if problem.varies:
+        return _EVEN_OUTPUTS_IN_TIME
+    return _EVEN_OUTPUTS_FITTED * problem.wants_fitted_grid
 
 
 def _accounts(problem: Problem) -> tuple[str, ...]:
