@@ -39,7 +39,7 @@ def solve(**settings: Any) -> "Solution":
     from coagsurvey.analysis.cautions import cautions
     from coagsurvey.config import case_from_keywords
     from coagsurvey.core import stops
-    from coagsurvey.methods.solve import solve_case
+    from coagsurvey.runner.solve import solve_case
     from coagsurvey.store import fetch
 
     solution = solve_case(case_from_keywords(settings, partial(warnings.warn, stacklevel=3), fetch))

@@ -4,7 +4,7 @@ import json
 from collections import defaultdict
 from collections.abc import Iterable
 
-from coagsurvey.analysis import aerosol, compare, finite, runaway, steady, theory
+from coagsurvey.analysis import accuracy, aerosol, compare, finite, runaway, steady, theory
 from coagsurvey.analysis.cautions import resolution_warning
 from coagsurvey.analysis.compare import Analysed
 from coagsurvey.analysis.field import Row, add_note
@@ -59,7 +59,9 @@ def _analyze(run: Solution) -> Analysed:
         row["units"] = _UNITS | setting_units(settings)
     if regime != UNKNOWN:
         row |= {"mu": run.mu, "nu": run.nu, "lambda": round(run.mu + run.nu, 15)}
-    found, withheld = measure(run)
+    found, withheld = measured = measure(run)
+    row["accuracy"] = settings.get("accuracy")
+    row["accuracy_reached"], shortfall = accuracy.verdict(run, measured)
     for name, estimate in found.items():
         row[name], row[f"{name}_err"] = estimate.value, estimate.error
         if f"{name}_rel_err" in row:
@@ -84,7 +86,9 @@ def _analyze(run: Solution) -> Analysed:
         add_note(row, note := f"No {', '.join(names)}: {reason}")
         if not any(is_asked(row, name, reason) for name in names):
             row["asides"][f"{note}."] = names
-    for warning in filter(None, [resolution_warning(run, found), aerosol.kernel_warning(run)]):
+    for warning in filter(
+        None, [shortfall or resolution_warning(run, found), aerosol.kernel_warning(run)]
+    ):
         add_note(row, f"The run {warning}")
     return Analysed(row, json.dumps([row["kernel"], row["params"], row["problem"]]), found)
 
@@ -127,6 +131,7 @@ def _place(row: Row) -> tuple[object, ...]:
     numerics = [
         row["n0"] or 0,
         row["method"],
+        -(row["accuracy"] or 1),
         -(row["n_min"] or 0),
         *(row[key] or 0 for key in SETTINGS),
     ]

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from coagsurvey.analysis.estimate import Estimate, UnsupportedError, interpolate
-from coagsurvey.analysis.final import number, placement_error, require_t_end, unresolved_shares
+from coagsurvey.analysis.final import number, require_t_end
 from coagsurvey.analysis.finite import is_finite
 from coagsurvey.analysis.history import History
+from coagsurvey.analysis.placement import unresolved
 from coagsurvey.analysis.steady import is_open, varies
 from coagsurvey.core.scales import Scales
 from coagsurvey.core.solution import Solution
@@ -32,9 +33,8 @@ def _require_bins(run: Solution) -> None:
 
 def totals(history: History) -> dict[str, Estimate]:
     _require_bins(run := history.run)
-    mass, error = run.moment(1)[-1], history.jitter * (is_open(run) and varies(run))
-    if run.growth_mass is not None:
-        error = history.jitter + placement_error(run)
+    changes = run.growth_mass is not None or (is_open(run) and varies(run))
+    mass, error = run.moment(1)[-1], history.jitter * changes
     return {"number": number(history)["M0"], "mass": Estimate(mass, error * mass)}
 
 
@@ -49,13 +49,11 @@ def size_distribution(history: History) -> dict[str, Estimate]:
     mean = float(np.average(log_d, weights=weights))
     spread = math.sqrt(np.average((log_d - mean) ** 2, weights=weights))
     # A peak narrower than a bin gains up to a quarter of its width squared.
-    blur = (
-        np.average((run.settings["spacing"] / scales.material.power(masses)) ** 2, weights=weights)
-        / 4
-    )
+    squares = (run.settings["spacing"] / scales.material.power(masses)) ** 2
+    blur = np.average(squares * unresolved(run), weights=weights) / 4
     excess = math.sqrt(spread**2 + blur) - spread
     if run.growth_mass is not None:
-        gained = 4 * blur * _GROWN_PEAK * unresolved_shares(run)[0]
+        gained = 4 * blur * _GROWN_PEAK
         excess += spread - math.sqrt(max(spread**2 - gained, 0))
     return {
         "geometric_mean_diameter": Estimate(math.exp(mean), math.exp(mean) * blur),

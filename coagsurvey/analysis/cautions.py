@@ -1,5 +1,6 @@
 """What a user should hear of a run as soon as it is solved. Each text follows the run's name."""
 
+from coagsurvey.analysis.accuracy import measure_promised, verdict
 from coagsurvey.analysis.aerosol import kernel_warning
 from coagsurvey.analysis.fields import FIELDS
 from coagsurvey.analysis.final import NO_SMALLEST, number_diverges
@@ -15,6 +16,8 @@ _MOMENTS = {"M0": "M_0", "M2": "M_2"}
 def cautions(run: Solution) -> list[str]:
     if number_diverges(run):
         return [f"depends on its smallest fragment, as {NO_SMALLEST}"]
+    if shortfall := run.settings.get("accuracy") and verdict(run, measure_promised(run))[1]:
+        return [shortfall, *filter(None, [kernel_warning(run)])]
     return [*_of_the_end(run), *filter(None, [kernel_warning(run)])]
 
 

@@ -10,6 +10,7 @@ from coagsurvey.core.arrays import Array
 TOO_SHORT = "the run is too short: raise decades (or t_end)"
 CUT = "n_min cuts the spectrum off: lower n_min"
 TOO_COARSE = "the grid is too coarse: raise bins_per_decade"
+DISAGREES = "the check at another resolution disagrees, so raise bins_per_decade"
 _SLOW = 0.8  # a sequence whose steps shrink by less than this cannot be extrapolated
 
 
@@ -18,6 +19,13 @@ class Estimate(NamedTuple):
     error: float  # as an estimator returns it, of the fit alone
     window: tuple[float, float] | None = None  # where it was taken, in m or in m_*
     grid_shift: float = 0.0  # the grid's share of a finished error bar, with its sign
+    lasting: float = 0.0  # the share of that bar which finer grids would leave
+    order: float = 2.0  # the power of the spacing with which the rest would fall
+
+    def times(self, unit: float) -> "Estimate":
+        amounts = self.value, self.error, self.grid_shift, self.lasting
+        value, error, shift, lasting = (float(unit * each) for each in amounts)
+        return Estimate(value, error, self.window, shift, lasting, self.order)
 
 
 class UnsupportedError(Exception):

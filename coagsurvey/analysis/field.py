@@ -22,6 +22,7 @@ class Estimator(NamedTuple):
     needs_scaling: bool = True  # closed and infinite, with a kernel that is homogeneous at its end
     widest: float | None = None  # in place of the field's own limit
     order: int | None = None  # of convergence in the grid's spacing, in place of the method's
+    refined: bool = False  # `accuracy` applies to it
 
     def applies(self, run: Solution) -> bool:
         return regime_of(run.mu, run.nu) in self.regimes and bool(self.when(run))
@@ -52,6 +53,7 @@ class Field(NamedTuple):
     has_theory: bool = False
     unit: Unit | Dimension | None = None  # a Dimension if its estimator gives SI units already
     placement: float = 0.0  # how much of the start's `placement_error` it takes on
+    moment: float = 3  # the highest order that it rests on, before the kernel's
     counts: bool = False  # every particle weighs the same in it, however small
 
     @property

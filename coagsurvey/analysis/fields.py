@@ -111,7 +111,7 @@ def _has_t_end(run: Solution) -> bool:
     return run.settings["t_end"] is not None
 
 
-_GEL_TIME = (Estimator(growth.gelation_time, (GELLING,)),)
+_GEL_TIME = (Estimator(growth.gelation_time, (GELLING,), refined=True),)
 _OSCILLATION = (Estimator(oscillation.oscillation, (ORDERLY,), _positive_mu, needs_spectrum=True),)
 
 _SCALING = (
@@ -121,7 +121,7 @@ _SCALING = (
         "φ ~ x^−τ at small x",
         Column((_ORDERLY, _BORDERLINE, _GELLING), 3, r"\tau"),
         (
-            Estimator(small_mass.gelling_tau, (GELLING,)),
+            Estimator(small_mass.gelling_tau, (GELLING,), refined=True),
             Estimator(small_mass.lightest_tau, KEEPS_MASS, _zero_mu),
             *_OSCILLATION,
             Estimator(oscillation.mean_slope, KEEPS_MASS, _positive_mu, True, widest=0.2),
@@ -134,7 +134,7 @@ _SCALING = (
         "gelling",
         "m_* ~ (t_0 − t)^(−1/σ)",
         Column((_GELLING,), 4, r"\sigma"),
-        (Estimator(growth.gelling_sigma, (GELLING,)),),
+        (Estimator(growth.gelling_sigma, (GELLING,), refined=True),),
         widest=0.01,
         has_theory=True,
     ),
@@ -170,7 +170,7 @@ _SCALING = (
         "orderly",
         "m_* ~ t^z",
         Column((_DEPLETING, _ORDERLY), 1, "z"),
-        (Estimator(growth.power_law_growth, (ORDERLY,)),),
+        (Estimator(growth.power_law_growth, (ORDERLY,), refined=True),),
         widest=0.02,
         relative=True,
         has_theory=True,
@@ -273,7 +273,7 @@ _SCALING = (
         "gelling, after t_0",
         "At the last output",
         Column((_TAIL,), 11),
-        (Estimator(runaway.gel_mass, (GELLING,), runaway.past_gelation),),
+        (Estimator(runaway.gel_mass, (GELLING,), runaway.past_gelation, refined=True),),
         unit=Unit(mass=1, number=1),
         widest=0.5,
         relative=True,
@@ -286,10 +286,11 @@ _FINAL = (
         "with `t_end`",
         "The number of particles at t_end",
         Column((_AT_END,), 1, "M_0"),
-        (Estimator(final.number, REGIMES, _has_t_end, needs_scaling=False),),
+        (Estimator(final.number, REGIMES, _has_t_end, needs_scaling=False, refined=True),),
         unit=Unit(number=1),
         relative=True,
         placement=1,
+        moment=0,
         counts=True,
     ),
     Field(
@@ -297,16 +298,18 @@ _FINAL = (
         "with `t_end`",
         "M_2 at t_end",
         Column((_AT_END,), 3, "M_2"),
-        (Estimator(final.second_moment, REGIMES, _has_t_end, needs_scaling=False),),
+        (Estimator(final.second_moment, REGIMES, _has_t_end, needs_scaling=False, refined=True),),
         unit=Unit(mass=2, number=1),
         relative=True,
         placement=2,
+        moment=2,
     ),
 )
 
 
 def _physical(function: Callable[[History], dict[str, Estimate]]) -> tuple[Estimator]:
-    return (Estimator(function, REGIMES, aerosol.is_physical, needs_scaling=False),)
+    at_end = function is not aerosol.halving_time
+    return (Estimator(function, REGIMES, aerosol.is_physical, needs_scaling=False, refined=at_end),)
 
 
 _OF_AEROSOLS = (
@@ -319,6 +322,7 @@ _OF_AEROSOLS = (
         unit=Unit(number=1),
         relative=True,
         placement=1,
+        moment=0,
         counts=True,
     ),
     Field(
@@ -329,6 +333,8 @@ _OF_AEROSOLS = (
         _physical(aerosol.totals),
         unit=Unit(mass=1, number=1),
         relative=True,
+        placement=1,
+        moment=1,
     ),
     Field(
         "geometric_mean_diameter",
@@ -339,6 +345,7 @@ _OF_AEROSOLS = (
         unit=LENGTH,
         relative=True,
         placement=0.5,
+        moment=0,
         counts=True,
     ),
     Field(
@@ -359,6 +366,7 @@ _OF_AEROSOLS = (
         unit=Unit(time=1),
         relative=True,
         placement=1,
+        moment=0,
         counts=True,
     ),
 )
@@ -456,5 +464,5 @@ COLUMNS = (
     *("outdated", "M0_rel_err", "M2_rel_err", "problem", "units", "open", "outcome"),
     *OF_FINITE,
     *(name for field in [*FIELDS.values()][len(_SCALING) :] for name in field.columns),
-    "varies",
+    *("varies", "accuracy", "accuracy_reached"),
 )

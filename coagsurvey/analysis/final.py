@@ -1,6 +1,4 @@
-"""The state at t_end, and how far it depends on the grid."""
-
-import numpy as np
+"""The state at t_end."""
 
 from coagsurvey.analysis.estimate import Estimate, UnsupportedError
 from coagsurvey.analysis.finite import has_reactive_gel, require_scatter
@@ -8,8 +6,6 @@ from coagsurvey.analysis.history import History
 from coagsurvey.core import stops
 from coagsurvey.core.solution import Solution
 
-_WELL_PLACED = 4  # multiples of the lattice's unit whose products fill the linear bins evenly
-_SMOOTH_SHARE = 0.05
 # The first bin keeps the mass of the smaller fragments. Where their number goes as m^p, they are
 # 1/p times its own, and a grid reaches them only for p above this.
 _SLOWEST_FRAGMENTS = 0.1
@@ -76,39 +72,3 @@ def _sampled(run: Solution, order: float) -> Estimate:
     assert run.moments_err is not None
     require_scatter(run)
     return Estimate(run.moment(order)[-1], run.moments_err[-1, list(run.order).index(order)])
-
-
-def placement_error(run: Solution) -> float:
-    """The relative error that the start's place on the grid leaves in a time or a moment.
-
-    A size in the logarithmic bins is spread over one or two of them. The error of that is of the
-    order h^2, but depends on where it falls between them, so the check run can miss it. The same
-    holds, less so, for the ends of a mode, and for a lattice that fills only every few sizes.
-    """
-    if run.m_front is None:
-        return 0.0
-    first = int(not run.n[0].any())  # a fed system's first particles show its source
-    start = run.n[first] * run.width
-    is_lattice = abs(run.width[0] / run.mass[0] - 1) < 1e-9
-    if is_lattice and start[1:].sum() <= 1e-3 * first * start[0]:
-        return 0.0
-    neighbours = np.minimum(np.append(0, start[:-1]), np.append(start[1:], 0))
-    spread = (neighbours < start / 2) & (np.arange(start.size) >= _WELL_PLACED * is_lattice)
-    weights = start * (run.mass / run.m_star[first]) ** np.array([[1], [2], [3]])
-    share = (weights[:, spread].sum(axis=1) / weights.sum(axis=1)).max()
-    if not is_lattice and run.source_mass is not None and run.source_mass[-1]:
-        number = np.pad(run.n * run.width, ((0, 0), (1, 1)))  # a single size may be fed at any time
-        lone = number[:, 1:-1] * (np.minimum(number[:, :-2], number[:, 2:]) < number[:, 1:-1] / 2)
-        share = max(share, (lone.sum(axis=1) / (number.sum(axis=1) + 1e-300)).max())
-    if run.growth_mass is not None:
-        share = max(share, *unresolved_shares(run))
-    misplaced: float = run.settings.get("misplaced", 0)
-    return misplaced + float(max(share, _SMOOTH_SHARE) * run.settings["spacing"] ** 2 / 2)
-
-
-def unresolved_shares(run: Solution) -> list[float]:
-    """Of the last M_0 and M_2. A peak of s bins' width counts 4 / s^2 times, or at most in full."""
-    number = run.n[-1] * run.width + 1e-300
-    bend = np.abs(np.diff(np.log(number), 2)).clip(max=1 / 4) * 4
-    weights = (number * (run.mass / run.mass[-1]) ** np.array([[0], [2]]))[:, 1:-1]
-    return [float(each @ bend / (each.sum() + 1e-300)) for each in weights]

@@ -31,6 +31,16 @@ def traits_of(run: Solution) -> Traits:
     return METHODS[run.settings["method"]].traits
 
 
+def is_refined(run: Solution) -> bool:
+    """It was solved on ever finer grids, for its `accuracy`."""
+    return bool(run.settings.get("accuracy")) and run.m_front is not None
+
+
+def finest(run: Solution) -> float:
+    """No more digits are claimed than have been checked against independent values."""
+    return 1e-9 if is_refined(run) else 1e-7
+
+
 class History:
     """The outputs before the spectrum met the top of the grid, or was cut off by n_min."""
 
@@ -58,7 +68,7 @@ class History:
         settings = run.settings
         self.jitter = _JITTER_PAPER
         if settings["rtol"]:
-            self.jitter = max(traits_of(run).jitter * settings["rtol"], 1e-7)
+            self.jitter = max(traits_of(run).jitter * settings["rtol"], finest(run))
 
     @property
     def span(self) -> float:

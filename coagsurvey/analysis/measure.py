@@ -1,18 +1,20 @@
 """Runs the estimators, and gives each result an error bar that covers the fit and the grid."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from coagsurvey.analysis import runaway
-from coagsurvey.analysis.estimate import TOO_COARSE, Estimate, UnsupportedError
+from coagsurvey.analysis import extrapolate, runaway
+from coagsurvey.analysis.bars import combined
+from coagsurvey.analysis.estimate import DISAGREES, TOO_COARSE, Estimate, UnsupportedError
 from coagsurvey.analysis.field import Estimator, Field
 from coagsurvey.analysis.fields import FIELDS
-from coagsurvey.analysis.final import NO_SMALLEST, number_diverges, placement_error
-from coagsurvey.analysis.finite import is_finite, unseen_bias
+from coagsurvey.analysis.final import NO_SMALLEST, number_diverges
+from coagsurvey.analysis.finite import is_finite
 from coagsurvey.analysis.history import History, traits_of
 from coagsurvey.analysis.steady import VARIES, is_open, varies
 from coagsurvey.core import stops
@@ -21,9 +23,7 @@ from coagsurvey.core.scales import Scales, Unit
 from coagsurvey.core.solution import Solution, rescaled
 from coagsurvey.store.outdated import ADVICE, Flaw, Spoils, flaw_of
 
-_SAFETY = 1.25  # on the grid's share, as the order is not exact
 _SCALING_ROOM = 1e6  # how far m_* must be above the mass at which a kernel turns homogeneous
-_FINEST = 1e-7  # no more digits are claimed than have been checked against independent values
 _FRAGMENTS_SHIFT = 0.01  # a value that moves more with the smallest fragment does not converge
 
 Estimates = dict[str, Estimate]
@@ -40,9 +40,9 @@ def measure(run: Solution, fields: Iterable[Field] = FIELDS.values()) -> Measure
     for field in fields:
         for estimator in (each for each in field.estimators if each.applies(run)):
             try:
-                value, error, window, shift = measurer.measure(field, estimator)
+                estimate = measurer.measure(field, estimator)
                 unit = scales.factor(field.unit) if scales and isinstance(field.unit, Unit) else 1
-                found[field.name] = Estimate(unit * value, unit * error, window, unit * shift)
+                found[field.name] = estimate.times(unit)
                 withheld.pop(field.name, None)
                 break
             except UnsupportedError as reason:
@@ -56,81 +56,80 @@ def flaw(run: Solution) -> Flaw | None:
     )
 
 
-def grid_shift(run: Solution, change: Any, order: int | None = None) -> Any:
-    """The grid's share of the error of a value, which the check run has larger by this much."""
-    ratio = (run.check or run).settings["spacing"] / run.settings["spacing"]
-    order = order or run.settings.get("order_of_error", traits_of(run).order)
-    return _SAFETY * change / (ratio**order - 1) if ratio != 1 else 0 * change
-
-
 class _Measurer:
     def __init__(self, run: Solution) -> None:
         self.run, self._flaw = run, flaw(run)
-        self._results: dict[object, tuple[Estimates, Estimates] | UnsupportedError] = {}
+        self._results: dict[object, dict[Solution, Estimates] | UnsupportedError] = {}
 
     @cached_property
-    def _histories(self) -> tuple[History, History]:
-        """Both are read over the same range of m_*, so that they differ by their grids alone."""
+    def _histories(self) -> list[History]:
+        """All are read over the same range of m_*, so that they differ by their grids alone."""
         run, check = self.run, self.run.check
         if is_finite(run):  # the exact method has no check, and needs none
-            return History(run), History(check or run)
+            return [History(run), History(check or run)]
         if not run.complete or check is None or not check.complete:
             reason = (check if run.complete and check else run).stop_reason
             why = stops.MEANING.get(reason, "it stopped")
             raise UnsupportedError(f"the run is incomplete, as {why}")
-        shortest = min(History(run), History(check), key=lambda history: history.span)
+        runs = [run, check, *_further_grids(run, check)]
+        shortest = min(map(History, runs), key=lambda history: history.span)
         highest = run.m_star[0] * math.exp(shortest.span) * 1.15
-        main, other = History(run, highest), History(check, highest)
+        histories = [History(each, highest) for each in runs]
         runs_away = regime_of(run.mu, run.nu) == INSTANTANEOUS
-        main.shortfall = other.shortfall = (
-            runaway.unsettled(run) if runs_away else shortest.shortfall
-        )
-        return main, other
+        for each in histories:
+            each.shortfall = runaway.unsettled(run) if runs_away else shortest.shortfall
+        return histories
 
     def measure(self, field: Field, estimator: Estimator) -> Estimate:
-        main, check = self._histories
+        run, shortfall = self.run, self._histories[0].shortfall
         spoiling = (Spoils.EVERYTHING, Spoils.AMOUNTS) if field.placement else (Spoils.EVERYTHING,)
         if self._flaw and self._flaw.spoils in spoiling:
             raise UnsupportedError(f"{self._flaw.reason}; {ADVICE}")
         if estimator.function not in self._results:
             try:
-                self._results[estimator.function] = _on_both(estimator, main, check)
+                self._results[estimator.function] = _on_each(estimator, self._histories)
             except UnsupportedError as reason:
                 self._results[estimator.function] = reason
         if isinstance(results := self._results[estimator.function], UnsupportedError):
             raise results
-        estimate, other = (estimates[field.name] for estimates in results)
-        shift = grid_shift(self.run, other.value - estimate.value, estimator.order)
-        unit = abs(estimate.value) if field.relative else 1
-        error = estimate.error + abs(shift) + _FINEST * unit
-        if is_finite(self.run):  # the shift is mostly noise as well
-            error = math.hypot(estimate.error, shift, max(_FINEST, unseen_bias(self.run)) * unit)
-        if field.placement:
-            error += field.placement * placement_error(self.run) * unit
-        if number_diverges(self.run) and (field.counts or abs(shift) > _FRAGMENTS_SHIFT * unit):
+        on_grids = {grid: estimates[field.name] for grid, estimates in results.items()}
+        own, found = on_grids[run], combined(field, estimator, on_grids)
+        unit, shift = abs(own.value) if field.relative else 1, abs(found.grid_shift)
+        if number_diverges(run) and (field.counts or shift > _FRAGMENTS_SHIFT * unit):
             raise UnsupportedError(NO_SMALLEST)
         widest = estimator.widest or field.widest * unit
-        if not (math.isfinite(estimate.value + error) and error <= widest):
-            raise UnsupportedError(TOO_COARSE if abs(shift) > estimate.error else main.shortfall)
-        return Estimate(float(estimate.value), float(error), estimate.window, float(shift))
+        if not (math.isfinite(found.value + found.error) and found.error <= widest):
+            raise UnsupportedError(TOO_COARSE if shift > own.error else shortfall)
+        return found
 
 
-def _on_both(estimator: Estimator, main: History, check: History) -> tuple[Estimates, Estimates]:
+def _further_grids(run: Solution, check: Solution) -> Iterator[Solution]:
+    other, widest = check, extrapolate.WIDEST * run.settings["spacing"]
+    while other.check:
+        other = other.check
+        if other.complete and other.settings["spacing"] < widest:
+            yield other
+
+
+def _on_each(estimator: Estimator, histories: list[History]) -> dict[Solution, Estimates]:
+    """The run and its check must both give it. Any further grid may fail to."""
+    main, check, *others = histories
     if estimator.needs_scaling:
         _require_scaling(main.run)
     if estimator.needs_spectrum and not traits_of(main.run).has_spectrum:
         raise UnsupportedError("this needs the whole spectrum: use method: bins")
     with np.errstate(all="ignore"):  # whatever is not finite is withheld
-        estimates = estimator.function(main)
+        found = {main.run: estimator.function(main)}
         try:
-            return estimates, estimator.function(check)
+            found[check.run] = estimator.function(check)
         except UnsupportedError as reason:
             if str(reason) == TOO_COARSE:
                 raise
-            raise UnsupportedError(
-                "the check at another resolution disagrees, so raise bins_per_decade; "
-                f"there, {reason}"
-            ) from None
+            raise UnsupportedError(f"{DISAGREES}; there, {reason}") from None
+        for other in others if estimator.refined else ():
+            with suppress(UnsupportedError):
+                found[other.run] = estimator.function(other)
+    return found
 
 
 def _require_scaling(run: Solution) -> None:

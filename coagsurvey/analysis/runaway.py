@@ -131,16 +131,17 @@ def past_gelation(run: Solution) -> bool:
 
 
 def gel_mass(history: History) -> dict[str, Estimate]:
-    """At the last output. A finite grid counts the heaviest sol as gel, and gels a little early.
+    """At the last output. A finite grid counts the heaviest sol as gel, and gels a little early."""
+    gel = history.run.gel_mass[-1]
+    return {"gel_mass": Estimate(gel, missing_sol(history.run) + history.jitter * gel)}
 
-    The sol that is missing above the top lies on the tail's power law, and is the error.
-    """
-    run = history.run
+
+def missing_sol(run: Solution) -> float:
+    """Past gelation, the mass that the tail's power law would have above the top of the grid."""
     mass, n = run.mass, run.n[-1]
     below = max(mass.size - 2 * run.settings["bins_per_decade"], 0)
     excess = (run.mu + run.nu - 1) / 2
-    missing = n[below] * mass[below] ** 2 * (mass[below] / mass[-1]) ** excess / excess
-    return {"gel_mass": Estimate(run.gel_mass[-1], missing + history.jitter * run.gel_mass[-1])}
+    return float(n[below] * mass[below] ** 2 * (mass[below] / mass[-1]) ** excess / excess)
 
 
 def postgel_slope(history: History) -> dict[str, Estimate]:

@@ -24,18 +24,25 @@ class Grid:
     size: int
     linear: int  # the number of linear bins: `per_decade`, or none
     unit: float  # the mass of the particles in the first bin
+    decade: float = 10.0  # the ratio of masses that `per_decade` logarithmic bins span
 
     @classmethod
-    def lattice(cls, per_decade: int, decades: int, unit: float = 1.0) -> "Grid":
-        return cls(per_decade, per_decade * (decades + 1), per_decade, unit)
+    def lattice(
+        cls, per_decade: int, decades: int, unit: float = 1.0, decade: float = 10.0
+    ) -> "Grid":
+        return cls(per_decade, per_decade * (decades + 1), per_decade, unit, decade)
 
     @classmethod
-    def continuous(cls, per_decade: int, lightest: float, heaviest: float) -> "Grid":
-        decades = max(math.log10(heaviest / lightest), 2)
-        return cls(per_decade, math.ceil(per_decade * decades), 0, lightest)
+    def continuous(
+        cls, per_decade: int, lightest: float, heaviest: float, decade: float = 10.0
+    ) -> "Grid":
+        decades = max(math.log10(heaviest / lightest) / math.log10(decade), 2)
+        return cls(per_decade, math.ceil(per_decade * decades), 0, lightest, decade)
 
     @classmethod
-    def for_sizes(cls, masses: Sequence[float], per_decade: int, decades: int) -> "Grid":
+    def for_sizes(
+        cls, masses: Sequence[float], per_decade: int, decades: int, decade: float = 10.0
+    ) -> "Grid":
         """The grid that holds these masses best, up to about per_decade * 10^decades.
 
         A linear bin can hold one mass only. So the lattice counts in ones, or else in the lightest
@@ -45,13 +52,15 @@ class Grid:
         for unit in (1.0, lightest) if lightest <= per_decade else (lightest,):
             multiples = [mass / unit for mass in masses]
             if all(abs(k - round(k)) < 1e-12 * k for k in multiples if k <= per_decade):
-                return cls.lattice(per_decade, max(decades - int(math.log10(unit)), 1), unit)
-        return cls.continuous(per_decade, lightest, (per_decade + 0.5) * 10.0**decades)
+                return cls.lattice(
+                    per_decade, max(decades - int(math.log10(unit)), 1), unit, decade
+                )
+        return cls.continuous(per_decade, lightest, (per_decade + 0.5) * 10.0**decades, decade)
 
     @property
     def spacing(self) -> float:
         """h, the width in ln m of a logarithmic bin."""
-        return float(np.log(10) / self.per_decade)
+        return float(np.log(self.decade) / self.per_decade)
 
     @property
     def reach(self) -> int:
@@ -66,7 +75,9 @@ class Grid:
     @cached_property
     def edges(self) -> Array:
         """(size + reach + 1). The bins beyond `size` catch the mass that becomes gel."""
-        ratios = 10 ** (np.arange(self.size - self.linear + self.reach + 1) / self.per_decade)
+        ratios = self.decade ** (
+            np.arange(self.size - self.linear + self.reach + 1) / self.per_decade
+        )
         if not self.linear:
             return self.unit * self._pivot_to_edge * ratios
         lattice = np.concatenate([np.arange(self.linear) + 0.5, (self.linear + 0.5) * ratios])

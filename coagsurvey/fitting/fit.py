@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from coagsurvey.analysis import analyze_solution
+from coagsurvey.analysis.bars import grid_shift
 from coagsurvey.analysis.cautions import cautions
 from coagsurvey.analysis.flat import flat_settings, setting_units
-from coagsurvey.analysis.measure import grid_shift
 from coagsurvey.core import stops
 from coagsurvey.core.errors import InputError, SolverError
 from coagsurvey.core.progress import Progress
@@ -19,9 +19,9 @@ from coagsurvey.core.solution import Solution
 from coagsurvey.fitting.model import Model, Trial
 from coagsurvey.fitting.search import STARTS, Search
 from coagsurvey.fitting.verdict import judge
-from coagsurvey.methods.solve import solve_case
 from coagsurvey.runner.local import prepare
 from coagsurvey.runner.pool import Pool
+from coagsurvey.runner.solve import solve_case
 from coagsurvey.runner.survey import open_output
 from coagsurvey.store.gather import gather
 from coagsurvey.store.layout import FITTED, file_image
@@ -103,7 +103,10 @@ def _stages(model: Model, jobs: int) -> Generator[Solution | None, None, None]:
             raise SolverError(
                 f"the best run has no check, as {stops.MEANING[(run.check or run).stop_reason]}"
             )
-        grid_error = grid_shift(run, model.numbers(case, run.check.modelled) - best.numbers)
+        # With an `accuracy`, the run is on another grid than the trials.
+        numbers = model.numbers(case, run.modelled)
+        shift = grid_shift(run, model.numbers(case, run.check.modelled) - numbers)
+        grid_error = best.numbers - numbers + shift
         entry = _entry(model) | judge(model, search, minima, best, grid_error)
     row, name = analyze_solution(run), f"{run.name.rpartition('_')[0]}_{model.label}"
     notes = [entry["notes"], *(f"The best run {caution}." for caution in cautions(run))]

@@ -19,7 +19,7 @@ from coagsurvey.core.arrays import Array
 from coagsurvey.core.dimensions import Measure
 from coagsurvey.core.errors import InputError
 from coagsurvey.methods import METHOD
-from coagsurvey.methods.solve import solution_of
+from coagsurvey.methods.solution import solution_of
 from coagsurvey.methods.solver import Case, Whole
 from coagsurvey.parsing import values
 from coagsurvey.parsing.choice import PARAM, Block, Choice, Reading, Setting
@@ -121,7 +121,7 @@ class Model:
             solver = solver.coarser() if trial.coarse else solver
             solver.prepare()
             found = solver.integrate(time.monotonic() + solver.schedule.max_seconds)
-            numbers = self.numbers(case, solution_of(case, found, None).modelled)
+            numbers = self.numbers(case, solution_of(case, [found]).modelled)
         except Exception as error:  # whatever goes wrong costs this trial only
             return str(error) or type(error).__name__
         return numbers if np.isfinite(numbers).all() else stops.MEANING[found.stop_reason]

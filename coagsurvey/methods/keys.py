@@ -1,9 +1,20 @@
 """The keys of the methods' own settings."""
 
+from typing import Any
+
 from coagsurvey.core import limits
 from coagsurvey.parsing.key import Key, Naming
 from coagsurvey.parsing.parsers import between, one_of, whole_number
 
+ACCURACY: Key[Any] = Key(
+    "accuracy",
+    between(1e-8, 1e-2, percent=True),
+    None,
+    "The largest relative error bar of t_0, K, τ and σ, of z, and of the values at `t_end`. The "
+    "grid is [refined](accuracy.md) until they have it, so give no `bins_per_decade` or `rtol`.",
+    mistaken=("precision", "error", "rel_error", "digits"),
+    unused="a finite system's errors are its scatter, so raise realizations",
+)
 BINS_PER_DECADE = Key(
     "bins_per_decade",
     whole_number(4, limits.BINS_PER_DECADE),

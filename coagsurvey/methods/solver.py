@@ -2,12 +2,14 @@
 
 import abc
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 from coagsurvey.core import stops
+from coagsurvey.core.errors import InputError
 from coagsurvey.kernels.keys import KERNEL
+from coagsurvey.methods.keys import ACCURACY
 from coagsurvey.parsing.choice import Choice, Record
 from coagsurvey.parsing.key import Key
 from coagsurvey.problem.keys import INITIAL
@@ -34,7 +36,17 @@ class Integration(NamedTuple):
     cpu_seconds: float = 0.0
 
 
-Solved = tuple[Integration, Integration | None]  # a run and its check
+Solved = list[Integration]  # a run, its check, and any others at other resolutions
+
+
+class Wants(NamedTuple):
+    """What a run still needs for its `accuracy`."""
+
+    finer: float = 1.0  # the least factor on its resolution
+    longer: bool = False  # more decades
+
+
+Judge = Callable[[Solved], Wants]
 
 
 class Traits(NamedTuple):
@@ -85,7 +97,7 @@ class Solver(abc.ABC, Generic[Numerics]):
         """Load or compile the code that it needs."""
 
     @abc.abstractmethod
-    def solve(self) -> Solved: ...
+    def solve(self, judge: Judge) -> Solved: ...
 
 
 class Whole(Solver[Numerics]):
@@ -102,16 +114,72 @@ class Whole(Solver[Numerics]):
         """For a rough look."""
         return self
 
-    def solve(self) -> Solved:
+    def first(self) -> Self:
+        """The coarsest of those that an `accuracy` leads through."""
+        return self
+
+    def finer(self, main: Integration, factor: float) -> Self | None:
+        """The next of those, unless none within the limits is finer by this factor."""
+        return None
+
+    def longer(self) -> Self | None:
+        """The coarsest again, with more decades."""
+        return None
+
+    def fault(self, run: Integration) -> str | None:
+        """Why this run is worse than a coarser one."""
+        return stops.MEANING[run.stop_reason] if run.stop_reason in stops.INCOMPLETE else None
+
+    def solve(self, judge: Judge) -> Solved:
+        """The first run is checked by one of its own, and each later run by those before it."""
         started, deadline = time.thread_time(), time.monotonic() + self.schedule.max_seconds
-        main, check = self.integrate(deadline), None
-        if main.stop_reason not in stops.INCOMPLETE:
-            halfway = time.thread_time()
-            check = self.check_run(deadline, main)
-            check = check._replace(cpu_seconds=time.thread_time() - halfway)
-            if check.stop_reason == stops.MAX_SECONDS:
-                main, check = main._replace(stop_reason=stops.MAX_SECONDS), None
-        return main._replace(cpu_seconds=time.thread_time() - started), check
+        solver = self.first()
+        main, *others = runs = solver.checked(deadline)
+        if others and others[0].stop_reason == stops.MAX_SECONDS:
+            main, others = main._replace(stop_reason=stops.MAX_SECONDS), []
+        elif others:
+            main, *others = _refined(solver, runs, judge, deadline)
+        return [main._replace(cpu_seconds=time.thread_time() - started), *others]
+
+    def checked(self, deadline: float) -> Solved:
+        main = _timed(self.integrate, deadline)
+        if main.stop_reason in stops.INCOMPLETE:
+            return [main]
+        return [main, _timed(self.check_run, deadline, main)]
+
+
+def _refined(solver: Whole[Any], runs: Solved, judge: Judge, deadline: float) -> Solved:
+    """Whatever goes wrong on a finer grid, the runs before it stand."""
+    best, fault = runs, None
+    while not fault:
+        wants = Wants(finer=1.1)  # as far as it had got with fewer decades
+        if len(runs) >= len(best):
+            wants = judge(best := _check_second(runs))
+        longer = solver.longer() if wants.longer else None
+        following = longer or (solver.finer(runs[0], wants.finer) if wants.finer > 1 else None)
+        if not following:
+            return best
+        solver = following
+        try:
+            runs = (
+                solver.checked(deadline) if longer else [_timed(solver.integrate, deadline), *runs]
+            )
+            fault = solver.fault(runs[0]) or solver.fault(runs[1])
+        except InputError as error:
+            fault = str(error)
+    return [best[0]._replace(settings=best[0].settings | {"unrefined": fault}), *best[1:]]
+
+
+def _timed(integrate: Callable[..., Integration], *arguments: object) -> Integration:
+    started = time.thread_time()
+    return integrate(*arguments)._replace(cpu_seconds=time.thread_time() - started)
+
+
+def _check_second(runs: Solved) -> Solved:
+    """From the finest first. The check is the next with twice its spacing, or more."""
+    main, *others = runs
+    wide = [run for run in others if run.settings["spacing"] > 1.99 * main.settings["spacing"]]
+    return [main, *wide[:1], *(run for run in others if not wide or run is not wide[0])]
 
 
 class Divisible(Solver[Numerics]):
@@ -148,3 +216,13 @@ def refusal_of_processes(problem: Problem) -> Refusal | None:
     if first is None:
         return None
     return Refusal(f"a closed system, and takes no {first.name}", first.keys[0])
+
+
+def read_accuracy(choice: Choice, *chosen: Key[Any]) -> float | None:
+    """It chooses these keys."""
+    if not choice.given(ACCURACY):
+        return None
+    for key in filter(choice.given, chosen):
+        message = f"accuracy chooses the grid and the tolerances: remove {key.name}, or accuracy"
+        raise choice.error(message, key)
+    return float(choice.get(ACCURACY))

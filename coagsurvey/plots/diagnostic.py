@@ -36,7 +36,7 @@ def diagnostic(figure: Figure, entries: list[Entry]) -> None:
 
 def _shade(axes: Axes, estimates: dict[str, Estimate]) -> None:
     by_window: dict[tuple[float, float], list[str]] = {}
-    for name, (value, error, window, _) in estimates.items():
+    for name, (value, error, window, *_) in estimates.items():
         if window is not None:
             by_window.setdefault(window, []).append(f"{name} = {with_error(value, error)}")
     for (window, labels), colour, hatch in zip(

@@ -7,8 +7,8 @@ from coagsurvey.analysis.cautions import cautions
 from coagsurvey.core import stops
 from coagsurvey.core.errors import InputError, SolverError
 from coagsurvey.core.solution import Solution
-from coagsurvey.methods.solve import solve_case
 from coagsurvey.methods.solver import Case, Divisible
+from coagsurvey.runner.solve import solve_case
 from coagsurvey.store.layout import file_image
 from coagsurvey.store.parts import Parts
 

@@ -29,7 +29,7 @@ FORMAT_VERSION = 3
 LIBRARY_VERSIONS = ("v108", "v110")
 _HARMLESS = {"normalize", "max_seconds"}  # keys whose meaning the first release need not know
 # Settings without which an earlier release would misread a run.
-_SINCE_FORMAT_3 = {"primary_diameter", "varies", "growth", "source_factor", "measured"}
+_SINCE_FORMAT_3 = {"primary_diameter", "varies", "growth", "source_factor", "measured", "accuracy"}
 RUNS, CHECK = "runs", "check"
 FITTED = "fitted"  # the attribute of a fit's best run that holds the fit
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"

@@ -111,7 +111,16 @@ def _labels(rows: list[Row]) -> list[str]:
 
     params = [PARAM + name for row in rows if row["units"] for name in row["params"]]
     of_problem = dict.fromkeys([*params, *(name for row in rows for name in row["problem"])])
-    for name in (*of_problem, "gel", "bins_per_decade", "decades", "n_min", "t_end", "run"):
+    for name in (
+        *of_problem,
+        "gel",
+        "accuracy",
+        "bins_per_decade",
+        "decades",
+        "n_min",
+        "t_end",
+        "run",
+    ):
         if distinct([*names, name]) > distinct(names):
             names.append(name)
     return names

@@ -11,7 +11,17 @@ from coagsurvey.processes import PROCESS_NAMES
 if TYPE_CHECKING:
     from coagsurvey.store.survey import Survey
 
-_SHOWN = ("method", "bins_per_decade", "decades", "n_min", "delta_m", "t_end", "n0", *PROCESS_NAMES)
+_SHOWN = (
+    "method",
+    "accuracy",
+    "bins_per_decade",
+    "decades",
+    "n_min",
+    "delta_m",
+    "t_end",
+    "n0",
+    *PROCESS_NAMES,
+)
 
 
 def case_lines(cases: list[Case]) -> Iterator[str]:

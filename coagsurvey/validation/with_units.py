@@ -9,7 +9,7 @@ from scipy.special import ive
 from coagsurvey.config import read_config
 from coagsurvey.config.examples import example_path
 from coagsurvey.core.solution import Solution
-from coagsurvey.methods.solve import solve_case
+from coagsurvey.runner.solve import solve_case
 from coagsurvey.validation.check import Check, mass_error, off
 
 # From a separate fixed-pivot solver, extrapolated in its bins. Its V_2 is good to 2e-4.

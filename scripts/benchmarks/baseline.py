@@ -12,7 +12,7 @@ from benchmarks.solver import CASE
 from coagsurvey.config import case_from_keywords
 from coagsurvey.methods.bins.driver import integrate
 from coagsurvey.methods.bins.system import System
-from coagsurvey.methods.solve import solve_case
+from coagsurvey.runner.solve import solve_case
 
 
 def measure(folder: Path) -> None:

@@ -12,7 +12,7 @@ from measuring import in_turns, report
 from benchmarks.solver import CASE
 from coagsurvey import solve
 from coagsurvey.config import read_config
-from coagsurvey.methods.solve import solve_case
+from coagsurvey.runner.solve import solve_case
 
 _SMOKE = {"lognormal": {"number": "1e5 /cm^3", "median_diameter": "50 nm", "gsd": 1.74}}
 _AIR = {"kernel": "fuchs", "initial": _SMOKE, "density": "1 g/cm^3", "t_end": "24 h"}

@@ -15,8 +15,8 @@ from measuring import in_turns, report, survey_cost
 from coagsurvey.config import case_from_keywords, read_config
 from coagsurvey.methods.bins import method, plan, system
 from coagsurvey.methods.bins.merging import near_setup
-from coagsurvey.methods.solve import solve_case
 from coagsurvey.methods.solver import Case
+from coagsurvey.runner.solve import solve_case
 from coagsurvey.store.layout import file_image
 
 Switch = Callable[[], AbstractContextManager[Any]]

@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from measuring import cpu_seconds, report
 
 from coagsurvey.config import case_from_keywords
-from coagsurvey.methods.solve import solve_case
 from coagsurvey.plots import style
+from coagsurvey.runner.solve import solve_case
 from peers.problems import PROBLEMS
 
 VERSIONS = {"DustPy": "dustpy==1.0.9", "PySDM": "PySDM==3.0.1"}

@@ -11,7 +11,7 @@ from coagsurvey import InputError, analyze, solve
 from coagsurvey.analysis.fields import FIELDS
 from coagsurvey.config import case_from_keywords, read_config
 from coagsurvey.config.keys import KEYS
-from coagsurvey.methods.solve import solve_case
+from coagsurvey.runner.solve import solve_case
 
 GRID = {"bins_per_decade": [8, 12, 40], "decades": [3, 6, 25], "n_min": [1e-30, 1e-42, 1e-9]}
 STEPS = {"stepper": ["adaptive", "stiff"], "rtol": [1e-4, 1e-5, 1e-3], "max_seconds": [5, 50]}

@@ -11,7 +11,7 @@ from coagsurvey.analysis.exact import SOLUTIONS
 from coagsurvey.config import case_from_keywords
 from coagsurvey.core.solution import stored_arrays
 from coagsurvey.methods.bins.driver import integrate
-from coagsurvey.methods.solve import solve_case
+from coagsurvey.runner.solve import solve_case
 from coagsurvey.validation import run_checks
 
 

@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 import coagsurvey
 from coagsurvey.analysis import analyze_solutions
 from coagsurvey.config import read_config
-from coagsurvey.methods.solve import solve_case
 from coagsurvey.plots.finite import largest_mass
 from coagsurvey.plots.style import Entry
+from coagsurvey.runner.solve import solve_case
 from coagsurvey.store.layout import file_image
 from coagsurvey.store.survey import open_survey
 from coagsurvey.tables.formats import as_table

@@ -13,6 +13,7 @@ from coagsurvey.methods.bins.plan import Plan
 from coagsurvey.methods.bins.run import Run
 from coagsurvey.methods.bins.system import System
 from coagsurvey.methods.bins.tail import TailWatch
+from coagsurvey.methods.keys import BINS_PER_DECADE, DECADES, N_MIN, RTOL
 from coagsurvey.methods.solver import Integration
 
 _LONGEST_WAIT = 300  # for a tail to settle, in steps for each bin of a decade
@@ -35,6 +36,9 @@ def integrate(
     # Where a kernel's jump falls within a bin changes with the grid, so the errors are irregular.
     irregular = plan.has_break or any(blend.is_coarse for blend in plan.blends.values())
     found = {"spacing": plan.grid.spacing} | ({"order_of_error": 1} if irregular else {})
+    if (own := plan.numerics).ladder:
+        found |= {BINS_PER_DECADE.name: own.per_decade, DECADES.name: own.decades}
+        found |= {N_MIN.name: own.n_min, RTOL.name: own.rtol}
     if plan.problem.resizes:
         found["misplaced"] = _misplaced(run, arrays)
     return Integration(arrays | run.arrays, reason, run.clock.steps, found | run.findings)

@@ -18,7 +18,7 @@ from coagsurvey.methods.compiled.lanes import padded
 from coagsurvey.methods.compiled.packing import Packed, mutable, unpack
 from coagsurvey.methods.compiled.routine import Routine, invoke
 
-_MOST_TERMS = 4  # of one table: the mergers have so many
+_MOST_TERMS = 5  # of one table: the mergers have so many
 
 
 @mutable

@@ -9,8 +9,17 @@ from coagsurvey.core.regime import INSTANTANEOUS, KEEPS_MASS, UNKNOWN
 from coagsurvey.kernels.keys import KERNEL
 from coagsurvey.kernels.named import is_sum_of_powers
 from coagsurvey.kernels.read import vanishes
+from coagsurvey.methods.bins import ladder
 from coagsurvey.methods.bins.numerics import BinsNumerics, read_numerics
-from coagsurvey.methods.keys import BINS_PER_DECADE, DECADES, DELTA_M, N_MIN, RTOL, STEPPER
+from coagsurvey.methods.keys import (
+    ACCURACY,
+    BINS_PER_DECADE,
+    DECADES,
+    DELTA_M,
+    N_MIN,
+    RTOL,
+    STEPPER,
+)
 from coagsurvey.methods.solver import Integration, Traits, Whole
 from coagsurvey.parsing.choice import Choice
 from coagsurvey.problem.keys import INITIAL, MOMENTS, N0
@@ -22,7 +31,7 @@ from coagsurvey.spectra.spectrum import COVERAGE
 if TYPE_CHECKING:
     from coagsurvey.methods.bins.plan import Plan
 
-_KEYS = (BINS_PER_DECADE, DECADES, N_MIN, STEPPER, RTOL, DELTA_M, GEL_KIND, N0)
+_KEYS = (ACCURACY, BINS_PER_DECADE, DECADES, N_MIN, STEPPER, RTOL, DELTA_M, GEL_KIND, N0)
 
 
 class BinsMethod(Whole[BinsNumerics]):
@@ -44,7 +53,7 @@ class BinsMethod(Whole[BinsNumerics]):
             why = "is zero" if vanishes(problem.kernel) else why
             raise choice.error(f"the kernel {why}, so the run needs a t_end", KERNEL)
         _check_stepper(choice, problem, numerics.stepper, schedule)
-        return cls(problem, schedule, numerics)
+        return cls(problem, schedule, ladder.with_ladder(choice, problem, schedule, numerics))
 
     @property
     def cost(self) -> int:
@@ -81,28 +90,50 @@ class BinsMethod(Whole[BinsNumerics]):
         solve = fragments.main_run if self.problem.follows_fragments else driver.integrate
         return solve(self.plan, deadline)
 
+    def _with(self, numerics: BinsNumerics) -> Self:
+        return type(self)(self.problem, self.schedule, numerics)
+
     def coarser(self) -> Self:
-        return type(self)(self.problem, self.schedule, self.numerics.for_check(self.problem))
+        return self._with(self.numerics.for_check(self.problem))
 
     def check_run(self, deadline: float, main: Integration) -> Integration:
         from coagsurvey.methods.bins import driver, fragments
 
-        problem = self.problem
+        problem, numerics = self.problem, self.numerics.for_check(self.problem)
+        if self.numerics.ladder:
+            numerics = ladder.at_rung(self.numerics, problem, numerics.per_decade)
         problem = fragments.for_check(self.plan, main) if problem.follows_fragments else problem
         problem = problem._replace(start=problem.check_start or problem.start)
-        other = BinsMethod(problem, self.schedule, self.numerics.for_check(problem))
-        return driver.integrate(other.plan, deadline)
+        return driver.integrate(BinsMethod(problem, self.schedule, numerics).plan, deadline)
+
+    def first(self) -> Self:
+        if not self.numerics.ladder:
+            return self
+        return self._with(ladder.at_rung(self.numerics, self.problem, ladder.RUNGS[1]))
+
+    def finer(self, main: Integration, factor: float) -> Self | None:
+        front = float(main.arrays["m_front"].max())
+        numerics = self.numerics.ladder and ladder.next_rung(
+            self.numerics, self.problem, front, factor
+        )
+        return numerics and self._with(numerics)
+
+    def fault(self, run: Integration) -> str | None:
+        diverges = run.settings.get("fragment_number") == "diverges"
+        return "it has no room for the smallest fragments" if diverges else super().fault(run)
+
+    def longer(self) -> Self | None:
+        numerics = self.numerics.ladder and ladder.lengthened(
+            self.numerics, self.problem, self.schedule
+        )
+        return numerics and self._with(numerics).first()
 
 
 def _check_range(
     choice: Choice, problem: Problem, numerics: BinsNumerics, schedule: Schedule
 ) -> None:
-    scaling_mass, decades = problem.exponents.scaling_mass, numerics.decades
-    size = numerics.per_decade * (decades + 1)
-    if problem.wants_fitted_grid:
-        grid = numerics.grid(problem)
-        size, decades = grid.size, round(math.log10(max(grid.mass[-1], 1 / grid.mass[0])))
-    elif problem.particles.sizes[-1][0] > numerics.per_decade * 10.0**decades / 4:
+    (size, decades), top = numerics.size(problem), numerics.per_decade * 10.0**numerics.decades
+    if not problem.wants_fitted_grid and problem.particles.sizes[-1][0] > top / 4:
         message = "the heaviest mass given is too near the top: raise decades"
         raise choice.error(message, INITIAL)
     if problem.exponents.largest > 2 * limits.EXPONENT:
@@ -115,12 +146,7 @@ def _check_range(
             DECADES,
             MOMENTS,
         )
-    dense = (
-        scaling_mass != 1
-        or bool(problem.processes)
-        or problem.varies
-        or numerics.stepper == "stiff"
-    )
+    dense = numerics.is_dense(problem)
     if size > (most := limits.BINS_DENSE if dense else limits.BINS):
         kind = " for an open or stiff run, or a kernel that is not homogeneous or varies" * dense
         raise choice.error(

@@ -21,6 +21,14 @@ _BREAKING_DECADES = 10  # where fragmentation can stop it, the bulk follows it u
 _COARSEST_HALVED = 10  # a grid with fewer bins a decade is checked against a finer one
 
 
+class Ladder(NamedTuple):
+    """What an `accuracy` leaves open, beside the resolution."""
+
+    decades: int  # the most that a run takes
+    may_lengthen: bool
+    may_lower_n_min: bool
+
+
 class BinsNumerics(NamedTuple):
     per_decade: int
     decades: int
@@ -29,6 +37,8 @@ class BinsNumerics(NamedTuple):
     rtol: float  # unless the stepper is the paper's
     delta_m: float  # if it is
     coverage: float = COVERAGE
+    decade: float = 10.0  # see Grid
+    ladder: Ladder | None = None  # with an `accuracy`
 
     def grid(self, problem: Problem) -> "Grid":
         """The whole grid. A run on a fitted one builds only as much of it as it needs."""
@@ -36,22 +46,22 @@ class BinsNumerics(NamedTuple):
 
         particles = problem.particles
         if not problem.wants_fitted_grid:
-            return Grid.for_sizes(particles.masses, self.per_decade, self.decades)
+            return Grid.for_sizes(particles.masses, self.per_decade, self.decades, self.decade)
         low, high = particles.ends(self.coverage)
         if not problem.is_continuous:
             decades = self.decades + int(math.log10(high))
-            return Grid.for_sizes(particles.masses, self.per_decade, decades)
+            return Grid.for_sizes(particles.masses, self.per_decade, decades, self.decade)
         # With a bin at the smallest fragment, or else an edge where the particles vanish.
         anchor, lowest = problem.smallest or low, problem.lightest(self.coverage)
         cut = next(filter(None, (each.vanishing_mass for each in problem.processes)), None)
+        h = math.log(self.decade) / self.per_decade
         if cut and not problem.smallest:
-            h = math.log(10) / self.per_decade
             anchor = cut * h / -math.expm1(-h)
             lowest = anchor if cut == lowest < low else lowest
-        below = math.ceil(self.per_decade * math.log10(anchor / lowest))
+        below = math.ceil(self.per_decade * math.log10(anchor / lowest) / math.log10(self.decade))
         below += 2 * bool(particles.modes and low != problem.smallest)  # to even out the number
-        low = anchor * 10 ** (-below / self.per_decade)
-        return Grid.continuous(self.per_decade, low, high * 10.0**self.decades)
+        low = anchor * self.decade ** (-below / self.per_decade)
+        return Grid.continuous(self.per_decade, low, high * 10.0**self.decades, self.decade)
 
     @staticmethod
     def most_decades(problem: Problem, schedule: Schedule) -> int:
@@ -70,6 +80,18 @@ class BinsNumerics(NamedTuple):
         decades = max(self.decades - problem.is_continuous, 1)
         coverage, delta_m = self.coverage * ratio**2, self.delta_m * ratio
         return BinsNumerics(bins, decades, self.n_min, self.stepper, rtol, delta_m, coverage)
+
+    def size(self, problem: Problem) -> tuple[int, int]:
+        """The bins of its grid, and the decades from the mass 1 to its further end."""
+        if not problem.wants_fitted_grid:
+            return self.per_decade * (self.decades + 1), self.decades
+        grid = self.grid(problem)
+        return grid.size, round(math.log10(max(grid.mass[-1], 1 / grid.mass[0])))
+
+    def is_dense(self, problem: Problem) -> bool:
+        """A table or a matrix has an entry for every pair of bins."""
+        homogeneous = problem.exponents.scaling_mass == 1 and not problem.varies
+        return not homogeneous or bool(problem.processes) or self.stepper == "stiff"
 
 
 def read_numerics(choice: Choice, problem: Problem) -> BinsNumerics:
@@ -112,14 +134,18 @@ def _default_decades(problem: Problem, n0: float | None) -> int | None:
     )
 
 
-def _n_min(choice: Choice, problem: Problem, decades: int) -> float:
-    """For nu <= 1, where the default is meant to cut nothing off."""
+def default_n_min(problem: Problem, decades: int) -> tuple[float, float]:
+    """For nu <= 1, where it is meant to cut nothing off: that of monomers, and this start's."""
     # The number in a bin falls by at most 1.5 decades a decade (tau = 5/2); this falls by 2.
     power = round(math.log10(N_MIN.default)) - 2 * max(decades - DECADES.default, 0)
     sizes, modes = problem.particles
     numbers = [number for _, number in sizes] + [mode.number for mode in modes]
     rarity = math.floor(math.log10(min([1, *numbers])))
-    usual, fitted = float(f"1e{power}"), float(f"1e{max(power + rarity, -250)}")
+    return float(f"1e{power}"), float(f"1e{max(power + rarity, -250)}")
+
+
+def _n_min(choice: Choice, problem: Problem, decades: int) -> float:
+    usual, fitted = default_n_min(problem, decades)
     n_min = choice.get(N_MIN, fitted)
     if usual != fitted and n_min in (usual, fitted):
         # In the name, the default stands as it does for monomers: stored runs were named so.

@@ -67,7 +67,9 @@ class OutcomeWatch:
         before = np.append(self._mark[:GEL], np.zeros(state.size - self._mark.size))
         self._mark_t, self._mark = self._system.clock.t, state.copy()
         quiet = (np.abs(content - before) / scale).max() < _QUIET
-        return self._of_steady_state(_STEADY) if quiet else None
+        # The values at t_end are then those of this state, and must be within the tolerance.
+        reached = min(_STEADY, self._stepper.rtol / 10 if self._system.plan.schedule.t_end else 1)
+        return self._of_steady_state(reached) if quiet else None
 
     def _of_steady_state(self, reached: float) -> str | None:
         if not self._system.work.state[:GEL].any():

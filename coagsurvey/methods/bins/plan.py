@@ -82,7 +82,9 @@ def plan_of(problem: Problem, schedule: Schedule, numerics: BinsNumerics) -> Pla
     blends = {name: blend() for name, blend in blends_of(problem, numerics).items()}
     first = float(blends[KERNEL.name].times[0, 0]) if problem.kernel.varies else 0.0
     broken, far, panel = _far_pairs(problem.kernel.at(first), grid)
-    scaling = not (fitted or problem.processes or schedule.t_end or schedule.times)
+    scaling = not (
+        fitted or problem.processes or schedule.t_end or schedule.times or numerics.ladder
+    )
     return Plan(
         problem,
         schedule,

@@ -12,7 +12,14 @@ from coagsurvey.kernels.keys import KERNEL
 from coagsurvey.kernels.read import vanishes
 from coagsurvey.methods.finite.ensemble import Ensemble, read_ensemble
 from coagsurvey.methods.keys import LEAP_TOLERANCE, REALIZATIONS, SEED
-from coagsurvey.methods.solver import Divisible, Refusal, Solved, Traits, refusal_of_processes
+from coagsurvey.methods.solver import (
+    Divisible,
+    Judge,
+    Refusal,
+    Solved,
+    Traits,
+    refusal_of_processes,
+)
 from coagsurvey.parsing.choice import Choice
 from coagsurvey.problem.keys import INITIAL, N0
 from coagsurvey.problem.problem import Problem
@@ -54,7 +61,7 @@ class _Finite(Divisible[Ensemble]):
         wanted = math.ceil(count * self._cost_of_one / _PIECE_COST)
         return min(wanted if wanted < 2 else max(wanted, _FEWEST_PIECES), count, _MOST_PIECES)
 
-    def solve(self) -> Solved:
+    def solve(self, judge: Judge) -> Solved:
         simulators = self.simulators()
         return self.assemble(self._simulated(simulators, k) for k in range(self.pieces))
 

@@ -146,7 +146,7 @@ def assemble(
     main, *check = (
         _integration(problem, ensemble, schedule, each, k) for k, each in enumerate(means)
     )
-    return main._replace(cpu_seconds=seconds), next(iter(check), None)
+    return [main._replace(cpu_seconds=seconds), *check]
 
 
 def _integration(

@@ -4,9 +4,16 @@ import math
 from typing import Self
 
 from coagsurvey.kernels.keys import KERNEL
-from coagsurvey.methods.keys import DECADES, RTOL
+from coagsurvey.methods.keys import ACCURACY, DECADES, RTOL
 from coagsurvey.methods.laplace.numerics import LAPLACE_RTOL, LaplaceNumerics
-from coagsurvey.methods.solver import Integration, Refusal, Traits, Whole, refusal_of_processes
+from coagsurvey.methods.solver import (
+    Integration,
+    Refusal,
+    Traits,
+    Whole,
+    read_accuracy,
+    refusal_of_processes,
+)
 from coagsurvey.parsing.choice import Choice
 from coagsurvey.problem.keys import INITIAL, MOMENTS, T_END
 from coagsurvey.problem.problem import Problem
@@ -18,7 +25,7 @@ class LaplaceMethod(Whole[LaplaceNumerics]):
     traits = Traits(
         "laplace",
         "laplace",
-        (DECADES, RTOL),
+        (ACCURACY, DECADES, RTOL),
         order=4,
         jitter=1e3,
         has_spectrum=False,
@@ -53,6 +60,7 @@ class LaplaceMethod(Whole[LaplaceNumerics]):
 
     @classmethod
     def read(cls, choice: Choice, problem: Problem, schedule: Schedule) -> Self:
+        read_accuracy(choice, RTOL)  # with one resolution, it is only held against the bars
         # A tolerance meant for the bins must not spoil the Laplace run of the same config.
         choice.settle(RTOL, rtol := min(choice.get(RTOL, LAPLACE_RTOL), LAPLACE_RTOL))
         decades = choice.get(DECADES) if choice.given(DECADES) else None

@@ -17,12 +17,24 @@ _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 _NODES, _WEIGHTS = (_ROOTS - 1) / 2, _WEIGHTS / 2
 _SLOPE_WEIGHTS = 12 * _WEIGHTS * (_NODES + 0.5)
 _TO_CUBIC = np.linalg.inv(np.vander(_NODES))
+_SMALL_STEP = 0.1  # as a share of the mass at the junction
 
 
-def linear_pairs(grid: Grid, kernel: Rate, spread: bool) -> LinearPairs:
+def linear_pairs(grid: Grid, kernel: Rate, all_spread: bool) -> list[LinearPairs]:
+    """A flow of small steps must cross the junction whole, as the profile allows for that.
+
+    Shared, it would be held up by a part of a bin, which is an error of the order h^(3/2).
+    """
     mass, products = grid.mass[: grid.linear], np.arange(1.0, 2 * grid.linear + 1)
-    target, spill = (_spread_products if spread else _shared_products)(grid, products)
-    return LinearPairs(aligned(kernel(mass[:, None], mass[None, :])), target, spill)
+    rates = kernel(mass[:, None], mass[None, :])
+    if all_spread:
+        return [LinearPairs(aligned(rates), *_spread_products(grid, products))]
+    step = np.minimum.outer(mass, mass) / mass[-1]
+    small = 1 / (1 + (step / _SMALL_STEP) ** 4)
+    return [
+        LinearPairs(aligned(rates * small), *_spread_products(grid, products)),
+        LinearPairs(aligned(rates * (1 - small)), *_shared_products(grid, products)),
+    ]
 
 
 def _spread_products(grid: Grid, products: Array) -> tuple[Indices, Array]:
@@ -41,9 +53,6 @@ def _shared_products(grid: Grid, products: Array) -> tuple[Indices, Array]:
     centres = np.sqrt(grid.edges[1:] * grid.edges[:-1]) / grid.unit
     centres[: grid.linear] = products[: grid.linear]
     place = np.interp(np.log(products), np.log(centres), np.arange(centres.size))
-    # The first size past the junction is reached by lone jumps, and by a flow of small steps. For
-    # the flow it must go whole into its bin, as the profile allows for that. It gets the mean.
-    place[grid.linear] = (place[grid.linear] + grid.linear) / 2
     target = np.floor(place + 1e-9).astype(np.int64)
     return target, np.maximum(place - target, 0)
 

@@ -49,8 +49,8 @@ def merging_terms(plan: Plan, grid: Grid) -> list[Term]:
 
     terms = []
     if grid.linear:
-        linear = near_setup.linear_pairs(grid, rate, spread=plan.products == "spread")
-        terms.append(near(LINEAR, jacobian.OF_LINEAR, linear))
+        linear = near_setup.linear_pairs(grid, rate, plan.products == "spread")
+        terms += [near(LINEAR, jacobian.OF_LINEAR, pairs) for pairs in linear]
         terms.append(
             near(JUNCTION, jacobian.OF_JUNCTION, near_setup.junction_pairs(grid, rate, count))
         )

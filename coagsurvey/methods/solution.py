@@ -1,4 +1,4 @@
-"""Solves one case."""
+"""Makes a Solution of what a method has found."""
 
 import numpy as np
 
@@ -6,20 +6,18 @@ from coagsurvey.core import stops
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.errors import SolverError
 from coagsurvey.core.solution import DATASETS, Solution, rescaled
-from coagsurvey.methods.solver import Case, Integration
+from coagsurvey.methods.solver import Case, Integration, Solved
 from coagsurvey.version import __version__
 
 
-def solve_case(case: Case) -> Solution:
-    case.solver.prepare()
-    return solution_of(case, *case.solver.solve())
-
-
-def solution_of(case: Case, main: Integration, check: Integration | None) -> Solution:
-    if check:
-        kept = {name: array for name, array in check.arrays.items() if DATASETS[name].in_check}
-        check = check._replace(arrays=kept)
-    solution = rescaled(_solution(case, main, check and _solution(case, check, None)), 1)
+def solution_of(case: Case, solved: Solved) -> Solution:
+    """Each run holds the next as its check."""
+    main, *others = solved
+    check = None
+    for other in reversed(others):
+        kept = {name: array for name, array in other.arrays.items() if DATASETS[name].in_check}
+        check = _solution(case, other._replace(arrays=kept), check)
+    solution = rescaled(_solution(case, main, check), 1)
     if not case.measured:
         return solution
     from coagsurvey.methods.instrument import with_measured  # imports SciPy
