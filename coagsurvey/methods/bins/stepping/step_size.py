@@ -31,7 +31,9 @@ def step_error(own: int, shared: int, dt: float) -> float:
     position. The tolerance grows likewise, or the far tail alone would set the step.
     """
     work, stage = unpack(Work, own), unpack(Stage, shared)
-    rules, bins, first, last = work.rules, stage.bins, work.front.first, work.front.last
+    rules, bins, last = work.rules, stage.bins, work.front.last
+    # The bins that this step has closed, and the one that took their mass, have jumped.
+    first = stage.now.first + (work.front.first < stage.now.first < last - 1)
     old, new, mass = work.state[first:last], stage.state[first:], bins.mass[first:]
     fourth, fifth = work.last_stage[first:], stage.flows.net[first:]
     density, scale = stage.profile.log_density[first + 1 :], bins.tilt_scale[first:]
