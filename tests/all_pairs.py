@@ -32,7 +32,8 @@ def _add_heavy_bin(
     far: FarPowers, bins: Bins, profile: Profile, first: int, j: int, flows: Flows
 ) -> None:
     masses, spacing = bins.mass, bins.spacing
-    top, width = 1 / far.inverse_edge[j], masses[j] / bins.per_log[j]
+    width = masses[j] / bins.per_log[j]
+    top = width / -math.expm1(-spacing)
     density = profile.content[j] / _top_integral(profile.tilt[j], 1.0)
     # For each partner: the lower target, and the width in u of the part that goes one bin higher.
     targets, cuts = flows.scratch[0], flows.scratch[1]
@@ -41,7 +42,7 @@ def _add_heavy_bin(
         while masses[i] > gap + width:
             gap += (top + gap) * (width / (top - width))
             target += 1
-        share = max(masses[i] - gap, 0.0) * far.inverse_edge[j]
+        share = max(masses[i] - gap, 0.0) / top
         cut = share * (1 + share / 2) if share < 1e-8 else -math.log1p(-share)
         targets[i], cuts[i] = target, cut * (1 / spacing)
     for term in range(far.exponent.size):

@@ -57,12 +57,12 @@ class Grid:
                 )
         return cls.continuous(per_decade, lightest, (per_decade + 0.5) * 10.0**decades, decade)
 
-    @property
+    @cached_property
     def spacing(self) -> float:
         """h, the width in ln m of a logarithmic bin."""
         return float(np.log(self.decade) / self.per_decade)
 
-    @property
+    @cached_property
     def reach(self) -> int:
         """No product lands more than this many bins above its heavier parent, in the log bins."""
         return int(np.log(2) / self.spacing) + 3

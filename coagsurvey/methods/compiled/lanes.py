@@ -136,6 +136,26 @@ def slide(_context: Any, below: Any, value: Any = None) -> Any:
     return _lanes(_lanes, _lanes), generate
 
 
+@intrinsic
+def transpose(_context: Any, array: Any = None) -> Any:
+    """transpose(array): its first LANES x LANES elements, in place."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        whole, half = ir.IntType(64), LANES // 2
+        starts = ([arguments[0], whole(k * LANES)] for k in range(LANES))
+        places = [_address(context, builder, signature, start) for start in starts]
+        rows = [builder.load(place, align=8) for place in places]
+        zipped = [k // 2 + k % 2 * LANES for k in range(LANES)]
+        ends = [ir.VectorType(ir.IntType(32), LANES)([k + s for k in zipped]) for s in (0, half)]
+        for _ in range(LANES.bit_length() - 1):  # perfect shuffles
+            pairs = zip(rows[:half], rows[half:], strict=True)
+            rows = [builder.shuffle_vector(*pair, end) for pair in pairs for end in ends]
+        for row, place in zip(rows, places, strict=True):
+            builder.store(row, place, align=8)
+
+    return types.void(array), generate
+
+
 @jit_inline
 def add_to(array: Array, index: int, value: Lanes) -> None:
     store(array, index, load(array, index) + value)

@@ -11,7 +11,7 @@ so that bin j needs only the sums over i of A M_i e^k.
 
 import numpy as np
 
-from coagsurvey.core.arrays import Array, Matrix
+from coagsurvey.core.arrays import Array
 from coagsurvey.methods.bins.merging.pairs import FarPowers
 from coagsurvey.methods.bins.stage import SERIES_TERMS, Flows, Profile, Stage
 from coagsurvey.methods.compiled.elementary import exprel_halved, halvings_for
@@ -25,6 +25,7 @@ from coagsurvey.methods.compiled.lanes import (
     spread,
     store,
     total,
+    transpose,
 )
 from coagsurvey.methods.compiled.packing import unpack
 from coagsurvey.methods.compiled.routine import Routine
@@ -58,43 +59,35 @@ def _add_far_powers(data: int, shared: int) -> int:
     pairs, (bins, _, now, profile, flows) = unpack(FarPowers, data), unpack(Stage, shared)
     first, last = now.first, now.last
     low, weight, uptake = max(first, bins.linear), flows.scratch[0], flows.scratch[1]
+    block = flows.scratch[2]
     start, end = low // LANES * LANES, -(-last // LANES) * LANES
     for term in range(pairs.exponent.size if low < last else 0):
         light, heavy = pairs.light_factor[term], pairs.heavy_factor[term]
         for i in range(0, end, LANES):
             store(weight, i, load(light, i) * load(profile.content, i))
-        _running_sums(pairs, weight, first, start, end, uptake, flows.sums)
-        # The light mass moves into the heavy bins, with m^(b-1) integrated over their power laws.
-        extra_tilt = (pairs.exponent[term] - 1) * bins.spacing
+        extra_tilt, light_bin = (pairs.exponent[term] - 1) * bins.spacing, first
+        running = spread(0.0)  # the sums of c m_i^a M_i (m_i / m)^k up to m, with k along the lanes
         for j in range(start, end, LANES):
-            x, factor = -extra_tilt - load(profile.tilt, j), load(heavy, j)
-            share = load(profile.content, j) * load(profile.at_edge, j) * factor
+            for lane in range(LANES):
+                while light_bin < pairs.below[np.uint64(j + lane)]:
+                    running *= load(pairs.falls, light_bin * LANES)
+                    running += weight[np.uint64(light_bin)]
+                    light_bin += 1
+                store(block, lane * LANES, running)
+            transpose(block)
+            factor, ratio = load(heavy, j), load(pairs.nearest, j)
+            for k in range(SERIES_TERMS):
+                factor *= ratio if k else spread(1.0)
+                store(flows.sums, k * flows.sums.shape[1] + j, load(block, k * LANES) * factor)
+            # The light mass moves into the heavy bins, with m^(b-1) integrated over their profiles.
+            x = -extra_tilt - load(profile.tilt, j)
+            share = load(profile.content, j) * load(profile.at_edge, j) * load(heavy, j)
             share *= exprel_halved(x, halvings_for(total(x * x)))
-            add_to(flows.gain, j, load(flows.sums, j) * share)
+            add_to(flows.gain, j, load(block, 0) * share)
             store(uptake, j, share)
-            for entry in range(j, flows.sums.size, flows.sums.shape[1]):
-                store(flows.sums, entry, load(flows.sums, entry) * factor)
             cross_edges(bins.spacing, profile, j, pairs.exponent[term], flows)
         _take_from_light(pairs, weight, uptake, first, last, flows.loss)
     return 0
-
-
-@jit
-def _running_sums(
-    pairs: FarPowers, weight: Array, first: int, start: int, end: int, turned: Array, sums: Matrix
-) -> None:
-    """sums[k, j] = sum of c m_i^a M_i e^k, each from the one before it, with k along the lanes."""
-    running, i = spread(0.0), first
-    for block in range(start, end, LANES):
-        for j in range(block, min(block + LANES, pairs.below.size)):
-            running *= load(pairs.falls, 0)
-            while i < pairs.below[np.uint64(j)]:
-                running += load(pairs.powers, i * LANES) * weight[np.uint64(i)]
-                i += 1
-            store(turned, (j - block) * LANES, running)
-        for k in range(SERIES_TERMS):
-            for lane in range(LANES):
-                sums[np.uint64(k), np.uint64(block + lane)] = turned[np.uint64(lane * LANES + k)]
 
 
 @jit

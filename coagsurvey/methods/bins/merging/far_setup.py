@@ -27,17 +27,14 @@ def far_counts(grid: Grid) -> Indices:
 def far_powers(grid: Grid, powers: list[Power], count: Indices) -> FarPowers:
     top = grid.edges[1 : grid.size + 1]
     c, a, b = np.array(powers, dtype=float).reshape(-1, 3).T[:, :, None]
-    first_far = np.minimum(
-        np.searchsorted(count, np.arange(grid.size), side="right"), grid.size - 1
-    )
+    steps = np.append(1, grid.mass[:-1] / grid.mass[1:])
     return FarPowers(
-        count,
-        1 / top,
+        np.pad(count, (0, LANES), "edge"),
         b.flatten(),
         aligned(c * grid.mass**a),
         aligned(top ** (b - 1)),
-        powers=aligned((grid.mass / top[first_far])[:, None] ** np.arange(LANES)),
-        falls=aligned(np.exp(-grid.spacing * np.arange(LANES))),
+        nearest=aligned(grid.mass[np.maximum(count - 1, 0)] / top),
+        falls=aligned(steps[:, None] ** np.arange(LANES)),
     )
 
 

@@ -136,12 +136,13 @@ def _series(p: float, terms: Array, by_p: Array) -> None:
 def _derive_far(data: int, shared: int) -> int:
     pairs, jacobian = unpack(FarTable, data), unpack(Derivatives, shared)
     stage, matrix, tilt_by, bend_by, widths = jacobian
-    bins, profile = stage.bins, stage.profile
+    bins, profile, sums = stage.bins, stage.profile, stage.flows.sums
     first, inverse = stage.now.first, 1 / stage.bins.spacing
     terms, by_p, row = stage.flows.scratch[0], stage.flows.scratch[1], matrix.shape[1]
-    diagonal, lost, lost_by = stage.flows.sums[0], stage.flows.sums[1], stage.flows.sums[2]
+    # A column of the light bins' losses has parts from three heavy bins, and is written once.
+    diagonal, column, second, third = sums[0], sums[1], sums[2], sums[3]
     for i in range(diagonal.size):
-        diagonal[i] = 0.0
+        diagonal[i] = second[i] = third[i] = 0.0
     for j in range(max(first, bins.linear), stage.now.last):
         far = pairs.below[j]
         if far <= first:
@@ -165,13 +166,14 @@ def _derive_far(data: int, shared: int) -> int:
             add_to(matrix, j * row + i + 1, mass * (light - passing))
             add_to(matrix, (j + 1) * row + i + 1, mass * passing)
             add_to(diagonal, i, mass * light)
-            store(lost, i, own * light)
-            store(lost_by, i, own * light_by)
+            store(column, i, load(second, i) + own * light_by * by[0])
+            store(second, i, load(third, i) + own * (light + light_by * by[1]))
+            store(third, i, own * light_by * by[2])
             taken, taken_by = taken + own * light, taken_by + own * light_by
             series, series_by = series + own * over * value, series_by + own * over * slope
             bent += own * over * curved
         for i in range(first, far):
-            _add_three(matrix, i, j, -lost[i], -lost_by[i], by)
+            matrix[np.uint64(i), np.uint64(j)] -= column[np.uint64(i)]
         crossing = edge * total(series) + bend * total(bent)
         crossing_by = edge * total(series) * (0.5 - share / 2)
         if profile.tilt[j] < MAX_SERIES_TILT:
@@ -183,6 +185,8 @@ def _derive_far(data: int, shared: int) -> int:
             matrix[j + 1, j + k] += total(bent) * bend_by[j, k]
     for i in range(first, stage.now.last):
         matrix[i, i + 1] -= diagonal[i]
+        matrix[i, stage.now.last] -= second[i]
+        matrix[i, stage.now.last + 1] -= third[i]
     return 0
 
 

@@ -51,12 +51,11 @@ class FarPowers(NamedTuple):
     """A logarithmic bin j with the bins i whose mass is below its width, for a sum of c i^a j^b."""
 
     below: Indices  # (bin): the bins i < below[j] are far from j
-    inverse_edge: Array  # (bin): 1 / upper edge
     exponent: Array  # (term): b
     light_factor: Matrix  # (term, bin): c m^a
     heavy_factor: Matrix  # (term, bin): (upper edge)^(b - 1)
-    powers: Matrix  # (light bin, k): e^k, at the first bin from which it is far
-    falls: Array  # (k): of e^k, from one heavy bin to the next
+    nearest: Array  # (bin): e of its heaviest far partner
+    falls: Matrix  # (bin, k): the mass of the bin below over its own, to the power k
 
 
 class FarTable(NamedTuple):

@@ -7,10 +7,10 @@ mass. The rounding of that sum is put into the fullest entry, as if it followed 
 import math
 
 import numpy as np
-from scipy.linalg import lapack
 
 from coagsurvey.core.arrays import Array, Indices
 from coagsurvey.methods.bins.ledger import GEL, SIGNED, SIGNS, balance
+from coagsurvey.methods.bins.stepping.linear import LinearSystems
 from coagsurvey.methods.bins.stepping.linearised import Jacobian
 from coagsurvey.methods.bins.stepping.state import AT_TIME, FLUSH, STALLED
 from coagsurvey.methods.bins.stepping.step_size import tick
@@ -50,16 +50,20 @@ _JOINS = 1e-9  # the share of that at which a bin starts to react
 CAREFUL, HASTY = 2.0, 100.0
 _NUDGE = 1e-5  # of a step, for the rates' derivative in t
 _MOST_MOVED = 1e-7  # the share of the mass that rounding and negative bins may shift in a step
+_OF_A_SOLVE = 0.02  # the share of these tolerances that a linear solve may take up
 
 
 class Rosenbrock:
     def __init__(self, system: System) -> None:
         self._system, self._rules = system, system.plan.stiff
         self.rtol, self.leniency, self.longest_step = system.plan.numerics.rtol, CAREFUL, math.inf
-        self._memory = np.empty(0)
-        self._grid, self.jacobian = system.grid, Jacobian(system)
+        self._fit_to_grid()
         system.work.carry[:] = 0
         self._settle(system.work.state.copy())
+
+    def _fit_to_grid(self) -> None:
+        self._grid, self.jacobian = self._system.grid, Jacobian(self._system)
+        self._linear = LinearSystems(self._grid)
 
     def scale(self, state: Array) -> Array:
         """What each bin's error is weighed against, and last the gel's."""
@@ -75,7 +79,7 @@ class Rosenbrock:
         """One accepted step, and the mark that it has reached."""
         system, clock, step = self._system, self._system.clock, self._system.step
         if system.grid is not self._grid:
-            self._grid, self.jacobian = system.grid, Jacobian(system)
+            self._fit_to_grid()
         state, unknowns = system.work.state.copy(), self.jacobian.unknowns()
         scale, matrices, growth = self.scale(state), self.jacobian.among(unknowns), 4.0
         left = (system.marks.t - clock.t) - clock.carry
@@ -99,13 +103,12 @@ class Rosenbrock:
         self, state: Array, bins: Array, ledger: Array, unknowns: Indices, scale: Array, dt: float
     ) -> tuple[Array, Array]:
         """The state after a step, and the estimate of its error."""
-        system, count, shift = self._system, scale.size, 1 / (_GAMMA * dt)
-        # Its transpose is factorised, so that the pivots are chosen along the scaled rows.
-        if self._memory.size < count**2:
-            self._memory = np.empty((self._grid.size + 1) ** 2)
-        matrix = np.multiply(bins, -scale, out=self._memory[: count**2].reshape(count, count))
-        matrix[np.diag_indices(count)] += shift * scale
-        factors, pivots, _ = lapack.dgetrf(matrix.T, overwrite_a=True)
+        system, shift = self._system, 1 / (_GAMMA * dt)
+
+        def is_small(error: Array) -> bool:
+            within = np.abs(error / scale).max() < _OF_A_SOLVE * self.leniency * self.rtol
+            return bool(within and abs(error.sum()) < _OF_A_SOLVE * _MOST_MOVED * state.max())
+
         stages, trial, rates = np.zeros((6, state.size)), state, system.work.rates
         drift = 0 * rates  # dt times their derivative in t
         if any(term.turn for term in system.terms):
@@ -115,7 +118,10 @@ class Rosenbrock:
                 trial = state + np.dot(a, stages[:k])
                 rates = system.evaluate(trial, ahead=_TIMES[k] * dt) + np.dot(c, stages[:k]) / dt
             rates = rates + _BY_TIME[k] * drift
-            change = scale * lapack.dgetrs(factors, pivots, rates[unknowns], trans=1)[0]
+            if not k:
+                change, solve = self._linear.first(bins, shift, scale, rates[unknowns], is_small)
+            else:
+                change = solve(rates[unknowns])
             stages[k, GEL:] = (rates[GEL:] + ledger @ change) / shift
             stages[k, unknowns] = change
         return trial + stages[5], stages[5]
