@@ -38,6 +38,7 @@ _BETWEEN_PAUSES = 50  # steps
 _MANY = 16.0  # the mean from which a count is drawn as normal
 _NEGLIGIBLE = 1e-4  # of the number and the mass, below which a light class sets no step
 _TAIL = 3.0  # classes that hold under one part in so many of the second moment count for less
+_STABLE = 0.8  # the most by which a step may renew a class, or make it grow
 _FRONT_STEPS = 4.0  # with nu > 1, a class may fill this many times as fast as any may empty
 
 
@@ -175,8 +176,16 @@ def _accretes_below(classes: Classes, swarm: Swarm, j: int) -> float:
     return 0.5 * classes.tolerance * swarm.mean[j] if j >= classes.single else 0.0
 
 
+@jit_inline
+def _is_cascading(classes: Classes, swarm: Swarm, k: int, giant: int, t: float) -> bool:
+    """With nu < 1 the sol feeds the giant through heavy sizes that are renewed ever faster."""
+    is_heavy = swarm.mean[k] * classes.tolerance**2 >= 1e3
+    is_fast = swarm.loss[k] * t * classes.tolerance >= 1
+    return bool(classes.cascade > 0 and swarm.now[giant, NUMBER] == 1 and is_heavy and is_fast)
+
+
 @jit
-def _step_size(classes: Classes, swarm: Swarm, count: int) -> float:
+def _step_size(classes: Classes, swarm: Swarm, count: int, t: float) -> float:
     now, loss, factors, everyone = swarm.now, swarm.loss, swarm.factors[0], 0.0
     _far_rates(classes, swarm, count, 0)
     for k in range(loss.size):
@@ -202,19 +211,26 @@ def _step_size(classes: Classes, swarm: Swarm, count: int) -> float:
         # With nu > 1 the runaway particle is made by the far tail's mergers with lighter ones.
         swarm.growth[j] = max(grown, lost if classes.runaway else 0.0) / now[j, NUMBER]
         loss[j], everyone = loss[j] + lost, everyone + now[j, NUMBER]
-    fastest, lighter, heavier = 0.0, 0.0, 0.0
+    fastest = lighter = heavier = on_its_way = 0.0
     for k in swarm.filled[: count - 1]:  # the second moment, without the heaviest class
         heavier += now[k, NUMBER] * swarm.mean[k] ** 2
-    second = heavier
+        on_its_way += now[k, NUMBER] * swarm.mean[k]
+    second, giant = heavier, swarm.filled[count - 1]
     for place in range(count):
         k = swarm.filled[place]
         loss[k], lighter = loss[k] / now[k, NUMBER], lighter + now[k, NUMBER]
+        weight = 1.0
+        if k < giant and _is_cascading(classes, swarm, k, giant, t):
+            # Such a class is steady, and an error in its pace only delays the mass beyond it.
+            share = min(max(on_its_way, 0.0) / swarm.mean[giant], 1.0)
+            weight = max(math.sqrt(share), min(classes.tolerance / _STABLE, 1.0))
+        on_its_way -= now[k, NUMBER] * swarm.mean[k]
         if lighter > _NEGLIGIBLE * everyone:
             # The far tail's losses matter little, and a step's error goes as its cube.
             share = 1.0 if count == 1 else min(_TAIL * heavier / second, 1.0)
             if loss[k] > fastest and share > 0:
-                fastest = max(fastest, loss[k] * share ** (1 / 3))
-            fastest = max(fastest, swarm.growth[k])
+                fastest = max(fastest, loss[k] * min(share ** (1 / 3), weight))
+            fastest = max(fastest, swarm.growth[k] * weight)
         heavier -= now[k, NUMBER] * swarm.mean[k] ** 2
         if classes.runaway and now[k, NUMBER] > _MANY:
             fastest = max(fastest, swarm.gain[k] / (_FRONT_STEPS * now[k, NUMBER]))
@@ -307,16 +323,13 @@ def _settle(classes: Classes, swarm: Swarm, count: int, regroup: bool) -> None:
 
 @jit
 def _shorten_cascade(classes: Classes, swarm: Swarm, count: int, t: float) -> None:
-    """With nu < 1 the sol feeds the giant through ever faster sizes, which would set the step.
-
-    Those go to it at once, where all the mass on its way beyond them is little beside its own.
-    """
-    giant, tolerance = swarm.filled[count - 1], classes.tolerance
-    little = 0.3 * tolerance**3 * classes.cascade * swarm.mean[giant]
-    for place in range(count - 2 if swarm.now[giant, NUMBER] == 1 else -1, -1, -1):
+    """Its end goes to the giant at once, where all the mass on its way is little beside its own."""
+    giant = swarm.filled[count - 1]
+    little = 0.3 * classes.tolerance**3 * classes.cascade * swarm.mean[giant]
+    for place in range(count - 2, -1, -1):
         k = swarm.filled[place]
         mass = swarm.now[k, NUMBER] * swarm.mean[k]
-        if mass > little or swarm.mean[k] * tolerance**2 < 1e3 or swarm.loss[k] * t * tolerance < 1:
+        if mass > little or not _is_cascading(classes, swarm, k, giant, t):
             break
         swarm.mean[giant] += mass
         swarm.now[k, NUMBER] = 0.0
@@ -354,6 +367,7 @@ def _note_marks(own: int, book: Logbook, count: int, before: float, t: float, dt
     if heaviest >= half and book.marks[HALF] == np.inf:
         smooth = heaviest < before * (1 + classes.tolerance)
         share = (half - before) / (heaviest - before) if smooth else chance
+        share = share if before < half else 0.0  # the cascade's end took it there, between steps
         book.marks[HALF] = min(t + dt * share, book.marks[MERGED])
 
 
@@ -364,7 +378,7 @@ def _advance(own: int, shared: int) -> int:
         book.marks[HALF] = 0.0
     for _ in range(_BETWEEN_PAUSES):
         t, until = book.marks[TIME], book.times[book.progress[ROWS]]
-        dt = _step_size(classes, swarm, count) if t < until else 0.0
+        dt = _step_size(classes, swarm, count, t) if t < until else 0.0
         if dt == np.inf or t >= until:
             _write(swarm, count, book)
             if dt == np.inf or t >= book.t_end:
