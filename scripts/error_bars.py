@@ -282,9 +282,8 @@ def main() -> int:
                 everything += found
     bars = [miss.bars for miss in everything if miss.bars is not None]
     share = sum(each <= 2 for each in bars) / len(bars)
-    print(
-        f"{share:.1%} of {len(bars)} values are within two bars; the worst is at {max(bars):.2f}."
-    )
+    print(f"{share:.1%} of {len(bars)} values are within two bars.")
+    print(f"The median is at {statistics.median(bars):.2f} bars, and the worst at {max(bars):.2f}.")
     names = {miss.field for miss in everything} if options.only else FIELDS
     given = {
         name: [miss.bars is not None for miss in everything if miss.field == name] for name in names

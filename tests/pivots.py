@@ -47,6 +47,10 @@ def pivot_moments(*arguments, **options):
     return np.array([n.sum(), n @ m**2])
 
 
+# Of `extrapolated` at its default. On finer grids its M_2 moves by up to 1.5e-4.
+OWN_ERROR = {"M0": 0, "M2": 1.5e-4}
+
+
 def extrapolated(*arguments, per_decade=16, **options):
     """From two grids, as the error is of second order."""
     coarse, fine = (pivot_moments(*arguments, k * per_decade, **options) for k in (1, 2))

@@ -19,6 +19,7 @@ from coagsurvey.processes import PROCESS_NAMES
 
 _RATES = ("kernel", *PROCESS_NAMES)
 _MATTERS = 0.01  # the share of M_2, at any time, from which the heaviest particles count
+_LAST_BIN = 0.05  # the share of its particles that are in doubt, where they vanish
 _GROWN_PEAK = 3  # the variance, in bins, that growth leaves in a peak which should have none
 
 
@@ -55,6 +56,11 @@ def size_distribution(history: History) -> dict[str, Estimate]:
     if run.growth_mass is not None:
         gained = 4 * blur * _GROWN_PEAK
         excess += spread - math.sqrt(max(spread**2 - gained, 0))
+        # The bin from which shrinking particles vanish has no slope to go by.
+        edge = int(np.searchsorted(masses, run.settings.get("smallest_mass") or 0))
+        doubtful, distance = _LAST_BIN * weights[edge] / weights.sum(), abs(mean - log_d[edge])
+        blur += doubtful * distance
+        excess += math.sqrt(spread**2 + doubtful * distance**2) - spread
     return {
         "geometric_mean_diameter": Estimate(math.exp(mean), math.exp(mean) * blur),
         "gsd": Estimate(math.exp(spread), math.exp(spread) * excess),

@@ -47,6 +47,10 @@ KINDS = [
         {"kernel": ["1 + t", "i + j"], "source": [1, 2], "t_end": [1, 2], "growth": ["-i", 1, 0]},
         {"source_factor": ["t", 2], "growth_of": ["mass"], "smallest_mass": [0.5, 0.1]},
     ),
+    (
+        {"mu": [0, 0.5], "nu": [0.5, 1], "method": ["bins", "laplace"], "accuracy": [1e-3, 1e-6]},
+        {"decades": [12, 25], "t_end": ["none", 1]},
+    ),
     (EXPONENTS | FINITE | {"method": ["montecarlo", "leaping"]}, {"leap_tolerance": [0.1, 0.2]}),
     (
         {"kernel": ["constant", "2 * coefficient"], "t_end": ["1 s", "1 h"]}

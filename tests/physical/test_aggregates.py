@@ -6,6 +6,7 @@ import random
 import numpy as np
 import pytest
 from aggregates import Particles, lognormal, random_problem
+from pivots import OWN_ERROR
 from scipy.integrate import quad
 from scipy.stats import gamma
 
@@ -25,7 +26,7 @@ def test_random_sums_and_dimensions_agree_with_fixed_pivots(seed):
     settings, truth = random_problem(random.Random(seed))
     row = analyze(solve(**settings))
     for name, value in zip(("M0", "M2"), truth, strict=True):
-        assert abs(row[name] / value - 1) < min(1e-3, 2 * row[f"{name}_rel_err"])
+        assert abs(row[name] / value - 1) < min(1e-3, 2 * row[f"{name}_rel_err"] + OWN_ERROR[name])
 
 
 def kernel_of(**settings):

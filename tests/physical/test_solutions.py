@@ -7,7 +7,7 @@ import numpy as np
 import pint
 import pytest
 from aggregates import Particles
-from pivots import extrapolated
+from pivots import OWN_ERROR, extrapolated
 
 from coagsurvey import analyze, solve
 
@@ -30,7 +30,7 @@ def lognormal(number, diameter, gsd):
 def assert_agrees(run, truth, limit):
     row = analyze(run)
     for name, value in zip(("M0", "M2"), truth, strict=True):
-        assert abs(row[name] / value - 1) < min(limit, 2 * row[f"{name}_rel_err"])
+        assert abs(row[name] / value - 1) < min(limit, 2 * row[f"{name}_rel_err"] + OWN_ERROR[name])
 
 
 def test_fuchs_from_two_modes():

@@ -1,0 +1,82 @@
+"""Tests `accuracy` on random problems whose answers are exact, or the Laplace method's.
+
+    .venv/bin/python scripts/accuracy.py [SEED]
+
+It takes about ten minutes on two cores. It exits with 1 unless 95% of the values are within two
+bars, all are within four, and 90% of the smooth problems reach what they ask for.
+"""
+
+import multiprocessing
+import random
+import statistics
+import sys
+import warnings
+from typing import Any, NamedTuple
+
+from error_bars import misses  # which finds the tests' modules, and sets one thread
+
+from coagsurvey import analyze, solve
+
+import exact_problems  # isort: skip
+
+ACCURACIES = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
+EACH = 3  # problems of each kind, at each accuracy
+
+
+class Outcome(NamedTuple):
+    kind: Any
+    accuracy: float
+    reached: bool
+    bars: list[float]
+    seconds: float
+    note: str
+
+
+def trial(task: tuple[Any, float, str]) -> Outcome:
+    warnings.simplefilter("ignore")
+    kind, accuracy, seed = task
+    settings, truth = kind(random.Random(seed))
+    row = analyze(run := solve(**settings, accuracy=accuracy, max_seconds=60))
+    found = misses(row, truth, " ".join(name for name in truth if f"{name}_err" in row), settings)
+    bars = [miss.bars for miss in found if miss.bars is not None]
+    note = f"{seed}: {settings} {row['notes'].rpartition('The run')[2]}"
+    return Outcome(kind, accuracy, bool(row["accuracy_reached"]), bars, run.cpu_seconds, note)
+
+
+def summary(label: str, outcomes: list[Outcome]) -> None:
+    bars = [bar for each in outcomes for bar in each.bars]
+    print(
+        f"{label:16}{len(outcomes):9}{sum(each.reached for each in outcomes):9}{len(bars):8}"
+        f"{statistics.median(bars):8.2f}{max(bars):7.2f}{sum(bar > 2 for bar in bars):8}"
+        f"{statistics.median(each.seconds for each in outcomes):10.2f}"
+    )
+
+
+def main(seed: str = "1") -> int:
+    kinds = exact_problems.SMOOTH + exact_problems.ROUGH
+    tasks = [
+        (kind, accuracy, f"{seed} {kind.__name__} {accuracy} {k}")
+        for accuracy in reversed(ACCURACIES)
+        for kind in kinds
+        for k in range(EACH)
+    ]
+    with multiprocessing.Pool() as pool:
+        outcomes = list(pool.imap(trial, tasks))
+    smooth = [each for each in outcomes if each.kind in exact_problems.SMOOTH]
+    print(f"{'':16} problems  reached  values  median  worst  past 2  median s")
+    for kind in kinds:
+        summary(kind.__name__, [each for each in outcomes if each.kind is kind])
+    for accuracy in ACCURACIES:
+        summary(f"smooth, {accuracy:.0e}", [each for each in smooth if each.accuracy == accuracy])
+    summary("smooth", smooth)
+    summary("all", outcomes)
+    for each in outcomes:
+        if max(each.bars, default=0) > 2 or (each in smooth and not each.reached):
+            print(f"  {max(each.bars, default=0):.1f} bars, {each.seconds:.0f} s, {each.note}")
+    bars = [bar for each in outcomes for bar in each.bars]
+    is_true = sum(bar <= 2 for bar in bars) >= 0.95 * len(bars) and max(bars) <= 4
+    return int(not is_true or sum(each.reached for each in smooth) < 0.9 * len(smooth))
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))
