@@ -13,7 +13,17 @@ from pathlib import Path
 
 import measuring  # noqa: F401 - one thread for each process, before NumPy is imported
 import numba
-from benchmarks import baseline, changing, finite, fit, problems, release, shortcuts, solver
+from benchmarks import (
+    accuracy,
+    baseline,
+    changing,
+    finite,
+    fit,
+    problems,
+    release,
+    shortcuts,
+    solver,
+)
 from llvmlite import binding
 from peers import compare, partmc
 
@@ -22,6 +32,7 @@ from coagsurvey.runner.shards import usable_cores
 PARTS = {
     "release": release.measure,
     "solver": solver.measure,
+    "accuracy": accuracy.measure,
     "shortcuts": shortcuts.measure,
     "problems": problems.measure,
     "changing": changing.measure,

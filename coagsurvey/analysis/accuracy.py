@@ -28,7 +28,7 @@ class _Goal(NamedTuple):
         return self.estimate.lasting > 0.7 * self.allowed
 
 
-def _promised(run: Solution) -> list[str]:
+def promised(run: Solution) -> list[str]:
     return [
         name
         for name, field in FIELDS.items()
@@ -36,13 +36,9 @@ def _promised(run: Solution) -> list[str]:
     ]
 
 
-def measure_promised(run: Solution) -> Measurements:
-    return measure(run, [FIELDS[name] for name in _promised(run)])
-
-
 def _goals(run: Solution, measured: Measurements) -> tuple[dict[str, _Goal], dict[str, str]]:
     """Of the values that it gives, and the reasons for those that it should give and does not."""
-    names, (found, withheld) = _promised(run), measured
+    names, (found, withheld) = promised(run), measured
     accuracy, has_end = run.settings["accuracy"], run.settings["t_end"] is not None
     goals = {n: _Goal(found[n], accuracy * abs(found[n].value)) for n in names if n in found}
     due = (n for n in names if FIELDS[n].estimators[0].needs_scaling != has_end)
@@ -52,7 +48,7 @@ def _goals(run: Solution, measured: Measurements) -> tuple[dict[str, _Goal], dic
 def wants_of(run: Solution) -> Wants:
     if not is_refined(run) or number_diverges(run):
         return Wants()
-    goals, missing = _goals(run, measure_promised(run))
+    goals, missing = _goals(run, measure(run, [FIELDS[name] for name in promised(run)]))
     per_decade, unmet = (
         run.settings[BINS_PER_DECADE.name],
         [g for g in goals.values() if not g.is_met],

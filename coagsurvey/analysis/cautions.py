@@ -1,11 +1,11 @@
 """What a user should hear of a run as soon as it is solved. Each text follows the run's name."""
 
-from coagsurvey.analysis.accuracy import measure_promised, verdict
+from coagsurvey.analysis.accuracy import promised, verdict
 from coagsurvey.analysis.aerosol import kernel_warning
 from coagsurvey.analysis.fields import FIELDS
 from coagsurvey.analysis.final import NO_SMALLEST, number_diverges
 from coagsurvey.analysis.finite import is_finite
-from coagsurvey.analysis.measure import Estimates, measure
+from coagsurvey.analysis.measure import Estimates, Measurements, measure
 from coagsurvey.core import stops
 from coagsurvey.core.solution import Solution
 
@@ -16,15 +16,18 @@ _MOMENTS = {"M0": "M_0", "M2": "M_2"}
 def cautions(run: Solution) -> list[str]:
     if number_diverges(run):
         return [f"depends on its smallest fragment, as {NO_SMALLEST}"]
-    if shortfall := run.settings.get("accuracy") and verdict(run, measure_promised(run))[1]:
-        return [shortfall, *filter(None, [kernel_warning(run)])]
-    return [*_of_the_end(run), *filter(None, [kernel_warning(run)])]
+    measured, has_accuracy = None, run.settings.get("accuracy")
+    if has_accuracy or run.settings["t_end"]:
+        measured = measure(run, [FIELDS[n] for n in (promised(run) if has_accuracy else _MOMENTS)])
+    shortfall = measured and verdict(run, measured)[1]
+    own = [shortfall] if shortfall else _of_the_end(run, measured)
+    return [*own, *filter(None, [kernel_warning(run)])]
 
 
-def _of_the_end(run: Solution) -> list[str]:
+def _of_the_end(run: Solution, measured: Measurements | None) -> list[str]:
     t_end, why = run.settings["t_end"], stops.MEANING[run.stop_reason]
     unreached = [t for t in run.settings["times"] if t > run.t[-1]]
-    if t_end is None:
+    if t_end is None or not measured:
         if run.stop_reason in (stops.UNDECIDED, stops.BEYOND_GRID):
             return [f"has no outcome, as {why}"]
         if not unreached:
@@ -33,7 +36,7 @@ def _of_the_end(run: Solution) -> list[str]:
     if run.stop_reason == stops.OUTGROWN:
         dropped = f" and the output {_times(unreached)}" if unreached else ""
         return [f"stopped at t = {run.t[-1]:.4g}, before t_end{dropped}, as {why}"]
-    found, withheld = measure(run, [FIELDS[name] for name in _MOMENTS])
+    found, withheld = measured.found, {n: w for n, w in measured.withheld.items() if n in _MOMENTS}
     if warning := resolution_warning(run, found):
         return [warning]
     if withheld and not (_has_gelled(run) or is_finite(run)):

@@ -39,19 +39,19 @@ def _share_in_peaks(run: Solution, order: float) -> float:
 
     The same holds, less so, for a lattice that fills only every few sizes.
     """
-    number = run.n * run.width
-    start = number[_first_output(run)]
+    start = run.n[_first_output(run)] * run.width
     share = _share(run, start, _lone_peaks(run, start), _orders_that_matter(run, order))
     if is_lattice(run) or run.source_mass is None or not run.source_mass[-1]:
         return share
     # A single size may be fed at any time.
-    return max(share, *(_share(run, row, _lone_peaks(run, row), [0]) for row in number))
+    rows = run.n * run.width
+    return max(share, *(_share(run, row, _lone_peaks(run, row), [0]) for row in rows))
 
 
 def unresolved(run: Solution) -> Array:
     """How far each bin is so at the end: 4 / s^2 in a peak of s bins' width, and at most 1."""
     bend = np.abs(np.diff(np.log(run.n[-1] * run.width + 1e-300), 2)).clip(max=1 / 4) * 4
-    shares: Array = np.pad(bend, 1, constant_values=1)
+    shares: Array = np.concatenate([[1], bend, [1]])
     shares[: is_lattice(run) * run.settings["bins_per_decade"]] = 0
     return shares
 
@@ -74,7 +74,7 @@ def _orders_that_matter(run: Solution, order: float) -> Array:
 
 
 def _lone_peaks(run: Solution, number: Array) -> Array:
-    level = np.log(np.pad(number, 1) + 1e-300)
+    level = np.log(np.concatenate([[0], number, [0]]) + 1e-300)
     well_placed = _WELL_PLACED * max(_USUAL_SPACING / run.settings["spacing"], 1) * is_lattice(run)
     return np.asarray((np.diff(level, 2) < -math.log(2)) & (np.arange(number.size) >= well_placed))
 

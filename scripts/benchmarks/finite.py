@@ -7,6 +7,7 @@ from environment import ROOT
 from measuring import in_turns, report, survey_cost
 
 from benchmarks.gillespie import half_time
+from benchmarks.release import in_default_runs
 from benchmarks.solver import CASE
 from coagsurvey import solve
 
@@ -31,21 +32,21 @@ def exact_process() -> None:
     report("  n0 from 1e5 to 1e6 to 1e7", value, "about 10x", times[2] < 13 * times[1])
 
 
-def leaps() -> None:
+def leaps(folder: Path) -> None:
     solve(**CASE, method="leaping", n0=10, realizations=1)
-    for name, (mu, nu) in KERNELS.items():
+    gelling = {
+        f"({mu}, {nu})": (mu, nu) for mu, nu in ((0.55, 0.55), (0.7, 0.7), (0.9, 0.9), (0.3, 0.9))
+    }
+    for name, (mu, nu) in (KERNELS | gelling).items():
         leaping = partial(solve, mu=mu, nu=nu, method="leaping", n0=1e30, realizations=1)
-        (seconds,), (default,) = (
-            in_turns(leaping, rounds=1),
-            in_turns(partial(solve, **CASE), rounds=3),
+        in_default_runs(
+            f"Leaping {name} at 1e30", leaping, 150 if name in gelling else 50, folder, 1
         )
-        value = f"{seconds:.1f} s, {seconds / default:.0f}x"
-        report(f"Leaping {name} at 1e30, in default runs", value, "50x", seconds < 50 * default)
 
 
 def measure(folder: Path) -> None:
     exact_process()
-    leaps()
+    leaps(folder)
     fig1, finite = (
         survey_cost(ROOT / f"configs/{n}.yaml", folder).seconds for n in ("fig1", "finite")
     )

@@ -7,16 +7,17 @@ from pathlib import Path
 import numpy as np
 from measuring import in_turns, report, survey_cost
 
-from benchmarks.solver import CASE
+from benchmarks.release import in_default_runs
 from coagsurvey import solve
 from coagsurvey.config import read_config
 
 
 def steady_states(folder: Path) -> None:
     fed = {"mu": 0, "nu": 0, "source": 1, "initial": "none"}
-    closed, steady = in_turns(partial(solve, **CASE), partial(solve, **fed), rounds=4)
-    value = f"{steady:.2f} s, {steady / closed:.0f}x"
-    report("A steady state over 19 decades, in default runs", value, "25x", steady < 25 * closed)
+    solve(**fed)
+    for decades, most in ((19, 8), (39, 40)):
+        call = partial(solve, **fed, decades=decades)
+        in_default_runs(f"A steady state over {decades} decades", call, most, folder)
     for decades in (9, 19, 39):
         (config := folder / "fed.yaml").write_text(str(fed | {"decades": decades}))
         cost = survey_cost(config, folder)

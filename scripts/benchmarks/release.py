@@ -4,15 +4,17 @@ import os
 import shutil
 import subprocess
 import sys
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from statistics import median
 
 from environment import ROOT
-from measuring import report, survey_cost
+from measuring import cpu_seconds, report, survey_cost
 
 RELEASE = "0bea50e"
 _WITHIN = 1 / 1.1  # no more than a tenth slower
+_PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
 _ONE_RUN = """
 import sys, time, coagsurvey
 for _ in sys.stdin:
@@ -22,18 +24,19 @@ for _ in sys.stdin:
 """
 
 
-def _compare(label: str, released: float, ours: float, unit: str = "s") -> None:
+def _compare(
+    label: str, released: float, ours: float, unit: str = "s", least: float = _WITHIN
+) -> None:
     value = f"{released:.3g} to {ours:.3g} {unit}, {released / ours:.2f}x"
-    report(label, value, f"{_WITHIN:.2f}x", released >= _WITHIN * ours)
+    report(label, value, f"{least:.2f}x", released >= least * ours)
 
 
 def _one_run(both: list[dict[str, str]]) -> tuple[float, float]:
     """Run for run in turns, since a shared machine's speed drifts within seconds."""
     command, times = [sys.executable, "-P", "-c", _ONE_RUN], []
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
     with ExitStack() as stack:
         workers = [
-            stack.enter_context(subprocess.Popen(command, env=os.environ | each, **pipes))
+            stack.enter_context(subprocess.Popen(command, env=os.environ | each, **_PIPES))
             for each in both
         ]
         for worker in workers * 41:
@@ -42,9 +45,34 @@ def _one_run(both: list[dict[str, str]]) -> tuple[float, float]:
     return median(times[::2]), median(times[1::2])
 
 
+def _unpack(folder: Path) -> None:
+    if not (folder / "coagsurvey").exists():
+        archive = subprocess.check_output(["git", "archive", RELEASE, "coagsurvey"], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+
+
+def in_default_runs(
+    label: str, call: Callable[[], object], most: float, folder: Path, rounds: int = 3
+) -> None:
+    """Report its time in units of the release's run of (1/3, 1), taken before and after it."""
+    _unpack(folder)
+    variables = os.environ | {"PYTHONPATH": str(folder)}
+    command, ratios = [sys.executable, "-P", "-c", _ONE_RUN], []
+    with subprocess.Popen(command, env=variables, **_PIPES) as worker:
+
+        def default() -> float:
+            worker.stdin.write(b"\n" * 5)
+            return median(float(worker.stdout.readline()) for _ in range(5))
+
+        for _ in range(rounds):
+            before, seconds, after = default(), cpu_seconds(call, repeats=1), default()
+            ratios.append((2 * seconds / (before + after), seconds))
+    ratio, seconds = sorted(ratios)[rounds // 2]
+    report(f"{label}, in default runs", f"{seconds:.2f} s, {ratio:.0f}x", f"{most}x", ratio <= most)
+
+
 def measure(folder: Path) -> None:
-    archive = subprocess.check_output(["git", "archive", RELEASE, "coagsurvey"], cwd=ROOT)
-    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    _unpack(folder)
     subprocess.run(
         [sys.executable, "-m", "compileall", "-q", folder, ROOT / "coagsurvey"], check=True
     )
@@ -62,8 +90,8 @@ def measure(folder: Path) -> None:
     _compare("(1/3, 1) at the defaults", *_one_run(both))
 
     times, sizes = [], []
-    for each in both * 2:
+    for each in both * 3:
         times.append(survey_cost(ROOT / "configs/fig1.yaml", folder, "-j", 2, **each).seconds)
         sizes.append((folder / "out.h5").stat().st_size / 1e6)
-    _compare("fig1.yaml on two cores", sum(times[::2]) / 2, sum(times[1::2]) / 2)
+    _compare("fig1.yaml on two cores", median(times[::2]), median(times[1::2]), least=1.3)
     _compare("  its results file", sizes[0], sizes[1], "MB")

@@ -15,6 +15,7 @@ from measuring import in_turns, report, survey_cost
 from coagsurvey.config import case_from_keywords, read_config
 from coagsurvey.methods.bins import method, plan, system
 from coagsurvey.methods.bins.merging import near_setup
+from coagsurvey.methods.bins.stepping import banded
 from coagsurvey.methods.solver import Case
 from coagsurvey.runner.solve import solve_case
 from coagsurvey.store.layout import file_image
@@ -60,6 +61,9 @@ def measure(folder: Path) -> None:
     for decades in (19, 35):
         formula = [case_from_keywords({"kernel": "1 + (i*j)^0.4", "decades": decades})]
         _gain(f"Far panels, a formula over {decades} decades", formula, _planned(far="table"))
+    fed = [case_from_keywords({"mu": 0, "nu": 0, "source": 1, "initial": "none"})]
+    dense = partial(mock.patch.object, banded, "gains", lambda *_: False)
+    _gain("Banded solves, a steady state", fed, dense, rounds=3)
     (config := folder / "config.yaml").write_text("{mu: 1/3, nu: 1}")
     cold = [
         survey_cost(config, folder, "-j", jobs, COAGSURVEY_CACHE=str(folder / f"cache{k}")).seconds

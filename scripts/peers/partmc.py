@@ -1,61 +1,61 @@
 """Error against CPU time, for coagsurvey and PartMC. The error is the larger of V_0's and V_2's."""
 
-import json
 import math
-import subprocess
-import warnings
-from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from environment import ROOT, prepare
-from measuring import cpu_seconds, report
+from measuring import report
 from ruamel.yaml import YAML
 
-from coagsurvey import solve
-from peers.compare import Point
+from peers.points import Point, analysed, our_points, report_ratio, rows_of
+from peers.problems import COOLING
 
 _DROP = 4 * math.pi / 3 * 30.531e-6**3
 _FOLDS = 1500 * 2**23 * _DROP * 3600
-# Golovin's are exact. Those of smoke are the limits that `validate` compares with.
-TRUTH = {
-    "smoke": (1.13942e10, 1.8628e-31),
-    "golovin": (2**23 * math.exp(-_FOLDS), 2**24 * _DROP**2 * math.exp(2 * _FOLDS)),
-}
+_GOLOVIN = 2**23 * math.exp(-_FOLDS), 2**24 * _DROP**2 * math.exp(2 * _FOLDS)
 
 
-def _error(problem: str, *found: float) -> float:
-    return max(abs(value / true - 1) for value, true in zip(found, TRUTH[problem], strict=True))
+def _settings() -> dict[str, dict[str, Any]]:
+    smoke, golovin = (
+        YAML(typ="safe").load(ROOT / f"configs/{n}.yaml") for n in ("smoke", "golovin")
+    )
+    course = {"linear": dict(zip(("0 s", "24 h"), (f"{t} K" for t in COOLING), strict=True))}
+    cooling = smoke | {"params": smoke["params"] | {"temperature": course}}
+    return {"smoke": smoke, "cooling": cooling, "golovin": golovin}
 
 
-def our_points(problem: str) -> Iterator[Point]:
-    """The time is that of `solve`, with its checks of the input, its tables and its check run."""
-    settings = YAML(typ="safe").load(ROOT / f"configs/{problem}.yaml")
-    for bins in (10, 14, 20, 28, 40, 56):
-        call = partial(solve, **settings, bins_per_decade=bins)
-        run = call()
-        error = _error(problem, run.moment(0)[-1], run.moment(2)[-1] / 1000**2)
-        yield Point(problem, f"{bins} bins a decade", error, cpu_seconds(call))
+def _volumes(row: dict[str, Any]) -> tuple[float, float]:
+    return row["M0"], row["M2"] / 1000**2
 
 
-def measure(_folder: Path) -> None:
-    warnings.simplefilter("ignore")  # of the coarse grids
+def _error(truth: tuple[float, float], found: Any) -> float:
+    found = _volumes(found) if isinstance(found, dict) else found
+    return max(abs(value / true - 1) for value, true in zip(found, truth, strict=True))
+
+
+def measure(_folder: Path) -> list[Point]:
     python = prepare("PyPartMC==2.1.3", "numpy", folder=".venv-partmc")
-    output = subprocess.check_output([python, Path(__file__).with_name("run_partmc.py")], text=True)
-    rows = [json.loads(line[5:]) for line in output.splitlines() if line.startswith("POINT")]
-    theirs = [
-        Point(name, how, _error(name, v0, v2), seconds) for name, how, v0, v2, seconds in rows
-    ]
-    for problem in TRUTH:
-        ours, peer = list(our_points(problem)), [p for p in theirs if p.problem == problem]
-        for point in (*peer, *ours):
-            label = f"{problem}: {'PartMC' if point in peer else 'ours'} at {point.setting}"
+    rows, points = rows_of(python, "PartMC"), []
+    for name, settings in _settings().items():
+        # Where there is no exact answer, both solvers converge to our own limit.
+        error = partial(
+            _error, _GOLOVIN if name == "golovin" else _volumes(analysed(settings, 1e-7))
+        )
+        theirs = [
+            Point("PartMC", name, how, error(found), seconds)
+            for problem, how, *found, seconds in rows
+            if problem == name
+        ]
+        points += [*theirs, *our_points(name, settings, error)]
+        for point in (p for p in points if p.problem == name):
+            label = f"{name}: {point.solver} at {point.setting}"
             report(label, f"{point.error:.1e}, {point.seconds:.3f} s")
-        for error, target in ((2e-3, 3), (5e-4, 20)):
+        for most, target in ((2e-3, 10), (5e-4, 100)):
             # PartMC gets its nearest run, even if that falls short of the error.
-            other = min(
-                peer, key=lambda p: (p.error > 1.5 * error) * (1e3 + p.error * 1e6) + p.seconds
+            best = min(
+                theirs, key=lambda p: (p.error > 1.5 * most) * (1e3 + p.error * 1e6) + p.seconds
             )
-            mine = min(p.seconds for p in ours if p.error <= error)
-            ratio = other.seconds / mine
-            report(f"  at an error of {error:g}", f"{ratio:.1f}x", f"{target}x", ratio >= target)
+            report_ratio(best, points, target, most)
+    return points

@@ -1,4 +1,4 @@
-"""The three exact problems, shared by the drivers. This runs in the peers' environment too."""
+"""The problems, shared by the drivers. This runs in the peers' environment too."""
 
 import json
 import math
@@ -18,6 +18,7 @@ PROBLEMS = {
     "A = (i+j)/2": Problem(0, 1, 18.0, math.exp(18), 12),
     "A = ij": Problem(1, 1, 0.999, 1000.0, 9),
 }
+COOLING = 320, 260  # K: `smoke`, with a temperature that goes straight from one to the other
 
 
 def emit(problem: str, setting: str, error: float, seconds: float) -> None:

@@ -82,7 +82,7 @@ class BinsMethod(Whole[BinsNumerics]):
         from coagsurvey.methods.bins.system import routines_of
         from coagsurvey.methods.compiled.probe import prepare
 
-        prepare(routines_of(self.plan))
+        prepare(routines_of(self.first().plan))
 
     def integrate(self, deadline: float) -> Integration:
         from coagsurvey.methods.bins import driver, fragments
