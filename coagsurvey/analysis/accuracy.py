@@ -7,6 +7,7 @@ from coagsurvey.analysis.fields import FIELDS
 from coagsurvey.analysis.final import number_diverges
 from coagsurvey.analysis.history import is_refined
 from coagsurvey.analysis.measure import Measurements, measure
+from coagsurvey.analysis.runaway import past_gelation
 from coagsurvey.core.solution import Solution
 from coagsurvey.methods.keys import BINS_PER_DECADE
 from coagsurvey.methods.solver import Wants
@@ -42,7 +43,8 @@ def _goals(run: Solution, measured: Measurements) -> tuple[dict[str, _Goal], dic
     accuracy, has_end = run.settings["accuracy"], run.settings["t_end"] is not None
     goals = {n: _Goal(found[n], accuracy * abs(found[n].value)) for n in names if n in found}
     due = (n for n in names if FIELDS[n].estimators[0].needs_scaling != has_end)
-    return goals, {name: withheld[name] for name in due if name in withheld}
+    infinite = {"M2"} if run.mu + run.nu > 1 and past_gelation(run) else set()
+    return goals, {name: withheld[name] for name in due if name in withheld.keys() - infinite}
 
 
 def wants_of(run: Solution) -> Wants:

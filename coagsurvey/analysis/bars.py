@@ -43,7 +43,8 @@ def combined(field: Field, estimator: Estimator, on_grids: dict[Solution, Estima
         return own._replace(error=error, grid_shift=shift)
     at_end = estimator.refined and not estimator.needs_scaling
     floor = (finest(run) + (_above_the_top(run) if at_end else 0)) * unit
-    lasting = floor + own.error * (own.error > on_grids[check].error / 2)
+    is_tighter = (run.settings["rtol"] or 0) < (check.settings["rtol"] or 0)
+    lasting = floor + own.error * (is_tighter and own.error > on_grids[check].error / 2)
     placed, has_sequence = field.placement * unit, len(on_grids) >= extrapolate.FEWEST
     placed *= placed and placement_error(run, field.moment, has_sequence)
 

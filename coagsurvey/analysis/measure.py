@@ -15,7 +15,7 @@ from coagsurvey.analysis.field import Estimator, Field
 from coagsurvey.analysis.fields import FIELDS
 from coagsurvey.analysis.final import NO_SMALLEST, number_diverges
 from coagsurvey.analysis.finite import is_finite
-from coagsurvey.analysis.history import History, traits_of
+from coagsurvey.analysis.history import History, is_refined, traits_of
 from coagsurvey.analysis.steady import VARIES, is_open, varies
 from coagsurvey.core import stops
 from coagsurvey.core.regime import INSTANTANEOUS, regime_of
@@ -46,8 +46,16 @@ def measure(run: Solution, fields: Iterable[Field] = FIELDS.values()) -> Measure
                 withheld.pop(field.name, None)
                 break
             except UnsupportedError as reason:
-                withheld[field.name] = str(reason)
+                withheld[field.name] = _advised(run, str(reason))
     return Measurements(found, withheld)
+
+
+def _advised(run: Solution, reason: str) -> str:
+    return (
+        reason.replace("raise bins_per_decade", "ask for a finer accuracy")
+        if is_refined(run)
+        else reason
+    )
 
 
 def flaw(run: Solution) -> Flaw | None:

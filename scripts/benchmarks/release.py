@@ -12,6 +12,8 @@ from statistics import median
 from environment import ROOT
 from measuring import cpu_seconds, report, survey_cost
 
+import coagsurvey
+
 RELEASE = "0bea50e"
 _WITHIN = 1 / 1.1  # no more than a tenth slower
 _PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
@@ -95,3 +97,6 @@ def measure(folder: Path) -> None:
         sizes.append((folder / "out.h5").stat().st_size / 1e6)
     _compare("fig1.yaml on two cores", median(times[::2]), median(times[1::2]), least=1.3)
     _compare("  its results file", sizes[0], sizes[1], "MB")
+    runs = list(coagsurvey.load(folder / "out.h5"))
+    share = sum(run.check.cpu_seconds for run in runs) / sum(run.cpu_seconds for run in runs)
+    report("  its check runs' share of the solver's time", f"{share:.2f}", "0.25", share <= 0.25)

@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -37,14 +38,17 @@ def rows_of(python: Path, peer: str) -> list[list[Any]]:
 
 
 def analysed(settings: dict[str, Any], accuracy: float) -> dict[str, Any]:
-    return analyze(solve(**settings, accuracy=accuracy))
+    with warnings.catch_warnings(action="ignore"):  # that it falls short
+        return analyze(solve(**settings, accuracy=accuracy))
 
 
 def our_points(problem: str, settings: dict[str, Any], error: Callable) -> Iterator[Point]:
     """The time is that of `solve` and `analyze`, with the checks of the input and all the grids."""
     for accuracy in _ACCURACIES:
-        call = partial(analysed, settings, accuracy)
-        off, seconds = error(call()), cpu_seconds(call, repeats=9 if accuracy > 1e-4 else 1)
+        call = partial(analysed, settings | {"max_seconds": 20}, accuracy)
+        if not (row := call())["accuracy_reached"]:
+            return
+        off, seconds = error(row), cpu_seconds(call, repeats=9 if accuracy > 1e-4 else 1)
         yield Point(OURS, problem, f"accuracy {accuracy:.0e}", off, seconds)
 
 

@@ -133,3 +133,14 @@ def test_a_bar_follows_the_sizes_that_matter():
     """The rare heavy size is most of M_3, and has no part in M_0."""
     row = analyze(solve(mu=0, nu=0, initial={1: 1, 3: 0.5, 60: 1e-4}, t_end=1))
     assert abs(row["M0"] * (1 / 1.5001 + 0.5) - 1) < row["M0_rel_err"] < 1e-4
+
+
+def test_past_gelation_an_infinite_moment_asks_for_nothing():
+    row = analyze(solve(mu=1, nu=1, t_end=2, accuracy=1e-3))
+    assert row["accuracy_reached"] and row["M2"] is None and row["decades"] == 19
+    assert abs(row["gel_mass"] - 0.5) < 2 * row["gel_mass_err"] < 1e-3
+
+
+def test_before_a_runaway():
+    row = analyze(solve(mu=0, nu=1.5, t_end=0.1, accuracy=5e-6))
+    assert row["accuracy_reached"] and row["M0_rel_err"] < 5e-6

@@ -41,7 +41,7 @@ def with_ladder(
     choice: Choice, problem: Problem, schedule: Schedule, numerics: BinsNumerics
 ) -> BinsNumerics:
     """The default numerics stay, for the checks of the input and the trial runs of a fit."""
-    if read_accuracy(choice, BINS_PER_DECADE, RTOL, DELTA_M) is None:
+    if (accuracy := read_accuracy(choice, BINS_PER_DECADE, RTOL, DELTA_M)) is None:
         return numerics
     if numerics.stepper == "paper":
         raise choice.error(
@@ -60,7 +60,7 @@ def with_ladder(
         choice.notice("accuracy", f"{message} these is solved at the default resolution", ACCURACY)
         return numerics
     is_free = problem.regime != INSTANTANEOUS and not choice.given(DECADES)
-    ladder = Ladder(numerics.decades, is_free, not choice.given(N_MIN))
+    ladder = Ladder(accuracy, numerics.decades, is_free, not choice.given(N_MIN))
     chosen: list[Key[Any]] = [BINS_PER_DECADE, RTOL, DECADES]
     for key in chosen[: 2 + is_free]:  # the run records those that it took
         choice.settle(key, None)

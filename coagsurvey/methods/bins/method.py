@@ -63,6 +63,8 @@ class BinsMethod(Whole[BinsNumerics]):
         if t_end is not None and problem.regime in KEEPS_MASS:
             decades = min(decades, round(math.log10(1 + t_end) / max(1 - mu - nu, 0.05)) + 2.0)
         cost = (decades + 2) * (decades + 8) * fineness * (1 + fineness) * (1 + fineness) / 14
+        if self.numerics.ladder:
+            cost *= 0.3 + (1e-4 / self.numerics.ladder.accuracy) ** 0.75
         if problem.processes:
             cost *= 15
         elif problem.regime == INSTANTANEOUS:

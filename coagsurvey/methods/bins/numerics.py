@@ -22,8 +22,9 @@ _COARSEST_HALVED = 10  # a grid with fewer bins a decade is checked against a fi
 
 
 class Ladder(NamedTuple):
-    """What an `accuracy` leaves open, beside the resolution."""
+    """An `accuracy`, and what it leaves open beside the resolution."""
 
+    accuracy: float
     decades: int  # the most that a run takes
     may_lengthen: bool
     may_lower_n_min: bool
