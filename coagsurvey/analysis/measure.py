@@ -10,7 +10,7 @@ import numpy as np
 
 from coagsurvey.analysis import extrapolate, runaway
 from coagsurvey.analysis.bars import combined
-from coagsurvey.analysis.estimate import DISAGREES, TOO_COARSE, Estimate, UnsupportedError
+from coagsurvey.analysis.estimate import CUT, DISAGREES, TOO_COARSE, Estimate, UnsupportedError
 from coagsurvey.analysis.field import Estimator, Field
 from coagsurvey.analysis.fields import FIELDS
 from coagsurvey.analysis.final import NO_SMALLEST, number_diverges
@@ -51,11 +51,11 @@ def measure(run: Solution, fields: Iterable[Field] = FIELDS.values()) -> Measure
 
 
 def _advised(run: Solution, reason: str) -> str:
-    return (
-        reason.replace("raise bins_per_decade", "ask for a finer accuracy")
-        if is_refined(run)
-        else reason
-    )
+    if not is_refined(run):
+        return reason
+    if reason == CUT and run.settings["bins_per_decade"] < 20:  # so it looks on the coarsest grid
+        reason = TOO_COARSE
+    return reason.replace("raise bins_per_decade", "ask for a finer accuracy")
 
 
 def flaw(run: Solution) -> Flaw | None:
