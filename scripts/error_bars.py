@@ -210,6 +210,8 @@ def _changing(draw: random.Random, problem: Any) -> list[Miss]:
     settings, truth = problem(draw)
     settings |= {"bins_per_decade": draw.choice([20, 40, 40])}
     settings |= {"stepper": "stiff"} if draw.random() < 0.15 else {}
+    if problem is changing.cooling:  # by fixed pivots, whose M_2 moves so much on finer grids
+        truth["M2_err"] = 3e-4 * truth["M2"]
     return misses(analyze(solve(**settings)), truth, " ".join(truth.keys() & FIELDS), settings)
 
 

@@ -11,6 +11,7 @@ from coagsurvey.core.solution import Solution
 _WELL_PLACED = 4  # multiples of the lattice's unit whose products fill 40 linear bins evenly
 _USUAL_SPACING = math.log(10) / 40  # below it, the error from a lone peak falls only as h
 _THIRD_ORDER = 0.03  # of h^3, for each e-fold of growth
+_OFF_THE_EDGE = 0.015  # of h^2, where a doubled mass falls midway between two bins
 _MOST_FOLDS = 4  # after which the start is forgotten
 
 
@@ -31,6 +32,7 @@ def placement_error(run: Solution, order: float, has_sequence: bool = False) -> 
         start = run.m_star[_first_output(run)]
         folds = abs(math.log(run.m_star[-1] / start)) if start and run.m_star[-1] else 0
         error += _THIRD_ORDER * h**3 * min(1 + folds, _MOST_FOLDS)
+        error += _OFF_THE_EDGE * h**2 * abs(math.sin(math.pi * math.log(2) / h))
     return float(error + run.settings.get("misplaced", 0))
 
 
