@@ -21,7 +21,8 @@ def extrapolated(h: Array, values: Array, is_lattice: bool) -> tuple[float, floa
         return None
     powers = _OF_LATTICE if is_lattice else _OF_CONTINUOUS
     limit, before, earlier = (_limit(h[k:], values[k:], powers) for k in range(3))
-    return limit, max(abs(limit - before), abs(limit - earlier) / 4)
+    # Two grids back h was twice as large, and the limit 8 or 16 times as far off. Half is trusted.
+    return limit, max(abs(limit - before), abs(limit - earlier) / (4 if is_lattice else 8))
 
 
 def _shows_order(h: Array, values: Array) -> bool:
