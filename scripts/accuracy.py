@@ -2,7 +2,7 @@
 
     .venv/bin/python scripts/accuracy.py [SEED]
 
-It takes about ten minutes on two cores. It exits with 1 unless 95% of the values are within two
+It takes up to ten minutes on two cores. It exits with 1 unless 95% of the values are within two
 bars, all are within four, and 90% of the smooth problems reach what they ask for.
 """
 
