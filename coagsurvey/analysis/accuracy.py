@@ -8,6 +8,7 @@ from coagsurvey.analysis.final import number_diverges
 from coagsurvey.analysis.history import is_refined
 from coagsurvey.analysis.measure import Measurements, measure
 from coagsurvey.analysis.runaway import past_gelation
+from coagsurvey.analysis.steady import is_open
 from coagsurvey.core.solution import Solution
 from coagsurvey.methods.keys import BINS_PER_DECADE
 from coagsurvey.methods.solver import Wants
@@ -42,19 +43,20 @@ def _goals(run: Solution, measured: Measurements) -> tuple[dict[str, _Goal], dic
     names, (found, withheld) = promised(run), measured
     accuracy, has_end = run.settings["accuracy"], run.settings["t_end"] is not None
     goals = {n: _Goal(found[n], accuracy * abs(found[n].value)) for n in names if n in found}
-    due = (n for n in names if FIELDS[n].estimators[0].needs_scaling != has_end)
-    infinite = {"M2"} if run.mu + run.nu > 1 and past_gelation(run) else set()
-    return goals, {name: withheld[name] for name in due if name in withheld.keys() - infinite}
+    due = {n for n in names if FIELDS[n].estimators[0].needs_scaling != has_end}
+    if is_open(run) and not has_end:
+        due.clear()
+    if run.mu + run.nu > 1 and past_gelation(run):
+        due.discard("M2")  # which is infinite
+    return goals, {name: reason for name, reason in withheld.items() if name in due}
 
 
 def wants_of(run: Solution) -> Wants:
     if not is_refined(run) or number_diverges(run):
         return Wants()
     goals, missing = _goals(run, measure(run, [FIELDS[name] for name in promised(run)]))
-    per_decade, unmet = (
-        run.settings[BINS_PER_DECADE.name],
-        [g for g in goals.values() if not g.is_met],
-    )
+    per_decade = run.settings[BINS_PER_DECADE.name]
+    unmet = [goal for goal in goals.values() if not goal.is_met]
     reasons = " ".join(missing.values())
     is_short = any(goal.is_beyond_grids for goal in unmet) or "raise decades" in reasons
     is_full = run.m_front is not None and run.m_front.max() == run.mass[-1]
@@ -75,14 +77,16 @@ def verdict(run: Solution, measured: Measurements) -> tuple[bool | None, str | N
         return None, None
     goals, missing = _goals(run, measured)
     unmet = {name: goal for name, goal in goals.items() if not goal.is_met}
+    short = f"falls short of the accuracy {run.settings['accuracy']:g}: it has"
+    if missing and not unmet:
+        return False, f"{short} no {', '.join(missing)}, as {next(iter(missing.values()))}"
     if not unmet:
-        return (None if not (goals or missing) else bool(goals)), None
+        return (True if goals else None), None
     worst = max(unmet.values(), key=lambda goal: goal.estimate.error / (goal.allowed or 1e-300))
     bars = ", ".join(
         f"{name} to {e.error / (abs(e.value) or 1e-300):.1e}" for name, (e, _) in unmet.items()
     )
-    asked = run.settings["accuracy"]
-    return False, f"falls short of the accuracy {asked:g}: it has {bars}, as {_why(run, worst)}"
+    return False, f"{short} {bars}, as {_why(run, worst)}"
 
 
 def _why(run: Solution, goal: _Goal) -> str:

@@ -16,18 +16,18 @@ _MOMENTS = {"M0": "M_0", "M2": "M_2"}
 def cautions(run: Solution) -> list[str]:
     if number_diverges(run):
         return [f"depends on its smallest fragment, as {NO_SMALLEST}"]
-    measured, has_accuracy = None, run.settings.get("accuracy")
-    if has_accuracy or run.settings["t_end"]:
-        measured = measure(run, [FIELDS[n] for n in (promised(run) if has_accuracy else _MOMENTS)])
-    shortfall = measured and verdict(run, measured)[1]
-    own = [shortfall] if shortfall else _of_the_end(run, measured)
-    return [*own, *filter(None, [kernel_warning(run)])]
+    has_accuracy, nothing = run.settings.get("accuracy"), Measurements({}, {})
+    names = promised(run) if has_accuracy else [*_MOMENTS] * bool(run.settings["t_end"])
+    measured = measure(run, [FIELDS[name] for name in names]) if names else nothing
+    shortfall = verdict(run, measured)[1]  # which says all that the last moments would
+    own = _of_the_end(run, nothing if shortfall else measured)
+    return [*own, *filter(None, [shortfall, kernel_warning(run)])]
 
 
-def _of_the_end(run: Solution, measured: Measurements | None) -> list[str]:
+def _of_the_end(run: Solution, measured: Measurements) -> list[str]:
     t_end, why = run.settings["t_end"], stops.MEANING[run.stop_reason]
     unreached = [t for t in run.settings["times"] if t > run.t[-1]]
-    if t_end is None or not measured:
+    if t_end is None:
         if run.stop_reason in (stops.UNDECIDED, stops.BEYOND_GRID):
             return [f"has no outcome, as {why}"]
         if not unreached:

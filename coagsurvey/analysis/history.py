@@ -33,7 +33,7 @@ def traits_of(run: Solution) -> Traits:
 
 def is_refined(run: Solution) -> bool:
     """It was solved on ever finer grids, for its `accuracy`."""
-    return bool(run.settings.get("accuracy")) and run.m_front is not None
+    return "refined" in run.settings
 
 
 def finest(run: Solution) -> float:

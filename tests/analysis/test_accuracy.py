@@ -144,3 +144,9 @@ def test_past_gelation_an_infinite_moment_asks_for_nothing():
 def test_before_a_runaway():
     row = analyze(solve(mu=0, nu=1.5, t_end=0.1, accuracy=5e-6))
     assert row["accuracy_reached"] and row["M0_rel_err"] < 5e-6
+
+
+def test_a_withheld_value_falls_short():
+    with pytest.warns(UserWarning, match="it has no tau, sigma, t0, K, as the run is too short"):
+        row = analyze(solve(mu=0.1, nu=1, decades=3, accuracy=1e-2))
+    assert row["accuracy_reached"] is False

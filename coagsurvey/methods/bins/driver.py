@@ -38,7 +38,7 @@ def integrate(
     found = {"spacing": plan.grid.spacing} | ({"order_of_error": 1} if irregular else {})
     if (own := plan.numerics).ladder:
         found |= {BINS_PER_DECADE.name: own.per_decade, DECADES.name: own.decades}
-        found |= {N_MIN.name: own.n_min, RTOL.name: own.rtol}
+        found |= {N_MIN.name: own.n_min, RTOL.name: own.rtol, "refined": 1}
     if plan.problem.resizes:
         found["misplaced"] = _misplaced(run, arrays)
     return Integration(arrays | run.arrays, reason, run.clock.steps, found | run.findings)
