@@ -88,3 +88,13 @@ def test_leaps_scatter_as_the_linear_noise_law_says(n0):
     run = coagsurvey.solve(mu=0, nu=0, method="leaping", n0=n0, t_end=2, realizations=100)
     variance = run.moments_err[-1, 0] ** 2 * 100 * n0
     assert math.sqrt(variance / (7 / 48)) == pytest.approx(1, abs=0.35)  # five of its own errors
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_cascade_brings_half_of_the_mass_when_the_bins_have_it_as_gel(seed):
+    """The giant grows between the leaps there, so no leap's own growth may date t_half."""
+    settings = {"mu": 0.7, "nu": 0.7, "t_end": 5.8, "times": (5.2, 5.4, 5.6)}
+    gel = solved(**settings, bins_per_decade=10)
+    leaps = {"method": "leaping", "n0": 1e24, "realizations": 1, "leap_tolerance": 0.25}
+    run = coagsurvey.solve(**settings, **leaps, seed=seed)
+    assert run.half_times[0] == pytest.approx(np.interp(0.5, gel.gel_mass, gel.t), rel=0.02)
