@@ -45,8 +45,9 @@ def combined(field: Field, estimator: Estimator, on_grids: dict[Solution, Estima
     floor = (finest(run) + (_above_the_top(run) if at_end else 0)) * unit
     is_tighter = (run.settings["rtol"] or 0) < (check.settings["rtol"] or 0)
     lasting = floor + own.error * (is_tighter and own.error > on_grids[check].error / 2)
-    placed, has_sequence = field.placement * unit, len(on_grids) >= extrapolate.FEWEST
-    placed *= placed and placement_error(run, field.moment, has_sequence)
+    placed, has_sequence = 0.0, len(on_grids) >= extrapolate.FEWEST
+    if field.placement:
+        placed = field.placement * unit * placement_error(run, field.moment, has_sequence)
 
     def finished(value: float, shift: float, placed: float, order: float) -> Estimate:
         error = own.error + floor + abs(shift) + placed

@@ -10,7 +10,6 @@ from coagsurvey.core.arrays import Array
 TOO_SHORT = "the run is too short: raise decades (or t_end)"
 CUT = "n_min cuts the spectrum off: lower n_min"
 TOO_COARSE = "the grid is too coarse: raise bins_per_decade"
-DISAGREES = "the check at another resolution disagrees, so raise bins_per_decade"
 _SLOW = 0.8  # a sequence whose steps shrink by less than this cannot be extrapolated
 
 

@@ -307,9 +307,12 @@ _FINAL = (
 )
 
 
-def _physical(function: Callable[[History], dict[str, Estimate]]) -> tuple[Estimator]:
-    at_end = function is not aerosol.halving_time
-    return (Estimator(function, REGIMES, aerosol.is_physical, needs_scaling=False, refined=at_end),)
+def _physical(
+    function: Callable[[History], dict[str, Estimate]], refined: bool = True
+) -> tuple[Estimator]:
+    return (
+        Estimator(function, REGIMES, aerosol.is_physical, needs_scaling=False, refined=refined),
+    )
 
 
 _OF_AEROSOLS = (
@@ -362,7 +365,7 @@ _OF_AEROSOLS = (
         "physical",
         "When the number first falls to half of the start's",
         Column((_PHYSICAL,), 5),
-        _physical(aerosol.halving_time),
+        _physical(aerosol.halving_time, refined=False),
         unit=Unit(time=1),
         relative=True,
         placement=1,

@@ -10,7 +10,7 @@ import numpy as np
 
 from coagsurvey.analysis import extrapolate, runaway
 from coagsurvey.analysis.bars import combined
-from coagsurvey.analysis.estimate import CUT, DISAGREES, TOO_COARSE, Estimate, UnsupportedError
+from coagsurvey.analysis.estimate import CUT, TOO_COARSE, Estimate, UnsupportedError
 from coagsurvey.analysis.field import Estimator, Field
 from coagsurvey.analysis.fields import FIELDS
 from coagsurvey.analysis.final import NO_SMALLEST, number_diverges
@@ -84,8 +84,9 @@ class _Measurer:
         highest = run.m_star[0] * math.exp(shortest.span) * 1.15
         histories = [History(each, highest) for each in runs]
         runs_away = regime_of(run.mu, run.nu) == INSTANTANEOUS
+        shortfall = runaway.unsettled(run) if runs_away else shortest.shortfall
         for each in histories:
-            each.shortfall = runaway.unsettled(run) if runs_away else shortest.shortfall
+            each.shortfall = shortfall
         return histories
 
     def measure(self, field: Field, estimator: Estimator) -> Estimate:
@@ -133,7 +134,10 @@ def _on_each(estimator: Estimator, histories: list[History]) -> dict[Solution, E
         except UnsupportedError as reason:
             if str(reason) == TOO_COARSE:
                 raise
-            raise UnsupportedError(f"{DISAGREES}; there, {reason}") from None
+            raise UnsupportedError(
+                "the check at another resolution disagrees, so raise bins_per_decade; "
+                f"there, {reason}"
+            ) from None
         for other in others if estimator.refined else ():
             with suppress(UnsupportedError):
                 found[other.run] = estimator.function(other)

@@ -85,7 +85,7 @@ def next_rung(
     decades = min(max(numerics.decades - spare + _AHEAD, 1), numerics.ladder.decades)
     finer = (n for n in RUNGS if n > numerics.per_decade)
     rungs = [at_rung(numerics._replace(decades=decades), problem, n) for n in finer]
-    most = limits.BINS_DENSE if numerics.is_dense(problem) else limits.BINS
+    most = numerics.most_bins(problem)
     if not (rungs and (size := rungs[0].size(problem)[0]) <= most):
         return None
     finest = min(RUNGS[-1], rungs[0].per_decade * most / size)
@@ -101,8 +101,7 @@ def lengthened(numerics: BinsNumerics, problem: Problem, schedule: Schedule) -> 
     usual = at_rung(numerics._replace(decades=decades), problem, BINS_PER_DECADE.default)
     size, reach = usual.size(problem)
     decades -= max(reach - numerics.most_decades(problem, schedule), 0)
-    most = limits.BINS_DENSE if numerics.is_dense(problem) else limits.BINS
-    if not ladder.may_lengthen or decades <= ladder.decades or size > most:
+    if not ladder.may_lengthen or decades <= ladder.decades or size > numerics.most_bins(problem):
         return None
     n_min = default_n_min(problem, decades)[1] if ladder.may_lower_n_min else numerics.n_min
     return numerics._replace(decades=decades, n_min=n_min, ladder=ladder._replace(decades=decades))

@@ -148,8 +148,8 @@ def _check_range(
             DECADES,
             MOMENTS,
         )
-    dense = numerics.is_dense(problem)
-    if size > (most := limits.BINS_DENSE if dense else limits.BINS):
+    if size > (most := numerics.most_bins(problem)):
+        dense = most < limits.BINS
         kind = " for an open or stiff run, or a kernel that is not homogeneous or varies" * dense
         raise choice.error(
             f"{size:,} bins is over the limit of {most:,}{kind}: lower decades or bins_per_decade",

@@ -89,10 +89,11 @@ class BinsNumerics(NamedTuple):
         grid = self.grid(problem)
         return grid.size, round(math.log10(max(grid.mass[-1], 1 / grid.mass[0])))
 
-    def is_dense(self, problem: Problem) -> bool:
-        """A table or a matrix has an entry for every pair of bins."""
+    def most_bins(self, problem: Problem) -> int:
+        """Fewer where a table or a matrix has an entry for every pair of them."""
         homogeneous = problem.exponents.scaling_mass == 1 and not problem.varies
-        return not homogeneous or bool(problem.processes) or self.stepper == "stiff"
+        dense = not homogeneous or problem.processes or self.stepper == "stiff"
+        return limits.BINS_DENSE if dense else limits.BINS
 
 
 def read_numerics(choice: Choice, problem: Problem) -> BinsNumerics:
