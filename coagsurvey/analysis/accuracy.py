@@ -2,13 +2,15 @@
 
 from typing import NamedTuple
 
+from coagsurvey.analysis.bars import grid_shift
 from coagsurvey.analysis.estimate import Estimate
 from coagsurvey.analysis.fields import FIELDS
 from coagsurvey.analysis.final import number_diverges
 from coagsurvey.analysis.history import is_refined
 from coagsurvey.analysis.measure import Measurements, measure
-from coagsurvey.analysis.runaway import past_gelation
+from coagsurvey.analysis.runaway import missing_sol, past_gelation
 from coagsurvey.analysis.steady import is_open
+from coagsurvey.core.regime import GELLING, regime_of
 from coagsurvey.core.solution import Solution
 from coagsurvey.methods.keys import BINS_PER_DECADE
 from coagsurvey.methods.solver import Wants
@@ -47,8 +49,23 @@ def _goals(run: Solution, measured: Measurements) -> tuple[dict[str, _Goal], dic
     if is_open(run) and not has_end:
         due.clear()
     if run.mu + run.nu > 1 and past_gelation(run):
-        due.discard("M2")  # which is infinite
+        if doubt := _doubt_of_gel(run):
+            withheld = withheld | {"M2": doubt} if "M2" in withheld else withheld
+        else:  # M_2 is infinite, and the gel takes its place
+            due = due - {"M2"} | ({"gel_mass"} if "t0" in found else set())
     return goals, {name: reason for name, reason in withheld.items() if name in due}
+
+
+def _doubt_of_gel(run: Solution) -> str | None:
+    """A short or a coarse grid gels early, so it may have a gel where the true M_2 is finite."""
+    if regime_of(run.mu, run.nu) != GELLING or not run.complete or not run.check:
+        return None
+    gel = run.gel_mass[-1]
+    if gel < 2 * missing_sol(run):
+        return "the grid is too short to tell whether it has gelled by t_end: raise decades"
+    if gel < 2 * abs(grid_shift(run, run.check.gel_mass[-1] - gel)):
+        return "t_end is too near t_0 to tell whether it has gelled"
+    return None
 
 
 def wants_of(run: Solution) -> Wants:

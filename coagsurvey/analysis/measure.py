@@ -103,7 +103,7 @@ class _Measurer:
             raise results
         on_grids = {grid: estimates[field.name] for grid, estimates in results.items()}
         own, found = on_grids[run], combined(field, estimator, on_grids)
-        unit, shift = abs(own.value) if field.relative else 1, abs(found.grid_shift)
+        unit, shift = abs(found.value) if field.relative else 1, abs(found.grid_shift)
         if number_diverges(run) and (field.counts or shift > _FRAGMENTS_SHIFT * unit):
             raise UnsupportedError(NO_SMALLEST)
         widest = estimator.widest or field.widest * unit

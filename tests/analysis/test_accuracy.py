@@ -141,6 +141,28 @@ def test_past_gelation_an_infinite_moment_asks_for_nothing():
     assert abs(row["gel_mass"] - 0.5) < 2 * row["gel_mass_err"] < 1e-3
 
 
+@pytest.mark.parametrize(
+    "settings",
+    [{"mu": 1, "nu": 1, "t_end": 0.999}, {"kernel": "i * j * (1 + t)", "t_end": 2.998**0.5 - 1}],
+)
+def test_the_early_gel_of_a_coarse_grid_does_not_excuse_a_finite_moment(settings):
+    row = analyze(solve(**settings, accuracy=1e-2))
+    assert row["accuracy_reached"] and abs(row["M2"] - 1000) < 2 * row["M2_err"] < 20
+
+
+@pytest.mark.filterwarnings("ignore:the run has no error bar for M_2")
+def test_just_past_gelation_the_gel_is_due():
+    row = analyze(solve(mu=1, nu=1, t_end=1.002, accuracy=1e-2))
+    assert row["accuracy_reached"]
+    assert abs(row["gel_mass"] - (1 - 1 / 1.002)) < 2 * row["gel_mass_err"] < 4e-5
+
+
+def test_at_gelation_it_falls_short():
+    with pytest.warns(UserWarning, match="no M2, as t_end is too near t_0"):
+        row = analyze(solve(mu=1, nu=1, t_end=1, accuracy=1e-2))
+    assert row["accuracy_reached"] is False and row["gel_mass"] is None
+
+
 def test_before_a_runaway():
     row = analyze(solve(mu=0, nu=1.5, t_end=0.1, accuracy=5e-6))
     assert row["accuracy_reached"] and row["M0_rel_err"] < 5e-6
