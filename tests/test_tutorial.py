@@ -13,6 +13,8 @@ from helpers import ROOT
 
 from coagsurvey import load
 
+pytestmark = pytest.mark.xdist_group("banded")  # groups go first; run last, it leaves a core idle
+
 
 def test_the_tutorial_works_from_start_to_end(tmp_path):
     page = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
