@@ -7,7 +7,7 @@ from coagsurvey.analysis.estimate import Estimate
 from coagsurvey.analysis.fields import FIELDS
 from coagsurvey.analysis.final import number_diverges
 from coagsurvey.analysis.history import is_refined
-from coagsurvey.analysis.measure import Measurements, measure
+from coagsurvey.analysis.measure import Measurements, has_scaling, measure
 from coagsurvey.analysis.runaway import missing_sol, past_gelation
 from coagsurvey.analysis.steady import is_open
 from coagsurvey.core.regime import GELLING, regime_of
@@ -49,10 +49,12 @@ def _goals(run: Solution, measured: Measurements) -> tuple[dict[str, _Goal], dic
     if is_open(run) and not has_end:
         due.clear()
     if run.mu + run.nu > 1 and past_gelation(run):
-        if doubt := _doubt_of_gel(run):
-            withheld = withheld | {"M2": doubt} if "M2" in withheld else withheld
-        else:  # M_2 is infinite, and the gel takes its place
-            due = due - {"M2"} | ({"gel_mass"} if "t0" in found else set())
+        if not (doubt := _doubt_of_gel(run)):
+            due.discard("M2")  # which is infinite
+            if has_scaling(run):
+                due.add("gel_mass")
+        elif "M2" in withheld:
+            withheld = withheld | {"M2": doubt}
     return goals, {name: reason for name, reason in withheld.items() if name in due}
 
 

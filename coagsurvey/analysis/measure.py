@@ -144,6 +144,14 @@ def _on_each(estimator: Estimator, histories: list[History]) -> dict[Solution, E
     return found
 
 
+def has_scaling(run: Solution) -> bool:
+    try:
+        _require_scaling(rescaled(run, -1))
+    except UnsupportedError:
+        return False
+    return True
+
+
 def _require_scaling(run: Solution) -> None:
     if varies(run):
         raise UnsupportedError(VARIES)

@@ -163,6 +163,16 @@ def test_at_gelation_it_falls_short():
     assert row["accuracy_reached"] is False and row["gel_mass"] is None
 
 
+@pytest.mark.parametrize(
+    ("t_end", "reason"),
+    [(1.0005, "no M2, as the grid is too short"), (1.001, "gel_mass to .*range of masses")],
+)
+def test_just_past_gelation_a_short_grid_falls_short(t_end, reason):
+    with pytest.warns(UserWarning, match=reason):
+        row = analyze(solve(mu=1, nu=1, t_end=t_end, accuracy=1e-2, decades=5))
+    assert row["accuracy_reached"] is False
+
+
 def test_before_a_runaway():
     row = analyze(solve(mu=0, nu=1.5, t_end=0.1, accuracy=5e-6))
     assert row["accuracy_reached"] and row["M0_rel_err"] < 5e-6
