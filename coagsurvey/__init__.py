@@ -38,13 +38,13 @@ def solve(**settings: Any) -> "Solution":
 
     from coagsurvey.analysis.cautions import cautions
     from coagsurvey.config import case_from_keywords
-    from coagsurvey.core import stops
+    from coagsurvey.core.reasons import explain_stop
     from coagsurvey.runner.solve import solve_case
     from coagsurvey.store import fetch
 
     solution = solve_case(case_from_keywords(settings, partial(warnings.warn, stacklevel=3), fetch))
     if not solution.complete:
-        warnings.warn(f"incomplete run: {stops.MEANING[solution.stop_reason]}", stacklevel=2)
+        warnings.warn(f"incomplete run: {explain_stop(solution.stop_reason)}", stacklevel=2)
     for caution in cautions(solution) if solution.complete else ():
         warnings.warn(f"the run {caution}", stacklevel=2)
     return solution

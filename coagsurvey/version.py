@@ -1,3 +1,3 @@
 """The program's version, stored with every run."""
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"

@@ -3,7 +3,7 @@
     .venv/bin/python scripts/accuracy.py [SEED]
 
 It takes up to ten minutes on two cores. It exits with 1 unless 95% of the values are within two
-bars, all are within four, and 90% of the smooth problems reach what they ask for.
+errors, all are within four, and 90% of the smooth problems reach what they ask for.
 """
 
 import multiprocessing
@@ -13,7 +13,7 @@ import sys
 import warnings
 from typing import Any, NamedTuple
 
-from error_bars import misses  # which finds the tests' modules, and sets one thread
+from trials import misses  # which finds the tests' modules, and sets one thread
 
 from coagsurvey import analyze, solve
 
@@ -27,7 +27,7 @@ class Outcome(NamedTuple):
     kind: Any
     accuracy: float
     reached: bool
-    bars: list[float]
+    in_errors: list[float]
     seconds: float
     note: str
 
@@ -38,16 +38,17 @@ def trial(task: tuple[Any, float, str]) -> Outcome:
     settings, truth = kind(random.Random(seed))
     row = analyze(run := solve(**settings, accuracy=accuracy, max_seconds=60))
     found = misses(row, truth, " ".join(name for name in truth if f"{name}_err" in row), settings)
-    bars = [miss.bars for miss in found if miss.bars is not None]
-    note = f"{seed}: {settings} {row['notes'].rpartition('The run')[2]}"
-    return Outcome(kind, accuracy, bool(row["accuracy_reached"]), bars, run.cpu_seconds, note)
+    in_errors = [miss.in_errors for miss in found if miss.distance is not None]
+    note = f"{seed}: {settings} {row['notes']}"
+    return Outcome(kind, accuracy, bool(row["accuracy_reached"]), in_errors, run.cpu_seconds, note)
 
 
 def summary(label: str, outcomes: list[Outcome]) -> None:
-    bars = [bar for each in outcomes for bar in each.bars]
+    in_errors = [miss for each in outcomes for miss in each.in_errors]
+    past_two = sum(miss > 2 for miss in in_errors)
     print(
-        f"{label:16}{len(outcomes):9}{sum(each.reached for each in outcomes):9}{len(bars):8}"
-        f"{statistics.median(bars):8.2f}{max(bars):7.2f}{sum(bar > 2 for bar in bars):8}"
+        f"{label:16}{len(outcomes):9}{sum(each.reached for each in outcomes):9}{len(in_errors):8}"
+        f"{statistics.median(in_errors):8.2f}{max(in_errors):7.2f}{past_two:8}"
         f"{statistics.median(each.seconds for each in outcomes):10.2f}"
     )
 
@@ -71,10 +72,12 @@ def main(seed: str = "1") -> int:
     summary("smooth", smooth)
     summary("all", outcomes)
     for each in outcomes:
-        if max(each.bars, default=0) > 2 or (each in smooth and not each.reached):
-            print(f"  {max(each.bars, default=0):.1f} bars, {each.seconds:.0f} s, {each.note}")
-    bars = [bar for each in outcomes for bar in each.bars]
-    is_true = sum(bar <= 2 for bar in bars) >= 0.95 * len(bars) and max(bars) <= 4
+        if max(each.in_errors, default=0) > 2 or (each in smooth and not each.reached):
+            print(
+                f"  {max(each.in_errors, default=0):.1f} errors, {each.seconds:.0f} s, {each.note}"
+            )
+    in_errors = [miss for each in outcomes for miss in each.in_errors]
+    is_true = sum(miss <= 2 for miss in in_errors) >= 0.95 * len(in_errors) and max(in_errors) <= 4
     return int(not is_true or sum(each.reached for each in smooth) < 0.9 * len(smooth))
 
 

@@ -1,20 +1,28 @@
-"""From stored arrays to scaling properties with error bars. Nothing here imports numba."""
+"""From stored arrays to scaling properties with error estimates. Nothing here imports numba.
+
+`measure.py` has the way from a run to its values, and `fields.py` declares the fields. This module
+puts each run's values, predictions and notes into a row.
+"""
 
 import json
 from collections import defaultdict
 from collections.abc import Iterable
 
-from coagsurvey.analysis import accuracy, aerosol, compare, finite, runaway, steady, theory
+from coagsurvey.analysis import accuracy, aerosol, compare, pairs, runaway, steady, theory
 from coagsurvey.analysis.cautions import resolution_warning
 from coagsurvey.analysis.compare import Analysed
-from coagsurvey.analysis.field import Row, add_note
+from coagsurvey.analysis.field import Row, add_note, put_estimate
 from coagsurvey.analysis.fields import COLUMNS, FIELDS, OF_FINITE, SETTINGS, is_asked
 from coagsurvey.analysis.flat import flat_params, problem_settings, setting_units
+from coagsurvey.analysis.history import error_model_of
 from coagsurvey.analysis.measure import flaw, measure
 from coagsurvey.core.errors import InputError
+from coagsurvey.core.predicates import has_reactive_gel, is_open, past_gelation, varies
+from coagsurvey.core.reasons import Cause, Reason, explain
 from coagsurvey.core.regime import GELLING, INSTANTANEOUS, REGIMES, UNKNOWN, regime_of
 from coagsurvey.core.scales import Scales, Unit
 from coagsurvey.core.solution import Solution
+from coagsurvey.store.survey import Rank, rank_of
 
 _UNITS = {"t_end": "s"} | {
     name: (field.unit.dimension if isinstance(field.unit, Unit) else field.unit).unit
@@ -30,67 +38,92 @@ def analyze_solution(run: Solution) -> Row:
 
 
 def public(row: Row) -> Row:
-    """Without what only the table for people needs."""
-    return {name: row[name] for name in COLUMNS}
+    """Return the row without the entries that only the table for people needs."""
+    return {name: row[name] for name in (*COLUMNS, "error_terms")}
 
 
 def analyze_solutions(runs: Iterable[Solution]) -> list[Row]:
-    """The rows of several runs, by regime and exponents, with what they show together."""
-    found: dict[str, Analysed] = {}
-    for run in runs:
-        if run.name not in found or (run.complete and not flaw(run)):
-            found[run.name] = _analyze(run)
-    ordered = sorted(found.values(), key=lambda each: _place(each.row))
+    """Return the rows of several runs, by regime and exponents, with what they show together."""
+    analysed: dict[str, Analysed] = {}
+    ranks: dict[str, Rank] = {}
+    for run in runs:  # several files may hold a run of one name
+        rank = rank_of(run.complete, flaw(run), run.settings)
+        if run.name not in ranks or rank >= ranks[run.name]:
+            analysed[run.name], ranks[run.name] = _analyze(run), rank
+    ordered = sorted(analysed.values(), key=lambda each: _place(each.row))
     compare.flag_disagreements(ordered)
-    compare.add_exponents(ordered)
+    pairs.add_exponents(ordered)
     return [each.row for each in ordered]
 
 
 def _analyze(run: Solution) -> Analysed:
+    row = _description(run)
+    measured = measure(run)
+    found, withheld = measured.found, measured.withheld
+    if "tau" in found and "sigma" in found:
+        tau = found["tau"]
+        found["sigma_from_tau"] = tau.propagated(row["lambda"] + 1 - tau.value, derivative=-1)
+    for name, estimate in found.items():
+        put_estimate(row, name, estimate)
+    row["accuracy_reached"], shortfall = accuracy.verdict(run, measured)
+
+    for name, verdict in _verdicts(run).items():
+        if isinstance(verdict, Reason):
+            withheld[name] = error_model_of(run).adapted(verdict)
+        else:
+            row[name] = verdict
+    row["withheld"], row["shortfall"] = withheld, shortfall
+
+    _add_predictions(run, row)
+    _explain_withheld(row)
+    for warning in (shortfall or resolution_warning(run, found), aerosol.kernel_warning(run)):
+        if warning:
+            add_note(row, f"The run {warning}")
+    problem = json.dumps([row["kernel"], row["params"], row["problem"]])
+    return Analysed(row, problem, pairs.given_settings(run), found)
+
+
+def _description(run: Solution) -> Row:
+    """Return a row that says which run it is, with nothing measured yet."""
     settings, regime = run.settings, regime_of(run.mu, run.nu)
     row: Row = dict.fromkeys(COLUMNS)
+    row |= {"error_terms": {}, "notes": "", "note_list": []}
+    row |= {"run": run.name, "regime": regime, "stop_reason": run.stop_reason}
     row |= {key: settings[key] for key in ("kernel", "method", *SETTINGS)}
-    row |= {"params": flat_params(settings), "varies": steady.varies(run)}
-    row |= {"run": run.name, "regime": regime, "stop_reason": run.stop_reason, "notes": ""}
-    row["asides"] = {}  # the notes on fields that nobody asked for, each with those fields
-    row["outdated"] = flaw(run) is not None
-    row["problem"] = problem_settings(settings)
+    row |= {key: settings.get(key) for key in ("accuracy", *OF_FINITE)}
+    row |= {"params": flat_params(settings), "problem": problem_settings(settings)}
+    row |= {"open": is_open(run), "varies": varies(run), "outdated": flaw(run) is not None}
+    if row["open"]:
+        row["problem"] |= {f"params.{name}": value for name, value in _own_params(row)}
     if Scales.of(settings):
         row["units"] = _UNITS | setting_units(settings)
     if regime != UNKNOWN:
         row |= {"mu": run.mu, "nu": run.nu, "lambda": round(run.mu + run.nu, 15)}
-    found, withheld = measured = measure(run)
-    row["accuracy"] = settings.get("accuracy")
-    row["accuracy_reached"], shortfall = accuracy.verdict(run, measured)
-    for name, estimate in found.items():
-        row[name], row[f"{name}_err"] = estimate.value, estimate.error
-        if f"{name}_rel_err" in row:
-            row[f"{name}_rel_err"] = estimate.error / estimate.value
-    if row["tau"] is not None and row["sigma"] is not None:
-        row["sigma_from_tau"] = row["lambda"] + 1 - row["tau"]
-        row["sigma_from_tau_err"] = row["tau_err"]
-    row |= {key: settings.get(key) for key in OF_FINITE}
-    row["open"] = steady.is_open(run)
-    if row["open"]:
-        row["outcome"], withheld["outcome"] = steady.outcome_of(run)
-        row["problem"] |= {f"params.{name}": value for name, value in _own_params(row)}
-    elif row["varies"]:
-        withheld["tail_forms"] = steady.VARIES * (regime == INSTANTANEOUS)
-    elif regime == INSTANTANEOUS and run.check is not None and run.m_front is not None:
-        row["tail_forms"], withheld["tail_forms"] = runaway.tail_verdict(run, run.check)
-    _add_predictions(run, row)
+    return row
+
+
+def _verdicts(run: Solution) -> dict[str, str | bool | Reason]:
+    """Return the findings that are no numbers, or the reason for which each is withheld."""
+    if is_open(run):
+        return {"outcome": steady.outcome_of(run)}
+    if regime_of(run.mu, run.nu) != INSTANTANEOUS:
+        return {}
+    if varies(run):
+        return {"tail_forms": Reason(Cause.RATES_VARY)}
+    if run.check is None or run.m_front is None:
+        return {}
+    return {"tail_forms": runaway.tail_verdict(run, run.check)}
+
+
+def _explain_withheld(row: Row) -> None:
+    """Add one note for each reason, with all the fields that are withheld for it."""
     by_reason = defaultdict(list)
-    for name, reason in filter(all, withheld.items()):
+    for name, reason in row["withheld"].items():
         by_reason[reason].append(name)
     for reason, names in by_reason.items():
-        add_note(row, note := f"No {', '.join(names)}: {reason}")
-        if not any(is_asked(row, name, reason) for name in names):
-            row["asides"][f"{note}."] = names
-    for warning in filter(
-        None, [shortfall or resolution_warning(run, found), aerosol.kernel_warning(run)]
-    ):
-        add_note(row, f"The run {warning}")
-    return Analysed(row, json.dumps([row["kernel"], row["params"], row["problem"]]), found)
+        words = explain(reason, "To get them" if len(names) > 1 else "To get it")
+        is_wanted = any(is_asked(row, name, reason) for name in names)
+        add_note(row, f"No {', '.join(names)}: {words}", () if is_wanted else tuple(names))
 
 
 def _own_params(row: Row) -> list[tuple[str, object]]:
@@ -119,7 +152,7 @@ def _add_predictions(run: Solution, row: Row) -> None:
         )
     else:
         power = run.settings["kernel"] == "power"
-        gelled = runaway.past_gelation(run) and not finite.has_reactive_gel(run)
+        gelled = past_gelation(run) and not has_reactive_gel(run)
         for name, value in theory.predictions(run.mu, run.nu, power, gelled).items():
             row[f"{name}_theory"] = value
 

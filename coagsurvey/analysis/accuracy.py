@@ -1,38 +1,92 @@
-"""Whether a run has the `accuracy` that it asks for, what it still needs, and why it fell short."""
+"""Whether a run has the `accuracy` that it asks for, what it still needs, and why it falls short.
+
+Each value that `accuracy` applies to is a goal. Its error has a part that finer grids lower, and a
+lasting part that only a longer range of masses can lower. `runner/refinement.py` acts on the needs.
+"""
 
 from typing import NamedTuple
 
-from coagsurvey.analysis.bars import grid_shift
-from coagsurvey.analysis.estimate import Estimate
 from coagsurvey.analysis.fields import FIELDS
-from coagsurvey.analysis.final import number_diverges
-from coagsurvey.analysis.history import is_refined
+from coagsurvey.analysis.gel import doubt_of_gel
+from coagsurvey.analysis.history import error_model_of, longer_run
 from coagsurvey.analysis.measure import Measurements, has_scaling, measure
-from coagsurvey.analysis.runaway import missing_sol, past_gelation
-from coagsurvey.analysis.steady import is_open
-from coagsurvey.core.regime import GELLING, regime_of
-from coagsurvey.core.solution import Solution
+from coagsurvey.core import stops
+from coagsurvey.core.diagnostics import Interruption
+from coagsurvey.core.estimate import Estimate
+from coagsurvey.core.predicates import full_rows, is_open, number_diverges, past_gelation
+from coagsurvey.core.reasons import OUT_OF_TIME, Cause, Reason, Remedy, explain, from_stop
+from coagsurvey.core.solution import Solution, rescaled
+from coagsurvey.methods.bins.levels import FIRST_TRUSTED_LEVEL
 from coagsurvey.methods.keys import BINS_PER_DECADE
-from coagsurvey.methods.solver import Wants
 
-_NEXT = 1.1  # the factor on the resolution that asks for the next grid
-_JUDGED_FROM = 20  # bins a decade: on coarser grids, their noise looks like a range too short
+# If the lasting part of an error takes more than this share of what is allowed, the range is too
+# short. Finer grids are asked to bring the rest no lower than what this share leaves.
+_LASTING_SHARE = 0.7
+_TINY = 1e-300
+
+
+class Needs(NamedTuple):
+    """What a refined run still needs."""
+
+    # The factor by which the resolution must grow. It is 1 for just the next level, and None if no
+    # finer grid would help.
+    finer_by: float | None = None
+    longer_range: bool = False
+
+
+class Shortfall(NamedTuple):
+    """Why a run has not reached its `accuracy`."""
+
+    accuracy: float
+    relative_errors: dict[str, float]  # of the values that are not accurate enough
+    missing: tuple[str, ...]  # the values that are due and withheld
+    reason: Reason
+
+    def __str__(self) -> str:
+        """The words follow the name of the run."""
+        errors = ", ".join(f"{name} to {error:.1e}" for name, error in self.relative_errors.items())
+        has = errors or f"no {', '.join(self.missing)}"
+        why = explain(self.reason, "To reach it")
+        return f"falls short of the accuracy {self.accuracy:g}: it has {has}, as {why}"
 
 
 class _Goal(NamedTuple):
     estimate: Estimate
-    allowed: float  # the widest bar
+    on_coarse_grid: Estimate
+    allowed: float  # the largest error
 
     @property
     def is_met(self) -> bool:
         return self.estimate.error <= self.allowed
 
     @property
-    def is_beyond_grids(self) -> bool:
-        return self.estimate.lasting > 0.7 * self.allowed
+    def lasting(self) -> float:
+        """The terms that have no order in the spacing, and have not halved from the coarse grid."""
+        here = Estimate(0, tuple(term for term in self.estimate.terms if not term.order)).shares()
+        coarse = self.on_coarse_grid.shares()
+        return sum(size for name, size in here.items() if size > coarse.get(name, 0) / 2)
+
+    @property
+    def needs_longer_range(self) -> bool:
+        return self.lasting > _LASTING_SHARE * self.allowed
+
+    @property
+    def order(self) -> float:
+        """The order of the largest term that finer grids are known to lower."""
+        terms = [term for term in self.estimate.terms if term.order]
+        return max(terms, key=lambda term: term.size).order
+
+    @property
+    def finer_by(self) -> float | None:
+        """The factor in resolution that would meet the goal, or leave only its lasting part."""
+        lasting = self.lasting
+        room = max(self.allowed - lasting, (1 - _LASTING_SHARE) * self.allowed, lasting)
+        excess = (self.estimate.error - lasting) / (room + _TINY)
+        return excess ** (1 / self.order) if excess > 1 else None
 
 
 def promised(run: Solution) -> list[str]:
+    """Return the names of the run's fields that an `accuracy` applies to."""
     return [
         name
         for name, field in FIELDS.items()
@@ -40,86 +94,95 @@ def promised(run: Solution) -> list[str]:
     ]
 
 
-def _goals(run: Solution, measured: Measurements) -> tuple[dict[str, _Goal], dict[str, str]]:
-    """Of the values that it gives, and the reasons for those that it should give and does not."""
-    names, (found, withheld) = promised(run), measured
-    accuracy, has_end = run.settings["accuracy"], run.settings["t_end"] is not None
-    goals = {n: _Goal(found[n], accuracy * abs(found[n].value)) for n in names if n in found}
-    due = {n for n in names if FIELDS[n].estimators[0].needs_scaling != has_end}
-    if is_open(run) and not has_end:
-        due.clear()
-    if run.mu + run.nu > 1 and past_gelation(run):
-        if not (doubt := _doubt_of_gel(run)):
-            due.discard("M2")  # which is infinite
-            if has_scaling(run):
-                due.add("gel_mass")
-        elif "M2" in withheld:
-            withheld = withheld | {"M2": doubt}
-    return goals, {name: reason for name, reason in withheld.items() if name in due}
+def needs_of(run: Solution) -> Needs:
+    """Measure a refined run, and return what it needs to come closer to its accuracy."""
+    if number_diverges(run):
+        return Needs()
+    measured = measure(run, [FIELDS[name] for name in promised(run)])
+    unmet = [goal for goal in _goals(run, measured).values() if not goal.is_met]
+    missing = _missing(run, measured)
+    per_decade = run.settings[BINS_PER_DECADE.name]
+    is_trusted = per_decade >= FIRST_TRUSTED_LEVEL
+
+    is_short = any(goal.needs_longer_range for goal in unmet)
+    is_short |= any(reason.remedy is Remedy.MORE_DECADES for reason in missing.values())
+    longer_range = is_short and is_trusted and full_rows(run).size > 0
+
+    # A withheld value is not given up before the default resolution has been tried.
+    if (missing and per_decade < BINS_PER_DECADE.default) or (unmet and not is_trusted):
+        return Needs(1.0, longer_range)
+    factors = [goal.finer_by for goal in unmet]
+    return Needs(min(filter(None, factors), default=None), longer_range)
 
 
-def _doubt_of_gel(run: Solution) -> str | None:
-    """A short or a coarse grid gels early, so it may have a gel where the true M_2 is finite."""
-    if regime_of(run.mu, run.nu) != GELLING or not run.complete or not run.check:
-        return None
-    gel = run.gel_mass[-1]
-    if gel < 2 * missing_sol(run):
-        return "the grid is too short to tell whether it has gelled by t_end: raise decades"
-    if gel < 2 * abs(grid_shift(run, run.check.gel_mass[-1] - gel)):
-        return "t_end is too near t_0 to tell whether it has gelled"
+def verdict(run: Solution, measured: Measurements) -> tuple[bool | None, Shortfall | None]:
+    """Return whether the accuracy is reached, or None if it applies to no value, and why not."""
+    accuracy = run.settings.get("accuracy")
+    if not accuracy:
+        return None, None
+    goals, missing = _goals(run, measured), _missing(run, measured)
+    unmet = {name: goal for name, goal in goals.items() if not goal.is_met}
+    if not (unmet or missing):
+        return (True if goals else None), None
+
+    relative_errors = {
+        name: goal.estimate.error / (abs(goal.estimate.value) + _TINY)
+        for name, goal in unmet.items()
+    }
+    if unmet:
+        reason = _why_unmet(run, unmet[max(unmet, key=relative_errors.__getitem__)])
+    else:
+        reason = _why_interrupted(run) or next(iter(missing.values()))
+    return False, Shortfall(accuracy, relative_errors, tuple(missing), reason)
+
+
+def _goals(run: Solution, measured: Measurements) -> dict[str, _Goal]:
+    accuracy, found = run.settings["accuracy"], measured.found
+    return {
+        name: _Goal(found[name], measured.on_coarse_grid[name], accuracy * abs(found[name].value))
+        for name in promised(run)
+        if name in found
+    }
+
+
+def _missing(run: Solution, measured: Measurements) -> dict[str, Reason]:
+    """Return the reasons for the values that are due and withheld.
+
+    With a t_end the values at that time are due, and without one the scaling properties are.
+    """
+    has_t_end = run.settings["t_end"] is not None
+    if is_open(run) and not has_t_end:
+        return {}
+    due = {name for name in promised(run) if FIELDS[name].estimators[0].needs_scaling != has_t_end}
+    has_passed_top = run.mu + run.nu > 1 and past_gelation(run)
+    if has_passed_top and not doubt_of_gel(error_model_of(rescaled(run, -1))):
+        due.discard("M2")  # which is infinite
+        if has_scaling(run):
+            due.add("gel_mass")
+    return {name: reason for name, reason in measured.withheld.items() if name in due}
+
+
+def _why_interrupted(run: Solution) -> Reason | None:
+    match run.diagnostics.interruption:
+        case Interruption.OUT_OF_TIME:
+            return OUT_OF_TIME
+        case Interruption.STALLED:
+            return from_stop(stops.STALLED, Cause.NEXT_GRID_STOPPED)
+        case Interruption.NO_ROOM_FOR_FRAGMENTS:
+            return Reason(Cause.NEXT_GRID_LACKS_ROOM, Remedy.GIVE_SMALLEST_MASS)
+        case Interruption.REFUSED:
+            refusal = run.diagnostics.refusal
+            return Reason(Cause.NEXT_GRID_REFUSED, Remedy.LESS_ACCURACY, detail=refusal)
     return None
 
 
-def wants_of(run: Solution) -> Wants:
-    if not is_refined(run) or number_diverges(run):
-        return Wants()
-    goals, missing = _goals(run, measure(run, [FIELDS[name] for name in promised(run)]))
-    per_decade = run.settings[BINS_PER_DECADE.name]
-    unmet = [goal for goal in goals.values() if not goal.is_met]
-    reasons = " ".join(missing.values())
-    is_short = any(goal.is_beyond_grids for goal in unmet) or "raise decades" in reasons
-    is_full = run.m_front is not None and run.m_front.max() == run.mass[-1]
-    longer = is_short and is_full and per_decade >= _JUDGED_FROM
-    # A value is not given up before the default resolution has been tried.
-    is_early = per_decade < (BINS_PER_DECADE.default if missing else _JUDGED_FROM)
-    factors = [_NEXT if is_early and (missing or unmet) else 1.0]
-    for (_, error, _, _, lasting, order), allowed in unmet:
-        room = max(allowed - lasting, 0.3 * allowed, lasting)
-        if error - lasting > room:
-            factors.append(max(((error - lasting) / room) ** (1 / order), _NEXT))
-    return Wants(min((f for f in factors if f > 1), default=1.0), longer)
-
-
-def verdict(run: Solution, measured: Measurements) -> tuple[bool | None, str | None]:
-    """Whether the accuracy is reached, if it applies to any value, and else a text on why not."""
-    if not run.settings.get("accuracy"):
-        return None, None
-    goals, missing = _goals(run, measured)
-    unmet = {name: goal for name, goal in goals.items() if not goal.is_met}
-    short = f"falls short of the accuracy {run.settings['accuracy']:g}: it has"
-    if missing and not unmet:
-        return False, f"{short} no {', '.join(missing)}, as {next(iter(missing.values()))}"
-    if not unmet:
-        return (True if goals else None), None
-    worst = max(unmet.values(), key=lambda goal: goal.estimate.error / (goal.allowed or 1e-300))
-    bars = ", ".join(
-        f"{name} to {e.error / (abs(e.value) or 1e-300):.1e}" for name, (e, _) in unmet.items()
-    )
-    return False, f"{short} {bars}, as {_why(run, worst)}"
-
-
-def _why(run: Solution, goal: _Goal) -> str:
-    if not is_refined(run):
-        return "the Laplace method has one resolution"
-    if fault := run.settings.get("unrefined"):
-        return f"the next grid failed ({fault})"
-    if goal.is_beyond_grids:
-        return "its range of masses or times limits that, and finer grids would not help"
-    if goal.estimate.order == 1:
-        return (
-            "a single size, a narrow peak or a jump in a rate converges slowly and irregularly, "
-            "and cannot be extrapolated"
-        )
-    if goal.estimate.order == 2:
-        return "the grids show no steady order, so they are not extrapolated"
-    return "no grid within the limits is fine enough"
+def _why_unmet(run: Solution, goal: _Goal) -> Reason:
+    if not run.diagnostics.is_refined:
+        return error_model_of(run).why_not_refined
+    if reason := _why_interrupted(run):
+        return reason
+    if goal.needs_longer_range:
+        remedy = Remedy.LESS_ACCURACY if run.diagnostics.has_longest_range else longer_run(run)
+        return Reason(Cause.RANGE_LIMITS, remedy)
+    causes = {1.0: Cause.IRREGULAR, 2.0: Cause.NO_STEADY_ORDER}
+    return Reason(causes.get(goal.order, Cause.FINEST_TOO_COARSE), Remedy.LESS_ACCURACY)

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from coagsurvey.analysis.estimate import Estimate, UnsupportedError, interpolate
-from coagsurvey.analysis.final import number, require_t_end
-from coagsurvey.analysis.finite import is_finite
-from coagsurvey.analysis.history import History
-from coagsurvey.analysis.placement import unresolved
-from coagsurvey.analysis.steady import is_open, varies
+from coagsurvey.analysis.approximation import interpolate
+from coagsurvey.analysis.final import last_moment, require_t_end
+from coagsurvey.analysis.history import History, longer_run
+from coagsurvey.analysis.terms import interpolation
+from coagsurvey.analysis.withheld import WithheldError
+from coagsurvey.core.estimate import Estimate
+from coagsurvey.core.predicates import is_finite, is_open, varies
+from coagsurvey.core.reasons import Cause, Reason, Remedy
 from coagsurvey.core.scales import Scales
 from coagsurvey.core.solution import Solution
 from coagsurvey.kernels.built_in import QUANTITIES
@@ -19,71 +21,65 @@ from coagsurvey.processes import PROCESS_NAMES
 
 _RATES = ("kernel", *PROCESS_NAMES)
 _MATTERS = 0.01  # the share of M_2, at any time, from which the heaviest particles count
-_LAST_BIN = 0.05  # the share of its particles that are in doubt, where they vanish
-_GROWN_PEAK = 3  # the variance, in bins, that growth leaves in a peak which should have none
+_CLOSEST = 0.98  # outputs whose numbers are closer than this ratio would spoil an interpolation
 
 
-def is_physical(run: Solution) -> bool:
-    return Scales.of(run.settings) is not None
-
-
-def _require_bins(run: Solution) -> None:
+def _require_spectrum(run: Solution) -> None:
     if is_finite(run):
-        raise UnsupportedError("a finite system gives M0 and M2 only: use method: bins")
+        raise WithheldError(Reason(Cause.ONLY_MOMENTS, Remedy.SECTIONAL_METHOD))
 
 
 def totals(history: History) -> dict[str, Estimate]:
-    _require_bins(run := history.run)
-    changes = run.growth_mass is not None or (is_open(run) and varies(run))
-    mass, error = run.moment(1)[-1], history.jitter * changes
-    return {"number": number(history)["M0"], "mass": Estimate(mass, error * mass)}
+    """Return the number and the mass at t_end."""
+    run = history.run
+    _require_spectrum(run)
+    require_t_end(run)
+    mass = last_moment(history, 1)
+    # The steps keep the mass budget to rounding, unless its rates change along the way.
+    if run.growth_mass is None and not (is_open(run) and varies(run)):
+        mass = Estimate(mass.value)
+    return {"number": last_moment(history, 0), "mass": mass}
 
 
 def size_distribution(history: History) -> dict[str, Estimate]:
-    """The mean and the spread of ln D over the particles."""
-    _require_bins(run := history.run)
+    """Return exp of the mean and of the standard deviation of ln D over the particles."""
+    run = history.run
+    _require_spectrum(run)
     require_t_end(run)
     scales = Scales.of(run.settings)
     assert scales
-    weights, masses = run.n[-1] * run.width, run.mass * scales.mass_unit
-    log_d = np.log(scales.material.diameter(masses))
-    mean = float(np.average(log_d, weights=weights))
-    spread = math.sqrt(np.average((log_d - mean) ** 2, weights=weights))
-    # A peak narrower than a bin gains up to a quarter of its width squared.
-    squares = (run.settings["spacing"] / scales.material.power(masses)) ** 2
-    blur = np.average(squares * unresolved(run), weights=weights) / 4
-    excess = math.sqrt(spread**2 + blur) - spread
-    if run.growth_mass is not None:
-        gained = 4 * blur * _GROWN_PEAK
-        excess += spread - math.sqrt(max(spread**2 - gained, 0))
-        # The bin from which shrinking particles vanish has no slope to go by.
-        edge = int(np.searchsorted(masses, run.settings.get("smallest_mass") or 0))
-        doubtful, distance = _LAST_BIN * weights[edge] / weights.sum(), abs(mean - log_d[edge])
-        blur += doubtful * distance
-        excess += math.sqrt(spread**2 + doubtful * distance**2) - spread
+    number = run.n[-1] * run.width
+    log_diameter = np.log(scales.material.diameter(run.mass * scales.mass_unit))
+    mean = float(np.average(log_diameter, weights=number))
+    spread = math.sqrt(np.average((log_diameter - mean) ** 2, weights=number))
     return {
-        "geometric_mean_diameter": Estimate(math.exp(mean), math.exp(mean) * blur),
-        "gsd": Estimate(math.exp(spread), math.exp(spread) * excess),
+        "geometric_mean_diameter": Estimate(math.exp(mean)),
+        "gsd": Estimate(math.exp(spread)),
     }
 
 
 def halving_time(history: History) -> dict[str, Estimate]:
-    _require_bins(run := history.run)
+    """Interpolate t in M_0(0) / M_0(t), which is about linear in t."""
+    run = history.run
+    _require_spectrum(run)
     if not run.moment(0)[0]:
-        raise UnsupportedError("the run starts with no particles")
-    fall = run.moment(0)[0] / np.maximum(run.moment(0), 1e-300)  # about linear in t
+        raise WithheldError(Reason(Cause.STARTS_EMPTY))
+    fall = run.moment(0)[0] / np.maximum(run.moment(0), 1e-300)
     if not (fall >= 2).any():
-        raise UnsupportedError("the number has not halved by the end of the run: raise t_end")
+        raise WithheldError(Reason(Cause.NOT_HALVED, longer_run(run)))
+
     after = int(np.argmax(fall >= 2))
-    rows = [after]
-    for row in range(after - 1, -1, -1):  # outputs close together would spoil the interpolation
-        if fall[row] < 0.98 * fall[rows[0]] or row == after - 1:
+    rows = [after - 1, after]
+    for row in range(after - 2, -1, -1):
+        if fall[row] < _CLOSEST * fall[rows[0]]:
             rows.insert(0, row)
-    fine, coarse = (interpolate(fall[rows], run.t[rows], np.array([2.0]), k)[0] for k in (4, 3))
-    if varies(run):  # a corner may lie among those outputs
-        coarse = float(np.interp(2, fall[after - 1 : after + 1], run.t[after - 1 : after + 1]))
-        fine = float(np.clip(fine, run.t[after - 1], run.t[after]))
-    return {"halving_time": Estimate(fine, abs(fine - coarse))}
+    time, of_lower_degree = (
+        interpolate(fall[rows], run.t[rows], np.array([2.0]), points)[0] for points in (4, 3)
+    )
+    if varies(run):  # a corner may lie among those outputs, so only a straight line is safe
+        time = float(np.clip(time, run.t[after - 1], run.t[after]))
+        of_lower_degree = float(np.interp(2, fall[rows[-2:]], run.t[rows[-2:]]))
+    return {"halving_time": Estimate(time, (interpolation(time, of_lower_degree),))}
 
 
 def kernel_warning(run: Solution) -> str | None:

@@ -3,64 +3,81 @@
 from coagsurvey.analysis.accuracy import promised, verdict
 from coagsurvey.analysis.aerosol import kernel_warning
 from coagsurvey.analysis.fields import FIELDS
-from coagsurvey.analysis.final import NO_SMALLEST, number_diverges
-from coagsurvey.analysis.finite import is_finite
-from coagsurvey.analysis.measure import Estimates, Measurements, measure
+from coagsurvey.analysis.history import error_model_of
+from coagsurvey.analysis.measure import NUMBER_DIVERGES, Estimates, Measurements, measure
+from coagsurvey.analysis.terms import sampling
 from coagsurvey.core import stops
+from coagsurvey.core.estimate import Estimate
+from coagsurvey.core.predicates import is_finite, number_diverges
+from coagsurvey.core.reasons import Cause, Reason, Remedy, explain, explain_stop, from_stop
 from coagsurvey.core.solution import Solution
 
 TOLERATED = 0.01  # the relative error of a last moment
 _MOMENTS = {"M0": "M_0", "M2": "M_2"}
+# A finite system is said to depend on its resolution if its scatter is under this share of the
+# error.
+_SCATTER_SHARE = 1 / 3
 
 
 def cautions(run: Solution) -> list[str]:
     if number_diverges(run):
-        return [f"depends on its smallest fragment, as {NO_SMALLEST}"]
-    has_accuracy, nothing = run.settings.get("accuracy"), Measurements({}, {})
-    names = promised(run) if has_accuracy else [*_MOMENTS] * bool(run.settings["t_end"])
+        return [f"depends on its smallest fragment, as {explain(NUMBER_DIVERGES)}"]
+    names = []
+    if run.settings.get("accuracy"):
+        names = promised(run)
+    elif run.settings["t_end"]:
+        names = [*_MOMENTS]
+    nothing = Measurements({}, {}, {})
     measured = measure(run, [FIELDS[name] for name in names]) if names else nothing
-    shortfall = verdict(run, measured)[1]  # which says all that the last moments would
-    own = _of_the_end(run, nothing if shortfall else measured)
-    return [*own, *filter(None, [shortfall, kernel_warning(run)])]
+    _, shortfall = verdict(run, measured)  # which says all that the last moments would
+    found = _of_the_end(run, nothing if shortfall else measured)
+    return found + [str(each) for each in (shortfall, kernel_warning(run)) if each]
 
 
 def _of_the_end(run: Solution, measured: Measurements) -> list[str]:
-    t_end, why = run.settings["t_end"], stops.MEANING[run.stop_reason]
     unreached = [t for t in run.settings["times"] if t > run.t[-1]]
-    if t_end is None:
+    if run.settings["t_end"] is None:
         if run.stop_reason in (stops.UNDECIDED, stops.BEYOND_GRID):
-            return [f"has no outcome, as {why}"]
+            return [f"has no outcome, as {explain_stop(run.stop_reason)}"]
         if not unreached:
             return []
-        return [f"stopped before the output {_times(unreached)}, as {why}; set t_end to go on"]
+        reason = from_stop(run.stop_reason)._replace(remedy=Remedy.SET_T_END)
+        return [f"stopped before the output {_times(unreached)}, as {explain(reason, 'To go on')}"]
     if run.stop_reason == stops.OUTGROWN:
         dropped = f" and the output {_times(unreached)}" if unreached else ""
+        why = explain_stop(run.stop_reason)
         return [f"stopped at t = {run.t[-1]:.4g}, before t_end{dropped}, as {why}"]
-    found, withheld = measured.found, {n: w for n, w in measured.withheld.items() if n in _MOMENTS}
-    if warning := resolution_warning(run, found):
+    if warning := resolution_warning(run, measured.found):
         return [warning]
-    if withheld and not (_has_gelled(run) or is_finite(run)):
-        return [f"has no error bar for {_MOMENTS[name]}: {why}" for name, why in withheld.items()]
-    return []
+    if is_finite(run):
+        return []
+    return [
+        f"has no error estimate for {_MOMENTS[name]}: {explain(reason, 'To get one')}"
+        for name, reason in measured.withheld.items()
+        if name in _MOMENTS and not _has_gelled(run)
+    ]
 
 
 def resolution_warning(run: Solution, found: Estimates) -> str | None:
-    if is_finite(run):  # its errors are mostly the scatter, which is no fault of the run
-        found = {
-            n: e._replace(error=abs(e.grid_shift))
-            for n, e in found.items()
-            if abs(e.grid_shift) > 0.95 * e.error
-        }
-    errors = {name: found[name].error / found[name].value for name in _MOMENTS if name in found}
-    wide = [
-        f"{_MOMENTS[name]} by {error:.1%}" for name, error in errors.items() if error > TOLERATED
-    ]
+    """Return a warning if the discretisation leaves a large error in a moment at t_end."""
+    wide = {
+        symbol: found[name]
+        for name, symbol in _MOMENTS.items()
+        if name in found and _is_poorly_resolved(found[name])
+    }
     if not wide:
         return None
-    by_bins = any(2 * abs(found[name].grid_shift) > found[name].error for name in errors)
-    advice = "raise bins_per_decade" if by_bins else "raise decades, or bins_per_decade"
-    advice = "lower leap_tolerance" if is_finite(run) else advice
-    return f"depends on its resolution: at t_end it may be off in {' and '.join(wide)}; {advice}"
+    errors = {symbol: each.error / each.value for symbol, each in wide.items()}
+    listed = " and ".join(f"{symbol} by {error:.1%}" for symbol, error in errors.items())
+    worst = wide[max(errors, key=errors.__getitem__)]
+    reason = error_model_of(run).adapted(Reason(Cause.MAY_BE_OFF, worst.remedy, detail=listed))
+    return f"depends on its resolution: {explain(reason, 'To lower that')}"
+
+
+def _is_poorly_resolved(moment: Estimate) -> bool:
+    """The scatter of a finite system is no fault of the run, and does not count."""
+    scatter = moment.size_of(sampling)
+    return moment.error > TOLERATED * moment.value and scatter < _SCATTER_SHARE * moment.error
 
 
 def _has_gelled(run: Solution) -> bool:
@@ -71,4 +88,4 @@ def _has_gelled(run: Solution) -> bool:
 
 def _times(times: list[float]) -> str:
     shown = ", ".join(f"{t:g}" for t in times[:5]) + (", ..." if len(times) > 5 else "")
-    return f"time{'s' * (len(times) > 1)} {shown}"
+    return f"times {shown}" if len(times) > 1 else f"time {shown}"

@@ -1,22 +1,21 @@
-"""What several runs show together: whether the methods agree, and how t_crit falls with n_min."""
+"""Whether two methods agree on one problem."""
 
-import itertools
 import math
 from collections import defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from coagsurvey.analysis.estimate import Estimate
 from coagsurvey.analysis.field import Row, add_note
-from coagsurvey.core.regime import INSTANTANEOUS
+from coagsurvey.core.estimate import Estimate
 from coagsurvey.methods import METHODS
 
 _COMPARED = ("tau", "sigma", "t0", "z", "growth_rate")
-AGREEMENT = 2.0  # combined error bars
+AGREEMENT = 2.0  # combined errors
 
 
 class Analysed(NamedTuple):
     row: Row
     problem: str  # the same for all runs of one problem
+    given: dict[str, Any]  # the settings as the config has given them, by their flat names
     found: dict[str, Estimate]
 
 
@@ -27,11 +26,11 @@ def is_reference(row: Row) -> bool:
 def _method_pairs(runs: list[Analysed]) -> list[tuple[Row, Row]]:
     """Each run with each one of the same problem by a reference method."""
     references = defaultdict(list)
-    for row, problem, _ in runs:
-        if is_reference(row):
-            references[problem].append(row)
+    for run in runs:
+        if is_reference(run.row):
+            references[run.problem].append(run.row)
     others = [each for each in runs if not is_reference(each.row)]
-    return [(row, reference) for row, problem, _ in others for reference in references[problem]]
+    return [(run.row, reference) for run in others for reference in references[run.problem]]
 
 
 def gaps(one: Row, other: Row) -> dict[str, float]:
@@ -42,7 +41,7 @@ def gaps(one: Row, other: Row) -> dict[str, float]:
 
 
 def separation(one: Row, other: Row, name: str) -> float | None:
-    """The difference of a field between two runs, in combined error bars."""
+    """The difference of a field between two runs, in combined errors."""
     if one[name] is None or other[name] is None:
         return None
     combined = math.hypot(one[f"{name}_err"], other[f"{name}_err"])
@@ -58,30 +57,4 @@ def flag_disagreements(runs: list[Analysed]) -> None:
         for row in (one, reference):
             row["methods_agree"] = not apart and row["methods_agree"] is not False
             if apart:
-                add_note(row, f"The methods disagree on {', '.join(apart)} beyond their error bars")
-
-
-def add_exponents(runs: list[Analysed]) -> None:
-    """p in t_crit ~ ln(1 / n_min)^p and in t_half ~ (ln n0)^p, from each run and the one before."""
-    of_bins, of_systems = defaultdict(list), defaultdict(list)
-    for row, problem, found in runs:
-        if "t_crit" in found:
-            grid = row["bins_per_decade"], row["decades"], row["gel"]
-            of_bins[problem, *grid].append((-math.log(row["n_min"]), row, found["t_crit"]))
-        if "t_half" in found and row["regime"] == INSTANTANEOUS:
-            of_systems[problem, row["method"]].append((math.log(row["n0"]), row, found["t_half"]))
-    for name, groups in (("t_crit_exponent", of_bins), ("t_half_exponent", of_systems)):
-        for members in groups.values():
-            members.sort(key=lambda member: member[0])
-            for (before, _, early), (size, row, late) in itertools.pairwise(members):
-                if (lever := math.log(size / before)) and early.value:
-                    row[name] = math.log(late.value / early.value) / lever
-                    row[f"{name}_err"] = _error_of_ratio(early, late, row) / lever
-
-
-def _error_of_ratio(early: Estimate, late: Estimate, row: Row) -> float:
-    if row["realizations"]:
-        return math.hypot(early.error / early.value, late.error / late.value)
-    # The two share their grid, so only the difference of its errors counts.
-    own = [(each.error - abs(each.grid_shift)) / each.value for each in (early, late)]
-    return math.hypot(*own) + abs(late.grid_shift / late.value - early.grid_shift / early.value)
+                add_note(row, f"The methods disagree on {', '.join(apart)} beyond their errors")

@@ -4,12 +4,13 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from coagsurvey.analysis.estimate import Estimate
 from coagsurvey.analysis.history import History
 from coagsurvey.core.dimensions import Dimension
+from coagsurvey.core.estimate import Estimate
 from coagsurvey.core.regime import regime_of
 from coagsurvey.core.scales import Unit
 from coagsurvey.core.solution import Solution
+from coagsurvey.methods.error_model import Observable
 
 Row = dict[str, Any]  # one run's analysis, as JSON has it
 
@@ -21,7 +22,6 @@ class Estimator(NamedTuple):
     needs_spectrum: bool = False
     needs_scaling: bool = True  # closed and infinite, with a kernel that is homogeneous at its end
     widest: float | None = None  # in place of the field's own limit
-    order: int | None = None  # of convergence in the grid's spacing, in place of the method's
     refined: bool = False  # `accuracy` applies to it
 
     def applies(self, run: Solution) -> bool:
@@ -48,18 +48,34 @@ class Field(NamedTuple):
     help: str
     column: Column
     estimators: tuple[Estimator, ...] = ()  # the first to succeed is used; none if it is derived
-    widest: float = math.inf  # with a wider error bar, it is withheld
+    widest: float = math.inf  # with a larger error, it is withheld
     relative: bool = False  # `widest` is
     has_theory: bool = False
     unit: Unit | Dimension | None = None  # a Dimension if its estimator gives SI units already
-    placement: float = 0.0  # how much of the start's `placement_error` it takes on
-    moment: float = 3  # the highest order that it rests on, before the kernel's
-    counts: bool = False  # every particle weighs the same in it, however small
+    observable: Observable = Observable.SHAPE  # which decides the error terms of the method
 
     @property
     def columns(self) -> tuple[str, ...]:
         return (self.name, f"{self.name}_err", f"{self.name}_theory")[: 2 + self.has_theory]
 
 
-def add_note(row: Row, note: str) -> None:
-    row["notes"] = f"{row['notes']} {note}.".strip()
+def put_estimate(row: Row, name: str, estimate: Estimate) -> None:
+    """Enter a value, its error and the terms of that."""
+    row[name], row[f"{name}_err"] = float(estimate.value), estimate.error
+    row["error_terms"][name] = estimate.shares()
+    if f"{name}_rel_err" in row:
+        row[f"{name}_rel_err"] = estimate.error / estimate.value
+
+
+class Note(NamedTuple):
+    """One or two sentences of a row's `notes`."""
+
+    text: str
+    # The withheld fields that it explains, if the user has asked for none of them. The table for
+    # people then shows the note only where one of those fields has a column.
+    unasked_fields: tuple[str, ...] = ()
+
+
+def add_note(row: Row, words: str, unasked_fields: tuple[str, ...] = ()) -> None:
+    row["note_list"].append(Note(f"{words}.", unasked_fields))
+    row["notes"] = " ".join(note.text for note in row["note_list"])

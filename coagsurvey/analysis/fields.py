@@ -6,6 +6,7 @@ from coagsurvey.analysis import (
     aerosol,
     final,
     finite,
+    gel,
     growth,
     large_mass,
     misfit,
@@ -14,10 +15,12 @@ from coagsurvey.analysis import (
     small_mass,
     steady,
 )
-from coagsurvey.analysis.estimate import Estimate
 from coagsurvey.analysis.field import Column, Estimator, Field, Row, Topic
 from coagsurvey.analysis.history import History
 from coagsurvey.core.dimensions import LENGTH
+from coagsurvey.core.estimate import Estimate
+from coagsurvey.core.predicates import has_reactive_gel, is_finite, is_physical, past_gelation
+from coagsurvey.core.reasons import Cause, Reason
 from coagsurvey.core.regime import (
     BORDERLINE,
     GELLING,
@@ -29,6 +32,7 @@ from coagsurvey.core.regime import (
 )
 from coagsurvey.core.scales import Unit
 from coagsurvey.core.solution import Solution
+from coagsurvey.methods.error_model import Observable
 
 
 def _asks_for_scaling(row: Row) -> bool:
@@ -41,12 +45,12 @@ def _asks_for_outcome(row: Row) -> bool:
     return bool(not row["t_end"] or row["period" if row["units"] else "outcome"])
 
 
-def is_asked(row: Row, name: str, reason: str) -> bool:
+def is_asked(row: Row, name: str, reason: Reason) -> bool:
     """Whether the table for people should say why this field is withheld."""
-    if reason == steady.VARIES:
+    if reason.cause is Cause.RATES_VARY:
         return False
     if name == "outcome":
-        return not row["t_end"] or (reason != steady.NONE_YET and not row["units"])
+        return not row["t_end"] or (reason.cause is not Cause.NO_OUTCOME_YET and not row["units"])
     if name == "tail_forms" or FIELDS[name] in _SCALING:
         return _asks_for_scaling(row) and not row["open"]
     if FIELDS[name] in _OF_OPEN_SYSTEMS:
@@ -128,6 +132,7 @@ _SCALING = (
         ),
         widest=0.02,
         has_theory=True,
+        observable=Observable.ANOMALOUS_EXPONENT,
     ),
     Field(
         "sigma",
@@ -137,6 +142,7 @@ _SCALING = (
         (Estimator(growth.gelling_sigma, (GELLING,), refined=True),),
         widest=0.01,
         has_theory=True,
+        observable=Observable.ANOMALOUS_EXPONENT,
     ),
     Field(
         "sigma_from_tau",
@@ -153,17 +159,17 @@ _SCALING = (
         unit=Unit(time=1),
         widest=0.02,
         relative=True,
-        placement=1,
+        observable=Observable.GEL_TIME,
     ),
     Field(
         "K",
         "gelling, without units",
         "(λ − 1) t_0",
         Column((_GELLING,), 7, "K"),
-        (_GEL_TIME[0]._replace(when=lambda run: not aerosol.is_physical(run)),),
+        (_GEL_TIME[0]._replace(when=lambda run: not is_physical(run)),),
         widest=0.02,
         relative=True,
-        placement=1,
+        observable=Observable.GEL_TIME,
     ),
     Field(
         "z",
@@ -246,7 +252,7 @@ _SCALING = (
         Column((_TAIL, _RUNAWAY), 10),
         (
             Estimator(runaway.tail_slope, (INSTANTANEOUS,)),
-            Estimator(runaway.postgel_slope, (GELLING,), runaway.past_gelation),
+            Estimator(runaway.postgel_slope, (GELLING,), past_gelation),
         ),
         widest=0.1,
         has_theory=True,
@@ -256,11 +262,11 @@ _SCALING = (
         "ν > 1",
         "When the front of the spectrum reaches infinite mass",
         Column((_RUNAWAY,), 11, r"t_\mathrm{crit}"),
-        (Estimator(runaway.critical_time, (INSTANTANEOUS,), order=1),),
+        (Estimator(runaway.critical_time, (INSTANTANEOUS,)),),
         unit=Unit(time=1),
         widest=0.5,
         relative=True,
-        placement=1,
+        observable=Observable.CRITICAL_TIME,
     ),
     Field(
         "t_crit_exponent",
@@ -273,11 +279,11 @@ _SCALING = (
         "gelling, after t_0",
         "At the last output",
         Column((_TAIL,), 11),
-        (Estimator(runaway.gel_mass, (GELLING,), runaway.past_gelation, refined=True),),
+        (Estimator(gel.gel_mass, (GELLING,), past_gelation, refined=True),),
         unit=Unit(mass=1, number=1),
         widest=0.5,
         relative=True,
-        placement=1,
+        observable=Observable.GEL_MASS,
     ),
 )
 _FINAL = (
@@ -289,9 +295,7 @@ _FINAL = (
         (Estimator(final.number, REGIMES, _has_t_end, needs_scaling=False, refined=True),),
         unit=Unit(number=1),
         relative=True,
-        placement=1,
-        moment=0,
-        counts=True,
+        observable=Observable.NUMBER,
     ),
     Field(
         "M2",
@@ -301,8 +305,7 @@ _FINAL = (
         (Estimator(final.second_moment, REGIMES, _has_t_end, needs_scaling=False, refined=True),),
         unit=Unit(mass=2, number=1),
         relative=True,
-        placement=2,
-        moment=2,
+        observable=Observable.SECOND_MOMENT,
     ),
 )
 
@@ -310,9 +313,7 @@ _FINAL = (
 def _physical(
     function: Callable[[History], dict[str, Estimate]], refined: bool = True
 ) -> tuple[Estimator]:
-    return (
-        Estimator(function, REGIMES, aerosol.is_physical, needs_scaling=False, refined=refined),
-    )
+    return (Estimator(function, REGIMES, is_physical, needs_scaling=False, refined=refined),)
 
 
 _OF_AEROSOLS = (
@@ -324,9 +325,7 @@ _OF_AEROSOLS = (
         _physical(aerosol.totals),
         unit=Unit(number=1),
         relative=True,
-        placement=1,
-        moment=0,
-        counts=True,
+        observable=Observable.NUMBER,
     ),
     Field(
         "mass",
@@ -336,8 +335,7 @@ _OF_AEROSOLS = (
         _physical(aerosol.totals),
         unit=Unit(mass=1, number=1),
         relative=True,
-        placement=1,
-        moment=1,
+        observable=Observable.MASS,
     ),
     Field(
         "geometric_mean_diameter",
@@ -347,9 +345,7 @@ _OF_AEROSOLS = (
         _physical(aerosol.size_distribution),
         unit=LENGTH,
         relative=True,
-        placement=0.5,
-        moment=0,
-        counts=True,
+        observable=Observable.MEAN_DIAMETER,
     ),
     Field(
         "gsd",
@@ -358,7 +354,7 @@ _OF_AEROSOLS = (
         Column((_PHYSICAL,), 4),
         _physical(aerosol.size_distribution),
         relative=True,
-        counts=True,
+        observable=Observable.GSD,
     ),
     Field(
         "halving_time",
@@ -368,9 +364,7 @@ _OF_AEROSOLS = (
         _physical(aerosol.halving_time, refined=False),
         unit=Unit(time=1),
         relative=True,
-        placement=1,
-        moment=0,
-        counts=True,
+        observable=Observable.HALVING_TIME,
     ),
 )
 _POWER_LAW = (Estimator(steady.power_law, REGIMES, steady.is_steady, needs_scaling=False),)
@@ -412,14 +406,12 @@ _OF_FINITE_SYSTEMS = (
         "When the heaviest particle, or the gel, first holds half of the mass",
         Column((_FINITE,), 1, r"t_\mathrm{half}"),
         (
-            Estimator(finite.half_time, REGIMES, finite.is_finite, needs_scaling=False),
-            Estimator(
-                finite.half_time_of_gel, REGIMES, finite.has_reactive_gel, False, False, order=1
-            ),
+            Estimator(finite.half_time, REGIMES, is_finite, needs_scaling=False),
+            Estimator(finite.half_time_of_gel, REGIMES, has_reactive_gel, needs_scaling=False),
         ),
         unit=Unit(time=1),
         relative=True,
-        placement=1,
+        observable=Observable.HALF_MASS_TIME,
     ),
     Field(
         "t_half_exponent",
@@ -432,7 +424,7 @@ _OF_FINITE_SYSTEMS = (
         "finite",
         "When one particle is left",
         Column((_FINITE,), 3, r"t_\mathrm{merged}"),
-        (Estimator(finite.merge_time, REGIMES, finite.is_finite, needs_scaling=False),),
+        (Estimator(finite.merge_time, REGIMES, is_finite, needs_scaling=False),),
         unit=Unit(time=1),
         relative=True,
     ),
@@ -443,10 +435,11 @@ _MISFIT = Field(
     "Σ abs(model − measured) / Σ measured, over the channels' numbers after t = 0",
     Column((_PHYSICAL, _AT_END), 6),
     (Estimator(misfit.misfit, REGIMES, misfit.is_measured, needs_scaling=False),),
+    observable=Observable.MISFIT,
 )
 _ALL = (*_SCALING, *_FINAL, *_OF_AEROSOLS, *_OF_OPEN_SYSTEMS, *_OF_FINITE_SYSTEMS, _MISFIT)
 FIELDS = {field.name: field for field in _ALL}
-# The columns that are no measurement, and so have no error bar.
+# The columns that are no measurement, and so have no error.
 VERDICTS = {
     "outcome": Column((_OPEN,), 0),
     "tail_forms": Column((_RUNAWAY,), 0),

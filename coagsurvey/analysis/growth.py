@@ -8,13 +8,43 @@ import math
 
 import numpy as np
 
-from coagsurvey.analysis.estimate import Estimate, UnsupportedError, interpolate, limit
+from coagsurvey.analysis.approximation import interpolate
 from coagsurvey.analysis.history import History
+from coagsurvey.analysis.limit import limit
+from coagsurvey.analysis.terms import drift
+from coagsurvey.analysis.withheld import WithheldError
+from coagsurvey.core.arrays import Array
+from coagsurvey.core.estimate import BOUND, Estimate, error_term
+from coagsurvey.core.reasons import Cause, Reason, Remedy
 from coagsurvey.core.regime import equal
 
 # Near lambda = 1 the local sigma rests on false plateaus. It is believed once the time left to t_0
-# has shrunk by this many e-folds.
+# has shrunk by this many e-folds. Likewise z is believed once t has grown by as many.
 _APPROACH = 2.0
+
+
+@error_term(BOUND, "`t0` and `K`, from a short run", Remedy.MORE_DECADES)
+def time_left(duration: float) -> float:
+    """All the time from the last output to t_0. It takes the place of the other terms of the
+    measurement where those are larger, or where σ has not settled.
+    """
+    return duration
+
+
+@error_term(BOUND, "`z`, with μ > 0", Remedy.MORE_DECADES)
+def transient(z: float, span: float) -> float:
+    """The local z overshoots and turns, so it can look settled while the initial condition still
+    shows. That leaves a relative 1/t, which is exp(−g / z) once ln m_* has grown by g.
+    """
+    return z * math.exp(-span / z)
+
+
+@error_term(BOUND, "`growth_rate`, with μ > 0", None)
+def creep(local_rates: Array) -> float:
+    """This rate has no known limit. The term is its range, from its least to its greatest value,
+    since ln m_* was half as large as at the end.
+    """
+    return float(np.ptp(local_rates))
 
 
 def _rate_exponent(history: History) -> Estimate:
@@ -22,69 +52,74 @@ def _rate_exponent(history: History) -> Estimate:
 
 
 def _near_gelation(history: History) -> tuple[Estimate, bool]:
-    """The local sigma, and whether it can last.
+    """Return the local sigma, and whether it can last.
 
     Below (lambda - 1)/2 the flux of mass falls towards the front. The mass behind may then catch
     up and change sigma, even after a plateau of a hundred decades (docs/results.md).
     """
     sigma = _rate_exponent(history)
     if sigma.value * history.span < _APPROACH:
-        raise UnsupportedError(history.shortfall)
+        raise WithheldError(history.shortfall)
     steady_flux = (history.run.mu + history.run.nu - 1) / 2
     # The margin is for A = ij, which lies on the line and which a grid puts just below it.
-    margin = 0.2 * history.run.settings["spacing"] ** 2 if history.run.s is None else 1e-6
-    return sigma, sigma.value + sigma.error > steady_flux * (1 - margin)
+    lowest = steady_flux * (1 - history.errors.exponent_margin)
+    return sigma, sigma.value + sigma.error > lowest
 
 
 def gelling_sigma(history: History) -> dict[str, Estimate]:
     """m_* ~ (t_0 - t)^(-1/sigma), so that the rate is 1 / (sigma (t_0 - t)) ~ m_*^sigma."""
-    sigma, lasting = _near_gelation(history)
-    if not lasting:
-        raise UnsupportedError(
-            "the local sigma is below (lambda - 1)/2, where it can change again at any mass, so no "
-            "range of decades settles it; choose a larger lambda"
-        )
+    sigma, can_last = _near_gelation(history)
+    if not can_last:
+        raise WithheldError(Reason(Cause.SIGMA_UNSETTLED, Remedy.LAMBDA_FURTHER_FROM_ONE))
     return {"sigma": sigma}
 
 
 def gelation_time(history: History) -> dict[str, Estimate]:
-    run, (sigma, lasting) = history.run, _near_gelation(history)
+    """t_0 is the limit of t + 1 / (sigma d ln m_*/dt), and K = (lambda - 1) t_0."""
+    run = history.run
+    sigma, can_last = _near_gelation(history)
     left = 1 / (sigma.value * run.m_star_rate[history.rows])
-    t0, error = limit(history.at_marks(run.t[history.rows] + left), history.jitter * left[-1])
-    error += left[-1] * sigma.error / sigma.value
-    if not (lasting and error < left[-1]):  # all that is known is roughly how much time is left
-        t0, error = run.t[history.rows[-1]] + left[-1], left[-1]
-    error += 0.01 * history.jitter * t0
-    excess = run.mu + run.nu - 1
-    return {"t0": Estimate(t0, error, sigma.window), "K": Estimate(excess * t0, excess * error)}
+    local_t0 = run.t[history.rows] + left
+    t0 = limit(history.at_marks(local_t0), history.noise.scaled(left[-1]))
+    from_sigma = sigma.propagated(left[-1], derivative=-left[-1] / sigma.value)
+    t0 = t0.with_terms(*from_sigma.terms)
+    if not (can_last and t0.error < left[-1]):
+        t0 = Estimate(float(local_t0[-1]), (time_left(left[-1]),))
+    t0 = t0._replace(window=sigma.window)
+    return {"t0": t0, "K": t0.scaled(run.mu + run.nu - 1)}
 
 
 def power_law_growth(history: History) -> dict[str, Estimate]:
     """m_* ~ t^z, so that the rate is z / t ~ m_*^(-1/z)."""
     exponent = _rate_exponent(history)
     if -exponent.value * history.span < _APPROACH:
-        raise UnsupportedError(history.shortfall)
-    z = -1 / exponent.value
-    # With mu > 0 the local z overshoots and turns, so it can look settled while a transient of
-    # relative size 1 / t is still there.
-    transient = math.exp(-history.span / z) if history.run.mu > 0 else 0
-    return {"z": Estimate(z, exponent.error * z**2 + transient * z, exponent.window)}
+        raise WithheldError(history.shortfall)
+    z = exponent.propagated(-1 / exponent.value, derivative=1 / exponent.value**2)
+    if history.run.mu > 0:
+        z = z.with_terms(transient(z.value, history.span))
+    return {"z": z}
 
 
 def borderline_growth(history: History) -> dict[str, Estimate]:
-    """b in ln m_* = a + b t for mu = 0, and in (ln m_*)^2 = a + b t for mu > 0.
+    """Return b in ln m_* = a + b t for mu = 0, and in (ln m_*)^2 = a + b t for mu > 0.
 
     The second b drifts. It is given at the end of the run, with its relative change since ln m_*
-    was half as large, and that change is its error.
+    was half as large. Where a run ends depends on its grid, by about one e-fold of m_*.
     """
-    rate = history.at_marks(history.run.m_star_rate[history.rows])
+    marks = history.marks
+    rates = history.run.m_star_rate[history.rows]
     if equal(history.run.mu, 0):
-        return {"growth_rate": Estimate(*limit(rate, history.jitter * rate[-1]), history.window)}
-    b, half = 2 * history.marks * rate, history.marks[-1] / 2
-    change = b[-1] - interpolate(history.marks, b, np.array([half]), points=4)[0]
-    doubt = abs(b[-1] - np.interp(half, history.marks, b) - change) + history.jitter * b[-1]
-    window = (math.exp(half), history.window[1])
+        growth_rate = limit(history.at_marks(rates), history.noise.scaled(rates[-1]))
+        return {"growth_rate": growth_rate._replace(window=history.window)}
+
+    log_m_star, end = history.log_m_star, marks[-1]
+    b = 2 * log_m_star * rates
+    ends = np.array([end - 1, end])
+    at_ends, at_halves = (interpolate(log_m_star, b, at, points=4) for at in (ends, ends / 2))
+    changes = 1 - at_halves / at_ends
+    since_half = np.append(at_halves[-1], b[log_m_star > end / 2])
+    window = (math.exp(end / 2), math.exp(end))
     return {
-        "growth_rate": Estimate(b[-1], np.abs(b[history.marks > 0.8 * half] - b[-1]).max(), window),
-        "growth_drift": Estimate(change / b[-1], doubt / b[-1]),
+        "growth_rate": Estimate(b[-1], (creep(since_half),), window),
+        "growth_drift": Estimate(changes[-1], (drift(changes), history.noise)),
     }

@@ -1,22 +1,22 @@
-"""The part of a run that shows free growth, and exponents measured along it."""
+"""The part of a run that shows free growth, and the exponents that are measured along it."""
 
 import math
 from functools import cached_property
 
 import numpy as np
 
-from coagsurvey.analysis.estimate import (
-    CUT,
-    TOO_SHORT,
-    Estimate,
-    UnsupportedError,
-    interpolate,
-    limit,
-)
+from coagsurvey.analysis.approximation import interpolate
+from coagsurvey.analysis.limit import limit
+from coagsurvey.analysis.withheld import CUT_BY_N_MIN, WithheldError
+from coagsurvey.core import stops
 from coagsurvey.core.arrays import Array
+from coagsurvey.core.estimate import Estimate
 from coagsurvey.core.limits import DECADES_LAPLACE
+from coagsurvey.core.predicates import full_rows
+from coagsurvey.core.reasons import Cause, Reason, Remedy
 from coagsurvey.core.solution import Solution
 from coagsurvey.methods import METHODS
+from coagsurvey.methods.error_model import ErrorModel
 from coagsurvey.methods.solver import Traits
 
 WINDOWS = 6
@@ -24,28 +24,38 @@ _SKIPPED = math.log(10)  # the first decade of growth is all transient
 _SHORTEST = 3 * math.log(10)
 _CLOSEST = 0.1  # outputs nearer than this in ln m_* would spoil the interpolation
 _FRONT_SHARE = 1e-5  # of M_3 per unit ln m, above which the front is cutting the spectrum
-_JITTER_PAPER = 1e-5  # what the paper's stepper leaves in the logarithm of a rate
+_MOST_CUT = 1e2  # if n_min costs more than this factor in m_*, it is what limits the history
 
 
 def traits_of(run: Solution) -> Traits:
     return METHODS[run.settings["method"]].traits
 
 
-def is_refined(run: Solution) -> bool:
-    """It was solved on ever finer grids, for its `accuracy`."""
-    return "refined" in run.settings
+def error_model_of(run: Solution) -> ErrorModel:
+    """Return what the run's method knows of its errors."""
+    return METHODS[run.settings["method"]].error_model(run)
 
 
-def finest(run: Solution) -> float:
-    """No more digits are claimed than have been checked against independent values."""
-    return 1e-9 if is_refined(run) else 1e-7
+def longer_run(run: Solution) -> Remedy:
+    """Return what lets a run go further: a later t_end if that ended it, and else a longer grid."""
+    if run.stop_reason == stops.T_END and not full_rows(run).size:
+        return Remedy.LATER_T_END
+    return Remedy.MORE_DECADES
 
 
 class History:
-    """The outputs before the spectrum met the top of the grid, or was cut off by n_min."""
+    """The outputs of one grid before the spectrum met the top, or was cut off by n_min.
+
+    Attributes:
+        rows: Those outputs, thinned so that m_* grows from each to the next.
+        shortfall: Why the history is no longer than it is.
+        noise: The relative error that the time steps leave in any stored number.
+    """
 
     def __init__(self, run: Solution, highest_m_star: float = math.inf) -> None:
         self.run = run
+        self.errors = error_model_of(run)
+        self.noise = self.errors.step_noise
         free = (run.m_star_rate > 0) & (run.m_star > 0) & (run.m_star <= highest_m_star)
         cut = np.zeros_like(free)
         if run.m_front is not None:
@@ -54,21 +64,23 @@ class History:
             number = run.n[np.arange(run.t.size), front] * run.m_front
             cut = number * run.m_front**3 > _FRONT_SHARE * run.moment(3)
             cut = np.logical_or.accumulate(cut & (run.m_star > 3 * run.m_star[0]))
+
         uncut = run.m_star[free & ~cut].max(initial=1)
-        # Why the history is no longer than it is.
-        self.shortfall = CUT if run.m_star[free].max(initial=1) > 1e2 * uncut else TOO_SHORT
-        if uncut > 10 ** (DECADES_LAPLACE - 1):
-            self.shortfall = "even the longest range is too short: choose a lambda further from 1"
+        if run.stop_reason == stops.DIGITS_LOST:
+            self.shortfall = Reason(Cause.STOPPED, stop_reason=run.stop_reason)
+        elif uncut > 10 ** (DECADES_LAPLACE - 1):
+            self.shortfall = Reason(Cause.LONGEST_TOO_SHORT, Remedy.LAMBDA_FURTHER_FROM_ONE)
+        elif run.m_star[free].max(initial=1) > _MOST_CUT * uncut:
+            self.shortfall = CUT_BY_N_MIN
+        else:
+            self.shortfall = Reason(Cause.TOO_SHORT, longer_run(run))
+
         rows: list[int] = []
         for row in np.flatnonzero(free & ~cut)[::-1]:
             if not rows or run.m_star[row] * math.exp(_CLOSEST) < run.m_star[rows[-1]]:
                 rows.append(row)
         self.rows = np.array(rows[::-1], dtype=int)
         self.log_m_star = np.log(run.m_star[self.rows])
-        settings = run.settings
-        self.jitter = _JITTER_PAPER
-        if settings["rtol"]:
-            self.jitter = max(traits_of(run).jitter * settings["rtol"], finest(run))
 
     @property
     def span(self) -> float:
@@ -78,7 +90,7 @@ class History:
 
     def require_scaling(self) -> None:
         if self.span < _SKIPPED + _SHORTEST or self.rows.size < 2 * WINDOWS:
-            raise UnsupportedError(self.shortfall)
+            raise WithheldError(self.shortfall)
 
     @cached_property
     def marks(self) -> Array:
@@ -88,7 +100,7 @@ class History:
 
     @property
     def window(self) -> tuple[float, float]:
-        """The m_* of the marks that decide a limit."""
+        """The range of m_* over the marks that decide a limit."""
         return math.exp(self.marks[-5]), math.exp(self.marks[-1])
 
     def at_marks(self, values: Array) -> Array:
@@ -96,7 +108,7 @@ class History:
         return interpolate(self.log_m_star, values, self.marks)
 
     def exponent(self, log_values: Array) -> Estimate:
-        """The limit of d log_values / d ln m_*."""
+        """Return the limit of d log_values / d ln m_*, from its mean over each window."""
         width = self.marks[1] - self.marks[0]
         slopes = np.diff(self.at_marks(log_values)) / width
-        return Estimate(*limit(slopes, self.jitter / width), self.window)
+        return limit(slopes, self.noise.scaled(1 / width))._replace(window=self.window)

@@ -4,9 +4,14 @@ import math
 
 import numpy as np
 
-from coagsurvey.analysis.estimate import CUT, Estimate, UnsupportedError, fit, limit
-from coagsurvey.analysis.history import History
+from coagsurvey.analysis.approximation import least_squares
+from coagsurvey.analysis.history import History, longer_run
+from coagsurvey.analysis.limit import limit
 from coagsurvey.analysis.spectrum import require_points, slopes, spectrum
+from coagsurvey.analysis.terms import drift
+from coagsurvey.analysis.withheld import CUT_BY_N_MIN, WithheldError
+from coagsurvey.core.estimate import BOUND, Estimate, error_term
+from coagsurvey.core.reasons import Cause, Reason
 from coagsurvey.core.regime import equal
 from coagsurvey.core.solution import Solution
 
@@ -17,9 +22,23 @@ _FRONT_STEEPNESS = 16.0  # the front must lie beyond this
 _SLOWEST_APPROACH = 0.2  # a slower correction cannot be told from a constant in this range
 _HOPELESS = 0.075  # and one as slow as this hardly shows at all
 WIDEST_THETA = 0.6
-# With mu < 0 the later corrections can cancel the first within the window, and so hide it from the
-# fit. They leave up to this much of |mu| / delta in theta.
-_HIDDEN = 0.06
+
+
+@error_term(BOUND, "`theta`", None, calibrated=0.7)
+def correction_to_scaling(shift: float, slowness: float) -> float:
+    """Growth by small partners adds a term in x^−δ to the tail's slope. This is C times the shift
+    that the term makes in θ at the end of the window. The fit takes δ no smaller than 0.2, and for
+    a smaller δ the shift is multiplied by 0.2 / δ.
+    """
+    return shift * slowness
+
+
+@error_term(BOUND, "`theta`", None, calibrated=0.08)
+def hidden_correction(mu: float, delta: float) -> float:
+    """With μ < 0 the later corrections can cancel the one in x^−δ within the window, and so hide it
+    from the fit. They leave up to C abs(μ) / δ.
+    """
+    return max(-mu, 0) / delta
 
 
 def _rows_at_marks(history: History) -> list[int]:
@@ -28,13 +47,14 @@ def _rows_at_marks(history: History) -> list[int]:
 
 
 def peak(history: History) -> dict[str, Estimate]:
+    """Return the limit of the x at which x^2 phi(x) is largest."""
     run = history.run
     places = np.array([_peak_at(run, row) for row in _rows_at_marks(history)[-4:]])
-    x, error = limit(places, 1e-4 * places[-1])
-    if not math.isfinite(error):  # lambda = 1, where it creeps as 1 / ln m_*
-        error = 2 * np.ptp(places)
+    x = limit(places, history.noise.scaled(places[-1]))
+    if not math.isfinite(x.error):  # at lambda = 1 it creeps as 1 / ln m_*
+        x = Estimate(x.value, (drift(places),))
     mass = places[-1] * run.m_star[history.rows[-1]]
-    return {"x_peak": Estimate(x, error, (mass / 1.2, mass * 1.2))}
+    return {"x_peak": x._replace(window=(mass / 1.2, mass * 1.2))}
 
 
 def _peak_at(run: Solution, row: int) -> float:
@@ -43,19 +63,20 @@ def _peak_at(run: Solution, row: int) -> float:
     log_x, level = np.log(mass[near] / run.m_star[row]), np.log(n[near] * mass[near] ** 2)
     top = int(np.argmax(level))
     if not 2 <= top < level.size - 2:
-        raise UnsupportedError("x^2 phi shows no peak yet: raise decades")
+        raise WithheldError(Reason(Cause.NO_PEAK, longer_run(run)))
     around = slice(top - 2, top + 3)
     curve = np.polynomial.Polynomial.fit(log_x[around], level[around], 4).deriv()
     return math.exp(min(curve.roots(), key=lambda root: abs(root - log_x[top])).real)
 
 
 def tail(history: History) -> dict[str, Estimate]:
+    """Return theta at the last mark at which the front of the spectrum lies beyond the fit."""
     run, rows = history.run, _rows_at_marks(history)
     found = [estimate for row in rows[-3:] if (estimate := _tail_at(run, row))]
     if len(found) < 2:
-        raise UnsupportedError(CUT)
-    drift = abs(found[-1].value - found[-2].value)
-    return {"theta": found[-1]._replace(error=found[-1].error + drift)}
+        raise WithheldError(CUT_BY_N_MIN)
+    earlier, latest = found[-2:]
+    return {"theta": latest.with_terms(drift([earlier.value, latest.value]))}
 
 
 def _tail_at(run: Solution, row: int) -> Estimate | None:
@@ -78,14 +99,10 @@ def _tail_at(run: Solution, row: int) -> Estimate | None:
     require_points(x.size, 4)
     true_delta = ((1 - run.mu) / 2 or 1) if equal(run.nu, 1) else 1 - run.nu
     delta = np.clip(true_delta, _SLOWEST_APPROACH, 1)
-    intercept, _, c, _ = fit(slope, 1.0, x, x**-delta, x**5)
+    intercept, _, c, _ = least_squares(slope, 1.0, x, x**-delta, x**5)
     shift = (1 + delta) * c * x[-1] ** -delta  # of the tangent's intercept at the window's end
-    # Where the approach is slower than the fit allows for, that much more of it is left.
-    error = (abs(shift) + 0.02) * max(0.8, 0.7 * delta / true_delta)
-    error += _HIDDEN * max(-run.mu, 0) / true_delta
-    if true_delta < _HOPELESS or (true_delta < delta and error > WIDEST_THETA):
-        raise UnsupportedError(
-            "this close to nu = 1 or to A = ij, the tail takes its final form only at an x "
-            "beyond any grid, so no setting helps"
-        )
-    return Estimate(-intercept, error, (x[0] * run.m_star[row], x[-1] * run.m_star[row]))
+    terms = correction_to_scaling(shift, delta / true_delta), hidden_correction(run.mu, true_delta)
+    theta = Estimate(-intercept, terms, (x[0] * run.m_star[row], x[-1] * run.m_star[row]))
+    if true_delta < _HOPELESS or (true_delta < delta and theta.error > WIDEST_THETA):
+        raise WithheldError(Reason(Cause.TAIL_TOO_SLOW))
+    return theta

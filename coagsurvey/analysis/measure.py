@@ -1,171 +1,205 @@
-"""Runs the estimators, and gives each result an error bar that covers the fit and the grid."""
+"""Runs the estimators on each of a run's grids, and gives every value its whole error estimate.
+
+For each field:
+
+1. Its estimator measures the value on the run and on its coarse-grid run, with the error terms of
+   that measurement. With an `accuracy` it does so on the other refinement levels too.
+2. The method's error model adds the terms of the discretisation, and may extrapolate the value.
+3. If the total is larger than the field allows, the value is withheld. The reason comes from the
+   terms that make up most of the error.
+"""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from coagsurvey.analysis import extrapolate, runaway
-from coagsurvey.analysis.bars import combined
-from coagsurvey.analysis.estimate import CUT, TOO_COARSE, Estimate, UnsupportedError
+from coagsurvey.analysis import runaway
 from coagsurvey.analysis.field import Estimator, Field
 from coagsurvey.analysis.fields import FIELDS
-from coagsurvey.analysis.final import NO_SMALLEST, number_diverges
-from coagsurvey.analysis.finite import is_finite
-from coagsurvey.analysis.history import History, is_refined, traits_of
-from coagsurvey.analysis.steady import VARIES, is_open, varies
-from coagsurvey.core import stops
+from coagsurvey.analysis.history import History, error_model_of, longer_run, traits_of
+from coagsurvey.analysis.withheld import TOO_COARSE, WithheldError
+from coagsurvey.core.estimate import Estimate
+from coagsurvey.core.predicates import is_finite, is_open, number_diverges, varies
+from coagsurvey.core.reasons import Cause, Reason, Remedy, from_stop
 from coagsurvey.core.regime import INSTANTANEOUS, regime_of
 from coagsurvey.core.scales import Scales, Unit
 from coagsurvey.core.solution import Solution, rescaled
-from coagsurvey.store.outdated import ADVICE, Flaw, Spoils, flaw_of
+from coagsurvey.methods.error_model import Observable, precision_floor
+from coagsurvey.store.outdated import Flaw, Spoils, flaw_of
 
 _SCALING_ROOM = 1e6  # how far m_* must be above the mass at which a kernel turns homogeneous
 _FRAGMENTS_SHIFT = 0.01  # a value that moves more with the smallest fragment does not converge
+_RANGE_SLACK = 1.15  # on the highest m_* that all grids share, so that its output is not lost
+
+NUMBER_DIVERGES = Reason(Cause.NUMBER_DIVERGES, Remedy.GIVE_SMALLEST_MASS)
 
 Estimates = dict[str, Estimate]
 
 
 class Measurements(NamedTuple):
+    """Each is by the name of the field."""
+
     found: Estimates
-    withheld: dict[str, str]  # field: the reason, and what to change
+    withheld: dict[str, Reason]
+    # The same values on the coarse-grid run, with only the terms that one grid shows by itself.
+    on_coarse_grid: Estimates
 
 
 def measure(run: Solution, fields: Iterable[Field] = FIELDS.values()) -> Measurements:
-    measurer, (found, withheld) = _Measurer(rescaled(run, -1)), Measurements({}, {})
+    """Measure those of the fields that apply to the run, in the units of its config."""
+    measurer = _Measurer(rescaled(run, -1))
+    measured = Measurements({}, {}, {})
     scales = Scales.of(run.settings)
     for field in fields:
+        unit = scales.factor(field.unit) if scales and isinstance(field.unit, Unit) else 1
         for estimator in (each for each in field.estimators if each.applies(run)):
             try:
-                estimate = measurer.measure(field, estimator)
-                unit = scales.factor(field.unit) if scales and isinstance(field.unit, Unit) else 1
-                found[field.name] = estimate.times(unit)
-                withheld.pop(field.name, None)
-                break
-            except UnsupportedError as reason:
-                withheld[field.name] = _advised(run, str(reason))
-    return Measurements(found, withheld)
-
-
-def _advised(run: Solution, reason: str) -> str:
-    if not is_refined(run):
-        return reason
-    if reason == CUT and run.settings["bins_per_decade"] < 20:  # so it looks on the coarsest grid
-        reason = TOO_COARSE
-    return reason.replace("raise bins_per_decade", "ask for a finer accuracy")
+                estimate, on_coarse_grid = measurer.measure(field, estimator)
+            except WithheldError as error:
+                measured.withheld[field.name] = measurer.errors.adapted(error.reason)
+                continue
+            measured.found[field.name] = estimate.scaled(unit)
+            measured.on_coarse_grid[field.name] = on_coarse_grid.scaled(unit)
+            measured.withheld.pop(field.name, None)
+            break
+    return measured
 
 
 def flaw(run: Solution) -> Flaw | None:
+    """Return the fault of an earlier release that the run has, if any."""
     return flaw_of(
         run.version, run.settings | {"stop_reason": run.stop_reason}, partial(getattr, run)
     )
 
 
+def has_scaling(run: Solution) -> bool:
+    """Return whether the run is of a kind that has scaling exponents."""
+    return _why_no_scaling(rescaled(run, -1)) is None
+
+
 class _Measurer:
+    """Measures one run, in the solver's units. An estimator is run once for all its fields."""
+
     def __init__(self, run: Solution) -> None:
-        self.run, self._flaw = run, flaw(run)
-        self._results: dict[object, dict[Solution, Estimates] | UnsupportedError] = {}
+        self.run = run
+        self.errors = error_model_of(run)
+        self._flaw = flaw(run)
+        self._results: dict[object, dict[History, Estimates] | WithheldError] = {}
+
+    def measure(self, field: Field, estimator: Estimator) -> tuple[Estimate, Estimate]:
+        """Return the field's estimate, and that of the coarse-grid run alone."""
+        self._require_sound(field)
+        on_grids = {}
+        for history, estimates in self._on_each_grid(estimator).items():
+            own = estimates[field.name]
+            terms = history.errors.terms_of_one_grid(field.observable, own.value)
+            on_grids[history.run] = own.with_terms(*terms)
+        found = self.errors.converged(field.observable, on_grids)
+
+        unit = abs(found.value) if field.relative else 1
+        found = found.with_terms(precision_floor(found.error, self.errors.precision * unit))
+        if number_diverges(self.run):  # the coarse-grid run then has another smallest fragment
+            moves = abs(found.known_bias) > _FRAGMENTS_SHIFT * unit
+            if moves or field.observable.counts_particles:
+                raise WithheldError(NUMBER_DIVERGES)
+        widest = estimator.widest or field.widest * unit
+        if not (math.isfinite(found.value + found.error) and found.error <= widest):
+            raise WithheldError(self._why_too_uncertain(found))
+        return found, on_grids[self.run.check or self.run]
+
+    def _require_sound(self, field: Field) -> None:
+        """Withhold what an incomplete run, or a fault of an earlier release, has spoilt."""
+        run = self.run
+        if not is_finite(run) and not (run.complete and run.check and run.check.complete):
+            stopped = run.check if run.complete and run.check else run
+            raise WithheldError(from_stop(stopped.stop_reason, Cause.INCOMPLETE))
+        if self._flaw is None or self._flaw.spoils is Spoils.NO_FIELD:
+            return
+        is_amount = field.observable not in (Observable.ANOMALOUS_EXPONENT, Observable.SHAPE)
+        if self._flaw.spoils is Spoils.EVERYTHING or is_amount:
+            raise WithheldError(Reason(Cause.OUTDATED, Remedy.REDO, detail=self._flaw.reason))
+
+    def _why_too_uncertain(self, estimate: Estimate) -> Reason:
+        if estimate.remedy is Remedy.MORE_BINS:
+            return TOO_COARSE
+        if estimate.remedy is Remedy.LOWER_RTOL:
+            return Reason(Cause.TOO_NOISY, Remedy.LOWER_RTOL)
+        return self._histories[0].shortfall
 
     @cached_property
     def _histories(self) -> list[History]:
         """All are read over the same range of m_*, so that they differ by their grids alone."""
-        run, check = self.run, self.run.check
-        if is_finite(run):  # the exact method has no check, and needs none
-            return [History(run), History(check or run)]
-        if not run.complete or check is None or not check.complete:
-            reason = (check if run.complete and check else run).stop_reason
-            why = stops.MEANING.get(reason, "it stopped")
-            raise UnsupportedError(f"the run is incomplete, as {why}")
-        runs = [run, check, *_further_grids(run, check)]
-        shortest = min(map(History, runs), key=lambda history: history.span)
-        highest = run.m_star[0] * math.exp(shortest.span) * 1.15
-        histories = [History(each, highest) for each in runs]
+        run, grids = self.run, self.errors.grids()
+        if is_finite(run):
+            return [History(each) for each in grids]
+        shortest = min(map(History, grids), key=lambda history: history.span)
+        highest = run.m_star[0] * math.exp(shortest.span) * _RANGE_SLACK
+        histories = [History(each, highest) for each in grids]
         runs_away = regime_of(run.mu, run.nu) == INSTANTANEOUS
         shortfall = runaway.unsettled(run) if runs_away else shortest.shortfall
-        for each in histories:
-            each.shortfall = shortfall
+        for history in histories:
+            history.shortfall = shortfall
         return histories
 
-    def measure(self, field: Field, estimator: Estimator) -> Estimate:
-        run, shortfall = self.run, self._histories[0].shortfall
-        spoiling = (Spoils.EVERYTHING, Spoils.AMOUNTS) if field.placement else (Spoils.EVERYTHING,)
-        if self._flaw and self._flaw.spoils in spoiling:
-            raise UnsupportedError(f"{self._flaw.reason}; {ADVICE}")
+    def _on_each_grid(self, estimator: Estimator) -> dict[History, Estimates]:
         if estimator.function not in self._results:
             try:
-                self._results[estimator.function] = _on_each(estimator, self._histories)
-            except UnsupportedError as reason:
-                self._results[estimator.function] = reason
-        if isinstance(results := self._results[estimator.function], UnsupportedError):
+                self._results[estimator.function] = _estimates(estimator, self._histories)
+            except WithheldError as error:
+                self._results[estimator.function] = error
+        results = self._results[estimator.function]
+        if isinstance(results, WithheldError):
             raise results
-        on_grids = {grid: estimates[field.name] for grid, estimates in results.items()}
-        own, found = on_grids[run], combined(field, estimator, on_grids)
-        unit, shift = abs(found.value) if field.relative else 1, abs(found.grid_shift)
-        if number_diverges(run) and (field.counts or shift > _FRAGMENTS_SHIFT * unit):
-            raise UnsupportedError(NO_SMALLEST)
-        widest = estimator.widest or field.widest * unit
-        if not (math.isfinite(found.value + found.error) and found.error <= widest):
-            raise UnsupportedError(TOO_COARSE if shift > own.error else shortfall)
-        return found
+        return results
 
 
-def _further_grids(run: Solution, check: Solution) -> Iterator[Solution]:
-    other, widest = check, extrapolate.WIDEST * run.settings["spacing"]
-    while other.check:
-        other = other.check
-        if other.complete and other.settings["spacing"] < widest:
-            yield other
-
-
-def _on_each(estimator: Estimator, histories: list[History]) -> dict[Solution, Estimates]:
-    """The run and its check must both give it. Any further grid may fail to."""
-    main, check, *others = histories
-    if estimator.needs_scaling:
-        _require_scaling(main.run)
+def _estimates(estimator: Estimator, histories: list[History]) -> dict[History, Estimates]:
+    """Run an estimator on each grid. The first two must support it, and the others may fail to."""
+    main = histories[0]
+    if estimator.needs_scaling and (reason := _why_no_scaling(main.run)):
+        raise WithheldError(reason)
     if estimator.needs_spectrum and not traits_of(main.run).has_spectrum:
-        raise UnsupportedError("this needs the whole spectrum: use method: bins")
+        raise WithheldError(Reason(Cause.NO_SPECTRUM, Remedy.SECTIONAL_METHOD))
     with np.errstate(all="ignore"):  # whatever is not finite is withheld
-        found = {main.run: estimator.function(main)}
-        try:
-            found[check.run] = estimator.function(check)
-        except UnsupportedError as reason:
-            if str(reason) == TOO_COARSE:
-                raise
-            raise UnsupportedError(
-                "the check at another resolution disagrees, so raise bins_per_decade; "
-                f"there, {reason}"
-            ) from None
-        for other in others if estimator.refined else ():
-            with suppress(UnsupportedError):
-                found[other.run] = estimator.function(other)
+        found = {main: estimator.function(main)}
+        for coarse in histories[1:2]:
+            try:
+                found[coarse] = estimator.function(coarse)
+            except WithheldError as error:
+                raise WithheldError(_on_coarse_grid(error.reason)) from None
+        for other in histories[2:] if estimator.refined else ():
+            with suppress(WithheldError):
+                found[other] = estimator.function(other)
     return found
 
 
-def has_scaling(run: Solution) -> bool:
-    try:
-        _require_scaling(rescaled(run, -1))
-    except UnsupportedError:
-        return False
-    return True
+def _on_coarse_grid(reason: Reason) -> Reason:
+    """Return the reason for a value that the run supports, and its coarse-grid run does not.
+
+    If the cause lies in the problem, the run has shown that it does not hold, and only the coarse
+    grid's own error can be at fault.
+    """
+    if reason.cause in (Cause.GELLED, Cause.SIGMA_UNSETTLED) or reason.remedy is None:
+        return Reason(Cause.GRIDS_DISAGREE, Remedy.MORE_BINS)
+    return reason._replace(on_coarse_grid=True)
 
 
-def _require_scaling(run: Solution) -> None:
+def _why_no_scaling(run: Solution) -> Reason | None:
     if varies(run):
-        raise UnsupportedError(VARIES)
+        return Reason(Cause.RATES_VARY)
     if is_open(run):
-        raise UnsupportedError("such values are measured in closed systems only")
+        return Reason(Cause.OPEN_SYSTEM)
     if is_finite(run):
-        raise UnsupportedError("a finite system has no scaling limit: use method: bins")
+        return Reason(Cause.FINITE_SYSTEM, Remedy.SECTIONAL_METHOD)
     scaling_mass = run.settings["scaling_mass"]
     if scaling_mass == math.inf:
-        raise UnsupportedError(
-            "the kernel is not homogeneous at any mass, so it has no scaling exponents"
-        )
-    if scaling_mass != 1 and run.m_star.max() < _SCALING_ROOM * scaling_mass:
-        scales = Scales.of(run.settings)
-        mass = f"{scaling_mass * scales.mass_unit:.0e} kg" if scales else f"{scaling_mass:.0e}"
-        advice = ", which the run does not go far beyond" if scales else ": raise decades"
-        raise UnsupportedError(f"the kernel is not homogeneous below a mass of {mass}{advice}")
+        return Reason(Cause.NEVER_HOMOGENEOUS)
+    if scaling_mass == 1 or run.m_star.max() >= _SCALING_ROOM * scaling_mass:
+        return None
+    if scales := Scales.of(run.settings):  # nobody wants such a run followed to unphysical masses
+        return Reason(Cause.NOT_YET_HOMOGENEOUS, detail=f"{scaling_mass * scales.mass_unit:.0e} kg")
+    return Reason(Cause.NOT_YET_HOMOGENEOUS, longer_run(run), detail=f"{scaling_mass:.0e}")

@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from coagsurvey.analysis.estimate import Estimate, UnsupportedError
 from coagsurvey.analysis.history import History
-from coagsurvey.core import stops
+from coagsurvey.analysis.terms import sampling
+from coagsurvey.analysis.withheld import WithheldError
+from coagsurvey.core.estimate import Estimate
+from coagsurvey.core.reasons import Cause, from_stop
 from coagsurvey.core.solution import Solution
-
-# The grid's errors in the channels cancel in part, and by chance more so in the check run. So this
-# share of all their changes counts too.
-_UNCANCELLED = 0.1
 
 
 def is_measured(run: Solution) -> bool:
@@ -17,16 +15,16 @@ def is_measured(run: Solution) -> bool:
 
 
 def misfit(history: History) -> dict[str, Estimate]:
+    """Return sum |model - measured| / sum measured, over the channels and the scans after t = 0."""
     run = history.run
     assert run.measured is not None and run.modelled is not None and run.scan_time is not None
     if not np.isfinite(run.modelled).all():
-        why = stops.MEANING[run.stop_reason]
-        raise UnsupportedError(f"it ended before the last measurement, as {why}")
+        raise WithheldError(from_stop(run.stop_reason, Cause.ENDED_BEFORE_MEASUREMENT))
     later = run.scan_time > 0
-    measured, total = run.measured[later], np.nansum(run.measured[later])
-    error = history.jitter * np.nansum(run.modelled[later]) / total
-    if run.check and run.check.modelled is not None:
-        error += _UNCANCELLED * np.abs(run.check.modelled - run.modelled)[later].sum() / total
+    measured, modelled = run.measured[later], run.modelled[later]
+    total = np.nansum(measured)
+    terms = [history.noise.scaled(modelled.sum() / total)]
     if run.moments_err is not None:
-        error += (run.moments_err[1:, list(run.order).index(0)] / run.moment(0)[1:]).max()
-    return {"misfit": Estimate(np.nansum(np.abs(run.modelled[later] - measured)) / total, error)}
+        number_errors = run.moments_err[1:, list(run.order).index(0)] / run.moment(0)[1:]
+        terms.append(sampling(number_errors.max()))
+    return {"misfit": Estimate(np.nansum(np.abs(modelled - measured)) / total, tuple(terms))}

@@ -5,10 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coagsurvey.analysis.estimate import Estimate, UnsupportedError, fit
+from coagsurvey.analysis.approximation import least_squares
 from coagsurvey.analysis.history import History
 from coagsurvey.analysis.spectrum import smooth_slopes
+from coagsurvey.analysis.terms import fit, plateau
+from coagsurvey.analysis.withheld import WithheldError
 from coagsurvey.core.arrays import Array
+from coagsurvey.core.estimate import Estimate
+from coagsurvey.core.reasons import Cause
 
 _SAMPLES = 80
 _FADED = 5.0  # e-folds by which terms in x^mu must fade across the spectrum
@@ -27,7 +31,7 @@ class _Slopes:
         start = max(mass[0], 100 * run.m_star[0]) if mass.size else math.inf
         self.lowest = math.log(start / self._m_star)
         if run.mu * history.span < _FADED or self.lowest > -2 * _PEAK_WIDTH:
-            raise UnsupportedError(history.shortfall)
+            raise WithheldError(history.shortfall)
 
     def sample(self, low: float, high: float) -> tuple[Array, Array]:
         log_x = np.linspace(max(low, self.lowest), high, _SAMPLES)
@@ -38,14 +42,14 @@ class _Slopes:
 
 
 def mean_slope(history: History) -> dict[str, Estimate]:
-    """tau where no oscillation is fitted: the slope's flattest half, give or take its swing."""
+    """Return tau where no oscillation is fitted, as the mean over the slope's flattest half."""
     history.require_scaling()
     slopes = _Slopes(history)
     log_x, slope = slopes.sample(-math.inf, -_PEAK_WIDTH)
     stretches = np.lib.stride_tricks.sliding_window_view(slope, _SAMPLES // 2)
     start = int(np.argmin(np.ptp(stretches, axis=1)))
     flattest, window = stretches[start], slopes.masses(log_x[start : start + _SAMPLES // 2])
-    return {"tau": Estimate(-flattest.mean(), 1.5 * np.ptp(flattest), window)}
+    return {"tau": Estimate(-flattest.mean(), (plateau(flattest),), window)}
 
 
 def oscillation(history: History) -> dict[str, Estimate]:
@@ -61,7 +65,7 @@ def oscillation(history: History) -> dict[str, Estimate]:
     period = 2 * math.pi / guess.imag
     top = -(_PEAK_WIDTH + period) / 2  # above this, the wave is too large to be linear
     if guess.real <= 0 or top - latest.lowest < _FEWEST_PERIODS * period:
-        raise UnsupportedError("too few periods of the oscillation fit on the grid: raise decades")
+        raise WithheldError(history.shortfall._replace(cause=Cause.TOO_FEW_PERIODS))
     main, *others = (
         _Wave(*slopes.sample(top - low * period, top - high * period), fading)
         for slopes, low, high in (
@@ -74,11 +78,14 @@ def oscillation(history: History) -> dict[str, Estimate]:
     others.append(main._replace(cubed=True))
     best = main.refine(guess)
     values = main.results(best)
-    errors = 1.5 * np.max([np.abs(wave.results(wave.refine(best)) - values) for wave in others], 0)
-    if not errors[1] < _LOOSEST * values[1]:
-        raise UnsupportedError(history.shortfall)
-    names, window = ("tau", "osc_damping", "osc_frequency"), latest.masses(main.log_x)
-    return {name: Estimate(values[k], errors[k], window) for k, name in enumerate(names)}
+    alternatives = np.array([wave.results(wave.refine(best)) for wave in others])
+    window = latest.masses(main.log_x)
+    tau, damping, frequency = (
+        Estimate(values[k], (fit(values[k], alternatives[:, k]),), window) for k in range(3)
+    )
+    if not damping.error < _LOOSEST * damping.value:
+        raise WithheldError(history.shortfall)
+    return {"tau": tau, "osc_damping": damping, "osc_frequency": frequency}
 
 
 class _Wave(NamedTuple):
@@ -103,13 +110,13 @@ class _Wave(NamedTuple):
 
     def _residual(self, s: complex) -> Array:
         terms = self._terms(s)
-        return self.slope - np.column_stack(terms) @ fit(self.slope, *terms)
+        return self.slope - np.column_stack(terms) @ least_squares(self.slope, *terms)
 
     def misfit(self, s: complex) -> float:
         return float(np.linalg.norm(self._residual(s)))
 
     def results(self, s: complex) -> Array:
-        return np.array([-fit(self.slope, *self._terms(s))[0], s.real, s.imag])
+        return np.array([-least_squares(self.slope, *self._terms(s))[0], s.real, s.imag])
 
     def refine(self, s: complex) -> complex:
         """Gauss-Newton in s, with the amplitudes eliminated at each step.
@@ -119,7 +126,8 @@ class _Wave(NamedTuple):
         for _ in range(25):
             residual = self._residual(s)
             columns = [(self._residual(s + 1e-6 * way) - residual) / 1e-6 for way in (1, 1j)]
-            step = complex(*np.clip(-fit(residual, *columns), -0.1 * s.imag, 0.1 * s.imag))
+            newton = -least_squares(residual, *columns)
+            step = complex(*np.clip(newton, -0.1 * s.imag, 0.1 * s.imag))
             while abs(step) > 1e-5 and self.misfit(s + step) > np.linalg.norm(residual):
                 step /= 2
             if abs(step) <= 1e-5:

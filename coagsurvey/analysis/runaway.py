@@ -4,29 +4,39 @@ import math
 
 import numpy as np
 
-from coagsurvey.analysis.estimate import Estimate, UnsupportedError, fit
-from coagsurvey.analysis.finite import has_reactive_gel
+from coagsurvey.analysis.approximation import least_squares
 from coagsurvey.analysis.history import History
 from coagsurvey.analysis.spectrum import slopes, smooth_slopes
-from coagsurvey.core.arrays import Array, Indices
+from coagsurvey.analysis.terms import extrapolation_distance, fit
+from coagsurvey.analysis.withheld import WithheldError
+from coagsurvey.core.arrays import Array
+from coagsurvey.core.estimate import BOUND, Estimate, error_term
+from coagsurvey.core.predicates import full_rows, has_reactive_gel
+from coagsurvey.core.reasons import Cause, Reason, Remedy
 from coagsurvey.core.solution import Solution
 from coagsurvey.core.tail import tail_start
 
-NO_TAIL = "no tail forms at this n_min on this grid: lower n_min, or raise decades"
-_TOO_SOON = "the run ends too soon: raise t_end"
+_TOO_SOON = Reason(Cause.FRONT_BELOW_TOP, Remedy.LATER_T_END)
 _FLIGHT_RATIO = 8.0  # the tail is fitted over this range of m^(1 - nu)
 _TURNOVERS = 30.0  # how often a mass must have been renewed since t_0, to be in the new tail
+_PLATEAU_DECADES = 4  # the width of the stretch over which the slope after t_0 is read
+# If one particle of the top's mass at the density n_min holds more than this share of all the mass,
+# the tail drains what feeds it.
+_DRAINING = 1e-6
 
 
-def full_rows(run: Solution) -> Indices:
-    """The outputs from the time that the front reached the top of the grid."""
-    return np.flatnonzero(run.m_front == run.mass[-1])  # none for the Laplace method
+@error_term(BOUND, "`tail_slope`, after t_0", Remedy.MORE_DECADES)
+def end_effects(slope_range: float, decades: float) -> float:
+    """Both ends of the tail bend its slope the same way, so even its flattest stretch is off. This
+    is the slope's range over that stretch, scaled up to a stretch of four decades.
+    """
+    return slope_range * _PLATEAU_DECADES / decades
 
 
 def _tail_slopes(run: Solution, row: int) -> tuple[Array, Array]:
     """The spectrum above its steepest point, if its slope recovers there, and else nothing."""
     mass, slope = slopes(run, row)
-    start = tail_start(slope, round(math.log(10) / run.settings["spacing"]))
+    start = tail_start(slope, round(math.log(10) / run.diagnostics.spacing))
     return (mass[:0], slope[:0]) if start is None else (mass[start:], slope[start:])
 
 
@@ -42,33 +52,34 @@ def forms_tail(run: Solution) -> bool | None:
     return bool(_tail_slopes(run, rows[0])[0].size) if rows.size else None
 
 
-def tail_verdict(run: Solution, check: Solution) -> tuple[bool | None, str]:
-    """Whether a tail forms, or else why that is not known."""
-    if (formed := forms_tail(run)) is None:
-        return None, _TOO_SOON
-    if formed != forms_tail(check):
-        return None, "the check at another resolution disagrees, so raise bins_per_decade"
-    return formed, ""
+def tail_verdict(run: Solution, coarse: Solution) -> bool | Reason:
+    """Return whether a tail forms, or else why that is not known."""
+    formed = forms_tail(run)
+    if formed is None:
+        return _TOO_SOON
+    if formed != forms_tail(coarse):
+        return Reason(Cause.GRIDS_DISAGREE, Remedy.MORE_BINS)
+    return formed
 
 
-def unsettled(run: Solution) -> str:
-    """Why a tail that has formed cannot be measured."""
-    if run.mass[-1] * run.settings["n_min"] > 1e-6:
-        return "on this grid the tail takes up the mass that feeds it: lower n_min or decades"
-    return (
-        "the tail does not settle before the rest catches up with it: lower n_min, or raise decades"
-    )
+def unsettled(run: Solution) -> Reason:
+    """Return why a tail that has formed cannot be measured."""
+    if run.mass[-1] * run.settings["n_min"] > _DRAINING:
+        return Reason(Cause.TAIL_DRAINS_SUPPLY, Remedy.LOWER_N_MIN)
+    return Reason(Cause.TAIL_OVERTAKEN, Remedy.DEEPER_AND_LONGER)
 
 
 def _require_tail(run: Solution) -> None:
     formed = forms_tail(run)
+    if formed is None:
+        raise WithheldError(_TOO_SOON)
     if not formed:
-        raise UnsupportedError(_TOO_SOON if formed is None else NO_TAIL)
+        raise WithheldError(Reason(Cause.NO_TAIL, Remedy.DEEPER_AND_LONGER))
 
 
 def _require_inert_gel(run: Solution) -> None:
     if has_reactive_gel(run):
-        raise UnsupportedError("a gel that reacts eats the tail: use gel: inert")
+        raise WithheldError(Reason(Cause.GEL_EATS_TAIL, Remedy.INERT_GEL))
 
 
 def tail_slope(history: History) -> dict[str, Estimate]:
@@ -76,7 +87,7 @@ def tail_slope(history: History) -> dict[str, Estimate]:
     _require_tail(history.run)
     fits = _tail_fits(history.run)
     if not fits:
-        raise UnsupportedError(unsettled(history.run))
+        raise WithheldError(unsettled(history.run))
     return {"tail_slope": min(fits.values(), key=lambda estimate: estimate.error)}
 
 
@@ -95,10 +106,10 @@ def _tail_fits(run: Solution) -> dict[int, Estimate]:
             continue
         flight, slope = flight[inside], slope[inside]
         line, parabola, cubic = (
-            fit(slope, *(flight**k for k in range(terms)))[0] for terms in (2, 3, 4)
+            least_squares(slope, *(flight**k for k in range(count)))[0] for count in (2, 3, 4)
         )
-        error = abs(parabola - line) + abs(parabola - cubic) + 0.2 * abs(parabola - slope[-1])
-        fits[int(row)] = Estimate(parabola, error, (mass[inside][0], mass[inside][-1]))
+        terms = fit(parabola, [line, cubic]), extrapolation_distance(parabola, slope[-1])
+        fits[int(row)] = Estimate(parabola, terms, (mass[inside][0], mass[inside][-1]))
     return fits
 
 
@@ -115,33 +126,10 @@ def critical_time(history: History) -> dict[str, Estimate]:
     near = min(int(np.searchsorted(-flight, -1.5)) - 1, end - 2)
     far = min(int(np.searchsorted(-flight, -3.0)) - 1, near - 1)
     if far < 1:
-        raise UnsupportedError(unsettled(history.run))
-    left, other = ((t[-1] - t[row]) / (flight[row] - 1) for row in (near, far))
-    error = 2 * abs(left - other) + 0.3 * left
-    return {"t_crit": Estimate(t[-1] + left, error + _stepping_error(run) * t[-1])}
-
-
-def _stepping_error(run: Solution) -> float:
-    """A bin joins the front only at the end of a step, which blurs t_crit by about this much."""
-    return 0.3 / math.log(1 / run.settings["n_min"])
-
-
-def past_gelation(run: Solution) -> bool:
-    return full_rows(run).size > 1
-
-
-def gel_mass(history: History) -> dict[str, Estimate]:
-    """At the last output. A finite grid counts the heaviest sol as gel, and gels a little early."""
-    gel = history.run.gel_mass[-1]
-    return {"gel_mass": Estimate(gel, missing_sol(history.run) + history.jitter * gel)}
-
-
-def missing_sol(run: Solution) -> float:
-    """Past gelation, the mass that the tail's power law would have above the top of the grid."""
-    mass, n = run.mass, run.n[-1]
-    below = max(mass.size - 2 * run.settings["bins_per_decade"], 0)
-    excess = (run.mu + run.nu - 1) / 2
-    return float(n[below] * mass[below] ** 2 * (mass[below] / mass[-1]) ** excess / excess)
+        raise WithheldError(unsettled(history.run))
+    t_crit, from_afar = (t[-1] + (t[-1] - t[row]) / (flight[row] - 1) for row in (near, far))
+    terms = fit(t_crit, [from_afar]), extrapolation_distance(t_crit, t[-1])
+    return {"t_crit": Estimate(t_crit, terms)}
 
 
 def postgel_slope(history: History) -> dict[str, Estimate]:
@@ -156,13 +144,13 @@ def postgel_slope(history: History) -> dict[str, Estimate]:
     inside = renewed & (mass < run.mass[-1] / 10)
     mass, slope = mass[inside], slope[inside]
     decade = run.settings["bins_per_decade"]
-    half = min(2 * decade, (mass.size - 1) // 2)
+    half = min(_PLATEAU_DECADES * decade // 2, (mass.size - 1) // 2)
     if half < decade / 2:
-        raise UnsupportedError("the tail after t_0 is too short: raise decades or t_end")
+        # The masses that have been renewed begin lower as time goes on, and end with the grid.
+        raise WithheldError(Reason(Cause.TAIL_TOO_SHORT, Remedy.MORE_DECADES))
     stretches = np.lib.stride_tricks.sliding_window_view(slope, 2 * half + 1)
-    spreads = np.ptp(stretches, axis=1)
-    best = int(np.argmin(spreads))
-    # Both ends bend the slope the same way, so a narrow stretch understates what is left of that.
-    error = spreads[best] * (2 * decade / half) * 3 + history.jitter
+    ranges = np.ptp(stretches, axis=1)
+    best = int(np.argmin(ranges))
+    terms = end_effects(ranges[best], 2 * half / decade), history.noise
     window = (mass[best], mass[best + 2 * half])
-    return {"tail_slope": Estimate(slope[best + half], error, window)}
+    return {"tail_slope": Estimate(slope[best + half], terms, window)}

@@ -4,10 +4,14 @@ import math
 
 import numpy as np
 
-from coagsurvey.analysis.estimate import Estimate, UnsupportedError, fit, interpolate
+from coagsurvey.analysis.approximation import interpolate, least_squares
 from coagsurvey.analysis.growth import gelling_sigma
-from coagsurvey.analysis.history import History
+from coagsurvey.analysis.history import History, longer_run
 from coagsurvey.analysis.spectrum import require_points, smooth_slopes
+from coagsurvey.analysis.terms import drift, extrapolation_distance, fit
+from coagsurvey.analysis.withheld import WithheldError
+from coagsurvey.core.estimate import BOUND, Estimate, error_term
+from coagsurvey.core.reasons import Cause, Reason, Remedy
 from coagsurvey.core.solution import Solution
 
 SMALL_X = 0.03
@@ -16,16 +20,25 @@ SMALL_X = 0.03
 _DEEPEST, _STEEPEST, _SHALLOWEST = 30.0, 8.0, 12.0
 
 
+@error_term(BOUND, "`tau`, gelling", Remedy.MORE_DECADES)
+def masked_correction(sigma: Estimate, tau: Estimate) -> float:
+    """τ has the same slow correction to scaling as σ, but in a short run the fast decay of the
+    initial condition masks it. This term raises the `extrapolation_distance` of τ to that of σ.
+    """
+    of_sigma, of_tau = (each.size_of(extrapolation_distance) for each in (sigma, tau))
+    return max(of_sigma - of_tau, 0.0)
+
+
 def gelling_tau(history: History) -> dict[str, Estimate]:
     """The slope of the spectrum, between points of equal small x at different times.
 
     One output's slope is off by a term in x^sigma, which takes dozens of decades to fade. Between
     points of equal x it cancels. No time enters, so sigma = lambda + 1 - tau remains a check.
     """
-    gelling_sigma(history)  # only for its refusals: where sigma cannot settle, nor can tau
+    sigma = gelling_sigma(history)["sigma"]  # where sigma cannot settle, nor can tau
     run = history.run
     if SMALL_X * history.window[0] < 10 * run.m_star[0]:
-        raise UnsupportedError(history.shortfall)
+        raise WithheldError(history.shortfall)
     log_mass = np.maximum(history.log_m_star + math.log(SMALL_X), math.log(run.mass[0]))
     if run.transform is None or run.s is None:
         x, curves, at, offset = run.mass, run.n, log_mass, 0
@@ -33,7 +46,8 @@ def gelling_tau(history: History) -> dict[str, Estimate]:
         x, curves, at, offset = run.s, run.transform, -log_mass, 3
     levels = interpolate(np.log(x), np.log(curves[history.rows] + 1e-300), at, points=12)
     slope = history.exponent(levels)
-    return {"tau": slope._replace(value=offset - slope.value)}
+    tau = slope.propagated(offset - slope.value, derivative=-1)
+    return {"tau": tau.with_terms(masked_correction(sigma, tau))}
 
 
 def lightest_tau(history: History) -> dict[str, Estimate]:
@@ -42,21 +56,22 @@ def lightest_tau(history: History) -> dict[str, Estimate]:
     n = history.run.n[history.rows]
     filled = np.flatnonzero((n > 0).all(axis=0))
     if not filled.size:
-        raise UnsupportedError("none of the stored sizes is present: use method: bins")
+        raise WithheldError(Reason(Cause.NO_SIZE_PRESENT, Remedy.SECTIONAL_METHOD))
     slope = history.exponent(np.log(n[:, filled[0]]))
-    return {"tau": slope._replace(value=2 + slope.value)}
+    return {"tau": slope.propagated(2 + slope.value, derivative=1)}
 
 
 def light_flank(history: History) -> dict[str, Estimate]:
     """For mu < 0, slope = -a + b x^mu + c x^nu: light particles are only lost, to heavy ones."""
     history.require_scaling()
     run, rows = history.run, history.rows
-    a, error, window = _flank_intercept(run, rows[-1])
-    earlier = rows[np.searchsorted(history.log_m_star, history.marks[-2])]
-    return {"a": Estimate(a, error + abs(a - _flank_intercept(run, earlier)[0]), window)}
+    earlier_row = rows[np.searchsorted(history.log_m_star, history.marks[-2])]
+    latest, earlier = _flank_intercept(run, rows[-1]), _flank_intercept(run, earlier_row)
+    return {"a": latest.with_terms(drift([earlier.value, latest.value]))}
 
 
-def _flank_intercept(run: Solution, row: int) -> tuple[float, float, tuple[float, float]]:
+def _flank_intercept(run: Solution, row: int) -> Estimate:
+    """Return a at one output."""
     mass, slope = smooth_slopes(run, row)
     require_points(mass.size, 8)
     level = np.log(run.n[row, np.searchsorted(run.mass, mass)]) + 2 * np.log(mass)
@@ -64,18 +79,18 @@ def _flank_intercept(run: Solution, row: int) -> tuple[float, float, tuple[float
     high = min(_DEEPEST, _STEEPEST / -run.mu)
     low = min(_SHALLOWEST, 0.55 * high)
     if depth.max() < high:
-        raise UnsupportedError("the light particles are not yet used up: raise decades")
+        raise WithheldError(Reason(Cause.LIGHT_PARTICLES_LEFT, longer_run(run)))
 
     def intercept(low: float, high: float, *extra: float) -> float:
         chosen = (low < depth) & (depth < high)
         require_points(int(chosen.sum()), 5 + len(extra))
         x = mass[chosen] / run.m_star[row]
         powers = {run.mu, run.nu, 2 * run.mu, *extra} - {0.0}  # the grid's error goes as x^(2 mu)
-        return float(-fit(slope[chosen], 1.0, *(x**power for power in sorted(powers)))[0])
+        return float(-least_squares(slope[chosen], 1.0, *(x**power for power in sorted(powers)))[0])
 
     a = intercept(low, high)
     others = [intercept(1.1 * low, high), intercept(0.9 * low, 0.9 * high)]
     if run.settings["kernel"] != "power":  # its expansion for i << j may hold other powers
         others.append(intercept(low, high, run.mu / 2))
     inside = mass[(low < depth) & (depth < high)]
-    return a, 2 * max(abs(a - other) for other in others), (inside[0], inside[-1])
+    return Estimate(a, (fit(a, others),), (inside[0], inside[-1]))

@@ -1,6 +1,6 @@
 """The spectrum at one output, and its logarithmic slope."""
 
-from coagsurvey.analysis.estimate import TOO_COARSE, UnsupportedError
+from coagsurvey.analysis.withheld import TOO_COARSE, WithheldError
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.solution import Solution
 from coagsurvey.core.tail import slopes_of
@@ -28,4 +28,4 @@ def smooth_slopes(run: Solution, row: int) -> tuple[Array, Array]:
 
 def require_points(count: int, needed: int) -> None:
     if count < needed:
-        raise UnsupportedError(TOO_COARSE)
+        raise WithheldError(TOO_COARSE)

@@ -4,48 +4,51 @@ import math
 
 import numpy as np
 
-from coagsurvey.analysis.estimate import Estimate, UnsupportedError, fit
+from coagsurvey.analysis.approximation import least_squares
 from coagsurvey.analysis.history import History
 from coagsurvey.analysis.spectrum import spectrum
+from coagsurvey.analysis.terms import drift, fit
+from coagsurvey.analysis.withheld import WithheldError
 from coagsurvey.core import stops
+from coagsurvey.core.arrays import Array
+from coagsurvey.core.estimate import BOUND, Estimate, error_term
+from coagsurvey.core.predicates import varies
+from coagsurvey.core.reasons import Cause, Reason, Remedy, from_stop
 from coagsurvey.core.regime import ROUNDING
 from coagsurvey.core.scales import Scales, Unit
 from coagsurvey.core.solution import Solution
 
 OUTCOMES = (stops.STEADY, stops.OSCILLATING, stops.GROWING)
 WIDEST_SLOPE = 0.05
-NONE_YET = "none has shown by t_end: raise t_end, or leave it out"
-VARIES = "such values need rates that are constant in time"
-_NO_POWER_LAW = "the steady spectrum is no power law over two decades or more"
+_CUT_OFF_FLUX = 1e-3  # with a larger share of the fed mass leaving the grid, the top acts as a sink
+_MOST_TERMS = 7  # powers of the mass for each end of the range, in the fit of the power law
 
 
-def is_open(run: Solution) -> bool:
-    return run.source_mass is not None
+@error_term(BOUND, "Steady power laws", Remedy.LOWER_RTOL, calibrated=60, order=4)
+def unsteadiness(step_noise: float, span: float) -> float:
+    """The state is steady only to the error of the time steps, and the fit magnifies that. In the
+    slope it is C times `time_stepping`, divided by the fitted range of ln m.
+    """
+    return step_noise / span
 
 
-def varies(run: Solution) -> bool:
-    return "varies" in run.settings
-
-
-def outcome_of(run: Solution) -> tuple[str | None, str]:
-    """The outcome, or else why there is none."""
-    found = run.settings.get("outcome")
+def outcome_of(run: Solution) -> str | Reason:
+    """Return what an open system settles on, or else why that is not known."""
+    outcome = run.diagnostics.outcome
     if varies(run):
-        return None, VARIES
+        return Reason(Cause.RATES_VARY)
     if not run.complete or run.check is None:
-        return None, f"the run is incomplete, as {stops.MEANING[run.stop_reason]}"
-    if found not in OUTCOMES:
-        if found is None and run.stop_reason == stops.T_END:
-            return None, NONE_YET
-        return None, stops.MEANING[found or run.stop_reason]
-    if run.check.settings.get("outcome") != found:
-        return None, (
-            f"the run is {found}, and its check at another resolution is not, so it lies near a "
-            "threshold: raise bins_per_decade"
-        )
-    if found != stops.GROWING and run.nu - run.mu > 1 - ROUNDING and _flux_share(run) > 1e-3:
-        return None, f"it is {found} only as the grid cuts it off: give it a sink of large masses"
-    return found, ""
+        return from_stop(run.stop_reason, Cause.INCOMPLETE)
+    if outcome is None and run.stop_reason == stops.T_END:
+        return Reason(Cause.NO_OUTCOME_YET, Remedy.LATER_T_END)
+    if outcome is None or outcome not in OUTCOMES:
+        return from_stop(outcome or run.stop_reason)
+    if run.check.diagnostics.outcome != outcome:
+        return Reason(Cause.GRIDS_DISAGREE, Remedy.MORE_BINS)
+    is_local = run.nu - run.mu < 1 - ROUNDING  # or else no steady flux through the masses exists
+    if outcome != stops.GROWING and not is_local and _flux_share(run) > _CUT_OFF_FLUX:
+        return Reason(Cause.SETTLES_BY_CUT_OFF, Remedy.GIVE_SINK, detail=outcome)
+    return outcome
 
 
 def _flux_share(run: Solution) -> float:
@@ -55,67 +58,70 @@ def _flux_share(run: Solution) -> float:
 
 
 def is_steady(run: Solution) -> bool:
-    return outcome_of(run)[0] == stops.STEADY
+    return outcome_of(run) == stops.STEADY
 
 
 def oscillates(run: Solution) -> bool:
-    return outcome_of(run)[0] == stops.OSCILLATING
+    return outcome_of(run) == stops.OSCILLATING
 
 
 def period(history: History) -> dict[str, Estimate]:
     assert history.run.peaks is not None
     periods = np.diff(history.run.peaks)
-    return {
-        "period": Estimate(periods[-1], 3 * np.ptp(periods) + 10 * history.jitter * periods[-1])
-    }
+    terms = drift(periods), history.noise.scaled(periods[-1])
+    return {"period": Estimate(periods[-1], terms)}
 
 
 def power_law(history: History) -> dict[str, Estimate]:
     """Fit ln n = ln C + s ln m, with what each end of the range leaves in it.
 
     Partners far lighter or heavier are missing beyond the ends, which leaves powers of the mass
-    that are multiples of (1 - nu + mu) / 2. The error is how far the fit moves with more terms,
-    and on a narrower range.
+    that are multiples of (1 - nu + mu) / 2. The fit is repeated with one more such term, and on a
+    narrower range. The number of terms is that for which the slope then moves least.
     """
     run = history.run
+    # A spectrum that a sink cuts off well below the top would be no longer on a longer grid.
+    reaches_top = _flux_share(run) > _CUT_OFF_FLUX
+    no_power_law = Reason(Cause.NO_POWER_LAW, Remedy.MORE_DECADES if reaches_top else None)
     mass, n = spectrum(run, -1)
     light, heavy = 30 * _feeding_mass(run), min(run.m_star[-1], run.mass[-1]) / 30
-    if (span := math.log(max(heavy / light, 1))) < math.log(100):
-        raise UnsupportedError(_NO_POWER_LAW)
+    span = math.log(max(heavy / light, 1))
+    if span < math.log(100):
+        raise WithheldError(no_power_law)
     locality = (1 - run.nu + run.mu) / 2
     fading = locality if 0.02 < locality <= 0.5 else 0.5
-
-    def fitted(terms: int, margin: float) -> np.ndarray:
-        low, high = light * math.exp(margin * span), heavy * math.exp(-margin * span)
-        m, level = (each[(low < mass) & (mass < high)] for each in (mass, np.log(n)))
-        if m.size < 4 * terms + 6:
-            return np.full(2, np.inf)
-        powers = {round(fading * k, 9) for k in range(1, terms + 1)} | ({1.0} if terms else set())
-        ends = [each**p for p in sorted(powers) for each in (low / m, m / high)]
-        level, slope = fit(level, 1.0, np.log(m * unit), *ends)[:2]
-        return np.array([slope, level + math.log(per_unit)])
-
     scales = Scales.of(run.settings)
     unit, per_unit = (scales.mass_unit, scales.factor(Unit(-1, 1))) if scales else (1.0, 1.0)
-    fits = [[fitted(terms, margin) for margin in (0.1, 0.2)] for terms in range(8)]
-    errors = [
-        2 * np.abs([fits[k][1] - fits[k][0], fits[k + 1][0] - fits[k][0]]).max(axis=0)
-        for k in range(len(fits) - 1)
-    ]
-    best = int(np.argmin(np.nan_to_num([error[0] for error in errors], nan=np.inf)))
-    (slope, level), (slope_error, level_error) = fits[best][0], errors[best]
-    noise = (
-        60 * history.jitter / span
-    )  # the state is steady only so far, and the fit magnifies that
-    slope_error += noise
-    level_error += noise * abs(math.log(light * heavy * unit**2)) / 2
-    if not slope_error < WIDEST_SLOPE:
-        raise UnsupportedError(_NO_POWER_LAW)
-    amplitude, window = math.exp(min(level, 700)), (light, heavy)
-    return {
-        "steady_slope": Estimate(slope, slope_error, window),
-        "steady_amplitude": Estimate(amplitude, amplitude * level_error, window),
-    }
+
+    def fitted(count: int, margin: float) -> Array:
+        """Return s and ln C, with this many powers, and this share of the span left at each end."""
+        low, high = light * math.exp(margin * span), heavy * math.exp(-margin * span)
+        m, level = (each[(low < mass) & (mass < high)] for each in (mass, np.log(n)))
+        if m.size < 4 * count + 6:
+            return np.full(2, np.inf)
+        powers = {round(fading * k, 9) for k in range(1, count + 1)} | ({1.0} if count else set())
+        ends = [each**p for p in sorted(powers) for each in (low / m, m / high)]
+        level, slope = least_squares(level, 1.0, np.log(m * unit), *ends)[:2]
+        return np.array([slope, level + math.log(per_unit)])
+
+    wide = [fitted(count, 0.1) for count in range(_MOST_TERMS + 1)]
+    candidates = []
+    for count in range(_MOST_TERMS):
+        alternatives = np.array([fitted(count, 0.2), wide[count + 1]])
+        candidates.append(
+            [Estimate(x, (fit(x, alternatives[:, k]),)) for k, x in enumerate(wide[count])]
+        )
+    slope, level = min(candidates, key=lambda pair: np.nan_to_num(pair[0].error, nan=np.inf))
+
+    noise = unsteadiness(history.noise.size, span)
+    slope = slope.with_terms(noise)._replace(window=(light, heavy))
+    if not slope.error < WIDEST_SLOPE:
+        raise WithheldError(no_power_law)
+    # ln C belongs to m = 1, and so takes on the slope's error times the distance from there.
+    distance = math.log(light * heavy * unit**2) / 2
+    level = level.with_terms(noise.scaled(distance))._replace(window=(light, heavy))
+    amplitude = math.exp(min(level.value, 700))
+    return {"steady_slope": slope, "steady_amplitude": level.propagated(amplitude, amplitude)}
 
 
 def _feeding_mass(run: Solution) -> float:

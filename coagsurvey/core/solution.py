@@ -5,12 +5,14 @@ A stored dataset is declared here, as a field of Solution. The store and the doc
 
 import json
 from dataclasses import MISSING, dataclass, field, fields, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.contents import contents
+from coagsurvey.core.diagnostics import Diagnostics
 from coagsurvey.core.scales import Scales, Unit
 
 if TYPE_CHECKING:
@@ -25,7 +27,7 @@ class Dataset(NamedTuple):
     help: str
     unit: Unit = Unit()  # for one along `order`, that of the order 0
     signed: bool = False
-    in_check: bool = True  # the check run keeps only what the error bars need
+    in_check: bool = True  # the coarse-grid run keeps only what the error estimates need
     budget: int = 0  # 1 for mass that a process has added, and -1 for mass that one has taken
 
 
@@ -69,7 +71,7 @@ class Solution:
     )
     s: Array | None = _stored("", _PLAIN, "Laplace only: the transform's variable", True)
     transform: Array | None = _stored("t s", _PLAIN, "Laplace only: Σ k² n_k exp(−sk)", True)
-    # The same run at another resolution, which gives the error bars their share from the grid.
+    # The coarse-grid run: the same problem at another resolution, for the discretisation error.
     check: "Solution | None" = None
     edges: Array | None = _stored("", _MASS, "Of the bins: one more than `mass`", True)
     bin_number: Array | None = _stored(
@@ -111,6 +113,11 @@ class Solution:
     @property
     def nu(self) -> float:
         return float(self.settings["nu"])
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        """What the run found out, as a typed record. It is no part of the public interface."""
+        return Diagnostics.from_attributes(self.settings)
 
     def moment(self, order: float) -> Array:
         """M_order(t) of the sol, for a stored order."""

@@ -1,4 +1,4 @@
-"""Why a run stopped, and what to do about it."""
+"""Why a run stopped. `reasons.py` has what to do about an early stop."""
 
 GRID_FULL = "grid_full"
 T_END = "t_end"
@@ -17,6 +17,7 @@ TAIL_UNSETTLED = "tail_unsettled"
 NO_TAIL = "no_tail"
 CONVERGED = "converged"
 RANGE_LIMIT = "range_limit"
+DIGITS_LOST = "digits_lost"
 MAX_SECONDS = "max_seconds"
 STALLED = "stalled"
 GELLED = "gelled"
@@ -28,23 +29,23 @@ INCOMPLETE = (MAX_SECONDS, STALLED, GELLED)
 MEANING = {
     GRID_FULL: "the spectrum reached the top of the grid",
     T_END: "it reached t_end",
-    OUTGROWN: "the spectrum outgrew the grid, though this kernel has no gel: "
-    "raise decades, or lower t_end",
+    OUTGROWN: "the spectrum outgrew the grid, though this kernel has no gel",
     STEADY: "it reached a stable steady state",
     OSCILLATING: "it settled on a cycle",
     GROWING: "it grew to the top of the grid, with nothing in sight to stop it",
     DRAINED: "the sink has taken all its particles",
-    UNDECIDED: "it neither settled nor repeated itself in the steps allowed: set t_end to go on",
-    BEYOND_GRID: "it outgrew the grid, above which its losses may stop it: raise decades",
+    UNDECIDED: "it neither settled nor repeated itself in the steps allowed",
+    BEYOND_GRID: "it outgrew the grid, above which its losses may stop it",
     ABSORBED: "the gel holds all but a thousandth of the mass",
     MERGED: "one particle is left in every realization",
     FROZEN: "in some realizations, the particles that are left can never merge",
     TAIL_SETTLED: "the power-law tail settled",
-    TAIL_UNSETTLED: "a tail formed and did not settle: raise bins_per_decade",
+    TAIL_UNSETTLED: "a tail formed and did not settle",
     NO_TAIL: "the spectrum reached the top of the grid with no tail",
     CONVERGED: "the exponents converged",
     RANGE_LIMIT: "it covered its range of decades",
-    MAX_SECONDS: "it ran out of time: raise max_seconds, or lower decades",
-    STALLED: "the time step left the range of floating-point numbers: set an earlier t_end",
-    GELLED: "it gelled before t_end, where the Laplace method ends: use method: bins",
+    DIGITS_LOST: "the Laplace transform lost its digits at the lightest masses",
+    MAX_SECONDS: "it ran out of time",
+    STALLED: "the time step left the range of floating-point numbers",
+    GELLED: "it gelled before t_end, where the Laplace method ends",
 }

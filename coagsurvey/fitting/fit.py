@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from coagsurvey.analysis import analyze_solution
-from coagsurvey.analysis.bars import grid_shift
 from coagsurvey.analysis.cautions import cautions
 from coagsurvey.analysis.flat import flat_settings, setting_units
-from coagsurvey.core import stops
+from coagsurvey.analysis.history import error_model_of
 from coagsurvey.core.errors import InputError, SolverError
 from coagsurvey.core.progress import Progress
+from coagsurvey.core.reasons import explain_stop
 from coagsurvey.core.solution import Solution
 from coagsurvey.fitting.model import Model, Trial
 from coagsurvey.fitting.search import STARTS, Search
@@ -41,7 +41,9 @@ def fit_all(models: list[Model], output: Path, jobs: int, progress: Progress) ->
     """Those that the output holds are not made again. One that fails has no `run`."""
     survey, entries = open_output(output, writing=True), {}
     for model in models:
-        for run in survey.solutions([name for name in survey.done if name.endswith(model.label)]):
+        names = [name for name in survey.stored if name.endswith(model.label)]
+        max_seconds = model.case.solver.schedule.max_seconds
+        for run in survey.solutions([name for name in names if survey.holds(name, max_seconds)]):
             entries[model.label] = run.settings[FITTED]
     if entries:
         _log.info("%s already holds %d of the fits", output, len(entries))
@@ -100,12 +102,11 @@ def _stages(model: Model, jobs: int) -> Generator[Solution | None, None, None]:
             and run.check
             and np.isfinite(model.numbers(case, run.check.modelled)).all()
         ):
-            raise SolverError(
-                f"the best run has no check, as {stops.MEANING[(run.check or run).stop_reason]}"
-            )
+            why = explain_stop((run.check or run).stop_reason)
+            raise SolverError(f"the best run has no coarse-grid run, as {why}")
         # With an `accuracy`, the run is on another grid than the trials.
         numbers = model.numbers(case, run.modelled)
-        shift = grid_shift(run, model.numbers(case, run.check.modelled) - numbers)
+        shift = error_model_of(run).grid_error(numbers, model.numbers(case, run.check.modelled))
         grid_error = best.numbers - numbers + shift
         entry = _entry(model) | judge(model, search, minima, best, grid_error)
     row, name = analyze_solution(run), f"{run.name.rpartition('_')[0]}_{model.label}"

@@ -14,13 +14,14 @@ from coagsurvey.config.free import FIT, Free
 from coagsurvey.config.keys import KEYS, OF_PROBLEM
 from coagsurvey.config.overrides import Overrides, read_overrides
 from coagsurvey.config.resolve import resolve
-from coagsurvey.core import limits, stops
+from coagsurvey.core import limits
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.dimensions import Measure
 from coagsurvey.core.errors import InputError
+from coagsurvey.core.reasons import explain_stop
 from coagsurvey.methods import METHOD
 from coagsurvey.methods.solution import solution_of
-from coagsurvey.methods.solver import Case, Whole
+from coagsurvey.methods.solver import Case, Deterministic
 from coagsurvey.parsing import values
 from coagsurvey.parsing.choice import PARAM, Block, Choice, Reading, Setting
 from coagsurvey.parsing.document import Node
@@ -53,7 +54,7 @@ class Model:
         self._check_bounds()
         guessed = self._block_at(self.guess)
         (self.case,), found = expand([guessed], Overrides(), source, fetch, None, reading)
-        if not isinstance(self.case.solver, Whole):
+        if not isinstance(self.case.solver, Deterministic):
             raise block[METHOD.name].node.error("a fit needs a method without noise, such as bins")
         assert self.case.measured
         self.measured, self.notices = self.case.measured, self.notices + found
@@ -117,14 +118,14 @@ class Model:
         """The numbers in the channels, or why there are none. There is no check run."""
         try:
             case = self.case_of(trial)
-            assert isinstance(solver := case.solver, Whole)
+            assert isinstance(solver := case.solver, Deterministic)
             solver = solver.coarser() if trial.coarse else solver
             solver.prepare()
             found = solver.integrate(time.monotonic() + solver.schedule.max_seconds)
             numbers = self.numbers(case, solution_of(case, [found]).modelled)
         except Exception as error:  # whatever goes wrong costs this trial only
             return str(error) or type(error).__name__
-        return numbers if np.isfinite(numbers).all() else stops.MEANING[found.stop_reason]
+        return numbers if np.isfinite(numbers).all() else explain_stop(found.stop_reason)
 
 
 def _starts_from(block: Block, series: Series) -> bool:

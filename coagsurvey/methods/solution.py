@@ -11,7 +11,7 @@ from coagsurvey.version import __version__
 
 
 def solution_of(case: Case, solved: Solved) -> Solution:
-    """Each run holds the next as its check."""
+    """Return the first run, in the units of the config. Each run holds the next as its `check`."""
     main, *others = solved
     check = None
     for other in reversed(others):
@@ -35,7 +35,7 @@ def _solution(case: Case, found: Integration, check: Solution | None) -> Solutio
             )
     return Solution(
         name=case.name,
-        settings=case.record | found.settings,
+        settings=case.record | (found.chosen or {}) | found.diagnostics.as_attributes(),
         version=__version__,
         stop_reason=found.stop_reason,
         complete=found.stop_reason not in stops.INCOMPLETE,

@@ -1,13 +1,11 @@
 """What a method must provide. Its module stays light, and imports the rest when it is called."""
 
 import abc
-import time
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
-from coagsurvey.core import stops
-from coagsurvey.core.errors import InputError
+from coagsurvey.core.diagnostics import Diagnostics
 from coagsurvey.kernels.keys import KERNEL
 from coagsurvey.methods.keys import ACCURACY
 from coagsurvey.parsing.choice import Choice, Record
@@ -19,6 +17,8 @@ from coagsurvey.problem.schedule import Schedule
 
 if TYPE_CHECKING:
     from coagsurvey.core.arrays import Array
+    from coagsurvey.core.solution import Solution
+    from coagsurvey.methods.error_model import ErrorModel
 
 Numerics = TypeVar("Numerics")
 
@@ -29,24 +29,17 @@ class Refusal(NamedTuple):
 
 
 class Integration(NamedTuple):
+    """What a method has computed at one resolution."""
+
     arrays: "dict[str, Array]"  # the datasets of a Solution
     stop_reason: str
     steps: int
-    settings: Record  # those that it chose or changed, and the `spacing` of its grid
+    diagnostics: Diagnostics
+    chosen: Record | None = None  # the settings that an `accuracy` left to the method
     cpu_seconds: float = 0.0
 
 
-Solved = list[Integration]  # a run, its check, and any others at other resolutions
-
-
-class Wants(NamedTuple):
-    """What a run still needs for its `accuracy`."""
-
-    finer: float = 1.0  # the least factor on its resolution
-    longer: bool = False  # more decades
-
-
-Judge = Callable[[Solved], Wants]
+Solved = list[Integration]  # a run, its coarse-grid run, and any others at other resolutions
 
 
 class Traits(NamedTuple):
@@ -55,8 +48,6 @@ class Traits(NamedTuple):
     name: str
     label: str  # in run names and legends; the default method has none
     keys: tuple[Key[Any], ...]  # its own, beside those of the problem and the schedule
-    order: int  # of convergence in the grid's spacing
-    jitter: float  # what stepping leaves in the logarithm of a rate, over the tolerance
     has_spectrum: bool = True
     is_finite: bool = False  # it follows whole particles, and gives means over realizations
     is_reference: bool = False  # other methods' results are compared with its own
@@ -82,6 +73,11 @@ class Solver(abc.ABC, Generic[Numerics]):
     def read(cls, choice: Choice, problem: Problem, schedule: Schedule) -> Self:
         """With its own keys. Raises InputError for those that cannot work."""
 
+    @staticmethod
+    @abc.abstractmethod
+    def error_model(run: "Solution") -> "ErrorModel":
+        """Return what the method knows of the errors of one of its runs."""
+
     @property
     @abc.abstractmethod
     def cost(self) -> int:
@@ -96,101 +92,60 @@ class Solver(abc.ABC, Generic[Numerics]):
     def prepare(self) -> None:
         """Load or compile the code that it needs."""
 
-    @abc.abstractmethod
-    def solve(self, judge: Judge) -> Solved: ...
 
+class Deterministic(Solver[Numerics]):
+    """A method that integrates the equation at one resolution, in one task.
 
-class Whole(Solver[Numerics]):
-    """It solves a run in one go, and again at another resolution for the error bars."""
+    `runner/refinement.py` asks it for further resolutions, and decides when there are enough.
+    """
 
     @abc.abstractmethod
     def integrate(self, deadline: float) -> Integration:
-        """It stops once `time.monotonic()` passes the deadline."""
+        """Solve the problem, and stop early once `time.monotonic()` passes the deadline."""
 
     @abc.abstractmethod
-    def check_run(self, deadline: float, main: Integration) -> Integration: ...
+    def coarse_grid_solver(self, main: Integration) -> Self:
+        """Return the solver of the coarse-grid run, whose difference from `main` is its error."""
 
     def coarser(self) -> Self:
-        """For a rough look."""
+        """Return a cheaper solver, for the first trials of a fit."""
         return self
 
-    def first(self) -> Self:
-        """The coarsest of those that an `accuracy` leads through."""
+    def first_level(self) -> Self:
+        """Return the solver with which a run begins: with an `accuracy`, the coarsest level."""
         return self
 
-    def finer(self, main: Integration, factor: float) -> Self | None:
-        """The next of those, unless none within the limits is finer by this factor."""
+    def next_level(self, main: Integration, factor: float) -> Self | None:
+        """Return the solver of the next finer level after `main`.
+
+        The resolution must grow by `factor` in all. Returns None if that is beyond the limits, and
+        the next level is too dear to be solved in vain.
+        """
         return None
 
-    def longer(self) -> Self | None:
-        """The coarsest again, with more decades."""
+    @property
+    def chooses_range(self) -> bool:
+        """Whether the range of masses is left to the run's `accuracy`."""
+        return False
+
+    def with_longer_range(self) -> Self | None:
+        """Return the first level again with more decades, or None if the limits allow no more."""
         return None
-
-    def fault(self, run: Integration) -> str | None:
-        """Why this run is worse than a coarser one."""
-        return stops.MEANING[run.stop_reason] if run.stop_reason in stops.INCOMPLETE else None
-
-    def solve(self, judge: Judge) -> Solved:
-        """The first run is checked by one of its own, and each later run by those before it."""
-        started, deadline = time.thread_time(), time.monotonic() + self.schedule.max_seconds
-        solver = self.first()
-        main, *others = runs = solver.checked(deadline)
-        if others and others[0].stop_reason == stops.MAX_SECONDS:
-            main, others = main._replace(stop_reason=stops.MAX_SECONDS), []
-        elif others:
-            main, *others = _refined(solver, runs, judge, deadline)
-        return [main._replace(cpu_seconds=time.thread_time() - started), *others]
-
-    def checked(self, deadline: float) -> Solved:
-        main = _timed(self.integrate, deadline)
-        if main.stop_reason in stops.INCOMPLETE:
-            return [main]
-        return [main, _timed(self.check_run, deadline, main)]
-
-
-def _refined(solver: Whole[Any], runs: Solved, judge: Judge, deadline: float) -> Solved:
-    """Whatever goes wrong on a finer grid, the runs before it stand."""
-    best, fault = runs, None
-    while not fault:
-        wants = Wants(finer=1.1)  # as far as it had got with fewer decades
-        if len(runs) >= len(best):
-            wants = judge(best := _check_second(runs))
-        longer = solver.longer() if wants.longer else None
-        following = longer or (solver.finer(runs[0], wants.finer) if wants.finer > 1 else None)
-        if not following:
-            return best
-        solver = following
-        try:
-            runs = (
-                solver.checked(deadline) if longer else [_timed(solver.integrate, deadline), *runs]
-            )
-            fault = solver.fault(runs[0]) or solver.fault(runs[1])
-        except InputError as error:
-            fault = str(error)
-    return [best[0]._replace(settings=best[0].settings | {"unrefined": fault}), *best[1:]]
-
-
-def _timed(integrate: Callable[..., Integration], *arguments: object) -> Integration:
-    started = time.thread_time()
-    return integrate(*arguments)._replace(cpu_seconds=time.thread_time() - started)
-
-
-def _check_second(runs: Solved) -> Solved:
-    """From the finest first. The check is the next with twice its spacing, or more."""
-    main, *others = runs
-    wide = [run for run in others if run.settings["spacing"] > 1.99 * main.settings["spacing"]]
-    return [main, *wide[:1], *(run for run in others if not wide or run is not wide[0])]
 
 
 class Divisible(Solver[Numerics]):
-    """Its run is made of pieces, which can be solved anywhere and in any order."""
+    """A method whose run is made of pieces, which can be solved anywhere and in any order."""
 
     @abc.abstractmethod
     def solve_piece(self, index: int) -> bytes: ...
 
     @abc.abstractmethod
     def assemble(self, pieces: Iterable[bytes]) -> Solved:
-        """From all the pieces, in order."""
+        """Put the run together from all its pieces, in order."""
+
+    @abc.abstractmethod
+    def solve_all(self) -> Solved:
+        """Solve all the pieces here, and put them together."""
 
 
 class Case(NamedTuple):
@@ -207,7 +162,7 @@ class Case(NamedTuple):
 
 
 def refusal_of_processes(problem: Problem) -> Refusal | None:
-    """Only the bins take any, or time, or a start with an error of its own."""
+    """Reject processes, time-dependent kernels and restarts."""
     if problem.check_start:
         return Refusal("a start that is no earlier run's result", INITIAL)
     if problem.kernel.varies:
@@ -219,7 +174,7 @@ def refusal_of_processes(problem: Problem) -> Refusal | None:
 
 
 def read_accuracy(choice: Choice, *chosen: Key[Any]) -> float | None:
-    """It chooses these keys."""
+    """Return `accuracy`, and reject the keys that it controls."""
     if not choice.given(ACCURACY):
         return None
     for key in filter(choice.given, chosen):

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from coagsurvey.analysis.exact import SOLUTIONS
 from coagsurvey.analysis.field import Row
-from coagsurvey.analysis.final import NONE_FED
+from coagsurvey.core.reasons import Cause
 from coagsurvey.core.regime import BORDERLINE, GELLING, INSTANTANEOUS, ORDERLY
 from coagsurvey.core.stops import STEADY
 from coagsurvey.core.words import in_name
@@ -83,7 +83,7 @@ def _by_data(row: Row) -> str:
 
 
 def _has_particles(row: Row) -> bool:
-    return NONE_FED not in row["notes"]
+    return all(reason.cause is not Cause.NONE_FED for reason in row["withheld"].values())
 
 
 def _several(rows: list[Row]) -> bool:

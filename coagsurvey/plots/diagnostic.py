@@ -7,9 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from coagsurvey.analysis import runaway
-from coagsurvey.analysis.estimate import Estimate
 from coagsurvey.analysis.measure import measure
 from coagsurvey.analysis.spectrum import slopes
+from coagsurvey.core.estimate import Estimate
+from coagsurvey.core.predicates import past_gelation
 from coagsurvey.core.regime import GELLING, INSTANTANEOUS, equal
 from coagsurvey.plots import style
 from coagsurvey.plots.style import Entry
@@ -36,9 +37,10 @@ def diagnostic(figure: Figure, entries: list[Entry]) -> None:
 
 def _shade(axes: Axes, estimates: dict[str, Estimate]) -> None:
     by_window: dict[tuple[float, float], list[str]] = {}
-    for name, (value, error, window, *_) in estimates.items():
-        if window is not None:
-            by_window.setdefault(window, []).append(f"{name} = {with_error(value, error)}")
+    for name, estimate in estimates.items():
+        if estimate.window is not None:
+            label = f"{name} = {with_error(estimate.value, estimate.error)}"
+            by_window.setdefault(estimate.window, []).append(label)
     for (window, labels), colour, hatch in zip(
         by_window.items(), style.COLOURS[1:], _HATCHES, strict=False
     ):
@@ -75,7 +77,7 @@ def _front(axes: Axes, entry: Entry) -> None:
 def _slopes(axes: Axes, entry: Entry) -> None:
     run, row = entry.run, entry.row
     shown = {runaway.tail_row(run)} if row["regime"] == INSTANTANEOUS else {entry.last}
-    if row["regime"] == GELLING and runaway.past_gelation(run):
+    if row["regime"] == GELLING and past_gelation(run):
         shown.add(run.t.size - 1)
     for output in sorted(shown):
         mass, slope = slopes(run, output)

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from coagsurvey.analysis import runaway
 from coagsurvey.analysis.spectrum import slopes
+from coagsurvey.core.predicates import full_rows
 from coagsurvey.plots import style
 from coagsurvey.plots.style import Entry
 
@@ -67,7 +68,7 @@ def gelation_evolution(figure: Figure, entries: list[Entry]) -> None:
     floor = min(
         entry.mass_density(rows[-1])[1][: -2 * entry.row["bins_per_decade"] or None], default=0
     )
-    later = runaway.full_rows(entry.run)[1:]
+    later = full_rows(entry.run)[1:]
     later = later[entry.run.t[later] > (entry.row["t0"] or 0)] if later.size else later
     for row, colour in zip(later[-1::-5][:3], style.COLOURS[1::2], strict=False):
         label = f"$t$ = {entry.run.t[row]:.4g}, after $t_0$"

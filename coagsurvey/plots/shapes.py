@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from coagsurvey.analysis.estimate import fit
+from coagsurvey.analysis.approximation import least_squares
 from coagsurvey.analysis.exact import SOLUTIONS
 from coagsurvey.plots import style
 from coagsurvey.plots.style import Entry
@@ -45,7 +45,7 @@ def light_flank(figure: Figure, entries: list[Entry]) -> None:
         axes.plot(power[shown], slope[shown], label=entry.label)
         far = shown & (depth > 12)
         if entry.row["a"] is not None and far.any():
-            (b,) = fit(slope[far] + entry.row["a"], power[far])
+            (b,) = least_squares(slope[far] + entry.row["a"], power[far])
             ends = np.array([0, power[shown].max()])
             name = None if number else r"$-a + b x^\mu$, measured $a$"
             axes.plot(ends, b * ends - entry.row["a"], label=name, **style.REFERENCE)
@@ -93,7 +93,7 @@ def borderline_growth(figure: Figure, entries: list[Entry]) -> None:
         times = np.linspace(0, t[-1], 200)
         for power, dash, law in ((1, ":", r"\ln m_*"), (2, "-", r"(\ln m_*)^2")):
             if len(rows) > 1 and (power == 1 or entry.row["mu"] > 0):
-                a, b = fit(log_m[-2:] ** power, 1.0, t[-2:])
+                a, b = least_squares(log_m[-2:] ** power, 1.0, t[-2:])
                 curve = np.where(a + b * times > 0, a + b * times, np.nan) ** (1 / power)
                 name = f"${law} = a + bt$" if number == len(entries) - 1 else None
                 axes.plot(times, curve, linestyle=dash, color="0.35", linewidth=0.8, label=name)

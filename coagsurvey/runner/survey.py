@@ -61,14 +61,13 @@ def run_survey(cases: list[Case], output: Path, options: Options, progress: Prog
     names |= {case.record.get(ALIAS, name): name for name, case in repairs.items() if case}
     mine = shard(cases, *options.shard) if options.shard else cases
     cases, mine = ([stored_name(c, names.get(c.name, c.name)) for c in cs] for cs in (cases, mine))
-    done = survey.done - {*survey.outdated} if options.redo else survey.done
     if options.redo and (not options.shard or options.shard[0] == 1):
         for name in sorted(repairs.keys() - {case.name for case in cases}):
             if case := repairs[name]:
                 mine.append(case)
             else:
                 _log.warning("%s can be solved again only from the config that made it", name)
-    left = longest_first([case for case in mine if case.name not in done])
+    left = longest_first(_unfinished(mine, survey, options.redo))
     summary = Summary(already_done=len(mine) - len(left))
     if left:
         _require_writable(survey, output)
@@ -76,6 +75,26 @@ def run_survey(cases: list[Case], output: Path, options: Options, progress: Prog
         _solve(left, parts, options.workers, progress, summary)
     (scan if options.shard else gather)(parts).warn_of_versions()
     return summary
+
+
+def _unfinished(cases: list[Case], survey: Survey, redo: bool) -> list[Case]:
+    """Return the cases that are still to be solved, or that would now get further than they did."""
+    left = []
+    for case in cases:
+        if not survey.holds(case.name, case.solver.schedule.max_seconds):
+            left.append(case)
+            continue
+        stored = survey.stored[case.name]
+        if redo and stored.flaw:
+            left.append(case)
+        elif stored.rank.was_cut_short:
+            _log.warning(
+                "%s is kept, though it fell short of its accuracy in %g s. To solve it again, "
+                "raise max_seconds above that.",
+                case.name,
+                stored.rank.time_limit,
+            )
+    return left
 
 
 def _solve(

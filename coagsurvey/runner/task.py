@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from coagsurvey.analysis.cautions import cautions
-from coagsurvey.core import stops
 from coagsurvey.core.errors import InputError, SolverError
+from coagsurvey.core.reasons import explain_stop
 from coagsurvey.core.solution import Solution
 from coagsurvey.methods.solver import Case, Divisible
 from coagsurvey.runner.solve import solve_case
@@ -43,7 +43,7 @@ def report_of(case: Case, solve: Callable[[], Solution]) -> Report:
     def report() -> Report:
         image = file_image(solution := solve())
         if not solution.complete:
-            return Report(case.name, stops.MEANING[solution.stop_reason], image=image)
+            return Report(case.name, explain_stop(solution.stop_reason), image=image)
         return Report(case.name, None, tuple(cautions(solution)), image)
 
     return _guarded(case, report)

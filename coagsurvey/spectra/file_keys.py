@@ -70,8 +70,11 @@ def read_file(given: dict[str, Node]) -> Table | Earlier:
         table = take_scan(scans, (scan or 1) - 1)
     except InputError as error:
         raise node.error(str(error)) from None
-    first = [f"the first of its {scans.count} scans is taken; `scan` chooses one"]
-    warnings = (*first * (scans.count > 1 and not scan), *table.warnings)
+    warnings = list(table.warnings)
+    if scans.count > 1 and not scan:
+        warnings.insert(0, f"the first of its {scans.count} scans is taken; `scan` chooses one")
+    if scans.first_fault:
+        warnings.append(scans.first_fault)
     return table._replace(
         report=f"{path.name}: {table.report}",
         warnings=tuple(f"{path.name}: {warning}" for warning in warnings),

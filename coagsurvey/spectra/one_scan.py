@@ -149,7 +149,7 @@ def _of_the_channels(
             f"each channel, which gives {_amount(table, table.total)} in all; if it is a density, "
             "give it a title such as dN/dlogD or dN/dD"
         )
-    return warnings + list(filter(None, [scans.first_fault]))
+    return warnings
 
 
 def _amount(table: Table, value: float) -> str:

@@ -132,7 +132,7 @@ def _of_scans(scans: Scans, start: int, total: ModeValue | None) -> tuple[Series
     edges, amounts = _on_one_layout(path, list(tables.values()))
     elapsed = np.array([times[scan] - times[start] for scan in tables])
     first = tables[start]
-    own = [each for each in first.warnings if "cannot be read" not in each]
+    own = list(first.warnings)
     first = first._replace(report=f"{path.name}: {first.report}", warnings=())
     report = f"{path.name}: {len(tables):,} scans over {in_field_units(elapsed[-1], 's')}"
     warnings[5:] = [f"and {len(warnings) - 5} more scans are"] * (len(warnings) > 5)

@@ -4,16 +4,15 @@ import math
 
 import numpy as np
 
-from coagsurvey.core import stops
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.dimensions import MASS, PER_VOLUME, PLAIN, TIME
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.field_units import in_field_units
+from coagsurvey.core.reasons import Cause, Reason, Remedy, explain, explain_stop
 from coagsurvey.core.scales import Scales
 from coagsurvey.core.solution import Solution, edges_of
 from coagsurvey.spectra.file_keys import Earlier, Handover
 from coagsurvey.spectra.table import Table
-from coagsurvey.store.outdated import ADVICE
 from coagsurvey.store.survey import open_survey
 
 _EMPTY = 1e-30  # a bin with less than this share of both the number and M_3 is left out
@@ -52,12 +51,13 @@ def _run(earlier: Earlier) -> Solution:
             f"give `run` the start of one's name{listed}"
         )
     if flaw := survey.stored[names[0]].flaw:
-        raise InputError(f"the run {names[0]} is outdated: {flaw.reason}; {ADVICE}")
+        why = explain(Reason(Cause.OUTDATED, Remedy.REDO, detail=flaw.reason), "To use it")
+        raise InputError(f"the run {names[0]} is outdated: {why}")
     (run,) = survey.solutions(names)
     if run.m_front is None:
         raise InputError(f"a start needs a run of method: bins, and {run.name} is none")
     if not (run.complete and run.check):
-        raise InputError(f"the run {run.name} is incomplete, as {stops.MEANING[run.stop_reason]}")
+        raise InputError(f"the run {run.name} is incomplete, as {explain_stop(run.stop_reason)}")
     return run
 
 

@@ -23,7 +23,6 @@ from coagsurvey.methods.keys import DECADES, N_MIN, RTOL
 from coagsurvey.methods.solver import Case
 from coagsurvey.spectra.spectrum import COVERAGE
 
-ADVICE = "`coagsurvey run CONFIG --redo` solves it again"
 ALIAS = "also_named"  # the name that a redone run's settings would get today, if another
 Settings = dict[str, Any]
 Read = Callable[[str], Array]  # a dataset, by its name

@@ -4,16 +4,19 @@ import contextlib
 import errno
 import json
 import logging
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import h5py
 
+from coagsurvey.core.diagnostics import Interruption, interruption_of
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.solution import Solution
+from coagsurvey.problem.keys import MAX_SECONDS
 from coagsurvey.store import layout
 from coagsurvey.store.access import UnsteadyError, is_listed, noticing_staleness, tries
 from coagsurvey.store.outdated import ALIAS, FLAWS, Flaw, flaw_of
@@ -24,18 +27,38 @@ Found = TypeVar("Found")
 RECORD = "survey"  # the root attribute that holds the plan and the failures, as JSON
 
 
+class Rank(NamedTuple):
+    """Of two runs of one name, that with the higher rank is kept."""
+
+    is_complete: bool
+    is_sound: bool  # it has no known fault of an earlier release
+    # The `max_seconds` that ended its refinement short of its `accuracy`, or else infinity.
+    time_limit: float
+
+    @property
+    def was_cut_short(self) -> bool:
+        return self.time_limit < math.inf
+
+    @property
+    def is_final(self) -> bool:
+        """Whether no other run of this name can be better."""
+        return self.is_complete and self.is_sound and not self.was_cut_short
+
+
+def rank_of(complete: bool, flaw: Flaw | None, attributes: Mapping[str, Any]) -> Rank:
+    time_limit = math.inf
+    if interruption_of(attributes) is Interruption.OUT_OF_TIME:
+        time_limit = float(attributes[MAX_SECONDS.name])
+    return Rank(complete, flaw is None, time_limit)
+
+
 class StoredRun(NamedTuple):
     file: Path
-    complete: bool
+    rank: Rank
     stop_reason: str
     version: str
     flaw: Flaw | None
     alias: str | None
-
-    @property
-    def rank(self) -> tuple[bool, bool]:
-        """Of two runs of one name, the higher is kept."""
-        return self.complete, self.flaw is None
 
 
 @dataclass
@@ -49,7 +72,7 @@ class Survey:
 
     @property
     def done(self) -> set[str]:
-        return {name for name, entry in self.stored.items() if entry.complete}
+        return {name for name, entry in self.stored.items() if entry.rank.is_complete}
 
     @property
     def failed(self) -> set[str]:
@@ -62,6 +85,11 @@ class Survey:
     @property
     def outdated(self) -> list[str]:
         return sorted(name for name, entry in self.stored.items() if entry.flaw)
+
+    def holds(self, name: str, max_seconds: float) -> bool:
+        """Return whether this run is done, and would get no further with this time limit."""
+        entry = self.stored.get(name)
+        return bool(entry and entry.rank.is_complete and max_seconds <= entry.rank.time_limit)
 
     def tally(self) -> str:
         return f"{len(self.done)} done, {len(self.failed)} failed, {len(self.missing)} missing"
@@ -159,7 +187,7 @@ def _take_part(survey: Survey, file: Path) -> None:
         survey.errors[run_of(file)] = file.read_text(encoding="utf-8", errors="replace")
     elif file.suffix != RUN:
         return
-    elif not ((held := survey.stored.get(run_of(file))) and all(held.rank)):
+    elif not ((held := survey.stored.get(run_of(file))) and held.rank.is_final):
         try:
             _take_file(survey, file)
         except layout.NewerFormatError:
@@ -189,4 +217,6 @@ def _entry(path: Path, group: h5py.Group) -> StoredRun:
     if (version := str(attrs["version"])) in FLAWS:
         flaw = flaw_of(version, layout.read_attributes(group), partial(layout.read_array, group))
     reason, alias = str(attrs["stop_reason"]), attrs.get(ALIAS)
-    return StoredRun(path, bool(attrs["complete"]), reason, version, flaw, alias)
+    return StoredRun(
+        path, rank_of(bool(attrs["complete"]), flaw, attrs), reason, version, flaw, alias
+    )

@@ -87,11 +87,13 @@ def _section(title: str, rows: list[Row], header: list[str], labels: int) -> Sec
 
 
 def _notes(row: Row, header: list[str]) -> str:
-    """Without those on fields that nobody asked for, unless these have a column."""
-    notes: str = row["notes"]
-    for note, names in row.get("asides", {}).items():
-        notes = notes if set(names) & set(header) else notes.replace(note, "")
-    return " ".join(notes.split())
+    """Return the notes, without those on unasked fields that have no column in this section."""
+    shown = [
+        note.text
+        for note in row["note_list"]
+        if not note.unasked_fields or set(note.unasked_fields) & set(header)
+    ]
+    return " ".join(shown)
 
 
 def _labels(rows: list[Row]) -> list[str]:

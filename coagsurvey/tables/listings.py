@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from coagsurvey.core import stops
+from coagsurvey.core.reasons import OUT_OF_TIME, explain, explain_stop
 from coagsurvey.core.words import as_fraction, kernel_label
 from coagsurvey.methods.solver import Case
 from coagsurvey.processes import PROCESS_NAMES
@@ -44,10 +44,12 @@ def status_lines(survey: "Survey", with_done: bool = True) -> Iterator[str]:
         for name in sorted(names):
             why = survey.errors.get(name, "")
             if name in survey.stored:
-                reason = survey.stored[name].stop_reason
-                why = f"{reason}: {stops.MEANING.get(reason, 'unknown to this version')}"
-                if flaw := survey.stored[name].flaw:
-                    why += f". Outdated: {flaw.reason}"
+                entry = survey.stored[name]
+                why = f"{entry.stop_reason}: {explain_stop(entry.stop_reason)}"
+                if entry.rank.was_cut_short:
+                    why += f". Short of its accuracy: {explain(OUT_OF_TIME, 'To reach it')}"
+                if entry.flaw:
+                    why += f". Outdated: {entry.flaw.reason}"
             yield f"{state:8}{name:{width}}  {why}".rstrip()
     waiting = sum(entry.file != survey.parts.output for entry in survey.stored.values())
     outdated = f"; {len(survey.outdated)} outdated (run --redo)" if survey.outdated else ""

@@ -8,12 +8,12 @@ import random
 import exact_problems
 import numpy as np
 import pytest
+from coagsurvey.analysis.extrapolate import extrapolated
+from coagsurvey.methods.bins.ladder import RUNGS
 from helpers import analysed, cli
 
 from coagsurvey import InputError, analyze, solve
-from coagsurvey.analysis.extrapolate import extrapolated
 from coagsurvey.methods.bins import driver
-from coagsurvey.methods.bins.ladder import RUNGS
 
 EXPONENTIAL = {"exponential": {"number": 1, "mean_mass": 1}}
 ADDITIVE = {"mu": 0, "nu": 1, "initial": EXPONENTIAL, "t_end": 2}

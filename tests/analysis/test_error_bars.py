@@ -5,12 +5,12 @@ import sys
 
 import numpy as np
 import pytest
+from coagsurvey.analysis.estimate import limit
 from helpers import analysed, solved
 from reference import OSCILLATION_ROOTS, SEVEN_DIGITS
 
 from coagsurvey import analyze
 from coagsurvey.analysis import analyze_solutions
-from coagsurvey.analysis.estimate import limit
 from coagsurvey.analysis.theory import oscillation_root
 
 GELLING = ("tau", "sigma", "t0")

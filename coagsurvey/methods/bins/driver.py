@@ -6,8 +6,10 @@ import numpy as np
 
 from coagsurvey.core import stops
 from coagsurvey.core.arrays import Array
+from coagsurvey.core.diagnostics import Diagnostics
 from coagsurvey.core.regime import KEEPS_MASS
 from coagsurvey.methods.bins.ledger import GEL, LOST
+from coagsurvey.methods.bins.numerics import BinsNumerics
 from coagsurvey.methods.bins.output import describe
 from coagsurvey.methods.bins.plan import Plan
 from coagsurvey.methods.bins.run import Run
@@ -15,6 +17,7 @@ from coagsurvey.methods.bins.system import System
 from coagsurvey.methods.bins.tail import TailWatch
 from coagsurvey.methods.keys import BINS_PER_DECADE, DECADES, N_MIN, RTOL
 from coagsurvey.methods.solver import Integration
+from coagsurvey.parsing.choice import Record
 
 _LONGEST_WAIT = 300  # for a tail to settle, in steps for each bin of a decade
 _QUIETER = 100  # past the full grid, stability sets the step and rtol only the level of the noise
@@ -34,18 +37,32 @@ def integrate(
     run.record()
     arrays = describe(run.system.grid, run.snapshots, plan.schedule.orders, plan.outputs)
     # Where a kernel's jump falls within a bin changes with the grid, so the errors are irregular.
-    irregular = plan.has_break or any(blend.is_coarse for blend in plan.blends.values())
-    found = {"spacing": plan.grid.spacing} | ({"order_of_error": 1} if irregular else {})
-    if (own := plan.numerics).ladder:
-        found |= {BINS_PER_DECADE.name: own.per_decade, DECADES.name: own.decades}
-        found |= {N_MIN.name: own.n_min, RTOL.name: own.rtol, "refined": 1}
-    if plan.problem.resizes:
-        found["misplaced"] = _misplaced(run, arrays)
-    return Integration(arrays | run.arrays, reason, run.clock.steps, found | run.findings)
+    is_irregular = plan.has_break or any(blend.is_coarse for blend in plan.blends.values())
+    diagnostics = Diagnostics(
+        spacing=plan.grid.spacing,
+        is_first_order=is_irregular,
+        jump_error=_jump_error(run, arrays) if plan.problem.resizes else None,
+        outcome=run.outcome,
+        is_refined=plan.numerics.refinement is not None,
+    )
+    chosen = _chosen_settings(plan.numerics)
+    return Integration(arrays | run.arrays, reason, run.clock.steps, diagnostics, chosen)
 
 
-def _misplaced(run: Run, arrays: dict[str, Array]) -> float:
-    """The largest such error among the bins that the particles have passed through."""
+def _chosen_settings(numerics: BinsNumerics) -> Record | None:
+    """Return the settings of a refinement level, which the config has left open."""
+    if numerics.refinement is None:
+        return None
+    return {
+        BINS_PER_DECADE.name: numerics.per_decade,
+        DECADES.name: numerics.decades,
+        N_MIN.name: numerics.n_min,
+        RTOL.name: numerics.rtol,
+    }
+
+
+def _jump_error(run: Run, arrays: dict[str, Array]) -> float:
+    """Return the largest error from a jump in the growth rate, among the bins that were passed."""
     amounts = np.vstack([arrays["bin_number"], arrays["bin_mass"]])
     held = np.flatnonzero((amounts > LOST * amounts.sum(axis=1, keepdims=True)).any(axis=0))
     if not held.size:

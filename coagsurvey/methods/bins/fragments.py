@@ -8,6 +8,7 @@ import math
 from functools import partial
 
 from coagsurvey.core import limits, stops
+from coagsurvey.core.diagnostics import FragmentNumber
 from coagsurvey.core.errors import InputError
 from coagsurvey.methods.bins.driver import integrate
 from coagsurvey.methods.bins.ledger import GEL
@@ -29,7 +30,7 @@ def main_run(plan: Plan, deadline: float) -> Integration:
         number = system.work.state[:GEL] / system.grid.mass
         return bool(number[0] > trial.coverage * number.sum())
 
-    found = {"fragment_number": "diverges", "order_of_error": 1}
+    number = FragmentNumber.DIVERGES
     for decades in range(0, _room(plan) + 1, _STRIDE):
         lower = partial(plan_of, _lowered(plan, decades), plan.schedule)
         try:
@@ -37,15 +38,18 @@ def main_run(plan: Plan, deadline: float) -> Integration:
         except InputError as error:
             raise InputError(f"{error}, where the fragments go: give `smallest_mass`") from None
         if ending not in (stops.GIVEN_UP, stops.STALLED):
-            plan, found = lower(plan.numerics), {"fragment_number": "converges"}
+            plan, number = lower(plan.numerics), FragmentNumber.CONVERGES
             break
     main = integrate(plan, deadline)
-    return main._replace(settings=main.settings | found)
+    diagnostics = main.diagnostics._replace(fragment_number=number)
+    if number is FragmentNumber.DIVERGES:
+        diagnostics = diagnostics._replace(is_first_order=True)
+    return main._replace(diagnostics=diagnostics)
 
 
 def for_check(plan: Plan, main: Integration) -> Problem:
-    """With a smallest fragment that differs as the other choices of the grid do."""
-    if main.settings["fragment_number"] == "diverges":
+    """Return the problem of the coarse-grid run, which has another smallest fragment."""
+    if main.diagnostics.fragment_number is FragmentNumber.DIVERGES:
         return _lowered(plan, min(_PROBE, _room(plan) + 1))
     coarser = plan.numerics.for_check(plan.problem).coverage / plan.numerics.coverage
     return plan.problem._replace(smallest=float(main.arrays["mass"][0]) * coarser)

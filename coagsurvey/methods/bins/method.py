@@ -9,7 +9,7 @@ from coagsurvey.core.regime import INSTANTANEOUS, KEEPS_MASS, UNKNOWN
 from coagsurvey.kernels.keys import KERNEL
 from coagsurvey.kernels.named import is_sum_of_powers
 from coagsurvey.kernels.read import vanishes
-from coagsurvey.methods.bins import ladder
+from coagsurvey.methods.bins import levels
 from coagsurvey.methods.bins.numerics import BinsNumerics, read_numerics
 from coagsurvey.methods.keys import (
     ACCURACY,
@@ -20,7 +20,7 @@ from coagsurvey.methods.keys import (
     RTOL,
     STEPPER,
 )
-from coagsurvey.methods.solver import Integration, Traits, Whole
+from coagsurvey.methods.solver import Deterministic, Integration, Traits
 from coagsurvey.parsing.choice import Choice
 from coagsurvey.problem.keys import INITIAL, MOMENTS, N0
 from coagsurvey.problem.problem import Problem
@@ -29,13 +29,15 @@ from coagsurvey.processes.gel import GEL_KIND
 from coagsurvey.spectra.spectrum import COVERAGE
 
 if TYPE_CHECKING:
+    from coagsurvey.core.solution import Solution
     from coagsurvey.methods.bins.plan import Plan
+    from coagsurvey.methods.error_model import ErrorModel
 
 _KEYS = (ACCURACY, BINS_PER_DECADE, DECADES, N_MIN, STEPPER, RTOL, DELTA_M, GEL_KIND, N0)
 
 
-class BinsMethod(Whole[BinsNumerics]):
-    traits = Traits("bins", "", _KEYS, order=2, jitter=0.1)
+class BinsMethod(Deterministic[BinsNumerics]):
+    traits = Traits("bins", "", _KEYS)
 
     @classmethod
     def read(cls, choice: Choice, problem: Problem, schedule: Schedule) -> Self:
@@ -53,7 +55,13 @@ class BinsMethod(Whole[BinsNumerics]):
             why = "is zero" if vanishes(problem.kernel) else why
             raise choice.error(f"the kernel {why}, so the run needs a t_end", KERNEL)
         _check_stepper(choice, problem, numerics.stepper, schedule)
-        return cls(problem, schedule, ladder.with_ladder(choice, problem, schedule, numerics))
+        return cls(problem, schedule, levels.with_refinement(choice, problem, schedule, numerics))
+
+    @staticmethod
+    def error_model(run: "Solution") -> "ErrorModel":
+        from coagsurvey.methods.bins.errors.model import SectionalErrors
+
+        return SectionalErrors(run)
 
     @property
     def cost(self) -> int:
@@ -63,8 +71,8 @@ class BinsMethod(Whole[BinsNumerics]):
         if t_end is not None and problem.regime in KEEPS_MASS:
             decades = min(decades, round(math.log10(1 + t_end) / max(1 - mu - nu, 0.05)) + 2.0)
         cost = (decades + 2) * (decades + 8) * fineness * (1 + fineness) * (1 + fineness) / 14
-        if self.numerics.ladder:
-            cost *= 0.3 + (1e-4 / self.numerics.ladder.accuracy) ** 0.75
+        if self.numerics.refinement:
+            cost *= 0.3 + (1e-4 / self.numerics.refinement.accuracy) ** 0.75
         if problem.processes:
             cost *= 15
         elif problem.regime == INSTANTANEOUS:
@@ -84,13 +92,14 @@ class BinsMethod(Whole[BinsNumerics]):
         from coagsurvey.methods.bins.system import routines_of
         from coagsurvey.methods.compiled.probe import prepare
 
-        prepare(routines_of(self.first().plan))
+        prepare(routines_of(self.first_level().plan))
 
     def integrate(self, deadline: float) -> Integration:
         from coagsurvey.methods.bins import driver, fragments
 
-        solve = fragments.main_run if self.problem.follows_fragments else driver.integrate
-        return solve(self.plan, deadline)
+        if self.problem.follows_fragments and not self.numerics.is_coarse_grid_run:
+            return fragments.main_run(self.plan, deadline)
+        return driver.integrate(self.plan, deadline)
 
     def _with(self, numerics: BinsNumerics) -> Self:
         return type(self)(self.problem, self.schedule, numerics)
@@ -98,37 +107,36 @@ class BinsMethod(Whole[BinsNumerics]):
     def coarser(self) -> Self:
         return self._with(self.numerics.for_check(self.problem))
 
-    def check_run(self, deadline: float, main: Integration) -> Integration:
-        from coagsurvey.methods.bins import driver, fragments
+    def coarse_grid_solver(self, main: Integration) -> Self:
+        from coagsurvey.methods.bins import fragments
 
-        problem, numerics = self.problem, self.numerics.for_check(self.problem)
-        if self.numerics.ladder:
-            numerics = ladder.at_rung(self.numerics, problem, numerics.per_decade)
-        problem = fragments.for_check(self.plan, main) if problem.follows_fragments else problem
-        problem = problem._replace(start=problem.check_start or problem.start)
-        return driver.integrate(BinsMethod(problem, self.schedule, numerics).plan, deadline)
+        problem = self.problem
+        numerics = self.numerics.for_check(problem)
+        if self.numerics.refinement:
+            numerics = levels.at_level(self.numerics, problem, numerics.per_decade)
+        if problem.follows_fragments:
+            problem = fragments.for_check(self.plan, main)
+        if problem.check_start:
+            problem = problem._replace(start=problem.check_start)
+        return type(self)(problem, self.schedule, numerics._replace(is_coarse_grid_run=True))
 
-    def first(self) -> Self:
-        if not self.numerics.ladder:
+    def first_level(self) -> Self:
+        if not self.numerics.refinement:
             return self
-        return self._with(ladder.at_rung(self.numerics, self.problem, ladder.RUNGS[1]))
+        return self._with(levels.at_level(self.numerics, self.problem, levels.FIRST_LEVEL))
 
-    def finer(self, main: Integration, factor: float) -> Self | None:
+    def next_level(self, main: Integration, factor: float) -> Self | None:
         front = float(main.arrays["m_front"].max())
-        numerics = self.numerics.ladder and ladder.next_rung(
-            self.numerics, self.problem, front, factor
-        )
-        return numerics and self._with(numerics)
+        numerics = levels.next_level(self.numerics, self.problem, front, factor)
+        return self._with(numerics) if numerics else None
 
-    def fault(self, run: Integration) -> str | None:
-        diverges = run.settings.get("fragment_number") == "diverges"
-        return "it has no room for the smallest fragments" if diverges else super().fault(run)
+    @property
+    def chooses_range(self) -> bool:
+        return self.numerics.refinement is not None and self.numerics.refinement.may_lengthen
 
-    def longer(self) -> Self | None:
-        numerics = self.numerics.ladder and ladder.lengthened(
-            self.numerics, self.problem, self.schedule
-        )
-        return numerics and self._with(numerics).first()
+    def with_longer_range(self) -> Self | None:
+        numerics = levels.lengthened(self.numerics, self.problem, self.schedule)
+        return self._with(numerics).first_level() if numerics else None
 
 
 def _check_range(

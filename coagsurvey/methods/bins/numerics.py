@@ -21,7 +21,7 @@ _BREAKING_DECADES = 10  # where fragmentation can stop it, the bulk follows it u
 _COARSEST_HALVED = 10  # a grid with fewer bins a decade is checked against a finer one
 
 
-class Ladder(NamedTuple):
+class Refinement(NamedTuple):
     """An `accuracy`, and what it leaves open beside the resolution."""
 
     accuracy: float
@@ -39,7 +39,9 @@ class BinsNumerics(NamedTuple):
     delta_m: float  # if it is
     coverage: float = COVERAGE
     decade: float = 10.0  # see Grid
-    ladder: Ladder | None = None  # with an `accuracy`
+    refinement: Refinement | None = None  # with an `accuracy`
+    # The smallest fragment is fixed, as the coarse-grid run takes it from the run itself.
+    is_coarse_grid_run: bool = False
 
     def grid(self, problem: Problem) -> "Grid":
         """The whole grid. A run on a fitted one builds only as much of it as it needs."""
@@ -108,7 +110,7 @@ def read_numerics(choice: Choice, problem: Problem) -> BinsNumerics:
             BINS_PER_DECADE,
         )
     if runaway:
-        n_min = choice.get(N_MIN, n0 and min(1 / n0, 1e-2))
+        n_min = choice.get(N_MIN, n0 and n_min_for_system(n0))
     else:
         n_min = _n_min(choice, problem, decades)
     rtol, delta_m = RTOL.default, DELTA_M.default
@@ -120,10 +122,20 @@ def read_numerics(choice: Choice, problem: Problem) -> BinsNumerics:
     return BinsNumerics(per_decade, decades, n_min, stepper, rtol, delta_m)
 
 
+def n_min_for_system(n0: float) -> float:
+    """Return the default n_min of a run that stands for n0 particles: one particle of them."""
+    return min(1 / n0, 1e-2)
+
+
+def decades_for_system(n0: float) -> int:
+    """Return the default decades for n0 particles. Only the runaway one outgrows them."""
+    return max(round(math.log10(n0) / 2) - 1, 1)
+
+
 def _default_decades(problem: Problem, n0: float | None) -> int | None:
-    if n0:  # a particle that outgrows the grid is the runaway one
+    if n0:
         heaviest = 1 if problem.wants_fitted_grid else problem.start.masses[-1]
-        return max(round(math.log10(n0) / 2) - 1, 1) + int(math.log10(heaviest))
+        return decades_for_system(n0) + int(math.log10(heaviest))
     if problem.regime != INSTANTANEOUS or not problem.is_continuous:
         return None
     from coagsurvey.kernels.examine import decades_to_runaway  # imports NumPy

@@ -22,7 +22,7 @@ _MOST_STEPS = 40_000  # stiff ones, in search of the outcome
 
 
 def follow_open_system(run: Run, give_up: Callable[[System], bool]) -> str:
-    """The outcome also goes into the run's findings, if it shows before t_end."""
+    """Return the stop reason. The outcome is noted in `run`, even if it shows before t_end."""
     t_end, clock, watch, verdict = run.plan.schedule.t_end, run.clock, None, None
     reason, next_output, first_step, growth = None, 0.0, 0, GrowthWatch(run.system)
     settles = not run.plan.problem.varies  # or else the rates decide what happens, and no outcome
@@ -49,8 +49,7 @@ def follow_open_system(run: Run, give_up: Callable[[System], bool]) -> str:
     if settles and reason == stops.T_END and not verdict:
         run.turn_stiff()
         verdict = (watch or OutcomeWatch(run.system, run.stiff)).at_end() if run.stiff else None
-    if verdict:
-        run.findings["outcome"] = verdict
+    run.outcome = verdict
     if watch and verdict == stops.OSCILLATING:
         run.arrays["peaks"] = np.array(watch.peaks)
     return reason

@@ -83,7 +83,7 @@ def plan_of(problem: Problem, schedule: Schedule, numerics: BinsNumerics) -> Pla
     first = float(blends[KERNEL.name].times[0, 0]) if problem.kernel.varies else 0.0
     broken, far, panel = _far_pairs(problem.kernel.at(first), grid)
     scaling = not (
-        fitted or problem.processes or schedule.t_end or schedule.times or numerics.ladder
+        fitted or problem.processes or schedule.t_end or schedule.times or numerics.refinement
     )
     return Plan(
         problem,

@@ -20,7 +20,6 @@ from coagsurvey.methods.bins.stepping.state import (
     STALLED,
 )
 from coagsurvey.methods.bins.system import System
-from coagsurvey.parsing.choice import Record
 
 if TYPE_CHECKING:
     from coagsurvey.methods.bins.stepping.stiff import Rosenbrock
@@ -47,8 +46,8 @@ class Run:
         self.snapshots = [
             start if plan.problem.start.modes else start._replace(tilt=0 * start.tilt)
         ]
-        self.arrays: dict[str, Array] = {}  # and whatever else the run finds
-        self.findings: Record = {}
+        self.arrays: dict[str, Array] = {}  # the datasets that do not come from the snapshots
+        self.outcome: str | None = None  # of an open system
         self.resources = contextlib.ExitStack()
         self.stiff: Rosenbrock | None = None
         self.at_gel: Callable[[], str | None] = lambda: stops.OUTGROWN  # on passing `marks.gel`

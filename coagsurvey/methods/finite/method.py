@@ -14,7 +14,6 @@ from coagsurvey.methods.finite.ensemble import Ensemble, read_ensemble
 from coagsurvey.methods.keys import LEAP_TOLERANCE, REALIZATIONS, SEED
 from coagsurvey.methods.solver import (
     Divisible,
-    Judge,
     Refusal,
     Solved,
     Traits,
@@ -26,6 +25,8 @@ from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import Schedule
 
 if TYPE_CHECKING:
+    from coagsurvey.core.solution import Solution
+    from coagsurvey.methods.error_model import ErrorModel
     from coagsurvey.methods.finite.realizations import Simulator
 
 _KEYS = (N0, REALIZATIONS, SEED)
@@ -61,7 +62,7 @@ class _Finite(Divisible[Ensemble]):
         wanted = math.ceil(count * self._cost_of_one / _PIECE_COST)
         return min(wanted if wanted < 2 else max(wanted, _FEWEST_PIECES), count, _MOST_PIECES)
 
-    def solve(self, judge: Judge) -> Solved:
+    def solve_all(self) -> Solved:
         simulators = self.simulators()
         return self.assemble(self._simulated(simulators, k) for k in range(self.pieces))
 
@@ -87,7 +88,7 @@ def _kept(solver: _Finite, _thread: int) -> "list[Simulator]":
 
 
 class MonteCarlo(_Finite):
-    traits = Traits("montecarlo", "montecarlo", _KEYS, order=0, jitter=0, is_finite=True)
+    traits = Traits("montecarlo", "montecarlo", _KEYS, is_finite=True)
 
     @classmethod
     def read(cls, choice: Choice, problem: Problem, schedule: Schedule) -> Self:
@@ -99,6 +100,12 @@ class MonteCarlo(_Finite):
                 N0,
             )
         return cls(problem, schedule, ensemble)
+
+    @staticmethod
+    def error_model(run: "Solution") -> "ErrorModel":
+        from coagsurvey.methods.finite.errors import ExactProcessErrors
+
+        return ExactProcessErrors(run)
 
     @property
     def _cost_of_one(self) -> float:
@@ -117,7 +124,7 @@ class MonteCarlo(_Finite):
 
 
 class Leaping(_Finite):
-    traits = Traits("leaping", "leaping", (*_KEYS, LEAP_TOLERANCE), 2, jitter=0, is_finite=True)
+    traits = Traits("leaping", "leaping", (*_KEYS, LEAP_TOLERANCE), is_finite=True)
 
     @classmethod
     def read(cls, choice: Choice, problem: Problem, schedule: Schedule) -> Self:
@@ -126,6 +133,12 @@ class Leaping(_Finite):
             message = f"that takes over {_MOST_CLASSES:,} mass classes: raise leap_tolerance"
             raise choice.error(message, LEAP_TOLERANCE)
         return cls(problem, schedule, ensemble)
+
+    @staticmethod
+    def error_model(run: "Solution") -> "ErrorModel":
+        from coagsurvey.methods.finite.errors import LeapingErrors
+
+        return LeapingErrors(run)
 
     @property
     def _cost_of_one(self) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 
 from coagsurvey.core import stops
 from coagsurvey.core.arrays import Array
+from coagsurvey.core.diagnostics import Diagnostics
 from coagsurvey.core.errors import SolverError
 from coagsurvey.core.regime import ORDERLY
 from coagsurvey.kernels.kernel import Kernel
@@ -185,7 +186,6 @@ def _integration(
             arrays[name] = reached.copy()
     ending = stops.MERGED if "merge_times" in arrays else stops.FROZEN
     steps = int(means.marks[:, 0].sum())
-    # The check's tolerance is twice the run's.
-    return Integration(
-        arrays, stops.T_END if schedule.t_end else ending, steps, {"spacing": 1.0 + kind}
-    )
+    # The tolerance of the leaps stands for a grid's spacing. The second run's is twice the first's.
+    diagnostics = Diagnostics(spacing=1.0 + kind)
+    return Integration(arrays, stops.T_END if schedule.t_end else ending, steps, diagnostics)

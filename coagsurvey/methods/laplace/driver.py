@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 
 from coagsurvey.core import stops
 from coagsurvey.core.arrays import Array
+from coagsurvey.core.diagnostics import Diagnostics
 from coagsurvey.core.limits import DECADES_LAPLACE
 from coagsurvey.core.regime import BORDERLINE, GELLING
 from coagsurvey.methods.compiled.packing import Packed
@@ -101,14 +102,22 @@ class LaplaceRun:
         kept = state[_HEAD:][self.s[low:] >= expansion.safe]
         state = np.concatenate([state[:_HEAD], expansion.series(state[_HEAD:], s), kept])
         # Without monomers W falls to zero at large s, where only its absolute error matters.
-        lightest = self.problem.start.masses[0]
-        level = state[np.searchsorted(self.s, 1 / lightest) - self.s.size]
+        lightest, level = self.problem.start.masses[0], self._light_end(state)
         floor = np.full(state.size, 1e-14 * level)
         floor[0] = 1e-14 * self._rates(x, state)[0]
         floor[1:_HEAD] = 1e-16 * level / lightest**2
         return DOP853(
             self._rates, x, state, math.inf, rtol=self.numerics.rtol, atol=floor, first_step=step
         )
+
+    def _light_end(self, state: Array) -> float:
+        """Return W at the s that belongs to the lightest particles.
+
+        It is positive. But for mu = 0 and nu near 0 it falls faster than its errors do, and after
+        dozens of decades it is lost in them.
+        """
+        lightest = self.problem.start.masses[0]
+        return float(state[np.searchsorted(self.s, 1 / lightest) - self.s.size])
 
     def _next_mark(self, x: float) -> float:
         """The ln M_2 at which m_* is due at its next evenly spaced value."""
@@ -129,11 +138,13 @@ class LaplaceRun:
             steps += 1
             if stepper.status == "failed":
                 reason = stops.STALLED
+            elif self._light_end(stepper.y) <= 0:
+                reason = stops.DIGITS_LOST
             elif mark <= stepper.t or self.times[0] <= stepper.y[0]:
                 mark, reason = self._take_outputs(stepper, mark)
             if reason is None and time.monotonic() > deadline:
                 reason = stops.MAX_SECONDS
-        return Integration(self._arrays(), reason, steps, {"spacing": self.numerics.spacing})
+        return Integration(self._arrays(), reason, steps, Diagnostics(self.numerics.spacing))
 
     def _take_outputs(self, stepper: Any, mark: float) -> tuple[float, str | None]:
         """Record, in order, the times and marks that the last step has passed."""

@@ -1,16 +1,16 @@
 """The Laplace method, as the rest of the package sees it."""
 
 import math
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from coagsurvey.kernels.keys import KERNEL
 from coagsurvey.methods.keys import ACCURACY, DECADES, RTOL
 from coagsurvey.methods.laplace.numerics import LAPLACE_RTOL, LaplaceNumerics
 from coagsurvey.methods.solver import (
+    Deterministic,
     Integration,
     Refusal,
     Traits,
-    Whole,
     read_accuracy,
     refusal_of_processes,
 )
@@ -19,15 +19,16 @@ from coagsurvey.problem.keys import INITIAL, MOMENTS, T_END
 from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import Schedule
 
+if TYPE_CHECKING:
+    from coagsurvey.core.solution import Solution
+    from coagsurvey.methods.error_model import ErrorModel
 
-class LaplaceMethod(Whole[LaplaceNumerics]):
-    # Its error falls far faster than at this order, so its error bars are generous.
+
+class LaplaceMethod(Deterministic[LaplaceNumerics]):
     traits = Traits(
         "laplace",
         "laplace",
         (ACCURACY, DECADES, RTOL),
-        order=4,
-        jitter=1e3,
         has_spectrum=False,
         is_reference=True,
     )
@@ -60,11 +61,17 @@ class LaplaceMethod(Whole[LaplaceNumerics]):
 
     @classmethod
     def read(cls, choice: Choice, problem: Problem, schedule: Schedule) -> Self:
-        read_accuracy(choice, RTOL)  # with one resolution, it is only held against the bars
+        read_accuracy(choice, RTOL)  # with one resolution, it is only held against the errors
         # A tolerance meant for the bins must not spoil the Laplace run of the same config.
         choice.settle(RTOL, rtol := min(choice.get(RTOL, LAPLACE_RTOL), LAPLACE_RTOL))
         decades = choice.get(DECADES) if choice.given(DECADES) else None
         return cls(problem, schedule, LaplaceNumerics(decades, rtol))
+
+    @staticmethod
+    def error_model(run: "Solution") -> "ErrorModel":
+        from coagsurvey.methods.laplace.errors import LaplaceErrors
+
+        return LaplaceErrors(run)
 
     @property
     def cost(self) -> int:
@@ -83,9 +90,9 @@ class LaplaceMethod(Whole[LaplaceNumerics]):
 
         return LaplaceRun(self.problem, self.numerics, self.schedule).integrate(deadline)
 
-    def check_run(self, deadline: float, main: Integration) -> Integration:
+    def coarse_grid_solver(self, main: Integration) -> Self:
         """The same range on a wider grid and at a looser tolerance: about ten times the error."""
         m_star = main.arrays["m_star"]
         decades = self.numerics.decades or max(round(math.log10(m_star[-1] / m_star[0])), 1)
         wider = LaplaceNumerics(decades, 10 * self.numerics.rtol, spacing=0.25)
-        return LaplaceMethod(self.problem, self.schedule, wider).integrate(deadline)
+        return type(self)(self.problem, self.schedule, wider)

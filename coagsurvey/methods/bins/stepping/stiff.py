@@ -48,6 +48,10 @@ _JOINS = 1e-9  # the share of that at which a bin starts to react
 # How far the embedded estimate, which is of lower order, may pass rtol. On the way to an outcome
 # that is no cycle, only the end has to be precise.
 CAREFUL, HASTY = 2.0, 100.0
+# A step that goes from one marked time to the next, as across a short pulse, is the same in the
+# coarse-grid run, which therefore cannot show its error. It may take up only this share of the
+# tolerance, which leaves the 0.1 rtol of the error term `time_stepping`.
+_OF_A_SHARED_STEP = 0.1 / CAREFUL
 _NUDGE = 1e-5  # of a step, for the rates' derivative in t
 _MOST_MOVED = 1e-7  # the share of the mass that rounding and negative bins may shift in a step
 _OF_A_SOLVE = 0.02  # the share of these tolerances that a linear solve may take up
@@ -57,6 +61,7 @@ class Rosenbrock:
     def __init__(self, system: System) -> None:
         self._system, self._rules = system, system.plan.stiff
         self.rtol, self.leniency, self.longest_step = system.plan.numerics.rtol, CAREFUL, math.inf
+        self._is_at_marked_time = False
         self._fit_to_grid()
         system.work.carry[:] = 0
         self._settle(system.work.state.copy())
@@ -88,12 +93,15 @@ class Rosenbrock:
             with np.errstate(all="ignore"):  # whatever is not finite fails the test below
                 trial, estimate = self._try(state, *matrices, unknowns, scale[unknowns], dt)
                 error = self._error(state, trial, estimate, np.maximum(scale, self.scale(trial)))
+            if self._is_at_marked_time and dt == left:
+                error /= _OF_A_SHARED_STEP
             factor = min(max(0.85 * max(error, 1e-10) ** -0.25, 0.2), growth)
             if error <= 1:
                 cut_short = dt < 0.9 * step.dt and factor > 1
                 step.dt = max(dt * factor, step.dt if cut_short else 0)
                 in_python(tick)(clock, dt, dt == left, system.marks.t)
                 event = self._settle(_conserving(state, trial))
+                self._is_at_marked_time = dt == left
                 return AT_TIME if dt == left else event
             step.dt, growth = dt * factor, 1.0
         system.take(state)

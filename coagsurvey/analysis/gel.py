@@ -1,0 +1,40 @@
+"""The mass of the gel at the last output, and whether a run has truly gelled by then.
+
+A short or a coarse grid gels early. So a run may show a gel where the true M_2 is still finite.
+"""
+
+from coagsurvey.analysis.history import History
+from coagsurvey.core.estimate import Estimate
+from coagsurvey.core.predicates import past_gelation
+from coagsurvey.core.reasons import Cause, Reason, Remedy
+from coagsurvey.core.regime import GELLING, regime_of
+from coagsurvey.methods.error_model import ErrorModel, Observable
+
+_SIGNIFICANT = 2  # a gel is believed if its mass is this many times its error
+
+
+def gel_mass(history: History) -> dict[str, Estimate]:
+    mass = float(history.run.gel_mass[-1])
+    return {"gel_mass": Estimate(mass, (history.noise.scaled(mass),))}
+
+
+def why_second_moment_is_lost(errors: ErrorModel) -> Reason:
+    """Return why M_2 is withheld, for a run in which much of it has left the grid."""
+    run = errors.run
+    if not (run.mu + run.nu > 1 and past_gelation(run)):
+        return Reason(Cause.MASS_LEFT_GRID, Remedy.MORE_DECADES)
+    return doubt_of_gel(errors) or Reason(Cause.GELLED, Remedy.EARLIER_T_END)
+
+
+def doubt_of_gel(errors: ErrorModel) -> Reason | None:
+    """Return why the gel of a run that has passed the top of its grid may be false, if it may."""
+    run = errors.run
+    if regime_of(run.mu, run.nu) != GELLING or not run.complete or not run.check:
+        return None
+    mass = float(run.gel_mass[-1])
+    truncation = sum(term.size for term in errors.terms_of_one_grid(Observable.GEL_MASS, mass))
+    if mass < _SIGNIFICANT * truncation:
+        return Reason(Cause.GEL_IN_DOUBT, Remedy.MORE_DECADES)
+    if mass < _SIGNIFICANT * abs(errors.grid_error(mass, float(run.check.gel_mass[-1]))):
+        return Reason(Cause.NEAR_GELATION, Remedy.T_END_OFF_GELATION)
+    return None

@@ -1,0 +1,125 @@
+"""The exponents that come from two runs: how t_crit falls with n_min, and t_half with n0.
+
+Each is p in  time ~ L^p,  with L = ln(1 / n_min) or L = ln n0. A run is paired with the run of the
+next smaller L among those that differ from it in that one setting alone, and
+
+    p = ln(time / earlier time) / ln(L / earlier L).
+"""
+
+import json
+import math
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+from coagsurvey.analysis.compare import Analysed
+from coagsurvey.analysis.field import put_estimate
+from coagsurvey.analysis.flat import flat_settings
+from coagsurvey.core.estimate import ErrorTerm, Estimate
+from coagsurvey.core.regime import INSTANTANEOUS
+from coagsurvey.core.solution import Solution
+from coagsurvey.methods.bins.numerics import decades_for_system, n_min_for_system
+from coagsurvey.methods.keys import DECADES, N_MIN
+from coagsurvey.problem.keys import N0
+
+Settings = dict[str, Any]
+
+
+class _PairedField(NamedTuple):
+    name: str
+    time: str  # the field that it is measured from
+    key: str  # the one setting in which the two runs differ
+
+
+_PAIRED_FIELDS = (
+    _PairedField("t_crit_exponent", "t_crit", N_MIN.name),
+    _PairedField("t_half_exponent", "t_half", N0.name),
+)
+
+
+def given_settings(run: Solution) -> Settings:
+    """Return the settings that can affect the run's results, as its config has given them.
+
+    A refined run records the grid that it ended on. Its coarsest level has the settings with which
+    it began, which are the same for all runs of one config.
+    """
+    if not run.diagnostics.is_refined:
+        return flat_settings(run.settings)
+    levels = [run]
+    while further := levels[-1].check:
+        levels.append(further)
+    return flat_settings(max(levels, key=lambda level: level.diagnostics.spacing).settings)
+
+
+def add_exponents(runs: list[Analysed]) -> None:
+    """Enter the paired fields into the rows of the runs that have a partner."""
+    for field in _PAIRED_FIELDS:
+        for members in _families(runs, field):
+            members.sort(key=lambda run: _logarithm(run, field))
+            for place, run in enumerate(members):
+                earlier = reversed(members[:place])
+                partner = next((each for each in earlier if _are_a_pair(each, run, field)), None)
+                if partner:
+                    put_estimate(run.row, field.name, _exponent(partner, run, field))
+
+
+def _families(runs: list[Analysed], field: _PairedField) -> list[list[Analysed]]:
+    """Group the runs by all their settings but those that `_are_a_pair` tests."""
+    families = defaultdict(list)
+    for run in runs:
+        if run.row["regime"] != INSTANTANEOUS or field.time not in run.found:
+            continue
+        ignored = (field.key, N_MIN.name, DECADES.name)
+        shared = {name: value for name, value in run.given.items() if name not in ignored}
+        if run.found[field.time].value > 0:
+            families[json.dumps(shared, sort_keys=True)].append(run)
+    return list(families.values())
+
+
+def _are_a_pair(early: Analysed, late: Analysed, field: _PairedField) -> bool:
+    """Return whether two runs of one family differ in the field's setting, and in no other.
+
+    With a reactive gel, n_min and decades follow n0 by default. That is no further difference.
+    """
+    if early.given[field.key] == late.given[field.key]:
+        return False
+    for key in {N_MIN.name, DECADES.name} - {field.key}:
+        if early.given.get(key) == late.given.get(key):
+            continue
+        if field.key != N0.name or not _follows_n0(key, early.given, late.given):
+            return False
+    return True
+
+
+def _follows_n0(key: str, early: Settings, late: Settings) -> bool:
+    if key == N_MIN.name:
+        return all(each[key] == n_min_for_system(each[N0.name]) for each in (early, late))
+    offsets = {each[key] - decades_for_system(each[N0.name]) for each in (early, late)}
+    return len(offsets) == 1
+
+
+def _logarithm(run: Analysed, field: _PairedField) -> float:
+    return abs(math.log(run.given[field.key]))
+
+
+def _exponent(early: Analysed, late: Analysed, field: _PairedField) -> Estimate:
+    lever = math.log(_logarithm(late, field) / _logarithm(early, field))
+    first, second = early.found[field.time], late.found[field.time]
+    terms = [term.scaled(-1 / (lever * first.value)) for term in first.terms]
+    terms += [term.scaled(1 / (lever * second.value)) for term in second.terms]
+    return Estimate(math.log(second.value / first.value) / lever, _cancelled(terms))
+
+
+def _cancelled(terms: list[ErrorTerm]) -> tuple[ErrorTerm, ...]:
+    """Return the terms, with those of a known sign summed by name.
+
+    The two runs share their grid, so only the difference of their discretisation errors counts.
+    """
+    signed: dict[str, list[ErrorTerm]] = defaultdict(list)
+    for term in terms:
+        if term.sign:
+            signed[term.name].append(term)
+    sums = [
+        alike[0]._replace(size=abs(sum(term.sign * term.size for term in alike)), sign=0)
+        for alike in signed.values()
+    ]
+    return (*sums, *(term for term in terms if not term.sign))

@@ -1,0 +1,96 @@
+"""What a run found out while it was solved, as opposed to the settings that it was given.
+
+A results file stores these findings as attributes of the run, and `Solution.settings` shows them
+under the same released names. This module alone knows those names. All other code uses the record.
+"""
+
+import enum
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+
+class FragmentNumber(enum.Enum):
+    """Whether the number of fragments has a limit as the grid follows them to smaller masses."""
+
+    CONVERGES = "converges"
+    DIVERGES = "diverges"
+
+
+class Interruption(enum.Enum):
+    """Why the next refinement level of a run with an `accuracy` could not be used.
+
+    The values are part of the file format, as the attribute `unrefined`. They are not messages.
+    """
+
+    OUT_OF_TIME = "it ran out of time: raise max_seconds, or lower decades"
+    STALLED = "the time step left the range of floating-point numbers: set an earlier t_end"
+    NO_ROOM_FOR_FRAGMENTS = "it has no room for the smallest fragments"
+    REFUSED = None  # the attribute then holds the message of the refusal
+
+
+def interruption_of(attributes: Mapping[str, Any]) -> Interruption | None:
+    """Read from a run's attributes what interrupted its refinement, if anything did."""
+    stored = attributes.get("unrefined")
+    if not stored:
+        return None
+    try:
+        return Interruption(stored)
+    except ValueError:
+        return Interruption.REFUSED
+
+
+class Diagnostics(NamedTuple):
+    """The findings of one run on one grid."""
+
+    # The spacing h of the grid in ln m, or its like in another method. The error falls with it.
+    spacing: float
+    # A rate jumps within a bin, or the like, so that the error falls as h and irregularly.
+    is_first_order: bool = False
+    # With `growth`: the relative error from where a jump in its rate falls within a bin.
+    jump_error: float | None = None
+    # Only where the grid follows fragments down.
+    fragment_number: FragmentNumber | None = None
+    # What an open system settled on, as a stop reason such as "steady".
+    outcome: str | None = None
+    # The grid is a refinement level, chosen for the run's `accuracy`.
+    is_refined: bool = False
+    interruption: Interruption | None = None
+    refusal: str = ""  # the message, if the interruption is REFUSED
+    # The `accuracy` needed more decades than the limits allow.
+    has_longest_range: bool = False
+
+    def as_attributes(self) -> dict[str, Any]:
+        """Return the findings under their names in a results file, without those that are unset."""
+        attributes: dict[str, Any] = {"spacing": self.spacing}
+        if self.is_first_order:
+            attributes["order_of_error"] = 1
+        if self.jump_error is not None:
+            attributes["misplaced"] = self.jump_error
+        if self.fragment_number:
+            attributes["fragment_number"] = self.fragment_number.value
+        if self.outcome:
+            attributes["outcome"] = self.outcome
+        if self.is_refined:
+            attributes["refined"] = 1
+        if self.interruption:
+            attributes["unrefined"] = self.interruption.value or self.refusal
+        if self.has_longest_range:
+            attributes["longest_range"] = 1
+        return attributes
+
+    @classmethod
+    def from_attributes(cls, attributes: Mapping[str, Any]) -> "Diagnostics":
+        """Read the findings from a run's attributes, as any release has written them."""
+        fragment_number = attributes.get("fragment_number")
+        interruption = interruption_of(attributes)
+        return cls(
+            spacing=attributes["spacing"],
+            is_first_order="order_of_error" in attributes,
+            jump_error=attributes.get("misplaced"),
+            fragment_number=FragmentNumber(fragment_number) if fragment_number else None,
+            outcome=attributes.get("outcome"),
+            is_refined="refined" in attributes,
+            interruption=interruption,
+            refusal=attributes["unrefined"] if interruption is Interruption.REFUSED else "",
+            has_longest_range="longest_range" in attributes,
+        )

@@ -1,0 +1,67 @@
+"""Simple questions about a solved run, which the analysis and the error models both ask."""
+
+import numpy as np
+
+from coagsurvey.core.arrays import Indices
+from coagsurvey.core.diagnostics import FragmentNumber
+from coagsurvey.core.regime import can_sweep
+from coagsurvey.core.scales import Scales
+from coagsurvey.core.solution import Solution
+
+
+def is_physical(run: Solution) -> bool:
+    """Return whether the run has units."""
+    return Scales.of(run.settings) is not None
+
+
+def is_open(run: Solution) -> bool:
+    """Return whether the run has a process beside coagulation, such as a source or a sink."""
+    return run.source_mass is not None
+
+
+def is_finite(run: Solution) -> bool:
+    """Return whether the run is of a finite number of particles, averaged over realizations."""
+    return run.largest is not None
+
+
+def varies(run: Solution) -> bool:
+    """Return whether any of the run's rates depends on time."""
+    return "varies" in run.settings
+
+
+def has_reactive_gel(run: Solution) -> bool:
+    """Return whether the run has a gel that sweeps up the sol.
+
+    With nu < 1, or with no gel at all, `gel: reactive` changes nothing.
+    """
+    return run.settings.get("gel") == "reactive" and can_sweep(run.mu, run.nu)
+
+
+def number_diverges(run: Solution) -> bool:
+    """Return whether the number of fragments grows without limit as the grid follows them down."""
+    return run.diagnostics.fragment_number is FragmentNumber.DIVERGES
+
+
+def full_rows(run: Solution) -> Indices:
+    """Return the outputs at which the front of the spectrum is at the top of the grid.
+
+    There are none if the method has no grid of masses.
+    """
+    return np.flatnonzero(run.m_front == run.mass[-1])
+
+
+def past_gelation(run: Solution) -> bool:
+    """Return whether the run went on after its front had reached the top of the grid."""
+    return full_rows(run).size > 1
+
+
+def second_moment_at_the_top(run: Solution) -> float:
+    """Return the least that M_2 at the last output lacks, as the grid ends at the mass m_top.
+
+    The mass that has left the grid would add at least m_top times itself. A reactive gel eats the
+    top of the sol instead, and what is missing is then about one e-fold of the spectrum there.
+    """
+    top = run.mass[-1]
+    if has_reactive_gel(run):
+        return float(run.n[-1, -1] * top**3)
+    return float(run.gel_mass[-1] * top)

@@ -1,0 +1,183 @@
+"""Why a value is withheld or a run falls short, and what the user can do about it.
+
+The program passes a `Reason` around, and decides by its `cause` and its `remedy`. Only `explain`
+puts a reason into words, so the wording here can be changed without changing what the program does.
+tests/analysis/test_remedies.py follows each remedy, and checks that it removes the reason.
+"""
+
+import enum
+from typing import NamedTuple
+
+from coagsurvey.core import stops
+
+
+@enum.unique
+class Remedy(enum.Enum):
+    """One change to a config or to the command."""
+
+    MORE_DECADES = "raise decades"
+    FEWER_DECADES = "lower decades"
+    MORE_BINS = "raise bins_per_decade"
+    OWN_GRID = "remove accuracy, and raise bins_per_decade above what this run took"
+    LESS_ACCURACY = "ask for less accuracy"
+    LOWER_N_MIN = "lower n_min"
+    DEEPER_AND_LONGER = "lower n_min and raise decades"
+    LOWER_RTOL = "lower rtol"
+    LOWER_DELTA_M = "lower delta_m"
+    MORE_TIME = "raise max_seconds"
+    SET_T_END = "set t_end"
+    LATER_T_END = "raise t_end"
+    EARLIER_T_END = "lower t_end"
+    T_END_OFF_GELATION = "move t_end further from t_0"
+    GIVE_SMALLEST_MASS = "give `smallest_mass`"
+    GIVE_SINK = "give it a sink of large masses"
+    INERT_GEL = "use gel: inert"
+    SECTIONAL_METHOD = "use method: bins"
+    MORE_REALIZATIONS = "raise realizations"
+    LOWER_LEAP_TOLERANCE = "lower leap_tolerance"
+    LAMBDA_FURTHER_FROM_ONE = "choose a lambda further from 1"
+    REDO = "solve it again with `coagsurvey run CONFIG --redo`"
+
+
+@enum.unique
+class Cause(enum.Enum):
+    """What stands in the way.
+
+    In the words, {run} is the run or its coarse-grid run, {stop} is the meaning of a stop reason,
+    and {detail} is the reason's detail.
+    """
+
+    # How the run ended.
+    STOPPED = "{stop}"
+    INCOMPLETE = "{run} is incomplete, as {stop}"
+    ENDED_EARLY = "{run} ended before t_end, as {stop}"
+    ENDED_BEFORE_MEASUREMENT = "{run} ended before the last measurement, as {stop}"
+    OUTDATED = "{detail}"
+
+    # What kind of problem it is.
+    RATES_VARY = "such values need rates that are constant in time"
+    OPEN_SYSTEM = "such values are measured in closed systems only"
+    FINITE_SYSTEM = "a finite system has no scaling limit"
+    ONLY_MOMENTS = "a finite system gives M0 and M2 only"
+    NEVER_HOMOGENEOUS = "the kernel is not homogeneous at any mass, so it has no scaling exponents"
+    NOT_YET_HOMOGENEOUS = (
+        "the kernel is not homogeneous below a mass of {detail}, which {run} does not go far beyond"
+    )
+    NO_SPECTRUM = "such values need the whole spectrum, which this method does not give"
+    NO_SIZE_PRESENT = "none of the sizes that this method stores is present"
+
+    # The range and the resolution.
+    TOO_SHORT = "{run} is too short"
+    LONGEST_TOO_SHORT = "even the longest range of masses is too short"
+    CUT_BY_N_MIN = "{run} is cut off by n_min"
+    TOO_COARSE = "{run} has too low a resolution"
+    TOO_NOISY = "the time steps of {run} are too long"
+    GRIDS_DISAGREE = "the run and its coarse-grid run disagree, so it lies near a threshold"
+
+    # The scaling function.
+    SIGMA_UNSETTLED = (
+        "the local sigma is below (lambda - 1)/2, where it can change again at any mass, so no "
+        "range of decades settles it"
+    )
+    LIGHT_PARTICLES_LEFT = "{run} has not yet used up its light particles"
+    NO_PEAK = "x^2 phi shows no peak yet in {run}"
+    TOO_FEW_PERIODS = "{run} holds too few periods of the oscillation"
+    TAIL_TOO_SLOW = (
+        "this close to nu = 1 or to A = ij, the tail takes its final form only at an x beyond any "
+        "grid, so no setting helps"
+    )
+
+    # Power-law tails.
+    FRONT_BELOW_TOP = "{run} ends before its front reaches the top of the grid"
+    NO_TAIL = "no tail forms in {run} at this n_min on this grid"
+    TAIL_DRAINS_SUPPLY = "on this grid the tail takes up the mass that feeds it"
+    TAIL_OVERTAKEN = "the tail of {run} does not settle before the rest catches up with it"
+    GEL_EATS_TAIL = "a gel that reacts eats the tail"
+    TAIL_TOO_SHORT = "the tail of {run} after t_0 is too short"
+
+    # The state at t_end.
+    NO_T_END = "such values belong to the end of the run"
+    NONE_FED = "no particles have been fed by t_end"
+    DRAINED = "the sink has left next to nothing at t_end"
+    EVAPORATED = "under a millionth of the particles is left at t_end"
+    SWEPT_UP = "the gel has left less than one of the n0 particles"
+    MASS_LEFT_GRID = "mass has left the grid of {run}, so M_2 depends on where that ends"
+    GELLED = "{run} has gelled by t_end, and after gelation M_2 is infinite"
+    NUMBER_DIVERGES = "the number of fragments does not converge as the grid follows them down"
+    STARTS_EMPTY = "the run starts with no particles"
+    NOT_HALVED = "the number has not halved by the end of {run}"
+    MAY_BE_OFF = "at t_end it may be off in {detail}"
+
+    # Open systems.
+    NO_OUTCOME_YET = "none has shown by t_end"
+    SETTLES_BY_CUT_OFF = "it is {detail} only as the grid cuts it off"
+    NO_POWER_LAW = "the steady spectrum of {run} is no power law over two decades or more"
+
+    # Finite systems.
+    ONE_REALIZATION = "one realization gives no error estimate"
+    NOT_ALL_REACHED = "not all the realizations of {run} got that far"
+    GEL_BELOW_HALF = "the gel of {run} does not hold half of the mass yet"
+
+    # Why a run falls short of its `accuracy`.
+    ONE_RESOLUTION = "its method has only one resolution"
+    NOT_REFINED = "a run with neither t_end nor scaling exponents keeps the default resolution"
+    NEXT_GRID_STOPPED = "the next grid failed, since {stop}"
+    NEXT_GRID_REFUSED = "the next grid was refused ({detail})"
+    NEXT_GRID_LACKS_ROOM = "the next grid has no room for the smallest fragments"
+    RANGE_LIMITS = "its range of masses or times limits that, and finer grids would not help"
+    IRREGULAR = (
+        "a single size, a narrow peak or a jump in a rate converges slowly and irregularly, and "
+        "cannot be extrapolated"
+    )
+    NO_STEADY_ORDER = "the grids show no steady order, so they are not extrapolated"
+    FINEST_TOO_COARSE = "no grid within the limits is fine enough"
+    GEL_IN_DOUBT = "the grid is too short to tell whether it has gelled by t_end"
+    NEAR_GELATION = "t_end is too near t_0 to tell whether it has gelled"
+
+
+class Reason(NamedTuple):
+    cause: Cause
+    remedy: Remedy | None = None  # None if no setting helps
+    stop_reason: str = ""  # for a cause that lies in how a run ended
+    detail: str = ""  # a name or a number that the cause's words take
+    on_coarse_grid: bool = False  # it arose in the coarse-grid run, and not in the run itself
+
+
+_REMEDY_OF_STOP = {
+    stops.OUTGROWN: Remedy.MORE_DECADES,
+    stops.BEYOND_GRID: Remedy.MORE_DECADES,
+    stops.UNDECIDED: Remedy.SET_T_END,
+    stops.TAIL_UNSETTLED: Remedy.MORE_BINS,
+    stops.MAX_SECONDS: Remedy.MORE_TIME,
+    stops.STALLED: Remedy.EARLIER_T_END,
+    stops.DIGITS_LOST: Remedy.SECTIONAL_METHOD,
+    stops.GELLED: Remedy.SECTIONAL_METHOD,
+}
+
+
+def from_stop(stop_reason: str, cause: Cause = Cause.STOPPED) -> Reason:
+    """Return the reason that lies in how a run ended, with the remedy for that ending."""
+    return Reason(cause, _REMEDY_OF_STOP.get(stop_reason), stop_reason)
+
+
+OUT_OF_TIME = from_stop(stops.MAX_SECONDS, Cause.NEXT_GRID_STOPPED)
+
+
+def explain(reason: Reason, goal: str = "To avoid that") -> str:
+    """Put a reason into words: a clause on what happened, and then a sentence on what to do.
+
+    The caller begins the first sentence and ends the last, as in "No theta: " + words + ".".
+    """
+    words = reason.cause.value.format(
+        run="the coarse-grid run" if reason.on_coarse_grid else "the run",
+        stop=stops.MEANING.get(reason.stop_reason, "it stopped for a reason that is not known"),
+        detail=reason.detail,
+    )
+    if reason.remedy is None:
+        return words
+    return f"{words}. {goal}, {reason.remedy.value}"
+
+
+def explain_stop(stop_reason: str) -> str:
+    """Put into words why a run stopped, and what to do if that was too early."""
+    return explain(from_stop(stop_reason))

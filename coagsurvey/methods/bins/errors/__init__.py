@@ -1,0 +1,1 @@
+"""The error terms of the sectional method. `model.py` says which value takes which."""

@@ -1,0 +1,184 @@
+"""The error model of the sectional method: which terms each value takes, and what lowers them."""
+
+from functools import cached_property
+
+import numpy as np
+
+from coagsurvey.core.diagnostics import Interruption
+from coagsurvey.core.estimate import BOUND, ErrorTerm, Estimate, error_term
+from coagsurvey.core.reasons import Cause, Reason, Remedy
+from coagsurvey.core.solution import Solution
+from coagsurvey.methods.bins.errors import richardson
+from coagsurvey.methods.bins.errors.peak_width import width_terms
+from coagsurvey.methods.bins.errors.position import (
+    doubling_position,
+    has_linear_bins,
+    position_terms,
+)
+from coagsurvey.methods.bins.errors.truncation import (
+    below_the_grid,
+    front_activation,
+    lower_truncation,
+    truncation,
+)
+from coagsurvey.methods.bins.levels import FIRST_TRUSTED_LEVEL
+from coagsurvey.methods.error_model import ErrorModel, Observable, discretisation
+
+# The values that remember where the initial particles were put. Each has the order of the highest
+# moment that it rests on, and the power of the particles' mass with which it changes.
+_DEPENDENCE_ON_POSITION = {
+    Observable.GEL_TIME: (3, 1.0),
+    Observable.CRITICAL_TIME: (3, 1.0),
+    Observable.HALF_MASS_TIME: (3, 1.0),
+    Observable.GEL_MASS: (3, 1.0),
+    Observable.HALVING_TIME: (0, 1.0),
+    Observable.NUMBER: (0, 1.0),
+    Observable.MASS: (1, 1.0),
+    Observable.SECOND_MOMENT: (2, 2.0),
+    Observable.MEAN_DIAMETER: (0, 1 / 3),
+}
+_AT_THE_LAST_OUTPUT = (
+    Observable.GEL_MASS,
+    Observable.NUMBER,
+    Observable.MASS,
+    Observable.SECOND_MOMENT,
+    Observable.MEAN_DIAMETER,
+    Observable.GSD,
+)
+# These times are set by the steep front of the spectrum, which the bins move at first order.
+_OF_FIRST_ORDER = (Observable.CRITICAL_TIME, Observable.HALF_MASS_TIME)
+
+
+@error_term(BOUND, "`misfit`", Remedy.MORE_BINS, order=2)
+def channel_discretisation(grid_errors: float, measured_total: float) -> float:
+    """It takes the place of `discretisation`. The grid convergence index is summed over the
+    channels and the scans without its sign, and divided by the measured total.
+
+    By the triangle inequality that bounds the change of the misfit. The misfit's own difference
+    between two grids does not, since the channels' errors can cancel in it by chance.
+    """
+    return grid_errors / measured_total
+
+
+class SectionalErrors(ErrorModel):
+    @property
+    def order(self) -> float:
+        return 1 if self.run.diagnostics.is_first_order else 2
+
+    @property
+    def precision(self) -> float:
+        return 1e-9 if self.run.diagnostics.is_refined else super().precision
+
+    @property
+    def step_tolerance(self) -> float:
+        """The paper's midpoint rule changes a bin by up to delta_m, and errs by its cube."""
+        return float(self.run.settings["rtol"] or self.run.settings["delta_m"] ** 3)
+
+    @property
+    def exponent_margin(self) -> float:
+        """For A = ij, the grid puts sigma just below 1/2, by less than this share."""
+        return 0.2 * self.run.diagnostics.spacing**2
+
+    @property
+    def why_not_refined(self) -> Reason:
+        return Reason(Cause.NOT_REFINED, Remedy.SET_T_END)
+
+    def grids(self) -> list[Solution]:
+        grids = super().grids()
+        further = grids[-1].check
+        while further:
+            if further.complete and self.spacing_ratio(further) < richardson.WIDEST_RATIO:
+                grids.append(further)
+            further = further.check
+        return grids
+
+    def adapted(self, reason: Reason) -> Reason:
+        diagnostics = self.run.diagnostics
+        if reason.remedy is Remedy.LOWER_RTOL and not self.run.settings["rtol"]:
+            return reason._replace(remedy=Remedy.LOWER_DELTA_M)
+        if not diagnostics.is_refined:
+            return reason
+        # The steep front of a very coarse grid looks as if n_min had cut the spectrum off.
+        is_very_coarse = self.run.settings["bins_per_decade"] < FIRST_TRUSTED_LEVEL
+        if reason.cause is Cause.CUT_BY_N_MIN and is_very_coarse:
+            reason = reason._replace(cause=Cause.TOO_COARSE, remedy=Remedy.MORE_BINS)
+        if reason.remedy in (Remedy.MORE_BINS, Remedy.LOWER_RTOL):  # `accuracy` chooses both
+            ran_out_of_time = diagnostics.interruption is Interruption.OUT_OF_TIME
+            return reason._replace(remedy=Remedy.MORE_TIME if ran_out_of_time else Remedy.OWN_GRID)
+        if reason.remedy is Remedy.MORE_DECADES and diagnostics.has_longest_range:
+            return Reason(Cause.LONGEST_TOO_SHORT, Remedy.LAMBDA_FURTHER_FROM_ONE)
+        return reason
+
+    def terms_of_one_grid(self, observable: Observable, value: float) -> list[ErrorTerm]:
+        run, terms = self.run, []
+        if observable in _AT_THE_LAST_OUTPUT:
+            terms.append(truncation(run, observable, value))
+        if observable is Observable.NUMBER:
+            missing, _ = below_the_grid(run)
+            terms.append(lower_truncation(missing))
+        if observable is Observable.CRITICAL_TIME:
+            terms.append(front_activation(run, value))
+        if observable in (Observable.MEAN_DIAMETER, Observable.GSD):
+            of_mean, of_gsd = self._width_terms
+            relative = of_gsd if observable is Observable.GSD else of_mean
+            terms += [term.scaled(value) for term in relative]
+        return terms
+
+    def converged(self, observable: Observable, on_grids: dict[Solution, Estimate]) -> Estimate:
+        """Return the run's own value, or the limit of the levels if that has the smaller error."""
+        own = on_grids[self.run]
+        if observable is Observable.MISFIT:
+            return own.with_terms(self._channel_term())
+        has_levels = len(on_grids) >= richardson.FEWEST_LEVELS
+        position = self._position_terms(observable, own.value, has_levels)
+        plain = own.with_terms(self._discretisation_term(observable, on_grids), *position)
+        if not has_levels or self.run.diagnostics.is_first_order:
+            return plain
+
+        levels = sorted((grid.diagnostics.spacing, each.value) for grid, each in on_grids.items())
+        h, values = np.array(levels).T
+        limit = richardson.extrapolated(h, values, has_linear_bins(self.run))
+        if limit is None:
+            return plain
+        magnified = [term.scaled(limit.noise_gain) for term in position]
+        extrapolated = own._replace(value=limit.value).with_terms(limit.term, *magnified)
+        return min(plain, extrapolated, key=lambda estimate: estimate.error)
+
+    @cached_property
+    def _width_terms(self) -> tuple[list[ErrorTerm], list[ErrorTerm]]:
+        return width_terms(self.run)
+
+    def _position_terms(
+        self, observable: Observable, value: float, has_levels: bool
+    ) -> list[ErrorTerm]:
+        if observable is Observable.ANOMALOUS_EXPONENT:
+            assert self.run.check
+            spacings = self.run.diagnostics.spacing, self.run.check.diagnostics.spacing
+            return [doubling_position(*spacings)]
+        if observable not in _DEPENDENCE_ON_POSITION:
+            return []
+        moment_order, power = _DEPENDENCE_ON_POSITION[observable]
+        relative = position_terms(self.run, moment_order, has_levels)
+        return [term.scaled(power * value) for term in relative]
+
+    def _discretisation_term(
+        self, observable: Observable, on_grids: dict[Solution, Estimate]
+    ) -> ErrorTerm:
+        """Return the largest index, of the coarse-grid run and of any levels between the two."""
+        run, coarse = self.run, self.run.check
+        assert coarse
+        order = 1 if observable in _OF_FIRST_ORDER else self.order
+        terms = [
+            discretisation(each.value - on_grids[run].value, self.spacing_ratio(grid), order)
+            for grid, each in on_grids.items()
+            if grid is coarse or 1 < self.spacing_ratio(grid) < self.spacing_ratio(coarse)
+        ]
+        return max(terms, key=lambda term: term.size)._replace(order=order)
+
+    def _channel_term(self) -> ErrorTerm:
+        run, coarse = self.run, self.run.check
+        assert run.measured is not None and run.modelled is not None and run.scan_time is not None
+        assert coarse and coarse.modelled is not None
+        compared = (run.scan_time > 0)[:, None] & np.isfinite(run.measured)
+        grid_errors = self.grid_error(run.modelled[compared], coarse.modelled[compared])
+        return channel_discretisation(np.abs(grid_errors).sum(), run.measured[compared].sum())

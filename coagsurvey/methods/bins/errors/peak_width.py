@@ -1,0 +1,81 @@
+"""The errors of the geometric mean diameter D_g and the gsd that come from the width of the bins.
+
+Both are moments of ln D over the particles, which are taken to sit at the centres of their bins. A
+peak that is narrower than a bin is thereby widened. Each term here is relative to the value.
+"""
+
+import math
+
+import numpy as np
+
+from coagsurvey.core.estimate import BOUND, ErrorTerm, error_term
+from coagsurvey.core.reasons import Remedy
+from coagsurvey.core.scales import Scales
+from coagsurvey.core.solution import Solution
+from coagsurvey.methods.bins.errors.position import under_resolution
+from coagsurvey.methods.bins.errors.truncation import below_the_grid, lower_truncation
+
+# The variance, in bins squared, that growth leaves in a peak which should have none.
+_NUMERICAL_DIFFUSION = 3.0
+# The share of the particles in the bin from which they vanish, whose fate is in doubt.
+_DOUBTFUL_SHARE = 0.05
+
+
+@error_term(BOUND, "D_g and gsd", Remedy.MORE_BINS)
+def peak_width(change: float) -> float:
+    """A size that is shared between two bins gains a variance in ln D of up to w² / 4, where w is a
+    bin's width in ln D. This is the effect of that variance, for the share of the particles that
+    lie in unresolved peaks.
+    """
+    return change
+
+
+@error_term(BOUND, "gsd, with `growth`", Remedy.MORE_BINS)
+def numerical_diffusion(spread: float, variance: float) -> float:
+    """Growth spreads an unresolved peak to a variance of about 3 w². This is the change of the gsd
+    when that variance is taken out again.
+    """
+    return spread - math.sqrt(max(spread**2 - _NUMERICAL_DIFFUSION * variance, 0))
+
+
+@error_term(BOUND, "D_g and gsd, with `growth`", Remedy.MORE_BINS)
+def vanishing_bin(change: float) -> float:
+    """The bin from which shrinking particles vanish has no neighbour below to give it a slope. This
+    is the effect of a twentieth of its particles.
+    """
+    return change
+
+
+def width_terms(run: Solution) -> tuple[list[ErrorTerm], list[ErrorTerm]]:
+    """Return the relative errors of D_g and those of the gsd, at the last output."""
+    scales = Scales.of(run.settings)
+    assert scales
+    masses = run.mass * scales.mass_unit
+    number = run.n[-1] * run.width
+    log_diameter = np.log(scales.material.diameter(masses))
+    mean = np.average(log_diameter, weights=number)
+    spread = math.sqrt(np.average((log_diameter - mean) ** 2, weights=number))
+
+    def widening(variance: float) -> float:
+        return math.sqrt(spread**2 + variance) - spread
+
+    widths = run.diagnostics.spacing / scales.material.power(masses)
+    squared_width = float(np.average(widths**2 * under_resolution(run), weights=number))
+    of_mean = [peak_width(squared_width / 4)]
+    of_gsd = [peak_width(widening(squared_width / 4))]
+
+    # The particles below the grid fall off exponentially in ln D, so their spread is their depth.
+    missing, depth = below_the_grid(run)
+    depth /= float(scales.material.power(masses[:1])[0])
+    share, distance = missing / number.sum(), mean - log_diameter[0] + depth
+    of_mean.append(lower_truncation(share * distance))
+    of_gsd.append(lower_truncation(widening(share * (distance**2 + depth**2))))
+
+    if run.growth_mass is not None:
+        lowest = int(np.searchsorted(masses, run.settings.get("smallest_mass") or 0))
+        doubtful = _DOUBTFUL_SHARE * number[lowest] / number.sum()
+        distance = abs(mean - log_diameter[lowest])
+        of_mean.append(vanishing_bin(doubtful * distance))
+        of_gsd.append(vanishing_bin(widening(doubtful * distance**2)))
+        of_gsd.append(numerical_diffusion(spread, squared_width))
+    return of_mean, of_gsd

@@ -1,0 +1,182 @@
+"""Sub-grid position errors: those that depend on where a particle falls within its bin.
+
+They change irregularly from one grid to the next. So the run and its coarse-grid run can agree by
+chance, and the grid convergence index then misses them. Each term here is relative to the value,
+and h is the spacing of the logarithmic bins in ln m. A run from monomers has only
+`doubling_position`, since its linear bins hold every size exactly until the spectrum is smooth.
+"""
+
+import math
+
+import numpy as np
+
+from coagsurvey.core.arrays import Array
+from coagsurvey.core.estimate import BOUND, ErrorTerm, error_term
+from coagsurvey.core.predicates import is_open
+from coagsurvey.core.reasons import Remedy
+from coagsurvey.core.solution import Solution
+
+_DEFAULT_SPACING = math.log(10) / 40
+# Sums of the first few whole sizes fill the linear bins evenly, and so form no peak beyond them.
+# This is their number on the default grid. It grows in proportion to the bins per decade.
+_EVENLY_FILLING_SIZES = 4
+# After ln m_* has grown by this much, the spectrum has forgotten its initial condition.
+_MEMORY = 3.0
+# The first output of a system that is fed with monomers has up to this share of heavier particles.
+_FIRST_MERGERS = 1e-3
+_TINY = 1e-300  # keeps the logarithm of an empty bin finite
+
+
+@error_term(
+    BOUND, "Times and moments, from single sizes", Remedy.MORE_BINS, calibrated=0.5, order=1
+)
+def sub_grid_position(share: float, h: float) -> float:
+    """A size that lies alone in the logarithmic bins is shared between two of them, and so are its
+    multiples. That leaves a relative C s h², where s is the largest share of such sizes in a moment
+    that the value rests on. Past 40 bins a decade it falls only as h.
+    """
+    return share * h * max(h, _DEFAULT_SPACING)
+
+
+@error_term(BOUND, "Times and moments, with `growth`", Remedy.MORE_BINS, calibrated=0.5, order=1)
+def narrow_peak(share: float, h: float) -> float:
+    """Growth moves a peak that is narrower than a bin with a relative error of C s h². Here s is
+    the share of M_0 or M_2 that lies in such peaks at the end.
+    """
+    return share * h**2
+
+
+@error_term(
+    BOUND, "Times and moments, unless from monomers", Remedy.MORE_BINS, calibrated=0.03, order=3
+)
+def third_order(h: float, e_folds: float) -> float:
+    """The error's term in h³ can cancel that in h² between the two grids, and hide both. It is a
+    relative C h³ (1 + g), where g is the growth of ln m_* in the run, up to 3.
+    """
+    return h**3 * (1 + min(e_folds, _MEMORY))
+
+
+@error_term(BOUND, "Times, moments, `tau` and `sigma`", Remedy.MORE_BINS, calibrated=0.5, order=2)
+def doubling_position(h: float, coarse_h: float) -> float:
+    """Two particles of one bin merge into twice the mass. If that misses the edge or the middle of
+    another bin by δ in ln m, it leaves an error in δ² that changes irregularly with the grid. This
+    is C (δ² + δ_c²), where δ_c belongs to the coarse-grid run. It is relative, but absolute for an
+    exponent, and is least where `bins_per_decade` is a multiple of 10.
+    """
+    return sum(math.remainder(math.log(2), spacing / 2) ** 2 for spacing in (h, coarse_h))
+
+
+@error_term(BOUND, "Times and moments, with `growth`", Remedy.MORE_BINS, order=1)
+def jump_position(run: Solution) -> float:
+    """Where the growth rate jumps within a bin, particles may be misplaced by a share of the bin's
+    width. The solver measures that share in the bins that they pass, and this is h times it.
+    """
+    return run.diagnostics.jump_error or 0.0
+
+
+def position_terms(run: Solution, moment_order: float, has_levels: bool) -> list[ErrorTerm]:
+    """Return the relative errors of a value that rests on the moments up to this order.
+
+    Args:
+        has_levels: The run has a sequence of refinement levels, which shows what two grids hide.
+    """
+    has_growth = run.growth_mass is not None
+    is_conserved = moment_order == 1 and not has_growth
+    if is_conserved:
+        return []
+    assert run.check
+    h = run.diagnostics.spacing
+    doubling = doubling_position(h, run.check.diagnostics.spacing)
+    if has_linear_bins(run):  # whose own mergers are exact
+        is_logarithmic = np.arange(run.mass.size) >= run.settings["bins_per_decade"]
+        orders = _orders_that_matter(run, moment_order)
+        shares = (_largest_share(run, n * run.width, is_logarithmic, orders) for n in run.n[::-4])
+        doubling = doubling.scaled(max(shares))
+    if _is_from_monomers(run):
+        return [doubling]
+    peak = sub_grid_position(_share_in_lone_sizes(run, moment_order), h)
+    if has_growth:
+        narrowness = under_resolution(run)
+        if has_levels:  # they show the error of the wider peaks, which the cube leaves out
+            narrowness = narrowness**3
+        share = _largest_share(run, run.n[-1] * run.width, narrowness, np.array([0.0, 2.0]))
+        # A lone size is a narrow peak too, so only the larger of the two terms counts.
+        peak = max(peak, narrow_peak(share, h), key=lambda term: term.size)
+    terms = [doubling, peak, jump_position(run)]
+    if not has_levels:
+        first, last = run.m_star[_first_output(run)], run.m_star[-1]
+        e_folds = abs(math.log(last / first)) if first and last else 0.0
+        terms.append(third_order(h, e_folds))
+    return terms
+
+
+def has_linear_bins(run: Solution) -> bool:
+    """Return whether the grid begins with one bin for each whole size."""
+    return bool(abs(run.width[0] / run.mass[0] - 1) < 1e-9)
+
+
+def under_resolution(run: Solution) -> Array:
+    """Return how under-resolved each bin is at the last output, from 0 to 1.
+
+    In a Gaussian peak with a standard deviation of s bins, the second difference of ln N is 1/s².
+    The result is (2/s)², and 1 in any peak with s below two bins.
+    """
+    log_number = np.log(run.n[-1] * run.width + _TINY)
+    inner = np.minimum(4 * np.abs(np.diff(log_number, 2)), 1.0)
+    shares: Array = np.concatenate([[1.0], inner, [1.0]])
+    if has_linear_bins(run):
+        shares[: run.settings["bins_per_decade"]] = 0
+    return shares
+
+
+def _share_in_lone_sizes(run: Solution, moment_order: float) -> float:
+    """Return the share of the sizes that stand alone, in the initial condition or in a source."""
+    initial = run.n[_first_output(run)] * run.width
+    orders = _orders_that_matter(run, moment_order)
+    share = _largest_share(run, initial, _lone_sizes(run, initial), orders)
+    is_fed = run.source_mass is not None and run.source_mass[-1] > 0
+    if has_linear_bins(run) or not is_fed:
+        return share
+    for number in run.n * run.width:  # a single size may be fed at any time
+        share = max(share, _largest_share(run, number, _lone_sizes(run, number), np.zeros(1)))
+    return share
+
+
+def _first_output(run: Solution) -> int:
+    """Return the first output that has particles. In a fed system they show the source."""
+    return 0 if run.n[0].any() else 1
+
+
+def _is_from_monomers(run: Solution) -> bool:
+    first = _first_output(run)
+    number = run.n[first] * run.width
+    allowed = _FIRST_MERGERS * number[0] if first else 0.0
+    return has_linear_bins(run) and bool(number[1:].sum() <= allowed)
+
+
+def _orders_that_matter(run: Solution, moment_order: float) -> Array:
+    """Return the orders of the moments on which a moment's evolution depends.
+
+    Its rate takes in the moments of the kernel's exponents, and their rates take in others.
+    """
+    is_plain = not is_open(run) and run.settings["scaling_mass"] == 1 and run.nu <= 1
+    if not is_plain:
+        return np.arange(4.0)
+    return np.linspace(min(0, run.mu), max(moment_order, run.nu, run.mu + run.nu), 4)
+
+
+def _lone_sizes(run: Solution, number: Array) -> Array:
+    """Return which bins are peaks, with N_k² above 2 N_(k-1) N_(k+1)."""
+    log_number = np.log(np.concatenate([[0], number, [0]]) + _TINY)
+    is_peak = np.diff(log_number, 2) < -math.log(2)
+    if has_linear_bins(run):
+        fineness = max(_DEFAULT_SPACING / run.diagnostics.spacing, 1)
+        is_peak &= np.arange(number.size) >= _EVENLY_FILLING_SIZES * fineness
+    return np.asarray(is_peak)
+
+
+def _largest_share(run: Solution, number: Array, counted: Array, orders: Array) -> float:
+    """Return the largest share that the counted bins have in any of the moments of these orders."""
+    heaviest = run.mass[np.flatnonzero(number).max(initial=0)]
+    weights = number * np.minimum(run.mass / heaviest, 1) ** orders[:, None]
+    return float((weights @ counted / (weights.sum(axis=1) + _TINY)).max())

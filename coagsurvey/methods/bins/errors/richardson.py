@@ -1,0 +1,85 @@
+"""Richardson extrapolation of a value to bins of no width, from a sequence of refinement levels.
+
+The value on a grid of spacing h is fitted as f(h) = f(0) + Σ c_p h^p, by weighted least squares.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from coagsurvey.core.arrays import Array
+from coagsurvey.core.estimate import BOUND, ErrorTerm, error_term
+from coagsurvey.core.reasons import Remedy
+
+FEWEST_LEVELS = 4  # with which the order can be observed twice
+WIDEST_RATIO = 8.1  # a level counts if its spacing is at most 8 times the finest
+_ACCEPTED_ORDERS = 1.5, 3.5  # the observed order must lie between these
+
+
+class _Expansion(NamedTuple):
+    powers: tuple[float, ...]  # of h, in the fit
+    remainder: float  # the power of h with which the error of the limit is seen to fall
+
+
+_OF_LOGARITHMIC_BINS = _Expansion((2.0, 3.0, 4.0), 4.0)
+# Where linear bins meet logarithmic ones, a half power comes in.
+_OF_LINEAR_BINS = _Expansion((2.0, 2.5), 3.0)
+_WEIGHT_POWER = 5  # a level's weight is the inverse of h^5, the first term that no fit has
+
+
+class Extrapolated(NamedTuple):
+    value: float
+    term: ErrorTerm
+    # By how much the fit magnifies an error that goes as h, and is independent from level to level.
+    noise_gain: float
+
+
+@error_term(BOUND, "Values with an `accuracy`", Remedy.MORE_BINS, calibrated=1, order=4)
+def richardson_extrapolation(without_one: float, without_two: float, order: float) -> float:
+    """It takes the place of `discretisation` where the value is extrapolated to h = 0. It is C
+    times the larger of Δ_1 and 2 Δ_2 / 2^p, where Δ_k is how far the limit moves when the k finest
+    levels are left out. The order p of the limit's error is 4, or 3 with linear bins.
+
+    Two levels back h was twice as large, and the limit 2^p times as far off. The other 2 is a
+    safety factor. Δ_2 guards against a Δ_1 that is small by chance.
+    """
+    return max(abs(without_one), 2 * abs(without_two) / 2**order)
+
+
+def extrapolated(h: Array, values: Array, has_linear_bins: bool) -> Extrapolated | None:
+    """Return the limit at h = 0, or None if the levels show no steady order.
+
+    The finest level comes first.
+    """
+    if h.size < FEWEST_LEVELS or not _shows_order(h[:FEWEST_LEVELS], values[:FEWEST_LEVELS]):
+        return None
+    powers, remainder = _OF_LINEAR_BINS if has_linear_bins else _OF_LOGARITHMIC_BINS
+    weights = [_weights(h, finest, powers) for finest in range(3)]
+    limits = values[0] + np.array(weights) @ (values - values[0])
+    term = richardson_extrapolation(limits[1] - limits[0], limits[2] - limits[0], remainder)
+    noise_gain = float(np.linalg.norm(weights[0] * h / h[0]))
+    return Extrapolated(float(limits[0]), term, noise_gain)
+
+
+def _shows_order(h: Array, values: Array) -> bool:
+    """Return whether each step of the values is to the next as an accepted power of h has it."""
+
+    def ratios_of_steps(sequence: Array) -> Array:
+        steps = np.diff(sequence)
+        with np.errstate(all="ignore"):
+            return steps[1:] / steps[:-1]
+
+    observed = ratios_of_steps(values)
+    lowest, highest = (ratios_of_steps(h**order) for order in _ACCEPTED_ORDERS)
+    return bool(((lowest < observed) & (observed < highest)).all())
+
+
+def _weights(h: Array, finest: int, powers: tuple[float, ...]) -> Array:
+    """Return w with f(0) = Σ w_k f(h_k), for a fit that begins at the level `finest`."""
+    used = (h >= h[finest]) & (h < WIDEST_RATIO * h[finest])
+    x = h[used] / h[finest]
+    design = x[:, None] ** np.array([0, *powers][: x.size])
+    fit_weights = x**-_WEIGHT_POWER
+    weights = np.zeros(h.size)
+    weights[used] = np.linalg.pinv(design * fit_weights[:, None])[0] * fit_weights
+    return weights

@@ -1,0 +1,108 @@
+"""The errors from where the sectional method cuts the spectrum off.
+
+Particles that grow past the top of the grid leave it, and count as gel. Fragments and shrinking
+particles are followed down to the first bin. A bin at the front of the spectrum reacts only once it
+holds `n_min`.
+"""
+
+import math
+
+from coagsurvey.core.estimate import BOUND, error_term
+from coagsurvey.core.predicates import (
+    has_reactive_gel,
+    is_open,
+    past_gelation,
+    second_moment_at_the_top,
+)
+from coagsurvey.core.reasons import Remedy
+from coagsurvey.core.regime import GELLING, KEEPS_MASS, regime_of
+from coagsurvey.core.solution import Solution
+from coagsurvey.methods.error_model import Observable
+
+# A particle leaves the grid as the product of two on it, and so with up to twice the top's mass.
+_HEAVIEST_LEAVER = 2.0
+# The tail after gelation is read this many decades below the top, which bends it.
+_BELOW_THE_TOP = 2
+# Where the lowest bins hardly fall off, they are taken to go on over this range of ln m: 20
+# decades.
+_DEEPEST = 20 * math.log(10)
+
+
+@error_term(BOUND, "Values at the last output", Remedy.MORE_DECADES)
+def truncation(run: Solution, observable: Observable, value: float) -> float:
+    """What the top of the grid, at m_top, leaves out. A mass G that has left the grid would add up
+    to G / m_top to M_0, and 2 G m_top to M_2. Each value also takes on the share of the sol that
+    belongs above m_top. After gelation, that comes from the tail's power law.
+    """
+    top, lost = run.mass[-1], run.gel_mass[-1]
+    if observable is Observable.GEL_MASS:
+        return _sol_above_the_top(run)
+    direct = 0.0
+    if observable is Observable.NUMBER and not has_reactive_gel(run):
+        direct = lost / top
+    if observable is Observable.SECOND_MOMENT:
+        direct = _HEAVIEST_LEAVER * second_moment_at_the_top(run)
+    return float(direct + _share_above_the_top(run) * value)
+
+
+@error_term(
+    BOUND, "The number, D_g and gsd, with `breakage` or shrinking", Remedy.GIVE_SMALLEST_MASS
+)
+def lower_truncation(effect: float) -> float:
+    """The grid follows fragments and shrinking particles only so far down. The numbers in its
+    lowest bins are continued below it as a geometric series, and this is the effect of those
+    particles.
+    """
+    return effect
+
+
+def below_the_grid(run: Solution) -> tuple[float, float]:
+    """Return the number of particles below the grid at the last output, and their mean depth in ln
+    m.
+
+    The first bin is left out of the series, since it keeps the mass of all smaller fragments.
+    """
+    follows_down = run.diagnostics.fragment_number or run.growth_mass is not None
+    if not follows_down or run.settings.get("smallest_mass"):
+        return 0.0, 0.0
+    number = run.n[-1] * run.width
+    higher = min(1 + run.settings["bins_per_decade"] // 2, number.size - 1)
+    if not (number[1] > 0 and number[higher] > 0):
+        return 0.0, 0.0
+    h = run.diagnostics.spacing
+    power = math.log(number[higher] / number[1]) / ((higher - 1) * h)  # in N ~ m^power
+    power = max(power, 1 / _DEEPEST)
+    return float(number[1] / math.expm1(power * h)), 1 / power
+
+
+@error_term(BOUND, "`t_crit`", Remedy.LOWER_N_MIN, calibrated=0.3)
+def front_activation(run: Solution, t_crit: float) -> float:
+    """A bin joins the front of the spectrum only at the end of a time step. That blurs t_crit by a
+    relative C / ln(1 / `n_min`).
+    """
+    return t_crit / math.log(1 / run.settings["n_min"])
+
+
+def _share_above_the_top(run: Solution) -> float:
+    """Return the share of the sol's mass that the grid has no room for, at the last output."""
+    if is_open(run):
+        return 0.0
+    regime = regime_of(run.mu, run.nu)
+    sol = run.moment(1)[-1] + 1e-300
+    if regime == GELLING and past_gelation(run):
+        return float(_sol_above_the_top(run) / sol)
+    if regime in KEEPS_MASS:
+        return float(run.gel_mass[-1] / sol)
+    return 0.0
+
+
+def _sol_above_the_top(run: Solution) -> float:
+    """Return the mass that the tail n ~ m^(-(lambda + 3)/2) of a gelled run has above the top.
+
+    With e = (lambda - 1)/2, the mass per unit ln m is m^2 n ~ m^-e, and its integral is m^2 n / e.
+    """
+    below = max(run.mass.size - _BELOW_THE_TOP * run.settings["bins_per_decade"], 0)
+    mass, n = run.mass[below], run.n[-1, below]
+    exponent = (run.mu + run.nu - 1) / 2
+    at_the_top = n * mass**2 * (mass / run.mass[-1]) ** exponent
+    return float(at_the_top / exponent)

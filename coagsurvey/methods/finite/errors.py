@@ -1,0 +1,61 @@
+"""The errors of the two finite methods, beside the scatter of their realizations.
+
+The analysis measures that scatter. The Marcus-Lushnikov process has no other error. Tau-leaping is
+repeated with twice the `leap_tolerance` ε, which takes the place of a grid's spacing.
+"""
+
+from coagsurvey.core.estimate import BOUND, STANDARD_ERROR, Estimate, error_term
+from coagsurvey.core.reasons import Remedy
+from coagsurvey.core.regime import ROUNDING
+from coagsurvey.core.solution import Solution
+from coagsurvey.methods.error_model import ErrorModel, Observable
+
+
+@error_term(STANDARD_ERROR, "Tau-leaping", Remedy.LOWER_LEAP_TOLERANCE)
+def leap_size(grid_error: float) -> float:
+    """Roache's index, as in `discretisation`, from a second ensemble with twice the
+    `leap_tolerance` ε. The difference of the two is mostly their scatter.
+    """
+    return grid_error
+
+
+@error_term(BOUND, "Tau-leaping, ν ≤ 1", Remedy.LOWER_LEAP_TOLERANCE, calibrated=0.1)
+def leap_bias(tolerance: float, value: float) -> float:
+    """A relative C ε². Where the output times set the leaps, both ensembles take the same ones, and
+    their difference misses this bias.
+    """
+    return tolerance**2 * value
+
+
+@error_term(BOUND, "Tau-leaping, ν > 1", Remedy.LOWER_LEAP_TOLERANCE, calibrated=0.04)
+def runaway_delay(tolerance: float, value: float) -> float:
+    """A relative C ε. A lone particle merges at most once in half a leap, which delays a runaway at
+    first order.
+    """
+    return tolerance * value
+
+
+class ExactProcessErrors(ErrorModel):
+    """Gillespie's algorithm follows the Marcus-Lushnikov process without any discretisation."""
+
+    @property
+    def order(self) -> float:
+        return 0
+
+    def converged(self, observable: Observable, on_grids: dict[Solution, Estimate]) -> Estimate:
+        return on_grids[self.run]
+
+
+class LeapingErrors(ErrorModel):
+    @property
+    def order(self) -> float:
+        return 2
+
+    def converged(self, observable: Observable, on_grids: dict[Solution, Estimate]) -> Estimate:
+        own = on_grids[self.run]
+        if self.run.check:
+            grid_error = self.grid_error(own.value, on_grids[self.run.check].value)
+            own = own.with_terms(leap_size(grid_error))
+        bias = runaway_delay if self.run.nu > 1 + ROUNDING else leap_bias
+        scale = 1.0 if observable is Observable.MISFIT else own.value  # a misfit is relative itself
+        return own.with_terms(bias(self.run.settings["leap_tolerance"], scale))
