@@ -271,7 +271,8 @@ _SCALING = (
     Field(
         "t_crit_exponent",
         "ν > 1",
-        "p in t_crit ~ ln(1/n_min)^p, from this run and the one with the next larger `n_min`",
+        "p in t_crit ~ ln(1/n_min)^p, from this run and the one with the next larger `n_min` whose "
+        "other settings are all the same",
         Column((_RUNAWAY,), 12),
     ),
     Field(
@@ -416,7 +417,8 @@ _OF_FINITE_SYSTEMS = (
     Field(
         "t_half_exponent",
         "finite, ν > 1",
-        "p in t_half ~ (ln n0)^p, from this run and the one with the next smaller `n0`",
+        "p in t_half ~ (ln n0)^p, from this run and the one with the next smaller `n0` whose other "
+        "settings are all the same",
         Column((_FINITE,), 2),
     ),
     Field(

@@ -31,7 +31,7 @@ def extrapolation(limit: float, earlier_limit: float, gain: float) -> float:
     return abs(limit - earlier_limit) * max(gain, 1)
 
 
-@error_term(BOUND, "Extrapolated values", Remedy.MORE_DECADES, calibrated=0.2)
+@error_term(BOUND, "Extrapolated values", Remedy.MORE_DECADES, calibrated=0.1)
 def extrapolation_distance(limit: float, last_value: float) -> float:
     """C times the distance from the last measured value to the limit. It stands for the corrections
     that the extrapolation's formula leaves out.
@@ -39,7 +39,7 @@ def extrapolation_distance(limit: float, last_value: float) -> float:
     return limit - last_value
 
 
-@error_term(BOUND, "Values that are not extrapolated", Remedy.MORE_DECADES, calibrated=2)
+@error_term(BOUND, "Values that are not extrapolated", Remedy.MORE_DECADES, calibrated=1.5)
 def drift(values: Array | list[float]) -> float:
     """C times the sum of the value's last changes, without their signs, from one window of ln m_*
     or one cycle to the next.

@@ -34,7 +34,7 @@ def _open(file: Path) -> "Survey":
 @click.argument("files", metavar="FILE...", nargs=-1, required=True, type=_PATH)
 @options.FORMAT
 def analyze(files: tuple[Path, ...], style: str) -> None:
-    """Print each run's regime and scaling properties, with error bars."""
+    """Print each run's regime and scaling properties, with error estimates."""
     from coagsurvey.analysis import analyze_solutions
     from coagsurvey.tables.formats import FORMATS
 

@@ -16,7 +16,6 @@ class Remedy(enum.Enum):
     """One change to a config or to the command."""
 
     MORE_DECADES = "raise decades"
-    FEWER_DECADES = "lower decades"
     MORE_BINS = "raise bins_per_decade"
     OWN_GRID = "remove accuracy, and raise bins_per_decade above what this run took"
     LESS_ACCURACY = "ask for less accuracy"

@@ -34,7 +34,7 @@ from coagsurvey.version import __version__
 
 class Trial(NamedTuple):
     places: Array  # of the free values
-    coarse: bool = False  # on the check run's grid
+    coarse: bool = False  # on the coarse-grid run's grid
     start: Array | None = None  # factors on the channels of the first scan
     as_counts: bool = False  # the file's densities are taken as the channels' means
 
@@ -115,7 +115,7 @@ class Model:
         return np.asarray(modelled * self.measured.per_amount / case.measured.per_amount)
 
     def run(self, trial: Trial) -> Array | str:
-        """The numbers in the channels, or why there are none. There is no check run."""
+        """The numbers in the channels, or why there are none. There is no coarse-grid run."""
         try:
             case = self.case_of(trial)
             assert isinstance(solver := case.solver, Deterministic)

@@ -10,7 +10,7 @@ ACCURACY: Key[Any] = Key(
     "accuracy",
     between(1e-8, 1e-2, percent=True),
     None,
-    "The largest relative error bar of t_0, K, τ and σ, of z, and of the values at `t_end`. The "
+    "The largest relative error of t_0, K, τ and σ, of z, and of the values at `t_end`. The "
     "grid is [refined](accuracy.md) until they have it, so give no `bins_per_decade` or `rtol`.",
     mistaken=("precision", "error", "rel_error", "digits"),
     unused="a finite system's errors are its scatter, so raise realizations",

@@ -54,7 +54,7 @@ class Process(abc.ABC):
         return high
 
     def misplaces(self, grid: "Grid", times: "Array") -> "Array | None":
-        """By bin: an error in the ln m of the particles that pass, which a check run can miss."""
+        """By bin: an error in the ln m of the particles that pass, which a second grid can miss."""
         return None
 
     @property

@@ -8,12 +8,12 @@ import random
 import exact_problems
 import numpy as np
 import pytest
-from coagsurvey.analysis.extrapolate import extrapolated
-from coagsurvey.methods.bins.ladder import RUNGS
 from helpers import analysed, cli
 
 from coagsurvey import InputError, analyze, solve
 from coagsurvey.methods.bins import driver
+from coagsurvey.methods.bins.errors.richardson import extrapolated
+from coagsurvey.methods.bins.levels import LEVELS
 
 EXPONENTIAL = {"exponential": {"number": 1, "mean_mass": 1}}
 ADDITIVE = {"mu": 0, "nu": 1, "initial": EXPONENTIAL, "t_end": 2}
@@ -25,15 +25,15 @@ def grids(run):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_the_limit_of_a_regular_sequence(seed):
-    draw, h = random.Random(seed), 2.3 / np.array(RUNGS[6::-1])
+    draw, h = random.Random(seed), 2.3 / np.array(LEVELS[6::-1])
     values = 1 + sum(draw.uniform(0.02, 0.1) * h**power for power in (2, 3, 4, 5))
-    limit, error = extrapolated(h, values, False)
-    assert abs(limit - 1) < error < (values[0] - 1) / 50
+    limit, term, _ = extrapolated(h, values, False)
+    assert abs(limit - 1) < term.size < (values[0] - 1) / 50
 
 
 @pytest.mark.parametrize("errors", [lambda h: h, lambda h: h**5, lambda h: h**2 * np.cos(1 / h)])
 def test_a_sequence_of_another_order_is_not_extrapolated(errors):
-    h = 2.3 / np.array(RUNGS[6::-1])
+    h = 2.3 / np.array(LEVELS[6::-1])
     assert extrapolated(h, 1 + errors(h), False) is None
     assert extrapolated(h[:3], 1 + h[:3] ** 2, False) is None
 
@@ -54,7 +54,7 @@ def test_random_problems(problem):
 
 def test_each_finer_grid_is_run_only_if_it_is_needed():
     rough, fine = (solve(**ADDITIVE, accuracy=accuracy) for accuracy in (1e-2, 1e-6))
-    assert grids(rough) == [5, 10] and grids(fine) == list(RUNGS[: len(grids(fine))])
+    assert grids(rough) == [5, 10] and grids(fine) == list(LEVELS[: len(grids(fine))])
     assert fine.settings["bins_per_decade"] == 2 * fine.check.settings["bins_per_decade"] <= 120
     row = analyze(fine)
     assert abs(row["M2"] / (2 * math.exp(2)) - 1) < row["M2_rel_err"] < 1e-6
@@ -150,7 +150,7 @@ def test_the_early_gel_of_a_coarse_grid_does_not_excuse_a_finite_moment(settings
     assert row["accuracy_reached"] and abs(row["M2"] - 1000) < 2 * row["M2_err"] < 20
 
 
-@pytest.mark.filterwarnings("ignore:the run has no error bar for M_2")
+@pytest.mark.filterwarnings("ignore:the run has no error estimate for M_2")
 def test_just_past_gelation_the_gel_is_due():
     row = analyze(solve(mu=1, nu=1, t_end=1.002, accuracy=1e-2))
     assert row["accuracy_reached"]

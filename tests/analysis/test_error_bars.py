@@ -5,13 +5,14 @@ import sys
 
 import numpy as np
 import pytest
-from coagsurvey.analysis.estimate import limit
 from helpers import analysed, solved
 from reference import OSCILLATION_ROOTS, SEVEN_DIGITS
 
 from coagsurvey import analyze
 from coagsurvey.analysis import analyze_solutions
+from coagsurvey.analysis.limit import limit
 from coagsurvey.analysis.theory import oscillation_root
+from coagsurvey.methods.error_model import time_stepping
 
 GELLING = ("tau", "sigma", "t0")
 
@@ -91,11 +92,12 @@ def test_methods_are_compared():
 
 def test_limit_extrapolates_only_what_converges():
     k = np.arange(6)
-    value, error = limit(1 + 0.5**k + 0.1**k, 1e-9)
-    assert abs(value - 1) < error < 0.01
-    assert limit(1 + 0.01 * k, 1e-9)[1] == np.inf
-    value, error = limit(1 + (-0.6) ** k, 1e-9)
-    assert abs(value - 1) < error
+    noise = time_stepping(1e-8)
+    geometric = limit(1 + 0.5**k + 0.1**k, noise)
+    assert abs(geometric.value - 1) < geometric.error < 0.01
+    assert limit(1 + 0.01 * k, noise).error == np.inf
+    alternating = limit(1 + (-0.6) ** k, noise)
+    assert abs(alternating.value - 1) < alternating.error
 
 
 @pytest.mark.parametrize("pair", OSCILLATION_ROOTS)

@@ -84,7 +84,7 @@ def test_a_start_below_the_smallest_mass_is_warned_of():
         solve(kernel="none", growth=-1, initial=EXPONENTIAL, smallest_mass=0.5, t_end=0.1)
 
 
-@pytest.mark.filterwarnings("ignore:the run has no error bar")
+@pytest.mark.filterwarnings("ignore:the run has no error estimate")
 def test_nothing_is_said_of_particles_that_are_gone():
     row = analyze(solve(kernel="none", growth=-1, smallest_mass=0.1, t_end=3))
     assert row["M0"] is None and "under a millionth" in row["notes"]

@@ -56,7 +56,7 @@ def test_a_named_kernel_as_written(kernel, at_one):
 
 @pytest.mark.parametrize(("nu", "t_end", "decades"), [(1, 3600, 19), (0, 1e200, 3)])
 def test_a_kernel_without_gel_stops_where_the_grid_ends(nu, t_end, decades):
-    with pytest.warns(UserWarning, match="no gel: raise decades"):
+    with pytest.warns(UserWarning, match="no gel. To avoid that, raise decades"):
         run = solve(mu=0, nu=nu, t_end=t_end, decades=decades)
     assert run.stop_reason == "outgrown" and run.gel_mass[-1] < 2e-3
     assert analyze(run)["gel_mass"] is None and analyze(run)["M2"] is None
@@ -68,7 +68,7 @@ def test_solve_names_the_times_that_it_drops():
 
 
 def test_a_result_that_depends_on_the_grid_says_so():
-    with pytest.warns(UserWarning, match=r"off in M_2 by \d+.\d%; raise bins_per_decade"):
+    with pytest.warns(UserWarning, match=r"off in M_2 by \d+.\d%. .* raise bins_per_decade"):
         row = analyze(solve(mu=0, nu=1, t_end=18, bins_per_decade=10))
     assert abs(row["M2"] / math.exp(18) - 1) < row["M2_rel_err"] and "resolution" in row["notes"]
     with warnings.catch_warnings(action="error"):

@@ -106,7 +106,7 @@ def test_a_sweep_and_its_figures(tmp_path):
     ("sink", "initial"),
     [("1 + 0 * t", {1: 1}), ("1", {"exponential": {"number": 1, "mean_mass": 1}})],
 )
-@pytest.mark.filterwarnings("ignore:the run has no error bar")
+@pytest.mark.filterwarnings("ignore:the run has no error estimate")
 def test_a_sink_that_leaves_nothing_at_all(sink, initial):
     run = solve(kernel="none", sink=sink, initial=initial, t_end=900, bins_per_decade=8, decades=2)
     row = analyze(run)

@@ -3,7 +3,7 @@ import io
 import json
 
 import pytest
-from helpers import SMALL_RUNS, analysed, cli, rows_of
+from helpers import SMALL_RUNS, cli, rows_of, solved
 from matplotlib.figure import Figure
 
 import coagsurvey
@@ -28,7 +28,7 @@ def test_json_csv_and_python_agree(small_results):
     from_python = {run.name: coagsurvey.analyze(run) for run in coagsurvey.load(small_results)}
     for row, line in zip(rows, table, strict=True):
         assert row == from_python[row["run"]]
-        assert list(row) == list(line)
+        assert list(row) == [*line, "error_terms"]
         assert set(row) >= ALWAYS
         for name in MEASURED:
             assert (row[name] is None) == (row[f"{name}_err"] is None)
@@ -56,7 +56,8 @@ def test_a_column_has_one_notation():
 
 
 def test_users_text_stays_text():
-    row = analysed(mu=1 / 3, nu=1) | {"kernel": "-a_b*i^2 & 5% {$}", "params": {}}
+    (row,) = analyze_solutions([solved(mu=1 / 3, nu=1)])
+    row |= {"kernel": "-a_b*i^2 & 5% {$}", "params": {}}
     assert r"-a\_b*i\textasciicircum{}2 \& 5\% \{\$\}" in as_latex([row])
     assert next(csv.DictReader(io.StringIO(as_csv([row]))))["kernel"] == "'" + row["kernel"]
     assert max(map(len, as_table([row | {"kernel": "i*j*" * 90}]).splitlines())) <= 100
@@ -66,7 +67,7 @@ def test_users_text_stays_text():
 
 
 def test_latex_rows_match_their_header():
-    lines = as_latex([analysed(mu=1 / 3, nu=1)]).splitlines()
+    lines = as_latex(analyze_solutions([solved(mu=1 / 3, nu=1)])).splitlines()
     assert lines[1] == r"\begin{tabular}{rrrrrrrrr}"
     assert lines[3].count("&") == lines[5].count("&") == 8
     assert lines[5].startswith("$1/3$ & $1$ & $2.076")

@@ -33,9 +33,9 @@ def test_a_stored_run_is_the_solved_run(small_results):
     assert all(np.array_equal(getattr(stored, name), getattr(fresh, name)) for name in DATASETS)
 
 
-@pytest.mark.parametrize("name", ["format1", "format2"])
+@pytest.mark.parametrize("name", ["format1", "format2", "format3"])
 def test_released_formats_open_whole(name):
-    """The fixtures were written by versions 0.1.0 and 0.2.0, and are never to be written again."""
+    """The fixtures were written by versions 0.1.0 to 0.3.0, and are never to be written again."""
     runs = coagsurvey.load(path := FIXTURE.with_stem(name))
     with h5py.File(path) as file:
         assert [run.name for run in runs] == sorted(file["runs"])

@@ -190,11 +190,11 @@ def _check_in_time(choice: Choice, problem: Problem, numerics: BinsNumerics) -> 
             _check_kernel(choice, problem._replace(kernel=problem.kernel.at(float(t))), numerics)
         if blend.unresolved is not None:
             message = f"the {name} changes too fast to be followed near t = {blend.unresolved:.9g}"
-            choice.notice("fast", f"{message}, and the error bars miss that", name)
+            choice.notice("fast", f"{message}, and the error estimates miss that", name)
         if blend.is_coarse:
             choice.report(
                 f"The {name} changes its shape in time, and is interpolated between "
-                f"{blend.knots.size:,} times. The error bars cover that."
+                f"{blend.knots.size:,} times. The error estimates cover that."
             )
 
 
@@ -208,7 +208,7 @@ def _check_stepper(choice: Choice, problem: Problem, stepper: str, schedule: Sch
         choice.notice(
             "paper",
             "the paper's scheme moves a narrow peak of heavy particles too fast, by an amount "
-            "that its error bars miss; for this start use stepper: adaptive",
+            "that its error estimates miss; for this start use stepper: adaptive",
             STEPPER,
         )
     if stepper == "stiff" and not problem.is_open:

@@ -53,17 +53,22 @@ class OutcomeWatch:
 
     def at_end(self) -> str | None:
         """For a run that t_end has stopped. It need only be steady to the tolerance."""
-        return self._of_steady_state(self._stepper.rtol)
+        return stops.DRAINED if self._is_drained() else self._of_steady_state(self._stepper.rtol)
+
+    def _is_drained(self) -> bool:
+        state = self._system.work.state
+        is_fed = any(self._system.problem.supply)
+        return bool(state[:GEL].sum() < _DRAINED * removed(state)) and not is_fed
 
     def _linearised(self) -> Linearised:
         scale = self._stepper.scale(self._system.work.state)
         return Linearised(self._system, self._stepper.jacobian, scale, self._keeps_mass)
 
     def _of_rest(self) -> str | None:
+        if self._is_drained():
+            return stops.DRAINED
         state = self._system.work.state
         content, scale = state[:GEL], self._stepper.scale(state)[:-1]
-        if content.sum() < _DRAINED * removed(state) and not any(self._system.problem.supply):
-            return stops.DRAINED
         before = np.append(self._mark[:GEL], np.zeros(state.size - self._mark.size))
         self._mark_t, self._mark = self._system.clock.t, state.copy()
         quiet = (np.abs(content - before) / scale).max() < _QUIET
@@ -75,7 +80,7 @@ class OutcomeWatch:
         if not self._system.work.state[:GEL].any():
             return None
         here, careful = self._linearised(), math.isfinite(self._stepper.longest_step)
-        if here.distance > reached:
+        if here.is_empty or here.distance > reached:
             return None
         rate = here.leading_eigenvalue(1e-3 / self._system.clock.t)
         if rate.real < 0:

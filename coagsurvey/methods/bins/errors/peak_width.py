@@ -15,10 +15,8 @@ from coagsurvey.core.solution import Solution
 from coagsurvey.methods.bins.errors.position import under_resolution
 from coagsurvey.methods.bins.errors.truncation import below_the_grid, lower_truncation
 
-# The variance, in bins squared, that growth leaves in a peak which should have none.
+# The variance, in bins squared, that growth leaves in a single size: it stays 1.6 bins wide.
 _NUMERICAL_DIFFUSION = 3.0
-# The share of the particles in the bin from which they vanish, whose fate is in doubt.
-_DOUBTFUL_SHARE = 0.05
 
 
 @error_term(BOUND, "D_g and gsd", Remedy.MORE_BINS)
@@ -30,18 +28,18 @@ def peak_width(change: float) -> float:
     return change
 
 
-@error_term(BOUND, "gsd, with `growth`", Remedy.MORE_BINS)
+@error_term(BOUND, "gsd, with `growth`", Remedy.MORE_BINS, calibrated=1)
 def numerical_diffusion(spread: float, variance: float) -> float:
-    """Growth spreads an unresolved peak to a variance of about 3 w². This is the change of the gsd
-    when that variance is taken out again.
+    """Growth spreads an unresolved peak to a variance of about 3 w². This is C times the change of
+    the gsd when that variance is taken out again.
     """
     return spread - math.sqrt(max(spread**2 - _NUMERICAL_DIFFUSION * variance, 0))
 
 
-@error_term(BOUND, "D_g and gsd, with `growth`", Remedy.MORE_BINS)
+@error_term(BOUND, "D_g and gsd, with `growth`", Remedy.MORE_BINS, calibrated=0.05)
 def vanishing_bin(change: float) -> float:
     """The bin from which shrinking particles vanish has no neighbour below to give it a slope. This
-    is the effect of a twentieth of its particles.
+    is C times the effect of its particles.
     """
     return change
 
@@ -73,9 +71,9 @@ def width_terms(run: Solution) -> tuple[list[ErrorTerm], list[ErrorTerm]]:
 
     if run.growth_mass is not None:
         lowest = int(np.searchsorted(masses, run.settings.get("smallest_mass") or 0))
-        doubtful = _DOUBTFUL_SHARE * number[lowest] / number.sum()
+        share = number[lowest] / number.sum()
         distance = abs(mean - log_diameter[lowest])
-        of_mean.append(vanishing_bin(doubtful * distance))
-        of_gsd.append(vanishing_bin(widening(doubtful * distance**2)))
+        of_mean.append(vanishing_bin(share * distance))
+        of_gsd.append(vanishing_bin(widening(share * distance**2)))
         of_gsd.append(numerical_diffusion(spread, squared_width))
     return of_mean, of_gsd

@@ -61,7 +61,8 @@ def doubling_position(h: float, coarse_h: float) -> float:
     """Two particles of one bin merge into twice the mass. If that misses the edge or the middle of
     another bin by δ in ln m, it leaves an error in δ² that changes irregularly with the grid. This
     is C (δ² + δ_c²), where δ_c belongs to the coarse-grid run. It is relative, but absolute for an
-    exponent, and is least where `bins_per_decade` is a multiple of 10.
+    exponent, and is least where `bins_per_decade` is a multiple of 10. With linear bins, a moment
+    takes it only for the largest share that has lain beyond them.
     """
     return sum(math.remainder(math.log(2), spacing / 2) ** 2 for spacing in (h, coarse_h))
 

@@ -88,6 +88,11 @@ class Linearised:
             self._rates = np.delete(self._rates, fullest)
         self._matrix = matrix
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether no active bin holds anything of note, as when a sink has drained them all."""
+        return self._bins.size == 0
+
     @cached_property
     def _newton(self) -> Array:
         rows = np.abs(self._matrix).max(axis=1) + 1e-300
