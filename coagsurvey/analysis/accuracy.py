@@ -13,11 +13,9 @@ from coagsurvey.analysis.measure import Measurements, has_scaling, measure
 from coagsurvey.core import stops
 from coagsurvey.core.diagnostics import Interruption
 from coagsurvey.core.estimate import Estimate
-from coagsurvey.core.predicates import full_rows, is_open, number_diverges, past_gelation
+from coagsurvey.core.predicates import is_open, number_diverges, past_gelation
 from coagsurvey.core.reasons import OUT_OF_TIME, Cause, Reason, Remedy, explain, from_stop
 from coagsurvey.core.solution import Solution, rescaled
-from coagsurvey.methods.bins.levels import FIRST_TRUSTED_LEVEL
-from coagsurvey.methods.keys import BINS_PER_DECADE
 
 # If the lasting part of an error takes more than this share of what is allowed, the range is too
 # short. Finer grids are asked to bring the rest no lower than what this share leaves.
@@ -101,15 +99,14 @@ def needs_of(run: Solution) -> Needs:
     measured = measure(run, [FIELDS[name] for name in promised(run)])
     unmet = [goal for goal in _goals(run, measured).values() if not goal.is_met]
     missing = _missing(run, measured)
-    per_decade = run.settings[BINS_PER_DECADE.name]
-    is_trusted = per_decade >= FIRST_TRUSTED_LEVEL
+    grid = error_model_of(run)
 
     is_short = any(goal.needs_longer_range for goal in unmet)
     is_short |= any(reason.remedy is Remedy.MORE_DECADES for reason in missing.values())
-    longer_range = is_short and is_trusted and full_rows(run).size > 0
+    longer_range = is_short and grid.has_used_its_range and not grid.is_very_coarse
 
     # A withheld value is not given up before the default resolution has been tried.
-    if (missing and per_decade < BINS_PER_DECADE.default) or (unmet and not is_trusted):
+    if (missing and grid.is_below_default) or (unmet and grid.is_very_coarse):
         return Needs(1.0, longer_range)
     factors = [goal.finer_by for goal in unmet]
     return Needs(min(filter(None, factors), default=None), longer_range)

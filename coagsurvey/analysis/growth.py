@@ -34,7 +34,8 @@ def time_left(duration: float) -> float:
 @error_term(BOUND, "`z`, with μ > 0", Remedy.MORE_DECADES)
 def transient(z: float, span: float) -> float:
     """The local z overshoots and turns, so it can look settled while the initial condition still
-    shows. That leaves a relative 1/t, which is exp(−g / z) once ln m_* has grown by g.
+    shows. That leaves a relative t_1 / t, where t_1 is the time scale of the first mergers. It is
+    taken as exp(−g / z), where g is the growth of ln m_* in the run.
     """
     return z * math.exp(-span / z)
 

@@ -26,17 +26,18 @@ WIDEST_THETA = 0.6
 
 @error_term(BOUND, "`theta`", None, calibrated=0.7)
 def correction_to_scaling(shift: float, slowness: float) -> float:
-    """Growth by small partners adds a term in x^−δ to the tail's slope. This is C times the shift
-    that the term makes in θ at the end of the window. The fit takes δ no smaller than 0.2, and for
-    a smaller δ the shift is multiplied by 0.2 / δ.
+    """Growth by small partners adds a term in x^−δ to the tail's slope, with δ = 1 − ν, or (1 −
+    μ)/2 for ν = 1. This is C times the shift that the term makes in θ at the end of the fitted
+    range. The fit takes δ no smaller than 0.2, and for a smaller δ the shift is multiplied by 0.2 /
+    δ.
     """
     return shift * slowness
 
 
 @error_term(BOUND, "`theta`", None, calibrated=0.08)
 def hidden_correction(mu: float, delta: float) -> float:
-    """With μ < 0 the later corrections can cancel the one in x^−δ within the window, and so hide it
-    from the fit. They leave up to C abs(μ) / δ.
+    """With μ < 0, later corrections can cancel the `correction_to_scaling` within the fitted range,
+    and so hide it. They leave up to C abs(μ) / δ, with the same δ.
     """
     return max(-mu, 0) / delta
 

@@ -21,10 +21,10 @@ from coagsurvey.analysis import runaway
 from coagsurvey.analysis.field import Estimator, Field
 from coagsurvey.analysis.fields import FIELDS
 from coagsurvey.analysis.history import History, error_model_of, longer_run, traits_of
-from coagsurvey.analysis.withheld import TOO_COARSE, WithheldError
+from coagsurvey.analysis.withheld import WithheldError, why_incomplete
 from coagsurvey.core.estimate import Estimate
 from coagsurvey.core.predicates import is_finite, is_open, number_diverges, varies
-from coagsurvey.core.reasons import Cause, Reason, Remedy, from_stop
+from coagsurvey.core.reasons import Cause, Reason, Remedy
 from coagsurvey.core.regime import INSTANTANEOUS, regime_of
 from coagsurvey.core.scales import Scales, Unit
 from coagsurvey.core.solution import Solution, rescaled
@@ -114,9 +114,8 @@ class _Measurer:
     def _require_sound(self, field: Field) -> None:
         """Withhold what an incomplete run, or a fault of an earlier release, has spoilt."""
         run = self.run
-        if not is_finite(run) and not (run.complete and run.check and run.check.complete):
-            stopped = run.check if run.complete and run.check else run
-            raise WithheldError(from_stop(stopped.stop_reason, Cause.INCOMPLETE))
+        if not is_finite(run) and (reason := why_incomplete(run)):
+            raise WithheldError(reason)
         if self._flaw is None or self._flaw.spoils is Spoils.NO_FIELD:
             return
         is_amount = field.observable not in (Observable.ANOMALOUS_EXPONENT, Observable.SHAPE)
@@ -124,8 +123,8 @@ class _Measurer:
             raise WithheldError(Reason(Cause.OUTDATED, Remedy.REDO, detail=self._flaw.reason))
 
     def _why_too_uncertain(self, estimate: Estimate) -> Reason:
-        if estimate.remedy is Remedy.MORE_BINS:
-            return TOO_COARSE
+        if estimate.remedy in (Remedy.MORE_BINS, Remedy.ROUND_GRID):
+            return Reason(Cause.TOO_COARSE, estimate.remedy)
         if estimate.remedy is Remedy.LOWER_RTOL:
             return Reason(Cause.TOO_NOISY, Remedy.LOWER_RTOL)
         return self._histories[0].shortfall

@@ -23,7 +23,8 @@ _DEEPEST, _STEEPEST, _SHALLOWEST = 30.0, 8.0, 12.0
 @error_term(BOUND, "`tau`, gelling", Remedy.MORE_DECADES)
 def masked_correction(sigma: Estimate, tau: Estimate) -> float:
     """τ has the same slow correction to scaling as σ, but in a short run the fast decay of the
-    initial condition masks it. This term raises the `extrapolation_distance` of τ to that of σ.
+    initial condition masks it. This is the `extrapolation_distance` of σ less that of τ, if that is
+    positive.
     """
     of_sigma, of_tau = (each.size_of(extrapolation_distance) for each in (sigma, tau))
     return max(of_sigma - of_tau, 0.0)

@@ -8,7 +8,7 @@ from coagsurvey.analysis.approximation import least_squares
 from coagsurvey.analysis.history import History
 from coagsurvey.analysis.spectrum import spectrum
 from coagsurvey.analysis.terms import drift, fit
-from coagsurvey.analysis.withheld import WithheldError
+from coagsurvey.analysis.withheld import WithheldError, why_incomplete
 from coagsurvey.core import stops
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.estimate import BOUND, Estimate, error_term
@@ -37,8 +37,9 @@ def outcome_of(run: Solution) -> str | Reason:
     outcome = run.diagnostics.outcome
     if varies(run):
         return Reason(Cause.RATES_VARY)
-    if not run.complete or run.check is None:
-        return from_stop(run.stop_reason, Cause.INCOMPLETE)
+    if reason := why_incomplete(run):
+        return reason
+    assert run.check
     if outcome is None and run.stop_reason == stops.T_END:
         return Reason(Cause.NO_OUTCOME_YET, Remedy.LATER_T_END)
     if outcome is None or outcome not in OUTCOMES:

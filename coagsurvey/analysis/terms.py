@@ -15,18 +15,23 @@ from coagsurvey.core.estimate import BOUND, STANDARD_ERROR, error_term
 from coagsurvey.core.reasons import Remedy
 
 
-@error_term(BOUND, "Fitted values", Remedy.MORE_DECADES, calibrated=1.5)
+@error_term(
+    BOUND,
+    "`a`, `tail_slope` for ν > 1, `t_crit`, the oscillation, steady power laws",
+    Remedy.MORE_DECADES,
+    calibrated=1.5,
+)
 def fit(value: float, alternatives: Iterable[float]) -> float:
-    """C times the largest change of the value when the fit is repeated on another window, with
-    other terms, or at an earlier output.
+    """C times the largest change of the value when its least-squares fit is repeated on another
+    range, with other terms, or at an earlier output.
     """
     return float(np.max([abs(alternative - value) for alternative in alternatives]))
 
 
 @error_term(BOUND, "Limits in m_*", Remedy.MORE_DECADES)
 def extrapolation(limit: float, earlier_limit: float, gain: float) -> float:
-    """How far Aitken's limit has moved with the last window of ln m_*. If each step of the sequence
-    is q times the one before, with q above ½, the move is multiplied by q / (1 − q).
+    """How far Aitken's limit has moved with the last window. If the last step of the sequence is q
+    times the one before, with q above ½, the move is multiplied by q / (1 − q).
     """
     return abs(limit - earlier_limit) * max(gain, 1)
 
@@ -39,10 +44,16 @@ def extrapolation_distance(limit: float, last_value: float) -> float:
     return limit - last_value
 
 
-@error_term(BOUND, "Values that are not extrapolated", Remedy.MORE_DECADES, calibrated=1.5)
+@error_term(
+    BOUND,
+    "Limits in m_* that are not extrapolated; `theta`, `a`, `growth_drift`, `period`",
+    Remedy.MORE_DECADES,
+    calibrated=1.5,
+)
 def drift(values: Array | list[float]) -> float:
-    """C times the sum of the value's last changes, without their signs, from one window of ln m_*
-    or one cycle to the next.
+    """C times the sum of the value's last changes, without their signs. A sequence that turns
+    counts its last two steps, and one within the noise counts the last. θ and a count the last
+    window, `growth_drift` the last e-fold of m_*, and a period its last three cycles.
     """
     return float(np.abs(np.diff(values)).sum())
 
@@ -53,9 +64,11 @@ def plateau(local_values: Array) -> float:
     return float(np.ptp(local_values))
 
 
-@error_term(BOUND, "Values between outputs", None)
+@error_term(BOUND, "`halving_time`; `t_half` of a gel", None)
 def interpolation(value: float, of_lower_degree: float) -> float:
-    """The difference between two interpolating polynomials of different degrees."""
+    """The difference between the cubic and the parabola through the nearest outputs. Where the
+    rates vary in time, a straight line takes the place of the parabola.
+    """
     return value - of_lower_degree
 
 

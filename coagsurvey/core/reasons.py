@@ -17,6 +17,7 @@ class Remedy(enum.Enum):
 
     MORE_DECADES = "raise decades"
     MORE_BINS = "raise bins_per_decade"
+    ROUND_GRID = "make bins_per_decade a multiple of 10"
     OWN_GRID = "remove accuracy, and raise bins_per_decade above what this run took"
     LESS_ACCURACY = "ask for less accuracy"
     LOWER_N_MIN = "lower n_min"
@@ -51,6 +52,7 @@ class Cause(enum.Enum):
     INCOMPLETE = "{run} is incomplete, as {stop}"
     ENDED_EARLY = "{run} ended before t_end, as {stop}"
     ENDED_BEFORE_MEASUREMENT = "{run} ended before the last measurement, as {stop}"
+    NO_COARSE_GRID_RUN = "it has no coarse-grid run, from which the errors would come"
     OUTDATED = "{detail}"
 
     # What kind of problem it is.

@@ -66,15 +66,16 @@ def grid_convergence_index(change: Values, ratio: float, order: float) -> Values
 def discretisation(change: float, ratio: float, order: float) -> float:
     """The error of the grid, as Roache's grid convergence index 1.25 Δ / (r^p − 1). Here Δ is the
     value's difference from the coarse-grid run, r is the ratio of the two spacings (mostly 2), and
-    p is the order of the method.
+    p is the order of the method. At the defaults that is 1.25 Δ / 3.
     """
     return grid_convergence_index(change, ratio, order)
 
 
-@error_term(BOUND, "Values read off single outputs", Remedy.LOWER_RTOL, calibrated=0.1, order=4)
+@error_term(BOUND, "Most values", Remedy.LOWER_RTOL, calibrated=0.1, order=4)
 def time_stepping(tolerance: float) -> float:
-    """The irregular error that the time steps leave in the outputs: a relative C × `rtol`, and no
-    less than the precision floor. It is carried through the formula that gives the value.
+    """The irregular error that the time steps leave in each stored number. It is a relative C ×
+    `rtol` (C δ_M³ for the paper's stepper), and no less than the precision floor. In an exponent it
+    is that, divided by a window's width in ln m_*, and times q / (1 − q) if that is above 1.
 
     The regular part of the steps' error is in `discretisation`, since the coarse-grid run has a
     looser tolerance. Along the refinement levels the tolerance falls as h^4.
@@ -121,6 +122,21 @@ class ErrorModel(abc.ABC):
     def exponent_margin(self) -> float:
         """The relative bias that an exponent may have on one grid, before grids are compared."""
         return 0.0
+
+    @property
+    def is_very_coarse(self) -> bool:
+        """Whether the error of the grid is so large that the range can look too short."""
+        return False
+
+    @property
+    def is_below_default(self) -> bool:
+        """Whether the grid is coarser than that of a run without an `accuracy`."""
+        return False
+
+    @property
+    def has_used_its_range(self) -> bool:
+        """Whether the run got to the end of its range of masses, so that a longer one matters."""
+        return True
 
     @property
     def why_not_refined(self) -> Reason:

@@ -159,7 +159,7 @@ class Scans:
             try:
                 self.amounts(scan)
             except InputError as error:
-                why = str(error).removeprefix(f"{self.path}, ").partition(";")[0]
+                why = str(error).removeprefix(f"{self.path}, ")
                 return f"scan {scan + 1} cannot be read ({why})"
         return None
 

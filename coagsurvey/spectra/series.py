@@ -126,7 +126,7 @@ def _of_scans(scans: Scans, start: int, total: ModeValue | None) -> tuple[Series
         try:
             tables[scan] = take_scan(scans, scan)
         except InputError as error:
-            warnings.append(f"scan {scan + 1} is left out: {str(error).partition(';')[0]}")
+            warnings.append(f"scan {scan + 1} is left out: {error}")
     if len(tables) < 2:
         raise InputError(f"{path} has only one scan that can be read; {warnings[0]}")
     edges, amounts = _on_one_layout(path, list(tables.values()))

@@ -50,7 +50,7 @@ def _term_row(name: str, term: TermDeclaration) -> list[str]:
     description = term.description
     if term.calibrated is not None:
         description += f" C = {term.calibrated:g}."
-    remedy = term.remedy.value.capitalize() if term.remedy else ""
+    remedy = term.remedy.value.capitalize() if term.remedy else "No setting helps"
     return [f"`{name}`", term.applies_to, term.kind.value.capitalize(), description, remedy]
 
 

@@ -257,7 +257,13 @@ CASES = [
     ),
 ]
 # These are followed in tests of their own.
-ELSEWHERE = {Remedy.LOWER_RTOL, Remedy.LOWER_DELTA_M, Remedy.LOWER_LEAP_TOLERANCE, Remedy.REDO}
+ELSEWHERE = {
+    Remedy.ROUND_GRID,
+    Remedy.LOWER_RTOL,
+    Remedy.LOWER_DELTA_M,
+    Remedy.LOWER_LEAP_TOLERANCE,
+    Remedy.REDO,
+}
 
 
 def analysis_of(settings):
@@ -302,6 +308,17 @@ def test_shorter_steps_lower_an_error_that_comes_from_the_steps(settings, remedy
     before = measure(run).found["M0"]
     assert error_model_of(run).adapted(Reason(Cause.TOO_NOISY, before.remedy)).remedy is remedy
     assert analysis_of(settings | change)["M0_err"] < before.error / 50
+
+
+def test_a_multiple_of_ten_bins_lowers_the_error_of_an_odd_grid():
+    odd, round_ = (solve(mu=0, nu=0.6, decades=12, bins_per_decade=bins) for bins in (34, 30))
+    before, after = (measure(run).found["tau"] for run in (odd, round_))
+    assert before.remedy is Remedy.ROUND_GRID and after.error < before.error / 5
+
+
+def test_a_coarse_grid_run_is_not_called_incomplete():
+    notes = coagsurvey.analyze(solve(mu=0, nu=0, decades=3).check)["notes"]
+    assert "it has no coarse-grid run" in notes and "incomplete" not in notes
 
 
 def test_a_lower_leap_tolerance_ends_the_warning_of_its_bias():

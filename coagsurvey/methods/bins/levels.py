@@ -28,8 +28,6 @@ from coagsurvey.problem.schedule import Schedule
 
 LEVELS = (5, 10, 15, 20, 30, 40, 60, 80, 120, 160, 240, 320, 480)  # in bins a decade
 FIRST_LEVEL = 10  # the one below it is its coarse-grid run
-# On a coarser level, the error of the grid looks like a range of masses that is too short.
-FIRST_TRUSTED_LEVEL = 20
 # The error's term in h^2 depends on where a doubled mass falls within a bin. With this "decade" it
 # is always on an edge or in the middle. With 10 it would drift, and leave a bias of about 1e-6.
 _DECADE = 2 ** (10 / 3)

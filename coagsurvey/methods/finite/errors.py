@@ -13,24 +13,24 @@ from coagsurvey.methods.error_model import ErrorModel, Observable
 
 @error_term(STANDARD_ERROR, "Tau-leaping", Remedy.LOWER_LEAP_TOLERANCE)
 def leap_size(grid_error: float) -> float:
-    """Roache's index, as in `discretisation`, from a second ensemble with twice the
-    `leap_tolerance` ε. The difference of the two is mostly their scatter.
+    """1.25 Δ / 3, where Δ is the difference from a second ensemble with twice the `leap_tolerance`.
+    It counts as a standard error, since Δ is mostly the scatter of the two ensembles.
     """
     return grid_error
 
 
 @error_term(BOUND, "Tau-leaping, ν ≤ 1", Remedy.LOWER_LEAP_TOLERANCE, calibrated=0.1)
 def leap_bias(tolerance: float, value: float) -> float:
-    """A relative C ε². Where the output times set the leaps, both ensembles take the same ones, and
-    their difference misses this bias.
+    """A relative C ε², where ε is the `leap_tolerance`. Where the output times set the leaps, both
+    ensembles take the same ones, and their difference misses this bias.
     """
     return tolerance**2 * value
 
 
 @error_term(BOUND, "Tau-leaping, ν > 1", Remedy.LOWER_LEAP_TOLERANCE, calibrated=0.04)
 def runaway_delay(tolerance: float, value: float) -> float:
-    """A relative C ε. A lone particle merges at most once in half a leap, which delays a runaway at
-    first order.
+    """A relative C × `leap_tolerance`. A lone particle merges at most once in half a leap, which
+    delays a runaway at first order.
     """
     return tolerance * value
 

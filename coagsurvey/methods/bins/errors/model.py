@@ -6,6 +6,7 @@ import numpy as np
 
 from coagsurvey.core.diagnostics import Interruption
 from coagsurvey.core.estimate import BOUND, ErrorTerm, Estimate, error_term
+from coagsurvey.core.predicates import full_rows
 from coagsurvey.core.reasons import Cause, Reason, Remedy
 from coagsurvey.core.solution import Solution
 from coagsurvey.methods.bins.errors import richardson
@@ -21,8 +22,8 @@ from coagsurvey.methods.bins.errors.truncation import (
     lower_truncation,
     truncation,
 )
-from coagsurvey.methods.bins.levels import FIRST_TRUSTED_LEVEL
 from coagsurvey.methods.error_model import ErrorModel, Observable, discretisation
+from coagsurvey.methods.keys import BINS_PER_DECADE
 
 # The values that remember where the initial particles were put. Each has the order of the highest
 # moment that it rests on, and the power of the particles' mass with which it changes.
@@ -45,6 +46,7 @@ _AT_THE_LAST_OUTPUT = (
     Observable.MEAN_DIAMETER,
     Observable.GSD,
 )
+_VERY_COARSE = 20  # bins a decade, below which a grid counts as very coarse
 # These times are set by the steep front of the spectrum, which the bins move at first order.
 _OF_FIRST_ORDER = (Observable.CRITICAL_TIME, Observable.HALF_MASS_TIME)
 
@@ -80,6 +82,18 @@ class SectionalErrors(ErrorModel):
         return 0.2 * self.run.diagnostics.spacing**2
 
     @property
+    def is_very_coarse(self) -> bool:
+        return bool(self.run.settings[BINS_PER_DECADE.name] < _VERY_COARSE)
+
+    @property
+    def is_below_default(self) -> bool:
+        return bool(self.run.settings[BINS_PER_DECADE.name] < BINS_PER_DECADE.default)
+
+    @property
+    def has_used_its_range(self) -> bool:
+        return full_rows(self.run).size > 0
+
+    @property
     def why_not_refined(self) -> Reason:
         return Reason(Cause.NOT_REFINED, Remedy.SET_T_END)
 
@@ -99,8 +113,7 @@ class SectionalErrors(ErrorModel):
         if not diagnostics.is_refined:
             return reason
         # The steep front of a very coarse grid looks as if n_min had cut the spectrum off.
-        is_very_coarse = self.run.settings["bins_per_decade"] < FIRST_TRUSTED_LEVEL
-        if reason.cause is Cause.CUT_BY_N_MIN and is_very_coarse:
+        if reason.cause is Cause.CUT_BY_N_MIN and self.is_very_coarse:
             reason = reason._replace(cause=Cause.TOO_COARSE, remedy=Remedy.MORE_BINS)
         if reason.remedy in (Remedy.MORE_BINS, Remedy.LOWER_RTOL):  # `accuracy` chooses both
             ran_out_of_time = diagnostics.interruption is Interruption.OUT_OF_TIME

@@ -30,8 +30,8 @@ def peak_width(change: float) -> float:
 
 @error_term(BOUND, "gsd, with `growth`", Remedy.MORE_BINS, calibrated=1)
 def numerical_diffusion(spread: float, variance: float) -> float:
-    """Growth spreads an unresolved peak to a variance of about 3 w². This is C times the change of
-    the gsd when that variance is taken out again.
+    """Growth spreads an unresolved peak to a variance of about 3 w², where w is a bin's width in ln
+    D. This is C times the change of the gsd when that variance is taken out again.
     """
     return spread - math.sqrt(max(spread**2 - _NUMERICAL_DIFFUSION * variance, 0))
 

@@ -31,17 +31,21 @@ _TINY = 1e-300  # keeps the logarithm of an empty bin finite
     BOUND, "Times and moments, from single sizes", Remedy.MORE_BINS, calibrated=0.5, order=1
 )
 def sub_grid_position(share: float, h: float) -> float:
-    """A size that lies alone in the logarithmic bins is shared between two of them, and so are its
-    multiples. That leaves a relative C s h², where s is the largest share of such sizes in a moment
-    that the value rests on. Past 40 bins a decade it falls only as h.
+    """A lone size, or the sums of such sizes, must be shared between two logarithmic bins. That
+    leaves a relative C s h × max(h, 0.0576). A size is lone if its bin's number N_k has N_k² > 2
+    N_(k−1) N_(k+1), except the first max(4, N_bd / 10) whole sizes, whose sums fill the bins
+    evenly. The share s is that of the lone sizes at the start, in the moment in which it is
+    largest. The moments that count run from min(0, μ) up to the largest of ν, λ and the value's own
+    order: 0 for M_0, 2 for M_2 and 3 for t_0.
     """
     return share * h * max(h, _DEFAULT_SPACING)
 
 
 @error_term(BOUND, "Times and moments, with `growth`", Remedy.MORE_BINS, calibrated=0.5, order=1)
 def narrow_peak(share: float, h: float) -> float:
-    """Growth moves a peak that is narrower than a bin with a relative error of C s h². Here s is
-    the share of M_0 or M_2 that lies in such peaks at the end.
+    """Growth moves an unresolved peak with a relative error of C s h². Here s is the larger share
+    that such peaks have in M_0 or M_2 at the end. If it is larger than `sub_grid_position`, it
+    takes the place of that term.
     """
     return share * h**2
 
@@ -51,26 +55,28 @@ def narrow_peak(share: float, h: float) -> float:
 )
 def third_order(h: float, e_folds: float) -> float:
     """The error's term in h³ can cancel that in h² between the two grids, and hide both. It is a
-    relative C h³ (1 + g), where g is the growth of ln m_* in the run, up to 3.
+    relative C h³ (1 + g), where g is the growth of ln m_* in the run, up to 3. A run with four or
+    more refinement levels does without it.
     """
     return h**3 * (1 + min(e_folds, _MEMORY))
 
 
-@error_term(BOUND, "Times, moments, `tau` and `sigma`", Remedy.MORE_BINS, calibrated=0.5, order=2)
+@error_term(BOUND, "Times, moments, `tau` and `sigma`", Remedy.ROUND_GRID, calibrated=0.5, order=2)
 def doubling_position(h: float, coarse_h: float) -> float:
-    """Two particles of one bin merge into twice the mass. If that misses the edge or the middle of
-    another bin by δ in ln m, it leaves an error in δ² that changes irregularly with the grid. This
-    is C (δ² + δ_c²), where δ_c belongs to the coarse-grid run. It is relative, but absolute for an
-    exponent, and is least where `bins_per_decade` is a multiple of 10. With linear bins, a moment
-    takes it only for the largest share that has lain beyond them.
+    """Two particles of one bin merge into twice the mass, which may miss the edge or the middle of
+    another bin. That leaves C (d² + d_c²), where d is the distance from ln 2 to the nearest
+    multiple of h/2, and d_c is the same in the coarse-grid run. It is relative, but absolute for an
+    exponent. With linear bins, a moment takes it only for its largest share beyond them. At 10, 20,
+    30, … bins a decade d is 0.00237, and on the grids of an `accuracy` it is 0.
     """
     return sum(math.remainder(math.log(2), spacing / 2) ** 2 for spacing in (h, coarse_h))
 
 
 @error_term(BOUND, "Times and moments, with `growth`", Remedy.MORE_BINS, order=1)
 def jump_position(run: Solution) -> float:
-    """Where the growth rate jumps within a bin, particles may be misplaced by a share of the bin's
-    width. The solver measures that share in the bins that they pass, and this is h times it.
+    """Where the growth rate jumps within a bin, particles may be misplaced by a part of the bin's
+    width. The solver measures that error in ln m, and stores it as `misplaced`. It is taken as the
+    value's relative error.
     """
     return run.diagnostics.jump_error or 0.0
 
@@ -91,8 +97,7 @@ def position_terms(run: Solution, moment_order: float, has_levels: bool) -> list
     if has_linear_bins(run):  # whose own mergers are exact
         is_logarithmic = np.arange(run.mass.size) >= run.settings["bins_per_decade"]
         orders = _orders_that_matter(run, moment_order)
-        shares = (_largest_share(run, n * run.width, is_logarithmic, orders) for n in run.n[::-4])
-        doubling = doubling.scaled(max(shares))
+        doubling = doubling.scaled(_largest_share(run, run.n * run.width, is_logarithmic, orders))
     if _is_from_monomers(run):
         return [doubling]
     peak = sub_grid_position(_share_in_lone_sizes(run, moment_order), h)
@@ -177,7 +182,11 @@ def _lone_sizes(run: Solution, number: Array) -> Array:
 
 
 def _largest_share(run: Solution, number: Array, counted: Array, orders: Array) -> float:
-    """Return the largest share that the counted bins have in any of the moments of these orders."""
-    heaviest = run.mass[np.flatnonzero(number).max(initial=0)]
-    weights = number * np.minimum(run.mass / heaviest, 1) ** orders[:, None]
-    return float((weights @ counted / (weights.sum(axis=1) + _TINY)).max())
+    """Return the largest share that the counted bins have in any of the moments of these orders.
+
+    `number` has the particles in each bin, at one output or, row by row, at several.
+    """
+    number = np.atleast_2d(number)
+    heaviest = run.mass[np.flatnonzero(number.any(axis=0)).max(initial=0)]
+    powers = np.minimum(run.mass / heaviest, 1)[:, None] ** orders  # scaled against overflow
+    return float(((number * counted) @ powers / (number @ powers + _TINY)).max())

@@ -38,7 +38,8 @@ class Extrapolated(NamedTuple):
 def richardson_extrapolation(without_one: float, without_two: float, order: float) -> float:
     """It takes the place of `discretisation` where the value is extrapolated to h = 0. It is C
     times the larger of Δ_1 and 2 Δ_2 / 2^p, where Δ_k is how far the limit moves when the k finest
-    levels are left out. The order p of the limit's error is 4, or 3 with linear bins.
+    levels are left out. The limit's error is taken to fall as h^p with p = 4, which is one order
+    less than the fit promises, or with p = 3 on linear bins.
 
     Two levels back h was twice as large, and the limit 2^p times as far off. The other 2 is a
     safety factor. Δ_2 guards against a Δ_1 that is small by chance.

@@ -31,8 +31,9 @@ _DEEPEST = 20 * math.log(10)
 @error_term(BOUND, "Values at the last output", Remedy.MORE_DECADES)
 def truncation(run: Solution, observable: Observable, value: float) -> float:
     """What the top of the grid, at m_top, leaves out. A mass G that has left the grid would add up
-    to G / m_top to M_0, and 2 G m_top to M_2. Each value also takes on the share of the sol that
-    belongs above m_top. After gelation, that comes from the tail's power law.
+    to G / m_top to M_0, and 2 G m_top to M_2. In a closed system the sol also lacks a mass S above
+    m_top, which adds a relative S / M_1 to each value, and S to `gel_mass`. Without a gel S is G.
+    After gelation it is the mass of the tail's power law, continued to infinity.
     """
     top, lost = run.mass[-1], run.gel_mass[-1]
     if observable is Observable.GEL_MASS:
