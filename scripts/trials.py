@@ -310,6 +310,32 @@ def laplace(draw: random.Random) -> list[Miss]:
     return misses(analyze(solve(**settings)), truth, _known_fields(truth), settings)
 
 
+def narrow_modes(draw: random.Random) -> list[Miss]:
+    """A lognormal mode of one to five bins' width, with the additive kernel."""
+    gsd, t = round(draw.uniform(1.04, 1.35), 3), round(10 ** draw.uniform(-1, 0.4), 2)
+    variance = math.log(gsd) ** 2
+    settings = {"mu": 0, "nu": 1, "t_end": t}
+    settings["initial"] = {"lognormal": {"number": 1, "median_mass": 1, "gsd": gsd}}
+    settings |= draw.choice([{}, {"bins_per_decade": 30}, {"accuracy": 1e-3}, {"accuracy": 1e-4}])
+    truth = {"M2": math.exp(2 * variance + t * math.exp(variance / 2))}
+    return misses(analyze(solve(**settings)), truth, "M2", settings)
+
+
+def high_n_min(draw: random.Random) -> list[Miss]:
+    """The solvable kernels, with an n_min so high that it cuts the spectrum off."""
+    t = round(draw.uniform(1, 12), 1)
+    settings, second = draw.choice(
+        [
+            ({"mu": 0, "nu": 1, "t_end": t}, math.exp(t)),
+            ({"mu": 0, "nu": 0, "t_end": 10 ** (t / 3)}, 1 + 10 ** (t / 3)),
+            ({"mu": 1, "nu": 1, "t_end": 1 - 10 ** (-t / 5)}, 10 ** (t / 5)),
+            ({"mu": 0, "nu": 0, "t_end": t, "sink": 1}, math.exp(-t) * (2 - math.exp(-t))),
+        ]
+    )
+    settings["n_min"] = 10.0 ** -draw.randint(4, 14)
+    return misses(analyze(solve(**settings)), {"M2": second}, "M2", settings)
+
+
 def short_runs(draw: random.Random) -> list[Miss]:
     """Laplace runs of a few decades, whose whole error is that of the extrapolation in m_*."""
     nu = min(draw.uniform(0.6, 1.1), 1)
@@ -400,6 +426,8 @@ KINDS: dict[Kind, int] = {
     steppers: 30,
     monomers: 60,
     laplace: 20,
+    narrow_modes: 60,
+    high_n_min: 40,
     short_runs: 40,
     fronts: 4,
     fragments: 8,

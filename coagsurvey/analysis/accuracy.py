@@ -16,6 +16,7 @@ from coagsurvey.core.estimate import Estimate
 from coagsurvey.core.predicates import is_open, number_diverges, past_gelation
 from coagsurvey.core.reasons import OUT_OF_TIME, Cause, Reason, Remedy, explain, from_stop
 from coagsurvey.core.solution import Solution, rescaled
+from coagsurvey.methods.keys import LOOSEST_ACCURACY
 
 # If the lasting part of an error takes more than this share of what is allowed, the range is too
 # short. Finer grids are asked to bring the rest no lower than what this share leaves.
@@ -58,15 +59,23 @@ class _Goal(NamedTuple):
         return self.estimate.error <= self.allowed
 
     @property
-    def lasting(self) -> float:
+    def lasting(self) -> Estimate:
         """The terms that have no order in the spacing, and have not halved from the coarse grid."""
-        here = Estimate(0, tuple(term for term in self.estimate.terms if not term.order)).shares()
-        coarse = self.on_coarse_grid.shares()
-        return sum(size for name, size in here.items() if size > coarse.get(name, 0) / 2)
+        here, coarse = self.estimate.shares(), self.on_coarse_grid.shares()
+        terms = tuple(
+            term
+            for term in self.estimate.terms
+            if not term.order and here.get(term.name, 0) > coarse.get(term.name, 0) / 2
+        )
+        return Estimate(self.estimate.value, terms)
+
+    @property
+    def is_beyond_finer_grids(self) -> bool:
+        return self.lasting.error > _LASTING_SHARE * self.allowed
 
     @property
     def needs_longer_range(self) -> bool:
-        return self.lasting > _LASTING_SHARE * self.allowed
+        return self.is_beyond_finer_grids and self.lasting.remedy is not Remedy.LOWER_N_MIN
 
     @property
     def order(self) -> float:
@@ -77,7 +86,7 @@ class _Goal(NamedTuple):
     @property
     def finer_by(self) -> float | None:
         """The factor in resolution that would meet the goal, or leave only its lasting part."""
-        lasting = self.lasting
+        lasting = self.lasting.error
         room = max(self.allowed - lasting, (1 - _LASTING_SHARE) * self.allowed, lasting)
         excess = (self.estimate.error - lasting) / (room + _TINY)
         return excess ** (1 / self.order) if excess > 1 else None
@@ -130,6 +139,11 @@ def verdict(run: Solution, measured: Measurements) -> tuple[bool | None, Shortfa
         reason = _why_unmet(run, unmet[max(unmet, key=relative_errors.__getitem__)])
     else:
         reason = _why_interrupted(run) or next(iter(missing.values()))
+    if (
+        reason.remedy is Remedy.LESS_ACCURACY
+        and max(relative_errors.values(), default=0) > LOOSEST_ACCURACY
+    ):
+        reason = reason._replace(remedy=None)
     return False, Shortfall(accuracy, relative_errors, tuple(missing), reason)
 
 
@@ -178,6 +192,8 @@ def _why_unmet(run: Solution, goal: _Goal) -> Reason:
         return error_model_of(run).why_not_refined
     if reason := _why_interrupted(run):
         return reason
+    if goal.is_beyond_finer_grids and not goal.needs_longer_range:
+        return Reason(Cause.N_MIN_LIMITS, Remedy.LOWER_N_MIN)
     if goal.needs_longer_range:
         remedy = Remedy.LESS_ACCURACY if run.diagnostics.has_longest_range else longer_run(run)
         return Reason(Cause.RANGE_LIMITS, remedy)

@@ -26,7 +26,7 @@ _CLOSEST = 0.98  # outputs whose numbers are closer than this ratio would spoil 
 
 def _require_spectrum(run: Solution) -> None:
     if is_finite(run):
-        raise WithheldError(Reason(Cause.ONLY_MOMENTS, Remedy.SECTIONAL_METHOD))
+        raise WithheldError(Reason(Cause.ONLY_MOMENTS, Remedy.INFINITE_SYSTEM))
 
 
 def totals(history: History) -> dict[str, Estimate]:

@@ -31,7 +31,10 @@ def _mean_time(run: Solution, times: Array | None) -> Estimate:
 
 
 def half_time(history: History) -> dict[str, Estimate]:
-    return {"t_half": _mean_time(history.run, history.run.half_times)}
+    times = history.run.half_times
+    if times is not None and not times.any():
+        raise WithheldError(Reason(Cause.HALF_FROM_THE_START))
+    return {"t_half": _mean_time(history.run, times)}
 
 
 def merge_time(history: History) -> dict[str, Estimate]:

@@ -5,7 +5,7 @@ A short or a coarse grid gels early. So a run may show a gel where the true M_2 
 
 from coagsurvey.analysis.history import History
 from coagsurvey.core.estimate import Estimate
-from coagsurvey.core.predicates import past_gelation
+from coagsurvey.core.predicates import has_reactive_gel, is_open, past_gelation
 from coagsurvey.core.reasons import Cause, Reason, Remedy
 from coagsurvey.core.regime import GELLING, regime_of
 from coagsurvey.methods.error_model import ErrorModel, Observable
@@ -21,8 +21,11 @@ def gel_mass(history: History) -> dict[str, Estimate]:
 def why_second_moment_is_lost(errors: ErrorModel) -> Reason:
     """Return why M_2 is withheld, for a run in which much of it has left the grid."""
     run = errors.run
-    if not (run.mu + run.nu > 1 and past_gelation(run)):
+    # A reactive gel eats the tail, and so leaves M_2 finite.
+    if not (run.mu + run.nu > 1 and past_gelation(run)) or has_reactive_gel(run):
         return Reason(Cause.MASS_LEFT_GRID, Remedy.MORE_DECADES)
+    if is_open(run):
+        return Reason(Cause.GRID_OR_GEL, Remedy.MORE_DECADES)
     return doubt_of_gel(errors) or Reason(Cause.GELLED, Remedy.EARLIER_T_END)
 
 

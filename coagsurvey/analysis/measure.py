@@ -21,7 +21,7 @@ from coagsurvey.analysis import runaway
 from coagsurvey.analysis.field import Estimator, Field
 from coagsurvey.analysis.fields import FIELDS
 from coagsurvey.analysis.history import History, error_model_of, longer_run, traits_of
-from coagsurvey.analysis.withheld import WithheldError, why_incomplete
+from coagsurvey.analysis.withheld import CUT_BY_N_MIN, WithheldError, why_incomplete
 from coagsurvey.core.estimate import Estimate
 from coagsurvey.core.predicates import is_finite, is_open, number_diverges, varies
 from coagsurvey.core.reasons import Cause, Reason, Remedy
@@ -33,6 +33,8 @@ from coagsurvey.store.outdated import Flaw, Spoils, flaw_of
 
 _SCALING_ROOM = 1e6  # how far m_* must be above the mass at which a kernel turns homogeneous
 _FRAGMENTS_SHIFT = 0.01  # a value that moves more with the smallest fragment does not converge
+# The effect of n_min is estimated to first order, which no longer holds past this relative error.
+_MOST_CUT_OFF = 0.5
 _RANGE_SLACK = 1.15  # on the highest m_* that all grids share, so that its output is not lost
 
 NUMBER_DIVERGES = Reason(Cause.NUMBER_DIVERGES, Remedy.GIVE_SMALLEST_MASS)
@@ -107,6 +109,8 @@ class _Measurer:
             if moves or field.observable.counts_particles:
                 raise WithheldError(NUMBER_DIVERGES)
         widest = estimator.widest or field.widest * unit
+        if found.remedy is Remedy.LOWER_N_MIN:
+            widest = min(widest, _MOST_CUT_OFF * unit)
         if not (math.isfinite(found.value + found.error) and found.error <= widest):
             raise WithheldError(self._why_too_uncertain(found))
         return found, on_grids[self.run.check or self.run]
@@ -127,6 +131,8 @@ class _Measurer:
             return Reason(Cause.TOO_COARSE, estimate.remedy)
         if estimate.remedy is Remedy.LOWER_RTOL:
             return Reason(Cause.TOO_NOISY, Remedy.LOWER_RTOL)
+        if estimate.remedy is Remedy.LOWER_N_MIN:
+            return CUT_BY_N_MIN
         return self._histories[0].shortfall
 
     @cached_property
@@ -193,7 +199,7 @@ def _why_no_scaling(run: Solution) -> Reason | None:
     if is_open(run):
         return Reason(Cause.OPEN_SYSTEM)
     if is_finite(run):
-        return Reason(Cause.FINITE_SYSTEM, Remedy.SECTIONAL_METHOD)
+        return Reason(Cause.FINITE_SYSTEM, Remedy.INFINITE_SYSTEM)
     scaling_mass = run.settings["scaling_mass"]
     if scaling_mass == math.inf:
         return Reason(Cause.NEVER_HOMOGENEOUS)

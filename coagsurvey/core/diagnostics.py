@@ -48,6 +48,8 @@ class Diagnostics(NamedTuple):
     is_first_order: bool = False
     # With `growth`: the relative error from where a jump in its rate falls within a bin.
     jump_error: float | None = None
+    # With a start from an earlier run: the spacing of the coarsest grid among the earlier stages.
+    earlier_spacing: float | None = None
     # Only where the grid follows fragments down.
     fragment_number: FragmentNumber | None = None
     # What an open system settled on, as a stop reason such as "steady".
@@ -66,6 +68,8 @@ class Diagnostics(NamedTuple):
             attributes["order_of_error"] = 1
         if self.jump_error is not None:
             attributes["misplaced"] = self.jump_error
+        if self.earlier_spacing:
+            attributes["earlier_spacing"] = self.earlier_spacing
         if self.fragment_number:
             attributes["fragment_number"] = self.fragment_number.value
         if self.outcome:
@@ -87,6 +91,7 @@ class Diagnostics(NamedTuple):
             spacing=attributes["spacing"],
             is_first_order="order_of_error" in attributes,
             jump_error=attributes.get("misplaced"),
+            earlier_spacing=attributes.get("earlier_spacing"),
             fragment_number=FragmentNumber(fragment_number) if fragment_number else None,
             outcome=attributes.get("outcome"),
             is_refined="refined" in attributes,

@@ -22,6 +22,7 @@ class Remedy(enum.Enum):
     LESS_ACCURACY = "ask for less accuracy"
     LOWER_N_MIN = "lower n_min"
     DEEPER_AND_LONGER = "lower n_min and raise decades"
+    DEEPER_LONGER_AND_FINER = "lower n_min, and raise decades and bins_per_decade"
     LOWER_RTOL = "lower rtol"
     LOWER_DELTA_M = "lower delta_m"
     MORE_TIME = "raise max_seconds"
@@ -31,8 +32,9 @@ class Remedy(enum.Enum):
     T_END_OFF_GELATION = "move t_end further from t_0"
     GIVE_SMALLEST_MASS = "give `smallest_mass`"
     GIVE_SINK = "give it a sink of large masses"
-    INERT_GEL = "use gel: inert"
+    INERT_GEL = "use gel: inert, without n0"
     SECTIONAL_METHOD = "use method: bins"
+    INFINITE_SYSTEM = "use method: bins, without n0 and the other keys of a finite system"
     MORE_REALIZATIONS = "raise realizations"
     LOWER_LEAP_TOLERANCE = "lower leap_tolerance"
     LAMBDA_FURTHER_FROM_ONE = "choose a lambda further from 1"
@@ -103,6 +105,10 @@ class Cause(enum.Enum):
     EVAPORATED = "under a millionth of the particles is left at t_end"
     SWEPT_UP = "the gel has left less than one of the n0 particles"
     MASS_LEFT_GRID = "mass has left the grid of {run}, so M_2 depends on where that ends"
+    GRID_OR_GEL = (
+        "mass has left the grid of {run}. If it has gelled, M_2 is infinite, but its losses may "
+        "stop it at a larger mass"
+    )
     GELLED = "{run} has gelled by t_end, and after gelation M_2 is infinite"
     NUMBER_DIVERGES = "the number of fragments does not converge as the grid follows them down"
     STARTS_EMPTY = "the run starts with no particles"
@@ -117,6 +123,7 @@ class Cause(enum.Enum):
     # Finite systems.
     ONE_REALIZATION = "one realization gives no error estimate"
     NOT_ALL_REACHED = "not all the realizations of {run} got that far"
+    HALF_FROM_THE_START = "one particle holds half of the mass from the start"
     GEL_BELOW_HALF = "the gel of {run} does not hold half of the mass yet"
 
     # Why a run falls short of its `accuracy`.
@@ -126,6 +133,7 @@ class Cause(enum.Enum):
     NEXT_GRID_REFUSED = "the next grid was refused ({detail})"
     NEXT_GRID_LACKS_ROOM = "the next grid has no room for the smallest fragments"
     RANGE_LIMITS = "its range of masses or times limits that, and finer grids would not help"
+    N_MIN_LIMITS = "n_min cuts its spectrum off, and finer grids would not help"
     IRREGULAR = (
         "a single size, a narrow peak or a jump in a rate converges slowly and irregularly, and "
         "cannot be extrapolated"

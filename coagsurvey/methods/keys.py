@@ -6,9 +6,10 @@ from coagsurvey.core import limits
 from coagsurvey.parsing.key import Key, Naming
 from coagsurvey.parsing.parsers import between, one_of, whole_number
 
+LOOSEST_ACCURACY = 1e-2
 ACCURACY: Key[Any] = Key(
     "accuracy",
-    between(1e-8, 1e-2, percent=True),
+    between(1e-8, LOOSEST_ACCURACY, percent=True),
     None,
     "The largest relative error of t_0, K, τ and σ, of z, and of the values at `t_end`. The "
     "grid is [refined](accuracy.md) until they have it, so give no `bins_per_decade` or `rtol`.",

@@ -105,6 +105,7 @@ class Problem(NamedTuple):
     smallest: float | None  # the lightest mass that a process can make, if one makes any lighter
     follows_fragments: bool  # `smallest` is only where the search for one begins
     check_start: Spectrum | None = None  # if the start is a result, and has an error of its own
+    earlier_spacing: float | None = None  # that of the coarsest grid behind such a start
     t_end: float = math.inf  # given only if some rate needs to know it
 
     @property

@@ -61,7 +61,10 @@ def read_problem(choice: Choice, kinds: Iterable[type[Process]]) -> Problem:
     problem = Problem(kernel, exponents, start, scales, acting, smallest, follows, t_end=t_end)
     if handovers:
         other = read_spectrum(choice, INITIAL, stated.of_the_checks, material, PER_VOLUME)
-        problem = problem._replace(check_start=in_units(other, scales))
+        problem = problem._replace(
+            check_start=in_units(other, scales),
+            earlier_spacing=max(handover.spacing for handover in handovers),
+        )
     fitted = (process.fitted(choice, problem) for process in acting)
     problem = problem._replace(processes=tuple(filter(None, fitted)))
     if problem.resizes and (lightest := problem.lightest(COVERAGE)) < kernel.lightest:

@@ -48,6 +48,7 @@ class Handover(NamedTuple):
     table: Table
     check: Table  # the same in the run's check, which carries its error on
     material: Material | None
+    spacing: float  # of the coarsest grid among the earlier stages
 
 
 def read_file(given: dict[str, Node]) -> Table | Earlier:

@@ -33,12 +33,20 @@ def read_handover(earlier: Earlier) -> Handover:
     when = in_field_units(t, "s" if scales else "1")
     number = in_field_units(run.moment(0)[row], PER_VOLUME.unit if scales else "1", 5)
     share = run.gel_mass[row] / (run.gel_mass[row] + run.moment(1)[row])
-    lost = f"{name}: {share:.2g} of its mass has left the grid, and is not carried on"
+    warnings = []
+    if share > _LOST:
+        warnings.append(f"{name}: {share:.2g} of its mass has left the grid, and is not carried on")
+    if run.check.diagnostics.spacing < run.diagnostics.spacing:
+        warnings.append(
+            f"{name}: with fewer than 10 bins a decade, only a quarter of its discretisation error "
+            "is carried on. Solve it with more bins"
+        )
     table = _table(run, t, earlier.where)._replace(
         report=f"{name}: the run {run.name} at t = {when}, with a number of {number}",
-        warnings=(lost,) if share > _LOST else (),
+        warnings=tuple(warnings),
     )
-    return Handover(table, check, scales and scales.material)
+    spacing = max(run.diagnostics.spacing, run.diagnostics.earlier_spacing or 0)
+    return Handover(table, check, scales and scales.material, spacing)
 
 
 def _run(earlier: Earlier) -> Solution:

@@ -5,7 +5,7 @@ import random
 
 import changing_problems
 import pytest
-from helpers import analysed, rows_of
+from helpers import analysed, cli, rows_of
 
 from coagsurvey import analyze, solve
 from coagsurvey.analysis import analyze_solutions
@@ -72,6 +72,46 @@ def test_a_grid_on_which_doubled_masses_fall_anywhere(bins):
         row = analysed(mu=0, **settings, decades=12, bins_per_decade=bins)
         truth = analysed(mu=0, **settings, method="laplace")[name]
         assert abs(row[name] - truth) < 2 * row[f"{name}_err"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "second_moment"),
+    [
+        ({"nu": 1, "t_end": 8, "n_min": 1e-8}, math.exp(8)),
+        ({"nu": 1, "t_end": 12, "n_min": 1e-6}, math.exp(12)),
+        ({"nu": 0, "sink": 1, "t_end": 8, "n_min": 1e-6}, math.exp(-8) * (2 - math.exp(-8))),
+    ],
+)
+def test_a_high_n_min_is_counted(settings, second_moment):
+    row = analysed(mu=0, **settings)
+    assert next(iter(row["error_terms"]["M2"])) == "front_truncation"
+    assert abs(row["M2"] - second_moment) < 2 * row["M2_err"] and "lower n_min" in row["notes"]
+
+
+@pytest.mark.parametrize(
+    ("gsd", "t", "grid"),
+    [(1.2, 0.45, {"accuracy": 1e-3}), (1.15, 2, {"bins_per_decade": 30}), (1.085, 0.15, {})],
+)
+def test_a_mode_that_only_the_finer_grid_resolves(gsd, t, grid):
+    mode = {"lognormal": {"number": 1, "median_mass": 1, "gsd": gsd}}
+    row = analyze(solve(mu=0, nu=1, initial=mode, t_end=t, **grid))
+    variance = math.log(gsd) ** 2
+    assert abs(row["M2"] - math.exp(2 * variance + t * math.exp(variance / 2))) < 2 * row["M2_err"]
+
+
+@pytest.mark.parametrize("grid", [{"bins_per_decade": 6}, {"accuracy": 1e-3}])
+def test_a_restart_keeps_the_error_of_a_coarser_stage(grid, tmp_path):
+    first = {"mu": 0, "nu": 1, "initial": {"exponential": {"number": 1, "mean_mass": 1}}}
+    (config := tmp_path / "first.yaml").write_text(str(first | {"t_end": 3} | grid))
+    cli("run", config, "-o", results := tmp_path / "first.h5", "-j", 1)
+    row = analyze(solve(mu=0, nu=1, initial={"file": str(results)}, t_end=0.5))
+    assert abs(row["M0"] - math.exp(-1.75)) < 2 * row["M0_err"]
+    assert abs(row["M2"] - 2 * math.exp(3.5)) < 2 * row["M2_err"]
+
+
+def test_the_front_at_gelation_is_forgotten_once_a_gel_has_eaten_it():
+    row = analysed(mu=1, nu=1, t_end=2, gel="reactive")
+    assert row["M2_rel_err"] < 1e-4
 
 
 def test_the_initial_condition_masks_a_slow_correction_to_tau():

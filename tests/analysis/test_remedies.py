@@ -10,6 +10,7 @@ from coagsurvey import solve
 from coagsurvey.analysis import analyze_solutions
 from coagsurvey.analysis.history import error_model_of
 from coagsurvey.analysis.measure import measure
+from coagsurvey.analysis.withheld import TOO_COARSE
 from coagsurvey.core.diagnostics import Interruption
 from coagsurvey.core.reasons import Cause, Reason, Remedy
 
@@ -96,7 +97,7 @@ CASES = [
     (
         "z",
         Cause.FINITE_SYSTEM,
-        Remedy.SECTIONAL_METHOD,
+        Remedy.INFINITE_SYSTEM,
         FINITE,
         {"method": "bins", "n0": None, "realizations": None},
     ),
@@ -112,8 +113,43 @@ CASES = [
         "t_crit",
         Cause.NO_TAIL,
         Remedy.DEEPER_AND_LONGER,
-        {"mu": 0, "nu": 1.5, "decades": 2, "n_min": 1e-6, "bins_per_decade": 20},
-        {"decades": 7, "n_min": 1e-25},
+        {"mu": 0, "nu": 1.5, "decades": 2, "n_min": 1e-6},
+        {"decades": 7, "n_min": 1e-16},
+    ),
+    (
+        "tail_slope",
+        Cause.TAIL_OVERTAKEN,
+        Remedy.DEEPER_LONGER_AND_FINER,
+        {"mu": -0.5, "nu": 2, "decades": 5, "bins_per_decade": 13},
+        {"decades": 7, "n_min": 1e-40, "bins_per_decade": 40},
+    ),
+    (
+        "M2",
+        Cause.CUT_BY_N_MIN,
+        Remedy.LOWER_N_MIN,
+        {"mu": 1, "nu": 1, "t_end": 0.99, "n_min": 1e-4},
+        {"n_min": 1e-20},
+    ),
+    (
+        "M2",
+        Cause.GRID_OR_GEL,
+        Remedy.MORE_DECADES,
+        {
+            "mu": 1,
+            "nu": 1,
+            "sink": "(i / 1000)^2",
+            "t_end": 10,
+            "decades": 2,
+            "bins_per_decade": 20,
+        },
+        {"decades": 6},
+    ),
+    (
+        ACCURACY,
+        Cause.N_MIN_LIMITS,
+        Remedy.LOWER_N_MIN,
+        {"mu": 0, "nu": 1, "t_end": 3, "accuracy": 1e-3, "n_min": 1e-4},
+        {"n_min": 1e-20},
     ),
     (
         "tail_slope",
@@ -314,6 +350,22 @@ def test_a_multiple_of_ten_bins_lowers_the_error_of_an_odd_grid():
     odd, round_ = (solve(mu=0, nu=0.6, decades=12, bins_per_decade=bins) for bins in (34, 30))
     before, after = (measure(run).found["tau"] for run in (odd, round_))
     assert before.remedy is Remedy.ROUND_GRID and after.error < before.error / 5
+
+
+def test_an_accuracy_that_refines_nothing_still_owns_the_grid():
+    run = solve(mu=0, nu=1, decades=2, accuracy=1e-3)
+    assert not run.diagnostics.is_refined
+    assert error_model_of(run).adapted(TOO_COARSE).remedy is Remedy.OWN_GRID
+
+
+def test_no_setting_is_advised_where_none_helps():
+    reason = analysis_of(FINITE | {"n0": 2})["withheld"]["t_half"]
+    assert reason == Reason(Cause.HALF_FROM_THE_START)
+
+
+@pytest.mark.parametrize("n_min", [1e-3, 1e-12])
+def test_a_sink_drains_a_run_whatever_its_n_min(n_min):
+    assert solve(mu=0, nu=0, sink=0.1, n_min=n_min).stop_reason == "drained"
 
 
 def test_a_coarse_grid_run_is_not_called_incomplete():

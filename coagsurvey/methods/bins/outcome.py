@@ -56,9 +56,11 @@ class OutcomeWatch:
         return stops.DRAINED if self._is_drained() else self._of_steady_state(self._stepper.rtol)
 
     def _is_drained(self) -> bool:
+        """The bins beyond the front do not count, since the sink never acts on them."""
         state = self._system.work.state
+        active = state[: self._system.front.last].sum()
         is_fed = any(self._system.problem.supply)
-        return bool(state[:GEL].sum() < _DRAINED * removed(state)) and not is_fed
+        return bool(active < _DRAINED * removed(state)) and not is_fed
 
     def _linearised(self) -> Linearised:
         scale = self._stepper.scale(self._system.work.state)

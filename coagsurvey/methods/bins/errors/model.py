@@ -19,6 +19,7 @@ from coagsurvey.methods.bins.errors.position import (
 from coagsurvey.methods.bins.errors.truncation import (
     below_the_grid,
     front_activation,
+    front_truncation,
     lower_truncation,
     truncation,
 )
@@ -46,6 +47,7 @@ _AT_THE_LAST_OUTPUT = (
     Observable.MEAN_DIAMETER,
     Observable.GSD,
 )
+_CHOSEN_BY_ACCURACY = (Remedy.MORE_BINS, Remedy.ROUND_GRID, Remedy.LOWER_RTOL)
 _VERY_COARSE = 20  # bins a decade, below which a grid counts as very coarse
 # These times are set by the steep front of the spectrum, which the bins move at first order.
 _OF_FIRST_ORDER = (Observable.CRITICAL_TIME, Observable.HALF_MASS_TIME)
@@ -110,12 +112,14 @@ class SectionalErrors(ErrorModel):
         diagnostics = self.run.diagnostics
         if reason.remedy is Remedy.LOWER_RTOL and not self.run.settings["rtol"]:
             return reason._replace(remedy=Remedy.LOWER_DELTA_M)
-        if not diagnostics.is_refined:
+        if not self.run.settings.get("accuracy"):
+            if reason.remedy is Remedy.DEEPER_AND_LONGER and self.is_below_default:
+                return reason._replace(remedy=Remedy.DEEPER_LONGER_AND_FINER)
             return reason
         # The steep front of a very coarse grid looks as if n_min had cut the spectrum off.
         if reason.cause is Cause.CUT_BY_N_MIN and self.is_very_coarse:
             reason = reason._replace(cause=Cause.TOO_COARSE, remedy=Remedy.MORE_BINS)
-        if reason.remedy in (Remedy.MORE_BINS, Remedy.LOWER_RTOL):  # `accuracy` chooses both
+        if reason.remedy in _CHOSEN_BY_ACCURACY:
             ran_out_of_time = diagnostics.interruption is Interruption.OUT_OF_TIME
             return reason._replace(remedy=Remedy.MORE_TIME if ran_out_of_time else Remedy.OWN_GRID)
         if reason.remedy is Remedy.MORE_DECADES and diagnostics.has_longest_range:
@@ -126,6 +130,8 @@ class SectionalErrors(ErrorModel):
         run, terms = self.run, []
         if observable in _AT_THE_LAST_OUTPUT:
             terms.append(truncation(run, observable, value))
+            moment_order = 2 if observable is Observable.SECOND_MOMENT else 0
+            terms.append(front_truncation(run, moment_order).scaled(value))
         if observable is Observable.NUMBER:
             missing, _ = below_the_grid(run)
             terms.append(lower_truncation(missing))

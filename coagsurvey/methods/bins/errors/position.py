@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from coagsurvey.core.arrays import Array
+from coagsurvey.core.arrays import Array, Mask
 from coagsurvey.core.estimate import BOUND, ErrorTerm, error_term
 from coagsurvey.core.predicates import is_open
 from coagsurvey.core.reasons import Remedy
@@ -41,6 +41,17 @@ def sub_grid_position(share: float, h: float) -> float:
     return share * h * max(h, _DEFAULT_SPACING)
 
 
+@error_term(
+    BOUND, "Times and moments, from a narrow mode", Remedy.MORE_BINS, calibrated=0.05, order=2
+)
+def narrow_mode(share: float, h: float) -> float:
+    """A mode that is two or three bins wide is a lone size to the coarse-grid run, whose error then
+    follows no power of h. That leaves a relative C s h², where s is the share that is lone, or
+    nearly so, in the coarse-grid run only.
+    """
+    return max(share, 0) * h**2
+
+
 @error_term(BOUND, "Times and moments, with `growth`", Remedy.MORE_BINS, calibrated=0.5, order=1)
 def narrow_peak(share: float, h: float) -> float:
     """Growth moves an unresolved peak with a relative error of C s h². Here s is the larger share
@@ -56,7 +67,8 @@ def narrow_peak(share: float, h: float) -> float:
 def third_order(h: float, e_folds: float) -> float:
     """The error's term in h³ can cancel that in h² between the two grids, and hide both. It is a
     relative C h³ (1 + g), where g is the growth of ln m_* in the run, up to 3. A run with four or
-    more refinement levels does without it.
+    more refinement levels does without it. After earlier stages, h is that of the coarsest, and g
+    is 3.
     """
     return h**3 * (1 + min(e_folds, _MEMORY))
 
@@ -65,9 +77,10 @@ def third_order(h: float, e_folds: float) -> float:
 def doubling_position(h: float, coarse_h: float) -> float:
     """Two particles of one bin merge into twice the mass, which may miss the edge or the middle of
     another bin. That leaves C (d² + d_c²), where d is the distance from ln 2 to the nearest
-    multiple of h/2, and d_c is the same in the coarse-grid run. It is relative, but absolute for an
-    exponent. With linear bins, a moment takes it only for its largest share beyond them. At 10, 20,
-    30, … bins a decade d is 0.00237, and on the grids of an `accuracy` it is 0.
+    multiple of h/2, and d_c is the same in the coarse-grid run. At 10, 20, 30, … bins a decade d is
+    0.00237, and on the grids of an `accuracy` it is 0. The term is relative, but absolute for an
+    exponent. With linear bins, a moment takes it only for its largest share beyond them. For M_2
+    the factor 2 rises to ½ d ln m_* / d ln t, if that is larger.
     """
     return sum(math.remainder(math.log(2), spacing / 2) ** 2 for spacing in (h, coarse_h))
 
@@ -97,23 +110,34 @@ def position_terms(run: Solution, moment_order: float, has_levels: bool) -> list
     if has_linear_bins(run):  # whose own mergers are exact
         is_logarithmic = np.arange(run.mass.size) >= run.settings["bins_per_decade"]
         orders = _orders_that_matter(run, moment_order)
-        doubling = doubling.scaled(_largest_share(run, run.n * run.width, is_logarithmic, orders))
+        doubling = doubling.scaled(largest_share(run, run.n * run.width, is_logarithmic, orders))
+    if moment_order == 2:  # which a small delay changes greatly when it grows fast, as near t_0
+        doubling = doubling.scaled(max(run.t[-1] * run.m_star_rate[-1] / 4, 1))
     if _is_from_monomers(run):
         return [doubling]
-    peak = sub_grid_position(_share_in_lone_sizes(run, moment_order), h)
+    lone_share = _share_in_lone_sizes(run, moment_order)
+    peak = sub_grid_position(lone_share, h)
     if has_growth:
         narrowness = under_resolution(run)
         if has_levels:  # they show the error of the wider peaks, which the cube leaves out
             narrowness = narrowness**3
-        share = _largest_share(run, run.n[-1] * run.width, narrowness, np.array([0.0, 2.0]))
+        share = largest_share(run, run.n[-1] * run.width, narrowness, np.array([0.0, 2.0]))
         # A lone size is a narrow peak too, so only the larger of the two terms counts.
         peak = max(peak, narrow_peak(share, h), key=lambda term: term.size)
     terms = [doubling, peak, jump_position(run)]
-    if not has_levels:
-        first, last = run.m_star[_first_output(run)], run.m_star[-1]
-        e_folds = abs(math.log(last / first)) if first and last else 0.0
-        terms.append(third_order(h, e_folds))
+    if not has_linear_bins(run):
+        terms.append(narrow_mode(_share_in_narrow_modes(run.check, moment_order) - lone_share, h))
+    if earlier_h := run.diagnostics.earlier_spacing:
+        terms.append(third_order(max(h, earlier_h), _MEMORY))
+    elif not has_levels:
+        terms.append(third_order(h, e_folds_of_growth(run)))
     return terms
+
+
+def e_folds_of_growth(run: Solution) -> float:
+    """Return by how much ln m_* has changed in the run."""
+    first, last = run.m_star[_first_output(run)], run.m_star[-1]
+    return abs(math.log(last / first)) if first and last else 0.0
 
 
 def has_linear_bins(run: Solution) -> bool:
@@ -139,13 +163,29 @@ def _share_in_lone_sizes(run: Solution, moment_order: float) -> float:
     """Return the share of the sizes that stand alone, in the initial condition or in a source."""
     initial = run.n[_first_output(run)] * run.width
     orders = _orders_that_matter(run, moment_order)
-    share = _largest_share(run, initial, _lone_sizes(run, initial), orders)
+    share = largest_share(run, initial, _lone_sizes(run, initial), orders)
     is_fed = run.source_mass is not None and run.source_mass[-1] > 0
     if has_linear_bins(run) or not is_fed:
         return share
     for number in run.n * run.width:  # a single size may be fed at any time
-        share = max(share, _largest_share(run, number, _lone_sizes(run, number), np.zeros(1)))
+        share = max(share, largest_share(run, number, _lone_sizes(run, number), np.zeros(1)))
     return share
+
+
+def _share_in_narrow_modes(run: Solution, moment_order: float) -> float:
+    """Return the share of the initial condition that is a lone size, or nearly one.
+
+    A bin counts by the cube of its sharpness, so that a well-resolved mode adds next to nothing.
+    """
+    initial = run.n[_first_output(run)] * run.width
+    counted = _sharpness(initial).clip(0, 1) ** 3
+    return largest_share(run, initial, counted, _orders_that_matter(run, moment_order))
+
+
+def _sharpness(number: Array) -> Array:
+    """Return log2 of N_k² / (N_(k-1) N_(k+1)) for each bin. Above 1, the bin is a lone size."""
+    log_number = np.log2(np.concatenate([[0], number, [0]]) + _TINY)
+    return np.asarray(-np.diff(log_number, 2))
 
 
 def _first_output(run: Solution) -> int:
@@ -172,16 +212,15 @@ def _orders_that_matter(run: Solution, moment_order: float) -> Array:
 
 
 def _lone_sizes(run: Solution, number: Array) -> Array:
-    """Return which bins are peaks, with N_k² above 2 N_(k-1) N_(k+1)."""
-    log_number = np.log(np.concatenate([[0], number, [0]]) + _TINY)
-    is_peak = np.diff(log_number, 2) < -math.log(2)
+    """Return which bins are peaks that the grid does not resolve."""
+    is_peak = _sharpness(number) > 1
     if has_linear_bins(run):
         fineness = max(_DEFAULT_SPACING / run.diagnostics.spacing, 1)
         is_peak &= np.arange(number.size) >= _EVENLY_FILLING_SIZES * fineness
     return np.asarray(is_peak)
 
 
-def _largest_share(run: Solution, number: Array, counted: Array, orders: Array) -> float:
+def largest_share(run: Solution, number: Array, counted: Array | Mask, orders: Array) -> float:
     """Return the largest share that the counted bins have in any of the moments of these orders.
 
     `number` has the particles in each bin, at one output or, row by row, at several.

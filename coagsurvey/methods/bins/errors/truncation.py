@@ -7,8 +7,11 @@ holds `n_min`.
 
 import math
 
+import numpy as np
+
 from coagsurvey.core.estimate import BOUND, error_term
 from coagsurvey.core.predicates import (
+    full_rows,
     has_reactive_gel,
     is_open,
     past_gelation,
@@ -17,6 +20,7 @@ from coagsurvey.core.predicates import (
 from coagsurvey.core.reasons import Remedy
 from coagsurvey.core.regime import GELLING, KEEPS_MASS, regime_of
 from coagsurvey.core.solution import Solution
+from coagsurvey.methods.bins.errors.position import e_folds_of_growth, largest_share
 from coagsurvey.methods.error_model import Observable
 
 # A particle leaves the grid as the product of two on it, and so with up to twice the top's mass.
@@ -74,6 +78,22 @@ def below_the_grid(run: Solution) -> tuple[float, float]:
     power = math.log(number[higher] / number[1]) / ((higher - 1) * h)  # in N ~ m^power
     power = max(power, 1 / _DEEPEST)
     return float(number[1] / math.expm1(power * h)), 1 / power
+
+
+@error_term(BOUND, "Values at the last output", Remedy.LOWER_N_MIN, calibrated=1)
+def front_truncation(run: Solution, moment_order: float) -> float:
+    """The bins beyond the front, which have never held `n_min`, gather mass and take no part in any
+    process. That leaves a relative C s (1 + g). Here s is their largest share of the mass, or of
+    the value's own moment, at any output since the grid was last full. And g is the growth of ln
+    m_* in the run, or d ln m_* / d ln t at its end if that is larger.
+    """
+    assert run.m_front is not None
+    is_frozen = run.mass > run.m_front[:, None]
+    is_frozen[: full_rows(run).max(initial=0)] = False  # what was frozen before has become gel
+    orders = np.array([1.0, moment_order])
+    share = largest_share(run, run.n * run.width, is_frozen, orders)
+    steepness = run.t[-1] * run.m_star_rate[-1]  # near t_0 a small delay changes M_2 greatly
+    return float(share * (1 + max(e_folds_of_growth(run), steepness)))
 
 
 @error_term(BOUND, "`t_crit`", Remedy.LOWER_N_MIN, calibrated=0.3)
