@@ -48,6 +48,7 @@ class Diagnostics(NamedTuple):
     is_first_order: bool = False
     # With `growth`: the relative error from where a jump in its rate falls within a bin.
     jump_error: float | None = None
+    shrinks: bool = False  # `growth` takes some particles down to smaller masses
     # With a start from an earlier run: the spacing of the coarsest grid among the earlier stages.
     earlier_spacing: float | None = None
     # Only where the grid follows fragments down.
@@ -68,6 +69,8 @@ class Diagnostics(NamedTuple):
             attributes["order_of_error"] = 1
         if self.jump_error is not None:
             attributes["misplaced"] = self.jump_error
+        if self.shrinks:
+            attributes["shrinks"] = 1
         if self.earlier_spacing:
             attributes["earlier_spacing"] = self.earlier_spacing
         if self.fragment_number:
@@ -91,6 +94,7 @@ class Diagnostics(NamedTuple):
             spacing=attributes["spacing"],
             is_first_order="order_of_error" in attributes,
             jump_error=attributes.get("misplaced"),
+            shrinks="shrinks" in attributes,
             earlier_spacing=attributes.get("earlier_spacing"),
             fragment_number=FragmentNumber(fragment_number) if fragment_number else None,
             outcome=attributes.get("outcome"),

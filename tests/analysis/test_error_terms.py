@@ -114,16 +114,22 @@ def test_the_front_at_gelation_is_forgotten_once_a_gel_has_eaten_it():
     assert row["M2_rel_err"] < 1e-4
 
 
+def test_particles_that_only_grow_leave_none_below_the_grid():
+    row = analyze(solve(kernel="none", source={1: 1}, growth=1, t_end=2))
+    assert "lower_truncation" not in row["error_terms"]["M0"]
+    assert abs(row["M0"] - 3) < 2 * row["M0_err"] < 0.03
+
+
 def test_the_initial_condition_masks_a_slow_correction_to_tau():
     settings = {"mu": 0.645, "nu": 0.65, "initial": {1: 1, 8: 0.8351}, "method": "laplace"}
     short, truth = analyze(solve(**settings, decades=6)), analyze(solve(**settings))
     assert abs(short["tau"] - truth["tau"]) < 2 * short["tau_err"]
 
 
-@pytest.mark.parametrize("seed", ["3 paths 19", "4 paths 60"])
+@pytest.mark.parametrize("seed", ["3 paths 19", "4 paths 60", "2026 paths 77"])
 def test_shrinking_through_a_pulse_and_below_the_grid(seed):
     """In the first, one stiff step would span the pulse on both grids. In the second, the particles
-    below the grid make up most of the error of the gsd.
+    below the grid make up most of the error of the gsd. In the third, they pile up in a peak.
     """
     draw = random.Random(seed)
     problems = [changing_problems.along_paths] * 3 + [changing_problems.about_a_critical_size]

@@ -42,6 +42,7 @@ def integrate(
         spacing=plan.grid.spacing,
         is_first_order=is_irregular,
         jump_error=_jump_error(run, arrays) if plan.problem.resizes else None,
+        shrinks=any(process.shrinks for process in plan.problem.processes),
         earlier_spacing=plan.problem.earlier_spacing,
         outcome=run.outcome,
         is_refined=plan.numerics.refinement is not None,

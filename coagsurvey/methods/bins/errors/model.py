@@ -37,7 +37,7 @@ _DEPENDENCE_ON_POSITION = {
     Observable.NUMBER: (0, 1.0),
     Observable.MASS: (1, 1.0),
     Observable.SECOND_MOMENT: (2, 2.0),
-    Observable.MEAN_DIAMETER: (0, 1 / 3),
+    Observable.MEAN_DIAMETER: (0, 1.0),  # not 1/3: it is also a quadrature over the unresolved bins
 }
 _AT_THE_LAST_OUTPUT = (
     Observable.GEL_MASS,

@@ -32,11 +32,12 @@ _TINY = 1e-300  # keeps the logarithm of an empty bin finite
 )
 def sub_grid_position(share: float, h: float) -> float:
     """A lone size, or the sums of such sizes, must be shared between two logarithmic bins. That
-    leaves a relative C s h × max(h, 0.0576). A size is lone if its bin's number N_k has N_k² > 2
-    N_(k−1) N_(k+1), except the first max(4, N_bd / 10) whole sizes, whose sums fill the bins
-    evenly. The share s is that of the lone sizes at the start, in the moment in which it is
-    largest. The moments that count run from min(0, μ) up to the largest of ν, λ and the value's own
-    order: 0 for M_0, 2 for M_2 and 3 for t_0.
+    leaves a relative C s h × max(h, 0.0576), which past 40 bins a decade falls only as h. A size is
+    lone if its bin's number N_k has N_k² > 2 N_(k−1) N_(k+1). That holds in the linear bins too,
+    except for the first max(4, N_bd / 10) sizes, whose sums fill the bins evenly. The share s is
+    that of the lone sizes at the start, in the moment in which it is largest. The moments that
+    count run from min(0, μ) up to the largest of ν, λ and the value's own order: 0 for M_0, 2 for
+    M_2 and 3 for t_0.
     """
     return share * h * max(h, _DEFAULT_SPACING)
 
@@ -78,9 +79,9 @@ def doubling_position(h: float, coarse_h: float) -> float:
     """Two particles of one bin merge into twice the mass, which may miss the edge or the middle of
     another bin. That leaves C (d² + d_c²), where d is the distance from ln 2 to the nearest
     multiple of h/2, and d_c is the same in the coarse-grid run. At 10, 20, 30, … bins a decade d is
-    0.00237, and on the grids of an `accuracy` it is 0. The term is relative, but absolute for an
-    exponent. With linear bins, a moment takes it only for its largest share beyond them. For M_2
-    the factor 2 rises to ½ d ln m_* / d ln t, if that is larger.
+    0.00237, which only an `accuracy` removes. The term is relative, but absolute for an exponent.
+    With linear bins, it is multiplied by the moment's largest share in the logarithmic bins at any
+    output. For M_2 the factor 2 rises to ½ d ln m_* / d ln t, if that is larger.
     """
     return sum(math.remainder(math.log(2), spacing / 2) ** 2 for spacing in (h, coarse_h))
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from coagsurvey.core.estimate import BOUND, error_term
 from coagsurvey.core.predicates import (
-    full_rows,
     has_reactive_gel,
     is_open,
     past_gelation,
@@ -67,7 +66,7 @@ def below_the_grid(run: Solution) -> tuple[float, float]:
 
     The first bin is left out of the series, since it keeps the mass of all smaller fragments.
     """
-    follows_down = run.diagnostics.fragment_number or run.growth_mass is not None
+    follows_down = run.diagnostics.fragment_number or run.diagnostics.shrinks
     if not follows_down or run.settings.get("smallest_mass"):
         return 0.0, 0.0
     number = run.n[-1] * run.width
@@ -82,21 +81,21 @@ def below_the_grid(run: Solution) -> tuple[float, float]:
 
 @error_term(BOUND, "Values at the last output", Remedy.LOWER_N_MIN, calibrated=1)
 def front_truncation(run: Solution, moment_order: float) -> float:
-    """The bins beyond the front, which have never held `n_min`, gather mass and take no part in any
-    process. That leaves a relative C s (1 + g). Here s is their largest share of the mass, or of
-    the value's own moment, at any output since the grid was last full. And g is the growth of ln
-    m_* in the run, or d ln m_* / d ln t at its end if that is larger.
+    """The bins beyond the front, which hold less than `n_min`, gather mass and take no part in any
+    process. That leaves a relative C s (1 + g). Here s is their share of the value's own moment at
+    the end, or their largest share of the mass at any output if that is more. And g is the growth
+    of ln m_* in the run, or d ln m_* / d ln t at its end if that is more.
     """
     assert run.m_front is not None
-    is_frozen = run.mass > run.m_front[:, None]
-    is_frozen[: full_rows(run).max(initial=0)] = False  # what was frozen before has become gel
-    orders = np.array([1.0, moment_order])
-    share = largest_share(run, run.n * run.width, is_frozen, orders)
+    number, is_frozen = run.n * run.width, run.mass > run.m_front[:, None]
+    of_mass = largest_share(run, number, is_frozen, np.ones(1))
+    of_own_moment = largest_share(run, number[-1], is_frozen[-1], np.array([moment_order]))
+    share = max(of_mass, of_own_moment)
     steepness = run.t[-1] * run.m_star_rate[-1]  # near t_0 a small delay changes M_2 greatly
     return float(share * (1 + max(e_folds_of_growth(run), steepness)))
 
 
-@error_term(BOUND, "`t_crit`", Remedy.LOWER_N_MIN, calibrated=0.3)
+@error_term(BOUND, "`t_crit`", Remedy.LOWER_N_MIN, calibrated=0.5)
 def front_activation(run: Solution, t_crit: float) -> float:
     """A bin joins the front of the spectrum only at the end of a time step. That blurs t_crit by a
     relative C / ln(1 / `n_min`).
