@@ -66,7 +66,8 @@ def halving_time(history: History) -> dict[str, Estimate]:
         raise WithheldError(Reason(Cause.STARTS_EMPTY))
     fall = run.moment(0)[0] / np.maximum(run.moment(0), 1e-300)
     if not (fall >= 2).any():
-        raise WithheldError(Reason(Cause.NOT_HALVED, longer_run(run)))
+        is_falling = fall[-1] > fall[-2]
+        raise WithheldError(Reason(Cause.NOT_HALVED, longer_run(run) if is_falling else None))
 
     after = int(np.argmax(fall >= 2))
     rows = [after - 1, after]

@@ -5,10 +5,12 @@ A short or a coarse grid gels early. So a run may show a gel where the true M_2 
 
 from coagsurvey.analysis.history import History
 from coagsurvey.core.estimate import Estimate
-from coagsurvey.core.predicates import has_reactive_gel, is_open, past_gelation
+from coagsurvey.core.predicates import has_reactive_gel, past_gelation
 from coagsurvey.core.reasons import Cause, Reason, Remedy
 from coagsurvey.core.regime import GELLING, regime_of
+from coagsurvey.core.solution import Solution
 from coagsurvey.methods.error_model import ErrorModel, Observable
+from coagsurvey.processes import PROCESSES
 
 _SIGNIFICANT = 2  # a gel is believed if its mass is this many times its error
 
@@ -24,9 +26,17 @@ def why_second_moment_is_lost(errors: ErrorModel) -> Reason:
     # A reactive gel eats the tail, and so leaves M_2 finite.
     if not (run.mu + run.nu > 1 and past_gelation(run)) or has_reactive_gel(run):
         return Reason(Cause.MASS_LEFT_GRID, Remedy.MORE_DECADES)
-    if is_open(run):
+    if _has_losses(run):
         return Reason(Cause.GRID_OR_GEL, Remedy.MORE_DECADES)
     return doubt_of_gel(errors) or Reason(Cause.GELLED, Remedy.EARLIER_T_END)
+
+
+def _has_losses(run: Solution) -> bool:
+    """Return whether the run has a process that could stop heavy particles from growing."""
+    if run.sink_mass is not None and run.sink_mass[-1] > 0:
+        return True
+    lightening = (process.keys[0].name for process in PROCESSES if process.makes_lighter)
+    return any(run.settings.get(name) for name in lightening)
 
 
 def doubt_of_gel(errors: ErrorModel) -> Reason | None:

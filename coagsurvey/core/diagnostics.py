@@ -53,6 +53,7 @@ class Diagnostics(NamedTuple):
     earlier_spacing: float | None = None
     # Only where the grid follows fragments down.
     fragment_number: FragmentNumber | None = None
+    smallest_fragment: float | None = None  # its mass in the solver's units, which is not stored
     # What an open system settled on, as a stop reason such as "steady".
     outcome: str | None = None
     # The grid is a refinement level, chosen for the run's `accuracy`.

@@ -33,7 +33,7 @@ MEANING = {
     STEADY: "it reached a stable steady state",
     OSCILLATING: "it settled on a cycle",
     GROWING: "it grew to the top of the grid, with nothing in sight to stop it",
-    DRAINED: "the sink has taken all its particles",
+    DRAINED: "it has lost all but a trace of its mass",
     UNDECIDED: "it neither settled nor repeated itself in the steps allowed",
     BEYOND_GRID: "it outgrew the grid, above which its losses may stop it",
     ABSORBED: "the gel holds all but a thousandth of the mass",

@@ -128,6 +128,13 @@ def _has_quiet_leaps(settings: Settings, _read: Read) -> bool:
     return bool("leap_tolerance" in settings and settings["n0"] > 1e8)
 
 
+def _has_shrinking_fragments(settings: Settings, read: Read) -> bool:
+    """The fragments were not followed down, though the run says that their number converges."""
+    if settings.get("fragment_number") != "converges" or not settings.get("growth"):
+        return False
+    return bool((np.diff(read("growth_mass")) < 0).any())
+
+
 FLAWS: dict[str, list[tuple[Callable[[Settings, Read], bool], Spoils, str]]] = {
     "0.1.0": [
         (
@@ -144,6 +151,13 @@ FLAWS: dict[str, list[tuple[Callable[[Settings, Read], bool], Spoils, str]]] = {
         (_has_stiff_front, Spoils.EVERYTHING, "cut off the runaway front with the stiff stepper"),
         (_has_inert_gel, Spoils.AMOUNTS, "solved it with an inert gel, as part of a sweep"),
         (_has_quiet_leaps, Spoils.NO_FIELD, "left the noise of large counts out of its scatter"),
+    ],
+    "0.3.0": [
+        (
+            _has_shrinking_fragments,
+            Spoils.EVERYTHING,
+            "cut off the fragments of shrinking particles",
+        ),
     ],
 }
 

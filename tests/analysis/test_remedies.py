@@ -361,6 +361,15 @@ def test_an_accuracy_that_refines_nothing_still_owns_the_grid():
 def test_no_setting_is_advised_where_none_helps():
     reason = analysis_of(FINITE | {"n0": 2})["withheld"]["t_half"]
     assert reason == Reason(Cause.HALF_FROM_THE_START)
+    rising = analysis_of(SMOKE | FED | {"initial": SMOKE_MODE, "sink": None, "t_end": "10 s"})
+    assert rising["withheld"]["halving_time"] == Reason(Cause.NOT_HALVED)
+
+
+def test_a_fed_system_without_losses_has_gelled():
+    settings = {"mu": 1, "nu": 1, "initial": "none", "source": 1, "decades": 6}
+    before = analysis_of(settings | {"t_end": 2, "bins_per_decade": 16})
+    assert before["withheld"]["M2"] == Reason(Cause.GELLED, Remedy.EARLIER_T_END)
+    assert analysis_of(settings | {"t_end": 1})["M2"] is not None
 
 
 @pytest.mark.parametrize("n_min", [1e-3, 1e-12])

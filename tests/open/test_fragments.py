@@ -3,6 +3,7 @@
 import math
 import random
 import warnings
+from dataclasses import replace
 
 import pytest
 
@@ -81,3 +82,13 @@ def test_one_physical_size_stays_the_monomer(more, warned):
     case = case_from_keywords(settings | more | {"params": params}, notices.append)
     assert case.problem.smallest == 1 and not case.problem.follows_fragments
     assert any("`smallest_mass`" in notice for notice in notices) == warned
+
+
+@pytest.mark.parametrize("growth", ["-0.01 * i", "i * sin(6 * t)"])
+def test_fragments_are_followed_down_though_they_also_shrink(growth):
+    """Growth in proportion to the mass keeps the number, and each particle breaks at the rate 1."""
+    mode = {"lognormal": {"number": 1, "median_mass": 3, "gsd": 1.5}}
+    run = solve(kernel="none", initial=mode, breakage=1, growth=growth, t_end=3)
+    row = analyze(run)
+    assert abs(row["M0"] - math.exp(3)) < 2 * row["M0_err"] < 0.01
+    assert not row["outdated"] and analyze(replace(run, version="0.3.0"))["outdated"]

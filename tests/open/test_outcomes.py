@@ -75,7 +75,7 @@ def test_a_steady_state_lasts_to_a_far_t_end():
         (FED | {"mu": 0, "nu": 1}, "growing", ""),
         ({"mu": 0, "nu": 1, "breakage": "0.01"}, "growing", ""),
         ({"mu": 0, "nu": 0, "breakage": "1e-30*i"}, None, "raise decades"),
-        ({"mu": 0, "nu": 0, "sink": "0.1"}, None, "taken all its particles"),
+        ({"mu": 0, "nu": 0, "sink": "0.1"}, None, "lost all but a trace"),
         (FED | {"mu": 0, "nu": 0, "t_end": 3}, None, "raise t_end"),
     ],
 )

@@ -1,7 +1,8 @@
 """Follows the fragments of a continuous spectrum down, until the smallest no longer matter.
 
-The grid's first bin gathers all that would be smaller. Coarse trial runs lower it, until it never
-holds more of the particles than the grid leaves out of a mode.
+The bin of the smallest fragment gathers all that would be smaller. It is the grid's first, unless
+particles also shrink. Coarse trial runs lower it, until it and the bins below it never hold more
+of the particles than the grid leaves out of a mode.
 """
 
 import math
@@ -10,6 +11,7 @@ from functools import partial
 from coagsurvey.core import limits, stops
 from coagsurvey.core.diagnostics import FragmentNumber
 from coagsurvey.core.errors import InputError
+from coagsurvey.core.grid import Grid
 from coagsurvey.methods.bins.driver import integrate
 from coagsurvey.methods.bins.ledger import GEL
 from coagsurvey.methods.bins.plan import Plan, plan_of
@@ -19,7 +21,7 @@ from coagsurvey.problem.problem import Problem
 
 _TRIAL_BINS, _TRIAL_RTOL = 8, 1e-3
 _STRIDE, _DEEPEST = 2, 40  # in decades
-_PROBE = 6  # decades by which the check goes lower, where the number does not converge
+_PROBE = 6  # decades by which the coarse-grid run goes lower, where the number does not converge
 
 
 def main_run(plan: Plan, deadline: float) -> Integration:
@@ -28,7 +30,8 @@ def main_run(plan: Plan, deadline: float) -> Integration:
 
     def is_crowded(system: System) -> bool:
         number = system.work.state[:GEL] / system.grid.mass
-        return bool(number[0] > trial.coverage * number.sum())
+        unbreakable = number[: _bin_of_smallest(system.grid, system.problem) + 1]
+        return bool(unbreakable.sum() > trial.coverage * number.sum())
 
     number = FragmentNumber.DIVERGES
     for decades in range(0, _room(plan) + 1, _STRIDE):
@@ -41,7 +44,9 @@ def main_run(plan: Plan, deadline: float) -> Integration:
             plan, number = lower(plan.numerics), FragmentNumber.CONVERGES
             break
     main = integrate(plan, deadline)
-    diagnostics = main.diagnostics._replace(fragment_number=number)
+    diagnostics = main.diagnostics._replace(
+        fragment_number=number, smallest_fragment=_smallest_fragment(plan)
+    )
     if number is FragmentNumber.DIVERGES:
         diagnostics = diagnostics._replace(is_first_order=True)
     return main._replace(diagnostics=diagnostics)
@@ -52,11 +57,21 @@ def for_check(plan: Plan, main: Integration) -> Problem:
     if main.diagnostics.fragment_number is FragmentNumber.DIVERGES:
         return _lowered(plan, min(_PROBE, _room(plan) + 1))
     coarser = plan.numerics.for_check(plan.problem).coverage / plan.numerics.coverage
-    return plan.problem._replace(smallest=float(main.arrays["mass"][0]) * coarser)
+    assert main.diagnostics.smallest_fragment
+    return plan.problem._replace(smallest=main.diagnostics.smallest_fragment * coarser)
+
+
+def _bin_of_smallest(grid: Grid, problem: Problem) -> int:
+    assert problem.smallest
+    return max(grid.bin_of(problem.smallest), 0)
+
+
+def _smallest_fragment(plan: Plan) -> float:
+    return float(plan.grid.mass[_bin_of_smallest(plan.grid, plan.problem)])
 
 
 def _lowered(plan: Plan, decades: int) -> Problem:
-    return plan.problem._replace(smallest=plan.grid.unit / 10.0**decades)
+    return plan.problem._replace(smallest=_smallest_fragment(plan) / 10.0**decades)
 
 
 def _room(plan: Plan) -> int:

@@ -101,38 +101,54 @@ def position_terms(run: Solution, moment_order: float, has_levels: bool) -> list
     Args:
         has_levels: The run has a sequence of refinement levels, which shows what two grids hide.
     """
-    has_growth = run.growth_mass is not None
-    is_conserved = moment_order == 1 and not has_growth
+    is_conserved = moment_order == 1 and run.growth_mass is None
     if is_conserved:
         return []
-    assert run.check
-    h = run.diagnostics.spacing
-    doubling = doubling_position(h, run.check.diagnostics.spacing)
-    if has_linear_bins(run):  # whose own mergers are exact
-        is_logarithmic = np.arange(run.mass.size) >= run.settings["bins_per_decade"]
-        orders = _orders_that_matter(run, moment_order)
-        doubling = doubling.scaled(largest_share(run, run.n * run.width, is_logarithmic, orders))
-    if moment_order == 2:  # which a small delay changes greatly when it grows fast, as near t_0
-        doubling = doubling.scaled(max(run.t[-1] * run.m_star_rate[-1] / 4, 1))
+    terms = [_doubling_term(run, moment_order)]
     if _is_from_monomers(run):
-        return [doubling]
+        return terms
+
+    h = run.diagnostics.spacing
     lone_share = _share_in_lone_sizes(run, moment_order)
-    peak = sub_grid_position(lone_share, h)
-    if has_growth:
-        narrowness = under_resolution(run)
-        if has_levels:  # they show the error of the wider peaks, which the cube leaves out
-            narrowness = narrowness**3
-        share = largest_share(run, run.n[-1] * run.width, narrowness, np.array([0.0, 2.0]))
-        # A lone size is a narrow peak too, so only the larger of the two terms counts.
-        peak = max(peak, narrow_peak(share, h), key=lambda term: term.size)
-    terms = [doubling, peak, jump_position(run)]
+    # A lone size is a narrow peak too, so only the larger of these two terms counts.
+    peaks = sub_grid_position(lone_share, h), narrow_peak(_share_in_moved_peaks(run, has_levels), h)
+    terms += [max(peaks, key=lambda term: term.size), jump_position(run)]
     if not has_linear_bins(run):
+        assert run.check
         terms.append(narrow_mode(_share_in_narrow_modes(run.check, moment_order) - lone_share, h))
     if earlier_h := run.diagnostics.earlier_spacing:
         terms.append(third_order(max(h, earlier_h), _MEMORY))
     elif not has_levels:
         terms.append(third_order(h, e_folds_of_growth(run)))
     return terms
+
+
+def _doubling_term(run: Solution, moment_order: float) -> ErrorTerm:
+    assert run.check
+    term = doubling_position(run.diagnostics.spacing, run.check.diagnostics.spacing)
+    if has_linear_bins(run):  # whose own mergers are exact
+        is_logarithmic = np.arange(run.mass.size) >= run.settings["bins_per_decade"]
+        orders = _orders_that_matter(run, moment_order)
+        term = term.scaled(largest_share(run, run.n * run.width, is_logarithmic, orders))
+    if moment_order == 2:
+        # Near t_0, M_2 goes as the root of m_*. The caller doubles the term in any case.
+        term = term.scaled(max(steepness_of_growth(run) / 4, 1))
+    return term
+
+
+def _share_in_moved_peaks(run: Solution, has_levels: bool) -> float:
+    """Return the share of M_0 or M_2 that `growth` has left in unresolved peaks."""
+    if run.growth_mass is None:
+        return 0.0
+    narrowness = under_resolution(run)
+    if has_levels:  # they show the error of the wider peaks, which the cube leaves out
+        narrowness = narrowness**3
+    return largest_share(run, run.n[-1] * run.width, narrowness, np.array([0.0, 2.0]))
+
+
+def steepness_of_growth(run: Solution) -> float:
+    """Return d ln m_* / d ln t at the end. Where that is large, a small delay changes much."""
+    return float(run.t[-1] * run.m_star_rate[-1])
 
 
 def e_folds_of_growth(run: Solution) -> float:

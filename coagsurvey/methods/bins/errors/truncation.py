@@ -19,15 +19,18 @@ from coagsurvey.core.predicates import (
 from coagsurvey.core.reasons import Remedy
 from coagsurvey.core.regime import GELLING, KEEPS_MASS, regime_of
 from coagsurvey.core.solution import Solution
-from coagsurvey.methods.bins.errors.position import e_folds_of_growth, largest_share
+from coagsurvey.methods.bins.errors.position import (
+    e_folds_of_growth,
+    largest_share,
+    steepness_of_growth,
+)
 from coagsurvey.methods.error_model import Observable
 
 # A particle leaves the grid as the product of two on it, and so with up to twice the top's mass.
 _HEAVIEST_LEAVER = 2.0
 # The tail after gelation is read this many decades below the top, which bends it.
 _BELOW_THE_TOP = 2
-# Where the lowest bins hardly fall off, they are taken to go on over this range of ln m: 20
-# decades.
+# Where the lowest bins hardly fall off, they are taken to go on over this range of ln m.
 _DEEPEST = 20 * math.log(10)
 
 
@@ -61,10 +64,10 @@ def lower_truncation(effect: float) -> float:
 
 
 def below_the_grid(run: Solution) -> tuple[float, float]:
-    """Return the number of particles below the grid at the last output, and their mean depth in ln
-    m.
+    """Return the number of particles below the grid at the last output, and their depth.
 
-    The first bin is left out of the series, since it keeps the mass of all smaller fragments.
+    The depth is their mean distance from the grid in ln m. The first bin is left out of the series,
+    since it keeps the mass of all smaller fragments.
     """
     follows_down = run.diagnostics.fragment_number or run.diagnostics.shrinks
     if not follows_down or run.settings.get("smallest_mass"):
@@ -91,8 +94,7 @@ def front_truncation(run: Solution, moment_order: float) -> float:
     of_mass = largest_share(run, number, is_frozen, np.ones(1))
     of_own_moment = largest_share(run, number[-1], is_frozen[-1], np.array([moment_order]))
     share = max(of_mass, of_own_moment)
-    steepness = run.t[-1] * run.m_star_rate[-1]  # near t_0 a small delay changes M_2 greatly
-    return float(share * (1 + max(e_folds_of_growth(run), steepness)))
+    return share * (1 + max(e_folds_of_growth(run), steepness_of_growth(run)))
 
 
 @error_term(BOUND, "`t_crit`", Remedy.LOWER_N_MIN, calibrated=0.5)
