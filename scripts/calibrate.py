@@ -2,7 +2,7 @@
 
     python scripts/calibrate.py [SEED ...]
 
-Each seed takes about five minutes on two cores. For each term the script prints:
+Each seed takes about six minutes on two cores. For each term the script prints:
 
 - how many values have the term, and in how many it is the largest;
 - the worst miss among those values, in errors, as it is and with the term deleted;
@@ -68,7 +68,7 @@ def report(found: list[Miss]) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("seeds", nargs="*", default=["1", "2", "3", "4"])
+    parser.add_argument("seeds", nargs="*", default=["1", "2", "3"])
     seeds = parser.parse_args().seeds
     found = [miss for seed in seeds for kind in KINDS for miss in run_trials(kind, seed)]
     return int(not report(found))

@@ -21,6 +21,7 @@ from environment import ROOT
 from coagsurvey import InputError, analyze, solve
 from coagsurvey.analysis import analyze_solutions
 from coagsurvey.analysis.fields import FIELDS
+from coagsurvey.store.layout import file_image
 
 sys.path.append(str(ROOT / "tests"))
 import changing_problems as changing  # noqa: E402
@@ -336,6 +337,19 @@ def high_n_min(draw: random.Random) -> list[Miss]:
     return misses(analyze(solve(**settings)), {"M2": second}, "M2", settings)
 
 
+def restarts(draw: random.Random) -> list[Miss]:
+    """The additive kernel in two stages, of which the first has the coarser grid."""
+    first, second = round(draw.uniform(0.5, 4), 1), round(10 ** draw.uniform(-2, 0), 2)
+    earlier = {"mu": 0, "nu": 1, "initial": {"exponential": {"number": 1, "mean_mass": 1}}}
+    earlier |= draw.choice([{"accuracy": 1e-3}, {"bins_per_decade": draw.choice([6, 10, 14, 20])}])
+    with tempfile.TemporaryDirectory() as folder:
+        results = Path(folder, "first.h5")
+        results.write_bytes(file_image(solve(**earlier, t_end=first)))
+        row = analyze(solve(mu=0, nu=1, initial={"file": str(results)}, t_end=second))
+    truth = {"M0": math.exp(-(first + second) / 2), "M2": 2 * math.exp(first + second)}
+    return misses(row, truth, "M0 M2", earlier | {"t_end": (first, second)})
+
+
 def short_runs(draw: random.Random) -> list[Miss]:
     """Laplace runs of a few decades, whose whole error is that of the extrapolation in m_*."""
     nu = min(draw.uniform(0.6, 1.1), 1)
@@ -428,6 +442,7 @@ KINDS: dict[Kind, int] = {
     laplace: 20,
     narrow_modes: 60,
     high_n_min: 40,
+    restarts: 20,
     short_runs: 40,
     fronts: 4,
     fragments: 8,
