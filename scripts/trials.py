@@ -410,6 +410,13 @@ def runaway_leaps(draw: random.Random) -> list[Miss]:
     return misses(analyze(solve(**settings)), truth, "t_half t_merged", settings)
 
 
+def junctions(draw: random.Random) -> list[Miss]:
+    """Runs with an `accuracy` whose spectrum ends near the last linear bin."""
+    settings, truth = exact_problems.whole_sizes(draw)
+    settings |= {"accuracy": draw.choice([1e-4, 1e-5, 1e-6]), "max_seconds": 5}
+    return misses(analyze(solve(**settings)), truth, "M0 M2", settings)
+
+
 def refined(draw: random.Random) -> list[Miss]:
     """Runs with an `accuracy`. `accuracy.py` takes these further, to 1e-7."""
     settings, truth = draw.choice(exact_problems.SMOOTH + exact_problems.ROUGH)(draw)
@@ -448,6 +455,7 @@ KINDS: dict[Kind, int] = {
     fragments: 8,
     leaps: 16,
     runaway_leaps: 4,
+    junctions: 40,
     refined: 40,
 }
 

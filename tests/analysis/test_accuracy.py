@@ -173,6 +173,15 @@ def test_just_past_gelation_a_short_grid_falls_short(t_end, reason):
     assert row["accuracy_reached"] is False
 
 
+def test_a_spectrum_near_the_last_linear_bin_is_not_extrapolated_too_far():
+    settings = {"mu": 0.05, "nu": 0.43, "t_end": 5.5, "initial": {1: 1, 3: 0.16}}
+    row, truth = (
+        analyze(solve(**settings, accuracy=1e-4)),
+        analyze(solve(**settings, method="laplace")),
+    )
+    assert row["accuracy_reached"] and abs(row["M2"] - truth["M2"]) < 2 * row["M2_err"]
+
+
 def test_before_a_runaway():
     row = analyze(solve(mu=0, nu=1.5, t_end=0.1, accuracy=5e-6))
     assert row["accuracy_reached"] and row["M0_rel_err"] < 5e-6

@@ -161,6 +161,9 @@ class SectionalErrors(ErrorModel):
             return plain
         magnified = [term.scaled(limit.noise_gain) for term in position]
         extrapolated = own._replace(value=limit.value).with_terms(limit.term, *magnified)
+        if observable in _AT_THE_LAST_OUTPUT and has_linear_bins(self.run):
+            overshoot = richardson.junction_crossover(limit.value - own.value, self.run)
+            extrapolated = extrapolated.with_terms(overshoot)
         return min(plain, extrapolated, key=lambda estimate: estimate.error)
 
     @cached_property

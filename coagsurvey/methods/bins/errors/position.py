@@ -63,7 +63,7 @@ def narrow_peak(share: float, h: float) -> float:
 
 
 @error_term(
-    BOUND, "Times and moments, unless from monomers", Remedy.MORE_BINS, calibrated=0.03, order=3
+    BOUND, "Times and moments, unless from monomers", Remedy.MORE_BINS, calibrated=0.04, order=3
 )
 def third_order(h: float, e_folds: float) -> float:
     """The error's term in h³ can cancel that in h² between the two grids, and hide both. It is a

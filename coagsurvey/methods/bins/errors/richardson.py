@@ -10,6 +10,7 @@ import numpy as np
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.estimate import BOUND, ErrorTerm, error_term
 from coagsurvey.core.reasons import Remedy
+from coagsurvey.core.solution import Solution
 
 FEWEST_LEVELS = 4  # with which the order can be observed twice
 WIDEST_RATIO = 8.1  # a level counts if its spacing is at most 8 times the finest
@@ -45,6 +46,19 @@ def richardson_extrapolation(without_one: float, without_two: float, order: floa
     safety factor. Δ_2 guards against a Δ_1 that is small by chance.
     """
     return max(abs(without_one), 2 * abs(without_two) / 2**order)
+
+
+@error_term(
+    BOUND, "Extrapolated moments, with linear bins", Remedy.MORE_BINS, calibrated=0.5, order=2
+)
+def junction_crossover(correction: float, run: Solution) -> float:
+    """Each level has more linear bins, which are exact. While the spectrum lies near the last of
+    them, the error falls faster than any power of h, and the extrapolation overshoots. This is C
+    times the extrapolation's correction, times the share of the mass that is in the linear bins of
+    the finest level at the end.
+    """
+    mass = run.n[-1] * run.width * run.mass
+    return correction * float(mass[: run.settings["bins_per_decade"]].sum() / (mass.sum() + 1e-300))
 
 
 def extrapolated(h: Array, values: Array, has_linear_bins: bool) -> Extrapolated | None:
