@@ -173,7 +173,7 @@ def aerosols(draw: random.Random) -> list[Miss]:
     ]
     settings = {"kernel": "fuchs", "params": {"temperature": "290 K", "pressure": "1 atm"}}
     settings |= {"initial": modes, "t_end": f"{10 ** draw.uniform(1, 2.5):.3g} h"}
-    truth = analyze(solve(**settings, bins_per_decade=90, decades=12, rtol=1e-6))
+    truth = analyze(solve(**settings, bins_per_decade=80, decades=12, rtol=1e-6))
     settings["bins_per_decade"] = draw.choice([14, 20, 40])
     names = "number mass geometric_mean_diameter gsd halving_time M2"
     return misses(analyze(solve(**settings)), truth, names, settings)

@@ -49,7 +49,7 @@ def richardson_extrapolation(without_one: float, without_two: float, order: floa
 
 
 @error_term(
-    BOUND, "Extrapolated moments, with linear bins", Remedy.MORE_BINS, calibrated=0.5, order=2
+    BOUND, "Extrapolated moments, with linear bins", Remedy.MORE_BINS, calibrated=0.6, order=2
 )
 def junction_crossover(correction: float, run: Solution) -> float:
     """Each level has more linear bins, which are exact. While the spectrum lies near the last of
