@@ -36,7 +36,8 @@ def _has_losses(run: Solution) -> bool:
     if run.sink_mass is not None and run.sink_mass[-1] > 0:
         return True
     lightening = (process.keys[0].name for process in PROCESSES if process.makes_lighter)
-    return any(run.settings.get(name) for name in lightening)
+    idle = run.settings.get("idle", "").split()  # those whose rates are zero
+    return any(run.settings.get(name) and name not in idle for name in lightening)
 
 
 def doubt_of_gel(errors: ErrorModel) -> Reason | None:
