@@ -192,10 +192,10 @@ def _why_unmet(run: Solution, goal: _Goal) -> Reason:
         return error_model_of(run).why_not_refined
     if reason := _why_interrupted(run):
         return reason
-    if goal.is_beyond_finer_grids and not goal.needs_longer_range:
-        return Reason(Cause.N_MIN_LIMITS, Remedy.LOWER_N_MIN)
     if goal.needs_longer_range:
         remedy = Remedy.LESS_ACCURACY if run.diagnostics.has_longest_range else longer_run(run)
         return Reason(Cause.RANGE_LIMITS, remedy)
+    if goal.is_beyond_finer_grids:
+        return Reason(Cause.N_MIN_LIMITS, Remedy.LOWER_N_MIN)
     causes = {1.0: Cause.IRREGULAR, 2.0: Cause.NO_STEADY_ORDER}
     return Reason(causes.get(goal.order, Cause.FINEST_TOO_COARSE), Remedy.LESS_ACCURACY)

@@ -11,6 +11,7 @@ from coagsurvey.analysis.final import last_moment, require_t_end
 from coagsurvey.analysis.history import History, longer_run
 from coagsurvey.analysis.terms import interpolation
 from coagsurvey.analysis.withheld import WithheldError
+from coagsurvey.core.diameters import log_diameters
 from coagsurvey.core.estimate import Estimate
 from coagsurvey.core.predicates import is_finite, is_open, varies
 from coagsurvey.core.reasons import Cause, Reason, Remedy
@@ -46,12 +47,7 @@ def size_distribution(history: History) -> dict[str, Estimate]:
     run = history.run
     _require_spectrum(run)
     require_t_end(run)
-    scales = Scales.of(run.settings)
-    assert scales
-    number = run.n[-1] * run.width
-    log_diameter = np.log(scales.material.diameter(run.mass * scales.mass_unit))
-    mean = float(np.average(log_diameter, weights=number))
-    spread = math.sqrt(np.average((log_diameter - mean) ** 2, weights=number))
+    _, mean, spread = log_diameters(run)
     return {
         "geometric_mean_diameter": Estimate(math.exp(mean)),
         "gsd": Estimate(math.exp(spread)),

@@ -16,7 +16,7 @@ from coagsurvey.analysis.field import put_estimate
 from coagsurvey.analysis.flat import flat_settings
 from coagsurvey.core.estimate import ErrorTerm, Estimate
 from coagsurvey.core.regime import INSTANTANEOUS
-from coagsurvey.core.solution import Solution
+from coagsurvey.core.solution import Solution, all_grids
 from coagsurvey.methods.bins.numerics import decades_for_system, n_min_for_system
 from coagsurvey.methods.keys import DECADES, N_MIN
 from coagsurvey.problem.keys import N0
@@ -44,10 +44,8 @@ def given_settings(run: Solution) -> Settings:
     """
     if not run.diagnostics.is_refined:
         return flat_settings(run.settings)
-    levels = [run]
-    while further := levels[-1].check:
-        levels.append(further)
-    return flat_settings(max(levels, key=lambda level: level.diagnostics.spacing).settings)
+    coarsest = max(all_grids(run), key=lambda level: level.diagnostics.spacing)
+    return flat_settings(coarsest.settings)
 
 
 def add_exponents(runs: list[Analysed]) -> None:

@@ -147,6 +147,11 @@ def edges_of(run: Solution) -> Array:
     return np.append(0, run.width.cumsum()) + run.mass[0] / 2 if run.edges is None else run.edges
 
 
+def all_grids(run: Solution) -> list[Solution]:
+    """Return the run, its coarse-grid run, and then any further refinement levels."""
+    return [run, *all_grids(run.check)] if run.check else [run]
+
+
 class _Contents:
     """Stands for `bin_number` or `bin_mass`, and works it out if the bins did not store it."""
 

@@ -8,7 +8,7 @@ from coagsurvey.core.diagnostics import Interruption
 from coagsurvey.core.estimate import BOUND, ErrorTerm, Estimate, error_term
 from coagsurvey.core.predicates import full_rows
 from coagsurvey.core.reasons import Cause, Reason, Remedy
-from coagsurvey.core.solution import Solution
+from coagsurvey.core.solution import Solution, all_grids
 from coagsurvey.methods.bins.errors import richardson
 from coagsurvey.methods.bins.errors.peak_width import width_terms
 from coagsurvey.methods.bins.errors.position import (
@@ -100,13 +100,12 @@ class SectionalErrors(ErrorModel):
         return Reason(Cause.NOT_REFINED, Remedy.SET_T_END)
 
     def grids(self) -> list[Solution]:
-        grids = super().grids()
-        further = grids[-1].check
-        while further:
-            if further.complete and self.spacing_ratio(further) < richardson.WIDEST_RATIO:
-                grids.append(further)
-            further = further.check
-        return grids
+        further = [
+            level
+            for level in all_grids(self.run)[2:]
+            if level.complete and self.spacing_ratio(level) < richardson.WIDEST_RATIO
+        ]
+        return super().grids() + further
 
     def adapted(self, reason: Reason) -> Reason:
         diagnostics = self.run.diagnostics

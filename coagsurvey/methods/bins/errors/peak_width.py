@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from coagsurvey.core.diameters import log_diameters
 from coagsurvey.core.estimate import BOUND, ErrorTerm, error_term
 from coagsurvey.core.reasons import Remedy
 from coagsurvey.core.scales import Scales
@@ -30,8 +31,8 @@ def peak_width(change: float) -> float:
 
 @error_term(BOUND, "gsd, with `growth`", Remedy.MORE_BINS, calibrated=1)
 def numerical_diffusion(spread: float, variance: float) -> float:
-    """Growth spreads an unresolved peak to a variance of about 3 w², where w is a bin's width in ln
-    D. This is C times the change of the gsd when that variance is taken out again.
+    """Growth spreads an unresolved peak to a variance of about 3 w², where w is a bin's width in
+    ln D. This is C times the change of the gsd when that variance is taken out again.
     """
     return spread - math.sqrt(max(spread**2 - _NUMERICAL_DIFFUSION * variance, 0))
 
@@ -50,9 +51,7 @@ def width_terms(run: Solution) -> tuple[list[ErrorTerm], list[ErrorTerm]]:
     assert scales
     masses = run.mass * scales.mass_unit
     number = run.n[-1] * run.width
-    log_diameter = np.log(scales.material.diameter(masses))
-    mean = np.average(log_diameter, weights=number)
-    spread = math.sqrt(np.average((log_diameter - mean) ** 2, weights=number))
+    log_diameter, mean, spread = log_diameters(run)
 
     def widening(variance: float) -> float:
         return math.sqrt(spread**2 + variance) - spread
