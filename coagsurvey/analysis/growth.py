@@ -86,8 +86,7 @@ def gelation_time(history: History) -> dict[str, Estimate]:
     t0 = t0.with_terms(*from_sigma.terms)
     if not (can_last and t0.error < left[-1]):
         t0 = Estimate(float(local_t0[-1]), (time_left(left[-1]),))
-    t0 = t0._replace(window=sigma.window)
-    return {"t0": t0, "K": t0.scaled(run.mu + run.nu - 1)}
+    return {"t0": t0._replace(window=sigma.window), "K": t0.scaled(run.mu + run.nu - 1)}
 
 
 def power_law_growth(history: History) -> dict[str, Estimate]:

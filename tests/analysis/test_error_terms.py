@@ -10,6 +10,7 @@ from helpers import analysed, cli, rows_of
 from coagsurvey import analyze, solve
 from coagsurvey.analysis import analyze_solutions
 from coagsurvey.analysis.fields import FIELDS
+from coagsurvey.analysis.measure import measure
 from coagsurvey.core.estimate import BOUND, STANDARD_ERROR, ErrorTerm, Estimate
 from coagsurvey.tables.reference import declared_terms
 
@@ -55,6 +56,11 @@ def test_the_terms_add_up_in_every_kind_of_run(settings):
     row = analyze(solve(**settings))
     assert row["error_terms"]
     assert_terms_add_up(row)
+
+
+def test_k_has_no_window_of_its_own_for_the_diagnostic_figure_to_shade():
+    found = measure(solve(mu=1, nu=1, decades=8)).found
+    assert found["K"].window is None and found["t0"].window == found["sigma"].window
 
 
 def test_the_discretisation_term_is_roaches_index():
