@@ -5,6 +5,7 @@ puts each run's values, predictions and notes into a row.
 """
 
 import json
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 
@@ -19,7 +20,7 @@ from coagsurvey.analysis.measure import flaw, measure
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.predicates import has_reactive_gel, is_open, past_gelation, varies
 from coagsurvey.core.reasons import Cause, Reason, explain
-from coagsurvey.core.regime import GELLING, INSTANTANEOUS, REGIMES, UNKNOWN, regime_of
+from coagsurvey.core.regime import GELLING, INSTANTANEOUS, REGIMES, UNKNOWN
 from coagsurvey.core.scales import Scales, Unit
 from coagsurvey.core.solution import Solution
 from coagsurvey.store.survey import Rank, rank_of
@@ -65,6 +66,7 @@ def _analyze(run: Solution) -> Analysed:
         found["sigma_from_tau"] = tau.propagated(row["lambda"] + 1 - tau.value, derivative=-1)
     for name, estimate in found.items():
         put_estimate(row, name, estimate)
+    row["self_similar"] = measured.is_self_similar
     row["accuracy_reached"], shortfall = accuracy.verdict(run, measured)
 
     for name, verdict in _verdicts(run).items():
@@ -85,7 +87,7 @@ def _analyze(run: Solution) -> Analysed:
 
 def _description(run: Solution) -> Row:
     """Return a row that says which run it is, with nothing measured yet."""
-    settings, regime = run.settings, regime_of(run.mu, run.nu)
+    settings, regime = run.settings, run.exponents.regime
     row: Row = dict.fromkeys(COLUMNS)
     row |= {"error_terms": {}, "notes": "", "note_list": []}
     row |= {"run": run.name, "regime": regime, "stop_reason": run.stop_reason}
@@ -98,7 +100,9 @@ def _description(run: Solution) -> Row:
     if Scales.of(settings):
         row["units"] = _UNITS | setting_units(settings)
     if regime != UNKNOWN:
-        row |= {"mu": run.mu, "nu": run.nu, "lambda": round(run.mu + run.nu, 15)}
+        row["lambda"] = round(run.exponents.degree, 15)
+    if math.isfinite(run.mu):
+        row |= {"mu": run.mu, "nu": run.nu}
     return row
 
 
@@ -106,7 +110,7 @@ def _verdicts(run: Solution) -> dict[str, str | bool | Reason]:
     """Return the findings that are no numbers, or the reason for which each is withheld."""
     if is_open(run):
         return {"outcome": steady.outcome_of(run)}
-    if regime_of(run.mu, run.nu) != INSTANTANEOUS:
+    if run.exponents.regime != INSTANTANEOUS:
         return {}
     if varies(run):
         return {"tail_forms": Reason(Cause.RATES_VARY)}
@@ -136,15 +140,20 @@ def _add_predictions(run: Solution, row: Row) -> None:
     if row["open"]:
         for name, value in theory.steady_predictions(run.settings).items():
             row[f"{name}_theory"] = value
-    elif row["units"] and run.settings["scaling_mass"] != 1:
+    elif row["units"] and not run.exponents.is_homogeneous:
         return  # nobody expects it to be homogeneous
+    elif run.exponents.has_logarithm:
+        effect = "mu, nu and lambda leave it out, and no prediction is claimed"
+        if row["regime"] == UNKNOWN:
+            effect = "the regime would rest on that, and none is claimed"
+        add_note(row, f"The kernel is a power law times a logarithm or the like: {effect}")
     elif row["regime"] == UNKNOWN:
         add_note(
             row,
             "The kernel shows no power law at large masses, as far as its values can be trusted, "
             "so it has no exponents",
         )
-    elif run.settings["scaling_mass"] != 1:
+    elif not run.exponents.is_homogeneous:
         add_note(
             row,
             "The kernel is not homogeneous: mu, nu and the regime describe its largest masses "
@@ -153,7 +162,7 @@ def _add_predictions(run: Solution, row: Row) -> None:
     else:
         power = run.settings["kernel"] == "power"
         gelled = past_gelation(run) and not has_reactive_gel(run)
-        for name, value in theory.predictions(run.mu, run.nu, power, gelled).items():
+        for name, value in theory.predictions(run.exponents, power, gelled).items():
             row[f"{name}_theory"] = value
 
 

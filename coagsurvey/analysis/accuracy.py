@@ -115,7 +115,8 @@ def needs_of(run: Solution) -> Needs:
     longer_range = is_short and grid.has_used_its_range and not grid.is_very_coarse
 
     # A withheld value is not given up before the default resolution has been tried.
-    if (missing and grid.is_below_default) or (unmet and grid.is_very_coarse):
+    is_rough = any(reason.cause is Cause.ROUGH_KERNEL for reason in missing.values())
+    if (missing and grid.is_below_default) or (unmet and grid.is_very_coarse) or is_rough:
         return Needs(1.0, longer_range)
     factors = [goal.finer_by for goal in unmet]
     return Needs(min(filter(None, factors), default=None), longer_range)
@@ -165,7 +166,7 @@ def _missing(run: Solution, measured: Measurements) -> dict[str, Reason]:
     if is_open(run) and not has_t_end:
         return {}
     due = {name for name in promised(run) if FIELDS[name].estimators[0].needs_scaling != has_t_end}
-    has_passed_top = run.mu + run.nu > 1 and past_gelation(run)
+    has_passed_top = run.exponents.degree > 1 and past_gelation(run)
     if has_passed_top and not doubt_of_gel(error_model_of(rescaled(run, -1))):
         due.discard("M2")  # which is infinite
         if has_scaling(run):
@@ -197,5 +198,7 @@ def _why_unmet(run: Solution, goal: _Goal) -> Reason:
         return Reason(Cause.RANGE_LIMITS, remedy)
     if goal.is_beyond_finer_grids:
         return Reason(Cause.N_MIN_LIMITS, Remedy.LOWER_N_MIN)
+    if goal.estimate.remedy is Remedy.MORE_LINEAR_BINS:
+        return Reason(Cause.ROUGH_KERNEL, Remedy.LESS_ACCURACY)
     causes = {1.0: Cause.IRREGULAR, 2.0: Cause.NO_STEADY_ORDER}
     return Reason(causes.get(goal.order, Cause.FINEST_TOO_COARSE), Remedy.LESS_ACCURACY)

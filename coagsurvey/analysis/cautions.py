@@ -70,6 +70,8 @@ def resolution_warning(run: Solution, found: Estimates) -> str | None:
     errors = {symbol: each.error / each.value for symbol, each in wide.items()}
     listed = " and ".join(f"{symbol} by {error:.1%}" for symbol, error in errors.items())
     worst = wide[max(errors, key=errors.__getitem__)]
+    if worst.remedy is Remedy.MORE_LINEAR_BINS:
+        listed += f", as {Cause.ROUGH_KERNEL.value}"
     reason = error_model_of(run).adapted(Reason(Cause.MAY_BE_OFF, worst.remedy, detail=listed))
     return f"depends on its resolution: {explain(reason, 'To lower that')}"
 

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 from coagsurvey.analysis.history import History
 from coagsurvey.core.dimensions import Dimension
 from coagsurvey.core.estimate import Estimate
-from coagsurvey.core.regime import regime_of
 from coagsurvey.core.scales import Unit
 from coagsurvey.core.solution import Solution
 from coagsurvey.methods.error_model import Observable
@@ -23,9 +22,12 @@ class Estimator(NamedTuple):
     needs_scaling: bool = True  # closed and infinite, with a kernel that is homogeneous at its end
     widest: float | None = None  # in place of the field's own limit
     refined: bool = False  # `accuracy` applies to it
+    needs_collapse: bool = False  # onto a scaling function
+    needs_powers: bool = False  # it uses mu or nu, and a logarithm beside them would mislead it
+    second_way: "Estimator | None" = None  # to the same value, from other data
 
     def applies(self, run: Solution) -> bool:
-        return regime_of(run.mu, run.nu) in self.regimes and bool(self.when(run))
+        return run.exponents.regime in self.regimes and bool(self.when(run))
 
 
 class Topic(NamedTuple):

@@ -1,6 +1,7 @@
 """The measured fields. `analyze` in every format, and the table in the docs, follow from here."""
 
 from collections.abc import Callable
+from functools import partial
 
 from coagsurvey.analysis import (
     aerosol,
@@ -12,6 +13,7 @@ from coagsurvey.analysis import (
     misfit,
     oscillation,
     runaway,
+    second_ways,
     small_mass,
     steady,
 )
@@ -80,8 +82,8 @@ TOPICS = (
     ),
     _OPEN := Topic("Open systems", lambda row: row["open"] and _asks_for_outcome(row)),
     _FINITE := Topic("Finite systems", lambda row: row["realizations"] or row["t_half"]),
-    _DEPLETING := Topic("Orderly, mu < 0", _in(ORDERLY, lambda row: row["mu"] < 0)),
-    _ORDERLY := Topic("Orderly, mu >= 0", _in(ORDERLY, lambda row: row["mu"] >= 0)),
+    _DEPLETING := Topic("Orderly, mu < 0", _in(ORDERLY, lambda row: (row["mu"] or 0) < 0)),
+    _ORDERLY := Topic("Orderly, mu >= 0", _in(ORDERLY, lambda row: (row["mu"] or 0) >= 0)),
     _WAVE := Topic(
         "Orderly, mu > 0: the oscillation",
         _in(ORDERLY, lambda row: row["osc_damping"] or row["osc_frequency"]),
@@ -116,7 +118,14 @@ def _has_t_end(run: Solution) -> bool:
 
 
 _GEL_TIME = (Estimator(growth.gelation_time, (GELLING,), refined=True),)
-_OSCILLATION = (Estimator(oscillation.oscillation, (ORDERLY,), _positive_mu, needs_spectrum=True),)
+# The exponents of a self-similar solution, and the features of its scaling function.
+_exponent = partial(Estimator, needs_collapse=True)
+_of_shape = partial(Estimator, needs_collapse=True, needs_spectrum=True, needs_powers=True)
+_FROM_MOMENTS = Estimator(second_ways.gelling_exponents, (GELLING,), refined=True)
+_AT_FIXED_MASS = _exponent(small_mass.fixed_mass_tau, KEEPS_MASS, _zero_mu, needs_powers=True)
+_FROM_PLATEAU = _of_shape(oscillation.mean_slope, KEEPS_MASS, _positive_mu, widest=0.2)
+_OSCILLATION = (_of_shape(oscillation.oscillation, (ORDERLY,), _positive_mu),)
+_BORDERLINE_GROWTH = _exponent(growth.borderline_growth, (BORDERLINE,), needs_powers=True)
 
 _SCALING = (
     Field(
@@ -125,10 +134,10 @@ _SCALING = (
         "φ ~ x^−τ at small x",
         Column((_ORDERLY, _BORDERLINE, _GELLING), 3, r"\tau"),
         (
-            Estimator(small_mass.gelling_tau, (GELLING,), refined=True),
-            Estimator(small_mass.lightest_tau, KEEPS_MASS, _zero_mu),
-            *_OSCILLATION,
-            Estimator(oscillation.mean_slope, KEEPS_MASS, _positive_mu, True, widest=0.2),
+            _exponent(small_mass.gelling_tau, (GELLING,), refined=True, second_way=_FROM_MOMENTS),
+            _AT_FIXED_MASS._replace(second_way=_FROM_PLATEAU),
+            _OSCILLATION[0]._replace(second_way=_AT_FIXED_MASS),
+            _FROM_PLATEAU._replace(second_way=_AT_FIXED_MASS),
         ),
         widest=0.02,
         has_theory=True,
@@ -139,7 +148,7 @@ _SCALING = (
         "gelling",
         "m_* ~ (t_0 − t)^(−1/σ)",
         Column((_GELLING,), 4, r"\sigma"),
-        (Estimator(growth.gelling_sigma, (GELLING,), refined=True),),
+        (_exponent(growth.gelling_sigma, (GELLING,), refined=True, second_way=_FROM_MOMENTS),),
         widest=0.01,
         has_theory=True,
         observable=Observable.ANOMALOUS_EXPONENT,
@@ -176,7 +185,14 @@ _SCALING = (
         "orderly",
         "m_* ~ t^z",
         Column((_DEPLETING, _ORDERLY), 1, "z"),
-        (Estimator(growth.power_law_growth, (ORDERLY,), refined=True),),
+        (
+            _exponent(
+                growth.power_law_growth,
+                (ORDERLY,),
+                refined=True,
+                second_way=Estimator(second_ways.z_of_mean_mass, (ORDERLY,), refined=True),
+            ),
+        ),
         widest=0.02,
         relative=True,
         has_theory=True,
@@ -186,7 +202,7 @@ _SCALING = (
         "ν ≤ 1",
         "φ ~ x^−θ exp(−bx) at large x",
         Column((_DEPLETING, _ORDERLY, _BORDERLINE, _TAIL), 8, r"\theta"),
-        (Estimator(large_mass.tail, (*KEEPS_MASS, GELLING), needs_spectrum=True),),
+        (_of_shape(large_mass.tail, (*KEEPS_MASS, GELLING)),),
         widest=large_mass.WIDEST_THETA,
         has_theory=True,
     ),
@@ -195,7 +211,7 @@ _SCALING = (
         "orderly, borderline",
         "The peak of x²φ. In a gelling run x²φ is largest at x → 0.",
         Column((_DEPLETING, _ORDERLY, _BORDERLINE), 9, r"x_\mathrm{peak}"),
-        (Estimator(large_mass.peak, KEEPS_MASS, needs_spectrum=True),),
+        (_of_shape(large_mass.peak, KEEPS_MASS, needs_powers=False),),
         widest=0.2,
         relative=True,
     ),
@@ -204,7 +220,7 @@ _SCALING = (
         "orderly, μ < 0",
         "slope = −a + b x^μ at small x",
         Column((_DEPLETING,), 2, "a"),
-        (Estimator(small_mass.light_flank, KEEPS_MASS, _negative_mu, needs_spectrum=True),),
+        (_of_shape(small_mass.light_flank, KEEPS_MASS, _negative_mu),),
         widest=0.05,
         has_theory=True,
     ),
@@ -233,7 +249,13 @@ _SCALING = (
         "borderline",
         "b in ln m_* = a + bt (μ = 0), or in (ln m_*)² = a + bt at the end of the run",
         Column((_BORDERLINE,), 1),
-        (Estimator(growth.borderline_growth, (BORDERLINE,)),),
+        (
+            _BORDERLINE_GROWTH._replace(
+                when=_zero_mu,
+                second_way=Estimator(second_ways.growth_rate_of_mean_mass, (BORDERLINE,)),
+            ),
+            _BORDERLINE_GROWTH._replace(when=lambda run: not _zero_mu(run)),
+        ),
         unit=Unit(time=-1),
         widest=0.5,
         relative=True,
@@ -243,7 +265,7 @@ _SCALING = (
         "borderline, μ > 0",
         "How much of that b has come since ln m_* was half as large",
         Column((_BORDERLINE,), 2),
-        (Estimator(growth.borderline_growth, (BORDERLINE,), _positive_mu),),
+        (_BORDERLINE_GROWTH._replace(when=_positive_mu),),
     ),
     Field(
         "tail_slope",
@@ -251,7 +273,7 @@ _SCALING = (
         "d ln n / d ln m of the power-law tail",
         Column((_TAIL, _RUNAWAY), 10),
         (
-            Estimator(runaway.tail_slope, (INSTANTANEOUS,)),
+            Estimator(runaway.tail_slope, (INSTANTANEOUS,), needs_powers=True),
             Estimator(runaway.postgel_slope, (GELLING,), past_gelation),
         ),
         widest=0.1,
@@ -262,7 +284,7 @@ _SCALING = (
         "ν > 1",
         "When the front of the spectrum reaches infinite mass",
         Column((_RUNAWAY,), 11, r"t_\mathrm{crit}"),
-        (Estimator(runaway.critical_time, (INSTANTANEOUS,)),),
+        (Estimator(runaway.critical_time, (INSTANTANEOUS,), needs_powers=True),),
         unit=Unit(time=1),
         widest=0.5,
         relative=True,
@@ -462,5 +484,5 @@ COLUMNS = (
     *("outdated", "M0_rel_err", "M2_rel_err", "problem", "units", "open", "outcome"),
     *OF_FINITE,
     *(name for field in [*FIELDS.values()][len(_SCALING) :] for name in field.columns),
-    *("varies", "accuracy", "accuracy_reached"),
+    *("varies", "accuracy", "accuracy_reached", "self_similar"),
 )

@@ -4,14 +4,25 @@ from coagsurvey.analysis.finite import require_scatter
 from coagsurvey.analysis.gel import why_second_moment_is_lost
 from coagsurvey.analysis.history import History
 from coagsurvey.analysis.terms import sampling
-from coagsurvey.analysis.withheld import WithheldError
+from coagsurvey.analysis.withheld import PAST_RUNAWAY, WithheldError
 from coagsurvey.core import stops
 from coagsurvey.core.estimate import Estimate
-from coagsurvey.core.predicates import has_reactive_gel, is_finite, second_moment_at_the_top
+from coagsurvey.core.predicates import (
+    has_reactive_gel,
+    is_finite,
+    is_open,
+    is_physical,
+    past_gelation,
+    second_moment_at_the_top,
+)
 from coagsurvey.core.reasons import Cause, Reason, Remedy, from_stop
+from coagsurvey.core.regime import INSTANTANEOUS
 from coagsurvey.core.solution import Solution
 
 _VANISHED = 1e-6  # what shrinking leaves below this share is the edge of the start, or of the grid
+# M_2 feeds its own growth. Near t_0, a grid that has lost a half of it is off by any factor. Up to
+# this share, the loss is a fair estimate of the error.
+_MOST_LOST = 0.05
 _NOTHING = 1e-25  # of what a sink has taken: near n_min, where the steps no longer follow a bin
 
 
@@ -25,6 +36,9 @@ def require_t_end(run: Solution) -> None:
         raise WithheldError(from_stop(run.stop_reason, Cause.ENDED_EARLY))
     if not run.moment(0).any():
         raise WithheldError(Reason(Cause.NONE_FED, Remedy.LATER_T_END))
+
+    if _has_run_away(run):
+        raise WithheldError(PAST_RUNAWAY)
 
     is_fed = run.source_mass is not None and run.source_mass[-1] > 0
     if (
@@ -41,6 +55,17 @@ def require_t_end(run: Solution) -> None:
         raise WithheldError(Reason(Cause.SWEPT_UP, Remedy.EARLIER_T_END))
 
 
+def _has_run_away(run: Solution) -> bool:
+    """Return whether t_end is past t_crit, where on an endless grid nothing would be left.
+
+    The top of a physical run's grid lies beyond any real particle, and a reactive gel stands for a
+    system of a given size. There, and in an open system, `runaway_truncation` decides.
+    """
+    if is_physical(run) or is_open(run) or has_reactive_gel(run):
+        return False
+    return run.exponents.regime == INSTANTANEOUS and past_gelation(run)
+
+
 def number(history: History) -> dict[str, Estimate]:
     require_t_end(history.run)
     return {"M0": last_moment(history, 0)}
@@ -49,7 +74,7 @@ def number(history: History) -> dict[str, Estimate]:
 def second_moment(history: History) -> dict[str, Estimate]:
     run = history.run
     require_t_end(run)
-    if not is_finite(run) and second_moment_at_the_top(run) > run.moment(2)[-1]:
+    if not is_finite(run) and second_moment_at_the_top(run) > _MOST_LOST * run.moment(2)[-1]:
         raise WithheldError(why_second_moment_is_lost(history.errors))
     return {"M2": last_moment(history, 2)}
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -62,7 +63,7 @@ def _entries(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     elif isinstance(value, dict) and all(str(key)[0].isalpha() for key in value):
         for key, part in value.items():
             yield from _entries(f"{name}.{key}", _text(part) if key == "file" else part)
-    elif isinstance(value, float) and value != value:  # an exponent that could not be measured
+    elif isinstance(value, float) and not math.isfinite(value) and name in (MU.name, NU.name):
         yield name, None
     else:
         yield name, _text(value) if isinstance(value, dict | tuple) else value

@@ -7,7 +7,7 @@ from coagsurvey.analysis.history import History
 from coagsurvey.core.estimate import Estimate
 from coagsurvey.core.predicates import has_reactive_gel, past_gelation
 from coagsurvey.core.reasons import Cause, Reason, Remedy
-from coagsurvey.core.regime import GELLING, regime_of
+from coagsurvey.core.regime import GELLING
 from coagsurvey.core.solution import Solution
 from coagsurvey.methods.error_model import ErrorModel, Observable
 from coagsurvey.processes import PROCESSES
@@ -24,7 +24,7 @@ def why_second_moment_is_lost(errors: ErrorModel) -> Reason:
     """Return why M_2 is withheld, for a run in which much of it has left the grid."""
     run = errors.run
     # A reactive gel eats the tail, and so leaves M_2 finite.
-    if not (run.mu + run.nu > 1 and past_gelation(run)) or has_reactive_gel(run):
+    if not (run.exponents.degree > 1 and past_gelation(run)) or has_reactive_gel(run):
         return Reason(Cause.MASS_LEFT_GRID, Remedy.MORE_DECADES)
     if _has_losses(run):
         return Reason(Cause.GRID_OR_GEL, Remedy.MORE_DECADES)
@@ -43,7 +43,7 @@ def _has_losses(run: Solution) -> bool:
 def doubt_of_gel(errors: ErrorModel) -> Reason | None:
     """Return why the gel of a run that has passed the top of its grid may be false, if it may."""
     run = errors.run
-    if regime_of(run.mu, run.nu) != GELLING or not run.complete or not run.check:
+    if run.exponents.regime != GELLING or not run.complete or not run.check:
         return None
     mass = float(run.gel_mass[-1])
     truncation = sum(term.size for term in errors.terms_of_one_grid(Observable.GEL_MASS, mass))

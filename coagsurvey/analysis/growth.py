@@ -61,7 +61,7 @@ def _near_gelation(history: History) -> tuple[Estimate, bool]:
     sigma = _rate_exponent(history)
     if sigma.value * history.span < _APPROACH:
         raise WithheldError(history.shortfall)
-    steady_flux = (history.run.mu + history.run.nu - 1) / 2
+    steady_flux = (history.run.exponents.degree - 1) / 2
     # The margin is for A = ij, which lies on the line and which a grid puts just below it.
     lowest = steady_flux * (1 - history.errors.exponent_margin)
     return sigma, sigma.value + sigma.error > lowest
@@ -79,14 +79,19 @@ def gelation_time(history: History) -> dict[str, Estimate]:
     """t_0 is the limit of t + 1 / (sigma d ln m_*/dt), and K = (lambda - 1) t_0."""
     run = history.run
     sigma, can_last = _near_gelation(history)
-    left = 1 / (sigma.value * run.m_star_rate[history.rows])
+    # The stored rate is that of M_3 / M_2, which for tau > 3 is a lower power of the history's
+    # mass.
+    power = (
+        history.exponent(np.log(run.m_star[history.rows] / history.m_star[history.rows])).value + 1
+    )
+    left = power / (sigma.value * run.m_star_rate[history.rows])
     local_t0 = run.t[history.rows] + left
     t0 = limit(history.at_marks(local_t0), history.noise.scaled(left[-1]))
     from_sigma = sigma.propagated(left[-1], derivative=-left[-1] / sigma.value)
     t0 = t0.with_terms(*from_sigma.terms)
     if not (can_last and t0.error < left[-1]):
         t0 = Estimate(float(local_t0[-1]), (time_left(left[-1]),))
-    return {"t0": t0._replace(window=sigma.window), "K": t0.scaled(run.mu + run.nu - 1)}
+    return {"t0": t0._replace(window=sigma.window), "K": t0.scaled(run.exponents.degree - 1)}
 
 
 def power_law_growth(history: History) -> dict[str, Estimate]:

@@ -73,14 +73,16 @@ def _peak_at(run: Solution, row: int) -> float:
 def tail(history: History) -> dict[str, Estimate]:
     """Return theta at the last mark at which the front of the spectrum lies beyond the fit."""
     run, rows = history.run, _rows_at_marks(history)
-    found = [estimate for row in rows[-3:] if (estimate := _tail_at(run, row))]
+    if run.exponents.is_local:
+        raise WithheldError(Reason(Cause.NO_NU))
+    found = [each for row in rows[-3:] if (each := _tail_at(run, row, history.m_star[row]))]
     if len(found) < 2:
         raise WithheldError(CUT_BY_N_MIN)
     earlier, latest = found[-2:]
     return {"theta": latest.with_terms(drift([earlier.value, latest.value]))}
 
 
-def _tail_at(run: Solution, row: int) -> Estimate | None:
+def _tail_at(run: Solution, row: int, m_star: float) -> Estimate | None:
     """Fit slope = -theta - b x + c x^-delta + d x^5.
 
     The last term is what the steps leave, and without it theta would depend on their length: the
@@ -90,8 +92,8 @@ def _tail_at(run: Solution, row: int) -> Estimate | None:
     of the shift that it makes in theta is counted as error.
     """
     mass, slope = slopes(run, row)
-    heavy = mass > run.m_star[row]
-    x, slope = mass[heavy] / run.m_star[row], slope[heavy]
+    heavy = mass > m_star
+    x, slope = mass[heavy] / m_star, slope[heavy]
     require_points(x.size, 5)
     if slope.min() > -_FRONT_STEEPNESS:
         return None
@@ -103,7 +105,7 @@ def _tail_at(run: Solution, row: int) -> Estimate | None:
     intercept, _, c, _ = least_squares(slope, 1.0, x, x**-delta, x**5)
     shift = (1 + delta) * c * x[-1] ** -delta  # of the tangent's intercept at the window's end
     terms = correction_to_scaling(shift, delta / true_delta), hidden_correction(run.mu, true_delta)
-    theta = Estimate(-intercept, terms, (x[0] * run.m_star[row], x[-1] * run.m_star[row]))
+    theta = Estimate(-intercept, terms, (x[0] * m_star, x[-1] * m_star))
     if true_delta < _HOPELESS or (true_delta < delta and theta.error > WIDEST_THETA):
         raise WithheldError(Reason(Cause.TAIL_TOO_SLOW))
     return theta

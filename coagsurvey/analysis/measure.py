@@ -5,7 +5,9 @@ For each field:
 1. Its estimator measures the value on the run and on its coarse-grid run, with the error terms of
    that measurement. With an `accuracy` it does so on the other refinement levels too.
 2. The method's error model adds the terms of the discretisation, and may extrapolate the value.
-3. If the total is larger than the field allows, the value is withheld. The reason comes from the
+3. An exponent needs a spectrum that has collapsed. It is then set against a second way of measuring
+   it, if there is one.
+4. If the total is larger than the field allows, the value is withheld. The reason comes from the
    terms that make up most of the error.
 """
 
@@ -18,14 +20,16 @@ from typing import NamedTuple
 import numpy as np
 
 from coagsurvey.analysis import runaway
+from coagsurvey.analysis.collapse import why_not_collapsed
 from coagsurvey.analysis.field import Estimator, Field
 from coagsurvey.analysis.fields import FIELDS
 from coagsurvey.analysis.history import History, error_model_of, longer_run, traits_of
-from coagsurvey.analysis.withheld import CUT_BY_N_MIN, WithheldError, why_incomplete
+from coagsurvey.analysis.second_ways import cross_check
+from coagsurvey.analysis.withheld import CUT_BY_N_MIN, PAST_RUNAWAY, WithheldError, why_incomplete
 from coagsurvey.core.estimate import Estimate
 from coagsurvey.core.predicates import is_finite, is_open, number_diverges, varies
 from coagsurvey.core.reasons import Cause, Reason, Remedy
-from coagsurvey.core.regime import INSTANTANEOUS, regime_of
+from coagsurvey.core.regime import GELLING, INSTANTANEOUS, KEEPS_MASS
 from coagsurvey.core.scales import Scales, Unit
 from coagsurvey.core.solution import Solution, rescaled
 from coagsurvey.methods.error_model import Observable, precision_floor
@@ -33,8 +37,13 @@ from coagsurvey.store.outdated import Flaw, Spoils, flaw_of
 
 _SCALING_ROOM = 1e6  # how far m_* must be above the mass at which a kernel turns homogeneous
 _FRAGMENTS_SHIFT = 0.01  # a value that moves more with the smallest fragment does not converge
-# The effect of n_min is estimated to first order, which no longer holds past this relative error.
-_MOST_CUT_OFF = 0.5
+# These errors, by their remedies, are estimated to first order. That no longer holds past the
+# relative error given here.
+_FIRST_ORDER_LIMITS: dict[Remedy | None, float] = {
+    Remedy.LOWER_N_MIN: 0.5,
+    Remedy.MORE_LINEAR_BINS: 0.5,
+    Remedy.EARLIER_T_END: 0.05,
+}
 _RANGE_SLACK = 1.15  # on the highest m_* that all grids share, so that its output is not lost
 
 NUMBER_DIVERGES = Reason(Cause.NUMBER_DIVERGES, Remedy.GIVE_SMALLEST_MASS)
@@ -49,6 +58,8 @@ class Measurements(NamedTuple):
     withheld: dict[str, Reason]
     # The same values on the coarse-grid run, with only the terms that one grid shows by itself.
     on_coarse_grid: Estimates
+    # Whether the spectrum has collapsed, or None if the run is of no kind that could.
+    is_self_similar: bool | None = None
 
 
 def measure(run: Solution, fields: Iterable[Field] = FIELDS.values()) -> Measurements:
@@ -68,7 +79,7 @@ def measure(run: Solution, fields: Iterable[Field] = FIELDS.values()) -> Measure
             measured.on_coarse_grid[field.name] = on_coarse_grid.scaled(unit)
             measured.withheld.pop(field.name, None)
             break
-    return measured
+    return measured._replace(is_self_similar=measurer.is_self_similar)
 
 
 def flaw(run: Solution) -> Flaw | None:
@@ -95,24 +106,49 @@ class _Measurer:
     def measure(self, field: Field, estimator: Estimator) -> tuple[Estimate, Estimate]:
         """Return the field's estimate, and that of the coarse-grid run alone."""
         self._require_sound(field)
+        found, on_coarse_grid = self._converged(field, estimator)
+        if estimator.needs_collapse and self.why_not_collapsed:
+            raise WithheldError(self.why_not_collapsed)
+
+        unit = abs(found.value) if field.relative else 1
+        found = found.with_terms(precision_floor(found.error, self.errors.precision * unit))
+        if estimator.second_way:
+            with suppress(WithheldError):  # a run may be too short for it
+                other, _ = self._converged(field, estimator.second_way)
+                found = found.with_terms(cross_check(found, other))
+        if number_diverges(self.run):  # the coarse-grid run then has another smallest fragment
+            moves = abs(found.known_bias) > _FRAGMENTS_SHIFT * unit
+            if moves or field.observable.counts_particles:
+                raise WithheldError(NUMBER_DIVERGES)
+        widest = estimator.widest or field.widest * unit
+        if found.remedy in _FIRST_ORDER_LIMITS:
+            widest = min(widest, _FIRST_ORDER_LIMITS[found.remedy] * unit)
+        if not (math.isfinite(found.value + found.error) and found.error <= widest):
+            raise WithheldError(self._why_too_uncertain(found))
+        return found, on_coarse_grid
+
+    @cached_property
+    def why_not_collapsed(self) -> Reason | None:
+        return why_not_collapsed(self._histories[0])
+
+    @property
+    def is_self_similar(self) -> bool | None:
+        run = self.run
+        is_spoilt = self._flaw is not None and self._flaw.spoils is Spoils.EVERYTHING
+        if run.exponents.regime not in (*KEEPS_MASS, GELLING) or is_spoilt:
+            return None
+        if _why_no_scaling(run) or why_incomplete(run):
+            return None
+        return self.why_not_collapsed is None
+
+    def _converged(self, field: Field, estimator: Estimator) -> tuple[Estimate, Estimate]:
+        """Return what one estimator finds on all the grids together, and on the coarse one."""
         on_grids = {}
         for history, estimates in self._on_each_grid(estimator).items():
             own = estimates[field.name]
             terms = history.errors.terms_of_one_grid(field.observable, own.value)
             on_grids[history.run] = own.with_terms(*terms)
         found = self.errors.converged(field.observable, on_grids)
-
-        unit = abs(found.value) if field.relative else 1
-        found = found.with_terms(precision_floor(found.error, self.errors.precision * unit))
-        if number_diverges(self.run):  # the coarse-grid run then has another smallest fragment
-            moves = abs(found.known_bias) > _FRAGMENTS_SHIFT * unit
-            if moves or field.observable.counts_particles:
-                raise WithheldError(NUMBER_DIVERGES)
-        widest = estimator.widest or field.widest * unit
-        if found.remedy is Remedy.LOWER_N_MIN:
-            widest = min(widest, _MOST_CUT_OFF * unit)
-        if not (math.isfinite(found.value + found.error) and found.error <= widest):
-            raise WithheldError(self._why_too_uncertain(found))
         return found, on_grids[self.run.check or self.run]
 
     def _require_sound(self, field: Field) -> None:
@@ -127,12 +163,18 @@ class _Measurer:
             raise WithheldError(Reason(Cause.OUTDATED, Remedy.REDO, detail=self._flaw.reason))
 
     def _why_too_uncertain(self, estimate: Estimate) -> Reason:
+        if estimate.size_of(cross_check) > estimate.error / 2:
+            return Reason(Cause.TWO_WAYS_DISAGREE, longer_run(self.run))
         if estimate.remedy in (Remedy.MORE_BINS, Remedy.ROUND_GRID):
             return Reason(Cause.TOO_COARSE, estimate.remedy)
         if estimate.remedy is Remedy.LOWER_RTOL:
             return Reason(Cause.TOO_NOISY, Remedy.LOWER_RTOL)
         if estimate.remedy is Remedy.LOWER_N_MIN:
             return CUT_BY_N_MIN
+        if estimate.remedy is Remedy.MORE_LINEAR_BINS:
+            return Reason(Cause.ROUGH_KERNEL, Remedy.MORE_LINEAR_BINS)
+        if estimate.remedy is Remedy.EARLIER_T_END:
+            return PAST_RUNAWAY
         return self._histories[0].shortfall
 
     @cached_property
@@ -141,13 +183,11 @@ class _Measurer:
         run, grids = self.run, self.errors.grids()
         if is_finite(run):
             return [History(each) for each in grids]
-        shortest = min(map(History, grids), key=lambda history: history.span)
-        highest = run.m_star[0] * math.exp(shortest.span) * _RANGE_SLACK
-        histories = [History(each, highest) for each in grids]
-        runs_away = regime_of(run.mu, run.nu) == INSTANTANEOUS
-        shortfall = runaway.unsettled(run) if runs_away else shortest.shortfall
-        for history in histories:
-            history.shortfall = shortfall
+        histories = _over_one_range(grids, moment_order=2)
+        if run.exponents.regime == GELLING and traits_of(run).has_spectrum:
+            if why_not_collapsed(histories[0]):  # as it cannot, by M_3 / M_2, if tau > 3
+                higher = _over_one_range(grids, moment_order=3)
+                return histories if why_not_collapsed(higher[0]) else higher
         return histories
 
     def _on_each_grid(self, estimator: Estimator) -> dict[History, Estimates]:
@@ -162,11 +202,26 @@ class _Measurer:
         return results
 
 
+def _over_one_range(grids: list[Solution], moment_order: int) -> list[History]:
+    """Return the histories of a run's grids, up to the highest m_* that all of them reach."""
+    run = grids[0]
+    whole = [History(each, moment_order=moment_order) for each in grids]
+    shortest = min(whole, key=lambda history: history.span)
+    highest = whole[0].m_star[0] * math.exp(shortest.span) * _RANGE_SLACK
+    histories = [History(each, highest, moment_order) for each in grids]
+    runs_away = run.exponents.regime == INSTANTANEOUS
+    for history in histories:
+        history.shortfall = runaway.unsettled(run) if runs_away else shortest.shortfall
+    return histories
+
+
 def _estimates(estimator: Estimator, histories: list[History]) -> dict[History, Estimates]:
     """Run an estimator on each grid. The first two must support it, and the others may fail to."""
     main = histories[0]
     if estimator.needs_scaling and (reason := _why_no_scaling(main.run)):
         raise WithheldError(reason)
+    if estimator.needs_powers and main.run.exponents.has_logarithm:
+        raise WithheldError(Reason(Cause.LOGARITHM))
     if estimator.needs_spectrum and not traits_of(main.run).has_spectrum:
         raise WithheldError(Reason(Cause.NO_SPECTRUM, Remedy.SECTIONAL_METHOD))
     with np.errstate(all="ignore"):  # whatever is not finite is withheld
@@ -200,9 +255,9 @@ def _why_no_scaling(run: Solution) -> Reason | None:
         return Reason(Cause.OPEN_SYSTEM)
     if is_finite(run):
         return Reason(Cause.FINITE_SYSTEM, Remedy.INFINITE_SYSTEM)
-    scaling_mass = run.settings["scaling_mass"]
+    scaling_mass = run.exponents.scaling_mass
     if scaling_mass == math.inf:
-        return Reason(Cause.NEVER_HOMOGENEOUS)
+        return Reason(Cause.LOGARITHM if run.exponents.has_logarithm else Cause.NEVER_HOMOGENEOUS)
     if scaling_mass == 1 or run.m_star.max() >= _SCALING_ROOM * scaling_mass:
         return None
     if scales := Scales.of(run.settings):  # nobody wants such a run followed to unphysical masses

@@ -13,6 +13,7 @@ from coagsurvey.analysis.withheld import WithheldError
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.estimate import Estimate
 from coagsurvey.core.reasons import Cause
+from coagsurvey.core.regime import equal
 
 _SAMPLES = 80
 _FADED = 5.0  # e-folds by which terms in x^mu must fade across the spectrum
@@ -28,9 +29,11 @@ class _Slopes:
         run, row = history.run, history.rows[place]
         mass, self._slope = smooth_slopes(run, row)
         self._m_star, self._log_x = run.m_star[row], np.log(mass / run.m_star[row])
-        start = max(mass[0], 100 * run.m_star[0]) if mass.size else math.inf
+        forgotten = max(100 * run.m_star[0], run.exponents.scaling_mass)
+        start = max(mass[0], forgotten) if mass.size else math.inf
         self.lowest = math.log(start / self._m_star)
-        if run.mu * history.span < _FADED or self.lowest > -2 * _PEAK_WIDTH:
+        has_faded = equal(run.mu, 0) or run.mu * history.span >= _FADED
+        if not has_faded or self.lowest > -2 * _PEAK_WIDTH:
             raise WithheldError(history.shortfall)
 
     def sample(self, low: float, high: float) -> tuple[Array, Array]:
@@ -59,7 +62,7 @@ def oscillation(history: History) -> dict[str, Estimate]:
     which shows how far the spectrum still is from self-similar.
     """
     earlier = _Slopes(history, int(np.searchsorted(history.log_m_star, history.marks[-2])))
-    latest, fading = _Slopes(history), 1 - history.run.mu - history.run.nu
+    latest, fading = _Slopes(history), 1 - history.run.exponents.degree
     rough = _Wave(*latest.sample(-10 * _PEAK_WIDTH, -_PEAK_WIDTH), fading)
     guess = rough.refine(min(np.geomspace(0.08, 1.2, 24) * (0.25 + 1j), key=rough.misfit))
     period = 2 * math.pi / guess.imag

@@ -8,7 +8,7 @@ from coagsurvey.analysis.approximation import least_squares
 from coagsurvey.analysis.history import History
 from coagsurvey.analysis.spectrum import slopes, smooth_slopes
 from coagsurvey.analysis.terms import extrapolation_distance, fit
-from coagsurvey.analysis.withheld import WithheldError
+from coagsurvey.analysis.withheld import WithheldError, require_definite_end
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.estimate import BOUND, Estimate, error_term
 from coagsurvey.core.predicates import full_rows, has_reactive_gel
@@ -120,6 +120,7 @@ def critical_time(history: History) -> dict[str, Estimate]:
     """
     run = history.run
     _require_tail(run)
+    require_definite_end(run)
     assert run.m_front is not None
     end = full_rows(run)[0] + 1
     t, flight = run.t[:end], (run.m_front[:end] / run.mass[-1]) ** (1 - run.nu)
@@ -139,7 +140,8 @@ def postgel_slope(history: History) -> dict[str, Estimate]:
     n = run.n[-1, np.searchsorted(run.mass, mass)]
     elapsed = run.t[-1] - run.t[full_rows(run)[0]]
     renewed = (
-        mass ** (run.mu + run.nu + 1) * n * elapsed > _TURNOVERS * (run.mu + run.nu - 1) ** 2 / 8
+        mass ** (run.exponents.degree + 1) * n * elapsed
+        > _TURNOVERS * (run.exponents.degree - 1) ** 2 / 8
     )
     inside = renewed & (mass < run.mass[-1] / 10)
     mass, slope = mass[inside], slope[inside]

@@ -15,6 +15,7 @@ from coagsurvey.core.reasons import Cause, Reason, Remedy
 from coagsurvey.core.solution import Solution
 
 SMALL_X = 0.03
+_INSIDE = 10  # times the scaling mass is well inside the range where a kernel is homogeneous
 # The light flank is fitted by its depth, in e-folds of n m^2 below the peak. Its slope is about
 # |mu| times that. Nearer the peak mergers still feed it; further down, the steps' error grows.
 _DEEPEST, _STEEPEST, _SHALLOWEST = 30.0, 8.0, 12.0
@@ -30,6 +31,14 @@ def masked_correction(sigma: Estimate, tau: Estimate) -> float:
     return max(of_sigma - of_tau, 0.0)
 
 
+@error_term(BOUND, "`tau`, orderly, if the kernel is not homogeneous", None)
+def inhomogeneity(inside: float, at_edge: float) -> float:
+    """τ is read at ten times the `scaling_mass`, where the kernel is not quite homogeneous yet.
+    This is the change of τ from the `scaling_mass` to there.
+    """
+    return inside - at_edge
+
+
 def gelling_tau(history: History) -> dict[str, Estimate]:
     """The slope of the spectrum, between points of equal small x at different times.
 
@@ -38,7 +47,7 @@ def gelling_tau(history: History) -> dict[str, Estimate]:
     """
     sigma = gelling_sigma(history)["sigma"]  # where sigma cannot settle, nor can tau
     run = history.run
-    if SMALL_X * history.window[0] < 10 * run.m_star[0]:
+    if SMALL_X * history.window[0] < 10 * history.m_star[0]:
         raise WithheldError(history.shortfall)
     log_mass = np.maximum(history.log_m_star + math.log(SMALL_X), math.log(run.mass[0]))
     if run.transform is None or run.s is None:
@@ -51,15 +60,34 @@ def gelling_tau(history: History) -> dict[str, Estimate]:
     return {"tau": tau.with_terms(masked_correction(sigma, tau))}
 
 
-def lightest_tau(history: History) -> dict[str, Estimate]:
-    """For mu = 0. The lightest particles trace phi at the smallest x: n ~ m_*^(tau - 2)."""
+def fixed_mass_tau(history: History) -> dict[str, Estimate]:
+    """The particles of a fixed mass trace phi to ever smaller x, so that n ~ m_*^(tau - 2).
+
+    That holds where they feel the homogeneous kernel. If all masses do, the commonest size of the
+    initial condition serves, since it has the longest history.
+    """
     history.require_scaling()
-    n = history.run.n[history.rows]
-    filled = np.flatnonzero((n > 0).all(axis=0))
-    if not filled.size:
+    run = history.run
+    if not run.exponents.is_homogeneous:
+        scaling_mass = run.exponents.scaling_mass
+        later = history.above(_INSIDE * scaling_mass)
+        inside, at_edge = (
+            _tau_of_bin(later, int(np.searchsorted(run.mass, mass)))
+            for mass in (_INSIDE * scaling_mass, scaling_mass)
+        )
+        return {"tau": inside.with_terms(inhomogeneity(inside.value, at_edge.value))}
+    n = run.n[history.rows]
+    is_present = (n > 0).all(axis=0)
+    if not is_present.any():
         raise WithheldError(Reason(Cause.NO_SIZE_PRESENT, Remedy.SECTIONAL_METHOD))
-    slope = history.exponent(np.log(n[:, filled[0]]))
-    return {"tau": slope.propagated(2 + slope.value, derivative=1)}
+    candidates = np.flatnonzero(is_present)
+    commonest = candidates[np.argmax((run.n[0] * run.width)[candidates])]
+    return {"tau": _tau_of_bin(history, int(commonest))}
+
+
+def _tau_of_bin(history: History, index: int) -> Estimate:
+    slope = history.exponent(np.log(history.run.n[history.rows, index]))
+    return slope.propagated(2 + slope.value, derivative=1)
 
 
 def light_flank(history: History) -> dict[str, Estimate]:

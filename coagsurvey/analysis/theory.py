@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from coagsurvey.core.regime import BORDERLINE, GELLING, INSTANTANEOUS, ORDERLY, equal, regime_of
+from coagsurvey.core.regime import BORDERLINE, GELLING, INSTANTANEOUS, ORDERLY, Exponents, equal
 from coagsurvey.processes import PROCESS_NAMES
 
 
-def predictions(mu: float, nu: float, power_kernel: bool, past_gelation: bool) -> dict[str, float]:
+def predictions(exponents: Exponents, power_kernel: bool, past_gelation: bool) -> dict[str, float]:
     """Some hold for the `power` kernel only, since they depend on its form."""
-    regime, degree = regime_of(mu, nu), mu + nu
+    mu, nu, degree = exponents.mu, exponents.nu, exponents.degree
+    regime = exponents.regime
     if regime == INSTANTANEOUS:
         return {"tail_slope": -nu}
     found = {}
@@ -74,16 +75,21 @@ def oscillation_root(mu: float, nu: float) -> complex | None:
 
 def steady_predictions(settings: Mapping[str, Any]) -> dict[str, float]:
     """For a source alone, whose mass passes through all sizes (Ball et al., arXiv:1205.4445)."""
-    mu, nu, source = settings["mu"], settings["nu"], settings.get("source")
+    exponents, source = Exponents.from_attributes(settings), settings.get("source")
+    mu, nu = exponents.mu, exponents.nu
     others = {*PROCESS_NAMES} - {"source", *settings.get("idle", "").split()}
     alone = source and not others & settings.keys()
-    if not (alone and settings["scaling_mass"] == 1 and nu - mu < 1):
+    if not (alone and exponents.is_homogeneous and nu - mu < 1):
         return {}
-    found = {"steady_slope": -(mu + nu + 3) / 2}
+    found = {"steady_slope": -(exponents.degree + 3) / 2}
     if settings["kernel"] == "power" and not (
         isinstance(source, list) or "source_factor" in settings
     ):
-        flux = sum(m * n for m, n in source.items()) if isinstance(source, dict) else source
+        flux = (
+            sum(m * n for m, n in source.items())
+            if isinstance(source, dict)
+            else settings["source"]
+        )
         locality = (1 - (nu - mu) ** 2) * math.cos(math.pi * (nu - mu) / 2)
         found["steady_amplitude"] = math.sqrt(flux * locality / (2 * math.pi))
     return found

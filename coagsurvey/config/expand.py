@@ -100,9 +100,9 @@ def _rounding_notices(cases: list[Case]) -> list[str]:
     near = {
         (mu, nu): (name, value, exponents.regime)
         for exponents in (case.problem.exponents for case in cases)
-        if abs(exponents.nu - 1) < _HAIR or abs(exponents.mu + exponents.nu - 1) < _HAIR
+        if abs(exponents.nu - 1) < _HAIR or abs(exponents.degree - 1) < _HAIR
         for mu, nu in [exponents[:2]]
-        for name, value in (("lambda", mu + nu), ("nu", nu))
+        for name, value in (("lambda", exponents.degree), ("nu", nu))
         if abs(value - 1) < _HAIR and not equal(value, 1)
     }
     notices = [

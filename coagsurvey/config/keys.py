@@ -37,7 +37,7 @@ def run_name(record: Record, traits: Traits) -> str:
         if name in BLANK_RECORD or (name in _UNLESS and value != _UNLESS[name])
     }
     mu, nu, kernel = record["mu"], record["nu"], record["kernel"]
-    words = [] if math.isnan(mu) else [f"mu{in_name(mu)}", f"nu{in_name(nu)}"]
+    words = [f"mu{in_name(mu)}", f"nu{in_name(nu)}"] if math.isfinite(mu) else []
     if kernel != "power":
         del named["mu"], named["nu"]  # measured, and so not the same to the last digit everywhere
         words.insert(0, kernel if re.fullmatch("[a-z-]{2,}", kernel) else "formula")

@@ -39,6 +39,14 @@ def interruption_of(attributes: Mapping[str, Any]) -> Interruption | None:
         return Interruption.REFUSED
 
 
+class RoughMergers(NamedTuple):
+    """The share of the mergers' rate that is in doubt, as the kernel varies within the bins."""
+
+    largest: float  # at any output
+    last: float  # at the last output
+    of_number: float  # the relative error that it leaves in the number at the last output
+
+
 class Diagnostics(NamedTuple):
     """The findings of one run on one grid."""
 
@@ -48,6 +56,7 @@ class Diagnostics(NamedTuple):
     is_first_order: bool = False
     # With `growth`: the relative error from where a jump in its rate falls within a bin.
     jump_error: float | None = None
+    rough_mergers: RoughMergers | None = None
     shrinks: bool = False  # `growth` takes some particles down to smaller masses
     # With a start from an earlier run: the spacing of the coarsest grid among the earlier stages.
     earlier_spacing: float | None = None
@@ -70,6 +79,8 @@ class Diagnostics(NamedTuple):
             attributes["order_of_error"] = 1
         if self.jump_error is not None:
             attributes["misplaced"] = self.jump_error
+        if self.rough_mergers:
+            attributes["roughness"] = tuple(self.rough_mergers)
         if self.shrinks:
             attributes["shrinks"] = 1
         if self.earlier_spacing:
@@ -91,10 +102,12 @@ class Diagnostics(NamedTuple):
         """Read the findings from a run's attributes, as any release has written them."""
         fragment_number = attributes.get("fragment_number")
         interruption = interruption_of(attributes)
+        roughness = attributes.get("roughness")
         return cls(
             spacing=attributes["spacing"],
             is_first_order="order_of_error" in attributes,
             jump_error=attributes.get("misplaced"),
+            rough_mergers=RoughMergers(*roughness) if roughness else None,
             shrinks="shrinks" in attributes,
             earlier_spacing=attributes.get("earlier_spacing"),
             fragment_number=FragmentNumber(fragment_number) if fragment_number else None,

@@ -4,7 +4,6 @@ import numpy as np
 
 from coagsurvey.core.arrays import Indices
 from coagsurvey.core.diagnostics import FragmentNumber
-from coagsurvey.core.regime import can_sweep
 from coagsurvey.core.scales import Scales
 from coagsurvey.core.solution import Solution
 
@@ -34,7 +33,7 @@ def has_reactive_gel(run: Solution) -> bool:
 
     With nu < 1, or with no gel at all, `gel: reactive` changes nothing.
     """
-    return run.settings.get("gel") == "reactive" and can_sweep(run.mu, run.nu)
+    return run.settings.get("gel") == "reactive" and run.exponents.can_sweep
 
 
 def number_diverges(run: Solution) -> bool:

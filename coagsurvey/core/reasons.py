@@ -18,6 +18,7 @@ class Remedy(enum.Enum):
     MORE_DECADES = "raise decades"
     MORE_BINS = "raise bins_per_decade"
     ROUND_GRID = "make bins_per_decade a multiple of 10"
+    MORE_LINEAR_BINS = "set accuracy, or raise bins_per_decade and lower decades"
     OWN_GRID = "remove accuracy, and raise bins_per_decade above what this run took"
     LESS_ACCURACY = "ask for less accuracy"
     LOWER_N_MIN = "lower n_min"
@@ -30,6 +31,7 @@ class Remedy(enum.Enum):
     LATER_T_END = "raise t_end"
     EARLIER_T_END = "lower t_end"
     T_END_OFF_GELATION = "move t_end further from t_0"
+    DEFINITE_END = "start from single sizes or a `power_law`, which have a heaviest mass"
     GIVE_SMALLEST_MASS = "give `smallest_mass`"
     GIVE_SINK = "give it a sink of large masses"
     INERT_GEL = "use gel: inert, without n0"
@@ -66,6 +68,8 @@ class Cause(enum.Enum):
     NOT_YET_HOMOGENEOUS = (
         "the kernel is not homogeneous below a mass of {detail}, which {run} does not go far beyond"
     )
+    LOGARITHM = "the kernel has a logarithmic factor, and such values need pure powers"
+    NO_NU = "the kernel falls faster than any power as two masses part, and such values need its nu"
     NO_SPECTRUM = "such values need the whole spectrum, which this method does not give"
     NO_SIZE_PRESENT = "none of the sizes that this method stores is present"
 
@@ -74,10 +78,20 @@ class Cause(enum.Enum):
     LONGEST_TOO_SHORT = "even the longest range of masses is too short"
     CUT_BY_N_MIN = "{run} is cut off by n_min"
     TOO_COARSE = "{run} has too low a resolution"
+    ROUGH_KERNEL = (
+        "the kernel varies between neighbouring masses, and only the first bins_per_decade of "
+        "those have bins of their own"
+    )
     TOO_NOISY = "the time steps of {run} are too long"
     GRIDS_DISAGREE = "the run and its coarse-grid run disagree, so it lies near a threshold"
 
     # The scaling function.
+    NOT_SELF_SIMILAR = "the spectrum has not collapsed onto a scaling function, as {detail}"
+    TWO_WAYS_DISAGREE = "two independent ways of measuring it disagree"
+    STEEP_SPECTRUM = (
+        "the spectrum falls faster than m^-4, so M_3 stays finite and m_* does not follow its "
+        "growth"
+    )
     SIGMA_UNSETTLED = (
         "the local sigma is below (lambda - 1)/2, where it can change again at any mass, so no "
         "range of decades settles it"
@@ -95,6 +109,10 @@ class Cause(enum.Enum):
     NO_TAIL = "no tail forms in {run} at this n_min on this grid"
     TAIL_DRAINS_SUPPLY = "on this grid the tail takes up the mass that feeds it"
     TAIL_OVERTAKEN = "the tail of {run} does not settle before the rest catches up with it"
+    TAIL_OF_A_MODE = (
+        "with nu > 1 the heaviest particles run away first, so the time depends on where the "
+        "endless tail of the initial mode is cut off"
+    )
     GEL_EATS_TAIL = "a gel that reacts eats the tail"
     TAIL_TOO_SHORT = "the tail of {run} after t_0 is too short"
 
@@ -110,6 +128,10 @@ class Cause(enum.Enum):
         "stop it at a larger mass"
     )
     GELLED = "{run} has gelled by t_end, and after gelation M_2 is infinite"
+    PAST_RUNAWAY = (
+        "particles have run away to the top of the grid by t_end, and the longer the grid is, the "
+        "more they sweep up"
+    )
     NUMBER_DIVERGES = "the number of fragments does not converge as the grid follows them down"
     STARTS_EMPTY = "the run starts with no particles"
     NOT_HALVED = "the number has not halved by the end of {run}"

@@ -13,6 +13,7 @@ import numpy as np
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.contents import contents
 from coagsurvey.core.diagnostics import Diagnostics
+from coagsurvey.core.regime import Exponents
 from coagsurvey.core.scales import Scales, Unit
 
 if TYPE_CHECKING:
@@ -113,6 +114,11 @@ class Solution:
     @property
     def nu(self) -> float:
         return float(self.settings["nu"])
+
+    @cached_property
+    def exponents(self) -> Exponents:
+        """The kernel's exponents, as a typed record. It is no part of the public interface."""
+        return Exponents.from_attributes(self.settings)
 
     @cached_property
     def diagnostics(self) -> Diagnostics:

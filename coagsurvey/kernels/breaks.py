@@ -37,6 +37,11 @@ def rate_on(spec: KernelSpec, grid: Grid) -> Rate:
     return rate
 
 
+def lattice_on(spec: KernelSpec, grid: Grid) -> float:
+    """Return the mass of which a grid takes all others as multiples, or 0 without linear bins."""
+    return max(spec.lattice, grid.unit) if grid.linear else 0.0
+
+
 def has_break(spec: KernelSpec, grid: Grid) -> bool:
     """Most functions have none, which a few lines across the grid show."""
     if isinstance(spec.form, str) and not formula_of(spec.form).piecewise:

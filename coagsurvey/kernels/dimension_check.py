@@ -12,7 +12,18 @@ from coagsurvey.kernels.formula import CONSTANTS, Formula, evaluate, parts
 _BUILT_IN = {"i": MASS, "j": MASS, "pi": PLAIN}
 _BUILT_IN |= {name: each.dimension for name, each in QUANTITIES.items()}
 _ROOTS = {"sqrt": 1 / 2, "cbrt": 1 / 3, "abs": 1, "negative": 1, "positive": 1}
-_ALIKE = ("add", "subtract", "maximum", "minimum", "less", "less_equal", "greater", "greater_equal")
+_ALIKE = (
+    "add",
+    "subtract",
+    "maximum",
+    "minimum",
+    "less",
+    "less_equal",
+    "greater",
+    "greater_equal",
+    "equal",
+    "not_equal",
+)
 
 
 def require_dimension(formula: Formula, params: Mapping[str, Measure], wanted: Dimension) -> None:

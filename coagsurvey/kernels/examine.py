@@ -8,14 +8,17 @@ import numpy as np
 
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.grid import Grid
-from coagsurvey.core.regime import INSTANTANEOUS, UNKNOWN
+from coagsurvey.core.regime import INSTANTANEOUS, UNKNOWN, Exponents
+from coagsurvey.kernels.diagonal import with_diagonal
 from coagsurvey.kernels.exponents import measure_exponents, rounding_noise
 from coagsurvey.kernels.kernel import Kernel
-from coagsurvey.kernels.spec import Exponents, KernelSpec
+from coagsurvey.kernels.named import FAMILIES
+from coagsurvey.kernels.spec import KernelSpec
 from coagsurvey.kernels.timeline import timeline_of
 
 _LIGHTEST, _SPREAD = 10, 60  # every bin is tried with so many partners of each kind
 _HARMFUL_NOISE = 2e-4
+_NARROWING = 1 / 64
 _TIMES_EXAMINED = 3
 
 
@@ -33,11 +36,17 @@ def examine(spec: KernelSpec) -> Findings:
 def _examine(spec: KernelSpec) -> Findings:
     label, kernel = label_of(spec, "the kernel"), Kernel(spec)
     if not spec.varies:
-        return Findings(label, measure_exponents(kernel, spec.lightest), kernel.divisor)
-    times = timeline_of(spec).typical[:_TIMES_EXAMINED]
-    found = [exponents_at(spec, t) for t in times]
+        return Findings(label, _exponents(spec), kernel.divisor)
+    found = [exponents_at(each, each.t) for each in at_typical_times(spec)]
     known = [each for each in found if each.regime != UNKNOWN] or found
     return Findings(label, max(known, key=_danger), kernel.divisor)
+
+
+def at_typical_times(spec: KernelSpec) -> list[KernelSpec]:
+    """Return a rate at the few times at which it differs most, or itself if it is constant."""
+    if not spec.varies:
+        return [spec]
+    return [spec.at(t) for t in timeline_of(spec).typical[:_TIMES_EXAMINED]]
 
 
 def exponents_at(spec: KernelSpec, t: float) -> Exponents:
@@ -45,12 +54,16 @@ def exponents_at(spec: KernelSpec, t: float) -> Exponents:
 
 
 def _exponents(spec: KernelSpec) -> Exponents:
-    return measure_exponents(Kernel(spec), spec.lightest)
+    kernel = Kernel(spec)
+    exponents = measure_exponents(kernel, spec.lightest)
+    if spec.lattice and spec.form not in FAMILIES:
+        return with_diagonal(exponents, kernel.unchecked, spec.lattice)
+    return exponents
 
 
 def _danger(exponents: Exponents) -> tuple[bool, float, float]:
     """A kernel that varies has the exponents with which it would gel soonest."""
-    return exponents.regime == INSTANTANEOUS, exponents.mu + exponents.nu, exponents.nu
+    return exponents.regime == INSTANTANEOUS, exponents.degree, exponents.nu
 
 
 def label_of(spec: KernelSpec, name: str) -> str:
@@ -80,11 +93,13 @@ def _check(spec: KernelSpec, grid: Grid, label: str) -> float | None:
     spread = np.linspace(0, grid.size, _SPREAD).astype(int)
     kernel.check_on(masses[np.union1d(np.arange(grid.size)[:_LIGHTEST], spread)], masses)
     heavy = mass[grid.per_decade :: grid.per_decade // 2]
-    noise = rounding_noise(
-        kernel, np.array([np.maximum(heavy / 7, mass[0]), np.full(heavy.size, mass[0])]), heavy
-    )
-    spoilt = heavy[noise.max(axis=0) > _HARMFUL_NOISE]
-    return float(spoilt[0]) if spoilt.size else None
+    light = np.array([np.maximum(heavy / 7, mass[0]), np.full(heavy.size, mass[0])])
+    noise = rounding_noise(kernel, light, heavy)
+    spoilt = np.flatnonzero(noise.max(axis=0) > _HARMFUL_NOISE)[:1]
+    # Over a far narrower range a true oscillation is smooth, and rounding noise is not.
+    narrow = rounding_noise(kernel, light[:, spoilt], heavy[spoilt], _NARROWING)
+    is_rounding = narrow.max(initial=0) > _HARMFUL_NOISE / 100
+    return float(heavy[spoilt[0]]) if is_rounding else None
 
 
 _examine_text, _check_text = lru_cache(4096)(_examine), lru_cache(4096)(_check)

@@ -1,4 +1,11 @@
-"""Measures mu, nu and lambda from a kernel's values, as far out as those can be trusted."""
+"""Measures mu, nu and lambda from a kernel's values, as far out as those can be trusted.
+
+The degree lambda is the logarithmic slope of A along rays of a fixed j / i. The exponent nu is that
+along j for a fixed i, and mu = lambda - nu. Each slope is taken decade by decade, up to a mass of
+1e120, and its limit is the exponent. A slope that creeps towards its limit as 1 / ln m shows a
+logarithmic factor. The exponent is then that of the power alone, and a regime that a small change
+of it would alter is not claimed.
+"""
 
 import math
 from fractions import Fraction
@@ -7,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from coagsurvey.core.arrays import Array
+from coagsurvey.core.regime import Exponents, regime_of
 from coagsurvey.kernels.kernel import Kernel
-from coagsurvey.kernels.spec import Exponents
 
 _MASSES: Array = np.logspace(0, 120, 121)
 _SHAPES = np.array([[1.5], [7.0], [300.0]])  # the ratios j / i along which homogeneity is tested
@@ -20,7 +27,12 @@ _TRUSTED = 1e-6  # the relative rounding noise up to which a value is used
 # Over either row of these small changes of the masses, ln A is a cubic and the rest is rounding.
 # A kink can spoil only one of them.
 _NUDGES = np.exp(math.pi * 3e-4 * np.arange(1.0, 15.0).reshape(2, 7))
-UNMEASURED = Exponents(math.nan, math.nan, math.inf)
+# Slopes are compared at a half, three quarters and all of their range. If the second step is this
+# share of the first or more, they settle more slowly than m^-0.02. For a logarithm the share is
+# 1/2.
+_LOGARITHMIC = 0.3
+_UNDERFLOW = 1e-290
+UNMEASURED = Exponents(math.nan, math.nan, math.nan, math.inf)
 
 
 class _Slopes(NamedTuple):
@@ -28,11 +40,25 @@ class _Slopes(NamedTuple):
 
     values: Array
     noisy: bool  # it was rounding that ended them
+    vanishes: bool  # it was underflow, and the values never come back
 
 
-def rounding_noise(kernel: Kernel, i: Array, j: Array) -> Array:
-    """The relative scatter of the values about (i, j), which cancellation leaves."""
-    nudged = kernel.unchecked(i[..., None, None] * _NUDGES, j[..., None, None] * _NUDGES)
+class _Power(NamedTuple):
+    """The limit of the slopes along a ray."""
+
+    value: float  # NaN if they have none, and -inf if they fall without one
+    # With a logarithmic factor, how far the last slope still is from the limit. Otherwise 0.
+    creep: float = 0.0
+
+
+def rounding_noise(kernel: Kernel, i: Array, j: Array, narrowing: float = 1.0) -> Array:
+    """Return the relative scatter of the values about (i, j), which cancellation leaves.
+
+    A true oscillation of the kernel scatters them too, but not over a range that is narrow enough.
+    `narrowing` is the factor on the usual range, which is about 1% of the masses.
+    """
+    nudges = _NUDGES**narrowing
+    nudged = kernel.unchecked(i[..., None, None] * nudges, j[..., None, None] * nudges**2)
     with np.errstate(all="ignore"):
         logs = np.log(np.where(nudged > 1e-280, nudged, np.nan))
         scatter = np.abs(np.diff(logs, 4)).max(axis=-1).min(axis=-1) / 4
@@ -40,34 +66,85 @@ def rounding_noise(kernel: Kernel, i: Array, j: Array) -> Array:
 
 
 def measure_exponents(kernel: Kernel, lightest: float) -> Exponents:
-    """A(ai, aj) = a^lambda A(i, j) and A ~ i^mu j^nu for i << j, in the limit of large masses."""
+    """Return the kernel's exponents in the limit of large masses."""
     masses = lightest * _MASSES
     # A kernel may vanish along some ratios.
     rays = [ray for ray in _slopes(kernel, masses, _SHAPES * masses) if ray.values.size > 2]
     if not rays:
         return UNMEASURED
     reach = min(ray.values.size for ray in rays)
-    degrees = np.array([ray.values[:reach] for ray in rays])
-    if any(ray.noisy for ray in rays):
-        degree = _extrapolated(degrees[0])
-    elif reach > _EARLIEST_OVERFLOW and abs(degrees[0, -1] - degrees[0, -2]) < _UNSETTLED:
-        degree = _rounded(float(degrees[0, -1]), _HOMOGENEOUS)
-    else:
+    local_degrees = np.array([ray.values[:reach] for ray in rays])
+    degree = _degree(local_degrees[0], any(ray.noisy for ray in rays))
+    if not math.isfinite(degree.value):
         return UNMEASURED
-    departure = np.abs(degrees - degree).max(axis=0)
+
+    departure = np.abs(local_degrees - degree.value).max(axis=0)
     if departure.max() < _HOMOGENEOUS:
-        scaling_mass = _last_bump(kernel, degree, lightest, reach)
+        scaling_mass = _last_bump(kernel, degree.value, lightest, reach)
         lights = [max(scaling_mass, lightest) if scaling_mass > 1 else lightest]
     else:
         unsettled = np.flatnonzero(departure > _NEARLY_HOMOGENEOUS)
         settled = unsettled[-1] + 1 if unsettled.size else 1
-        scaling_mass = max(float(masses[settled]), 2) if settled < reach - 2 else math.inf
+        has_settled = settled < reach - 2 and not degree.creep
+        scaling_mass = max(float(masses[settled]), 2) if has_settled else math.inf
         lights = [float(masses[reach // 2]), lightest]
+
     limits = (_limit(*_slopes(kernel, np.array([[m]]), m * _MASSES[None, 1:])) for m in lights)
-    nu = next((limit for limit in limits if not math.isnan(limit)), math.nan)
-    if math.isnan(degree - nu):
+    nu = next((limit for limit in limits if not math.isnan(limit.value)), None)
+    if nu is None:
         return UNMEASURED
-    return Exponents(_rounded(degree - nu, 1e-11), nu, scaling_mass)
+    return _exponents(degree, nu, scaling_mass)
+
+
+def with_logarithm(exponents: Exponents) -> Exponents:
+    """Return the exponents of the same kernel times a logarithm of the masses."""
+    degree, nu = (_Power(value, _UNSETTLED) for value in (exponents.degree, exponents.nu))
+    return _exponents(degree, nu, math.inf)
+
+
+def _exponents(degree: _Power, nu: _Power, scaling_mass: float) -> Exponents:
+    """Return the exponents, or none if the regime rests on a logarithm."""
+    lowest = regime_of(nu.value - nu.creep, degree.value - degree.creep)
+    highest = regime_of(nu.value + nu.creep, degree.value + degree.creep)
+    if lowest != highest:
+        return UNMEASURED._replace(has_logarithm=True)
+    has_logarithm = bool(degree.creep or nu.creep)
+    if nu.value == -math.inf:
+        return Exponents(math.inf, -math.inf, degree.value, scaling_mass, has_logarithm)
+    mu = _rounded(degree.value - nu.value, 1e-11)
+    return Exponents(mu, nu.value, mu + nu.value, scaling_mass, has_logarithm)
+
+
+def _degree(slopes: Array, is_noisy: bool) -> _Power:
+    if is_noisy:
+        return _Power(_extrapolated(slopes))
+    if slopes.size <= _EARLIEST_OVERFLOW or abs(slopes[-1] - slopes[-2]) >= _UNSETTLED:
+        return _Power(math.nan)
+    return _slow_limit(slopes) or _Power(_rounded(float(slopes[-1]), _HOMOGENEOUS))
+
+
+def _slow_limit(slopes: Array) -> _Power | None:
+    """Return the limit of slopes that are still moving at their end, or None if they are not.
+
+    Three evenly spaced slopes take two steps, of which the second is d, and q times the first. If a
+    power of the mass is fading, d q / (1 - q) is still to come, by Aitken's formula. If the slopes
+    go as 1 / ln m, it is d (1 + q) / (1 - q).
+    """
+    stride = slopes.size // 4
+    # The same from one decade earlier shows how precise the limit is.
+    samples = np.array([slopes[end - 2 * stride :: stride][:3] for end in (-1, -2)])
+    steps = np.diff(samples)
+    if np.abs(steps).min() < _HOMOGENEOUS or (steps[:, 0] * steps[:, 1] < 0).any():
+        return None
+    step, ratio = steps[:, 1], steps[:, 1] / steps[:, 0]
+    if ratio.max() > 1 - _TRUSTED:
+        return _Power(-math.inf if step[0] < 0 else math.nan)
+    is_logarithmic = ratio[0] > _LOGARITHMIC
+    to_come = step * (is_logarithmic + ratio) / (1 - ratio)
+    limit, earlier = samples[:, -1] + to_come
+    tolerance = max(slopes.size * abs(limit - earlier), _HOMOGENEOUS)
+    value = _rounded(float(limit), min(tolerance, _UNSETTLED))
+    return _Power(value, abs(float(to_come[0])) if is_logarithmic else 0.0)
 
 
 def _last_bump(kernel: Kernel, degree: float, lightest: float, decades: int) -> float:
@@ -84,13 +161,18 @@ def _slopes(kernel: Kernel, i: Array, j: Array) -> list[_Slopes]:
     """Along each row of j. They end at overflow, at underflow, and where rounding takes over."""
     values = kernel.unchecked(i, j)
     with np.errstate(all="ignore"):
-        slopes = np.log10(np.where(values[:, 1:] > 1e-290, values[:, 1:], np.nan) / values[:, :-1])
+        slopes = np.log10(
+            np.where(values[:, 1:] > _UNDERFLOW, values[:, 1:], np.nan) / values[:, :-1]
+        )
     noisy = rounding_noise(kernel, i, j)[:, 1:] > _TRUSTED
     usable = np.logical_and.accumulate(np.isfinite(slopes) & ~noisy, axis=1).sum(axis=1)
-    return [
-        _Slopes(slope[:count], bool(noise[count : count + 1].any()))
-        for slope, noise, count in zip(slopes, noisy, usable, strict=True)
-    ]
+    found = []
+    for ray, count in enumerate(usable):
+        rest = values[ray, count + 1 :]
+        is_noisy = bool(noisy[ray, count : count + 1].any())
+        vanishes = bool(rest.size and rest[0] <= _UNDERFLOW and not (rest > _UNDERFLOW).any())
+        found.append(_Slopes(slopes[ray, :count], is_noisy, vanishes))
+    return found
 
 
 def _steadiest(sequence: Array) -> tuple[float, float]:
@@ -100,17 +182,16 @@ def _steadiest(sequence: Array) -> tuple[float, float]:
     return float(sequence[best + 1]), float(change[best])
 
 
-def _limit(slopes: _Slopes) -> float:
-    """Where the slopes settle, or NaN."""
-    if slopes.values.size < 3:
-        return math.nan
+def _limit(slopes: _Slopes) -> _Power:
+    """Return where the slopes along j settle, for a fixed i."""
+    values = slopes.values
     if slopes.noisy:
-        return _extrapolated(slopes.values)
-    cut_off = slopes.values.size <= _EARLIEST_OVERFLOW // 2
-    if cut_off or abs(slopes.values[-1] - slopes.values[-2]) > _UNSETTLED:
-        return math.nan
-    value, change = _steadiest(slopes.values)
-    return _rounded(value, min(max(30 * change, 1e-10), 1e-4))
+        return _Power(_extrapolated(values) if values.size >= 3 else math.nan)
+    is_cut_off = values.size <= _EARLIEST_OVERFLOW // 2
+    if is_cut_off or abs(values[-1] - values[-2]) > _UNSETTLED:
+        return _Power(-math.inf if slopes.vanishes else math.nan)
+    value, change = _steadiest(values)
+    return _slow_limit(values) or _Power(_rounded(value, min(max(30 * change, 1e-10), 1e-4)))
 
 
 def _extrapolated(slopes: Array) -> float:

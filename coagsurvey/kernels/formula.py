@@ -47,6 +47,8 @@ _COMPARISONS: dict[type, str] = {
     ast.LtE: "less_equal",
     ast.Gt: "greater",
     ast.GtE: "greater_equal",
+    ast.Eq: "equal",
+    ast.NotEq: "not_equal",
 }
 _OPERATORS: dict[type, str] = {
     ast.Add: "add",
@@ -80,6 +82,11 @@ class Formula:
         self.uses_j = any(
             getattr(node, "id", "")[-2:] in ("j", "_j") for node in ast.walk(self.tree)
         )
+        nodes = list(ast.walk(self.tree))
+        self.numbers = [
+            float(ast.literal_eval(node)) for node in nodes if isinstance(node, ast.Constant)
+        ]
+        self.singles_out_masses = any(map(_tests_masses_for_equality, nodes))
         self.piecewise = bool(re.search(r"\b(where|abs)\(", self.text)) or any(
             KERNELS[name].piecewise for name in self.names & KERNELS.keys()
         )
@@ -126,6 +133,15 @@ def _parse(source: str) -> ast.expr:
     return tree
 
 
+def _tests_masses_for_equality(node: ast.AST) -> bool:
+    """Return whether the node is a comparison by == or != that depends on a mass."""
+    if not isinstance(node, ast.Compare):
+        return False
+    names = (each.id for each in ast.walk(node) if isinstance(each, ast.Name))
+    has_mass = any(name[-2:] in ("i", "j", "_i", "_j") for name in names)
+    return has_mass and any(isinstance(op, ast.Eq | ast.NotEq) for op in node.ops)
+
+
 def doubtful_power(typed: str) -> str | None:
     """A warning for i^1/3, which is (i^1)/3 and seldom meant so."""
     for power, top, gap, bottom in _POWER_THEN_DIVISION.findall(typed):
@@ -161,7 +177,7 @@ def parts(node: ast.expr, in_where: bool = True) -> tuple[str, list[ast.expr]]:
             ]
     raise InputError(
         f"{ast.unparse(node)[:60]!r} is not allowed in a formula, which may hold numbers, i, j, t, "
-        f"params, + - * / ^, the functions {', '.join(FUNCTIONS)}, and in where() < <= > >="
+        f"params, + - * / ^, the functions {', '.join(FUNCTIONS)}, and in where() < <= > >= == !="
     )
 
 

@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from typing import cast
 
 from coagsurvey.core.dimensions import VOLUME_RATE
+from coagsurvey.core.regime import Exponents
 from coagsurvey.core.words import either
 from coagsurvey.kernels.formula import formula_of
 from coagsurvey.kernels.keys import KERNEL, NORMALIZE, spelt_out
 from coagsurvey.kernels.named import FAMILIES, NO_KERNEL
 from coagsurvey.kernels.params import bare, formula_params, given_params, record_params
-from coagsurvey.kernels.spec import Exponents, Function, KernelSpec
+from coagsurvey.kernels.spec import Function, KernelSpec
 from coagsurvey.parsing.choice import PARAM, Choice
 
 
@@ -61,7 +62,8 @@ def vanishes(spec: KernelSpec) -> bool:
 def read_exponents(choice: Choice, spec: KernelSpec) -> Exponents:
     """Of the kernel in the solver's units."""
     if spec.form == "power":
-        return Exponents(**spec.values_at(0), scaling_mass=1.0)
+        mu, nu = spec.values_at(0).values()
+        return Exponents(mu, nu, mu + nu)
     from coagsurvey.kernels.examine import examine  # imports NumPy
 
     if spec.form == "sum" and choice.chosen.get("mu") == 0:

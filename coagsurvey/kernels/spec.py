@@ -5,35 +5,10 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from coagsurvey.core.material import Material
-from coagsurvey.core.regime import UNKNOWN, regime_of
 from coagsurvey.core.timed import Timed
 
 Params = tuple[tuple[str, float | str | Timed], ...]
 Function = Callable[..., Any]
-
-
-class Exponents(NamedTuple):
-    """A ~ i^mu j^nu for i << j, at large masses. Both are NaN where that cannot be measured."""
-
-    mu: float
-    nu: float
-    # The mass above which the kernel is homogeneous: 1 if it is so throughout, inf if never.
-    scaling_mass: float
-
-    @property
-    def regime(self) -> str:
-        return regime_of(self.mu, self.nu)
-
-    @property
-    def largest(self) -> float:
-        """The highest power of a mass in the kernel, whatever its sign, or 0 if it is unknown."""
-        mu, nu, _ = self
-        return 0.0 if self.regime == UNKNOWN else max(abs(mu), abs(nu), abs(mu + nu))
-
-    @property
-    def degree(self) -> float | None:
-        """lambda, if the kernel is homogeneous."""
-        return self.mu + self.nu if self.scaling_mass == 1 else None
 
 
 class Frame(NamedTuple):
@@ -54,6 +29,7 @@ class KernelSpec(NamedTuple):
     signed: bool = False  # it may be negative
     t: float = 0.0  # the time at which it is taken, if it varies
     until: float = math.inf  # and the time up to which it is needed
+    lattice: float = 0.0  # the mass of which all others are multiples, or 0 if there is none
 
     @property
     def varies(self) -> bool:

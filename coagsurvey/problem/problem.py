@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from coagsurvey.core.material import Material
+from coagsurvey.core.regime import Exponents
 from coagsurvey.core.scales import Scales
-from coagsurvey.kernels.spec import Exponents, KernelSpec
+from coagsurvey.kernels.spec import KernelSpec
 from coagsurvey.parsing.choice import Choice
 from coagsurvey.parsing.key import Key
 from coagsurvey.spectra.spectrum import Spectrum

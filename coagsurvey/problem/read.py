@@ -50,6 +50,9 @@ def read_problem(choice: Choice, kinds: Iterable[type[Process]]) -> Problem:
         choice.record["param_units"] = _param_units(choice)
     lightest = in_units(particles, scales).ends(COVERAGE)[0]
     kernel = kernel._replace(lightest=min(lightest, smallest or 1.0, 1.0))
+    if not any(process.resizes for process in acting):
+        fragment = Spectrum(((smallest, 1.0),) if smallest else ())
+        kernel = kernel._replace(lattice=in_units(particles, scales).plus(fragment).lattice)
     t_end = _t_end(choice, kernel, acting, scales)
     kernel = kernel._replace(until=t_end) if kernel.varies else kernel
     exponents, start = read_exponents(choice, kernel), in_units(start, scales)
@@ -70,7 +73,7 @@ def read_problem(choice: Choice, kinds: Iterable[type[Process]]) -> Problem:
     if problem.resizes and (lightest := problem.lightest(COVERAGE)) < kernel.lightest:
         kernel = kernel._replace(lightest=lightest)  # which need not be homogeneous down there
         problem = problem._replace(kernel=kernel, exponents=read_exponents(choice, kernel))
-    choice.record |= problem.exponents._asdict()
+    choice.record |= problem.exponents.as_attributes()
     return problem
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from coagsurvey.core.material import Material
-from coagsurvey.core.regime import GELLING, INSTANTANEOUS, can_sweep
+from coagsurvey.core.regime import GELLING, INSTANTANEOUS
 from coagsurvey.parsing.choice import Choice
 from coagsurvey.parsing.key import Key
 from coagsurvey.parsing.parsers import one_of
@@ -43,7 +43,7 @@ class ReactiveGel(Process):
             if not choice.given(N0):
                 raise choice.error("with nu > 1 a reactive gel is one particle: give n0", GEL_KIND)
             return replace(self, rate=problem.kernel, n0=float(choice.get(N0)))
-        if can_sweep(*problem.exponents[:2]):
+        if problem.exponents.can_sweep:
             return replace(self, rate=problem.kernel)
         why = (
             "with nu < 1 it would take nothing" if problem.regime == GELLING else "there is no gel"

@@ -73,7 +73,9 @@ def fitted_rate(
 ) -> KernelSpec:
     kernel, (form, params) = problem.kernel, rate[:2]
     frame = kernel.frame and (kernel.frame if masses == 2 else kernel.frame._replace(factor=1))
-    rate = rate._replace(frame=frame, lightest=kernel.lightest, until=problem.t_end)
+    rate = rate._replace(
+        frame=frame, lightest=kernel.lightest, until=problem.t_end, lattice=kernel.lattice
+    )
     if callable(form):
         from coagsurvey.kernels.examine import label_of  # imports NumPy
 

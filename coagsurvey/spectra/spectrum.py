@@ -1,5 +1,6 @@
 """Particles by mass: a start, or what a source adds in unit time."""
 
+import math
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
@@ -27,6 +28,20 @@ class Spectrum(NamedTuple):
     @property
     def masses(self) -> list[float]:
         return [mass for mass, _ in self.sizes]
+
+    @property
+    def lattice(self) -> float:
+        """The greatest mass of which every size is a multiple, or 0 if there is none.
+
+        Only whole masses, and multiples of the lightest, are recognised.
+        """
+        if self.modes or not self.sizes:
+            return 0.0
+        for unit in (self.masses[0], 1.0):
+            multiples = [mass / unit for mass in self.masses]
+            if all(abs(k - round(k)) < 1e-12 * k for k in multiples):
+                return unit * math.gcd(*map(round, multiples))
+        return 0.0
 
     def moment(self, order: float) -> float:
         discrete = sum(number * mass**order for mass, number in self.sizes)

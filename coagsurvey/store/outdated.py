@@ -12,7 +12,7 @@ from coagsurvey.config.keys import KEYS
 from coagsurvey.core import stops
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.errors import InputError
-from coagsurvey.core.regime import GELLING, INSTANTANEOUS, KEEPS_MASS, equal, regime_of
+from coagsurvey.core.regime import GELLING, INSTANTANEOUS, KEEPS_MASS, Exponents, equal, regime_of
 from coagsurvey.core.scales import Scales
 from coagsurvey.core.solution import Solution
 from coagsurvey.kernels.examine import examine
@@ -51,7 +51,7 @@ def _has_wrong_exponents(settings: Settings, _read: Read) -> bool:
         return False
     try:
         spec = KernelSpec(settings["kernel"], (*settings["params"].items(),))
-        mu, nu, _ = examine(spec).exponents
+        mu, nu = examine(spec).exponents[:2]
     except InputError:  # a Python function, of which only a hash is known
         return False
     return math.isnan(mu) or max(abs(mu - settings["mu"]), abs(nu - settings["nu"])) > 1e-6
@@ -59,7 +59,7 @@ def _has_wrong_exponents(settings: Settings, _read: Read) -> bool:
 
 def _has_outgrown(settings: Settings, read: Read) -> bool:
     total = sum(mass * count for mass, count in settings["initial"].items())
-    no_gel = regime_of(settings["mu"], settings["nu"]) in KEEPS_MASS
+    no_gel = Exponents.from_attributes(settings).regime in KEEPS_MASS
     return no_gel and bool(read("gel_mass")[-1] > 1e-3 * total)
 
 
@@ -77,7 +77,7 @@ def _has_inert_gel(settings: Settings, read: Read) -> bool:
     mu, nu = settings["mu"], settings["nu"]
     if settings.get("gel") != "reactive" or settings["kernel"] != "power":
         return False
-    if not (regime_of(mu, nu) == GELLING and equal(nu, 1)):
+    if not (regime_of(nu, mu + nu) == GELLING and equal(nu, 1)):
         return False
     if settings["t_end"] is None:
         return bool(settings["stop_reason"] == stops.GRID_FULL)
@@ -120,7 +120,7 @@ def _has_wrong_channels(settings: Settings, _read: Read) -> bool:
 
 def _has_stiff_front(settings: Settings, _read: Read) -> bool:
     is_open = {"source", "sink", "breakage", "shattering"} & settings.keys()
-    runaway = regime_of(settings["mu"], settings["nu"]) == INSTANTANEOUS
+    runaway = Exponents.from_attributes(settings).regime == INSTANTANEOUS
     return settings["stepper"] == "stiff" and runaway and not is_open
 
 

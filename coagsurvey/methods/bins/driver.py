@@ -12,6 +12,7 @@ from coagsurvey.methods.bins.ledger import GEL, LOST
 from coagsurvey.methods.bins.numerics import BinsNumerics
 from coagsurvey.methods.bins.output import describe
 from coagsurvey.methods.bins.plan import Plan
+from coagsurvey.methods.bins.rough_mergers import rough_mergers
 from coagsurvey.methods.bins.run import Run
 from coagsurvey.methods.bins.system import System
 from coagsurvey.methods.bins.tail import TailWatch
@@ -37,11 +38,13 @@ def integrate(
     run.record()
     arrays = describe(run.system.grid, run.snapshots, plan.schedule.orders, plan.outputs)
     # Where a kernel's jump falls within a bin changes with the grid, so the errors are irregular.
-    is_irregular = plan.has_break or any(blend.is_coarse for blend in plan.blends.values())
+    is_irregular = plan.has_break or plan.has_singular_diagonal
+    is_irregular |= any(blend.is_coarse for blend in plan.blends.values())
     diagnostics = Diagnostics(
         spacing=plan.grid.spacing,
         is_first_order=is_irregular,
         jump_error=_jump_error(run, arrays) if plan.problem.resizes else None,
+        rough_mergers=rough_mergers(plan.problem, run.system.grid, arrays),
         shrinks=any(process.shrinks for process in plan.problem.processes),
         earlier_spacing=plan.problem.earlier_spacing,
         outcome=run.outcome,

@@ -9,6 +9,8 @@ from typing import Any
 
 from coagsurvey.core import limits
 from coagsurvey.core.regime import GELLING, INSTANTANEOUS, ORDERLY
+from coagsurvey.kernels.keys import KERNEL
+from coagsurvey.kernels.named import FAMILIES
 from coagsurvey.methods.bins.numerics import BinsNumerics, Refinement, default_n_min
 from coagsurvey.methods.keys import (
     ACCURACY,
@@ -33,6 +35,7 @@ FIRST_LEVEL = 10  # the one below it is its coarse-grid run
 _DECADE = 2 ** (10 / 3)
 _RTOL, _COVERAGE = 3e-3, 1e-5  # at the first level
 _LOOSEST, _TIGHTEST = 3e-2, 1e-10  # rtol
+_FOR_ROUGH_KERNELS = 1e-3  # the accuracy that such a kernel gets by default
 _RANGES = (19, 25, 33, 45, 70, limits.DECADES)
 _AHEAD = 2  # the decades that a finer grid keeps beyond the last run's front
 # A level with no more bins a decade, and in all, is solved even if the accuracy is out of reach.
@@ -46,6 +49,14 @@ def with_refinement(
 
     The default resolution stays in them, for the checks of the input and the trial runs of a fit.
     """
+    if _needs_more_linear_bins(choice, problem, schedule, numerics):
+        choice.assume(ACCURACY, _FOR_ROUGH_KERNELS, KERNEL)
+        message = (
+            "the kernel varies between neighbouring masses, which only the linear bins tell apart, "
+            f"so the run takes accuracy: {_FOR_ROUGH_KERNELS:g} to find enough of those. To choose "
+            "otherwise, give accuracy or bins_per_decade"
+        )
+        choice.notice("rough", message, KERNEL)
     if (accuracy := read_accuracy(choice, BINS_PER_DECADE, RTOL, DELTA_M)) is None:
         return numerics
     if numerics.stepper == "paper":
@@ -73,6 +84,21 @@ def with_refinement(
     for key in chosen[: 2 + is_free]:  # the run records those that it took
         choice.settle(key, None)
     return numerics._replace(refinement=refinement)
+
+
+def _needs_more_linear_bins(
+    choice: Choice, problem: Problem, schedule: Schedule, numerics: BinsNumerics
+) -> bool:
+    """Return whether the default grid is left to us, and is too coarse for the kernel."""
+    is_chosen = any(map(choice.given, (ACCURACY, BINS_PER_DECADE, RTOL, DELTA_M, STEPPER)))
+    can_refine = schedule.t_end and not (is_chosen or problem.check_start or problem.is_open)
+    if not can_refine or problem.kernel.form in FAMILIES:
+        return False
+    from coagsurvey.kernels.examine import at_typical_times  # imports NumPy
+    from coagsurvey.kernels.roughness import tells_sizes_apart
+
+    grid = numerics.grid(problem)
+    return any(tells_sizes_apart(kernel, grid) for kernel in at_typical_times(problem.kernel))
 
 
 def at_level(numerics: BinsNumerics, problem: Problem, per_decade: int) -> BinsNumerics:

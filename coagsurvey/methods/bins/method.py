@@ -43,14 +43,13 @@ class BinsMethod(Deterministic[BinsNumerics]):
     def read(cls, choice: Choice, problem: Problem, schedule: Schedule) -> Self:
         numerics = read_numerics(choice, problem)
         _check_range(choice, problem, numerics, schedule)
-        if problem.kernel.form != "power" and not problem.kernel.varies:
-            _check_kernel(choice, problem, numerics)
-        for process in problem.processes:
-            with choice.blaming(process.name):
-                process.check(problem, numerics.grid(problem))
+        if problem.kernel.form != "power" or problem.processes:
+            _check_rates(choice, problem, numerics)
         if problem.varies:
             _check_in_time(choice, problem, numerics)
-        if problem.regime == UNKNOWN and not (schedule.t_end or problem.is_open):
+        # A power law with a logarithm fills any grid, whatever its regime.
+        fills_grid = problem.regime != UNKNOWN or problem.exponents.has_logarithm
+        if not (fills_grid or schedule.t_end or problem.is_open):
             why = "shows no power law at large masses, as far as its values can be trusted"
             why = "is zero" if vanishes(problem.kernel) else why
             raise choice.error(f"the kernel {why}, so the run needs a t_end", KERNEL)
@@ -67,7 +66,8 @@ class BinsMethod(Deterministic[BinsNumerics]):
     def cost(self) -> int:
         """Its factors are fitted to the times of the shipped configs."""
         problem, t_end, decades = self.problem, self.schedule.t_end, float(self.numerics.decades)
-        (mu, nu, _), fineness = problem.exponents, self.numerics.per_decade / 40
+        mu, nu = problem.exponents.finite_powers
+        fineness = self.numerics.per_decade / 40
         if t_end is not None and problem.regime in KEEPS_MASS:
             decades = min(decades, round(math.log10(1 + t_end) / max(1 - mu - nu, 0.05)) + 2.0)
         cost = (decades + 2) * (decades + 8) * fineness * (1 + fineness) * (1 + fineness) / 14
@@ -166,28 +166,26 @@ def _check_range(
         )
 
 
-def _check_kernel(choice: Choice, problem: Problem, numerics: BinsNumerics) -> None:
-    from coagsurvey.kernels.examine import check_on_grid  # imports NumPy
+def _check_rates(choice: Choice, problem: Problem, numerics: BinsNumerics) -> None:
+    from coagsurvey.methods.bins.checks import check_kernel, check_process  # imports NumPy
 
-    with choice.blaming(KERNEL):
-        noisy_from = check_on_grid(problem.kernel, numerics.grid(problem))
-    if noisy_from is not None:
-        choice.notice(
-            "noise",
-            f"the kernel loses its digits to rounding from a mass of about {noisy_from:.0e}: "
-            "write its differences with expm1 and log1p, or keep the run below that",
-            KERNEL,
-        )
+    grid = numerics.grid(problem)
+    if problem.kernel.form != "power" and not problem.kernel.varies:
+        check_kernel(choice, problem, grid)
+    for process in problem.processes:
+        check_process(choice, problem, process, grid)
 
 
 def _check_in_time(choice: Choice, problem: Problem, numerics: BinsNumerics) -> None:
-    from coagsurvey.methods.bins.plan import blends_of  # imports NumPy
+    from coagsurvey.methods.bins.checks import check_kernel  # imports NumPy
+    from coagsurvey.methods.bins.plan import blends_of
 
     for name, find in blends_of(problem, numerics).items():
         with choice.blaming(name):
             blend = find()
         for t in blend.times[len(blend.times) // 2][:2] if name == KERNEL.name else ():
-            _check_kernel(choice, problem._replace(kernel=problem.kernel.at(float(t))), numerics)
+            frozen = problem._replace(kernel=problem.kernel.at(float(t)))
+            check_kernel(choice, frozen, numerics.grid(problem))
         if blend.unresolved is not None:
             message = f"the {name} changes too fast to be followed near t = {blend.unresolved:.9g}"
             choice.notice("fast", f"{message}, and the error estimates miss that", name)

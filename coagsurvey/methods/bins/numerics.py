@@ -9,7 +9,7 @@ from coagsurvey.methods.keys import BINS_PER_DECADE, DECADES, DELTA_M, N_MIN, RT
 from coagsurvey.parsing.choice import Choice
 from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import Schedule
-from coagsurvey.spectra.spectrum import COVERAGE
+from coagsurvey.spectra.spectrum import COVERAGE, Mode
 
 if TYPE_CHECKING:
     from coagsurvey.core.grid import Grid
@@ -18,6 +18,7 @@ RTOL_DEPLETING = 1e-5  # for mu < 0, where `a` is read far down the light flank
 # With nu > 1 the far tail of a mode runs away at once. Further up it would soon swamp M_2.
 _RUNAWAY_DECADES = 5
 _BREAKING_DECADES = 10  # where fragmentation can stop it, the bulk follows it up
+_TOLERATED_RARITY = 1e-12  # the far tail of a mode lowers the default n_min only if it is rarer
 _COARSEST_HALVED = 10  # a grid with fewer bins a decade is checked against a finer one
 
 
@@ -93,7 +94,7 @@ class BinsNumerics(NamedTuple):
 
     def most_bins(self, problem: Problem) -> int:
         """Fewer where a table or a matrix has an entry for every pair of them."""
-        homogeneous = problem.exponents.scaling_mass == 1 and not problem.varies
+        homogeneous = problem.exponents.is_homogeneous and not problem.varies
         dense = not homogeneous or problem.processes or self.stepper == "stiff"
         return limits.BINS_DENSE if dense else limits.BINS
 
@@ -154,8 +155,15 @@ def default_n_min(problem: Problem, decades: int) -> tuple[float, float]:
     power = round(math.log10(N_MIN.default)) - 2 * max(decades - DECADES.default, 0)
     sizes, modes = problem.particles
     numbers = [number for _, number in sizes] + [mode.number for mode in modes]
+    numbers += [_far_tail(mode) / _TOLERATED_RARITY for mode in modes]
     rarity = math.floor(math.log10(min([1, *numbers])))
     return float(f"1e{power}"), float(f"1e{max(power + rarity, -250)}")
+
+
+def _far_tail(mode: Mode) -> float:
+    """Return how many particles of the mode's heaviest mass would make up its M_2."""
+    heaviest = mode.shape.ends(COVERAGE, COVERAGE / 100)[1]
+    return max(mode.number * mode.shape.moment(2) / heaviest / heaviest, 1e-300)
 
 
 def _n_min(choice: Choice, problem: Problem, decades: int) -> float:

@@ -10,6 +10,7 @@ from coagsurvey.core.regime import INSTANTANEOUS
 from coagsurvey.core.solution import ACCOUNTS
 from coagsurvey.kernels.blend import Blend, blend_of
 from coagsurvey.kernels.breaks import has_break, rate_on
+from coagsurvey.kernels.diagonal import is_singular
 from coagsurvey.kernels.examine import exponents_at
 from coagsurvey.kernels.keys import KERNEL
 from coagsurvey.kernels.named import is_sum_of_powers
@@ -65,6 +66,7 @@ class Plan(NamedTuple):
     profile: Literal["papers", "balanced"]  # see profile.py
     products: Literal["spread", "shared"]  # of two linear bins, among the logarithmic ones
     has_break: bool  # the kernel has a jump or a kink
+    has_singular_diagonal: bool  # see kernels/diagonal.py
     far: Literal["powers", "panels", "table"]
     panel: int  # its length in bins, if there are panels
     rules: Rules
@@ -81,7 +83,7 @@ def plan_of(problem: Problem, schedule: Schedule, numerics: BinsNumerics) -> Pla
     one_size = problem.particles.masses == [grid.unit] and not problem.is_continuous
     blends = {name: blend() for name, blend in blends_of(problem, numerics).items()}
     first = float(blends[KERNEL.name].times[0, 0]) if problem.kernel.varies else 0.0
-    broken, far, panel = _far_pairs(problem.kernel.at(first), grid)
+    broken, singular, far, panel = _pairs(problem.kernel.at(first), grid)
     scaling = not (
         fitted or problem.processes or schedule.t_end or schedule.times or numerics.refinement
     )
@@ -95,6 +97,7 @@ def plan_of(problem: Problem, schedule: Schedule, numerics: BinsNumerics) -> Pla
         profile="papers" if paper or (one_size and not problem.is_open) else "balanced",
         products="spread" if paper or one_size else "shared",
         has_break=broken,
+        has_singular_diagonal=singular,
         far=far,
         panel=panel,
         rules=_rules(problem, numerics),
@@ -153,17 +156,23 @@ def _accounts(problem: Problem) -> tuple[str, ...]:
 def at_time(plan: Plan, t: float) -> Plan:
     """That of the mergers, with the kernel as it is then."""
     problem = plan.problem._replace(kernel=plan.problem.kernel.at(t))
-    if problem.exponents.degree is not None:  # or else none is used
+    if problem.exponents.is_homogeneous:  # or else the tables use no exponent
         problem = problem._replace(exponents=exponents_at(problem.kernel, t))
-    has_jump, far, panel = _far_pairs(problem.kernel, plan.grid)
-    return plan._replace(problem=problem, has_break=has_jump, far=far, panel=panel)
+    broken, singular, far, panel = _pairs(problem.kernel, plan.grid)
+    return plan._replace(
+        problem=problem, has_break=broken, has_singular_diagonal=singular, far=far, panel=panel
+    )
 
 
-def _far_pairs(kernel: KernelSpec, grid: Grid) -> tuple[bool, Any, int]:
+def _pairs(kernel: KernelSpec, grid: Grid) -> tuple[bool, bool, Any, int]:
+    """Return the plan's `has_break`, `has_singular_diagonal`, `far` and `panel`."""
+    singular = is_singular(kernel, grid)
     broken, powers = has_break(kernel, grid), is_sum_of_powers(kernel)
     large = grid.per_decade >= _FEWEST_FOR_PANELS[0] and grid.size >= _FEWEST_FOR_PANELS[1]
-    panel = large and not (powers or broken) and panel_length(grid, rate_on(kernel, grid))
-    return broken, "powers" if powers else "panels" if panel else "table", panel or 0
+    panel = (
+        large and not (powers or broken or singular) and panel_length(grid, rate_on(kernel, grid))
+    )
+    return broken, singular, "powers" if powers else "panels" if panel else "table", panel or 0
 
 
 def _rules(problem: Problem, numerics: BinsNumerics) -> Rules:

@@ -70,6 +70,9 @@ class System:
         start, fed = start[: self.grid.size], fed[: self.grid.size]
         if modes:
             start = with_number(start, problem.start.moment(0), self._number)
+            filled = np.flatnonzero(start)  # and a trace may have gone one further
+            self.front.first = min(self.front.first, int(filled[0]))
+            self.front.last = self._first_front = max(self.front.last, int(filled[-1]) + 1)
         # A supply meets itself after a time that goes as the inverse root of its rate of loss.
         fastest = max(math.sqrt(self._fastest_loss(fed)), self._fastest_loss(start))
         self.step.dt = _FIRST_STEP / (fastest or 1)

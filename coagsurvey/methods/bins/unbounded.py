@@ -18,7 +18,8 @@ class GrowthWatch:
 
     def verdict(self) -> str | None:
         system, problem = self._system, self._system.problem
-        state, rates, (mu, nu, _) = system.work.state, system.work.rates, problem.exponents
+        state, rates = system.work.state, system.work.rates
+        mu, nu = problem.exponents.mu, problem.exponents.nu
         if system.front.last < system.plan.grid.size:
             if not self._opposition or system.m_star.log > self._opposition[-1][0] + 0.5:
                 self._opposition.append((system.m_star.log, self._opposed()))

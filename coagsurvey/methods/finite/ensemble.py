@@ -4,13 +4,14 @@ import math
 from fractions import Fraction
 from typing import NamedTuple
 
-from coagsurvey.core.regime import UNKNOWN
 from coagsurvey.kernels.keys import KERNEL
 from coagsurvey.methods.keys import REALIZATIONS, SEED
 from coagsurvey.parsing.choice import Choice
 from coagsurvey.problem.keys import INITIAL, MOMENTS, N0
 from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import Schedule
+
+_SINGLE_SIZES = 40  # that a leap tells apart at the default tolerance
 
 
 class Ensemble(NamedTuple):
@@ -21,6 +22,7 @@ class Ensemble(NamedTuple):
     realizations: int
     seed: int
     leap_tolerance: float  # zero for the exact process
+    has_rough_kernel: bool = False  # it varies between neighbouring masses
 
     @property
     def n0(self) -> int:
@@ -44,17 +46,23 @@ def read_ensemble(
     ensemble = Ensemble(
         tuple(counts), float(unit), choice.get(REALIZATIONS), choice.get(SEED), leap_tolerance
     )
-    mu, nu, _ = (0, 0, 0) if problem.regime == UNKNOWN else problem.exponents
+    mu, nu = problem.exponents.finite_powers
     power = max(abs(mu) + abs(nu) + 2, 2 * abs(schedule.orders[0]), 2 * schedule.orders[-1])
     if power * math.log10(ensemble.total * max(ensemble.unit, 1)) > 290:
         raise choice.error("at this n0 the rates or the moments would overflow", MOMENTS, N0)
     if problem.kernel.form != "power":
         from coagsurvey.core.grid import Grid  # imports NumPy
         from coagsurvey.kernels.examine import check_on_grid
+        from coagsurvey.kernels.roughness import tells_sizes_apart
 
         decades = max(len(str(ensemble.total)) - 1, 1)
         with choice.blaming(KERNEL):
             check_on_grid(problem.kernel, Grid.lattice(10, decades, problem.start.masses[0]))
+            is_rough = tells_sizes_apart(
+                problem.kernel._replace(lattice=ensemble.unit),
+                Grid.lattice(_SINGLE_SIZES, decades, ensemble.unit),
+            )
+        ensemble = ensemble._replace(has_rough_kernel=is_rough)
     return ensemble
 
 

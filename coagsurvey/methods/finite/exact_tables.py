@@ -27,6 +27,8 @@ _MOST_COUNTED = 1 << 24
 # The kernel is sampled at these places across each cell, and may be this many times as far from
 # the table anywhere between them.
 _PLACES, _SAFETY = (0.0, 0.25, 0.5, 0.75), 3.0
+# A kernel that varies between neighbouring masses is also sampled at so many first sizes of a cell.
+_NEIGHBOURS = 16
 
 
 def _edges(total: int, bits: int) -> Indices:
@@ -36,7 +38,7 @@ def _edges(total: int, bits: int) -> Indices:
     return np.concatenate([np.arange(1, SINGLE), wide, [2 << int(octaves.max())]])
 
 
-def _table(rate: Rate, nodes: Array) -> tuple[Array, Array, Array]:
+def _table(rate: Rate, nodes: Array, is_rough: bool) -> tuple[Array, Array, Array]:
     """For Rates, and the kernel's lower and upper bounds in each cell."""
     table = np.zeros((nodes.size, nodes.size, 2))
     table[:, :, 0] = values = rate(nodes[:, None], nodes[None, :])
@@ -45,6 +47,9 @@ def _table(rate: Rate, nodes: Array) -> tuple[Array, Array, Array]:
     ]
     width, doubt = np.diff(nodes), np.zeros(corners[0].shape)
     places = [np.floor(place * width) / width for place in _PLACES]  # whole sizes only
+    if is_rough:
+        places += [np.minimum(step, width - 1) / width for step in range(1, _NEIGHBOURS)]
+        places.append((width - 1) / width)
     for x, y in ((x[:, None], y[None, :]) for x in places for y in places):
         guess = (1 - x) * (corners[0] + y * (corners[1] - corners[0]))
         guess += x * (corners[2] + y * (corners[3] - corners[2]))
@@ -67,7 +72,7 @@ class ExactSimulator:
             return kernel(unit * np.maximum(i, lightest), unit * np.maximum(j, lightest)) / n0
 
         nodes, self._lowest = _edges(ensemble.total, CELL_BITS), _edges(ensemble.total, CLASS_BITS)
-        table, lowest, highest = _table(rate, nodes.astype(float))
+        table, lowest, highest = _table(rate, nodes.astype(float), ensemble.has_rough_kernel)
         first = np.searchsorted(nodes, self._lowest[:-1])
         bound = np.maximum.reduceat(np.maximum.reduceat(highest, first, axis=0), first, axis=1)
         floor = np.minimum.reduceat(np.minimum.reduceat(lowest, first, axis=0), first, axis=1)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from coagsurvey.core.arrays import Array
-from coagsurvey.core.regime import GELLING, INSTANTANEOUS, ROUNDING, UNKNOWN
+from coagsurvey.core.regime import GELLING, INSTANTANEOUS, ROUNDING
 from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.methods.compiled.packing import Packed
 from coagsurvey.methods.finite import leap
@@ -26,7 +26,7 @@ def _classes(problem: Problem, ensemble: Ensemble, tolerance: float) -> Classes:
     wide = (single + 0.5) * np.exp(tolerance * np.arange(math.log(total / single) // tolerance + 3))
     edges = np.append(np.arange(single) + 0.5, wide)
     centre = np.append(np.arange(1.0, single + 1), np.sqrt(wide[1:] * wide[:-1]))
-    mu, nu, _ = (0.0, 0.0, 0) if problem.regime == UNKNOWN else problem.exponents
+    mu, nu = problem.exponents.finite_powers
     kernel, lightest = Kernel(problem.kernel), float(ensemble.counts[0][0])
     # Over a quarter of a class to each side, which also keeps a kernel such as |i - j| from
     # vanishing within one.
@@ -40,7 +40,11 @@ def _classes(problem: Problem, ensemble: Ensemble, tolerance: float) -> Classes:
     slopes = [(rate(*way) - rate(*-way)) * 2 / tolerance for way in np.eye(2)]
     at_centres = rate(0, 0)
     np.fill_diagonal(at_centres, np.diag(rate(-2 / 3, 2 / 3) + rate(2 / 3, -2 / 3)) / 2)
-    cascade = (mu + nu - 1) / 2 if problem.regime == GELLING and nu < 1 - ROUNDING else 0.0
+    cascade = (
+        (mu + nu - 1) / 2
+        if problem.regime == GELLING and problem.exponents.nu < 1 - ROUNDING
+        else 0.0
+    )
     table = np.stack([at_centres, *slopes])
     far = np.searchsorted(edges[1:], centre * (_FAR_RUNAWAY if runaway else _FAR) * tolerance**2)
     far[:single] = 0

@@ -53,7 +53,7 @@ class LaplaceRun:
         # A run that must reach t_end goes on to it, however soon its exponents converge.
         self.decades = (not schedule.t_end and numerics.decades) or DECADES_LAPLACE
         nodes = Nodes(numerics.spacing, _MARGIN / (sizes.max() * 10.0 ** (self.decades + 1)))
-        mu, nu, _ = problem.exponents
+        mu, nu = problem.exponents.mu, problem.exponents.nu
         self.s, self.operators = nodes.s, build_operators(nodes, mu, nu, SIZES)
         self._packed, self._work = Packed(self.operators), Packed(empty_rows(self.s.size, _HEAD))
         self.times = schedule.stops

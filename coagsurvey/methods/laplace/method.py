@@ -35,7 +35,8 @@ class LaplaceMethod(Deterministic[LaplaceNumerics]):
 
     @classmethod
     def refusal(cls, problem: Problem, schedule: Schedule) -> Refusal | None:
-        (mu, nu, _), sizes = problem.exponents, problem.start.sizes
+        mu, nu = problem.exponents.mu, problem.exponents.nu
+        sizes = problem.start.sizes
         if refusal := refusal_of_processes(problem):
             return refusal
         if problem.kernel.form != "power":
@@ -75,7 +76,7 @@ class LaplaceMethod(Deterministic[LaplaceNumerics]):
 
     @property
     def cost(self) -> int:
-        distance = abs(self.problem.exponents.mu + self.problem.exponents.nu - 1)
+        distance = abs(self.problem.exponents.degree - 1)
         decades = self.numerics.decades or min(20 + 5 / max(distance, 0.01), 140)
         return round(8 * decades + decades * decades / 25)
 

@@ -16,11 +16,13 @@ from coagsurvey.methods.bins.errors.position import (
     has_linear_bins,
     position_terms,
 )
+from coagsurvey.methods.bins.errors.roughness import kernel_roughness
 from coagsurvey.methods.bins.errors.truncation import (
     below_the_grid,
     front_activation,
     front_truncation,
     lower_truncation,
+    runaway_truncation,
     truncation,
 )
 from coagsurvey.methods.error_model import ErrorModel, Observable, discretisation
@@ -118,6 +120,9 @@ class SectionalErrors(ErrorModel):
         # The steep front of a very coarse grid looks as if n_min had cut the spectrum off.
         if reason.cause is Cause.CUT_BY_N_MIN and self.is_very_coarse:
             reason = reason._replace(cause=Cause.TOO_COARSE, remedy=Remedy.MORE_BINS)
+        if reason.remedy is Remedy.MORE_LINEAR_BINS:  # the levels have gone as far as they can
+            has_t_end = self.run.settings["t_end"] is not None
+            return reason._replace(remedy=Remedy.EARLIER_T_END if has_t_end else None)
         if reason.remedy in _CHOSEN_BY_ACCURACY:
             ran_out_of_time = diagnostics.interruption is Interruption.OUT_OF_TIME
             return reason._replace(remedy=Remedy.MORE_TIME if ran_out_of_time else Remedy.OWN_GRID)
@@ -126,9 +131,11 @@ class SectionalErrors(ErrorModel):
         return reason
 
     def terms_of_one_grid(self, observable: Observable, value: float) -> list[ErrorTerm]:
-        run, terms = self.run, []
+        run = self.run
+        terms = [kernel_roughness(run, observable, value)]
         if observable in _AT_THE_LAST_OUTPUT:
             terms.append(truncation(run, observable, value))
+            terms.append(runaway_truncation(run).scaled(value))
             moment_order = 2 if observable is Observable.SECOND_MOMENT else 0
             terms.append(front_truncation(run, moment_order).scaled(value))
         if observable is Observable.NUMBER:

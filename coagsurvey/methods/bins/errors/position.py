@@ -222,10 +222,11 @@ def _orders_that_matter(run: Solution, moment_order: float) -> Array:
 
     Its rate takes in the moments of the kernel's exponents, and their rates take in others.
     """
-    is_plain = not is_open(run) and run.settings["scaling_mass"] == 1 and run.nu <= 1
+    is_plain = not is_open(run) and run.exponents.is_homogeneous and run.nu <= 1
     if not is_plain:
         return np.arange(4.0)
-    return np.linspace(min(0, run.mu), max(moment_order, run.nu, run.mu + run.nu), 4)
+    mu, nu = run.exponents.finite_powers
+    return np.linspace(min(0, mu), max(moment_order, nu, mu + nu), 4)
 
 
 def _lone_sizes(run: Solution, number: Array) -> Array:

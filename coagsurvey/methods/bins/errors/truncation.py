@@ -17,7 +17,7 @@ from coagsurvey.core.predicates import (
     second_moment_at_the_top,
 )
 from coagsurvey.core.reasons import Remedy
-from coagsurvey.core.regime import GELLING, KEEPS_MASS, regime_of
+from coagsurvey.core.regime import GELLING, INSTANTANEOUS, KEEPS_MASS, UNKNOWN
 from coagsurvey.core.solution import Solution
 from coagsurvey.methods.bins.errors.position import (
     e_folds_of_growth,
@@ -50,6 +50,19 @@ def truncation(run: Solution, observable: Observable, value: float) -> float:
     if observable is Observable.SECOND_MOMENT:
         direct = _HEAVIEST_LEAVER * second_moment_at_the_top(run)
     return float(direct + _share_above_the_top(run) * value)
+
+
+@error_term(BOUND, "Values at the last output, ν > 1", Remedy.EARLIER_T_END)
+def runaway_truncation(run: Solution) -> float:
+    """A particle that runs away sweeps up mass until it leaves the grid, so the mass G that is lost
+    grows in proportion to the top's mass. This is the relative loss G / M_1 on a grid with as many
+    decades again, above the median mass at the end.
+    """
+    if run.exponents.regime != INSTANTANEOUS or has_reactive_gel(run) or not run.gel_mass[-1]:
+        return 0.0
+    below = np.cumsum(run.n[-1] * run.width * run.mass)
+    median = run.mass[np.searchsorted(below, below[-1] / 2)]
+    return float(run.gel_mass[-1] / (below[-1] + 1e-300) * run.mass[-1] / median)
 
 
 @error_term(
@@ -109,11 +122,11 @@ def _share_above_the_top(run: Solution) -> float:
     """Return the share of the sol's mass that the grid has no room for, at the last output."""
     if is_open(run):
         return 0.0
-    regime = regime_of(run.mu, run.nu)
+    regime = run.exponents.regime
     sol = run.moment(1)[-1] + 1e-300
     if regime == GELLING and past_gelation(run):
         return float(_sol_above_the_top(run) / sol)
-    if regime in KEEPS_MASS:
+    if regime in (*KEEPS_MASS, UNKNOWN):
         return float(run.gel_mass[-1] / sol)
     return 0.0
 
@@ -125,6 +138,6 @@ def _sol_above_the_top(run: Solution) -> float:
     """
     below = max(run.mass.size - _BELOW_THE_TOP * run.settings["bins_per_decade"], 0)
     mass, n = run.mass[below], run.n[-1, below]
-    exponent = (run.mu + run.nu - 1) / 2
+    exponent = (run.exponents.degree - 1) / 2
     at_the_top = n * mass**2 * (mass / run.mass[-1]) ** exponent
     return float(at_the_top / exponent)

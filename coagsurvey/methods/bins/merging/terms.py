@@ -5,7 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from coagsurvey.core.grid import Grid
-from coagsurvey.kernels.breaks import averaged_over_breaks, rate_on
+from coagsurvey.kernels.breaks import averaged_over_breaks, lattice_on, rate_on
+from coagsurvey.kernels.diagonal import smoothed
 from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.kernels.read import vanishes
 from coagsurvey.methods.bins.merging import far_setup, jacobian, near_setup
@@ -39,8 +40,14 @@ def merging_routines(plan: Plan) -> list[Routine]:
 def merging_terms(plan: Plan, grid: Grid) -> list[Term]:
     if vanishes(plan.problem.kernel):
         return []
-    rate, degree = rate_on(plan.problem.kernel, grid), plan.problem.exponents.degree
-    rate, count = averaged_over_breaks(rate, grid) if plan.has_break else rate, far_counts(grid)
+    exponents = plan.problem.exponents
+    degree = exponents.degree if exponents.is_homogeneous else None
+    rate = rate_on(plan.problem.kernel, grid)
+    if plan.has_singular_diagonal:
+        rate, degree = smoothed(rate, grid, lattice_on(plan.problem.kernel, grid)), None
+    if plan.has_break:
+        rate = averaged_over_breaks(rate, grid)
+    count = far_counts(grid)
     table = functools.cache(lambda: Packed(far_setup.far_table(grid, rate, count, degree)))
 
     def near(rates: Routine, derivatives: Routine, data: tuple[Any, ...]) -> Term:

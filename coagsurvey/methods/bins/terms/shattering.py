@@ -7,7 +7,8 @@ from scipy.special import exprel
 
 from coagsurvey.core.arrays import Array, Matrix
 from coagsurvey.core.grid import Grid
-from coagsurvey.kernels.breaks import Rate, averaged_over_breaks, has_break
+from coagsurvey.kernels.breaks import Rate, averaged_over_breaks, has_break, lattice_on
+from coagsurvey.kernels.diagonal import is_singular, smoothed
 from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.methods.bins.plan import Plan
 from coagsurvey.methods.bins.stage import Derivatives, Stage, Term
@@ -65,6 +66,8 @@ def _shares(slope: float | None, grid: Grid, monomer: int) -> tuple[Array, Array
 
 def term(shattering: Shattering, plan: Plan, grid: Grid) -> Term:
     function: Rate = Kernel(shattering.rate, shattering.name)
+    if is_singular(shattering.rate, grid):
+        function = smoothed(function, grid, lattice_on(shattering.rate, grid))
     if has_break(shattering.rate, grid):
         function = averaged_over_breaks(function, grid)
     mass, monomer = np.maximum(grid.mass, grid.unit), plan.monomer

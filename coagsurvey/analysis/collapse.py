@@ -1,0 +1,97 @@
+"""Tests whether a run's spectrum has collapsed onto a scaling function.
+
+In a self-similar solution n(m, t) = M_2 m_*^-3 φ(m / m_*), up to a constant. So these quantities
+no longer change as m_* grows:
+
+1. the rescaled spectrum m³ n / M_2 against x = m / m_*, over the range of x that holds M_2;
+2. the ratio of the characteristic masses M_4 / M_3 and m_*;
+3. without gelation, the ratio of M_2 / M_1 and m_*;
+4. the rate d ln m_* / dt over M_2 m_*^(λ - 2), which is the scaling relation σ = λ + 1 - τ.
+
+Each is followed over the last window of the run's history. Only the kernel's degree λ enters, and
+no predicted exponent. Where M_2 stays finite, the history takes the next higher moments throughout.
+"""
+
+import math
+
+import numpy as np
+
+from coagsurvey.analysis.approximation import interpolate
+from coagsurvey.analysis.history import WINDOWS, History, longer_run, mass_ratio, traits_of
+from coagsurvey.core.arrays import Array, Indices
+from coagsurvey.core.reasons import Cause, Reason
+from coagsurvey.core.regime import BORDERLINE, ORDERLY, equal
+
+# The relative change over the last window up to which a quantity counts as constant. What a smaller
+# drift does to an exponent is in its terms `extrapolation` and `cross_check`.
+TOLERANCE = 0.05
+_DECADE = math.log(10)  # the least width of that window, and the least growth before it
+_LOG_X = np.linspace(-5, 2, 36)  # where the rescaled spectra are compared
+_FEWEST_OUTPUTS = 3
+
+
+def why_not_collapsed(history: History) -> Reason | None:
+    """Return why the spectrum does not count as self-similar, or None if it does."""
+    changes = changes_in_last_window(history)
+    if changes is None:
+        return history.shortfall
+    for name, change in changes.items():
+        if not change <= TOLERANCE:
+            detail = f"{name} still changes by {change:.0%} at the end of the run"
+            return Reason(Cause.NOT_SELF_SIMILAR, longer_run(history.run), detail=detail)
+    return None
+
+
+def changes_in_last_window(history: History) -> dict[str, float] | None:
+    """Return each quantity's relative change, by its words, or None if the run is too short."""
+    if history.span < 2 * _DECADE:
+        return None
+    width = max((history.span - _DECADE) / WINDOWS, _DECADE)
+    first = max(int(np.searchsorted(history.log_m_star, history.log_m_star[-1] - width)) - 1, 0)
+    rows = history.rows[first:]
+    if rows.size < _FEWEST_OUTPUTS:
+        return None
+    with np.errstate(all="ignore"):
+        logs = _logarithms_of_ratios(history, rows)
+        changes = {name: float(np.expm1(np.ptp(values))) for name, values in logs.items()}
+        return changes | {"the rescaled spectrum": _change_of_shape(history, rows)}
+
+
+def _logarithms_of_ratios(history: History, rows: Indices) -> dict[str, Array]:
+    run, k = history.run, history.moment_order
+    log_m_star, log_moment = np.log(history.m_star[rows]), np.log(run.moment(k)[rows])
+    logs = {}
+    if traits_of(run).has_spectrum:
+        higher = mass_ratio(run, k + 1, rows)
+        logs[f"the ratio of M_{k + 2}/M_{k + 1} to m_*"] = np.log(higher) - log_m_star
+
+    # At lambda = 1 with mu > 0, phi ~ x^-2 spreads the mass evenly over all the decades below m_*.
+    regime = run.exponents.regime
+    if regime == ORDERLY or (regime == BORDERLINE and equal(run.mu, 0)):
+        logs["the ratio of M_2/M_1 to m_*"] = log_moment - np.log(run.moment(1)[rows]) - log_m_star
+
+    expected_rate = log_moment + (run.exponents.degree - k) * log_m_star
+    logs["the rescaled rate of growth"] = np.log(run.m_star_rate[rows]) - expected_rate
+    return logs
+
+
+def _change_of_shape(history: History, rows: Indices) -> float:
+    """Return how far the rescaled spectra are from the last one, relative to its height.
+
+    The Laplace method has no spectrum, and its transform G_2(s) at s = 1 / m stands for one.
+    """
+    run, k = history.run, history.moment_order
+    if run.transform is None or run.s is None:
+        log_mass = np.log(run.mass)
+        curves = run.n[rows] * run.mass ** (k + 1)
+    else:
+        log_mass = -np.log(run.s[::-1])
+        curves = run.transform[rows, ::-1]
+    at = (np.log(history.m_star[rows])[:, None] + _LOG_X).clip(log_mass[0], log_mass[-1])
+    rescaled = np.array(
+        [interpolate(log_mass, curve, x, points=4) for curve, x in zip(curves, at, strict=True)]
+    )
+    rescaled /= run.moment(k)[rows, None]
+    is_on_grid = ((at > log_mass[0]) & (at < log_mass[-1])).all(axis=0)
+    difference = np.abs(rescaled - rescaled[-1])[:, is_on_grid]
+    return float(difference.max(initial=0) / rescaled[-1].max())
