@@ -17,7 +17,7 @@ import math
 import numpy as np
 
 from coagsurvey.analysis.approximation import interpolate
-from coagsurvey.analysis.history import WINDOWS, History, longer_run, mass_ratio, traits_of
+from coagsurvey.analysis.history import WINDOWS, History, mass_ratio, traits_of
 from coagsurvey.core.arrays import Array, Indices
 from coagsurvey.core.reasons import Cause, Reason
 from coagsurvey.core.regime import BORDERLINE, ORDERLY, equal
@@ -38,7 +38,7 @@ def why_not_collapsed(history: History) -> Reason | None:
     for name, change in changes.items():
         if not change <= TOLERANCE:
             detail = f"{name} still changes by {change:.0%} at the end of the run"
-            return Reason(Cause.NOT_SELF_SIMILAR, longer_run(history.run), detail=detail)
+            return Reason(Cause.NOT_SELF_SIMILAR, history.shortfall.remedy, detail=detail)
     return None
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from coagsurvey.analysis.approximation import interpolate
 from coagsurvey.analysis.history import History
 from coagsurvey.analysis.terms import interpolation, sampling, standard_error_of_mean
-from coagsurvey.analysis.withheld import WithheldError
+from coagsurvey.analysis.withheld import WithheldError, require_definite_end
 from coagsurvey.core import stops
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.estimate import Estimate
@@ -43,6 +43,7 @@ def merge_time(history: History) -> dict[str, Estimate]:
 
 def half_time_of_gel(history: History) -> dict[str, Estimate]:
     run = history.run
+    require_definite_end(run)
     share = run.gel_mass / run.moment(1)[0]
     if share[-1] < 0.5:
         raise WithheldError(Reason(Cause.GEL_BELOW_HALF, Remedy.LATER_T_END))

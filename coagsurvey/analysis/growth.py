@@ -21,6 +21,11 @@ from coagsurvey.core.regime import equal
 # Near lambda = 1 the local sigma rests on false plateaus. It is believed once the time left to t_0
 # has shrunk by this many e-folds. Likewise z is believed once t has grown by as many.
 _APPROACH = 2.0
+# Where the flux of mass falls, it takes this many. The latest change of sigma that has been seen,
+# for (ij)^0.52, comes after 3.5.
+_FROZEN = 10.0
+_STEADY_FLUX = 0.02  # a flux counts as steady if its exponent is less than this share of sigma
+_LONGEST_SPAN = 90 * math.log(10)  # of ln m_*, that any method can cover
 
 
 @error_term(BOUND, "`t0` and `K`, from a short run", Remedy.MORE_DECADES)
@@ -55,24 +60,29 @@ def _rate_exponent(history: History) -> Estimate:
 def _near_gelation(history: History) -> tuple[Estimate, bool]:
     """Return the local sigma, and whether it can last.
 
-    Below (lambda - 1)/2 the flux of mass falls towards the front. The mass behind may then catch
-    up and change sigma, even after a plateau of a hundred decades (docs/results.md).
+    The flux of mass at the cut-off goes as M_2 / m_* times the rate of growth. If it falls as m_*
+    grows, the mass behind may catch up and change sigma, even after a plateau of a hundred decades
+    (docs/results.md). That is ruled out once the spectrum behind has no time left to move.
     """
     sigma = _rate_exponent(history)
-    if sigma.value * history.span < _APPROACH:
+    e_folds = sigma.value * history.span
+    if e_folds < _APPROACH:
         raise WithheldError(history.shortfall)
-    steady_flux = (history.run.exponents.degree - 1) / 2
-    # The margin is for A = ij, which lies on the line and which a grid puts just below it.
-    lowest = steady_flux * (1 - history.errors.exponent_margin)
-    return sigma, sigma.value + sigma.error > lowest
+    run, order, rows = history.run, history.moment_order, history.rows
+    log_amount = np.log(run.moment(order)[rows]) - (order - 1) * history.log_m_star
+    flux = history.exponent(log_amount + np.log(run.m_star_rate[rows]))
+    is_steady = flux.value + flux.error > -_STEADY_FLUX * sigma.value
+    return sigma, is_steady or e_folds > _FROZEN
 
 
 def gelling_sigma(history: History) -> dict[str, Estimate]:
     """m_* ~ (t_0 - t)^(-1/sigma), so that the rate is 1 / (sigma (t_0 - t)) ~ m_*^sigma."""
     sigma, can_last = _near_gelation(history)
-    if not can_last:
-        raise WithheldError(Reason(Cause.SIGMA_UNSETTLED, Remedy.LAMBDA_FURTHER_FROM_ONE))
-    return {"sigma": sigma}
+    if can_last:
+        return {"sigma": sigma}
+    is_within_reach = _FROZEN / sigma.value < _LONGEST_SPAN
+    remedy = history.shortfall.remedy if is_within_reach else Remedy.LAMBDA_FURTHER_FROM_ONE
+    raise WithheldError(Reason(Cause.SIGMA_UNSETTLED, remedy))
 
 
 def gelation_time(history: History) -> dict[str, Estimate]:

@@ -106,14 +106,18 @@ class _Measurer:
     def measure(self, field: Field, estimator: Estimator) -> tuple[Estimate, Estimate]:
         """Return the field's estimate, and that of the coarse-grid run alone."""
         self._require_sound(field)
+        self._require_applicable(estimator)
+        if estimator.needs_collapse:
+            self._histories[0].require_scaling()
+            if self.why_not_collapsed:
+                raise WithheldError(self.why_not_collapsed)
         found, on_coarse_grid = self._converged(field, estimator)
-        if estimator.needs_collapse and self.why_not_collapsed:
-            raise WithheldError(self.why_not_collapsed)
 
         unit = abs(found.value) if field.relative else 1
         found = found.with_terms(precision_floor(found.error, self.errors.precision * unit))
         if estimator.second_way:
             with suppress(WithheldError):  # a run may be too short for it
+                self._require_applicable(estimator.second_way)
                 other, _ = self._converged(field, estimator.second_way)
                 found = found.with_terms(cross_check(found, other))
         if number_diverges(self.run):  # the coarse-grid run then has another smallest fragment
@@ -162,6 +166,16 @@ class _Measurer:
         if self._flaw.spoils is Spoils.EVERYTHING or is_amount:
             raise WithheldError(Reason(Cause.OUTDATED, Remedy.REDO, detail=self._flaw.reason))
 
+    def _require_applicable(self, estimator: Estimator) -> None:
+        """Withhold what the kind of the problem, or the method, cannot give."""
+        run = self.run
+        if estimator.needs_scaling and (reason := _why_no_scaling(run)):
+            raise WithheldError(reason)
+        if estimator.needs_powers and run.exponents.has_logarithm:
+            raise WithheldError(Reason(Cause.LOGARITHM))
+        if estimator.needs_spectrum and not traits_of(run).has_spectrum:
+            raise WithheldError(Reason(Cause.NO_SPECTRUM, Remedy.SECTIONAL_METHOD))
+
     def _why_too_uncertain(self, estimate: Estimate) -> Reason:
         if estimate.size_of(cross_check) > estimate.error / 2:
             return Reason(Cause.TWO_WAYS_DISAGREE, longer_run(self.run))
@@ -184,10 +198,12 @@ class _Measurer:
         if is_finite(run):
             return [History(each) for each in grids]
         histories = _over_one_range(grids, moment_order=2)
-        if run.exponents.regime == GELLING and traits_of(run).has_spectrum:
-            if why_not_collapsed(histories[0]):  # as it cannot, by M_3 / M_2, if tau > 3
-                higher = _over_one_range(grids, moment_order=3)
-                return histories if why_not_collapsed(higher[0]) else higher
+        may_be_steep = run.exponents.regime == GELLING and traits_of(run).has_spectrum
+        if may_be_steep and not _why_no_scaling(run) and why_not_collapsed(histories[0]):
+            # With tau > 3, M_3 / M_2 does not follow the cut-off of the spectrum, and M_4 / M_3
+            # does.
+            higher = _over_one_range(grids, moment_order=3)
+            return histories if why_not_collapsed(higher[0]) else higher
         return histories
 
     def _on_each_grid(self, estimator: Estimator) -> dict[History, Estimates]:
@@ -218,12 +234,6 @@ def _over_one_range(grids: list[Solution], moment_order: int) -> list[History]:
 def _estimates(estimator: Estimator, histories: list[History]) -> dict[History, Estimates]:
     """Run an estimator on each grid. The first two must support it, and the others may fail to."""
     main = histories[0]
-    if estimator.needs_scaling and (reason := _why_no_scaling(main.run)):
-        raise WithheldError(reason)
-    if estimator.needs_powers and main.run.exponents.has_logarithm:
-        raise WithheldError(Reason(Cause.LOGARITHM))
-    if estimator.needs_spectrum and not traits_of(main.run).has_spectrum:
-        raise WithheldError(Reason(Cause.NO_SPECTRUM, Remedy.SECTIONAL_METHOD))
     with np.errstate(all="ignore"):  # whatever is not finite is withheld
         found = {main: estimator.function(main)}
         for coarse in histories[1:2]:

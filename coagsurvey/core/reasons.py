@@ -93,8 +93,8 @@ class Cause(enum.Enum):
         "growth"
     )
     SIGMA_UNSETTLED = (
-        "the local sigma is below (lambda - 1)/2, where it can change again at any mass, so no "
-        "range of decades settles it"
+        "the local sigma is below (lambda - 1)/2, so the flux of mass falls towards the front, "
+        "and the mass behind may still catch up and change sigma"
     )
     LIGHT_PARTICLES_LEFT = "{run} has not yet used up its light particles"
     NO_PEAK = "x^2 phi shows no peak yet in {run}"

@@ -119,11 +119,6 @@ class ErrorModel(abc.ABC):
         return term._replace(size=max(term.size, self.precision))
 
     @property
-    def exponent_margin(self) -> float:
-        """The relative bias that an exponent may have on one grid, before grids are compared."""
-        return 0.0
-
-    @property
     def is_very_coarse(self) -> bool:
         """Whether the error of the grid is so large that the range can look too short."""
         return False

@@ -41,7 +41,8 @@ N_MIN = Key(
     between(1e-250, 1e-2),
     1e-30,
     "A bin reacts once it holds this many particles. With ν ≤ 1, the default falls by 100 for "
-    "each decade beyond 19, and in step with the number of the start's rarest size, or of a far tail that holds its M_2.",
+    "each decade beyond 19, and in step with the number of the start's rarest size, or of a "
+    "far tail that holds its M_2.",
     naming=Naming.ALWAYS,
     mistaken=("cutoff", "threshold"),
 )

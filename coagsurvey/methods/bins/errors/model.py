@@ -81,11 +81,6 @@ class SectionalErrors(ErrorModel):
         return float(self.run.settings["rtol"] or self.run.settings["delta_m"] ** 3)
 
     @property
-    def exponent_margin(self) -> float:
-        """For A = ij, the grid puts sigma just below 1/2, by less than this share."""
-        return 0.2 * self.run.diagnostics.spacing**2
-
-    @property
     def is_very_coarse(self) -> bool:
         return bool(self.run.settings[BINS_PER_DECADE.name] < _VERY_COARSE)
 

@@ -45,7 +45,7 @@ def merging_terms(plan: Plan, grid: Grid) -> list[Term]:
     rate = rate_on(plan.problem.kernel, grid)
     if plan.has_singular_diagonal:
         rate, degree = smoothed(rate, grid, lattice_on(plan.problem.kernel, grid)), None
-    if plan.has_break:
+    elif plan.has_break:
         rate = averaged_over_breaks(rate, grid)
     count = far_counts(grid)
     table = functools.cache(lambda: Packed(far_setup.far_table(grid, rate, count, degree)))

@@ -68,7 +68,7 @@ def term(shattering: Shattering, plan: Plan, grid: Grid) -> Term:
     function: Rate = Kernel(shattering.rate, shattering.name)
     if is_singular(shattering.rate, grid):
         function = smoothed(function, grid, lattice_on(shattering.rate, grid))
-    if has_break(shattering.rate, grid):
+    elif has_break(shattering.rate, grid):
         function = averaged_over_breaks(function, grid)
     mass, monomer = np.maximum(grid.mass, grid.unit), plan.monomer
     rate = np.tril(function(mass[None, :], mass[:, None]))
