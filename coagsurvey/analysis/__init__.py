@@ -23,6 +23,7 @@ from coagsurvey.core.reasons import Cause, Reason, explain
 from coagsurvey.core.regime import GELLING, INSTANTANEOUS, REGIMES, UNKNOWN
 from coagsurvey.core.scales import Scales, Unit
 from coagsurvey.core.solution import Solution
+from coagsurvey.store.outdated import with_present_exponents
 from coagsurvey.store.survey import Rank, rank_of
 
 _UNITS = {"t_end": "s"} | {
@@ -58,6 +59,7 @@ def analyze_solutions(runs: Iterable[Solution]) -> list[Row]:
 
 
 def _analyze(run: Solution) -> Analysed:
+    run = with_present_exponents(run)
     row = _description(run)
     measured = measure(run)
     found, withheld = measured.found, measured.withheld
@@ -77,6 +79,12 @@ def _analyze(run: Solution) -> Analysed:
     row["withheld"], row["shortfall"] = withheld, shortfall
 
     _add_predictions(run, row)
+    if row["regime"] == GELLING and (row["tau"] or 0) > 3:
+        add_note(
+            row,
+            "With tau > 3, M_2 stays finite up to t_0, and sigma is that of the cut-off mass "
+            "M_4 / M_3. The stored m_* = M_3 / M_2 grows more slowly",
+        )
     _explain_withheld(row)
     for warning in (shortfall or resolution_warning(run, found), aerosol.kernel_warning(run)):
         if warning:

@@ -23,8 +23,9 @@ import numpy as np
 from coagsurvey.core.arrays import Array, Mask
 from coagsurvey.core.grid import Grid
 from coagsurvey.core.regime import UNKNOWN, Exponents
-from coagsurvey.kernels.breaks import Rate, lattice_on, rate_on
-from coagsurvey.kernels.exponents import UNMEASURED, with_logarithm
+from coagsurvey.kernels.breaks import Rate, lattice_on
+from coagsurvey.kernels.exponents import UNMEASURED, free_of_noise, with_logarithm
+from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.kernels.named import FAMILIES
 from coagsurvey.kernels.spec import KernelSpec
 
@@ -43,14 +44,16 @@ _TEST_RATIO = 1.37  # between the masses at which the diagonal is examined
 _SETTLED = 1e-4  # the change in a decade below which the diagonal counts as homogeneous
 
 
+@np.errstate(all="ignore")
 def is_singular(spec: KernelSpec, grid: Grid) -> bool:
     """Return whether the logarithmic bins of this grid would miss a part of the diagonal."""
     if spec.form in FAMILIES:
         return False
-    rate, lattice = rate_on(spec, grid), lattice_on(spec, grid)
+    kernel, lattice = Kernel(spec), lattice_on(spec, grid)
+    rate = kernel.unchecked
     lowest = 2 * grid.unit if not grid.linear else 1.05 * grid.edges[grid.linear]
     count = math.ceil(math.log(grid.mass[-1] / lowest) / math.log(_TEST_RATIO))
-    mass = lowest * _TEST_RATIO ** np.arange(count)
+    mass = free_of_noise(kernel, lowest * _TEST_RATIO ** np.arange(count))
     is_missed = np.abs(_missed_share(rate, mass, _width(grid), lattice)) > (
         _NOTICEABLE * grid.spacing**2
     )
@@ -59,12 +62,14 @@ def is_singular(spec: KernelSpec, grid: Grid) -> bool:
     return bool((is_missed[1:] & is_missed[:-1]).any())
 
 
+@np.errstate(all="ignore")
 def has_own_value(rate: Rate, mass: Array) -> Mask:
     """Return for which masses A(m, m) is not the limit of A(m, j) as j approaches m."""
     on, beside, further = (rate(mass, mass * (1 + r)) for r in (0.0, _CLOSEST, 1.0))
     return np.asarray(np.abs(on - beside) > 0.01 * np.maximum(np.minimum(on, beside), further))
 
 
+@np.errstate(all="ignore")
 def diverges(rate: Rate, mass: float) -> bool:
     """Return whether the kernel grows as 1 / |i - j| or faster, so that it has no finite mean."""
     return bool(_power_at(rate, np.array([mass]), _CLOSEST)[0] < -0.99)
@@ -101,7 +106,7 @@ def moved_by_smoothing(rate: Rate, grid: Grid, lattice: float) -> Array:
     return np.append(np.zeros(grid.linear), bins_in_window * _mean(deviation, mass, width, lattice))
 
 
-def with_diagonal(exponents: Exponents, rate: Rate, lattice: float) -> Exponents:
+def with_diagonal(exponents: Exponents, kernel: Kernel, lattice: float) -> Exponents:
     """Return the exponents of a kernel on whole masses, given those that it has off the diagonal.
 
     The diagonal's share of the mergers may fade as the masses grow, and the kernel is then
@@ -110,9 +115,9 @@ def with_diagonal(exponents: Exponents, rate: Rate, lattice: float) -> Exponents
     """
     if exponents.regime == UNKNOWN:
         return exponents
-    mass = lattice * np.logspace(3, 24, 22)
+    mass = free_of_noise(kernel, lattice * np.logspace(3, 24, 22))
     with np.errstate(all="ignore"):
-        share = _missed_share(rate, mass, 0.1, lattice)
+        share = _missed_share(kernel.unchecked, mass, 0.1, lattice)
     is_finite = np.logical_and.accumulate(np.isfinite(share))
     mass, change = mass[is_finite], np.abs(np.diff(share[is_finite]))
     unsettled = np.flatnonzero(change > _SETTLED)
@@ -196,7 +201,7 @@ def _mean(rate: Rate, mass: Array, width: float, lattice: float) -> Array:
 
 def _too_near(rate: Rate, mass: Array, step: Array) -> Array:
     """Return the integral of A over r, from half a step to the closest pair that is evaluated."""
-    span = np.log(_CLOSEST / np.maximum(step / 2, 0 if step.any() else _FLOAT_SPACING)).clip(min=0)
+    span = np.log(_CLOSEST / np.where(step > 0, step / 2, _FLOAT_SPACING)).clip(min=0)
     exponent = np.maximum((1 + _power_at(rate, mass, _CLOSEST)) * span, -500.0)
     exponent = np.where(np.abs(exponent) < 1e-9, 1e-9, exponent)
     at_closest = _across(rate, mass, _CLOSEST * mass)

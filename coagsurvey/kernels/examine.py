@@ -17,7 +17,7 @@ from coagsurvey.kernels.spec import KernelSpec
 from coagsurvey.kernels.timeline import timeline_of
 
 _LIGHTEST, _SPREAD = 10, 60  # every bin is tried with so many partners of each kind
-_HARMFUL_NOISE = 2e-4
+_FAINT_NOISE, _HARMFUL_NOISE = 1e-8, 2e-4
 _NARROWING = 1 / 64
 _TIMES_EXAMINED = 3
 
@@ -57,7 +57,7 @@ def _exponents(spec: KernelSpec) -> Exponents:
     kernel = Kernel(spec)
     exponents = measure_exponents(kernel, spec.lightest)
     if spec.lattice and spec.form not in FAMILIES:
-        return with_diagonal(exponents, kernel.unchecked, spec.lattice)
+        return with_diagonal(exponents, kernel, spec.lattice)
     return exponents
 
 
@@ -95,11 +95,14 @@ def _check(spec: KernelSpec, grid: Grid, label: str) -> float | None:
     heavy = mass[grid.per_decade :: grid.per_decade // 2]
     light = np.array([np.maximum(heavy / 7, mass[0]), np.full(heavy.size, mass[0])])
     noise = rounding_noise(kernel, light, heavy)
-    spoilt = np.flatnonzero(noise.max(axis=0) > _HARMFUL_NOISE)[:1]
-    # Over a far narrower range a true oscillation is smooth, and rounding noise is not.
-    narrow = rounding_noise(kernel, light[:, spoilt], heavy[spoilt], _NARROWING)
-    is_rounding = narrow.max(initial=0) > _HARMFUL_NOISE / 100
-    return float(heavy[spoilt[0]]) if is_rounding else None
+    spoilt = heavy[noise.max(axis=0) > _HARMFUL_NOISE]
+    if not spoilt.size:
+        return None
+    # Over a far narrower range a true oscillation is smooth, and rounding noise is not. That is
+    # tried where the scatter sets in, since later the values rise in steps that are wider still.
+    onset = int(np.argmax(noise.max(axis=0) > _FAINT_NOISE))
+    narrow = rounding_noise(kernel, light[:, onset], heavy[onset : onset + 1], _NARROWING)
+    return float(spoilt[0]) if narrow.max() > noise[:, onset].max() / 1000 else None
 
 
 _examine_text, _check_text = lru_cache(4096)(_examine), lru_cache(4096)(_check)

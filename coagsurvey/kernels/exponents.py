@@ -65,6 +65,12 @@ def rounding_noise(kernel: Kernel, i: Array, j: Array, narrowing: float = 1.0) -
     return np.where(np.isfinite(scatter), scatter, 0)
 
 
+def free_of_noise(kernel: Kernel, masses: Array) -> Array:
+    """Return these rising masses, up to the first at which the values of near pairs scatter."""
+    is_quiet = rounding_noise(kernel, masses, _SHAPES[0] * masses) <= _TRUSTED
+    return np.asarray(masses[np.logical_and.accumulate(is_quiet)])
+
+
 def measure_exponents(kernel: Kernel, lightest: float) -> Exponents:
     """Return the kernel's exponents in the limit of large masses."""
     masses = lightest * _MASSES

@@ -111,7 +111,7 @@ def _together(_row: Row) -> str:
 
 
 def _by(name: str) -> Callable[[Row], str]:
-    return lambda row: name + in_name(row[name])
+    return lambda row: "local" if row[name] is None else name + in_name(row[name])
 
 
 def _has_exponents(row: Row) -> bool:
@@ -119,7 +119,7 @@ def _has_exponents(row: Row) -> bool:
 
 
 def _positive_mu(row: Row) -> bool:
-    return bool(row["mu"] > 0)
+    return bool((row["mu"] or 0) > 0)
 
 
 def _gel_time(row: Row) -> bool:
@@ -149,7 +149,7 @@ KINDS = {
         _by("mu"),
     ),
     "light-flank": Kind(
-        6, shapes.light_flank, _spectra(ORDERLY, when=lambda row: row["mu"] < 0), _by("mu")
+        6, shapes.light_flank, _spectra(ORDERLY, when=lambda row: (row["mu"] or 0) < 0), _by("mu")
     ),
     "oscillation": Kind(7, shapes.oscillation, _spectra(ORDERLY, when=_positive_mu), _by("mu")),
     "borderline-growth": Kind(

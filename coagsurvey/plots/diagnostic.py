@@ -23,7 +23,7 @@ def diagnostic(figure: Figure, entries: list[Entry]) -> None:
     (entry,) = entries
     row, found = entry.row, measure(entry.run).found
     in_time = ["sigma", "t0", "z", "growth_rate"]
-    if row["regime"] == GELLING or equal(row["mu"], 0):
+    if row["regime"] == GELLING or equal(entry.run.mu, 0):
         in_time.append("tau")
     growth, spectrum = style.panels(figure, 2)
     figure.set_size_inches(9, 4.8)

@@ -44,7 +44,8 @@ def gel_time(figure: Figure, entries: list[Entry]) -> None:
         ("others", "x"): [],
     }
     for row in (entry.row for entry in entries):
-        kind = 0 if equal(row["nu"], 1) else 1 if equal(row["mu"], row["nu"]) else 2
+        mu, nu = (_column([row], name)[0] for name in ("mu", "nu"))  # NaN for a local kernel
+        kind = 0 if equal(nu, 1) else 1 if equal(mu, nu) else 2
         list(groups.values())[kind].append(row)
     for ((label, marker), rows), colour in zip(groups.items(), style.COLOURS, strict=False):
         if rows:
@@ -59,7 +60,7 @@ def gelling_map(figure: Figure, entries: list[Entry]) -> None:
     for axes, (name, label) in zip(style.panels(figure, 3), names.items(), strict=True):
         # Where a pair was run more than once, its most precise value is shown.
         rows = sorted(
-            (entry.row for entry in entries if entry.row[name] is not None),
+            (entry.row for entry in entries if None not in (entry.row[name], entry.row["mu"])),
             key=lambda row: -row[f"{name}_err"],
         )
         rows = list({(row["mu"], row["nu"]): row for row in rows}.values())

@@ -92,7 +92,7 @@ def borderline_growth(figure: Figure, entries: list[Entry]) -> None:
         axes.plot(t, log_m, "o", markersize=3, color=colour, label=entry.label)
         times = np.linspace(0, t[-1], 200)
         for power, dash, law in ((1, ":", r"\ln m_*"), (2, "-", r"(\ln m_*)^2")):
-            if len(rows) > 1 and (power == 1 or entry.row["mu"] > 0):
+            if len(rows) > 1 and (power == 1 or entry.run.mu > 0):
                 a, b = least_squares(log_m[-2:] ** power, 1.0, t[-2:])
                 curve = np.where(a + b * times > 0, a + b * times, np.nan) ** (1 / power)
                 name = f"${law} = a + bt$" if number == len(entries) - 1 else None

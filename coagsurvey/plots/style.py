@@ -27,6 +27,7 @@ from coagsurvey.core.words import as_fraction, kernel_label
 from coagsurvey.methods import METHODS
 from coagsurvey.methods.solver import Traits
 from coagsurvey.parsing.choice import PARAM
+from coagsurvey.store.outdated import with_present_exponents
 from coagsurvey.store.survey import Survey
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. The dashes are for grey print.
@@ -61,7 +62,7 @@ class Entry:
 
     @cached_property
     def stored(self) -> Solution:
-        return list(self.survey.solutions([self.row["run"]]))[0]
+        return with_present_exponents(list(self.survey.solutions([self.row["run"]]))[0])
 
     @cached_property
     def run(self) -> Solution:

@@ -3,6 +3,8 @@
 import enum
 import math
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,18 +14,32 @@ from coagsurvey.config.keys import KEYS
 from coagsurvey.core import stops
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.errors import InputError
-from coagsurvey.core.regime import GELLING, INSTANTANEOUS, KEEPS_MASS, Exponents, equal, regime_of
+from coagsurvey.core.grid import Grid
+from coagsurvey.core.regime import (
+    GELLING,
+    INSTANTANEOUS,
+    KEEPS_MASS,
+    UNKNOWN,
+    Exponents,
+    equal,
+    regime_of,
+)
 from coagsurvey.core.scales import Scales
-from coagsurvey.core.solution import Solution
+from coagsurvey.core.solution import UNSET, Solution
+from coagsurvey.kernels.diagonal import is_singular
 from coagsurvey.kernels.examine import examine
+from coagsurvey.kernels.keys import KERNEL
 from coagsurvey.kernels.named import FAMILIES
-from coagsurvey.kernels.spec import KernelSpec
+from coagsurvey.kernels.roughness import roughness_of
+from coagsurvey.kernels.spec import Frame, KernelSpec
 from coagsurvey.methods.bins.numerics import RTOL_DEPLETING
 from coagsurvey.methods.keys import DECADES, N_MIN, RTOL
 from coagsurvey.methods.solver import Case
 from coagsurvey.spectra.spectrum import COVERAGE
 
 ALIAS = "also_named"  # the name that a redone run's settings would get today, if another
+_NOTICEABLE = 1e-6  # the share of a moment from which a fault in it matters
+_FINITE_SINGLE_SIZES = 40
 Settings = dict[str, Any]
 Read = Callable[[str], Array]  # a dataset, by its name
 
@@ -135,7 +151,93 @@ def _has_shrinking_fragments(settings: Settings, read: Read) -> bool:
     return bool((np.diff(read("growth_mass")) < 0).any())
 
 
-FLAWS: dict[str, list[tuple[Callable[[Settings, Read], bool], Spoils, str]]] = {
+def _stored_kernel(settings: Settings, lightest: float) -> KernelSpec | None:
+    """Return a run's formula as a kernel in the solver's units, if its settings allow that."""
+    form, params = settings["kernel"], settings["params"]
+    is_formula = form not in FAMILIES and not form.startswith("function ")
+    if not is_formula or KERNEL.name in settings.get("varies", "").split():
+        return None
+    constants = {name: value for name, value in params.items() if not isinstance(value, dict)}
+    spec = KernelSpec(form, tuple(constants.items()), normalize=False, lightest=lightest)
+    if scales := Scales.of(settings):
+        return spec._replace(frame=Frame(scales.mass_unit, scales.material, scales.number_unit))
+    return spec
+
+
+def _stored_problem(settings: Settings, read: Read) -> tuple[KernelSpec, Grid] | None:
+    """Return a stored run's formula and its grid, if it has one. A finite system gets a lattice."""
+    scales = Scales.of(settings)
+    mass, width = (read(name) / (scales.mass_unit if scales else 1) for name in ("mass", "width"))
+    spec = _stored_kernel(settings, min(float(mass[0]), 1.0))
+    if spec is None:
+        return None
+    per_decade, unit = settings["bins_per_decade"] or _FINITE_SINGLE_SIZES, float(mass[0])
+    if settings["bins_per_decade"] and not math.isclose(width[0], unit):
+        return spec, Grid(per_decade, mass.size, 0, unit)
+    decades = math.ceil(math.log10(max(mass[-1] / (per_decade * unit), 10)))
+    return spec._replace(lattice=unit), Grid.lattice(per_decade, decades, unit)
+
+
+def with_present_exponents(run: Solution) -> Solution:
+    """Return a run of an earlier release with its formula's exponents as they are measured today.
+
+    Those releases took a logarithm for a small power, and gave a local kernel no degree.
+    """
+    problem = run.version in FLAWS and _stored_problem(run.settings, partial(getattr, run))
+    if not problem:
+        return run
+    try:
+        exponents = examine(problem[0]).exponents
+    except InputError:
+        return run
+    was_unknown = run.exponents.regime == UNKNOWN
+    if not (exponents.has_logarithm or exponents.is_local) and not was_unknown:
+        return run
+
+    def corrected(grid: Solution) -> Solution:
+        settings = grid.settings | exponents.as_attributes()
+        return replace(grid, settings=settings, check=grid.check and corrected(grid.check))
+
+    return corrected(run)
+
+
+def _has_rough_kernel(settings: Settings, read: Read) -> bool:
+    """The kernel varies within bins that the spectrum has reached, and the errors miss that."""
+    if not (problem := _stored_problem(settings, read)):
+        return False
+    spec, grid = problem
+    try:
+        roughness, singular = roughness_of(spec, grid), is_singular(spec, grid)
+    except InputError:
+        return False
+    if not (roughness or singular):
+        return False
+    first = grid.linear if singular or not roughness else np.flatnonzero(roughness.anywhere)[0]
+    mass = read("mass")
+    amounts = read("n") * read("width") * (mass / mass[-1]) ** 2
+    beyond = amounts[:, mass / mass[0] >= grid.edges[first] / grid.unit]
+    return bool((beyond.sum(axis=1) > _NOTICEABLE * amounts.sum(axis=1)).any())
+
+
+def _has_frozen_trace(settings: Settings, read: Read) -> bool:
+    """A trace of a mode was put below the first bin that reacts, and in the end it counts."""
+    if not (_parts(settings) and settings["bins_per_decade"]) or settings["kernel"] == UNSET:
+        return False
+    number = read("n") * read("width")
+    first = int(np.argmax(number[0] > 0))
+    is_frozen = math.isclose(number[0, first], number[-1, first], rel_tol=1e-9)
+    is_trace = number[0, first] < _NOTICEABLE * number[0].sum()
+    return bool(is_frozen and is_trace and number[-1, first] > _NOTICEABLE * number[-1].sum())
+
+
+_Known = list[tuple[Callable[[Settings, Read], bool], Spoils, str]]
+_ROUGH_KERNEL = (
+    _has_rough_kernel,
+    Spoils.EVERYTHING,
+    "did not measure the error of a kernel that varies between neighbouring masses",
+)
+_FROZEN_TRACE = (_has_frozen_trace, Spoils.AMOUNTS, "kept a trace of the initial mode from merging")
+FLAWS: dict[str, _Known] = {
     "0.1.0": [
         (
             _has_wrong_exponents,
@@ -144,11 +246,14 @@ FLAWS: dict[str, list[tuple[Callable[[Settings, Read], bool], Spoils, str]]] = {
         ),
         (_has_outgrown, Spoils.AMOUNTS, "went on after the spectrum had outgrown the grid"),
         (_has_misplaced_start, Spoils.AMOUNTS, "misplaced the sizes of such a start on the grid"),
+        _ROUGH_KERNEL,
     ],
     "0.2.0": [
         (_has_wrong_channels, Spoils.EVERYTHING, "gave the measured channels the wrong widths"),
         (_has_fragments_cut_off, Spoils.EVERYTHING, "cut the fragments off at the grid's end"),
         (_has_stiff_front, Spoils.EVERYTHING, "cut off the runaway front with the stiff stepper"),
+        _ROUGH_KERNEL,
+        _FROZEN_TRACE,
         (_has_inert_gel, Spoils.AMOUNTS, "solved it with an inert gel, as part of a sweep"),
         (_has_quiet_leaps, Spoils.NO_FIELD, "left the noise of large counts out of its scatter"),
     ],
@@ -158,6 +263,8 @@ FLAWS: dict[str, list[tuple[Callable[[Settings, Read], bool], Spoils, str]]] = {
             Spoils.EVERYTHING,
             "cut off the fragments of shrinking particles",
         ),
+        _ROUGH_KERNEL,
+        _FROZEN_TRACE,
     ],
 }
 

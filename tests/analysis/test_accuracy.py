@@ -12,7 +12,7 @@ from helpers import analysed, cli
 
 from coagsurvey import InputError, analyze, solve
 from coagsurvey.methods.bins import driver
-from coagsurvey.methods.bins.errors.richardson import extrapolated
+from coagsurvey.methods.bins.errors.richardson import OF_LOGARITHMIC_BINS, extrapolated
 from coagsurvey.methods.bins.levels import LEVELS
 
 EXPONENTIAL = {"exponential": {"number": 1, "mean_mass": 1}}
@@ -27,15 +27,15 @@ def grids(run):
 def test_the_limit_of_a_regular_sequence(seed):
     draw, h = random.Random(seed), 2.3 / np.array(LEVELS[6::-1])
     values = 1 + sum(draw.uniform(0.02, 0.1) * h**power for power in (2, 3, 4, 5))
-    limit, term, _ = extrapolated(h, values, False)
+    limit, term, _ = extrapolated(h, values, OF_LOGARITHMIC_BINS)
     assert abs(limit - 1) < term.size < (values[0] - 1) / 50
 
 
 @pytest.mark.parametrize("errors", [lambda h: h, lambda h: h**5, lambda h: h**2 * np.cos(1 / h)])
 def test_a_sequence_of_another_order_is_not_extrapolated(errors):
     h = 2.3 / np.array(LEVELS[6::-1])
-    assert extrapolated(h, 1 + errors(h), False) is None
-    assert extrapolated(h[:3], 1 + h[:3] ** 2, False) is None
+    assert extrapolated(h, 1 + errors(h), OF_LOGARITHMIC_BINS) is None
+    assert extrapolated(h[:3], 1 + h[:3] ** 2, OF_LOGARITHMIC_BINS) is None
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -56,7 +56,7 @@ def test_a_poor_run_is_right_within_its_bars_or_withheld(pair, n_min, bins, deca
         ({"mu": 0, "nu": 0.003}, "tau", "raise decades"),
         ({"mu": 1 / 6, "nu": 2 / 3}, "osc_frequency", "raise decades"),
         ({"mu": 0.51, "nu": 0.51}, "sigma", "raise decades"),
-        ({"mu": 0.52, "nu": 0.52, "method": "laplace", "decades": 90}, "sigma", "change again"),
+        ({"mu": 0.52, "nu": 0.52, "method": "laplace", "decades": 90}, "sigma", "catch up"),
         ({"mu": 1, "nu": 7 / 6, "decades": 6}, "t_crit", "lower n_min"),
     ],
 )
@@ -71,13 +71,15 @@ def test_values_come_from_the_arrays():
 
     def distort(run):
         check = run.check and distort(run.check)
-        arrays = {"t": 2 * run.t, "m_star_rate": run.m_star_rate / 2, "n": run.n / run.mass**0.05}
+        arrays = {"t": 2 * run.t, "m_star_rate": run.m_star_rate / 2, "n": run.n / run.mass**0.002}
         return dataclasses.replace(run, **arrays, check=check)
 
     before, after = analysed(mu=1 / 3, nu=1), analyze(distort(solved(mu=1 / 3, nu=1)))
     assert after["t0"] == pytest.approx(2 * before["t0"], rel=1e-9)
-    assert after["tau"] == pytest.approx(before["tau"] + 0.05, abs=1e-6)
+    assert after["tau"] == pytest.approx(before["tau"] + 0.002, abs=1e-6)
     assert after["sigma"] == pytest.approx(before["sigma"], abs=1e-6)
+    # The moments were left as they were, so the second way to tau now disagrees.
+    assert after["error_terms"]["tau"]["cross_check"] == pytest.approx(0.002, abs=1e-4)
 
 
 def test_methods_are_compared():

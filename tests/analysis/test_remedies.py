@@ -29,6 +29,35 @@ ACCURACY = "accuracy"  # in place of a field: the reason for which the run falls
 
 # The field, the reason's cause and remedy, the settings, and the change that follows the remedy.
 CASES = [
+    (
+        "M2",
+        Cause.ROUGH_KERNEL,
+        Remedy.MORE_LINEAR_BINS,
+        {"kernel": "2 + cos(pi*(i + j))", "t_end": 60, "bins_per_decade": 20, "decades": 4},
+        {"bins_per_decade": None, "accuracy": 1e-2},
+    ),
+    (
+        "t_crit",
+        Cause.TAIL_OF_A_MODE,
+        Remedy.DEFINITE_END,
+        RUNAWAY | {"initial": EXPONENTIAL},
+        {"initial": {"power_law": {"min_mass": 1, "max_mass": 3, "slope": 0, "number": 1}}},
+    ),
+    ("M0", Cause.PAST_RUNAWAY, Remedy.EARLIER_T_END, RUNAWAY | {"t_end": 0.5}, {"t_end": 0.05}),
+    (
+        "sigma",
+        Cause.NOT_SELF_SIMILAR,
+        Remedy.MORE_DECADES,
+        {"mu": 1 / 6, "nu": 1, "initial": {1: 1, 1e9: 1e-18}, "decades": 15, "bins_per_decade": 20},
+        {"decades": 40},
+    ),
+    (
+        "sigma",
+        Cause.SIGMA_UNSETTLED,
+        Remedy.MORE_DECADES,
+        {"kernel": "min(i, j)^2", "decades": 7},
+        {"decades": 14},
+    ),
     ("tau", Cause.TOO_SHORT, Remedy.MORE_DECADES, {"mu": 1, "nu": 1, "decades": 2}, {"decades": 8}),
     ("z", Cause.TOO_SHORT, Remedy.LATER_T_END, {"mu": 0, "nu": 0, "t_end": 5}, {"t_end": 1e9}),
     (

@@ -5,6 +5,7 @@ import pytest
 
 from coagsurvey import InputError, solve
 from coagsurvey.config import case_from_keywords
+from coagsurvey.core.regime import Exponents
 from coagsurvey.kernels.kernel import Kernel
 
 
@@ -36,7 +37,7 @@ def gravity(cross_section, velocities, beta):
     ],
 )
 def test_normalised_with_measured_exponents(built, mu, nu, at_1_and_8):
-    assert built.problem.exponents == (mu, nu, 1)
+    assert built.problem.exponents == Exponents(mu, nu, mu + nu)
     values = Kernel(built.problem.kernel)(np.ones(2), np.array([1.0, 8.0]))
     assert values == pytest.approx([1, at_1_and_8], rel=1e-14)
 

@@ -103,7 +103,7 @@ def test_tau_depends_on_the_kernels_form():
 
 def test_analysis_says_what_an_inhomogeneous_kernel_does_not_allow():
     never = analysed(kernel="1 + log(i*j)", decades=6)
-    assert never["z"] is None and never["z_theory"] is None and "not homogeneous" in never["notes"]
+    assert never["z"] is None and never["z_theory"] is None and "logarithm" in never["notes"]
     # dM_2/dt = 1 + M_2^2 after the kernel is halved, so M_2 = tan(t/2 + pi/4).
     later = analysed(kernel="1 + i*j", decades=14)
     assert abs(later["t0"] - np.pi / 2) < 2 * later["t0_err"] < 1e-3

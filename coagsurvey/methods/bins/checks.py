@@ -3,10 +3,10 @@
 import numpy as np
 
 from coagsurvey.core.grid import Grid
-from coagsurvey.kernels.breaks import rate_on
 from coagsurvey.kernels.diagonal import diverges, has_own_value
 from coagsurvey.kernels.examine import at_typical_times, check_on_grid
 from coagsurvey.kernels.formula import formula_of
+from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.kernels.keys import KERNEL
 from coagsurvey.kernels.named import FAMILIES
 from coagsurvey.kernels.roughness import roughness_of
@@ -20,8 +20,7 @@ def check_kernel(choice: Choice, problem: Problem, grid: Grid) -> None:
     """Refuse a kernel that the grid cannot take at the kernel's own time, and warn of rounding."""
     with choice.blaming(KERNEL):
         noisy_from = check_on_grid(problem.kernel, grid)
-        missed = _why_diagonal_is_missed(problem, grid)
-    if missed:
+    if missed := _why_diagonal_is_missed(problem, grid):
         raise choice.error(missed, KERNEL, INITIAL)
     if noisy_from is not None:
         choice.notice(
@@ -68,7 +67,7 @@ def _why_diagonal_is_missed(problem: Problem, grid: Grid) -> str | None:
     """Return why no bins can stand for the kernel at equal masses, if none can."""
     if problem.kernel.form in FAMILIES:
         return None
-    rate = rate_on(problem.kernel, grid)
+    rate = Kernel(problem.kernel).unchecked
     if not grid.linear and diverges(rate, 2 * grid.unit):
         return (
             "the kernel grows as 1 / |i - j| or faster towards equal masses, so in a continuous "

@@ -18,9 +18,10 @@ import numpy as np
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.diagnostics import RoughMergers
 from coagsurvey.core.grid import Grid
-from coagsurvey.kernels.breaks import lattice_on, rate_on
+from coagsurvey.kernels.breaks import Rate, lattice_on
 from coagsurvey.kernels.diagonal import is_singular, moved_by_smoothing, smoothed
 from coagsurvey.kernels.examine import at_typical_times
+from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.kernels.roughness import roughness_of
 from coagsurvey.kernels.spec import KernelSpec
 from coagsurvey.problem.problem import Problem
@@ -51,7 +52,7 @@ def _shares(
     number = arrays["n"] * arrays["width"]
     used = int(np.flatnonzero(number.any(axis=0)).max(initial=0)) + 1
     number, mass = number[:, :used], grid.mass[:used]
-    rate = rate_on(kernel, grid)
+    rate: Rate = Kernel(kernel).unchecked
 
     on_diagonal = np.zeros(number.shape)
     if has_singular_diagonal:
@@ -59,7 +60,8 @@ def _shares(
         doubt = _ripple(arrays, grid, lattice)[:, None] + _AT_THE_JUNCTION * at_junction
         on_diagonal = doubt * moved_by_smoothing(rate, grid, lattice)[:used]
         rate = smoothed(rate, grid, lattice)
-    rates = rate(mass[:, None], mass[None, :])
+    inside = np.maximum(mass, grid.unit)  # the first bin may reach below the lightest particle
+    rates = np.nan_to_num(np.abs(rate(inside[:, None], inside[None, :])), posinf=0)
     doubtful = rates * (roughness.of_pairs(mass) if roughness else 0)
 
     def share(amount: Array) -> Array:

@@ -50,6 +50,7 @@ _AT_THE_LAST_OUTPUT = (
     Observable.GSD,
 )
 _CHOSEN_BY_ACCURACY = (Remedy.MORE_BINS, Remedy.ROUND_GRID, Remedy.LOWER_RTOL)
+_NEAR_LEVELS = 3.1  # the levels with up to three times the spacing count in `discretisation`
 _VERY_COARSE = 20  # bins a decade, below which a grid counts as very coarse
 # These times are set by the steep front of the spectrum, which the bins move at first order.
 _OF_FIRST_ORDER = (Observable.CRITICAL_TIME, Observable.HALF_MASS_TIME)
@@ -157,7 +158,7 @@ class SectionalErrors(ErrorModel):
 
         levels = sorted((grid.diagnostics.spacing, each.value) for grid, each in on_grids.items())
         h, values = np.array(levels).T
-        limit = richardson.extrapolated(h, values, has_linear_bins(self.run))
+        limit = richardson.extrapolated(h, values, richardson.expansion_of(self.run, observable))
         if limit is None:
             return plain
         magnified = [term.scaled(limit.noise_gain) for term in position]
@@ -187,14 +188,18 @@ class SectionalErrors(ErrorModel):
     def _discretisation_term(
         self, observable: Observable, on_grids: dict[Solution, Estimate]
     ) -> ErrorTerm:
-        """Return the largest index, of the coarse-grid run and of any levels between the two."""
+        """Return the largest index, of the coarse-grid run and of any levels near the two.
+
+        While the spectrum lies near the last linear bin, the error changes its sign from level to
+        level and then passes a maximum. Three levels about that maximum agree, and are all wrong.
+        """
         run, coarse = self.run, self.run.check
         assert coarse
         order = 1 if observable in _OF_FIRST_ORDER else self.order
         terms = [
             discretisation(each.value - on_grids[run].value, self.spacing_ratio(grid), order)
             for grid, each in on_grids.items()
-            if grid is coarse or 1 < self.spacing_ratio(grid) < self.spacing_ratio(coarse)
+            if grid is coarse or 1 < self.spacing_ratio(grid) < _NEAR_LEVELS
         ]
         return max(terms, key=lambda term: term.size)._replace(order=order)
 

@@ -9,22 +9,25 @@ import numpy as np
 
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.estimate import BOUND, ErrorTerm, error_term
+from coagsurvey.core.predicates import full_rows
 from coagsurvey.core.reasons import Remedy
 from coagsurvey.core.solution import Solution
+from coagsurvey.methods.bins.errors.position import has_linear_bins
+from coagsurvey.methods.error_model import Observable
 
 FEWEST_LEVELS = 4  # with which the order can be observed twice
 WIDEST_RATIO = 8.1  # a level counts if its spacing is at most 8 times the finest
 _ACCEPTED_ORDERS = 1.5, 3.5  # the observed order must lie between these
 
 
-class _Expansion(NamedTuple):
+class ErrorExpansion(NamedTuple):
     powers: tuple[float, ...]  # of h, in the fit
     remainder: float  # the power of h with which the error of the limit is seen to fall
 
 
-_OF_LOGARITHMIC_BINS = _Expansion((2.0, 3.0, 4.0), 4.0)
+OF_LOGARITHMIC_BINS = ErrorExpansion((2.0, 3.0, 4.0), 4.0)
 # Where linear bins meet logarithmic ones, a half power comes in.
-_OF_LINEAR_BINS = _Expansion((2.0, 2.5), 3.0)
+_OF_LINEAR_BINS = ErrorExpansion((2.0, 2.5), 3.0)
 _WEIGHT_POWER = 5  # a level's weight is the inverse of h^5, the first term that no fit has
 
 
@@ -61,14 +64,37 @@ def junction_crossover(correction: float, run: Solution) -> float:
     return correction * float(mass[: run.settings["bins_per_decade"]].sum() / (mass.sum() + 1e-300))
 
 
-def extrapolated(h: Array, values: Array, has_linear_bins: bool) -> Extrapolated | None:
+def expansion_of(run: Solution, observable: Observable) -> ErrorExpansion:
+    """Return the powers of h in a value's error.
+
+    Linear bins are exact, so t_0 gathers its error only in the time that is left when the spectrum
+    passes them. They reach up to a mass of about 1 / h, and that time goes as h^sigma.
+    """
+    if not has_linear_bins(run):
+        return OF_LOGARITHMIC_BINS
+    if observable is not Observable.GEL_TIME:
+        return _OF_LINEAR_BINS
+    sigma = _rough_sigma(run)
+    return _OF_LINEAR_BINS._replace(powers=tuple(p + sigma for p in _OF_LINEAR_BINS.powers))
+
+
+def _rough_sigma(run: Solution) -> float:
+    """Return the power of the front's mass in the rate of growth, over the run's second half."""
+    assert run.m_front is not None
+    end = min([*full_rows(run), run.t.size - 1])
+    rows = [end // 2, end]
+    log_rate, log_front = np.log(np.abs(run.m_star_rate[rows])), np.log(run.m_front[rows])
+    return float(np.clip(np.diff(log_rate)[0] / max(np.diff(log_front)[0], 1), 0, 2))
+
+
+def extrapolated(h: Array, values: Array, expansion: ErrorExpansion) -> Extrapolated | None:
     """Return the limit at h = 0, or None if the levels show no steady order.
 
     The finest level comes first.
     """
     if h.size < FEWEST_LEVELS or not _shows_order(h[:FEWEST_LEVELS], values[:FEWEST_LEVELS]):
         return None
-    powers, remainder = _OF_LINEAR_BINS if has_linear_bins else _OF_LOGARITHMIC_BINS
+    powers, remainder = expansion
     weights = [_weights(h, finest, powers) for finest in range(3)]
     limits = values[0] + np.array(weights) @ (values - values[0])
     term = richardson_extrapolation(limits[1] - limits[0], limits[2] - limits[0], remainder)
