@@ -1,6 +1,6 @@
 """Count how often the error estimates cover the truth, on the random problems of `trials.py`.
 
-    python scripts/error_bars.py [SEED] [--only KIND]
+    python scripts/error_bars.py [SEED] [--only KIND | --theorist]
 
 It takes about six minutes on two cores. It fails unless 95% of the values lie within two errors of
 the truth, and all within four.
@@ -12,7 +12,7 @@ import statistics
 import sys
 from collections import defaultdict
 
-from trials import KINDS, Miss, run_trials
+from trials import KINDS, THEORIST_KINDS, Miss, run_trials
 
 from coagsurvey.analysis.fields import FIELDS
 
@@ -50,14 +50,18 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("seed", nargs="?", default="1")
     parser.add_argument("--only", action="append", choices=[kind.__name__ for kind in KINDS])
+    parser.add_argument("--theorist", action="store_true", help="only the kinds off the survey")
     options = parser.parse_args()
+    if options.theorist:
+        options.only = [kind.__name__ for kind in THEORIST_KINDS]
     print(f"{'':27}given withheld  median  worst  past 2  worst miss  widest error (both relative)")
     everything = []
     for kind in KINDS:
         if options.only and kind.__name__ not in options.only:
             continue
         found = run_trials(kind, options.seed)
-        print(kind.__name__, flush=True)
+        withheld = sum(miss.distance is None for miss in found) / max(len(found), 1)
+        print(f"{kind.__name__}: {withheld:.0%} of {len(found)} values are withheld", flush=True)
         summarise(found)
         everything += found
 

@@ -12,6 +12,7 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -26,6 +27,7 @@ from coagsurvey.store.layout import file_image
 sys.path.append(str(ROOT / "tests"))
 import changing_problems as changing  # noqa: E402
 import exact_problems  # noqa: E402
+import theorist_problems as theorist  # noqa: E402
 from experiments import random_experiment  # noqa: E402
 from random_problems import moment, random_start  # noqa: E402
 
@@ -425,6 +427,39 @@ def refined(draw: random.Random) -> list[Miss]:
 
 
 Kind = Callable[[random.Random], list[Miss]]
+
+
+@dataclass(frozen=True)
+class _WithTruth:
+    """The kind of trial for a function that draws a problem's settings and its true fields."""
+
+    problem: Callable[[random.Random], tuple[Settings, dict]]
+
+    def __call__(self, draw: random.Random) -> list[Miss]:
+        settings, truth = self.problem(draw)
+        return misses(analyze(solve(**settings)), truth, _known_fields(truth), settings)
+
+    @property
+    def __name__(self) -> str:
+        return self.problem.__name__
+
+
+# The kinds that lie off the paper's survey, and the number of trials of each.
+THEORIST_KINDS: dict[Kind, int] = {
+    _WithTruth(theorist.inhomogeneous): 50,
+    _WithTruth(theorist.continuous_starts): 50,
+    _WithTruth(theorist.heavy_seeds): 50,
+    _WithTruth(theorist.steep_and_local): 20,
+    _WithTruth(theorist.short_grids): 30,
+    _WithTruth(theorist.far_tails): 30,
+    _WithTruth(theorist.runaways): 16,
+    _WithTruth(theorist.rough): 36,
+    _WithTruth(theorist.diagonals): 24,
+    _WithTruth(theorist.kinks): 24,
+    _WithTruth(theorist.precise_gel_times): 6,
+    _WithTruth(theorist.without_powers): 16,
+    _WithTruth(theorist.local_growth): 16,
+}
 # The number of trials of each kind.
 KINDS: dict[Kind, int] = {
     starts: 200,
@@ -457,6 +492,7 @@ KINDS: dict[Kind, int] = {
     runaway_leaps: 4,
     junctions: 40,
     refined: 40,
+    **THEORIST_KINDS,
 }
 
 

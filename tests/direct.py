@@ -41,3 +41,30 @@ def moments_at(t, rates, start):
     k = np.arange(1.0, n.size + 1)
     assert abs(n[-1]) * n.size**3 < 1e-4 * (n @ k**2), "too few sizes"
     return [n @ k**order for order in range(3)]
+
+
+def until_second_moment(kernel, goal, size=900):
+    """Integrate from monomers until M_2 reaches the goal. Return that time and the true fields."""
+    k = np.arange(1.0, size + 1)
+    with np.errstate(all="ignore"):
+        merging = kernel(k[:, None], k[None, :]) + np.zeros((size, size))
+    # Each row of `skewed` begins one place further right, so its columns have a fixed i + j.
+    padded = np.zeros((size, 2 * size))
+    skewed = padded.ravel()[: size * (2 * size - 1)].reshape(size, 2 * size - 1)
+
+    def rates(_, n):
+        np.multiply(merging, n, out=padded[:, :size])
+        change = -n * (merging @ n)
+        change[1:] += (n @ skewed[:, : size - 1]) / 2
+        return change
+
+    def reached(_, n):
+        return n @ k**2 - goal
+
+    reached.terminal = True
+    done = solve_ivp(
+        rates, (0, 1e6), (k == 1) * 1.0, "DOP853", events=reached, rtol=1e-10, atol=1e-17
+    )
+    n, lost = done.y[:, -1], abs(1 - done.y[:, -1] @ k)
+    truth = {"M0": n.sum(), "M0_err": 1e-9 * n.sum() + lost / size}
+    return float(done.t[-1]), truth | {"M2": goal, "M2_err": 1e-9 * goal + 4 * size * lost}

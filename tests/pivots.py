@@ -55,3 +55,42 @@ def extrapolated(*arguments, per_decade=16, **options):
     """From two grids, as the error is of second order."""
     coarse, fine = (pivot_moments(*arguments, k * per_decade, **options) for k in (1, 2))
     return fine * (fine / coarse) ** (1 / 3)
+
+
+def _local_sigma(kernel, per_decade, decades):
+    """The slope of ln(d ln m_c / dt) against ln m_c over the last two decades, and the two before.
+
+    m_c = M_5 / M_4 is the cut-off mass, and its logarithm takes the place of the time.
+    """
+    m = 10 ** (np.arange(per_decade * (decades + 3)) / per_decade)
+    i, j = np.triu_indices(m.size)
+    below = np.minimum(np.searchsorted(m, m[i] + m[j], side="right") - 1, m.size - 2)
+    share = ((m[j] - m[below]) + m[i]) / (m[below + 1] - m[below])
+    stays = below == j
+    rows = np.concatenate([below, below + 1, i, j])
+    values = [np.where(stays, -share, 1 - share), share, -np.ones(i.size), stays - 1.0]
+    rates = np.where(i == j, 0.5, 1) * (j < m.size - per_decade // 2) * kernel(m[i], m[j])
+    columns = np.tile(np.arange(i.size), 4)
+    change = sparse.csr_array((np.concatenate(values) * np.tile(rates, 4), (rows, columns)))
+
+    def in_time(n):
+        dn = change @ (n[i] * n[j])
+        return dn, dn @ m**5 / (n @ m**5) - dn @ m**4 / (n @ m**4)
+
+    marks = np.log(10) * (decades - np.array([4.0, 2.0, 0.0]))
+    start, floor = (m == 1) * 1.0, 1e-9 / m**4
+    spectra = solve_ivp(
+        lambda _, n: np.divide(*in_time(n)),
+        (0, marks[-1]),
+        start,
+        t_eval=marks,
+        rtol=1e-6,
+        atol=floor,
+    ).y.T
+    return np.diff([np.log(in_time(n)[1]) for n in spectra]) / np.diff(marks)
+
+
+def pivot_sigma(kernel, per_decade=10, decades=9):
+    """sigma of a gelling kernel, extrapolated from two grids, and its error."""
+    (_, coarse), (earlier, fine) = (_local_sigma(kernel, k * per_decade, decades) for k in (1, 2))
+    return fine + (fine - coarse) / 3, abs(fine - coarse) / 6 + abs(fine - earlier)

@@ -41,17 +41,26 @@ class Grid:
 
     @classmethod
     def for_sizes(
-        cls, masses: Sequence[float], per_decade: int, decades: int, decade: float = 10.0
+        cls,
+        masses: Sequence[float],
+        per_decade: int,
+        decades: int,
+        decade: float = 10.0,
+        like: int = 0,
     ) -> "Grid":
         """The grid that holds these masses best, up to about per_decade * 10^decades.
 
         A linear bin can hold one mass only. So the lattice counts in ones, or else in the lightest
         mass, if that gives each light particle a bin of its own.
+
+        Args:
+            like: The bins a decade of a finer grid, whose kind this one is to have. Two kinds of
+                grid have different errors, so their difference would measure neither.
         """
-        lightest = min(masses)
-        for unit in (1.0, lightest) if lightest <= per_decade else (lightest,):
+        lightest, linear = min(masses), max(per_decade, like)
+        for unit in (1.0, lightest) if lightest <= linear else (lightest,):
             multiples = [mass / unit for mass in masses]
-            if all(abs(k - round(k)) < 1e-12 * k for k in multiples if k <= per_decade):
+            if all(abs(k - round(k)) < 1e-12 * k for k in multiples if k <= linear):
                 return cls.lattice(
                     per_decade, max(decades - int(math.log10(unit)), 1), unit, decade
                 )

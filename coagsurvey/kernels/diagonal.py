@@ -65,7 +65,7 @@ def is_singular(spec: KernelSpec, grid: Grid) -> bool:
 @np.errstate(all="ignore")
 def has_own_value(rate: Rate, mass: Array) -> Mask:
     """Return for which masses A(m, m) is not the limit of A(m, j) as j approaches m."""
-    on, beside, further = (rate(mass, mass * (1 + r)) for r in (0.0, _CLOSEST, 1.0))
+    on, beside, further = (np.abs(rate(mass, mass * (1 + r))) for r in (0.0, _CLOSEST, 1.0))
     return np.asarray(np.abs(on - beside) > 0.01 * np.maximum(np.minimum(on, beside), further))
 
 
@@ -162,7 +162,7 @@ def _missed_share(rate: Rate, mass: Array, width: float, lattice: float) -> Arra
     sampled = _across(rate, mass[:, None], distance * mass[:, None]) @ weights / weights.sum()
     typical = np.maximum(_across(rate, mass, 2 / 3 * mass), 2 * width * sampled)
     return np.asarray(
-        2 * width * (_mean(rate, mass, width, lattice) - sampled) / (typical + 1e-300)
+        2 * width * (_mean(rate, mass, width, lattice) - sampled) / (np.abs(typical) + 1e-300)
     )
 
 

@@ -43,6 +43,7 @@ class BinsNumerics(NamedTuple):
     refinement: Refinement | None = None  # with an `accuracy`
     # The smallest fragment is fixed, as the coarse-grid run takes it from the run itself.
     is_coarse_grid_run: bool = False
+    like: int = 0  # the bins a decade of the run whose kind of grid a coarse-grid run takes
 
     def grid(self, problem: Problem) -> "Grid":
         """The whole grid. A run on a fitted one builds only as much of it as it needs."""
@@ -50,11 +51,15 @@ class BinsNumerics(NamedTuple):
 
         particles = problem.particles
         if not problem.wants_fitted_grid:
-            return Grid.for_sizes(particles.masses, self.per_decade, self.decades, self.decade)
+            return Grid.for_sizes(
+                particles.masses, self.per_decade, self.decades, self.decade, self.like
+            )
         low, high = particles.ends(self.coverage)
         if not problem.is_continuous:
             decades = self.decades + int(math.log10(high))
-            return Grid.for_sizes(particles.masses, self.per_decade, decades, self.decade)
+            return Grid.for_sizes(
+                particles.masses, self.per_decade, decades, self.decade, self.like
+            )
         # With a bin at the smallest fragment, or else an edge where the particles vanish.
         anchor, lowest = problem.smallest or low, problem.lightest(self.coverage)
         cut = next(filter(None, (each.vanishing_mass for each in problem.processes)), None)
@@ -83,7 +88,9 @@ class BinsNumerics(NamedTuple):
         # A lattice's top moves with its bins, and a fitted grid's must be moved.
         decades = max(self.decades - problem.is_continuous, 1)
         coverage, delta_m = self.coverage * ratio**2, self.delta_m * ratio
-        return BinsNumerics(bins, decades, self.n_min, self.stepper, rtol, delta_m, coverage)
+        return BinsNumerics(
+            bins, decades, self.n_min, self.stepper, rtol, delta_m, coverage, like=self.per_decade
+        )
 
     def size(self, problem: Problem) -> tuple[int, int]:
         """The bins of its grid, and the decades from the mass 1 to its further end."""
