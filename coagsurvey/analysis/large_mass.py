@@ -8,7 +8,7 @@ from coagsurvey.analysis.approximation import least_squares
 from coagsurvey.analysis.history import History, longer_run
 from coagsurvey.analysis.limit import limit
 from coagsurvey.analysis.spectrum import require_points, slopes, spectrum
-from coagsurvey.analysis.terms import drift
+from coagsurvey.analysis.terms import drift, fit
 from coagsurvey.analysis.withheld import CUT_BY_N_MIN, WithheldError
 from coagsurvey.core.estimate import BOUND, Estimate, error_term
 from coagsurvey.core.reasons import Cause, Reason
@@ -18,6 +18,7 @@ from coagsurvey.core.solution import Solution
 # The tail is fitted where the slope lies between these. Further out, a bin spans more than half
 # an e-fold of n, and the grid's error outgrows what the extra range gains.
 _STEEPNESS = (4.0, 11.0)
+_STEEPER = 6.0  # a second fit begins here
 _FRONT_STEEPNESS = 16.0  # the front must lie beyond this
 _SLOWEST_APPROACH = 0.2  # a slower correction cannot be told from a constant in this range
 _HOPELESS = 0.075  # and one as slow as this hardly shows at all
@@ -29,7 +30,7 @@ def correction_to_scaling(shift: float, slowness: float) -> float:
     """Growth by small partners adds a term in x^−δ to the tail's slope, with δ = 1 − ν, or (1 −
     μ)/2 for ν = 1. This is C times the shift that the term makes in θ at the end of the fitted
     range. The fit takes δ no smaller than 0.2, and for a smaller δ the shift is multiplied by 0.2 /
-    δ.
+    δ. If `fit` is larger, from the slopes between −6 and −11 alone, that takes its place.
     """
     return shift * slowness
 
@@ -102,9 +103,16 @@ def _tail_at(run: Solution, row: int, m_star: float) -> Estimate | None:
     require_points(x.size, 4)
     true_delta = ((1 - run.mu) / 2 or 1) if equal(run.nu, 1) else 1 - run.nu
     delta = np.clip(true_delta, _SLOWEST_APPROACH, 1)
-    intercept, _, c, _ = least_squares(slope, 1.0, x, x**-delta, x**5)
+    columns = np.array([np.ones(x.size), x, x**-delta, x**5])
+    intercept, _, c, _ = least_squares(slope, *columns)
     shift = (1 + delta) * c * x[-1] ** -delta  # of the tangent's intercept at the window's end
-    terms = correction_to_scaling(shift, delta / true_delta), hidden_correction(run.mu, true_delta)
+    corrections = [correction_to_scaling(shift, delta / true_delta)]
+    # With nu < 0, or a large theta, the higher powers of 1 / x matter more than the first. A fit to
+    # the steeper part of the range shows them.
+    steeper = slope < -_STEEPER
+    if steeper.sum() >= len(columns):
+        corrections.append(fit(intercept, least_squares(slope[steeper], *columns[:, steeper])[:1]))
+    terms = max(corrections, key=lambda term: term.size), hidden_correction(run.mu, true_delta)
     theta = Estimate(-intercept, terms, (x[0] * m_star, x[-1] * m_star))
     if true_delta < _HOPELESS or (true_delta < delta and theta.error > WIDEST_THETA):
         raise WithheldError(Reason(Cause.TAIL_TOO_SLOW))

@@ -17,7 +17,7 @@ from coagsurvey.core.reasons import Remedy
 
 @error_term(
     BOUND,
-    "`a`, `tail_slope` for ν > 1, `t_crit`, the oscillation, steady power laws",
+    "`a`, `theta`, `tail_slope` for ν > 1, `t_crit`, the oscillation, steady power laws",
     Remedy.MORE_DECADES,
     calibrated=1.5,
 )

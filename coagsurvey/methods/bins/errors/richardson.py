@@ -23,6 +23,8 @@ _ACCEPTED_ORDERS = 1.5, 3.5  # the observed order must lie between these
 class ErrorExpansion(NamedTuple):
     powers: tuple[float, ...]  # of h, in the fit
     remainder: float  # the power of h with which the error of the limit is seen to fall
+    # The first power's coefficient changes irregularly from level to level.
+    is_irregular: bool = False
 
 
 OF_LOGARITHMIC_BINS = ErrorExpansion((2.0, 3.0, 4.0), 4.0)
@@ -51,6 +53,21 @@ def richardson_extrapolation(without_one: float, without_two: float, order: floa
     return max(abs(without_one), 2 * abs(without_two) / 2**order)
 
 
+@error_term(BOUND, "Extrapolated `t0` and `K`, with linear bins", Remedy.MORE_BINS, order=2)
+def level_scatter(h: Array, values: Array, powers: tuple[float, ...]) -> float:
+    """Each level has its own last linear bin, so the leading coefficient of its error is off by an
+    irregular part of a percent. This is that scatter, from the residuals of the levels about the
+    fit, carried to the limit. If it is larger than `richardson_extrapolation`, it takes its place.
+    """
+    x = h / h[0]
+    leading = x ** powers[0]
+    design = x[:, None] ** np.array([0, *powers]) / leading[:, None]
+    scaled = (values - values[0]) / leading
+    residuals = scaled - design @ np.linalg.lstsq(design, scaled, rcond=None)[0]
+    scatter = np.linalg.norm(residuals) / np.sqrt(h.size - design.shape[1])
+    return float(scatter * np.linalg.norm(_weights(h, 0, powers) * leading))
+
+
 @error_term(
     BOUND, "Extrapolated moments, with linear bins", Remedy.MORE_BINS, calibrated=0.6, order=2
 )
@@ -75,7 +92,8 @@ def expansion_of(run: Solution, observable: Observable) -> ErrorExpansion:
     if observable is not Observable.GEL_TIME:
         return _OF_LINEAR_BINS
     sigma = _rough_sigma(run)
-    return _OF_LINEAR_BINS._replace(powers=tuple(p + sigma for p in _OF_LINEAR_BINS.powers))
+    powers = tuple(power + sigma for power in _OF_LINEAR_BINS.powers)
+    return _OF_LINEAR_BINS._replace(powers=powers, is_irregular=True)
 
 
 def _rough_sigma(run: Solution) -> float:
@@ -94,10 +112,12 @@ def extrapolated(h: Array, values: Array, expansion: ErrorExpansion) -> Extrapol
     """
     if h.size < FEWEST_LEVELS or not _shows_order(h[:FEWEST_LEVELS], values[:FEWEST_LEVELS]):
         return None
-    powers, remainder = expansion
+    powers, remainder, is_irregular = expansion
     weights = [_weights(h, finest, powers) for finest in range(3)]
     limits = values[0] + np.array(weights) @ (values - values[0])
     term = richardson_extrapolation(limits[1] - limits[0], limits[2] - limits[0], remainder)
+    if is_irregular:
+        term = max(term, level_scatter(h, values, powers), key=lambda each: each.size)
     noise_gain = float(np.linalg.norm(weights[0] * h / h[0]))
     return Extrapolated(float(limits[0]), term, noise_gain)
 
