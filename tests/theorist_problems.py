@@ -24,6 +24,15 @@ def as_function(formula):
     return lambda i, j: eval(formula.replace("^", "**"), _IN_NUMPY | {"i": i, "j": j})
 
 
+def misses_in_errors(row, truth):
+    """How far each value that is given is from the truth, in their combined errors."""
+    return [
+        abs(row[name] - value) / math.hypot(row[f"{name}_err"], truth.get(f"{name}_err", 0))
+        for name, value in truth.items()
+        if not name.endswith("_err") and None not in (value, row[name])
+    ]
+
+
 def _rounded(draw, low, high):
     return round(draw.uniform(low, high), 2)
 

@@ -33,6 +33,11 @@ def test_all_runs_are_sound(paper_results, rows):
         assert np.isfinite(run.n).all() and run.n.min() >= 0
 
 
+def test_the_orderly_and_the_gelling_runs_are_self_similar(rows):
+    assert [row["self_similar"] for row in select(rows, "orderly", "gelling")] == [True] * 35
+    assert {row["self_similar"] for row in select(rows, "instantaneous")} == {None}
+
+
 def test_table_1(rows):
     found = {(row["mu"], row["nu"]): row for row in select(rows, "gelling")}
     assert list(found) == list(TABLE_1)
