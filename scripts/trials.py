@@ -456,6 +456,8 @@ THEORIST_KINDS: dict[Kind, int] = {
     _WithTruth(theorist.rough): 36,
     _WithTruth(theorist.diagonals): 24,
     _WithTruth(theorist.kinks): 24,
+    _WithTruth(theorist.thresholds): 50,
+    _WithTruth(theorist.rough_processes): 20,
     _WithTruth(theorist.precise_gel_times): 6,
     _WithTruth(theorist.without_powers): 16,
     _WithTruth(theorist.local_growth): 16,

@@ -9,7 +9,7 @@ import functools
 import math
 
 import numpy as np
-from direct import until_second_moment
+from direct import discrete_rates, moments_at, until_second_moment
 from pivots import pivot_sigma
 
 from coagsurvey import analyze, solve
@@ -237,6 +237,45 @@ def kinks(draw):
     )
     settings, truth = _against_direct(draw, formula, most=50)
     return settings | {"accuracy": draw.choice([1e-4, 1e-5, 1e-6, 1e-6]), "max_seconds": 10}, truth
+
+
+def thresholds(draw):
+    """A kernel or a process that jumps at a whole mass, in the first logarithmic bins."""
+    threshold, below = draw.randint(25, 130), draw.choice(["<", "<="])
+    grid = draw.choice([{}, {}, {"bins_per_decade": 20}, {"accuracy": 1e-2}, {"accuracy": 1e-3}])
+    if draw.random() < 0.6:
+        size, factor = draw.choice(["i + j", "max(i, j)", "min(i, j)"]), draw.choice([0.1, 3, 5])
+        settings, truth = _against_direct(draw, f"where({size} {below} {threshold}, 1, {factor})")
+        return settings | grid, truth
+    rate = f"where(i {below} {threshold}, 0, {round(10 ** draw.uniform(-2, 0), 3)})"
+    return _with_process(draw, rate, grid)
+
+
+def rough_processes(draw):
+    """A sink or breakage that depends on parity, or acts on one size."""
+    strength, magic = round(10 ** draw.uniform(-2.5, 0), 3), draw.randint(13, 90)
+    rate = draw.choice(
+        [
+            f"where(i == {magic}, {10 * strength}, 0)",
+            f"{strength / 10} * (1 - cos(pi * i))",
+            f"where(cos(2 * pi * i / {draw.randint(2, 7)}) > 0.99, {strength / 10}, 0)",
+        ]
+    )
+    return _with_process(draw, rate, draw.choice([{}, {}, {"accuracy": 1e-2}]))
+
+
+def _with_process(draw, formula, grid):
+    t_end, size = draw.randint(15, 50), 500
+    rate = functools.partial(as_function(formula), j=None)
+    name, form = draw.choice(
+        [("sink", rate), ("breakage", (rate, False)), ("breakage", (rate, True))]
+    )
+    rates = discrete_rates(size, lambda i, j: 1 + 0 * i, **{name: form})
+    number, _, second = moments_at(t_end, rates, np.eye(size)[0])
+    settings = {"mu": 0, "nu": 0, name: formula, "t_end": t_end, "decades": 3} | grid
+    if name == "breakage":
+        settings["daughters"] = "halves" if form[1] else "uniform"
+    return settings, {"M0": number, "M0_err": 1e-6 * number, "M2": second, "M2_err": 1e-5 * second}
 
 
 def precise_gel_times(draw):

@@ -68,7 +68,10 @@ def resolution_warning(run: Solution, found: Estimates) -> str | None:
     if not wide:
         return None
     errors = {symbol: each.error / each.value for symbol, each in wide.items()}
-    listed = " and ".join(f"{symbol} by {error:.1%}" for symbol, error in errors.items())
+    listed = " and ".join(
+        f"{symbol} by {error:.1%}" if error < 1 else f"{symbol} by more than its value"
+        for symbol, error in errors.items()
+    )
     worst = wide[max(errors, key=errors.__getitem__)]
     if worst.remedy is Remedy.MORE_LINEAR_BINS:
         listed += f", as {Cause.ROUGH_KERNEL.value}"

@@ -8,8 +8,10 @@ no longer change as m_* grows:
 3. without gelation, the ratio of M_2 / M_1 and m_*;
 4. the rate d ln m_* / dt over M_2 m_*^(λ - 2), which is the scaling relation σ = λ + 1 - τ.
 
-Each is followed over the last window of the run's history. Only the kernel's degree λ enters, and
-no predicted exponent. Where M_2 stays finite, the history takes the next higher moments throughout.
+Without gelation, the mass must also have left the sizes at which the kernel is not homogeneous.
+Each quantity is followed over the last window of the run's history. Only the kernel's degree λ
+enters, and no predicted exponent. Where M_2 stays finite, the history takes the next higher moments
+throughout.
 """
 
 import math
@@ -21,6 +23,7 @@ from coagsurvey.analysis.history import WINDOWS, History, mass_ratio, traits_of
 from coagsurvey.core.arrays import Array, Indices
 from coagsurvey.core.reasons import Cause, Reason
 from coagsurvey.core.regime import BORDERLINE, ORDERLY, equal
+from coagsurvey.core.solution import Solution
 
 # The relative change over the last window up to which a quantity counts as constant. What a smaller
 # drift does to an exponent is in its terms `extrapolation` and `cross_check`.
@@ -35,11 +38,32 @@ def why_not_collapsed(history: History) -> Reason | None:
     changes = changes_in_last_window(history)
     if changes is None:
         return history.shortfall
+    if _holds_the_mass(history.run) and (share := share_left_behind(history)) > TOLERANCE:
+        detail = f"{share:.0%} of the mass still lies where the kernel is not homogeneous"
+        return Reason(Cause.NOT_SELF_SIMILAR, history.shortfall.remedy, detail=detail)
     for name, change in changes.items():
         if not change <= TOLERANCE:
             detail = f"{name} still changes by {change:.0%} at the end of the run"
             return Reason(Cause.NOT_SELF_SIMILAR, history.shortfall.remedy, detail=detail)
     return None
+
+
+def share_left_behind(history: History) -> float:
+    """Return the share of the mass that is below the kernel's `scaling_mass` at the end."""
+    run, row = history.run, history.rows[-1]
+    if run.exponents.is_homogeneous:
+        return 0.0
+    is_below = run.mass < run.exponents.scaling_mass
+    return float(run.n[row] @ (run.width * run.mass * is_below) / run.moment(1)[row])
+
+
+def _holds_the_mass(run: Solution) -> bool:
+    """Return whether the particles of about m_* end up with all the mass.
+
+    At lambda = 1 with mu > 0, phi ~ x^-2 spreads it evenly over all the decades below m_*.
+    """
+    regime = run.exponents.regime
+    return regime == ORDERLY or (regime == BORDERLINE and equal(run.mu, 0))
 
 
 def changes_in_last_window(history: History) -> dict[str, float] | None:
@@ -65,9 +89,7 @@ def _logarithms_of_ratios(history: History, rows: Indices) -> dict[str, Array]:
         higher = mass_ratio(run, k + 1, rows)
         logs[f"the ratio of M_{k + 2}/M_{k + 1} to m_*"] = np.log(higher) - log_m_star
 
-    # At lambda = 1 with mu > 0, phi ~ x^-2 spreads the mass evenly over all the decades below m_*.
-    regime = run.exponents.regime
-    if regime == ORDERLY or (regime == BORDERLINE and equal(run.mu, 0)):
+    if _holds_the_mass(run):
         logs["the ratio of M_2/M_1 to m_*"] = log_moment - np.log(run.moment(1)[rows]) - log_m_star
 
     expected_rate = log_moment + (run.exponents.degree - k) * log_m_star

@@ -274,7 +274,7 @@ _SCALING = (
         Column((_TAIL, _RUNAWAY), 10),
         (
             Estimator(runaway.tail_slope, (INSTANTANEOUS,), needs_powers=True),
-            Estimator(runaway.postgel_slope, (GELLING,), past_gelation),
+            Estimator(runaway.postgel_slope, (GELLING,), past_gelation, needs_powers=True),
         ),
         widest=0.1,
         has_theory=True,

@@ -16,13 +16,14 @@ from coagsurvey.core.predicates import (
     second_moment_at_the_top,
 )
 from coagsurvey.core.reasons import Cause, Reason, Remedy, from_stop
-from coagsurvey.core.regime import INSTANTANEOUS
+from coagsurvey.core.regime import GELLING, INSTANTANEOUS
 from coagsurvey.core.solution import Solution
 
 _VANISHED = 1e-6  # what shrinking leaves below this share is the edge of the start, or of the grid
 # M_2 feeds its own growth. Near t_0, a grid that has lost a half of it is off by any factor. Up to
 # this share, the loss is a fair estimate of the error.
 _MOST_LOST = 0.05
+_FAR_BELOW = 0.7  # past this share of the M_2 of the run, 1 / M_2 extrapolates to far more
 _NOTHING = 1e-25  # of what a sink has taken: near n_min, where the steps no longer follow a bin
 
 
@@ -76,6 +77,12 @@ def second_moment(history: History) -> dict[str, Estimate]:
     require_t_end(run)
     if not is_finite(run) and second_moment_at_the_top(run) > _MOST_LOST * run.moment(2)[-1]:
         raise WithheldError(why_second_moment_is_lost(history.errors))
+    # A coarse grid gels earlier. Once it has, its difference from the run is no measure of the
+    # error.
+    may_gel = run.exponents.regime == GELLING and not is_finite(run)
+    coarse = run.check if may_gel and run.check and past_gelation(run.check) else None
+    if coarse and coarse.moment(2)[-1] < _FAR_BELOW * run.moment(2)[-1]:
+        raise WithheldError(Reason(Cause.NEAR_GELATION, Remedy.T_END_OFF_GELATION))
     return {"M2": last_moment(history, 2)}
 
 

@@ -5,7 +5,7 @@ A short or a coarse grid gels early. So a run may show a gel where the true M_2 
 
 from coagsurvey.analysis.history import History
 from coagsurvey.core.estimate import Estimate
-from coagsurvey.core.predicates import has_reactive_gel, past_gelation
+from coagsurvey.core.predicates import has_reactive_gel, has_steep_tail, past_gelation
 from coagsurvey.core.reasons import Cause, Reason, Remedy
 from coagsurvey.core.regime import GELLING
 from coagsurvey.core.solution import Solution
@@ -23,8 +23,8 @@ def gel_mass(history: History) -> dict[str, Estimate]:
 def why_second_moment_is_lost(errors: ErrorModel) -> Reason:
     """Return why M_2 is withheld, for a run in which much of it has left the grid."""
     run = errors.run
-    # A reactive gel eats the tail, and so leaves M_2 finite.
-    if not (run.exponents.degree > 1 and past_gelation(run)) or has_reactive_gel(run):
+    stays_finite = has_reactive_gel(run) or has_steep_tail(run)  # a reactive gel eats the tail
+    if stays_finite or not (run.exponents.degree > 1 and past_gelation(run)):
         return Reason(Cause.MASS_LEFT_GRID, Remedy.MORE_DECADES)
     if _has_losses(run):
         return Reason(Cause.GRID_OR_GEL, Remedy.MORE_DECADES)

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from coagsurvey.analysis.approximation import interpolate
+from coagsurvey.analysis.collapse import share_left_behind
 from coagsurvey.analysis.history import History
 from coagsurvey.analysis.limit import limit
 from coagsurvey.analysis.terms import drift
@@ -51,6 +52,14 @@ def creep(local_rates: Array) -> float:
     since ln m_* was half as large as at the end.
     """
     return float(np.ptp(local_rates))
+
+
+@error_term(BOUND, "`growth_rate`, with μ = 0", Remedy.MORE_DECADES)
+def mass_left_behind(history: History) -> float:
+    """The rate is in proportion to the mass that takes part. This is the relative error from the
+    mass that is still below the `scaling_mass` of a kernel that is not homogeneous.
+    """
+    return share_left_behind(history)
 
 
 def _rate_exponent(history: History) -> Estimate:
@@ -125,6 +134,7 @@ def borderline_growth(history: History) -> dict[str, Estimate]:
     rates = history.run.m_star_rate[history.rows]
     if equal(history.run.mu, 0):
         growth_rate = limit(history.at_marks(rates), history.noise.scaled(rates[-1]))
+        growth_rate = growth_rate.with_terms(mass_left_behind(history).scaled(rates[-1]))
         return {"growth_rate": growth_rate._replace(window=history.window)}
 
     log_m_star, end = history.log_m_star, marks[-1]

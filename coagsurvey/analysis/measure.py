@@ -25,7 +25,13 @@ from coagsurvey.analysis.field import Estimator, Field
 from coagsurvey.analysis.fields import FIELDS
 from coagsurvey.analysis.history import History, error_model_of, longer_run, traits_of
 from coagsurvey.analysis.second_ways import cross_check
-from coagsurvey.analysis.withheld import CUT_BY_N_MIN, PAST_RUNAWAY, WithheldError, why_incomplete
+from coagsurvey.analysis.withheld import (
+    CUT_BY_N_MIN,
+    PAST_RUNAWAY,
+    TAIL_OF_A_MODE,
+    WithheldError,
+    why_incomplete,
+)
 from coagsurvey.core.estimate import Estimate
 from coagsurvey.core.predicates import is_finite, is_open, number_diverges, varies
 from coagsurvey.core.reasons import Cause, Reason, Remedy
@@ -43,6 +49,7 @@ _FIRST_ORDER_LIMITS: dict[Remedy | None, float] = {
     Remedy.LOWER_N_MIN: 0.5,
     Remedy.MORE_LINEAR_BINS: 0.5,
     Remedy.EARLIER_T_END: 0.05,
+    Remedy.DEFINITE_END: 0.05,
 }
 _RANGE_SLACK = 1.15  # on the highest m_* that all grids share, so that its output is not lost
 
@@ -169,7 +176,10 @@ class _Measurer:
     def _require_applicable(self, estimator: Estimator) -> None:
         """Withhold what the kind of the problem, or the method, cannot give."""
         run = self.run
-        if estimator.needs_scaling and (reason := _why_no_scaling(run)):
+        reason = _why_no_scaling(run) if estimator.needs_scaling else None
+        # The time of gelation and the gel's mass exist with a logarithm too, unlike the exponents.
+        is_exponent = estimator.needs_collapse or estimator.needs_powers
+        if reason and (is_exponent or reason.cause is not Cause.LOGARITHM):
             raise WithheldError(reason)
         if estimator.needs_powers and run.exponents.has_logarithm:
             raise WithheldError(Reason(Cause.LOGARITHM))
@@ -189,6 +199,8 @@ class _Measurer:
             return Reason(Cause.ROUGH_KERNEL, Remedy.MORE_LINEAR_BINS)
         if estimate.remedy is Remedy.EARLIER_T_END:
             return PAST_RUNAWAY
+        if estimate.remedy is Remedy.DEFINITE_END:
+            return TAIL_OF_A_MODE
         return self._histories[0].shortfall
 
     @cached_property

@@ -13,6 +13,7 @@ from coagsurvey.analysis.withheld import WithheldError
 from coagsurvey.core.estimate import BOUND, Estimate, error_term
 from coagsurvey.core.reasons import Cause, Reason, Remedy
 from coagsurvey.core.solution import Solution
+from coagsurvey.methods.bins.numerics import RTOL_DEPLETING
 
 SMALL_X = 0.03
 _INSIDE = 10  # times the scaling mass is well inside the range where a kernel is homogeneous
@@ -122,4 +123,7 @@ def _flank_intercept(run: Solution, row: int) -> Estimate:
     if run.settings["kernel"] != "power":  # its expansion for i << j may hold other powers
         others.append(intercept(low, high, run.mu / 2))
     inside = mass[(low < depth) & (depth < high)]
-    return Estimate(a, (fit(a, others),), (inside[0], inside[-1]))
+    term = fit(a, others)
+    if (run.settings["rtol"] or 0) > RTOL_DEPLETING:  # the steps then roughen the flank
+        term = term._replace(remedy=Remedy.LOWER_RTOL)
+    return Estimate(a, (term,), (inside[0], inside[-1]))

@@ -1,13 +1,13 @@
 """How an estimator says that a run cannot support a value."""
 
+from coagsurvey.core.predicates import has_endless_mode
 from coagsurvey.core.reasons import Cause, Reason, Remedy, from_stop
 from coagsurvey.core.regime import INSTANTANEOUS
 from coagsurvey.core.solution import Solution
 
-_ENDLESS = {"lognormal", "exponential", "gamma"}  # the modes that have no heaviest mass
-
 TOO_COARSE = Reason(Cause.TOO_COARSE, Remedy.MORE_BINS)
 CUT_BY_N_MIN = Reason(Cause.CUT_BY_N_MIN, Remedy.LOWER_N_MIN)
+TAIL_OF_A_MODE = Reason(Cause.TAIL_OF_A_MODE, Remedy.DEFINITE_END)
 PAST_RUNAWAY = Reason(Cause.PAST_RUNAWAY, Remedy.EARLIER_T_END)
 
 
@@ -32,7 +32,5 @@ def why_incomplete(run: Solution) -> Reason | None:
 
 def require_definite_end(run: Solution) -> None:
     """Withhold the time of a runaway if it depends on where the grid has cut a mode's tail off."""
-    parts = run.settings["initial"]
-    is_endless = isinstance(parts, list) and any(_ENDLESS & part.keys() for part in parts)
-    if is_endless and run.exponents.regime == INSTANTANEOUS:
-        raise WithheldError(Reason(Cause.TAIL_OF_A_MODE, Remedy.DEFINITE_END))
+    if has_endless_mode(run) and run.exponents.regime == INSTANTANEOUS:
+        raise WithheldError(TAIL_OF_A_MODE)

@@ -117,6 +117,14 @@ class Grid:
         return np.asarray(masses)
 
     @property
+    def node_ends(self) -> tuple[Array, Array]:
+        """The lower and the upper end of the part of its bin that each of `nodes` stands for."""
+        cuts = np.append(0, np.cumsum(WEIGHTS)) - 1
+        masses = self.edges[1 : self.size + 1, None] * np.exp(self.spacing * cuts)
+        masses[: self.linear] = self.mass[: self.linear, None]
+        return masses[:, :-1], masses[:, 1:]
+
+    @property
     def _pivot_to_edge(self) -> float:
         return -math.expm1(-self.spacing) / self.spacing
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from coagsurvey.core.arrays import Indices
 from coagsurvey.core.diagnostics import FragmentNumber
+from coagsurvey.core.regime import GELLING, ROUNDING
 from coagsurvey.core.scales import Scales
 from coagsurvey.core.solution import Solution
 
@@ -36,6 +37,13 @@ def has_reactive_gel(run: Solution) -> bool:
     return run.settings.get("gel") == "reactive" and run.exponents.can_sweep
 
 
+def has_endless_mode(run: Solution) -> bool:
+    """Return whether the initial condition has a mode with no heaviest mass, which a grid cuts."""
+    parts = run.settings["initial"]
+    endless = {"lognormal", "exponential", "gamma"}
+    return isinstance(parts, list) and any(endless & part.keys() for part in parts)
+
+
 def number_diverges(run: Solution) -> bool:
     """Return whether the number of fragments grows without limit as the grid follows them down."""
     return run.diagnostics.fragment_number is FragmentNumber.DIVERGES
@@ -54,6 +62,12 @@ def past_gelation(run: Solution) -> bool:
     return full_rows(run).size > 1
 
 
+def has_steep_tail(run: Solution) -> bool:
+    """Return whether the run has gelled, and its tail m^(-(lambda + 3)/2) leaves M_2 finite."""
+    exponents = run.exponents
+    return exponents.regime == GELLING and exponents.degree > 3 + ROUNDING and past_gelation(run)
+
+
 def second_moment_at_the_top(run: Solution) -> float:
     """Return the least that M_2 at the last output lacks, as the grid ends at the mass m_top.
 
@@ -63,4 +77,9 @@ def second_moment_at_the_top(run: Solution) -> float:
     top = run.mass[-1]
     if has_reactive_gel(run):
         return float(run.n[-1, -1] * top**3)
+    if has_steep_tail(run):
+        # M_2 per unit ln m is m^3 n ~ m^-e. The top bends the tail, so that is read further down.
+        below = max(run.mass.size - 2 * run.settings["bins_per_decade"], 0)
+        mass, exponent = run.mass[below], (run.exponents.degree - 3) / 2
+        return float(run.n[-1, below] * mass**3 * (mass / top) ** exponent / exponent)
     return float(run.gel_mass[-1] * top)

@@ -79,7 +79,7 @@ class Cause(enum.Enum):
     CUT_BY_N_MIN = "{run} is cut off by n_min"
     TOO_COARSE = "{run} has too low a resolution"
     ROUGH_KERNEL = (
-        "the kernel varies between neighbouring masses, and only the first bins_per_decade of "
+        "a rate varies between neighbouring masses, and only the first bins_per_decade of "
         "those have bins of their own"
     )
     TOO_NOISY = "the time steps of {run} are too long"
@@ -89,8 +89,8 @@ class Cause(enum.Enum):
     NOT_SELF_SIMILAR = "the spectrum has not collapsed onto a scaling function, as {detail}"
     TWO_WAYS_DISAGREE = "two independent ways of measuring it disagree"
     STEEP_SPECTRUM = (
-        "the spectrum falls faster than m^-4, so M_3 stays finite and m_* does not follow its "
-        "growth"
+        "the spectrum falls about as m^-4 or faster, so M_3 stays finite and m_* does not follow "
+        "its growth"
     )
     SIGMA_UNSETTLED = (
         "the local sigma is below (lambda - 1)/2, so the flux of mass falls towards the front, "
@@ -110,7 +110,7 @@ class Cause(enum.Enum):
     TAIL_DRAINS_SUPPLY = "on this grid the tail takes up the mass that feeds it"
     TAIL_OVERTAKEN = "the tail of {run} does not settle before the rest catches up with it"
     TAIL_OF_A_MODE = (
-        "with nu > 1 the heaviest particles run away first, so the time depends on where the "
+        "with this kernel the heaviest particles grow first, so the value depends on where the "
         "endless tail of the initial mode is cut off"
     )
     GEL_EATS_TAIL = "a gel that reacts eats the tail"

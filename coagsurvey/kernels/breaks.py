@@ -2,6 +2,9 @@
 
 The tables sample it at the light bin's centre and at a few points of the heavy bin. That would move
 a jump to the nearest of those, which is an error of the first order in the bins' width.
+
+Where the masses are whole, the mean is over those. A threshold such as i < 60 then lies halfway
+between 59 and 60, and i <= 60 halfway between 60 and 61.
 """
 
 from collections.abc import Callable
@@ -21,6 +24,7 @@ Rate = Callable[[Array, Array], Array]
 _POINTS = np.array([(np.arange(89) + 0.5) / 89, (np.arange(89) * 55 % 89 + 0.5) / 89]) - 0.5
 _CORNERS = np.array([(a, b) for a in (-0.5, 0.5) for b in (-0.5, 0.5)])
 _JUMP = 0.35  # of the range over three bins. Between two nodes, a kink makes at most half of it.
+_SAMPLES = 32  # across a range of one mass
 _HEAVY_SHARE = 1 / 3  # of a bin, which one of its sample points stands for
 
 
@@ -38,13 +42,22 @@ def rate_on(spec: KernelSpec, grid: Grid) -> Rate:
 
 
 def lattice_on(spec: KernelSpec, grid: Grid) -> float:
-    """Return the mass of which a grid takes all others as multiples, or 0 without linear bins."""
-    return max(spec.lattice, grid.unit) if grid.linear else 0.0
+    """Return the mass of which all others are multiples, or 0 if the spectrum is continuous."""
+    return max(spec.lattice, grid.unit) if grid.linear else spec.lattice
+
+
+def on_lattice(mass: Array, lattice: float) -> Array:
+    """Return the nearest masses that particles can have."""
+    return np.asarray(np.maximum(np.round(mass / lattice), 1) * lattice) if lattice else mass
+
+
+def may_be_piecewise(spec: KernelSpec) -> bool:
+    return callable(spec.form) or formula_of(spec.form).piecewise
 
 
 def has_break(spec: KernelSpec, grid: Grid) -> bool:
     """Most functions have none, which a few lines across the grid show."""
-    if isinstance(spec.form, str) and not formula_of(spec.form).piecewise:
+    if not may_be_piecewise(spec):
         return False
     rate, fine = Kernel(spec).unchecked, np.geomspace(grid.mass[0], grid.mass[-1], 4 * grid.size)
     lines = np.geomspace(fine[0], fine[-1], 7)[:, None]
@@ -53,21 +66,59 @@ def has_break(spec: KernelSpec, grid: Grid) -> bool:
     )
 
 
-def averaged_over_breaks(rate: Rate, grid: Grid) -> Rate:
-    """A rate of a light mass and a heavy one."""
+def averaged_over_breaks(rate: Rate, grid: Grid, lattice: float) -> Rate:
+    """Return a rate of a light and a heavy mass that is its own mean wherever it has a break."""
+
+    def at_whole_masses(i: Array, j: Array) -> Array:
+        return rate(on_lattice(i, lattice), on_lattice(j, lattice))
 
     def averaged(i: Array, j: Array) -> Array:
         values = np.array(rate(i, j))
-        where = _broken(rate, grid, i, j, values)
+        where = _broken(rate, grid, i, j, values, margin=lattice / 2)
         i, j = (np.broadcast_to(masses, values.shape)[where] for masses in (i, j))
         means = np.empty(i.size)
         for start in range(0, i.size, 4096):
             some = slice(start, start + 4096)
-            means[some] = _shifted(rate, grid, i[some, None], j[some, None], _POINTS).mean(axis=1)
+            samples = _shifted(at_whole_masses, grid, i[some, None], j[some, None], _POINTS)
+            means[some] = samples.mean(axis=1)
         values[where] = means
         return values
 
     return averaged
+
+
+def size_of_breaks(rate: Rate, grid: Grid, i: Array, j: Array) -> Array:
+    """Return how far the rate is from its mean at the corners of these bins, where it jumps."""
+    junction, centre = grid.edges[grid.linear], rate(i, j)
+    corners = (
+        rate(
+            *(
+                m * np.exp(grid.spacing * way * (m > junction))
+                for m, way in zip((i, j), corner, strict=True)
+            )
+        )
+        for corner in _CORNERS
+    )
+    size = np.abs(sum(corners) / 4 - centre)
+    return np.asarray(np.where(size > grid.spacing / 2 * np.abs(centre), size, 0))
+
+
+def averaged_over_jumps(
+    rate: Callable[[Array], Array], mass: Array, ends: tuple[Array, Array], lattice: float
+) -> Array:
+    """Return a rate of one mass at these points, each of which stands for the range between its
+    ends.
+
+    Where the rate jumps in that range, or next to it, its mean over the whole masses is taken.
+    """
+    low, high = (end[..., None] for end in ends)
+    places = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
+    wider = rate(low - lattice / 2 + places * (high - low + lattice))
+    jumps = np.abs(np.diff(wider)).max(axis=-1) > _JUMP * np.ptp(wider, axis=-1)
+    jumps &= (ends[1] > ends[0]) & (np.ptp(wider, axis=-1) > 1e-9 * np.abs(wider).max(axis=-1))
+    values = np.array(rate(mass))
+    values[jumps] = rate(on_lattice((low + places * (high - low))[jumps], lattice)).mean(axis=-1)
+    return values
 
 
 def across_jumps(nodes: Array, centre: Array) -> tuple[Array, Array]:
@@ -89,14 +140,20 @@ def across_jumps(nodes: Array, centre: Array) -> tuple[Array, Array]:
     return np.where(jumps, crossing, smooth), np.where(jumps, error, 0)
 
 
-def _shifted(rate: Rate, grid: Grid, i: Array, j: Array, across: Array) -> Array:
-    """Within the bins. A linear bin has one mass, and no room for that."""
+def _shifted(
+    rate: Rate, grid: Grid, i: Array, j: Array, across: Array, margin: float = 0.0
+) -> Array:
+    """Return the rate at other places in the bins. A linear bin has one mass, and no room for that.
+
+    `across` has the places, from -1/2 to 1/2. At those ends the masses go further by `margin`.
+    """
     junction, h = grid.edges[grid.linear], grid.spacing
-    light = i * np.exp(h * across[0] * (i > junction))
-    return rate(light, j * np.exp(h * _HEAVY_SHARE * across[1] * (j > junction)))
+    light = i * np.exp((h + 2 * margin / i) * across[0] * (i > junction))
+    heavy = j * np.exp((h * _HEAVY_SHARE + 2 * margin / j) * across[1] * (j > junction))
+    return rate(light, heavy)
 
 
-def _broken(rate: Rate, grid: Grid, i: Array, j: Array, centre: Array) -> Mask:
-    corners = sum(_shifted(rate, grid, i, j, corner) for corner in _CORNERS) / 4
+def _broken(rate: Rate, grid: Grid, i: Array, j: Array, centre: Array, margin: float = 0.0) -> Mask:
+    corners = sum(_shifted(rate, grid, i, j, corner, margin) for corner in _CORNERS) / 4
     smooth = min(grid.spacing**2, grid.spacing / 12)
     return np.asarray(np.abs(corners - centre) > smooth * centre + 1e-290)

@@ -23,7 +23,7 @@ import numpy as np
 from coagsurvey.core.arrays import Array, Mask
 from coagsurvey.core.grid import Grid
 from coagsurvey.core.regime import UNKNOWN, Exponents
-from coagsurvey.kernels.breaks import Rate, lattice_on
+from coagsurvey.kernels.breaks import Rate, lattice_on, on_lattice
 from coagsurvey.kernels.exponents import UNMEASURED, free_of_noise, with_logarithm
 from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.kernels.named import FAMILIES
@@ -57,16 +57,21 @@ def is_singular(spec: KernelSpec, grid: Grid) -> bool:
     is_missed = np.abs(_missed_share(rate, mass, _width(grid), lattice)) > (
         _NOTICEABLE * grid.spacing**2
     )
-    is_missed |= has_own_value(rate, mass)
+    is_missed |= has_own_value(rate, mass, mass)
     # A jump at a fixed mass crosses the diagonal too, but only at one place.
     return bool((is_missed[1:] & is_missed[:-1]).any())
 
 
 @np.errstate(all="ignore")
-def has_own_value(rate: Rate, mass: Array) -> Mask:
-    """Return for which masses A(m, m) is not the limit of A(m, j) as j approaches m."""
-    on, beside, further = (np.abs(rate(mass, mass * (1 + r))) for r in (0.0, _CLOSEST, 1.0))
-    return np.asarray(np.abs(on - beside) > 0.01 * np.maximum(np.minimum(on, beside), further))
+def has_own_value(rate: Rate, i: Array, j: Array) -> Mask:
+    """Return for which pairs A(i, j) is the limit of its neighbours from neither side."""
+    own, further = np.abs(rate(i, j)), np.abs(rate(i, 2 * j))
+    is_special = np.ones(own.shape, dtype=bool)
+    # The two masses move by different amounts, so as to leave any line through the pair.
+    for step in (_CLOSEST, -_CLOSEST):
+        beside = np.abs(rate(i * (1 + step), j * (1 + math.e * step)))
+        is_special &= np.abs(own - beside) > 0.01 * np.maximum(np.minimum(own, beside), further)
+    return is_special
 
 
 @np.errstate(all="ignore")
@@ -78,7 +83,7 @@ def diverges(rate: Rate, mass: float) -> bool:
 def smoothed(rate: Rate, grid: Grid, lattice: float) -> Rate:
     """Return the rate with its diagonal spread out. Pairs of linear bins keep their own."""
     width, junction = _width(grid), grid.edges[grid.linear]
-    centres = np.unique(_on_lattice(grid.edges[grid.linear * 2 // 3 :], lattice))
+    centres = np.unique(on_lattice(grid.edges[grid.linear * 2 // 3 :], lattice))
     log_means = np.log(_mean(rate, centres, width, lattice) + 1e-300)
 
     def spread_out(i: Array, j: Array) -> Array:
@@ -96,7 +101,7 @@ def smoothed(rate: Rate, grid: Grid, lattice: float) -> Rate:
 def moved_by_smoothing(rate: Rate, grid: Grid, lattice: float) -> Array:
     """Return the rate that `smoothed` moves about, as if it acted within each bin alone."""
     width = _width(grid)
-    mass = _on_lattice(grid.mass[grid.linear :], lattice)
+    mass = on_lattice(grid.mass[grid.linear :], lattice)
     mean = _mean(rate, mass, width, lattice)[:, None]
 
     def deviation(i: Array, j: Array) -> Array:
@@ -135,10 +140,6 @@ def _width(grid: Grid) -> float:
     return min(2 * grid.spacing, _WIDEST_WINDOW)
 
 
-def _on_lattice(mass: Array, lattice: float) -> Array:
-    return np.asarray(np.maximum(np.round(mass / lattice), 1) * lattice) if lattice else mass
-
-
 def _window(distance: Array, width: float) -> Array:
     return np.asarray(np.exp(-(np.minimum(distance / width, 5.0) ** 4)) * (distance < 2 * width))
 
@@ -156,11 +157,11 @@ def _power_at(rate: Rate, mass: Array, distance: float) -> Array:
 
 def _missed_share(rate: Rate, mass: Array, width: float, lattice: float) -> Array:
     """Return what a few points miss in the window, relative to the mergers of all near pairs."""
-    mass = _on_lattice(mass, lattice)
+    mass = on_lattice(mass, lattice)
     distance = (np.arange(_COARSE_POINTS) + 0.5) * (2 * width / _COARSE_POINTS)
     weights = _window(distance, width)
     sampled = _across(rate, mass[:, None], distance * mass[:, None]) @ weights / weights.sum()
-    typical = np.maximum(_across(rate, mass, 2 / 3 * mass), 2 * width * sampled)
+    typical = np.maximum(_across(rate, mass, 2 / 3 * mass), sampled)
     return np.asarray(
         2 * width * (_mean(rate, mass, width, lattice) - sampled) / (np.abs(typical) + 1e-300)
     )

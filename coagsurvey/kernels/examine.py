@@ -18,7 +18,7 @@ from coagsurvey.kernels.timeline import timeline_of
 
 _LIGHTEST, _SPREAD = 10, 60  # every bin is tried with so many partners of each kind
 _FAINT_NOISE, _HARMFUL_NOISE = 1e-8, 2e-4
-_NARROWING = 1 / 64
+_NARROWING = 1 / 2048
 _TIMES_EXAMINED = 3
 
 

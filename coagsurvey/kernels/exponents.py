@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coagsurvey.core.arrays import Array
-from coagsurvey.core.regime import Exponents, regime_of
+from coagsurvey.core.regime import ROUNDING, Exponents, equal, regime_of
 from coagsurvey.kernels.kernel import Kernel
 
 _MASSES: Array = np.logspace(0, 120, 121)
@@ -31,6 +31,7 @@ _NUDGES = np.exp(math.pi * 3e-4 * np.arange(1.0, 15.0).reshape(2, 7))
 # share of the first or more, they settle more slowly than m^-0.02. For a logarithm the share is
 # 1/2.
 _LOGARITHMIC = 0.3
+_FEWEST_SLOPES = 6  # that can show a limit
 _UNDERFLOW = 1e-290
 UNMEASURED = Exponents(math.nan, math.nan, math.nan, math.inf)
 
@@ -87,19 +88,51 @@ def measure_exponents(kernel: Kernel, lightest: float) -> Exponents:
     departure = np.abs(local_degrees - degree.value).max(axis=0)
     if departure.max() < _HOMOGENEOUS:
         scaling_mass = _last_bump(kernel, degree.value, lightest, reach)
-        lights = [max(scaling_mass, lightest) if scaling_mass > 1 else lightest]
+        light = max(scaling_mass, lightest) if scaling_mass > 1 else lightest
+        nu = _limit(_along_j(kernel, light))
     else:
         unsettled = np.flatnonzero(departure > _NEARLY_HOMOGENEOUS)
         settled = unsettled[-1] + 1 if unsettled.size else 1
         has_settled = settled < reach - 2 and not degree.creep
         scaling_mass = max(float(masses[settled]), 2) if has_settled else math.inf
-        lights = [float(masses[reach // 2]), lightest]
-
-    limits = (_limit(*_slopes(kernel, np.array([[m]]), m * _MASSES[None, 1:])) for m in lights)
-    nu = next((limit for limit in limits if not math.isnan(limit.value)), None)
-    if nu is None:
+        nu = _nu_of_a_sum(kernel, masses[:reach], degree.value)
+    if math.isnan(nu.value):
         return UNMEASURED
     return _exponents(degree, nu, scaling_mass)
+
+
+def _along_j(kernel: Kernel, light: float) -> _Slopes:
+    return _slopes(kernel, np.array([[light]]), light * _MASSES[None, 1:])[0]
+
+
+def _nu_of_a_sum(kernel: Kernel, masses: Array, degree: float) -> _Power:
+    """Return nu for a kernel that is homogeneous only at large masses, such as a sum of kernels.
+
+    It is that of the term of the highest degree. Another term may take over at a large j / i, but
+    the ratio at which it does so grows with i. So the slopes are trusted only as far as they are
+    the same for two large values of i.
+
+    The exception is a term by which heavy particles sweep up the lightest ones at a rate that
+    grows faster than j, since that alone makes them run away. In proportion to j, it lets a gel
+    take mass from the sol.
+    """
+    of_lightest = _limit(_along_j(kernel, float(masses[0])))
+    heavy, heavier = (_along_j(kernel, float(masses[masses.size * k // 4])) for k in (2, 3))
+    common = min(heavy.values.size, heavier.values.size)
+    parts = np.flatnonzero(
+        np.abs(heavy.values[:common] - heavier.values[:common]) > _UNSETTLED / 10
+    )
+    if parts.size and parts[0] > _FEWEST_SLOPES and not heavy.noisy:
+        value, change = _steadiest(heavier.values[: parts[0]])
+        nu = _Power(_settled(value, change) if change < _UNSETTLED else -math.inf)
+    else:
+        nu = _limit(heavy)
+
+    sweeping = of_lightest.value + of_lightest.creep
+    decides = sweeping > 1 + ROUNDING or (equal(sweeping, 1) and degree > 1 + ROUNDING)
+    if math.isnan(nu.value) or (decides and sweeping > nu.value):
+        return of_lightest
+    return nu
 
 
 def with_logarithm(exponents: Exponents) -> Exponents:
@@ -191,13 +224,20 @@ def _steadiest(sequence: Array) -> tuple[float, float]:
 def _limit(slopes: _Slopes) -> _Power:
     """Return where the slopes along j settle, for a fixed i."""
     values = slopes.values
+    steps = np.diff(values[values.size // 2 :])
+    if steps.size >= _FEWEST_SLOPES and (steps < -_UNSETTLED).all():
+        return _Power(-math.inf)
     if slopes.noisy:
         return _Power(_extrapolated(values) if values.size >= 3 else math.nan)
     is_cut_off = values.size <= _EARLIEST_OVERFLOW // 2
     if is_cut_off or abs(values[-1] - values[-2]) > _UNSETTLED:
         return _Power(-math.inf if slopes.vanishes else math.nan)
-    value, change = _steadiest(values)
-    return _slow_limit(values) or _Power(_rounded(value, min(max(30 * change, 1e-10), 1e-4)))
+    return _slow_limit(values) or _Power(_settled(*_steadiest(values)))
+
+
+def _settled(slope: float, change: float) -> float:
+    """Return the exponent for a slope that still changes by this much in a decade."""
+    return _rounded(slope, min(max(30 * change, 1e-10), 1e-4))
 
 
 def _extrapolated(slopes: Array) -> float:

@@ -17,7 +17,7 @@ import numpy as np
 from coagsurvey.core.arrays import Array, Matrix
 from coagsurvey.core.grid import Grid
 from coagsurvey.kernels.breaks import lattice_on
-from coagsurvey.kernels.diagonal import is_singular
+from coagsurvey.kernels.diagonal import has_own_value, is_singular
 from coagsurvey.kernels.formula import formula_of
 from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.kernels.named import FAMILIES
@@ -26,6 +26,7 @@ from coagsurvey.kernels.spec import KernelSpec
 # Every whole mass up to this one is tried. Above it, runs of four are tried in each quarter of a
 # decade, and so is every number that stands in the formula or among its parameters.
 _EVERY_MASS = 1024
+_EVERY_PAIR = 256  # up to this mass, if the formula holds == or !=
 _RUN = np.arange(4.0)
 _CUBIC = np.array([4.0, -6.0, 4.0, -1.0])  # extrapolates from the points 1, 2, 3, 4 to the point 0
 # The points lie this share of the way to the next whole mass apart, or a sixteenth of a bin if that
@@ -74,7 +75,8 @@ def roughness_of(spec: KernelSpec, grid: Grid) -> Roughness | None:
 
     found = _roughness_at(Kernel(spec), np.append(runs, singles), grid, lattice)
     found[found < _NEGLIGIBLE * grid.spacing**2] = 0
-    if not found.any():
+    of_pairs = _of_single_pairs(spec, grid, lattice)
+    if not (found.any() or of_pairs.any()):
         return None
     of_runs = found[:, : runs.size].reshape(3, *runs.shape).max(axis=2)
     is_sampled = grid.mass > max(_EVERY_MASS * lattice, grid.edges[grid.linear])
@@ -82,16 +84,54 @@ def roughness_of(spec: KernelSpec, grid: Grid) -> Roughness | None:
     bin_of_singles = np.searchsorted(grid.edges, singles) - 1
     for row, of_singles in zip(in_bins, found[:, runs.size :], strict=True):
         np.maximum.at(row, bin_of_singles, of_singles)
+    in_bins[:2] = np.maximum(in_bins[:2], of_pairs)
     return Roughness(*in_bins)
 
 
 def tells_sizes_apart(spec: KernelSpec, grid: Grid) -> bool:
     """Return whether a kernel needs more linear bins than this grid has, as far as those can go."""
-    if not grid.linear:
+    if not lattice_on(spec, grid):
         return False
     roughness = roughness_of(spec, grid)
     is_small = grid.mass < _EVERY_MASS * lattice_on(spec, grid)
     return is_singular(spec, grid) or bool(roughness and roughness.anywhere[is_small].any())
+
+
+def _of_single_pairs(spec: KernelSpec, grid: Grid, lattice: float) -> Array:
+    """Return each bin's roughness from pairs with a value of their own, such as (55, 13) or (i,
+    2i).
+
+    Four partners would miss those, so all the pairs of small masses are tried. The roughness of a
+    mass is the mean over its lighter partners. A line of such pairs goes on to all masses, and
+    its share of the partners then falls as 1 / m.
+    """
+    in_bins = np.zeros(grid.size)
+    if not lattice or (isinstance(spec.form, str) and not formula_of(spec.form).singles_out_masses):
+        return in_bins
+    count = max(_EVERY_PAIR, 2 * grid.linear)
+    multiples = np.union1d(np.arange(1.0, count + 1), np.round(_constants(spec) / lattice))
+    mass = lattice * multiples[(multiples >= 1) & (lattice * multiples < grid.mass[-1])]
+    heavy = mass[mass > grid.edges[grid.linear]]
+    rate, j, i = Kernel(spec).unchecked, heavy[:, None], mass[None, :]
+    # A whole diagonal is for `diagonal.py`. A linear bin may differ with every partner, and is
+    # exact.
+    counts = (i < j) if is_singular(spec, grid) else (i <= j)
+    is_linear = i < grid.edges[grid.linear]
+
+    def in_the_bins(heavy: Array, light: Array) -> Array:
+        return rate(heavy, np.where(is_linear, i, light))
+
+    special = has_own_value(in_the_bins, j, i) & counts
+    if not special.any():
+        return in_bins
+    with np.errstate(all="ignore"):
+        own, usual = rate(j, i), in_the_bins(j * (1 + 1e-6), i * (1 + 2e-7))
+        contrast = np.nan_to_num(np.abs(own - usual) / usual, posinf=_GREATEST) * special
+    of_mass = np.minimum(contrast.sum(axis=1) * lattice / heavy, _GREATEST)
+    np.maximum.at(in_bins, np.searchsorted(grid.edges, heavy) - 1, of_mass)
+    last = count * lattice
+    along_line = (of_mass * heavy)[(heavy > 0.9 * last) & (heavy <= last)].max(initial=0)
+    return np.asarray(np.maximum(in_bins, along_line / grid.mass * (grid.mass > last)))
 
 
 def _constants(spec: KernelSpec) -> Array:

@@ -107,6 +107,7 @@ class Problem(NamedTuple):
     follows_fragments: bool  # `smallest` is only where the search for one begins
     check_start: Spectrum | None = None  # if the start is a result, and has an error of its own
     earlier_spacing: float | None = None  # that of the coarsest grid behind such a start
+    earlier_roughness: float = 0.0  # and the share of it that is in doubt from rough rates
     t_end: float = math.inf  # given only if some rate needs to know it
 
     @property

@@ -67,6 +67,7 @@ def read_problem(choice: Choice, kinds: Iterable[type[Process]]) -> Problem:
         problem = problem._replace(
             check_start=in_units(other, scales),
             earlier_spacing=max(handover.spacing for handover in handovers),
+            earlier_roughness=max(handover.roughness for handover in handovers),
         )
     fitted = (process.fitted(choice, problem) for process in acting)
     problem = problem._replace(processes=tuple(filter(None, fitted)))

@@ -1,5 +1,6 @@
 """What the processes share whose key is a formula for their rate."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -114,6 +115,18 @@ class RateProcess(Process):
 
         masses = masses.clip(min=lightest)
         return Kernel(self.rate, self.name)(masses, masses)
+
+    def over(self, masses: "Array", ends: "tuple[Array, Array]", grid: "Grid") -> "Array":
+        """Return the rate at masses that each stand for the range between two ends."""
+        from coagsurvey.kernels import breaks  # imports NumPy
+
+        lattice = breaks.lattice_on(self.rate, grid)
+        if not (lattice and breaks.may_be_piecewise(self.rate)):
+            return self.at(masses, grid.unit)
+        lightest = max(float(masses.min(initial=math.inf)), grid.unit)
+        return breaks.averaged_over_jumps(
+            partial(self.at, lightest=lightest), masses, ends, lattice
+        )
 
     def check(self, problem: Problem, grid: "Grid") -> None:
         from coagsurvey.kernels.examine import check_on_grid  # imports NumPy

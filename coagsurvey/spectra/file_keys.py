@@ -49,6 +49,7 @@ class Handover(NamedTuple):
     check: Table  # the same in the run's check, which carries its error on
     material: Material | None
     spacing: float  # of the coarsest grid among the earlier stages
+    roughness: float  # the share of those that is in doubt, as their rates vary within the bins
 
 
 def read_file(given: dict[str, Node]) -> Table | Earlier:

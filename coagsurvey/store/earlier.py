@@ -46,7 +46,8 @@ def read_handover(earlier: Earlier) -> Handover:
         warnings=tuple(warnings),
     )
     spacing = max(run.diagnostics.spacing, run.diagnostics.earlier_spacing or 0)
-    return Handover(table, check, scales and scales.material, spacing)
+    roughness = max(run.diagnostics.rough_mergers or [0.0])
+    return Handover(table, check, scales and scales.material, spacing, roughness)
 
 
 def _run(earlier: Earlier) -> Solution:

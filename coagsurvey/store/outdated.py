@@ -12,36 +12,28 @@ import numpy as np
 from coagsurvey.config import case_from_keywords
 from coagsurvey.config.keys import KEYS
 from coagsurvey.core import stops
-from coagsurvey.core.arrays import Array
 from coagsurvey.core.errors import InputError
-from coagsurvey.core.grid import Grid
 from coagsurvey.core.regime import (
     GELLING,
     INSTANTANEOUS,
     KEEPS_MASS,
-    UNKNOWN,
     Exponents,
     equal,
     regime_of,
 )
 from coagsurvey.core.scales import Scales
 from coagsurvey.core.solution import UNSET, Solution
-from coagsurvey.kernels.diagonal import is_singular
 from coagsurvey.kernels.examine import examine
-from coagsurvey.kernels.keys import KERNEL
 from coagsurvey.kernels.named import FAMILIES
-from coagsurvey.kernels.roughness import roughness_of
-from coagsurvey.kernels.spec import Frame, KernelSpec
+from coagsurvey.kernels.spec import KernelSpec
 from coagsurvey.methods.bins.numerics import RTOL_DEPLETING
-from coagsurvey.methods.keys import DECADES, N_MIN, RTOL
+from coagsurvey.methods.keys import BINS_PER_DECADE, DECADES, N_MIN, RTOL
 from coagsurvey.methods.solver import Case
 from coagsurvey.spectra.spectrum import COVERAGE
+from coagsurvey.store.stored_rates import Read, Settings, has_rough_rate, has_threshold, stored_rate
 
 ALIAS = "also_named"  # the name that a redone run's settings would get today, if another
 _NOTICEABLE = 1e-6  # the share of a moment from which a fault in it matters
-_FINITE_SINGLE_SIZES = 40
-Settings = dict[str, Any]
-Read = Callable[[str], Array]  # a dataset, by its name
 
 
 class Spoils(enum.Enum):
@@ -151,47 +143,21 @@ def _has_shrinking_fragments(settings: Settings, read: Read) -> bool:
     return bool((np.diff(read("growth_mass")) < 0).any())
 
 
-def _stored_kernel(settings: Settings, lightest: float) -> KernelSpec | None:
-    """Return a run's formula as a kernel in the solver's units, if its settings allow that."""
-    form, params = settings["kernel"], settings["params"]
-    is_formula = form not in FAMILIES and not form.startswith("function ")
-    if not is_formula or KERNEL.name in settings.get("varies", "").split():
-        return None
-    constants = {name: value for name, value in params.items() if not isinstance(value, dict)}
-    spec = KernelSpec(form, tuple(constants.items()), normalize=False, lightest=lightest)
-    if scales := Scales.of(settings):
-        return spec._replace(frame=Frame(scales.mass_unit, scales.material, scales.number_unit))
-    return spec
-
-
-def _stored_problem(settings: Settings, read: Read) -> tuple[KernelSpec, Grid] | None:
-    """Return a stored run's formula and its grid, if it has one. A finite system gets a lattice."""
-    scales = Scales.of(settings)
-    mass, width = (read(name) / (scales.mass_unit if scales else 1) for name in ("mass", "width"))
-    spec = _stored_kernel(settings, min(float(mass[0]), 1.0))
-    if spec is None:
-        return None
-    per_decade, unit = settings["bins_per_decade"] or _FINITE_SINGLE_SIZES, float(mass[0])
-    if settings["bins_per_decade"] and not math.isclose(width[0], unit):
-        return spec, Grid(per_decade, mass.size, 0, unit)
-    decades = math.ceil(math.log10(max(mass[-1] / (per_decade * unit), 10)))
-    return spec._replace(lattice=unit), Grid.lattice(per_decade, decades, unit)
-
-
 def with_present_exponents(run: Solution) -> Solution:
     """Return a run of an earlier release with its formula's exponents as they are measured today.
 
-    Those releases took a logarithm for a small power, and gave a local kernel no degree.
+    Those releases took a logarithm for a small power, gave a local kernel no degree, and could mix
+    the exponents of a sum's terms. A run with a flaw is left as it is.
     """
-    problem = run.version in FLAWS and _stored_problem(run.settings, partial(getattr, run))
-    if not problem:
+    read = partial(getattr, run)
+    stored = run.version in FLAWS and stored_rate(run.settings, read, "kernel")
+    if not stored or flaw_of(run.version, run.settings | {"stop_reason": run.stop_reason}, read):
         return run
     try:
-        exponents = examine(problem[0]).exponents
+        exponents = examine(stored.spec).exponents
     except InputError:
         return run
-    was_unknown = run.exponents.regime == UNKNOWN
-    if not (exponents.has_logarithm or exponents.is_local) and not was_unknown:
+    if np.allclose(exponents[:3], run.exponents[:3]) and not exponents.has_logarithm:
         return run
 
     def corrected(grid: Solution) -> Solution:
@@ -199,24 +165,6 @@ def with_present_exponents(run: Solution) -> Solution:
         return replace(grid, settings=settings, check=grid.check and corrected(grid.check))
 
     return corrected(run)
-
-
-def _has_rough_kernel(settings: Settings, read: Read) -> bool:
-    """The kernel varies within bins that the spectrum has reached, and the errors miss that."""
-    if not (problem := _stored_problem(settings, read)):
-        return False
-    spec, grid = problem
-    try:
-        roughness, singular = roughness_of(spec, grid), is_singular(spec, grid)
-    except InputError:
-        return False
-    if not (roughness or singular):
-        return False
-    first = grid.linear if singular or not roughness else np.flatnonzero(roughness.anywhere)[0]
-    mass = read("mass")
-    amounts = read("n") * read("width") * (mass / mass[-1]) ** 2
-    beyond = amounts[:, mass / mass[0] >= grid.edges[first] / grid.unit]
-    return bool((beyond.sum(axis=1) > _NOTICEABLE * amounts.sum(axis=1)).any())
 
 
 def _has_frozen_trace(settings: Settings, read: Read) -> bool:
@@ -230,13 +178,24 @@ def _has_frozen_trace(settings: Settings, read: Read) -> bool:
     return bool(is_frozen and is_trace and number[-1, first] > _NOTICEABLE * number[-1].sum())
 
 
+def _has_lost_seeds(settings: Settings, _read: Read) -> bool:
+    """A run with a transform began with rare heavy particles, which its power series left out."""
+    if settings["bins_per_decade"] or "n0" in settings:
+        return False
+    parts = {mass: number * mass**2 for mass, number in settings["initial"].items()}
+    shares = [part / sum(parts.values()) for mass, part in parts.items() if mass > 300]
+    return any(1e-8 < share < 0.5 for share in shares)
+
+
 _Known = list[tuple[Callable[[Settings, Read], bool], Spoils, str]]
-_ROUGH_KERNEL = (
-    _has_rough_kernel,
+_ROUGH_RATE = (
+    has_rough_rate,
     Spoils.EVERYTHING,
-    "did not measure the error of a kernel that varies between neighbouring masses",
+    "did not measure the error of a rate that varies between neighbouring masses",
 )
+_THRESHOLD = (has_threshold, Spoils.AMOUNTS, "misplaced the jump of a rate among the whole masses")
 _FROZEN_TRACE = (_has_frozen_trace, Spoils.AMOUNTS, "kept a trace of the initial mode from merging")
+_LOST_SEEDS = (_has_lost_seeds, Spoils.AMOUNTS, "lost the rare heavy particles of such a start")
 FLAWS: dict[str, _Known] = {
     "0.1.0": [
         (
@@ -246,13 +205,17 @@ FLAWS: dict[str, _Known] = {
         ),
         (_has_outgrown, Spoils.AMOUNTS, "went on after the spectrum had outgrown the grid"),
         (_has_misplaced_start, Spoils.AMOUNTS, "misplaced the sizes of such a start on the grid"),
-        _ROUGH_KERNEL,
+        _ROUGH_RATE,
+        _LOST_SEEDS,
+        _THRESHOLD,
     ],
     "0.2.0": [
         (_has_wrong_channels, Spoils.EVERYTHING, "gave the measured channels the wrong widths"),
         (_has_fragments_cut_off, Spoils.EVERYTHING, "cut the fragments off at the grid's end"),
         (_has_stiff_front, Spoils.EVERYTHING, "cut off the runaway front with the stiff stepper"),
-        _ROUGH_KERNEL,
+        _ROUGH_RATE,
+        _LOST_SEEDS,
+        _THRESHOLD,
         _FROZEN_TRACE,
         (_has_inert_gel, Spoils.AMOUNTS, "solved it with an inert gel, as part of a sweep"),
         (_has_quiet_leaps, Spoils.NO_FIELD, "left the noise of large counts out of its scatter"),
@@ -263,7 +226,9 @@ FLAWS: dict[str, _Known] = {
             Spoils.EVERYTHING,
             "cut off the fragments of shrinking particles",
         ),
-        _ROUGH_KERNEL,
+        _ROUGH_RATE,
+        _LOST_SEEDS,
+        _THRESHOLD,
         _FROZEN_TRACE,
     ],
 }
@@ -288,6 +253,7 @@ def rebuilt(run: Solution) -> Case | None:
     # A stored default is left to be worked out again, since it may depend on the exponents.
     usual = float(f"1e{-30 - 2 * max((settings['decades'] or 0) - DECADES.default, 0)}")
     defaults = {"n_min": usual if run.nu <= 1 else N_MIN.default}
+    defaults[BINS_PER_DECADE.name] = BINS_PER_DECADE.default
     defaults["rtol"] = RTOL_DEPLETING if run.mu < 0 and run.nu <= 1 else RTOL.default
     given = {key: value for key, value in settings.items() if value != defaults.get(key)}
     try:

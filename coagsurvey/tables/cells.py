@@ -49,7 +49,7 @@ def _cell(row: Row, name: str) -> str:
         return ABSENT
     if isinstance(value, bool):
         return "yes" if value else "no"
-    if name in ("mu", "nu"):
+    if name in ("mu", "nu", "lambda"):
         return as_fraction(value)
     if name == "n0":
         return f"{value:g}"
@@ -99,6 +99,8 @@ def _notes(row: Row, header: list[str]) -> str:
 def _labels(rows: list[Row]) -> list[str]:
     """mu and nu, and as much more as it takes to tell the runs apart."""
     names = [] if all(row["units"] for row in rows) else ["mu", "nu"]
+    if names and any(row["mu"] is None and row["lambda"] is not None for row in rows):
+        names.append("lambda")  # a local kernel has only that
     if any(row["kernel"] != "power" for row in rows):
         names.append("kernel")
     if any(row["n0"] for row in rows):

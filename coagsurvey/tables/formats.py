@@ -16,7 +16,7 @@ WIDTH = 100
 _LONGEST_LABEL = 20  # a longer kernel or run name is spelt out below its table
 _HEADINGS = {"bins_per_decade": "N_bd"}
 _HEADINGS |= {name: column.heading for name, column in COLUMNS.items() if column.heading}
-_SYMBOLS = {"mu": r"$\mu$", "nu": r"$\nu$", "n_min": r"$n_\mathrm{min}$"}
+_SYMBOLS = {"mu": r"$\mu$", "nu": r"$\nu$", "lambda": r"$\lambda$", "n_min": r"$n_\mathrm{min}$"}
 _SYMBOLS |= {name: f"${column.latex}$" for name, column in COLUMNS.items() if column.latex}
 _LATEX_TEXT = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}

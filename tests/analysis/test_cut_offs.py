@@ -60,3 +60,22 @@ def test_an_unknown_regime_counts_the_mass_that_has_left():
 def test_random_problems(problem, seed):
     settings, truth = problem(random.Random(seed))
     assert max(theorist.misses_in_errors(analyze(solve(**settings)), truth)) < 2
+
+
+@pytest.mark.parametrize("t_end", [0.99999, 1, 1.00001])
+def test_a_reactive_gel_has_no_second_moment_at_gelation(t_end):
+    assert analysed(mu=1, nu=1, gel="reactive", t_end=t_end, decades=12)["M2"] is None
+
+
+def test_a_steep_tail_leaves_the_second_moment_finite():
+    short, long = (
+        analysed(kernel="min(i, j)^4", t_end=1, n_min=1e-150, decades=decades, bins_per_decade=20)
+        for decades in (4, 9)
+    )
+    assert abs(short["M2"] - long["M2"]) < 2 * short["M2_err"] < 0.1
+
+
+def test_a_steep_kernel_feels_where_a_lognormal_is_cut():
+    wide = {"lognormal": {"number": 1, "median_mass": 1, "gsd": 14}}
+    row = analyze(solve(kernel="i*j*min(i, j)^1.5", initial=wide, n_min=1e-200, bins_per_decade=20))
+    assert row["t0"] is None and "endless tail" in row["notes"]

@@ -47,6 +47,19 @@ def test_a_seed_that_holds_only_the_higher_moments():
     assert row["self_similar"] is False and row["z"] is None
 
 
+def test_mass_that_is_left_behind_is_not_self_similar():
+    """The rate of growth rests at 4 for dozens of decades, and its limit is 22."""
+    row = analyze(
+        solve(
+            kernel="where(min(i, j) < 1.5, 1e-6, 1) * (i + j)",
+            normalize=False,
+            initial={1: 9, 2: 1},
+            decades=12,
+        )
+    )
+    assert row["self_similar"] is False and row["growth_rate"] is None
+
+
 def test_a_spectrum_that_keeps_its_peaks_is_not_self_similar():
     row = analysed(kernel="(i*j)^0.25 * exp(-30 * log(i/j)^2)", decades=8, bins_per_decade=30)
     assert row["self_similar"] is False and row["x_peak"] is None

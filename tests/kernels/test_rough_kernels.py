@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import theorist_problems as theorist
 from direct import discrete_rates, moments_at, until_second_moment
-from helpers import analysed
+from helpers import analysed, solved
 
 from coagsurvey import InputError, analyze, solve
 from coagsurvey.config import case_from_keywords
@@ -17,6 +17,7 @@ from coagsurvey.kernels.diagonal import is_singular, smoothed
 from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.kernels.roughness import roughness_of
 from coagsurvey.kernels.spec import KernelSpec
+from coagsurvey.store.layout import file_image
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -94,6 +95,7 @@ def test_smoothing_keeps_the_sum_over_whole_masses(formula, mass):
         "(i*j)^0.75 * exp(-log(i/j)^2)",
         "where(min(i, j) == 1, 3, 1)",
         "brownian_free + shear",
+        "min(i, j)^4",
     ],
 )
 def test_kinks_jumps_and_steep_powers_are_not_rough(formula, per_decade):
@@ -105,7 +107,7 @@ def test_kinks_jumps_and_steep_powers_are_not_rough(formula, per_decade):
 def test_a_magic_number_is_found(magic):
     spec = KernelSpec(f"where(i == {magic}, 0.5, 1) * where(j == {magic}, 0.5, 1)", (), False)
     grid = Grid.lattice(40, 5)
-    assert np.flatnonzero(roughness_of(spec, grid).anywhere).tolist() == [grid.bin_of(magic)]
+    assert np.flatnonzero(roughness_of(spec, grid).anywhere > 0.1).tolist() == [grid.bin_of(magic)]
 
 
 @pytest.mark.parametrize(
@@ -116,6 +118,8 @@ def test_a_magic_number_is_found(magic):
         ("(i + j) * log(log(3 + i + j))", "unknown", math.nan),
         ("i * j * log(i + j)", "unknown", math.nan),
         ("(i + j) * log(2 + i/j + j/i)", "unknown", math.nan),
+        ("i*j + (i + j)^1.3", "instantaneous", 2),
+        ("(i*j)^1.5 * exp(-0.01 * log(i/j)^2)", "gelling", 3),
         ("where(i == j, i^2, 1)", "unknown", math.nan),
         ("(i + j)^0.37 * log(i + j)", "orderly", 0.37),
         ("i * j * log(1 + min(i, j))", "gelling", 2),
@@ -127,6 +131,21 @@ def test_a_magic_number_is_found(magic):
 def test_no_regime_rests_on_a_logarithm(formula, regime, degree):
     exponents = case_from_keywords({"kernel": formula, "t_end": 1}).problem.exponents
     assert exponents.regime == regime and exponents.degree == pytest.approx(degree, nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("formula", "powers"),
+    [("(i*j)^0.25 + (i + j)^0.4", (0.25, 0.25)), ("(i + j)^0.5 + (i/j + j/i)^0.8", (0, 0.5))],
+)
+def test_a_sum_has_the_powers_of_its_leading_term(formula, powers):
+    assert case_from_keywords({"kernel": formula}).problem.exponents[:2] == powers
+
+
+def test_a_logarithm_leaves_the_time_of_gelation():
+    short, long = (analysed(kernel="(i*j)^0.75 * log(i + j)", decades=d) for d in (10, 25))
+    assert short["sigma"] is None
+    assert_right(short, "t0", solved(kernel="(i*j)^0.75 * log(i + j)", decades=25).t[-1], 1e-3)
+    assert long["t0_err"] < 1e-4
 
 
 def test_a_logarithm_needs_no_t_end():
@@ -146,7 +165,12 @@ def test_a_sink_of_one_size():
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ({"mu": 0, "nu": 0, "sink": "where(i == 100, 1, 0)"}, "singles out a mass"),
+        ({"kernel": "where(abs(i - j) == 1, 30, 1)", "initial": {100: 1, 101: 1}}, "of its own"),
+        ({"kernel": "where(abs(i - j) < 1.5, 30, 1)", "initial": {100: 1, 101: 1}}, "of its own"),
+        (
+            {"kernel": "1", "shattering": "where(i == j, 1, 0)", "initial": {1: 1, 100: 1}},
+            "its own",
+        ),
         ({"kernel": "where(i == j, 4, 1)", "initial": {1: 1, 1000: 1}}, "value of its own"),
         ({"kernel": "where(i == j, 4, 1)", "initial": {1: 1, 1.5: 1}}, "value of its own"),
         ({"kernel": SINGULAR, "initial": MODE}, "is infinite"),
@@ -156,6 +180,53 @@ def test_a_sink_of_one_size():
 def test_what_no_bins_can_stand_for_is_refused(settings, words):
     with pytest.raises(InputError, match=words):
         solve(**settings, t_end=1)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "where(i + j < 80, 1, 3)",
+        "where(i + j <= 80, 1, 3)",
+        "where(i == j, where(i == 55, 100, 1), 1)",
+        "where(i == 55, where(j == 13, 100, 1), 1) * where(j == 55, where(i == 13, 100, 1), 1)",
+        "where(max(i, j) == 2 * min(i, j), 5, 1)",
+    ],
+)
+def test_thresholds_and_single_pairs(formula):
+    t_end, truth = until_second_moment(theorist.as_function(formula), 45, size=600)
+    row = analysed(kernel=formula, normalize=False, t_end=t_end, bins_per_decade=40, decades=3)
+    assert_right(row, "M0", truth["M0"], 0.05)
+    assert_right(row, "M2", 45, 0.1)
+
+
+def test_a_threshold_lies_between_two_whole_masses():
+    """The error term would cover a shift of half a mass, so the values themselves are compared."""
+    below, up_to, between = (
+        solve(kernel=f"where(i + j {test}, 1, 3)", t_end=40, decades=3).moment(0)[-1]
+        for test in ("< 80", "<= 79", "< 79.5")
+    )
+    assert below == pytest.approx(between, rel=1e-4) and up_to == pytest.approx(between, rel=1e-4)
+
+
+def test_a_sink_that_depends_on_parity():
+    """Only even sizes exist, and the sink leaves those alone."""
+    settings = {"mu": 0, "nu": 0, "sink": "0.02 * (1 - cos(pi*i))", "initial": {2: 1}, "decades": 3}
+    assert "neighbouring masses" in notices(**settings, t_end=200)
+    row = analyze(solve(**settings, t_end=200))
+    assert row["M2"] is None or abs(row["M2"] - 804) < 2 * row["M2_err"]
+    assert_right(analyze(solve(**settings, t_end=20, accuracy=1e-2)), "M2", 84, 1e-2)
+
+
+def test_a_restart_keeps_the_doubt_of_its_first_stage(tmp_path):
+    formula = "where(i == j, 10, 1)"
+    first = solve(kernel=formula, normalize=False, t_end=20, bins_per_decade=40, decades=3)
+    (path := tmp_path / "first.h5").write_bytes(file_image(first))
+    t_end, truth = until_second_moment(theorist.as_function(formula), 40, size=600)
+    row = analyze(
+        solve(kernel=formula, normalize=False, t_end=t_end - 20, initial={"file": str(path)})
+    )
+    assert_right(row, "M0", truth["M0"], 0.2)
+    assert_right(row, "M2", 40, 0.2)
 
 
 def test_equality_in_a_continuous_spectrum():
@@ -172,7 +243,9 @@ def test_the_exact_process_takes_a_magic_number():
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("problem", [theorist.rough, theorist.diagonals, theorist.kinks])
+@pytest.mark.parametrize(
+    "problem", [theorist.rough, theorist.diagonals, theorist.kinks, theorist.thresholds]
+)
 def test_random_problems(problem, seed):
     settings, truth = problem(random.Random(seed))
     row = analyze(solve(**settings))

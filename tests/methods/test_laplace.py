@@ -5,7 +5,7 @@ import pytest
 from helpers import analysed, solved
 from reference import SEVEN_DIGITS, TAU_AT_0_AND_HALF
 
-from coagsurvey import solve
+from coagsurvey import analyze, solve
 from coagsurvey.analysis.exact import SOLUTIONS
 
 
@@ -59,3 +59,9 @@ def test_a_start_without_monomers():
     run = solve(mu=0, nu=1, method="laplace", initial={3: 1, 100: 0.01}, t_end=2)
     assert run.moment(2)[-1] == pytest.approx(109 * math.exp(8), rel=1e-8)
     assert run.moment(0)[-1] == pytest.approx(1.01 * math.exp(-4), rel=1e-8)
+
+
+@pytest.mark.parametrize(("mass", "share"), [(1e6, 1e-3), (1e6, 1e-2), (1e4, 1e-6), (1e3, 1e-4)])
+def test_rare_heavy_particles_are_kept(mass, share):
+    row = analyze(solve(mu=1, nu=1, method="laplace", initial={1: 1, mass: share / mass**2}))
+    assert abs(row["t0"] - 1 / (1 + share)) < row["t0_err"] < 2e-7

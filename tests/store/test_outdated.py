@@ -96,14 +96,15 @@ bins_per_decade: 10
 def test_kernels_and_starts_that_the_third_release_did_not_examine(tmp_path):
     path = shutil.copy(ROOT / "tests/fixtures/unexamined.h5", tmp_path / "out.h5")
     rows = {(row["kernel"][:9], row["t_end"]): row for row in rows_of(path)}
-    parity, trace = rows["1 + 0.5 *", 40], rows["power", 1e9]
+    parity, trace = rows["1 + 0.5 *", 40], rows["power", 1e10]
     assert parity["M2"] is trace["M0"] is None and "--redo" in parity["notes"]
     assert trace["tau"] == pytest.approx(0, abs=2 * trace["tau_err"])
     assert rows["1 + 0.5 *", 0.01]["M2"] == pytest.approx(1.015, abs=1e-3)
+    assert rows["power", 1]["M2"] is None and "rare heavy" in rows["power", 1]["notes"]
     assert rows["(i + j) *", 1]["regime"] == "unknown"
     assert (rows["(i * j) *", 1]["regime"], rows["(i * j) *", 1]["lambda"]) == ("gelling", 1.5)
 
     (config := tmp_path / "c.yaml").write_text("{mu: 0, nu: 0, decades: 1}")
-    assert "3 solved" in cli("run", config, "-o", path, "--redo").stderr
-    (trace,) = [row for row in rows_of(path) if row["t_end"] == 1e9]
-    assert trace["M0"] == pytest.approx(2e-9, abs=2 * trace["M0_err"])
+    assert "4 solved" in cli("run", config, "-o", path, "--redo").stderr
+    (trace,) = [row for row in rows_of(path) if row["t_end"] == 1e10]
+    assert trace["M0"] == pytest.approx(2e-10, abs=2 * trace["M0_err"])

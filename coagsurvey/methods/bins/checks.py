@@ -3,7 +3,9 @@
 import numpy as np
 
 from coagsurvey.core.grid import Grid
-from coagsurvey.kernels.diagonal import diverges, has_own_value
+from coagsurvey.core.reasons import Remedy
+from coagsurvey.kernels.breaks import lattice_on
+from coagsurvey.kernels.diagonal import diverges, has_own_value, is_singular, smoothed
 from coagsurvey.kernels.examine import at_typical_times, check_on_grid
 from coagsurvey.kernels.formula import formula_of
 from coagsurvey.kernels.kernel import Kernel
@@ -12,16 +14,17 @@ from coagsurvey.kernels.named import FAMILIES
 from coagsurvey.kernels.roughness import roughness_of
 from coagsurvey.kernels.spec import KernelSpec
 from coagsurvey.parsing.choice import Choice
-from coagsurvey.problem.keys import INITIAL
 from coagsurvey.problem.problem import Problem, Process
+
+_NOTICEABLE = 0.1  # a relative error of a rate
+_MOST_SIZES = 200  # of an initial condition, whose pairs are examined
 
 
 def check_kernel(choice: Choice, problem: Problem, grid: Grid) -> None:
     """Refuse a kernel that the grid cannot take at the kernel's own time, and warn of rounding."""
     with choice.blaming(KERNEL):
         noisy_from = check_on_grid(problem.kernel, grid)
-    if missed := _why_diagonal_is_missed(problem, grid):
-        raise choice.error(missed, KERNEL, INITIAL)
+    _check_pairs(choice, KERNEL.name, problem.kernel, problem, grid)
     if noisy_from is not None:
         choice.notice(
             "noise",
@@ -33,53 +36,61 @@ def check_kernel(choice: Choice, problem: Problem, grid: Grid) -> None:
 
 
 def check_process(choice: Choice, problem: Problem, process: Process, grid: Grid) -> None:
-    """Refuse a process whose rate is no rate on this grid, or singles out a mass without a bin."""
+    """Refuse a process whose rate is no rate on this grid, and warn of one that the bins blur."""
     with choice.blaming(process.name):
         process.check(problem, grid)
-    if process.rate is None or not _singles_out_masses(process.rate):
+    if process.rate is None or not process.opens:
         return
-    _warn_of_idle_equality(choice, process.rate_name, process.rate, grid)
-    for rate in at_typical_times(process.rate) if grid.linear else ():
-        if roughness := roughness_of(rate, grid):
-            mass = grid.mass[np.flatnonzero(roughness.anywhere)[0]] / grid.unit
-            raise choice.error(
-                f"the {process.rate_name} singles out a mass near {mass:.0f}, and only the first "
-                f"{grid.linear} masses have bins of their own: raise bins_per_decade to twice "
-                "that mass, or give the rate over a range of masses",
-                process.rate_name,
+    name = process.rate_name
+    _warn_of_idle_equality(choice, name, process.rate, grid)
+    for rate in at_typical_times(process.rate) if lattice_on(process.rate, grid) else ():
+        if process.masses == 2:
+            _check_pairs(choice, name, rate, problem, grid)
+        if (roughness := roughness_of(rate, grid)) and roughness.anywhere.max() > _NOTICEABLE:
+            message = (
+                f"the {name} varies between neighbouring masses that share a bin, since only the "
+                f"first {grid.linear} have bins of their own. The error estimates count that. To "
+                f"resolve it, {Remedy.MORE_LINEAR_BINS.value}"
             )
-
-
-def _singles_out_masses(rate: KernelSpec) -> bool:
-    return isinstance(rate.form, str) and formula_of(rate.form).singles_out_masses
+            choice.notice("rough", message, name)
 
 
 def _warn_of_idle_equality(choice: Choice, name: str, rate: KernelSpec, grid: Grid) -> None:
-    if _singles_out_masses(rate) and not grid.linear:
+    has_equality = isinstance(rate.form, str) and formula_of(rate.form).singles_out_masses
+    if has_equality and not lattice_on(rate, grid):
         message = (
-            f"the {name} compares masses with == or !=, but in a continuous spectrum no mass "
-            "equals another, so that case has no effect. To give it one, compare with < and >"
+            f"the {name} compares masses with == or !=, but they are no multiples of one mass, so "
+            "the spectrum is taken as continuous and that case has no effect"
         )
         choice.notice("equality", message, name)
 
 
-def _why_diagonal_is_missed(problem: Problem, grid: Grid) -> str | None:
-    """Return why no bins can stand for the kernel at equal masses, if none can."""
-    if problem.kernel.form in FAMILIES:
-        return None
-    rate = Kernel(problem.kernel).unchecked
-    if not grid.linear and diverges(rate, 2 * grid.unit):
-        return (
-            "the kernel grows as 1 / |i - j| or faster towards equal masses, so in a continuous "
-            "spectrum the rate of mergers is infinite: start from small whole masses"
+def _check_pairs(choice: Choice, name: str, spec: KernelSpec, problem: Problem, grid: Grid) -> None:
+    """Refuse a rate of two masses if no bins can stand for it."""
+    if spec.form in FAMILIES:
+        return
+    rate, lattice = Kernel(spec).unchecked, lattice_on(spec, grid)
+    if not lattice and diverges(rate, 2 * grid.unit):
+        raise choice.error(
+            f"the {name} grows as 1 / |i - j| or faster towards equal masses, so in a continuous "
+            "spectrum its total is infinite: start from small whole masses",
+            name,
         )
-    sizes = np.array(problem.particles.masses)
-    sizes = sizes[sizes > grid.edges[grid.linear]]
-    special = sizes[has_own_value(rate, sizes)]
-    if special.size:
-        return (
-            "the kernel has a value of its own for equal masses, which a size shows only in a "
-            f"linear bin, and the mass {special[0]:g} has none: start from whole masses up to "
-            "bins_per_decade"
+    if problem.check_start:  # its sizes stand for whole bins
+        return
+    sizes = np.array(problem.particles.masses[:_MOST_SIZES])
+    i, j = sizes[None, :], sizes[sizes > grid.edges[grid.linear], None]
+    is_linear = i < grid.edges[grid.linear]
+    is_missed = has_own_value(lambda j, light: rate(j, np.where(is_linear, i, light)), j, i)
+    if j.size and is_singular(spec, grid):
+        own, in_bins = rate(i, j), smoothed(rate, grid, lattice)(i, j)
+        is_missed |= np.abs(own - in_bins) > _NOTICEABLE * np.maximum(own, in_bins)
+    if is_missed.any():
+        heavy, light = np.argwhere(is_missed)[0]
+        unit, word = (spec.frame.mass_unit, " kg") if spec.frame else (1.0, "")
+        raise choice.error(
+            f"the {name} has a value of its own for the initial masses {sizes[light] * unit:g} and "
+            f"{j[heavy, 0] * unit:g}{word}, which shows only if both have a bin of their own. That "
+            "takes whole masses, a bins_per_decade of twice the heavier one, and few decades",
+            name,
         )
-    return None

@@ -90,7 +90,8 @@ def _needs_more_linear_bins(
     choice: Choice, problem: Problem, schedule: Schedule, numerics: BinsNumerics
 ) -> bool:
     """Return whether the default grid is left to us, and is too coarse for the kernel."""
-    is_chosen = any(map(choice.given, (ACCURACY, BINS_PER_DECADE, RTOL, DELTA_M, STEPPER)))
+    is_chosen = any(map(choice.given, (ACCURACY, BINS_PER_DECADE, RTOL, DELTA_M)))
+    is_chosen |= numerics.stepper == "paper"
     can_refine = schedule.t_end and not (is_chosen or problem.check_start or problem.is_open)
     if not can_refine or problem.kernel.form in FAMILIES:
         return False

@@ -13,10 +13,6 @@ class LaplaceErrors(ErrorModel):
         """A safe value: the interpolation in ln s is of order 12."""
         return 4
 
-    @property
-    def exponent_margin(self) -> float:
-        return 10 * self.precision
-
     def adapted(self, reason: Reason) -> Reason:
         """The method has one resolution, so only another method can give a finer one."""
         if reason.remedy in (Remedy.MORE_BINS, Remedy.LOWER_RTOL):

@@ -9,6 +9,7 @@ from coagsurvey.core.arrays import Array
 # G_2 is a power series in s m_* that converges up to about 1. Its coefficients are fitted here.
 _FIT_RANGE = (1e-5, 0.03)
 _FIT_DEGREE = 7
+_MOST_MISFIT = 1e-10  # relative. The rounding errors that grow at small s stay below this.
 
 
 class Expansion:
@@ -16,8 +17,24 @@ class Expansion:
 
     def __init__(self, s: Array, transform: Array) -> None:
         m_star = 0.01 / s[np.argmax(transform < 0.99 * transform[0])]  # roughly
+        self._s = s
+        self._fit_below(m_star)
+        # A few far heavier particles bend the transform at a far smaller s, and the series would
+        # leave them out. Its range is lowered until it holds all the way down.
+        while self._misfit(transform) > _MOST_MISFIT and 3 * m_star * s[0] < _FIT_RANGE[0]:
+            m_star *= 3
+            self._fit_below(m_star)
+
+    def _misfit(self, transform: Array) -> float:
+        below = slice(self._window.stop)
+        series = self.series(transform, self._s[below])
+        return float(np.abs(series / transform[below] - 1).max())
+
+    def _fit_below(self, m_star: float) -> None:
+        """Set the series up for a spectrum whose heaviest particles have about this mass."""
+        s = self._s
         self.safe = 1e-3 / m_star  # below this s, the series is exact to rounding
-        self._s, self._scale = s, _FIT_RANGE[1] / m_star
+        self._scale = _FIT_RANGE[1] / m_star
         self._window = slice(*np.searchsorted(s * m_star, _FIT_RANGE))
         x = s[self._window] / self._scale
         self._fit = np.linalg.pinv(np.vander(x, _FIT_DEGREE + 1, increasing=True))

@@ -21,6 +21,7 @@ from coagsurvey.methods.bins.errors.truncation import (
     below_the_grid,
     front_activation,
     front_truncation,
+    initial_truncation,
     lower_truncation,
     runaway_truncation,
     truncation,
@@ -134,6 +135,8 @@ class SectionalErrors(ErrorModel):
             terms.append(runaway_truncation(run).scaled(value))
             moment_order = 2 if observable is Observable.SECOND_MOMENT else 0
             terms.append(front_truncation(run, moment_order).scaled(value))
+        if observable in (Observable.GEL_TIME, Observable.SECOND_MOMENT):
+            terms.append(initial_truncation(run).scaled(value))
         if observable is Observable.NUMBER:
             missing, _ = below_the_grid(run)
             terms.append(lower_truncation(missing))

@@ -11,7 +11,7 @@ from coagsurvey.methods.error_model import Observable
 # As the linear bins take in the spectrum, the term falls faster than any power of h. The high order
 # lets an `accuracy` go on to the finest grids.
 @error_term(
-    BOUND, "A kernel that varies between neighbouring masses", Remedy.MORE_LINEAR_BINS, order=12
+    BOUND, "A rate that varies between neighbouring masses", Remedy.MORE_LINEAR_BINS, order=12
 )
 def kernel_roughness(run: Solution, observable: Observable, value: float) -> float:
     """The share of the mergers' rate that is [in doubt](#rough-kernels) in the logarithmic bins,

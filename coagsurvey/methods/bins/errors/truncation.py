@@ -11,6 +11,7 @@ import numpy as np
 
 from coagsurvey.core.estimate import BOUND, error_term
 from coagsurvey.core.predicates import (
+    has_endless_mode,
     has_reactive_gel,
     is_open,
     past_gelation,
@@ -30,6 +31,7 @@ from coagsurvey.methods.error_model import Observable
 _HEAVIEST_LEAVER = 2.0
 # The tail after gelation is read this many decades below the top, which bends it.
 _BELOW_THE_TOP = 2
+_TAIL_BINS = 3  # over which the fall of an initial mode is read at its end
 # Where the lowest bins hardly fall off, they are taken to go on over this range of ln m.
 _DEEPEST = 20 * math.log(10)
 
@@ -108,6 +110,25 @@ def front_truncation(run: Solution, moment_order: float) -> float:
     of_own_moment = largest_share(run, number[-1], is_frozen[-1], np.array([moment_order]))
     share = max(of_mass, of_own_moment)
     return share * (1 + max(e_folds_of_growth(run), steepness_of_growth(run)))
+
+
+@error_term(BOUND, "t_0 and M_2, from a mode, with λ > 2", Remedy.DEFINITE_END, order=4)
+def initial_truncation(run: Solution) -> float:
+    """A mode's tail is cut where little of its M_2 is left. But with λ > 2 the particles that hold
+    M_λ merge first. This is the share of M_λ that is cut off, from the last bins of the initial
+    condition continued as a geometric series. It is taken as the value's relative error.
+    """
+    degree = run.exponents.degree
+    if not (has_endless_mode(run) and degree > 2):
+        return 0.0
+    # The last two bins are filled only in part.
+    filled = np.flatnonzero(run.n[0])[:-2]
+    if filled.size < _TAIL_BINS + 1:
+        return 0.0
+    mass = run.mass[filled]
+    parts = run.n[0, filled] * run.width[filled] * (mass / mass[-1]) ** degree
+    fall = (parts[-1 - _TAIL_BINS] / parts[-1]) ** (1 / _TAIL_BINS)
+    return float(parts[-1] / parts.sum() / max(fall - 1, 1e-9))
 
 
 @error_term(BOUND, "`t_crit`", Remedy.LOWER_N_MIN, calibrated=0.5)

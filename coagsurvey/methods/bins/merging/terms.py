@@ -42,11 +42,11 @@ def merging_terms(plan: Plan, grid: Grid) -> list[Term]:
         return []
     exponents = plan.problem.exponents
     degree = exponents.degree if exponents.is_homogeneous else None
-    rate = rate_on(plan.problem.kernel, grid)
+    rate, lattice = rate_on(plan.problem.kernel, grid), lattice_on(plan.problem.kernel, grid)
     if plan.has_singular_diagonal:
-        rate, degree = smoothed(rate, grid, lattice_on(plan.problem.kernel, grid)), None
+        rate, degree = smoothed(rate, grid, lattice), None
     elif plan.has_break:
-        rate = averaged_over_breaks(rate, grid)
+        rate = averaged_over_breaks(rate, grid, lattice)
     count = far_counts(grid)
     table = functools.cache(lambda: Packed(far_setup.far_table(grid, rate, count, degree)))
 

@@ -76,7 +76,8 @@ def _uniform_term(breakage: Breakage, grid: Grid, monomer: int) -> Term:
     below = grid.edges[: grid.size + 1] ** 2 - half**2
     below[: monomer + 1] = 0  # daughters that would be smaller are monomers
     mean, slope = np.zeros((2, grid.size))
-    per_share = breakage.at(masses, grid.unit) / (masses * (masses - 2 * half))
+    low, high = (end[monomer + 1 :] for end in grid.node_ends)
+    per_share = breakage.over(masses, (low, high), grid) / (masses * (masses - 2 * half))
     mean[monomer + 1 :], slope[monomer + 1 :] = mean_and_slope(per_share)
     slope[: grid.linear] = 0
 
@@ -105,7 +106,10 @@ def _halves_term(breakage: Breakage, grid: Grid, monomer: int) -> Term:
     parent, target = (
         np.searchsorted(grid.edges, m, side="right") - 1 for m in (middles, middles / 2)
     )
-    rate = breakage.at(np.append(sizes * grid.unit, middles), grid.unit)
+    masses, low, high = (
+        np.append(sizes * grid.unit, each) for each in (middles, cuts[:-1], cuts[1:])
+    )
+    rate = breakage.over(masses, (low, high), grid)
     pieces = Halves(
         np.append(sizes - 1, parent),
         np.maximum(np.append(daughters - 1, target), monomer),

@@ -66,10 +66,11 @@ def _shares(slope: float | None, grid: Grid, monomer: int) -> tuple[Array, Array
 
 def term(shattering: Shattering, plan: Plan, grid: Grid) -> Term:
     function: Rate = Kernel(shattering.rate, shattering.name)
+    lattice = lattice_on(shattering.rate, grid)
     if is_singular(shattering.rate, grid):
-        function = smoothed(function, grid, lattice_on(shattering.rate, grid))
+        function = smoothed(function, grid, lattice)
     elif has_break(shattering.rate, grid):
-        function = averaged_over_breaks(function, grid)
+        function = averaged_over_breaks(function, grid, lattice)
     mass, monomer = np.maximum(grid.mass, grid.unit), plan.monomer
     rate = np.tril(function(mass[None, :], mass[:, None]))
     rate[np.diag_indices(grid.size)] /= 2

@@ -34,7 +34,8 @@ _ROUTINE = Routine("sink", _add_sink)
 
 
 def term(sink: Sink, plan: Plan, grid: Grid) -> Term:
-    drain = Drain(*mean_and_slope(sink.at(grid.nodes, grid.unit)), place_of(sink.account))
+    rates = sink.over(grid.nodes, grid.node_ends, grid)
+    drain = Drain(*mean_and_slope(rates), place_of(sink.account))
 
     def derive(packed: Packed[Derivatives]) -> None:
         at = packed.data
