@@ -187,6 +187,7 @@ def test_what_no_bins_can_stand_for_is_refused(settings, words):
     [
         "where(i + j < 80, 1, 3)",
         "where(i + j <= 80, 1, 3)",
+        "where(abs(i + j - 100) < 0.5, 3, 1)",
         "where(i == j, where(i == 55, 100, 1), 1)",
         "where(i == 55, where(j == 13, 100, 1), 1) * where(j == 55, where(i == 13, 100, 1), 1)",
         "where(max(i, j) == 2 * min(i, j), 5, 1)",
@@ -206,6 +207,11 @@ def test_a_threshold_lies_between_two_whole_masses():
         for test in ("< 80", "<= 79", "< 79.5")
     )
     assert below == pytest.approx(between, rel=1e-4) and up_to == pytest.approx(between, rel=1e-4)
+
+
+def test_a_spike_in_the_kernel_does_not_stall_the_steps():
+    spike = "where(abs(i + j - 100) < 0.5, 50, 1)"
+    assert solve(kernel=spike, t_end=50, bins_per_decade=20, decades=4, max_seconds=30).steps < 500
 
 
 def test_a_sink_that_depends_on_parity():

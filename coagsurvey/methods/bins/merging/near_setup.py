@@ -85,8 +85,19 @@ def _records(
     mean = np.maximum(_average(passing), 0)
     rise = np.clip(_slope(passing) / (mean + 1e-300), -cut, cut)
     rate = cut * mean / mean_exponential(rise)
-    losses = [part(loss) for loss in (heavy_loss, light_loss) for part in (_average, _slope)]
+    losses = [*_line_through(heavy_loss), *_line_through(light_loss)]
     return np.stack([*losses, rate, rise / np.maximum(cut, 1e-6), cut * near], axis=-2)
+
+
+def _line_through(samples: Array) -> tuple[Array, Array]:
+    """Return the mean and the slope of a rate across a bin, with a line that is nowhere negative.
+
+    A spike in the rate would else give a negative gain to an empty bin, which no step is short
+    enough to avoid.
+    """
+    mean = _average(samples)
+    limit = 2 * np.abs(mean)
+    return mean, np.clip(_slope(samples), -limit, limit)
 
 
 def _average(samples: Array) -> Array:
