@@ -80,7 +80,8 @@ def _near_gelation(history: History) -> tuple[Estimate, bool]:
     run, order, rows = history.run, history.moment_order, history.rows
     log_amount = np.log(run.moment(order)[rows]) - (order - 1) * history.log_m_star
     flux = history.exponent(log_amount + np.log(run.m_star_rate[rows]))
-    is_steady = flux.value + flux.error > -_STEADY_FLUX * sigma.value
+    # The flux goes as m_*^(2 sigma + 1 - lambda), so it has no more than twice the error of sigma.
+    is_steady = flux.value + min(flux.error, 2 * sigma.error) > -_STEADY_FLUX * sigma.value
     return sigma, is_steady or e_folds > _FROZEN
 
 
@@ -98,12 +99,9 @@ def gelation_time(history: History) -> dict[str, Estimate]:
     """t_0 is the limit of t + 1 / (sigma d ln m_*/dt), and K = (lambda - 1) t_0."""
     run = history.run
     sigma, can_last = _near_gelation(history)
-    # The stored rate is that of M_3 / M_2, which for tau > 3 is a lower power of the history's
-    # mass.
-    power = (
-        history.exponent(np.log(run.m_star[history.rows] / history.m_star[history.rows])).value + 1
-    )
-    left = power / (sigma.value * run.m_star_rate[history.rows])
+    # The stored rate is that of M_3 / M_2. For tau > 3, that grows more slowly than the cut-off.
+    lag = history.exponent(np.log(run.m_star / history.m_star)[history.rows]).value
+    left = (1 + lag) / (sigma.value * run.m_star_rate[history.rows])
     local_t0 = run.t[history.rows] + left
     t0 = limit(history.at_marks(local_t0), history.noise.scaled(left[-1]))
     from_sigma = sigma.propagated(left[-1], derivative=-left[-1] / sigma.value)

@@ -98,12 +98,11 @@ def tells_sizes_apart(spec: KernelSpec, grid: Grid) -> bool:
 
 
 def _of_single_pairs(spec: KernelSpec, grid: Grid, lattice: float) -> Array:
-    """Return each bin's roughness from pairs with a value of their own, such as (55, 13) or (i,
-    2i).
+    """Return each bin's roughness from pairs with a value of their own, such as (55, 13).
 
     Four partners would miss those, so all the pairs of small masses are tried. The roughness of a
-    mass is the mean over its lighter partners. A line of such pairs goes on to all masses, and
-    its share of the partners then falls as 1 / m.
+    mass is the mean over its lighter partners. A line of such pairs, as j = 2i, goes on to all
+    masses, and its share of the partners then falls as 1 / m.
     """
     in_bins = np.zeros(grid.size)
     if not lattice or (isinstance(spec.form, str) and not formula_of(spec.form).singles_out_masses):
@@ -113,12 +112,11 @@ def _of_single_pairs(spec: KernelSpec, grid: Grid, lattice: float) -> Array:
     mass = lattice * multiples[(multiples >= 1) & (lattice * multiples < grid.mass[-1])]
     heavy = mass[mass > grid.edges[grid.linear]]
     rate, j, i = Kernel(spec).unchecked, heavy[:, None], mass[None, :]
-    # A whole diagonal is for `diagonal.py`. A linear bin may differ with every partner, and is
-    # exact.
-    counts = (i < j) if is_singular(spec, grid) else (i <= j)
+    counts = (i < j) if is_singular(spec, grid) else (i <= j)  # `diagonal.py` takes a whole one
     is_linear = i < grid.edges[grid.linear]
 
     def in_the_bins(heavy: Array, light: Array) -> Array:
+        """Return the rate with the partners in linear bins at their own masses, which is exact."""
         return rate(heavy, np.where(is_linear, i, light))
 
     special = has_own_value(in_the_bins, j, i) & counts
