@@ -40,9 +40,9 @@ def interruption_of(attributes: Mapping[str, Any]) -> Interruption | None:
 
 
 class RoughMergers(NamedTuple):
-    """The share of the mergers' rate that is in doubt, as the kernel varies within the bins."""
+    """The share of a run that is in doubt, as a rate varies within its bins."""
 
-    largest: float  # at any output
+    largest: float  # over the whole run, in any moment
     last: float  # at the last output
     of_number: float  # the relative error that it leaves in the number at the last output
 

@@ -37,6 +37,7 @@ class Remedy(enum.Enum):
     INERT_GEL = "use gel: inert, without n0"
     SECTIONAL_METHOD = "use method: bins"
     INFINITE_SYSTEM = "use method: bins, without n0 and the other keys of a finite system"
+    EXACT_PROCESS = "use method: montecarlo"
     MORE_REALIZATIONS = "raise realizations"
     LOWER_LEAP_TOLERANCE = "lower leap_tolerance"
     LAMBDA_FURTHER_FROM_ONE = "choose a lambda further from 1"
@@ -79,8 +80,8 @@ class Cause(enum.Enum):
     CUT_BY_N_MIN = "{run} is cut off by n_min"
     TOO_COARSE = "{run} has too low a resolution"
     ROUGH_KERNEL = (
-        "a rate varies between neighbouring masses, and only the first bins_per_decade of "
-        "those have bins of their own"
+        "a rate varies between neighbouring masses, and only the lightest of those have bins of "
+        "their own"
     )
     TOO_NOISY = "the time steps of {run} are too long"
     GRIDS_DISAGREE = "the run and its coarse-grid run disagree, so it lies near a threshold"

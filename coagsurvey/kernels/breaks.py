@@ -87,20 +87,21 @@ def averaged_over_breaks(rate: Rate, grid: Grid, lattice: float) -> Rate:
     return averaged
 
 
-def size_of_breaks(rate: Rate, grid: Grid, i: Array, j: Array) -> Array:
-    """Return how far the rate is from its mean at the corners of these bins, where it jumps."""
-    junction, centre = grid.edges[grid.linear], rate(i, j)
-    corners = (
-        rate(
-            *(
-                m * np.exp(grid.spacing * way * (m > junction))
-                for m, way in zip((i, j), corner, strict=True)
-            )
-        )
-        for corner in _CORNERS
-    )
-    size = np.abs(sum(corners) / 4 - centre)
-    return np.asarray(np.where(size > grid.spacing / 2 * np.abs(centre), size, 0))
+def size_of_jumps(rate: Rate, grid: Grid, i: Array, j: Array) -> Array:
+    """Return half of the jump that the rate makes at some fixed mass within these bins, or else 0.
+
+    Such a jump puts one into the spectrum too. A jump or a kink at a fixed ratio of the masses does
+    not, and does not show when both masses are scaled alike.
+    """
+    centre, junction = rate(i, j), grid.edges[grid.linear]
+
+    def bend(of_i: Array | float, of_j: Array | float) -> Array:
+        up, down = (rate(i * np.exp(way * of_i), j * np.exp(way * of_j)) for way in (0.5, -0.5))
+        return np.asarray(np.abs((up + down) / 2 - centre))
+
+    h = grid.spacing
+    size = np.minimum(bend(h, h), bend(h * (i > junction), h * (j > junction)))
+    return np.asarray(np.where(size > h / 2 * np.abs(centre), size, 0))
 
 
 def averaged_over_jumps(

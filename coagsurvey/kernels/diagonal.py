@@ -111,6 +111,16 @@ def moved_by_smoothing(rate: Rate, grid: Grid, lattice: float) -> Array:
     return np.append(np.zeros(grid.linear), bins_in_window * _mean(deviation, mass, width, lattice))
 
 
+@np.errstate(all="ignore")
+def missed_in_bins(spec: KernelSpec, grid: Grid) -> Array:
+    """Return the share of the near mergers that each bin would miss, if nothing were spread out."""
+    missed = np.zeros(grid.size)
+    if is_singular(spec, grid):
+        rate, mass = Kernel(spec).unchecked, grid.mass[grid.linear :]
+        missed[grid.linear :] = _missed_share(rate, mass, _width(grid), lattice_on(spec, grid))
+    return np.asarray(np.nan_to_num(np.abs(missed), nan=1))
+
+
 def with_diagonal(exponents: Exponents, kernel: Kernel, lattice: float) -> Exponents:
     """Return the exponents of a kernel on whole masses, given those that it has off the diagonal.
 

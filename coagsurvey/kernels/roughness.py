@@ -17,7 +17,7 @@ import numpy as np
 from coagsurvey.core.arrays import Array, Matrix
 from coagsurvey.core.grid import Grid
 from coagsurvey.kernels.breaks import lattice_on
-from coagsurvey.kernels.diagonal import has_own_value, is_singular
+from coagsurvey.kernels.diagonal import has_own_value, is_singular, missed_in_bins
 from coagsurvey.kernels.formula import formula_of
 from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.kernels.named import FAMILIES
@@ -88,8 +88,38 @@ def roughness_of(spec: KernelSpec, grid: Grid) -> Roughness | None:
     return Roughness(*in_bins)
 
 
+def absolute_roughness(spec: KernelSpec, grid: Grid) -> Array | None:
+    """Return the most by which a process's rate may be off in each bin, or None if it is smooth.
+
+    That is its largest change from a whole mass to the places beside it, with any small partner.
+    """
+    roughness = roughness_of(spec, grid)
+    if roughness is None:
+        return None
+    step = lattice_on(spec, grid) or grid.unit
+    named = _constants(spec)
+    runs = np.round(grid.mass[:, None] / step) + _RUN
+    mass = step * np.concatenate([np.arange(_EVERY_MASS), np.round(named / step), runs.ravel()])
+    mass = mass[(mass > grid.edges[grid.linear]) & (mass < grid.edges[grid.size])]
+    partners = np.append(step * np.arange(1.0, _EVERY_PAIR + 1), named[named >= step])
+
+    rate = Kernel(spec).unchecked
+    own, *beside = (rate(mass[:, None] + k * _STRIDE * step, partners) for k in (0, -1, 1))
+    change = np.nan_to_num(np.abs(own - np.array(beside)), posinf=0).max(axis=(0, 2))
+    in_bins = np.zeros(grid.size)
+    np.maximum.at(in_bins, np.searchsorted(grid.edges, mass) - 1, change)
+    return np.asarray(in_bins * (roughness.anywhere > 0))
+
+
+def doubt_in_bins(spec: KernelSpec, grid: Grid) -> Array:
+    """Return the share of each bin's mergers that is in doubt if its diagonal is not spread out."""
+    roughness = roughness_of(spec, grid)
+    doubt = missed_in_bins(spec, grid) + (roughness.anywhere if roughness else 0)
+    return np.asarray(np.minimum(doubt, 1))
+
+
 def tells_sizes_apart(spec: KernelSpec, grid: Grid) -> bool:
-    """Return whether a kernel needs more linear bins than this grid has, as far as those can go."""
+    """Return whether a rate needs more linear bins than this grid has, as far as those can go."""
     if not lattice_on(spec, grid):
         return False
     roughness = roughness_of(spec, grid)

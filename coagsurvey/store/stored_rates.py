@@ -13,7 +13,7 @@ from coagsurvey.core.arrays import Array, Mask
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.grid import Grid
 from coagsurvey.core.scales import Scales
-from coagsurvey.kernels.breaks import has_break, size_of_breaks
+from coagsurvey.kernels.breaks import has_break, size_of_jumps
 from coagsurvey.kernels.diagonal import is_singular
 from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.kernels.named import FAMILIES
@@ -75,9 +75,8 @@ def has_threshold(settings: Settings, read: Read) -> bool:
         if not (grid.linear and has_break(spec, grid)):
             continue
         with np.errstate(all="ignore"):
-            jumps = size_of_breaks(Kernel(spec).unchecked, grid, grid.mass[:, None], grid.mass)
-        # On the diagonal itself, a kink would pass for a jump.
-        is_cut = np.tril(jumps, -2).any(axis=1) & (np.arange(grid.size) >= grid.linear)
+            jumps = size_of_jumps(Kernel(spec).unchecked, grid, grid.mass[:, None], grid.mass)
+        is_cut = np.tril(jumps).any(axis=1) & (np.arange(grid.size) >= grid.linear)
         if _has_reached(read, grid, is_cut):
             return True
     return False

@@ -32,6 +32,19 @@ CASES = [
     (
         "M2",
         Cause.ROUGH_KERNEL,
+        Remedy.EXACT_PROCESS,
+        {
+            "kernel": "2 + cos(pi*(i + j))",
+            "t_end": 200,
+            "method": "leaping",
+            "n0": 1e4,
+            "realizations": 3,
+        },
+        {"method": "montecarlo"},
+    ),
+    (
+        "M2",
+        Cause.ROUGH_KERNEL,
         Remedy.MORE_LINEAR_BINS,
         {"kernel": "2 + cos(pi*(i + j))", "t_end": 60, "bins_per_decade": 20, "decades": 4},
         {"bins_per_decade": None, "accuracy": 1e-2},

@@ -174,7 +174,6 @@ def test_a_sink_of_one_size():
         ({"kernel": "where(i == j, 4, 1)", "initial": {1: 1, 1000: 1}}, "value of its own"),
         ({"kernel": "where(i == j, 4, 1)", "initial": {1: 1, 1.5: 1}}, "value of its own"),
         ({"kernel": SINGULAR, "initial": MODE}, "is infinite"),
-        ({"kernel": PARITY, "method": "leaping", "n0": 1e6}, "use method: montecarlo"),
     ],
 )
 def test_what_no_bins_can_stand_for_is_refused(settings, words):
@@ -218,9 +217,46 @@ def test_a_sink_that_depends_on_parity():
     """Only even sizes exist, and the sink leaves those alone."""
     settings = {"mu": 0, "nu": 0, "sink": "0.02 * (1 - cos(pi*i))", "initial": {2: 1}, "decades": 3}
     assert "neighbouring masses" in notices(**settings, t_end=200)
-    row = analyze(solve(**settings, t_end=200))
+    row = analyze(solve(**settings, t_end=200, bins_per_decade=40))
     assert row["M2"] is None or abs(row["M2"] - 804) < 2 * row["M2_err"]
     assert_right(analyze(solve(**settings, t_end=20, accuracy=1e-2)), "M2", 84, 1e-2)
+
+
+@pytest.mark.parametrize("more", [{}, {"bins_per_decade": 40}])
+def test_a_sink_at_a_size_that_every_cluster_passes(more):
+    settings = {"kernel": "where(min(i, j) == 1, 1, 0)", "sink": "where(i == 50, 10, 0)"}
+    row = analyze(solve(**settings, source=1, t_end=300, decades=2, **more))
+    rates = discrete_rates(
+        200, lambda i, j: 1.0 * (np.minimum(i, j) == 1), {1: 1}, sink=lambda k: 10.0 * (k == 50)
+    )
+    truth = moments_at(300, rates, np.eye(200)[0])[2]
+    if more:
+        assert row["M2"] is None and "neighbouring masses" in row["notes"]
+    else:
+        assert_right(row, "M2", truth, 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("settings", "widest"),
+    [
+        ({"kernel": "where(max(i, j) <= 10 * min(i, j), 1, 0.1)", "t_end": 1e6}, 2e-3),
+        ({"kernel": "abs(i^(2/3) - j^(2/3)) + 0.1", "t_end": 2000}, 2e-3),
+        ({"kernel": "1", "source": 1, "sink": "where(i > 1000, 1, 0)", "t_end": 500}, 2e-3),
+        ({"kernel": "1", "sink": "1e-6 * (2 + cos(i))", "t_end": 100, "bins_per_decade": 40}, 2e-3),
+        ({"kernel": "abs(i - j)^0.5", "initial": {1: 1, 100: 0.01}, "t_end": 3}, 0.02),
+    ],
+)
+def test_harmless_jumps_and_kinks_keep_their_number(settings, widest):
+    with warnings.catch_warnings(action="error", category=RuntimeWarning):
+        row = analyze(solve(**settings, normalize=False))
+    assert row["M0_err"] < widest * row["M0"]
+
+
+def test_leaps_count_the_roughness_that_they_reach():
+    leaps = {"method": "leaping", "n0": 1e6, "realizations": 4, "normalize": False}
+    assert_right(analysed(kernel="exp(-abs(i - j)/30)", t_end=200, **leaps), "M2", 92.47, 0.1)
+    row = analysed(kernel=PARITY, t_end=40, **leaps)
+    assert row["M2"] is None or abs(row["M2"] - 45.3306) < 2 * row["M2_err"]
 
 
 def test_a_restart_keeps_the_doubt_of_its_first_stage(tmp_path):

@@ -3,7 +3,6 @@
 import numpy as np
 
 from coagsurvey.core.grid import Grid
-from coagsurvey.core.reasons import Remedy
 from coagsurvey.kernels.breaks import lattice_on
 from coagsurvey.kernels.diagonal import diverges, has_own_value, is_singular, smoothed
 from coagsurvey.kernels.examine import at_typical_times, check_on_grid
@@ -11,12 +10,10 @@ from coagsurvey.kernels.formula import formula_of
 from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.kernels.keys import KERNEL
 from coagsurvey.kernels.named import FAMILIES
-from coagsurvey.kernels.roughness import roughness_of
 from coagsurvey.kernels.spec import KernelSpec
 from coagsurvey.parsing.choice import Choice
 from coagsurvey.problem.problem import Problem, Process
 
-_NOTICEABLE = 0.1  # a relative error of a rate
 _MOST_SIZES = 200  # of an initial condition, whose pairs are examined
 
 
@@ -36,23 +33,16 @@ def check_kernel(choice: Choice, problem: Problem, grid: Grid) -> None:
 
 
 def check_process(choice: Choice, problem: Problem, process: Process, grid: Grid) -> None:
-    """Refuse a process whose rate is no rate on this grid, and warn of one that the bins blur."""
+    """Refuse a process whose rate is no rate on this grid."""
     with choice.blaming(process.name):
         process.check(problem, grid)
     if process.rate is None or not process.opens:
         return
     name = process.rate_name
     _warn_of_idle_equality(choice, name, process.rate, grid)
-    for rate in at_typical_times(process.rate) if lattice_on(process.rate, grid) else ():
-        if process.masses == 2:
+    if process.masses == 2:
+        for rate in at_typical_times(process.rate):
             _check_pairs(choice, name, rate, problem, grid)
-        if (roughness := roughness_of(rate, grid)) and roughness.anywhere.max() > _NOTICEABLE:
-            message = (
-                f"the {name} varies between neighbouring masses that share a bin, since only the "
-                f"first {grid.linear} have bins of their own. The error estimates count that. To "
-                f"resolve it, {Remedy.MORE_LINEAR_BINS.value}"
-            )
-            choice.notice("rough", message, name)
 
 
 def _warn_of_idle_equality(choice: Choice, name: str, rate: KernelSpec, grid: Grid) -> None:
@@ -84,7 +74,7 @@ def _check_pairs(choice: Choice, name: str, spec: KernelSpec, problem: Problem, 
     is_missed = has_own_value(lambda j, light: rate(j, np.where(is_linear, i, light)), j, i)
     if j.size and is_singular(spec, grid):
         own, in_bins = rate(i, j), smoothed(rate, grid, lattice)(i, j)
-        is_missed |= np.abs(own - in_bins) > _NOTICEABLE * np.maximum(own, in_bins)
+        is_missed |= np.abs(own - in_bins) > np.maximum(np.minimum(own, in_bins), rate(i, 2 * j))
     if is_missed.any():
         heavy, light = np.argwhere(is_missed)[0]
         unit, word = (spec.frame.mass_unit, " kg") if spec.frame else (1.0, "")

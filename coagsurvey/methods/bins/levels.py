@@ -24,7 +24,7 @@ from coagsurvey.methods.keys import (
 from coagsurvey.methods.solver import read_accuracy
 from coagsurvey.parsing.choice import Choice
 from coagsurvey.parsing.key import Key
-from coagsurvey.problem.keys import INITIAL
+from coagsurvey.problem.keys import INITIAL, T_END
 from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import Schedule
 
@@ -50,9 +50,9 @@ def with_refinement(
     The default resolution stays in them, for the checks of the input and the trial runs of a fit.
     """
     if _needs_more_linear_bins(choice, problem, schedule, numerics):
-        choice.assume(ACCURACY, _FOR_ROUGH_KERNELS, KERNEL)
+        choice.assume(ACCURACY, _FOR_ROUGH_KERNELS, T_END)
         message = (
-            "the kernel varies between neighbouring masses, which only the linear bins tell apart, "
+            "a rate varies between neighbouring masses, which only the linear bins tell apart, "
             f"so the run takes accuracy: {_FOR_ROUGH_KERNELS:g} to find enough of those. To choose "
             "otherwise, give accuracy or bins_per_decade"
         )
@@ -89,17 +89,19 @@ def with_refinement(
 def _needs_more_linear_bins(
     choice: Choice, problem: Problem, schedule: Schedule, numerics: BinsNumerics
 ) -> bool:
-    """Return whether the default grid is left to us, and is too coarse for the kernel."""
+    """Return whether the default grid is left to us, and is too coarse for one of the rates."""
     is_chosen = any(map(choice.given, (ACCURACY, BINS_PER_DECADE, RTOL, DELTA_M)))
     is_chosen |= numerics.stepper == "paper"
-    can_refine = schedule.t_end and not (is_chosen or problem.check_start or problem.is_open)
-    if not can_refine or problem.kernel.form in FAMILIES:
+    can_refine = schedule.t_end and not (is_chosen or problem.check_start)
+    rates = [problem.kernel, *(each.rate for each in problem.processes if each.opens)]
+    formulas = [rate for rate in rates if rate and rate.form not in FAMILIES]
+    if not (can_refine and formulas):
         return False
     from coagsurvey.kernels.examine import at_typical_times  # imports NumPy
     from coagsurvey.kernels.roughness import tells_sizes_apart
 
     grid = numerics.grid(problem)
-    return any(tells_sizes_apart(kernel, grid) for kernel in at_typical_times(problem.kernel))
+    return any(tells_sizes_apart(at, grid) for rate in formulas for at in at_typical_times(rate))
 
 
 def at_level(numerics: BinsNumerics, problem: Problem, per_decade: int) -> BinsNumerics:

@@ -88,8 +88,10 @@ class BinsNumerics(NamedTuple):
         # A lattice's top moves with its bins, and a fitted grid's must be moved.
         decades = max(self.decades - problem.is_continuous, 1)
         coverage, delta_m = self.coverage * ratio**2, self.delta_m * ratio
+        # From an earlier run, each grid starts with sizes of its own.
+        like = 0 if problem.check_start else self.per_decade
         return BinsNumerics(
-            bins, decades, self.n_min, self.stepper, rtol, delta_m, coverage, like=self.per_decade
+            bins, decades, self.n_min, self.stepper, rtol, delta_m, coverage, like=like
         )
 
     def size(self, problem: Problem) -> tuple[int, int]:

@@ -11,7 +11,7 @@ from coagsurvey.problem.keys import INITIAL, MOMENTS, N0
 from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import Schedule
 
-_SINGLE_SIZES = 40  # that a leap tells apart at the default tolerance
+SINGLE_SIZES = 40  # that a leap tells apart at the default tolerance
 
 
 class Ensemble(NamedTuple):
@@ -60,7 +60,7 @@ def read_ensemble(
             check_on_grid(problem.kernel, Grid.lattice(10, decades, problem.start.masses[0]))
             is_rough = tells_sizes_apart(
                 problem.kernel._replace(lattice=ensemble.unit),
-                Grid.lattice(_SINGLE_SIZES, decades, ensemble.unit),
+                Grid.lattice(SINGLE_SIZES, decades, ensemble.unit),
             )
         ensemble = ensemble._replace(has_rough_kernel=is_rough)
     return ensemble

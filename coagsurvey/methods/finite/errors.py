@@ -4,11 +4,12 @@ The analysis measures that scatter. The Marcus-Lushnikov process has no other er
 repeated with twice the `leap_tolerance` ε, which takes the place of a grid's spacing.
 """
 
-from coagsurvey.core.estimate import BOUND, STANDARD_ERROR, Estimate, error_term
-from coagsurvey.core.reasons import Remedy
+from coagsurvey.core.estimate import BOUND, STANDARD_ERROR, ErrorTerm, Estimate, error_term
+from coagsurvey.core.reasons import Reason, Remedy
 from coagsurvey.core.regime import ROUNDING
 from coagsurvey.core.solution import Solution
 from coagsurvey.methods.error_model import ErrorModel, Observable
+from coagsurvey.methods.roughness_error import kernel_roughness
 
 
 @error_term(STANDARD_ERROR, "Tau-leaping", Remedy.LOWER_LEAP_TOLERANCE)
@@ -50,6 +51,14 @@ class LeapingErrors(ErrorModel):
     @property
     def order(self) -> float:
         return 2
+
+    def adapted(self, reason: Reason) -> Reason:
+        if reason.remedy is Remedy.MORE_LINEAR_BINS:
+            return reason._replace(remedy=Remedy.EXACT_PROCESS)
+        return reason
+
+    def terms_of_one_grid(self, observable: Observable, value: float) -> list[ErrorTerm]:
+        return [kernel_roughness(self.run, observable, value)]
 
     def converged(self, observable: Observable, on_grids: dict[Solution, Estimate]) -> Estimate:
         own = on_grids[self.run]

@@ -129,12 +129,6 @@ class Leaping(_Finite):
     @classmethod
     def read(cls, choice: Choice, problem: Problem, schedule: Schedule) -> Self:
         ensemble = read_ensemble(choice, problem, schedule, tolerance := choice.get(LEAP_TOLERANCE))
-        if ensemble.has_rough_kernel:
-            raise choice.error(
-                "the kernel varies between neighbouring masses, which the wide mass classes of "
-                "method leaping cannot tell apart: use method: montecarlo",
-                KERNEL,
-            )
         if math.log(ensemble.total) / tolerance > _MOST_CLASSES:
             message = f"that takes over {_MOST_CLASSES:,} mass classes: raise leap_tolerance"
             raise choice.error(message, LEAP_TOLERANCE)

@@ -11,12 +11,14 @@ import numpy as np
 
 from coagsurvey.core import stops
 from coagsurvey.core.arrays import Array
-from coagsurvey.core.diagnostics import Diagnostics
+from coagsurvey.core.diagnostics import Diagnostics, RoughMergers
 from coagsurvey.core.errors import SolverError
+from coagsurvey.core.grid import Grid
 from coagsurvey.core.regime import ORDERLY
 from coagsurvey.kernels.kernel import Kernel
+from coagsurvey.kernels.roughness import doubt_in_bins
 from coagsurvey.methods.compiled.packing import Packed
-from coagsurvey.methods.finite.ensemble import Ensemble
+from coagsurvey.methods.finite.ensemble import SINGLE_SIZES, Ensemble
 from coagsurvey.methods.finite.logbook import HALF, MERGED, NEVER, ROWS, STEPS, Logbook
 from coagsurvey.methods.finite.stream import first_place
 from coagsurvey.methods.solver import Integration, Solved
@@ -188,4 +190,19 @@ def _integration(
     steps = int(means.marks[:, 0].sum())
     # The tolerance of the leaps stands for a grid's spacing. The second run's is twice the first's.
     diagnostics = Diagnostics(spacing=1.0 + kind)
+    if ensemble.has_rough_kernel and ensemble.leap_tolerance:
+        diagnostics = diagnostics._replace(rough_mergers=_rough_leaps(problem, ensemble, arrays))
     return Integration(arrays, stops.T_END if schedule.t_end else ending, steps, diagnostics)
+
+
+def _rough_leaps(problem: Problem, ensemble: Ensemble, arrays: dict[str, Array]) -> RoughMergers:
+    """Return the shares of the particles that lie in classes within which the kernel varies."""
+    single = min(SINGLE_SIZES, round(SINGLE_SIZES * 0.1 / ensemble.leap_tolerance))
+    grid = Grid.lattice(single, max(len(str(ensemble.total)) - 1, 1), ensemble.unit)
+    in_bins = doubt_in_bins(problem.kernel._replace(lattice=ensemble.unit), grid)
+    # A stored bin takes the largest doubt of those that it overlaps.
+    first = np.searchsorted(grid.edges, arrays["edges"][:-1], side="right") - 1
+    doubt = np.maximum.reduceat(in_bins, first.clip(0, grid.size - 1))
+    amounts = np.array([arrays["bin_number"], arrays["bin_mass"] * arrays["mass"]])
+    shares = amounts @ doubt / amounts.sum(axis=2)
+    return RoughMergers(float(shares.max()), float(shares[:, -1].max()), float(shares.max()))

@@ -14,9 +14,9 @@ from coagsurvey.methods.bins.errors.peak_width import width_terms
 from coagsurvey.methods.bins.errors.position import (
     doubling_position,
     has_linear_bins,
+    largest_share,
     position_terms,
 )
-from coagsurvey.methods.bins.errors.roughness import kernel_roughness
 from coagsurvey.methods.bins.errors.truncation import (
     below_the_grid,
     front_activation,
@@ -28,6 +28,7 @@ from coagsurvey.methods.bins.errors.truncation import (
 )
 from coagsurvey.methods.error_model import ErrorModel, Observable, discretisation
 from coagsurvey.methods.keys import BINS_PER_DECADE
+from coagsurvey.methods.roughness_error import kernel_roughness
 
 # The values that remember where the initial particles were put. Each has the order of the highest
 # moment that it rests on, and the power of the particles' mass with which it changes.
@@ -110,6 +111,8 @@ class SectionalErrors(ErrorModel):
         diagnostics = self.run.diagnostics
         if reason.remedy is Remedy.LOWER_RTOL and not self.run.settings["rtol"]:
             return reason._replace(remedy=Remedy.LOWER_DELTA_M)
+        if reason.remedy is Remedy.MORE_LINEAR_BINS and diagnostics.earlier_spacing:
+            return reason._replace(remedy=Remedy.MORE_BINS)  # a restart takes no accuracy
         if not self.run.settings.get("accuracy"):
             if reason.remedy is Remedy.DEEPER_AND_LONGER and self.is_below_default:
                 return reason._replace(remedy=Remedy.DEEPER_LONGER_AND_FINER)
@@ -130,6 +133,8 @@ class SectionalErrors(ErrorModel):
     def terms_of_one_grid(self, observable: Observable, value: float) -> list[ErrorTerm]:
         run = self.run
         terms = [kernel_roughness(run, observable, value)]
+        if observable is Observable.HALVING_TIME:
+            terms = [terms[0].scaled(self._share_in_logarithmic_bins(until=value))]
         if observable in _AT_THE_LAST_OUTPUT:
             terms.append(truncation(run, observable, value))
             terms.append(runaway_truncation(run).scaled(value))
@@ -170,6 +175,13 @@ class SectionalErrors(ErrorModel):
             overshoot = richardson.junction_crossover(limit.value - own.value, self.run)
             extrapolated = extrapolated.with_terms(overshoot)
         return min(plain, extrapolated, key=lambda estimate: estimate.error)
+
+    def _share_in_logarithmic_bins(self, until: float) -> float:
+        """Return the largest share of M_2 that has left the linear bins by this time."""
+        run = self.run
+        linear = run.settings[BINS_PER_DECADE.name] if has_linear_bins(run) else 0
+        number = (run.n * run.width)[: np.searchsorted(run.t, until) + 1]
+        return largest_share(run, number, np.arange(run.mass.size) >= linear, np.array([2.0]))
 
     @cached_property
     def _width_terms(self) -> tuple[list[ErrorTerm], list[ErrorTerm]]:

@@ -83,7 +83,8 @@ def _records(
         passing = passing * (cut * nodes) + coefficient
     # The exponential with the same mean and centroid.
     mean = np.maximum(_average(passing), 0)
-    rise = np.clip(_slope(passing) / (mean + 1e-300), -cut, cut)
+    with np.errstate(over="ignore"):  # where the mean is zero, the clip decides
+        rise = np.clip(_slope(passing) / (mean + 1e-300), -cut, cut)
     rate = cut * mean / mean_exponential(rise)
     losses = [*_line_through(heavy_loss), *_line_through(light_loss)]
     return np.stack([*losses, rate, rise / np.maximum(cut, 1e-6), cut * near], axis=-2)
