@@ -115,9 +115,12 @@ def needs_of(run: Solution) -> Needs:
     longer_range = is_short and grid.has_used_its_range and not grid.is_very_coarse
 
     # A withheld value is not given up before the default resolution has been tried.
-    is_rough = any(reason.cause is Cause.ROUGH_KERNEL for reason in missing.values())
-    if (missing and grid.is_below_default) or (unmet and grid.is_very_coarse) or is_rough:
+    if (missing and grid.is_below_default) or (unmet and grid.is_very_coarse):
         return Needs(1.0, longer_range)
+    # A rough rate needs about as many linear bins as m_* has monomers.
+    if any(reason.cause is Cause.ROUGH_KERNEL for reason in missing.values()):
+        linear_bins = run.settings["bins_per_decade"]
+        return Needs(max(float(run.m_star[-1] / run.mass[0]) / linear_bins, 1.0), longer_range)
     factors = [goal.finer_by for goal in unmet]
     return Needs(min(filter(None, factors), default=None), longer_range)
 

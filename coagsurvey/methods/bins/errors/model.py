@@ -211,10 +211,13 @@ class SectionalErrors(ErrorModel):
         run, coarse = self.run, self.run.check
         assert coarse
         order = 1 if observable in _OF_FIRST_ORDER else self.order
+        # Levels with too few linear bins for a rough rate are off by `kernel_roughness` instead.
+        is_rough = any(grid.diagnostics.rough_mergers for grid in on_grids)
+        widest_ratio = self.spacing_ratio(coarse) if is_rough else _NEAR_LEVELS
         terms = [
             discretisation(each.value - on_grids[run].value, self.spacing_ratio(grid), order)
             for grid, each in on_grids.items()
-            if grid is coarse or 1 < self.spacing_ratio(grid) < _NEAR_LEVELS
+            if grid is coarse or 1 < self.spacing_ratio(grid) < widest_ratio
         ]
         return max(terms, key=lambda term: term.size)._replace(order=order)
 
