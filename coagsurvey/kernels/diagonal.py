@@ -17,6 +17,7 @@ Below, `lattice` is the mass of which all others are multiples, or 0 in a contin
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -40,26 +41,37 @@ _COARSE_POINTS = 16  # four to a bin, as the tables of the mergers have
 # What the coarse points miss counts as a singularity if it changes the rate of mergers by more than
 # this times h^2. A kink such as that of |i - j| leaves under a quarter of that.
 _NOTICEABLE = 0.2
-_TEST_RATIO = 1.37  # between the masses at which the diagonal is examined
+# The diagonal is examined at masses in this ratio: through its first decade, and then at two in
+# each.
+_TEST_RATIO = 1.37
 _SETTLED = 1e-4  # the change in a decade below which the diagonal counts as homogeneous
 
 
-@np.errstate(all="ignore")
 def is_singular(spec: KernelSpec, grid: Grid) -> bool:
     """Return whether the logarithmic bins of this grid would miss a part of the diagonal."""
     if spec.form in FAMILIES:
         return False
+    # A Python function is looked at afresh each time, since it may have changed.
+    return (_is_singular if callable(spec.form) else _formula_is_singular)(spec, grid)
+
+
+@np.errstate(all="ignore")
+def _is_singular(spec: KernelSpec, grid: Grid) -> bool:
     kernel, lattice = Kernel(spec), lattice_on(spec, grid)
     rate = kernel.unchecked
     lowest = 2 * grid.unit if not grid.linear else 1.05 * grid.edges[grid.linear]
-    count = math.ceil(math.log(grid.mass[-1] / lowest) / math.log(_TEST_RATIO))
-    mass = free_of_noise(kernel, lowest * _TEST_RATIO ** np.arange(count))
+    decades = 10.0 ** np.arange(1, math.log10(grid.mass[-1] / lowest))
+    ratios = np.append(_TEST_RATIO ** np.arange(7), np.outer(decades, [1, _TEST_RATIO]))
+    mass = free_of_noise(kernel, lowest * ratios)
     is_missed = np.abs(_missed_share(rate, mass, _width(grid), lattice)) > (
         _NOTICEABLE * grid.spacing**2
     )
     is_missed |= has_own_value(rate, mass, mass)
     # A jump at a fixed mass crosses the diagonal too, but only at one place.
     return bool((is_missed[1:] & is_missed[:-1]).any())
+
+
+_formula_is_singular = lru_cache(64)(_is_singular)
 
 
 @np.errstate(all="ignore")
