@@ -2,7 +2,7 @@
 
     python scripts/calibrate.py [SEED ...]
 
-Each seed takes about eight minutes on two cores. For each term the script prints:
+Each seed takes about ten minutes on two cores. For each term the script prints:
 
 - how many values have the term, and in how many it is the largest;
 - the worst miss among those values, in errors, as it is and with the term deleted;

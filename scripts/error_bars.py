@@ -2,7 +2,7 @@
 
     python scripts/error_bars.py [SEED] [--only KIND | --theorist]
 
-It takes about eight minutes on two cores. It fails unless 95% of the values lie within two errors
+It takes about ten minutes on two cores. It fails unless 95% of the values lie within two errors
 of the truth, and all within four.
 """
 

@@ -77,8 +77,7 @@ def second_moment(history: History) -> dict[str, Estimate]:
     require_t_end(run)
     if not is_finite(run) and second_moment_at_the_top(run) > _MOST_LOST * run.moment(2)[-1]:
         raise WithheldError(why_second_moment_is_lost(history.errors))
-    # A coarse grid gels earlier. Once it has, its difference from the run is no measure of the
-    # error.
+    # A coarse grid gels earlier. Once it has, its difference from the run measures no error.
     may_gel = run.exponents.regime == GELLING and not is_finite(run)
     coarse = run.check if may_gel and run.check and past_gelation(run.check) else None
     if coarse and coarse.moment(2)[-1] < _FAR_BELOW * run.moment(2)[-1]:

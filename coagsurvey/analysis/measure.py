@@ -212,8 +212,7 @@ class _Measurer:
         histories = _over_one_range(grids, moment_order=2)
         may_be_steep = run.exponents.regime == GELLING and traits_of(run).has_spectrum
         if may_be_steep and not _why_no_scaling(run) and why_not_collapsed(histories[0]):
-            # With tau > 3, M_3 / M_2 does not follow the cut-off of the spectrum, and M_4 / M_3
-            # does.
+            # With tau > 3, only M_4 / M_3 follows the cut-off of the spectrum.
             higher = _over_one_range(grids, moment_order=3)
             return histories if why_not_collapsed(higher[0]) else higher
         return histories

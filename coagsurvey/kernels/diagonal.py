@@ -41,8 +41,7 @@ _COARSE_POINTS = 16  # four to a bin, as the tables of the mergers have
 # What the coarse points miss counts as a singularity if it changes the rate of mergers by more than
 # this times h^2. A kink such as that of |i - j| leaves under a quarter of that.
 _NOTICEABLE = 0.2
-# The diagonal is examined at masses in this ratio: through its first decade, and then at two in
-# each.
+# The diagonal is examined at masses in this ratio: all through one decade, then at two a decade.
 _TEST_RATIO = 1.37
 _SETTLED = 1e-4  # the change in a decade below which the diagonal counts as homogeneous
 

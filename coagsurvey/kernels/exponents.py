@@ -28,8 +28,7 @@ _TRUSTED = 1e-6  # the relative rounding noise up to which a value is used
 # A kink can spoil only one of them.
 _NUDGES = np.exp(math.pi * 3e-4 * np.arange(1.0, 15.0).reshape(2, 7))
 # Slopes are compared at a half, three quarters and all of their range. If the second step is this
-# share of the first or more, they settle more slowly than m^-0.02. For a logarithm the share is
-# 1/2.
+# share of the first or more, they settle more slowly than m^-0.02. A logarithm gives about 1/2.
 _LOGARITHMIC = 0.3
 _FEWEST_SLOPES = 6  # that can show a limit
 _UNDERFLOW = 1e-290

@@ -31,9 +31,8 @@ from coagsurvey.kernels.roughness import absolute_roughness, roughness_of
 from coagsurvey.kernels.spec import KernelSpec
 from coagsurvey.problem.problem import Problem
 
-# The spreading of a diagonal stops at the linear bins, which leaves this share of it in doubt in
-# the first bins above them. It is calibrated on the trials of kind `diagonals` in
-# scripts/trials.py.
+# The spreading of a diagonal stops at the linear bins. That leaves this share of it in doubt in the
+# first bins above them, as calibrated on the trials of kind `diagonals` in scripts/trials.py.
 _AT_THE_JUNCTION, _JUNCTION_BINS = 0.1, 3
 # Where a rate jumps within a bin, so does the spectrum, which the bin takes for a power law. This
 # share of the jump is in doubt. Both are calibrated on the trials of kind `thresholds`.
