@@ -118,6 +118,10 @@ def _has_exponents(row: Row) -> bool:
     return row["mu"] is not None
 
 
+def _has_regime(row: Row) -> bool:
+    return row["lambda"] is not None
+
+
 def _positive_mu(row: Row) -> bool:
     return bool((row["mu"] or 0) > 0)
 
@@ -216,5 +220,5 @@ KINDS = {
         _always,
         _sizes_of_a_system,
     ),
-    "diagnostic": Kind(None, diagnostic.diagnostic, _has_exponents, _each),
+    "diagnostic": Kind(None, diagnostic.diagnostic, _has_regime, _each),
 }
