@@ -8,6 +8,9 @@ from coagsurvey.core.regime import GELLING, ROUNDING
 from coagsurvey.core.scales import Scales
 from coagsurvey.core.solution import Solution
 
+# The tail after gelation is read this many decades below the top, which bends it.
+_BELOW_THE_TOP = 2
+
 
 def is_physical(run: Solution) -> bool:
     """Return whether the run has units."""
@@ -68,6 +71,24 @@ def has_steep_tail(run: Solution) -> bool:
     return exponents.regime == GELLING and exponents.degree > 3 + ROUNDING and past_gelation(run)
 
 
+def tail_above_the_top(run: Solution, order: int) -> float:
+    """Return the part of M_k that a gelled run's tail n ~ m^(-(lambda + 3)/2) has above the top.
+
+    With e = (lambda + 1)/2 - k, the moment per unit ln m is m^(k+1) n ~ m^-e, and its integral is
+    m^(k+1) n / e.
+    """
+    below = max(run.mass.size - _BELOW_THE_TOP * run.settings["bins_per_decade"], 0)
+    mass, n = run.mass[below], run.n[-1, below]
+    exponent = (run.exponents.degree - (2 * order - 1)) / 2
+    at_the_top = n * mass ** (order + 1) * (mass / run.mass[-1]) ** exponent
+    return float(at_the_top / exponent)
+
+
+def steepness_of_growth(run: Solution) -> float:
+    """Return d ln m_* / d ln t at the end. Where that is large, a small delay changes much."""
+    return float(run.t[-1] * run.m_star_rate[-1])
+
+
 def second_moment_at_the_top(run: Solution) -> float:
     """Return the least that M_2 at the last output lacks, as the grid ends at the mass m_top.
 
@@ -78,8 +99,5 @@ def second_moment_at_the_top(run: Solution) -> float:
     if has_reactive_gel(run):
         return float(run.n[-1, -1] * top**3)
     if has_steep_tail(run):
-        # M_2 per unit ln m is m^3 n ~ m^-e. The top bends the tail, so that is read further down.
-        below = max(run.mass.size - 2 * run.settings["bins_per_decade"], 0)
-        mass, exponent = run.mass[below], (run.exponents.degree - 3) / 2
-        return float(run.n[-1, below] * mass**3 * (mass / top) ** exponent / exponent)
+        return tail_above_the_top(run, 2)
     return float(run.gel_mass[-1] * top)

@@ -107,8 +107,7 @@ def size_of_jumps(rate: Rate, grid: Grid, i: Array, j: Array) -> Array:
 def averaged_over_jumps(
     rate: Callable[[Array], Array], mass: Array, ends: tuple[Array, Array], lattice: float
 ) -> Array:
-    """Return a rate of one mass at these points, each of which stands for the range between its
-    ends.
+    """Return a rate of one mass at points that each stand for the range between two ends.
 
     Where the rate jumps in that range, or next to it, its mean over the whole masses is taken.
     """

@@ -1,7 +1,7 @@
 """The error from a rate that varies within a bin or a class, which all resolutions may share."""
 
 from coagsurvey.core.estimate import BOUND, error_term
-from coagsurvey.core.predicates import is_finite, is_open
+from coagsurvey.core.predicates import is_finite, is_open, steepness_of_growth
 from coagsurvey.core.reasons import Remedy
 from coagsurvey.core.solution import Solution
 from coagsurvey.methods.error_model import Observable
@@ -29,5 +29,5 @@ def kernel_roughness(run: Solution, observable: Observable, value: float) -> flo
     if observable.counts_particles:
         return shares.of_number * value
     if observable is Observable.SECOND_MOMENT:
-        return shares.largest * max(float(run.t[-1] * run.m_star_rate[-1]), 1) * value
+        return shares.largest * max(steepness_of_growth(run), 1) * value
     return shares.largest * value

@@ -12,7 +12,7 @@ import numpy as np
 
 from coagsurvey.core.arrays import Array, Mask
 from coagsurvey.core.estimate import BOUND, ErrorTerm, error_term
-from coagsurvey.core.predicates import is_open
+from coagsurvey.core.predicates import is_open, steepness_of_growth
 from coagsurvey.core.reasons import Remedy
 from coagsurvey.core.solution import Solution
 
@@ -144,11 +144,6 @@ def _share_in_moved_peaks(run: Solution, has_levels: bool) -> float:
     if has_levels:  # they show the error of the wider peaks, which the cube leaves out
         narrowness = narrowness**3
     return largest_share(run, run.n[-1] * run.width, narrowness, np.array([0.0, 2.0]))
-
-
-def steepness_of_growth(run: Solution) -> float:
-    """Return d ln m_* / d ln t at the end. Where that is large, a small delay changes much."""
-    return float(run.t[-1] * run.m_star_rate[-1])
 
 
 def e_folds_of_growth(run: Solution) -> float:

@@ -16,6 +16,8 @@ from coagsurvey.core.predicates import (
     is_open,
     past_gelation,
     second_moment_at_the_top,
+    steepness_of_growth,
+    tail_above_the_top,
 )
 from coagsurvey.core.reasons import Remedy
 from coagsurvey.core.regime import GELLING, INSTANTANEOUS, KEEPS_MASS, UNKNOWN
@@ -23,14 +25,11 @@ from coagsurvey.core.solution import Solution
 from coagsurvey.methods.bins.errors.position import (
     e_folds_of_growth,
     largest_share,
-    steepness_of_growth,
 )
 from coagsurvey.methods.error_model import Observable
 
 # A particle leaves the grid as the product of two on it, and so with up to twice the top's mass.
 _HEAVIEST_LEAVER = 2.0
-# The tail after gelation is read this many decades below the top, which bends it.
-_BELOW_THE_TOP = 2
 _TAIL_BINS = 3  # over which the fall of an initial mode is read at its end
 # Where the lowest bins hardly fall off, they are taken to go on over this range of ln m.
 _DEEPEST = 20 * math.log(10)
@@ -45,7 +44,7 @@ def truncation(run: Solution, observable: Observable, value: float) -> float:
     """
     top, lost = run.mass[-1], run.gel_mass[-1]
     if observable is Observable.GEL_MASS:
-        return _sol_above_the_top(run)
+        return tail_above_the_top(run, 1)
     direct = 0.0
     if observable is Observable.NUMBER and not has_reactive_gel(run):
         direct = lost / top
@@ -146,19 +145,7 @@ def _share_above_the_top(run: Solution) -> float:
     regime = run.exponents.regime
     sol = run.moment(1)[-1] + 1e-300
     if regime == GELLING and past_gelation(run):
-        return float(_sol_above_the_top(run) / sol)
+        return float(tail_above_the_top(run, 1) / sol)
     if regime in (*KEEPS_MASS, UNKNOWN):
         return float(run.gel_mass[-1] / sol)
     return 0.0
-
-
-def _sol_above_the_top(run: Solution) -> float:
-    """Return the mass that the tail n ~ m^(-(lambda + 3)/2) of a gelled run has above the top.
-
-    With e = (lambda - 1)/2, the mass per unit ln m is m^2 n ~ m^-e, and its integral is m^2 n / e.
-    """
-    below = max(run.mass.size - _BELOW_THE_TOP * run.settings["bins_per_decade"], 0)
-    mass, n = run.mass[below], run.n[-1, below]
-    exponent = (run.exponents.degree - 1) / 2
-    at_the_top = n * mass**2 * (mass / run.mass[-1]) ** exponent
-    return float(at_the_top / exponent)
