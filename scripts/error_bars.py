@@ -1,6 +1,6 @@
 """Count how often the error estimates cover the truth, on the random problems of `trials.py`.
 
-    python scripts/error_bars.py [SEED] [--only KIND | --theorist]
+    python scripts/error_bars.py [SEED] [--only KIND | --theorist | --evaporation]
 
 It takes about ten minutes on two cores. It fails unless 95% of the values lie within two errors
 of the truth, and all within four.
@@ -12,7 +12,7 @@ import statistics
 import sys
 from collections import defaultdict
 
-from trials import KINDS, THEORIST_KINDS, Miss, run_trials
+from trials import EVAPORATION_KINDS, KINDS, THEORIST_KINDS, Miss, run_trials
 
 from coagsurvey.analysis.fields import FIELDS
 
@@ -51,7 +51,10 @@ def main() -> int:
     parser.add_argument("seed", nargs="?", default="1")
     parser.add_argument("--only", action="append", choices=[kind.__name__ for kind in KINDS])
     parser.add_argument("--theorist", action="store_true", help="only the kinds off the survey")
+    parser.add_argument("--evaporation", action="store_true", help="only growth, then shrinking")
     options = parser.parse_args()
+    if options.evaporation:
+        options.only = [kind.__name__ for kind in EVAPORATION_KINDS]
     if options.theorist:
         options.only = [kind.__name__ for kind in THEORIST_KINDS]
     print(f"{'':27}given withheld  median  worst  past 2  worst miss  widest error (both relative)")
@@ -69,6 +72,7 @@ def main() -> int:
     share = sum(each <= 2 for each in in_errors) / len(in_errors)
     median, worst = statistics.median(in_errors), max(in_errors)
     print(f"{share:.1%} of {len(in_errors)} values are within two errors.")
+    print(f"Another {len(everything) - len(in_errors)} are withheld.")
     print(f"The median is at {median:.2f} errors, and the worst at {worst:.2f}.")
     names = {miss.field for miss in everything} if options.only else set(FIELDS)
     if lacking := mostly_withheld(everything, names):

@@ -26,6 +26,7 @@ from coagsurvey.store.layout import file_image
 
 sys.path.append(str(ROOT / "tests"))
 import changing_problems as changing  # noqa: E402
+import evaporation_problems as evaporation  # noqa: E402
 import exact_problems  # noqa: E402
 import theorist_problems as theorist  # noqa: E402
 from experiments import random_experiment  # noqa: E402
@@ -462,6 +463,16 @@ THEORIST_KINDS: dict[Kind, int] = {
     _WithTruth(theorist.without_powers): 16,
     _WithTruth(theorist.local_growth): 16,
 }
+# Growth and then evaporation.
+EVAPORATION_KINDS: dict[Kind, int] = {
+    _WithTruth(evaporation.there_and_back): 40,
+    _WithTruth(evaporation.past_the_kelvin_size): 16,
+    _WithTruth(evaporation.there_and_back_on_bins): 50,
+    _WithTruth(evaporation.past_the_kelvin_size_on_bins): 16,
+    _WithTruth(evaporation.merged_there_and_back): 24,
+    _WithTruth(evaporation.merging_throughout): 24,
+    _WithTruth(evaporation.burst_there_and_back): 12,
+}
 # The number of trials of each kind.
 KINDS: dict[Kind, int] = {
     starts: 200,
@@ -495,6 +506,7 @@ KINDS: dict[Kind, int] = {
     junctions: 40,
     refined: 40,
     **THEORIST_KINDS,
+    **EVAPORATION_KINDS,
 }
 
 

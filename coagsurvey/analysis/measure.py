@@ -119,6 +119,8 @@ class _Measurer:
             if self.why_not_collapsed:
                 raise WithheldError(self.why_not_collapsed)
         found, on_coarse_grid = self._converged(field, estimator)
+        if reason := self.errors.why_unreliable(field.observable):
+            raise WithheldError(reason)
 
         unit = abs(found.value) if field.relative else 1
         found = found.with_terms(precision_floor(found.error, self.errors.precision * unit))

@@ -47,6 +47,17 @@ class RoughMergers(NamedTuple):
     of_number: float  # the relative error that it leaves in the number at the last output
 
 
+class Magnification(NamedTuple):
+    """What the false width of unresolved peaks has done to the last output, under `growth`."""
+
+    factor: float  # by which the paths of their particles have drifted apart in ln m
+    number: float  # the relative error of M_0
+    mass: float
+    second_moment: float
+    log_diameter: float  # the error of the mean of ln D
+    variance: float  # and that of its variance
+
+
 class Diagnostics(NamedTuple):
     """The findings of one run on one grid."""
 
@@ -58,6 +69,11 @@ class Diagnostics(NamedTuple):
     jump_error: float | None = None
     rough_mergers: RoughMergers | None = None
     shrinks: bool = False  # `growth` takes some particles down to smaller masses
+    magnification: Magnification | None = None
+    # The particles followed their paths, as there are no mergers. The bins only hold the outputs.
+    is_along_characteristics: bool = False
+    # Of a physical run of that kind: the mean of ln(D / m) and its spread, at the last output.
+    log_diameter: tuple[float, float] | None = None
     # With a start from an earlier run: the spacing of the coarsest grid among the earlier stages.
     earlier_spacing: float | None = None
     # Only where the grid follows fragments down.
@@ -83,6 +99,12 @@ class Diagnostics(NamedTuple):
             attributes["roughness"] = tuple(self.rough_mergers)
         if self.shrinks:
             attributes["shrinks"] = 1
+        if self.magnification:
+            attributes["magnification"] = tuple(self.magnification)
+        if self.is_along_characteristics:
+            attributes["characteristics"] = 1
+        if self.log_diameter:
+            attributes["log_diameter"] = self.log_diameter
         if self.earlier_spacing:
             attributes["earlier_spacing"] = self.earlier_spacing
         if self.fragment_number:
@@ -103,12 +125,16 @@ class Diagnostics(NamedTuple):
         fragment_number = attributes.get("fragment_number")
         interruption = interruption_of(attributes)
         roughness = attributes.get("roughness")
+        magnification = attributes.get("magnification")
         return cls(
             spacing=attributes["spacing"],
             is_first_order="order_of_error" in attributes,
             jump_error=attributes.get("misplaced"),
             rough_mergers=RoughMergers(*roughness) if roughness else None,
             shrinks="shrinks" in attributes,
+            magnification=Magnification(*magnification) if magnification else None,
+            is_along_characteristics="characteristics" in attributes,
+            log_diameter=attributes.get("log_diameter"),
             earlier_spacing=attributes.get("earlier_spacing"),
             fragment_number=FragmentNumber(fragment_number) if fragment_number else None,
             outcome=attributes.get("outcome"),

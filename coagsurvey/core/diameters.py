@@ -22,6 +22,8 @@ def log_diameters(run: Solution) -> LogDiameters:
     assert scales
     number = run.n[-1] * run.width
     of_bins = np.log(scales.material.diameter(run.mass * scales.mass_unit))
+    if run.diagnostics.log_diameter:  # from the particles themselves
+        return LogDiameters(of_bins, *run.diagnostics.log_diameter)
     mean = float(np.average(of_bins, weights=number))
     spread = math.sqrt(np.average((of_bins - mean) ** 2, weights=number))
     return LogDiameters(of_bins, mean, spread)

@@ -122,6 +122,10 @@ class Cause(enum.Enum):
     NONE_FED = "no particles have been fed by t_end"
     DRAINED = "the sink has left next to nothing at t_end"
     EVAPORATED = "under a millionth of the particles is left at t_end"
+    MAGNIFIED = (
+        "a peak was narrower than the bins, and as its particles drifted apart or vanished, the "
+        "false width that the bins gave it was magnified"
+    )
     SWEPT_UP = "the gel has left less than one of the n0 particles"
     MASS_LEFT_GRID = "mass has left the grid of {run}, so M_2 depends on where that ends"
     GRID_OR_GEL = (

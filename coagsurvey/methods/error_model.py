@@ -163,6 +163,10 @@ class ErrorModel(abc.ABC):
         """Return the method's terms that this grid shows by itself, such as its truncation."""
         return []
 
+    def why_unreliable(self, observable: Observable) -> Reason | None:
+        """Return why the method's terms cannot be trusted to bound a value's error, if so."""
+        return None
+
     def converged(self, observable: Observable, on_grids: dict[Solution, Estimate]) -> Estimate:
         """Return the best value, with the terms that come from comparing the grids.
 

@@ -28,6 +28,7 @@ class Process(abc.ABC):
     makes_lighter: ClassVar[bool] = False  # so that the grid must begin at `smallest_mass`
     uses_gel: ClassVar[bool] = False  # its rate depends on the mass that has left the grid
     resizes: ClassVar[bool] = False  # it changes a particle's mass smoothly, which no lattice holds
+    removes: ClassVar[bool] = False  # it takes single particles away at its rate, and does no more
     masses: ClassVar[int] = 1  # that its rate takes
 
     rate: KernelSpec | None  # through which it may depend on the time

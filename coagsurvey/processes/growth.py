@@ -79,6 +79,10 @@ class Growth(RateProcess):
         masses = masses.clip(min=lightest)
         return super().at(masses, lightest) * self._mass_per_size(masses)
 
+    def at_times(self, masses: "Array", times: "Array") -> "Array":
+        """dm/dt."""
+        return super().at_times(masses, times) * self._mass_per_size(masses)[:, None]
+
     def speeds(self, grid: "Grid") -> "tuple[Array, Array]":
         """dm/dt for each bin, and the share of its width by which that may misplace a particle."""
         from coagsurvey.kernels.breaks import across_jumps  # imports NumPy

@@ -116,6 +116,16 @@ class RateProcess(Process):
         masses = masses.clip(min=lightest)
         return Kernel(self.rate, self.name)(masses, masses)
 
+    def at_times(self, masses: "Array", times: "Array") -> "Array":
+        """Return the rate for one particle as (mass, time), with 0 where it has no value."""
+        import numpy as np
+
+        from coagsurvey.kernels.kernel import Kernel
+
+        column = masses[:, None]
+        table = Kernel(self.rate, times=times if self.varies else None).unchecked(column, column)
+        return np.broadcast_to(np.nan_to_num(table).clip(-1e200, 1e200), (masses.size, times.size))
+
     def over(self, masses: "Array", ends: "tuple[Array, Array]", grid: "Grid") -> "Array":
         """Return the rate at masses that each stand for the range between two ends."""
         from coagsurvey.kernels import breaks  # imports NumPy

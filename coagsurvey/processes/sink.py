@@ -15,3 +15,4 @@ SINK = Key(
 class Sink(RateProcess):
     keys = (SINK,)
     account = "sink_mass"
+    removes = True

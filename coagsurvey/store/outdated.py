@@ -34,6 +34,7 @@ from coagsurvey.store.stored_rates import Read, Settings, has_rough_rate, has_th
 
 ALIAS = "also_named"  # the name that a redone run's settings would get today, if another
 _NOTICEABLE = 1e-6  # the share of a moment from which a fault in it matters
+_IN_A_PEAK = 0.1  # the share of the number from which an unresolved peak matters
 
 
 class Spoils(enum.Enum):
@@ -187,6 +188,17 @@ def _has_lost_seeds(settings: Settings, _read: Read) -> bool:
     return any(1e-8 < share < 0.5 for share in shares)
 
 
+def _has_shrunk_a_narrow_peak(settings: Settings, read: Read) -> bool:
+    """Particles have shrunk, and at some output a part of them lay in an unresolved peak."""
+    if "shrinks" not in settings:
+        return False
+    from coagsurvey.methods.bins.errors.position import narrowness
+
+    numbers = read("n") * read("width")
+    narrow = np.array([number @ narrowness(number) ** 3 for number in numbers])
+    return bool((narrow > _IN_A_PEAK * numbers.sum(axis=1)).any())
+
+
 _Known = list[tuple[Callable[[Settings, Read], bool], Spoils, str]]
 _ROUGH_RATE = (
     has_rough_rate,
@@ -230,6 +242,11 @@ FLAWS: dict[str, _Known] = {
         _LOST_SEEDS,
         _THRESHOLD,
         _FROZEN_TRACE,
+        (
+            _has_shrunk_a_narrow_peak,
+            Spoils.AMOUNTS,
+            "did not measure how far shrinking magnifies the false width of a narrow peak",
+        ),
     ],
 }
 

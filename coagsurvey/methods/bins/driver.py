@@ -9,16 +9,14 @@ from coagsurvey.core.arrays import Array
 from coagsurvey.core.diagnostics import Diagnostics
 from coagsurvey.core.regime import KEEPS_MASS
 from coagsurvey.methods.bins.ledger import GEL, LOST
-from coagsurvey.methods.bins.numerics import BinsNumerics
+from coagsurvey.methods.bins.levels import chosen_settings
 from coagsurvey.methods.bins.output import describe
-from coagsurvey.methods.bins.plan import Plan
+from coagsurvey.methods.bins.plan import MOST_CORNERS, Plan
 from coagsurvey.methods.bins.rough_mergers import rough_mergers
 from coagsurvey.methods.bins.run import Run
 from coagsurvey.methods.bins.system import System
 from coagsurvey.methods.bins.tail import TailWatch
-from coagsurvey.methods.keys import BINS_PER_DECADE, DECADES, N_MIN, RTOL
 from coagsurvey.methods.solver import Integration
-from coagsurvey.parsing.choice import Record
 
 _LONGEST_WAIT = 300  # for a tail to settle, in steps for each bin of a decade
 _QUIETER = 100  # past the full grid, stability sets the step and rtol only the level of the noise
@@ -28,6 +26,8 @@ def integrate(
     plan: Plan, deadline: float, give_up: Callable[[System], bool] = lambda system: False
 ) -> Integration:
     run = Run(plan, deadline)
+    if plan.problem.resizes:
+        _add_turning_times(run)
     with run.resources:
         if plan.problem.is_open:
             from coagsurvey.methods.bins.open_run import follow_open_system  # imports SciPy
@@ -43,41 +43,36 @@ def integrate(
     diagnostics = Diagnostics(
         spacing=plan.grid.spacing,
         is_first_order=is_irregular,
-        jump_error=_jump_error(run, arrays) if plan.problem.resizes else None,
         rough_mergers=rough_mergers(plan.problem, run.system.grid, arrays),
         shrinks=any(process.shrinks for process in plan.problem.processes),
         earlier_spacing=plan.problem.earlier_spacing,
         outcome=run.outcome,
         is_refined=plan.numerics.refinement is not None,
     )
-    chosen = _chosen_settings(plan.numerics)
+    if plan.problem.resizes:
+        diagnostics = _with_growth_errors(diagnostics, run, arrays, reason)
+    chosen = chosen_settings(plan.numerics)
     return Integration(arrays | run.arrays, reason, run.clock.steps, diagnostics, chosen)
 
 
-def _chosen_settings(numerics: BinsNumerics) -> Record | None:
-    """Return the settings of a refinement level, which the config has left open."""
-    if numerics.refinement is None:
-        return None
-    return {
-        BINS_PER_DECADE.name: numerics.per_decade,
-        DECADES.name: numerics.decades,
-        N_MIN.name: numerics.n_min,
-        RTOL.name: numerics.rtol,
-    }
+def _add_turning_times(run: Run) -> None:
+    """Take an output where growth turns into shrinking, since a peak is narrowest then."""
+    from coagsurvey.methods.bins.characteristics.rates import NodeRates  # imports SciPy
+
+    times = NodeRates(run.plan, nodes_per_bin=1).turning_times()
+    run.add_times(times[:: times.size // MOST_CORNERS + 1].tolist())
 
 
-def _jump_error(run: Run, arrays: dict[str, Array]) -> float:
-    """Return the largest error from a jump in the growth rate, among the bins that were passed."""
-    amounts = np.vstack([arrays["bin_number"], arrays["bin_mass"]])
-    held = np.flatnonzero((amounts > LOST * amounts.sum(axis=1, keepdims=True)).any(axis=0))
-    if not held.size:
-        return 0.0
-    passed, worst = slice(max(held[0] - 1, 0), held[-1] + 2), 0.0
-    for process in (each for each in run.plan.problem.processes if each.resizes):
-        times = run.plan.blends[process.name].times
-        errors = process.misplaces(run.system.grid, np.unique(times[[0, len(times) // 2, -1]]))
-        worst = worst if errors is None else max(worst, float(errors[passed].max()))
-    return worst
+def _with_growth_errors(
+    diagnostics: Diagnostics, run: Run, arrays: dict[str, Array], reason: str
+) -> Diagnostics:
+    from coagsurvey.methods.bins.growth_errors import jump_error, magnification  # imports SciPy
+
+    plan, grid = run.plan, run.system.grid
+    diagnostics = diagnostics._replace(jump_error=jump_error(plan, grid, arrays))
+    if reason != stops.T_END or plan.numerics.is_coarse_grid_run:
+        return diagnostics
+    return diagnostics._replace(magnification=magnification(plan, grid, arrays))
 
 
 def _fill_the_grid(run: Run) -> str | None:

@@ -11,6 +11,7 @@ LEDGER = 1 + len(ACCOUNTS)
 GEL = -LEDGER
 SIGNS = np.array([1.0, *(-sign for sign in ACCOUNTS.values())])  # with which their sum is kept
 SIGNED = np.array([False, *(DATASETS[name].signed for name in ACCOUNTS)])  # may be negative
+DRAINED_SHARE = 1e-12  # of the start's mass
 LOST = 1e-3  # the share of the mass at which what has left the grid, or is left on it, counts
 
 

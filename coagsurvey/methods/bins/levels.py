@@ -22,7 +22,7 @@ from coagsurvey.methods.keys import (
     STEPPER,
 )
 from coagsurvey.methods.solver import read_accuracy
-from coagsurvey.parsing.choice import Choice
+from coagsurvey.parsing.choice import Choice, Record
 from coagsurvey.parsing.key import Key
 from coagsurvey.problem.keys import INITIAL, T_END
 from coagsurvey.problem.problem import Problem
@@ -112,6 +112,18 @@ def at_level(numerics: BinsNumerics, problem: Problem, per_decade: int) -> BinsN
     rtol = min(max(_RTOL * width**4, _TIGHTEST), loosest)
     coverage = max(_COVERAGE * min(width**5, 10), _TIGHTEST / 10)
     return numerics._replace(per_decade=per_decade, rtol=rtol, coverage=coverage, decade=_DECADE)
+
+
+def chosen_settings(numerics: BinsNumerics) -> Record | None:
+    """Return the settings of a refinement level, which the config has left open."""
+    if numerics.refinement is None:
+        return None
+    return {
+        BINS_PER_DECADE.name: numerics.per_decade,
+        DECADES.name: numerics.decades,
+        N_MIN.name: numerics.n_min,
+        RTOL.name: numerics.rtol,
+    }
 
 
 def next_level(

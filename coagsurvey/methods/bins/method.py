@@ -10,7 +10,7 @@ from coagsurvey.kernels.keys import KERNEL
 from coagsurvey.kernels.named import is_sum_of_powers
 from coagsurvey.kernels.read import vanishes
 from coagsurvey.methods.bins import levels
-from coagsurvey.methods.bins.numerics import BinsNumerics, read_numerics
+from coagsurvey.methods.bins.numerics import BinsNumerics, follows_characteristics, read_numerics
 from coagsurvey.methods.keys import (
     ACCURACY,
     BINS_PER_DECADE,
@@ -58,8 +58,11 @@ class BinsMethod(Deterministic[BinsNumerics]):
 
     @staticmethod
     def error_model(run: "Solution") -> "ErrorModel":
+        from coagsurvey.methods.bins.errors.characteristics import CharacteristicErrors
         from coagsurvey.methods.bins.errors.model import SectionalErrors
 
+        if run.diagnostics.is_along_characteristics:
+            return CharacteristicErrors(run)
         return SectionalErrors(run)
 
     @property
@@ -89,12 +92,18 @@ class BinsMethod(Deterministic[BinsNumerics]):
         return plan_of(self.problem, self.schedule, self.numerics)
 
     def prepare(self) -> None:
+        if follows_characteristics(self.problem, self.numerics):
+            return
         from coagsurvey.methods.bins.system import routines_of
         from coagsurvey.methods.compiled.probe import prepare
 
         prepare(routines_of(self.first_level().plan))
 
     def integrate(self, deadline: float) -> Integration:
+        if follows_characteristics(self.problem, self.numerics):
+            from coagsurvey.methods.bins.characteristics.driver import integrate
+
+            return integrate(self.plan, deadline)
         from coagsurvey.methods.bins import driver, fragments
 
         if self.problem.follows_fragments and not self.numerics.is_coarse_grid_run:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from coagsurvey.core import limits
 from coagsurvey.core.regime import INSTANTANEOUS
+from coagsurvey.kernels.read import vanishes
 from coagsurvey.methods.keys import BINS_PER_DECADE, DECADES, DELTA_M, N_MIN, RTOL, STEPPER
 from coagsurvey.parsing.choice import Choice
 from coagsurvey.problem.problem import Problem
@@ -106,6 +107,18 @@ class BinsNumerics(NamedTuple):
         homogeneous = problem.exponents.is_homogeneous and not problem.varies
         dense = not homogeneous or problem.processes or self.stepper == "stiff"
         return limits.BINS_DENSE if dense else limits.BINS
+
+
+def follows_characteristics(problem: Problem, numerics: BinsNumerics) -> bool:
+    """Return whether the run has only particles that each grow by themselves, up to a t_end.
+
+    A start from an earlier run stays on the bins, which measure the error of its narrow peaks.
+    """
+    are_alone = vanishes(problem.kernel) and all(
+        process.resizes or process.removes for process in problem.processes
+    )
+    is_plain = numerics.stepper == "adaptive" and not problem.check_start
+    return problem.resizes and problem.t_end < math.inf and are_alone and is_plain
 
 
 def read_numerics(choice: Choice, problem: Problem) -> BinsNumerics:

@@ -7,14 +7,13 @@ import numpy as np
 
 from coagsurvey.core import stops
 from coagsurvey.core.arrays import Array
-from coagsurvey.methods.bins.ledger import GEL, LEDGER, removed
+from coagsurvey.methods.bins.ledger import DRAINED_SHARE, GEL, LEDGER, removed
 from coagsurvey.methods.bins.stepping.linearised import Linearised
 from coagsurvey.methods.bins.stepping.stiff import CAREFUL, Rosenbrock
 from coagsurvey.methods.bins.system import System
 
 _QUIET = 3e-2  # the change in one doubling of t, below which the steady state is looked for
 _STEADY = 1e-6  # the distance from it at which it is reached
-_DRAINED = 1e-12  # of the start's mass
 _REPEATS = 1e-3  # how closely the swings of a cycle must have converged
 _SMALLEST_SWING = 1e-3  # of ln M_2. Below it, the steps' errors could hide the trend.
 _STEPS_A_RADIAN = 2  # beside an unstable steady state, which longer steps would make stable
@@ -60,7 +59,7 @@ class OutcomeWatch:
         state = self._system.work.state
         active = state[: self._system.front.last].sum()
         is_fed = any(self._system.problem.supply)
-        return bool(active < _DRAINED * removed(state)) and not is_fed
+        return bool(active < DRAINED_SHARE * removed(state)) and not is_fed
 
     def _linearised(self) -> Linearised:
         scale = self._stepper.scale(self._system.work.state)

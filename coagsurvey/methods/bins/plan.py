@@ -1,7 +1,8 @@
 """Decides a run's scheme, once. The system, the steppers and the driver only read the plan."""
 
+import bisect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
@@ -33,6 +34,7 @@ _FINE = 20  # bins a decade, from which the bins' contents follow from n as well
 # bin, and its short first steps lengthen by themselves as the light bins empty.
 _SETTLING, _MOVING_FRONTS = (200, 8), (3000, 80)
 _EVEN_OUTPUTS_IN_TIME = 24
+MOST_CORNERS = 100  # at which there are outputs
 
 
 class Stiffness(NamedTuple):
@@ -137,6 +139,25 @@ def blends_of(problem: Problem, numerics: BinsNumerics) -> dict[str, Callable[[]
         for name, rate, masses in rates
         if grid
     }
+
+
+def fixed_outputs(plan: Plan) -> list[float]:
+    """Return the times of the outputs that divide t_end evenly, or lie at a rate's corners."""
+    t_end, even = plan.schedule.t_end or 0, plan.outputs.even
+    times = [t_end * k / even for k in range(even)]
+    for corners in (blend.corners for blend in plan.blends.values()):
+        times += corners.tolist() if corners.size <= MOST_CORNERS else []
+    return times
+
+
+def joined_times(times: Iterable[float], more: Iterable[float]) -> list[float]:
+    """Return the times in order, with those of the further ones that no other nearly meets."""
+    joined = sorted(times)
+    for t in more:
+        place = bisect.bisect(joined, t)
+        if all(abs(t - other) > 1e-12 * t for other in joined[max(place - 1, 0) : place + 1]):
+            joined.insert(place, t)
+    return joined
 
 
 def _even_outputs(problem: Problem) -> int:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from coagsurvey.core import limits, stops
 from coagsurvey.core.arrays import Array
-from coagsurvey.methods.bins.plan import Plan
+from coagsurvey.methods.bins.plan import Plan, fixed_outputs, joined_times
 from coagsurvey.methods.bins.stepping.state import (
     AT_GEL,
     AT_MASS,
@@ -27,7 +27,6 @@ if TYPE_CHECKING:
 _OUTPUT_SPACING = math.log(10) / 8  # in ln m_*
 _NUMBER_RATIO, _FEWEST = 0.9, 0.01  # between outputs by number, and the share at which they end
 _STIFF_STEP = 20  # the cost of one, in explicit steps
-_MOST_CORNERS = 100  # at which there are outputs
 
 
 @functools.cache
@@ -54,16 +53,13 @@ class Run:
         self.times, self._recorded_step, self.every_step_from = plan.schedule.stops, 0, math.inf
         marks.log_m_star = self.system.m_star.log + _OUTPUT_SPACING
         marks.number = _NUMBER_RATIO * plan.problem.start.moment(0) * plan.outputs.by_number
-        self._fewest, even = _FEWEST * plan.problem.start.moment(0), plan.outputs.even
-        self.add_times((plan.schedule.t_end or 0) * k / even for k in range(even))
-        for corners in (blend.corners for blend in plan.blends.values()):
-            self.add_times(corners.tolist() if corners.size <= _MOST_CORNERS else ())
+        self._fewest = _FEWEST * plan.problem.start.moment(0)
+        self.add_times(fixed_outputs(plan))
 
     def add_times(self, times: Iterable[float]) -> None:
         """Those that are still ahead, and that no other output nearly meets."""
-        now, end, near = self.clock.t, self.plan.schedule.t_end or math.inf, {*self.times}
-        new = [t for t in times if now < t < end and all(abs(t - o) > 1e-12 * t for o in near)]
-        self.times = sorted({*near, *new})
+        end = self.plan.schedule.t_end or math.inf
+        self.times = joined_times(self.times, (t for t in times if self.clock.t < t < end))
 
     def record(self) -> None:
         if self.clock.steps > self._recorded_step:

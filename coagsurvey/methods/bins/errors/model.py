@@ -10,6 +10,7 @@ from coagsurvey.core.predicates import full_rows
 from coagsurvey.core.reasons import Cause, Reason, Remedy
 from coagsurvey.core.solution import Solution, all_grids
 from coagsurvey.methods.bins.errors import richardson
+from coagsurvey.methods.bins.errors.magnified import magnified_term, why_too_magnified
 from coagsurvey.methods.bins.errors.peak_width import width_terms
 from coagsurvey.methods.bins.errors.position import (
     doubling_position,
@@ -135,6 +136,7 @@ class SectionalErrors(ErrorModel):
         terms = [kernel_roughness(run, observable, value)]
         if observable is Observable.HALVING_TIME:
             terms = [terms[0].scaled(self._share_in_logarithmic_bins(until=value))]
+        terms += magnified_term(run, observable, value)
         if observable in _AT_THE_LAST_OUTPUT:
             terms.append(truncation(run, observable, value))
             terms.append(runaway_truncation(run).scaled(value))
@@ -152,6 +154,9 @@ class SectionalErrors(ErrorModel):
             relative = of_gsd if observable is Observable.GSD else of_mean
             terms += [term.scaled(value) for term in relative]
         return terms
+
+    def why_unreliable(self, observable: Observable) -> Reason | None:
+        return why_too_magnified(self.run, observable)
 
     def converged(self, observable: Observable, on_grids: dict[Solution, Estimate]) -> Estimate:
         """Return the run's own value, or the limit of the levels if that has the smaller error."""

@@ -17,7 +17,7 @@ from coagsurvey.methods.bins.errors.position import under_resolution
 from coagsurvey.methods.bins.errors.truncation import below_the_grid, lower_truncation
 
 # The variance, in bins squared, that growth leaves in a single size: it stays 1.6 bins wide.
-_NUMERICAL_DIFFUSION = 3.0
+FALSE_VARIANCE = 3.0
 
 
 @error_term(BOUND, "D_g and gsd", Remedy.MORE_BINS)
@@ -34,7 +34,7 @@ def numerical_diffusion(spread: float, variance: float) -> float:
     """Growth spreads an unresolved peak to a variance of about 3 w², where w is a bin's width in
     ln D. This is C times the change of the gsd when that variance is taken out again.
     """
-    return spread - math.sqrt(max(spread**2 - _NUMERICAL_DIFFUSION * variance, 0))
+    return spread - math.sqrt(max(spread**2 - FALSE_VARIANCE * variance, 0))
 
 
 @error_term(BOUND, "D_g and gsd, with `growth`", Remedy.MORE_BINS, calibrated=0.05)

@@ -157,15 +157,22 @@ def has_linear_bins(run: Solution) -> bool:
     return bool(abs(run.width[0] / run.mass[0] - 1) < 1e-9)
 
 
-def under_resolution(run: Solution) -> Array:
-    """Return how under-resolved each bin is at the last output, from 0 to 1.
+def narrowness(number: Array, coarseness: float = 1.0) -> Array:
+    """Return how under-resolved each bin of a spectrum is, from 0 to 1.
 
     In a Gaussian peak with a standard deviation of s bins, the second difference of ln N is 1/s².
-    The result is (2/s)², and 1 in any peak with s below two bins.
+    The result is (2/s)², and 1 in any peak with s below two bins. Those bins are `coarseness`
+    times as wide as the spectrum's own.
     """
-    log_number = np.log(run.n[-1] * run.width + _TINY)
-    inner = np.minimum(4 * np.abs(np.diff(log_number, 2)), 1.0)
-    shares: Array = np.concatenate([[1.0], inner, [1.0]])
+    curvature = np.abs(np.diff(np.log(number + _TINY), 2))
+    shares = np.ones(number.size)
+    shares[1:-1] = np.minimum(4 * coarseness**2 * curvature, 1.0)
+    return shares
+
+
+def under_resolution(run: Solution) -> Array:
+    """Return the `narrowness` of each bin at the last output. A linear bin is exact."""
+    shares = narrowness(run.n[-1] * run.width)
     if has_linear_bins(run):
         shares[: run.settings["bins_per_decade"]] = 0
     return shares
