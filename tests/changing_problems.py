@@ -196,7 +196,7 @@ def about_a_critical_size(draw):
         return integrated(lambda _, d: t * speed * (1 - critical / d), diameters, 1, [])
 
     lowest = math.log(moved([0.1], -1)[0]) / math.log(gsd) if away else -8
-    edges = lowest + (9 - lowest) * np.linspace(0, 1, 4001) ** 3
+    edges = lowest + (9 - lowest) * np.linspace(0, 1, 20001) ** 3
     diameters = 50e-9 * moved(gsd ** ((edges[1:] + edges[:-1]) / 2), 1)
     return settings, of_an_aerosol(diameters, 1e10 * np.diff(ndtr(edges)))
 

@@ -93,8 +93,8 @@ class FollowedSpectrum(NamedTuple):
 
     def shifted(self, shift: float) -> "FollowedSpectrum":
         """Return the spectrum with this added to every x."""
-        sizes, paths = (each._replace(x=each.x + shift) for each in (self.sizes, self.paths))
-        return self._replace(sizes=sizes, paths=paths)
+        sizes = self.sizes._replace(x=self.sizes.x + shift)
+        return self._replace(sizes=sizes, paths=self.paths._replace(x=self.paths.x + shift))
 
     def particles(self, cuts: Array) -> Particles:
         """Return the single sizes, and a group for each cell. No cell reaches across a cut."""

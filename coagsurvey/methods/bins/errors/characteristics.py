@@ -23,7 +23,10 @@ def node_spacing(change: float, ratio: float) -> float:
 
 class CharacteristicErrors(SectionalErrors):
     def terms_of_one_grid(self, observable: Observable, value: float) -> list[ErrorTerm]:
-        return [jump_position(self.run).scaled(_POWERS_OF_MASS.get(observable, 1.0) * value)]
+        terms = [jump_position(self.run).scaled(_POWERS_OF_MASS.get(observable, 1.0) * value)]
+        if observable in (Observable.MEAN_DIAMETER, Observable.GSD, Observable.HALVING_TIME):
+            terms.append(self.step_noise.scaled(value))  # the moments have it from the analysis
+        return terms
 
     def converged(self, observable: Observable, on_grids: dict[Solution, Estimate]) -> Estimate:
         if observable is Observable.MISFIT:
