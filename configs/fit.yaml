@@ -3,7 +3,7 @@ measured:
   file: example:synthetic-scans.csv     # shipped with the program; put your own file here
   size: diameter [nm]
   amount: dN/dlogD [1/cm^3]
-kernel: sticking * fuchs
+kernel: fuchs-sticking
 sink: wall * d0 / d_i
 params: {sticking: 1, wall: 1e-5 /s, d0: 100 nm, temperature: 293 K, pressure: 1 atm}
 density: 1.5 g/cm^3

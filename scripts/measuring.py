@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 for _library in ("OMP", "OPENBLAS", "MKL"):  # as the command line does, before NumPy is imported
     os.environ[f"{_library}_NUM_THREADS"] = "1"
+os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
 
 COAGSURVEY = [sys.executable, "-P", "-m", "coagsurvey"]
 # A child starts with its parent's peak memory on record, so a small process launches the command.
 _LAUNCHER = """
 import resource, subprocess, sys, time
 start = time.perf_counter()
-subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+assert subprocess.run(sys.argv[2:], stdout=subprocess.DEVNULL).returncode == int(sys.argv[1])
 used = resource.getrusage(resource.RUSAGE_CHILDREN)
 print(time.perf_counter() - start, used.ru_utime + used.ru_stime, used.ru_maxrss)
 """
@@ -28,8 +29,10 @@ class Cost(NamedTuple):
     megabytes: float  # of the largest process, among the command and its workers
 
 
-def command_cost(*arguments: object, **variables: str) -> Cost:
-    command = [sys.executable, "-S", "-c", _LAUNCHER, *COAGSURVEY, *map(str, arguments)]
+def command_cost(*arguments: object, status: int = 0, **variables: str) -> Cost:
+    """Of a command that must end with this exit status."""
+    launcher = [sys.executable, "-S", "-c", _LAUNCHER, str(status)]
+    command = [*launcher, *COAGSURVEY, *map(str, arguments)]
     done = subprocess.run(command, env=os.environ | variables, capture_output=True, text=True)
     if done.returncode:
         sys.exit(done.stderr)

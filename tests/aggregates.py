@@ -40,7 +40,7 @@ class Particles:
     def fall_speed(self, m, fluid, viscosity):
         return (m - fluid * m / self.density) * GRAVITY / (3 * np.pi * viscosity * self.diameter(m))
 
-    def fuchs(self, mi, mj, t=288, p=1e5):
+    def fuchs(self, mi, mj, t=288, p=1e5, sticking=1):
         m = np.array([mi, mj])
         r, c, d = (
             self.diameter(m) / 2,
@@ -50,7 +50,7 @@ class Particles:
         own = 8 * d / (np.pi * c)
         shell = ((2 * r + own) ** 3 - (4 * r**2 + own**2) ** 1.5) / (6 * r * own) - 2 * r
         r, d, c, shell = r.sum(0), d.sum(0), np.hypot(*c), np.hypot(*shell)
-        return 4 * np.pi * r * d / (r / (r + shell) + 4 * d / (c * r))
+        return 4 * np.pi * r * d / (r / (r + shell) + 4 * d / (sticking * c * r))
 
     def kernels(self, mi, mj, given):
         di, dj, t = self.diameter(mi), self.diameter(mj), given["temperature"]

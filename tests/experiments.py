@@ -39,7 +39,7 @@ class Chamber(NamedTuple):
         below = []
         for count in (per_decade, 2 * per_decade):
             m, n = pivot_numbers(
-                lambda i, j: self.sticking * made.fuchs(i, j, 293, 101325),
+                lambda i, j: made.fuchs(i, j, 293, 101325, self.sticking),
                 made.per_log_mass(lognormal(self.number, self.median, self.gsd)),
                 *made.mass(np.array([9e-9, 3e-6])),
                 times,
@@ -57,7 +57,7 @@ class Chamber(NamedTuple):
         params = {"temperature": "293 K", "pressure": "1 atm", "d0": "100 nm"}
         return {
             "measured": {"file": str(path), "size": "diameter [nm]", "amount": "dN/dlogD [1/cm^3]"},
-            "kernel": "sticking * fuchs",
+            "kernel": "fuchs-sticking",
             "sink": "wall * d0 / d_i",
             "params": params | {"sticking": sticking, "wall": f"{wall} /s"},
             "density": "1.5 g/cm^3",

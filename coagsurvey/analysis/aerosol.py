@@ -22,6 +22,7 @@ from coagsurvey.processes import PROCESS_NAMES
 
 _RATES = ("kernel", *PROCESS_NAMES)
 _MATTERS = 0.01  # the share of M_2, at any time, from which the heaviest particles count
+_MATTERS_IN_NUMBER = 0.1  # and the share of the largest number from which the lightest do
 _CLOSEST = 0.98  # outputs whose numbers are closer than this ratio would spoil an interpolation
 
 
@@ -87,12 +88,20 @@ def kernel_warning(run: Solution) -> str | None:
     names = {name for text in texts if isinstance(text, str) for name in re.findall(r"\w+", text)}
     for name in sorted(names & QUANTITIES.keys() - params.keys()):
         if misuse := QUANTITIES[name].misuse:
-            above = np.cumsum((run.n * run.width * run.mass**2)[:, ::-1], axis=1)[:, ::-1]
-            heaviest = run.mass[np.flatnonzero((above > _MATTERS * above[:, :1]).any(axis=0))[-1]]
             own = {each: _least(params[each]) for each in QUANTITIES[name].params}
-            if why := misuse(heaviest, scales.material, **own):
+            if why := misuse(*_masses_that_matter(run), scales.material, **own):
                 return f"takes `{name}` beyond its range: {why}"
     return None
+
+
+def _masses_that_matter(run: Solution) -> tuple[float, float]:
+    """Return the lightest mass that counts in the number at any time, and the heaviest in M_2."""
+    number = run.n * run.width
+    below = np.cumsum(number, axis=1)
+    above = np.cumsum((number * run.mass**2)[:, ::-1], axis=1)[:, ::-1]
+    is_light = (below > _MATTERS_IN_NUMBER * below[:, -1:].max()).any(axis=0)
+    is_heavy = (above > _MATTERS * above[:, :1]).any(axis=0)
+    return run.mass[is_light.argmax()], run.mass[np.flatnonzero(is_heavy).max(initial=0)]
 
 
 def _least(value: Any) -> Any:

@@ -36,6 +36,7 @@ def main() -> None:
     # One process is one core. This must be set before NumPy is imported.
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
+    os.environ["VECLIB_MAXIMUM_THREADS"] = "1"  # for Apple's Accelerate
     os.environ.pop("MPLBACKEND", None)  # figures go to files, and a notebook's may not be installed
     console.set_up()
     if os.environ.pop("NUMBA_DISABLE_JIT", "0") not in ("", "0"):

@@ -1,7 +1,6 @@
 """Standard error: messages, the progress bar, and what a signal does."""
 
 import contextlib
-import io
 import logging
 import os
 import signal
@@ -10,6 +9,8 @@ import threading
 import time
 from collections.abc import Iterable, Iterator
 from typing import Any, TypeVar
+
+from coagsurvey.cli.encoding import spell_out_missing_symbols
 
 Item = TypeVar("Item")
 INTERRUPTED = 130
@@ -30,8 +31,7 @@ class _Handler(logging.Handler):
 def set_up() -> None:
     log.handlers = [_Handler()]
     log.setLevel(logging.INFO)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    spell_out_missing_symbols()
     parent = os.getpid()
 
     def stop(_number: int, _frame: Any) -> None:

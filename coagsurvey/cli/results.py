@@ -74,6 +74,7 @@ def plot(
 @click.command()
 @click.argument("file", type=_PATH)
 @click.option("--spectra", is_flag=True, help="A row for each bin, in place of the moments.")
+@click.option("--measured", is_flag=True, help="A row for each measured channel, with the model.")
 @_RUNS
 @click.option("--time", "times", multiple=True, metavar="T", help="Only this time, such as '2 h'.")
 @click.option(
@@ -84,12 +85,21 @@ def plot(
     show_default=True,
 )
 def export(
-    file: Path, spectra: bool, runs: tuple[str, ...], times: tuple[str, ...], style: str
+    file: Path,
+    spectra: bool,
+    measured: bool,
+    runs: tuple[str, ...],
+    times: tuple[str, ...],
+    style: str,
 ) -> None:
-    """Print the runs' moments or spectra as tidy rows, in SI units if they have any."""
+    """Print the runs' moments, spectra or measurements as tidy rows, in SI units if any."""
     from coagsurvey.tables import export as tidy
 
-    columns, rows = tidy.export(_open(file), runs, times, spectra)
+    if spectra and measured:
+        raise click.UsageError("give only one of --spectra and --measured")
+    content = tidy.Content.SPECTRA if spectra else tidy.Content.MOMENTS
+    content = tidy.Content.MEASURED if measured else content
+    columns, rows = tidy.export(_open(file), runs, times, content)
     (tidy.write_csv if style == "csv" else tidy.write_json)(columns, rows, sys.stdout)
 
 

@@ -13,6 +13,7 @@ from coagsurvey.methods import METHOD, METHODS
 from coagsurvey.methods.solver import Traits
 from coagsurvey.parsing.choice import Record
 from coagsurvey.parsing.key import Key, Naming
+from coagsurvey.problem.clock import START_TIME
 from coagsurvey.problem.keys import INITIAL, MATERIAL_KEYS, SCHEDULE_KEYS, SMALLEST_MASS
 from coagsurvey.problem.measured import MEASURED
 from coagsurvey.processes import PROCESSES
@@ -21,7 +22,8 @@ _OF_PROCESSES = [key for kind in PROCESSES for key in kind.keys]
 _OF_METHODS = [key for method in METHODS.values() for key in method.traits.keys]
 OF_PROBLEM: list[Key[Any]] = [*KERNEL_KEYS, INITIAL, *MATERIAL_KEYS, *_OF_PROCESSES, SMALLEST_MASS]
 KEYS: dict[str, Key[Any]] = {
-    key.name: key for key in [METHOD, *OF_PROBLEM, *SCHEDULE_KEYS, MEASURED, FIT, *_OF_METHODS]
+    key.name: key
+    for key in [METHOD, *OF_PROBLEM, *SCHEDULE_KEYS, START_TIME, MEASURED, FIT, *_OF_METHODS]
 }
 # Every run's record has these keys, with None for those that its method does not take.
 BLANK_RECORD: Record = {name: None for name, key in KEYS.items() if key.naming is Naming.ALWAYS}

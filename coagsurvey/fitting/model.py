@@ -26,7 +26,7 @@ from coagsurvey.parsing import values
 from coagsurvey.parsing.choice import PARAM, Block, Choice, Reading, Setting
 from coagsurvey.parsing.document import Node
 from coagsurvey.problem.keys import INITIAL
-from coagsurvey.problem.measured import MEASURED
+from coagsurvey.problem.measured import MEASURED, take_series
 from coagsurvey.spectra.series import Series
 from coagsurvey.store import fetch
 from coagsurvey.version import __version__
@@ -46,7 +46,6 @@ class Model:
             if key.name not in block or not block[key.name].values[0]:
                 raise InputError(f"{source}: a fit needs the key `{key.name}`, with {what}")
         self.free: tuple[Free, ...] = block[FIT.name].values[0]
-        self.series: Series = block[MEASURED.name].values[0]
         self.notices: list[str] = []
         self.guess = np.array([self._guess(each) for each in self.free])
         if len({tuple(_path(each)) for each in self.free}) < len(self.free):
@@ -58,6 +57,9 @@ class Model:
             raise block[METHOD.name].node.error("a fit needs a method without noise, such as bins")
         assert self.case.measured
         self.measured, self.notices = self.case.measured, self.notices + found
+        series = take_series(self._choice(guessed))
+        assert series
+        self.series = series
         self.starts_from_data = _starts_from(guessed, self.series)
         bounds = [each[:4] for each in self.free]
         digest = hashlib.sha256(repr((self.case.name, bounds, __version__)).encode())
@@ -98,13 +100,15 @@ class Model:
         fetch_all([block], fetch)
         return block
 
-    def case_of(self, trial: Trial) -> Case:
-        block = self._block_at(trial.places)
+    def _choice(self, block: Block) -> Choice:
         chosen = {name: setting.values[0] for name, setting in block.items()}
-        choice = Choice(block, chosen, Reading(self._source))
+        return Choice(block, chosen, Reading(self._source))
+
+    def case_of(self, trial: Trial) -> Case:
+        start = None
         if self.starts_from_data:
-            choice.assume(INITIAL, self.series.as_start(trial.start, trial.as_counts), MEASURED)
-        case = resolve(choice)
+            start = self.series.as_start(trial.start, trial.as_counts)
+        case = resolve(self._choice(self._block_at(trial.places)), start)
         assert case.measured
         is_density = case.measured.is_density and not trial.as_counts
         return case._replace(measured=case.measured._replace(is_density=is_density))
@@ -132,6 +136,8 @@ def _starts_from(block: Block, series: Series) -> bool:
     """By default, or because `initial` names the same scan."""
     if not (series.first and INITIAL.name in block):
         return bool(series.first)
+    if series.times[0]:
+        return False
     sizes, modes, files = block[INITIAL.name].values[0]
     own = [(file.table.record, file.total) for file in files]
     return not (sizes or modes or series.total) and own == [(series.first.record, None)]

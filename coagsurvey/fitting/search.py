@@ -17,6 +17,7 @@ _FAINT = 1e-3  # of a scan's peak. Below it a channel weighs no more.
 _CHANGE = 0.01  # of the model, in a difference: far above what its moving grid and steps leave
 _LONGEST_STEP, _FIRST_STEP = 0.02, 0.004
 _FAILED = 1e3  # a failed trial's residuals, over those of a model of nothing
+_NO_SLOPE = 1e-15  # a search ends at this gradient. At none at all, SciPy would step to NaN.
 Runs = Callable[[list[Trial]], list[Array | str]]
 
 
@@ -116,7 +117,7 @@ class Search:
             (1, 2),
             ftol=tolerance,
             xtol=tolerance / 100,
-            gtol=None,
+            gtol=_NO_SLOPE,
             max_nfev=30 if coarse else 8,
         )
         best = numbers(found.x - 1)

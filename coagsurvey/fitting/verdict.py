@@ -109,7 +109,8 @@ def _linear(
     model: Model, search: Search, rough: Minimum, best: Minimum
 ) -> tuple[Linear, Array, Array]:
     """And two errors: of its slopes, and of its numbers, for what a density stands for."""
-    weights, first = search.weights(rough.numbers), search.data[0]
+    weights, first_scan = search.weights(rough.numbers), model.measured.first_scan
+    first = search.data[0] if first_scan is None else np.nan_to_num(first_scan)
     hats = _hats(first) if model.starts_from_data else np.zeros((0, first.size))
     trials = [
         Trial(best.places, True, as_counts=each) for each in (False, model.measured.is_density)

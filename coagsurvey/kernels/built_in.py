@@ -16,7 +16,10 @@ _OF_A_PARTICLE = {
     "d": Quantity({}, lambda mass, material: material.diameter(mass), LENGTH),
     "diffusivity": Quantity(AIR, si_forms.diffusivity, Dimension(m=2, s=-1)),
     "fall_speed": Quantity(
-        FLUID, si_forms.fall_speed, Dimension(m=1, s=-1), misuse=si_forms.beyond_stokes
+        FLUID, si_forms.fall_speed, Dimension(m=1, s=-1), misuse=si_forms.outside_stokes
+    ),
+    "fall_speed_air": Quantity(
+        AIR, si_forms.fall_speed_air, Dimension(m=1, s=-1), misuse=si_forms.outside_stokes_in_air
     ),
 }
 

@@ -30,7 +30,7 @@ class Quantity:
     dimension: Dimension = dimensions.VOLUME_RATE
     # The number of masses that `coefficient` multiplies, for which it may take volumes instead.
     sizes: int = 0
-    # Of one mass and the same: why it does not hold for such a particle, if so.
+    # Of the lightest and the heaviest mass that matter, and the same: why it does not hold, if so.
     misuse: Callable[..., str | None] | None = None
 
     def __call__(self, i: Any, j: Any, material: Material, params: Mapping[str, Any]) -> Any:
@@ -183,6 +183,15 @@ FAMILIES = {
         ),
         mistaken=("brownian", "transition"),
     ),
+    "fuchs-sticking": Family(
+        "",
+        physical=Physical(
+            "`fuchs`, with its free-molecular term divided by `sticking`",
+            "As `fuchs`",
+            "`sticking` for the smallest particles. It rises towards 1 as they grow.",
+            Quantity(AIR | {"sticking": dimensions.PLAIN}, si_forms.fuchs),
+        ),
+    ),
     "shear": Family(
         "(i^⅓ + j^⅓)³",
         _shear,
@@ -201,7 +210,7 @@ FAMILIES = {
             "A Reynolds number below 1 (water drops in air: diameters under 80 µm), and no slip "
             "(in air: over 1 µm)",
             "1, with straight paths; real ones give far less for small drops",
-            Quantity(FLUID, si_forms.settling, misuse=si_forms.beyond_stokes),
+            Quantity(FLUID, si_forms.settling, misuse=si_forms.outside_stokes),
         ),
         piecewise=True,
         mistaken=("sedimentation", "stokes", "differential-settling"),

@@ -12,7 +12,7 @@ from coagsurvey.problem.measured import Measured
 
 def with_measured(run: Solution, measured: Measured) -> Solution:
     """Both in SI units."""
-    edges = measured.edges
+    edges = measured.compared_edges
     return replace(
         run,
         scan_time=measured.times,
@@ -62,4 +62,4 @@ def _in_channels(run: Solution, measured: Measured, rows: Indices) -> Array:
         heights = amounts / np.diff(edges)
         amounts[:, 1:-1] -= np.diff(heights, 2) * np.diff(edges)[1:-1] / 24
     numbers: Array = np.maximum(amounts, 0) / np.exp((weights[1:] + weights[:-1]) / 2)
-    return numbers
+    return numbers[:, slice(*measured.compared)]

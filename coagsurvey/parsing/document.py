@@ -3,6 +3,8 @@
 The tree is built from the parser's events, so the limits on depth and size apply while reading.
 """
 
+import contextlib
+import datetime
 import numbers
 import os
 import re
@@ -18,6 +20,12 @@ from ruamel.yaml.reader import ReaderError
 from coagsurvey.core import limits
 from coagsurvey.core.errors import InputError
 from coagsurvey.parsing.text import tidy
+
+_LONG_TEXT = 20_000  # characters, which the parser in Python reads in a fifth of a second
+BACKSLASH_ADVICE = (
+    "in double quotes YAML reads a backslash as an escape, so put a path in single quotes, or "
+    "write it with /"
+)
 
 
 @dataclass(eq=False)
@@ -51,10 +59,18 @@ def parse_yaml(text: str, source: str, numbered: bool = True, folder: Path = Pat
     def where(line: int) -> str:
         return f"{source}, line {line + 1}" if numbered else source
 
+    def built(is_pure: bool) -> list[Node]:
+        stream = YAML(typ="safe", pure=is_pure).parse(text)
+        return list(_Builder(stream, where, folder).documents())
+
     try:
-        documents = list(
-            _Builder(YAML(typ="safe", pure=True).parse(text), where, folder).documents()
-        )
+        documents = None
+        if len(text) > _LONG_TEXT:
+            # libyaml is ten times as fast, but takes only YAML 1.1, and words its errors otherwise.
+            with contextlib.suppress(YAMLError):
+                documents = built(is_pure=False)
+        if documents is None:
+            documents = built(is_pure=True)
     except ReaderError as error:
         line = text.count("\n", 0, error.position)
         raise InputError(f"{where(line)}: a control character; is this a text file?") from None
@@ -62,6 +78,8 @@ def parse_yaml(text: str, source: str, numbered: bool = True, folder: Path = Pat
         line = error.problem_mark.line if error.problem_mark else 0
         opened = error.context_mark.line if error.context_mark else line
         context = f" ({error.context}, from line {opened + 1})" if opened != line else ""
+        if "double-quoted" in (error.context or "") and "escape" in (error.problem or ""):
+            context = f"; {BACKSLASH_ADVICE}"
         raise InputError(f"{where(line)}: not valid YAML: {error.problem}{context}") from None
     except (YAMLError, AssertionError) as error:  # the latter for an unknown %YAML version
         raise InputError(f"{source}: not valid YAML: {error}") from None
@@ -135,6 +153,8 @@ def from_python(value: Any, where: str, depth: int = 0) -> Node:
             value = f"{float(base.magnitude)!r}{unit}"
     if isinstance(value, os.PathLike):
         return Node(where, text=os.fsdecode(value))
+    if isinstance(value, datetime.date | datetime.time):
+        return Node(where, text=str(value))
     if hasattr(value, "tolist"):  # NumPy's arrays and scalars
         value = value.tolist()
     if isinstance(value, Mapping):

@@ -5,18 +5,19 @@ import re
 from pathlib import Path
 
 from coagsurvey.core import limits
+from coagsurvey.core.clock import ClockKind, Moment
 from coagsurvey.core.dimensions import PLAIN, TIME, Dimension, rounded
 from coagsurvey.core.errors import InputError
-from coagsurvey.core.field_units import in_field_units
 from coagsurvey.core.timed import LINEAR, Timed
 from coagsurvey.core.words import squeeze
 from coagsurvey.parsing.csv_numbers import Cell, Numbers
-from coagsurvey.parsing.dates import elapsed
+from coagsurvey.parsing.dates import Stamps, read_stamps
 from coagsurvey.parsing.rows import DELIMITERS, Row, rows_from, split
-from coagsurvey.parsing.text import plain_text, read_text
+from coagsurvey.parsing.text import read_text, table_lines
 from coagsurvey.parsing.units import conversion
 
 _TITLE_LINES = 100  # within which the titles must stand
+_LONGEST_HEADER = 10_000  # characters, in which the column is looked for
 _TITLE = re.compile(r"(.+?)(?: ?\[(.*)\]| ?\((.*)\)|(?: ?/ ?|, ?| in )(.+))")
 _NUMBER_FIRST = re.compile(r"'?[-+]?[.,]?\d")
 _STAMP = re.compile(r":|\d[-/.]\w+[-/.]\d|\d [A-Za-z]{3}")
@@ -29,7 +30,7 @@ class NoColumnError(InputError):
 
 def read_log(path: Path, titles: list[str], dates: str | None) -> tuple[Timed, list[str]]:
     """The history in the column that has one of these titles, and warnings."""
-    lines = plain_text(read_text(path, "log", limits.CSV_BYTES)).split("\n")
+    lines = table_lines(path, read_text(path, "log", limits.CSV_BYTES))
     if sum(map(bool, lines)) > limits.HISTORY_ROWS + _TITLE_LINES:
         raise _too_long(path)
     header, place, rows = _find_table(path, lines, titles)
@@ -50,34 +51,26 @@ def read_log(path: Path, titles: list[str], dates: str | None) -> tuple[Timed, l
     numbers = Numbers(path, lambda: cells if dated else cells + stamps)
     found, dimension = _in_si(path, header, units[place], [numbers(*cell) for cell in cells])
     if dated:
-        times, unit = (
-            _since_the_first(
-                path, [(rows[0].line, " ".join(rows[0].cells[:timers])), *stamps], dates
-            ),
-            TIME,
-        )
+        first_row = rows[0].line, " ".join(rows[0].cells[:timers])
+        since, zero = _dated(path, [first_row, *stamps], dates, f"{header.cells[0]} {units[0]}")
+        times, unit = tuple(map(rounded, since[1:])), TIME
     else:
-        times, unit = _in_si(
-            path,
-            header,
-            units[0].lower() if units[0].isupper() else units[0],
-            [numbers(*cell) for cell in stamps],
-        )
+        time_unit = units[0].lower() if units[0].isupper() else units[0]
+        times, unit = _in_si(path, header, time_unit, [numbers(*cell) for cell in stamps])
+        zero = Moment(ClockKind.NUMBER, (0.0,), "0", source=path.name)
     if unit not in (PLAIN, TIME):
         raise InputError(f"{path}: its first column, {names[0]}, {unit.mismatch(TIME)}")
     for before, now, (line, text) in zip(times, times[1:], stamps[1:], strict=False):
         if not before < now:
             raise InputError(f"{path}, line {line}: the times must rise, and {text!r} does not")
-    first, last = (in_field_units(time, unit.unit) for time in (times[0], times[-1]))
-    report = f"{path.name}: {len(kept):,} values of {names[place]}, from t = {first} to {last}"
-    report += f", with t = 0 at its first row, {rows[0].cells[0]}" * bool(dated)
+    report = f"{path.name}: {len(kept):,} values of {names[place]}"
     gaps = sorted({row.line for row in rows} - {row.line for row in kept})
     bridged = [
         f"{path.name}: {len(gaps):,} of its rows, from line {line}, have no {names[place]}, and "
         "are passed over"
         for line in gaps[:1]
     ]
-    return Timed(LINEAR, times, found, dimension, unit, report), bridged
+    return Timed(LINEAR, times, found, dimension, unit, report, zero), bridged
 
 
 def _too_long(path: Path) -> InputError:
@@ -99,7 +92,7 @@ def _find_table(path: Path, lines: list[str], wanted: list[str]) -> tuple[Row, i
     seen, column, alike = list[str](), wanted[0], set(map(squeeze, wanted))
     for delimiter in DELIMITERS:
         for index in reversed(range(min(len(lines), _TITLE_LINES))):
-            titles = split(lines[index].lstrip("#% "), delimiter)
+            titles = split(lines[index][:_LONGEST_HEADER].lstrip("#% "), delimiter)
             if len(titles) < 2 or any(map(_NUMBER_FIRST.match, titles[:2])):
                 continue
             names = [{title, _name_and_unit(title)[0]} for title in titles[1:]]
@@ -110,6 +103,7 @@ def _find_table(path: Path, lines: list[str], wanted: list[str]) -> tuple[Row, i
                 raise InputError(f"{path}, line {index + 1}: two columns are titled {column!r}")
             if places:
                 rows = list(rows_from(path, lines, index + 1, delimiter))
+                titles = split(lines[index].lstrip("#% "), delimiter)
                 return Row(index + 1, titles), places[0], rows
             seen = seen or titles
     listed = f"; its titles are {', '.join(repr(title[:40]) for title in seen[:20])}" * bool(seen)
@@ -129,10 +123,10 @@ def _in_si(
     return tuple(rounded(value * factor + offset, 13) for value in found), dimension
 
 
-def _since_the_first(path: Path, stamps: list[Cell], dates: str | None) -> tuple[float, ...]:
-    if (times := elapsed(path, stamps, dates)) is None:
+def _dated(path: Path, cells: list[Cell], dates: str | None, title: str) -> Stamps:
+    if (stamps := read_stamps(path, cells, dates, title)) is None:
         raise InputError(
             f"{path}: its first column holds neither numbers nor dates of one form, such as "
             "2024-05-31 14:30:00"
         )
-    return tuple(map(rounded, times[1:]))
+    return stamps

@@ -14,8 +14,10 @@ _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes firs
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# A ninth of random bytes are such characters, and more of those of binary numbers.
+_CONTROL, _MOST_CONTROL, _SAMPLE = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]"), 0.02, 1 << 15
 # What word processors and web pages put in place of the plain characters.
-_PLAIN = str.maketrans(
+_PLAIN = (
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013", "-")
     | dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000\u0085\u2028\u2029\f", " ")
     | dict.fromkeys("\u201c\u201d\u201e", '"')
@@ -53,9 +55,33 @@ def read_text(path: Path, kind: str = "config", most: int = limits.CONFIG_BYTES)
     if len(content) > most:
         raise InputError(f"{path} is larger than the limit of {most >> 20} MiB for a {kind}")
     try:
-        return _decode(content)
+        text = _decode(content)
     except UnicodeError as error:
-        raise InputError(f"{path} is not text in a known encoding ({error})") from None
+        if content.startswith(tuple(mark for mark, _ in _MARKS)):
+            raise InputError(f"{path} is not text in a known encoding ({error})") from None
+        text = None
+    if text is None or _is_binary(text):
+        raise InputError(f"{path} is a binary file, and no text: export the {kind} as text")
+    return text
+
+
+def _is_binary(text: str) -> bool:
+    """Return whether the text is full of control characters. A crash can leave zeros at its end."""
+    body = text.rstrip("\0") or text
+    sample = body[:_SAMPLE] + body[_SAMPLE:][-_SAMPLE:]
+    return len(_CONTROL.findall(sample)) > max(_MOST_CONTROL * len(sample), 2)
+
+
+def table_lines(path: Path, text: str) -> list[str]:
+    """Return the lines of a table, in plain characters."""
+    lines = plain_text(text).split("\n")
+    longest = max(lines, key=len)
+    if len(longest) > limits.CSV_LINE:
+        raise InputError(
+            f"{path}, line {lines.index(longest) + 1}: longer than the limit of "
+            f"{limits.CSV_LINE:,} characters for one line"
+        )
+    return lines
 
 
 def _decode(content: bytes) -> str:
@@ -73,7 +99,10 @@ def _decode(content: bytes) -> str:
 
 
 def plain_text(text: str) -> str:
-    return text.replace("\r\n", "\n").replace("\r", "\n").translate(_PLAIN)
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    for fancy, plain in _PLAIN.items():  # ten times as fast as str.translate
+        text = text.replace(fancy, plain)
+    return text
 
 
 def tidy(text: str, source: str) -> str:

@@ -9,7 +9,7 @@ from coagsurvey.core.dimensions import Measure
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.shipped import PREFIX, shipped_folder
 from coagsurvey.core.words import suggestion
-from coagsurvey.parsing.document import Node
+from coagsurvey.parsing.document import BACKSLASH_ADVICE, Node
 from coagsurvey.parsing.units import to_si
 
 _DECIMAL = r"[+-]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eEdD][+-]?\d{1,3})?"
@@ -18,6 +18,7 @@ _POWER = re.compile(rf"(?:({_DECIMAL}) ?[x×*] ?)?(10|2)(?:\^|\*\*)\(?([+-]?\d{{
 _UNIT = r"(?:1 ?)?/ ?[^\d ].*|(?:[^\W\d]|[°˚℃℉#]).*"
 _WITH_UNIT = re.compile(rf"(?P<number>(?>{_POWER.pattern}|{_NUMBER.pattern})) ?(?P<unit>{_UNIT})")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?:[, '’]\d{3})+(?!\d)(?P<decimals>\.\d*)?")
+_FROM_AN_ESCAPE = re.compile("[\x00-\x1f\x85\xa0\u2028\u2029]")  # as from \n, \t, \N, \_ or \P
 
 
 def comma_advice(text: str) -> str:
@@ -42,6 +43,8 @@ def scalar(node: Node, key: str) -> str:
 def path(node: Node, key: str) -> Path:
     if (text := scalar(node, key)).startswith(PREFIX):
         return shipped_folder() / text.removeprefix(PREFIX)
+    if _FROM_AN_ESCAPE.search(text):
+        raise node.error(f"{key}: {text[:60]!r} is no path; {BACKSLASH_ADVICE}")
     return node.folder / Path(text).expanduser()
 
 

@@ -7,6 +7,7 @@ from coagsurvey.core.dimensions import MASS, PER_VOLUME, PLAIN, TIME, Measure
 from coagsurvey.core.field_units import in_field_units
 from coagsurvey.parsing.choice import Choice
 from coagsurvey.parsing.key import Key
+from coagsurvey.problem.clock import put_on_one_clock
 from coagsurvey.problem.keys import INITIAL, T_END
 from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import Schedule
@@ -34,13 +35,44 @@ class Measured(NamedTuple):
     """In SI units. Total numbers have one channel, from 0 to infinity."""
 
     times: "Array"
-    edges: "Array"  # (channel + 1)
-    numbers: "Array"  # (scan, channel)
+    edges: "Array"  # of all the file's channels, of which only some may be `compared`
+    numbers: "Array"  # (scan, channel), in those that are
     per_amount: "Array"  # (channel): the number that one of the file's amounts stands for
     weights: "Array | None" = None  # at the edges, of a particle in the file's amounts
     is_density: bool = False  # the file has the density at each channel's middle
     is_relative: bool = False  # each scan is in per cent
     holds_lightest: bool = False  # no particle of the run lies below the first channel
+    compared: tuple[int, int] = (0, 1)  # the range of the channels' indices
+    first_scan: "Array | None" = None  # its numbers in all the file's channels
+
+    @property
+    def compared_edges(self) -> "Array":
+        return self.edges[self.compared[0] : self.compared[1] + 1]
+
+
+def take_series(choice: Choice) -> Series | None:
+    """Put the run's files on one clock, and return the measurements that it is set against."""
+    put_on_one_clock(choice)
+    series: Series | None = choice.take(MEASURED.name, None)
+    if series is None:
+        return None
+    if series.times[0] < 0:
+        raise choice.error(f"{series.name} needs times from 0 up, or else a start_time", MEASURED)
+    if series.first and series.first.scan in series.skipped:
+        series = _without_first(choice, series)
+    return series
+
+
+def _without_first(choice: Choice, series: Series) -> Series:
+    """Leave the first scan out, unless the run starts from it or it scales the others."""
+    if not choice.given(INITIAL) or series.total:
+        role = "scales the others" if choice.given(INITIAL) else "is the start"
+        message = f"skip holds the first scan, which {role} all the same; `scan` chooses another"
+        choice.notice("skip", message, MEASURED)
+        return series
+    if series.times.size < 3:
+        raise choice.error(f"{series.name} has only one scan that is not skipped", MEASURED)
+    return series.only(series.times > series.times[0])
 
 
 def assume_from(choice: Choice, series: Series) -> None:
@@ -91,16 +123,19 @@ def read_measured(choice: Choice, series: Series, problem: Problem, t_end: float
         first = np.nansum(amounts[0] * per_amount * np.sqrt(edges[1:] * edges[:-1]) ** order)
         per_amount *= choice.require(MEASURED.name, total.measure, wanted) / first
     lightest = problem.lightest(COVERAGE) * problem.scales.mass_unit
+    low, high = series.compared or (0, edges.size - 1)
     holds = lightest > _WITHIN * edges[0] and not problem.follows_fragments
     return Measured(
         times,
         edges,
-        amounts * per_amount,
-        per_amount,
+        (amounts * per_amount)[:, low:high],
+        per_amount[low:high],
         weights,
         table.is_density,
         number is None,
         holds,
+        (low, high),
+        amounts[0] * per_amount,
     )
 
 

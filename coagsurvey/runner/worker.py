@@ -24,7 +24,7 @@ class Worker:
 
     def __init__(self, work: Callable[[Any], object]) -> None:
         self.pipe, theirs = _CONTEXT.Pipe()
-        self.process = _CONTEXT.Process(target=_work, args=(theirs, work, os.getpid()), daemon=True)
+        self.process = _CONTEXT.Process(target=_work, args=(theirs, work), daemon=True)
         self.process.start()
         theirs.close()
 
@@ -40,10 +40,10 @@ class Worker:
         return f"its worker process died ({cause})"
 
 
-def _work(pipe: Connection, work: Callable[[Any], object], parent: int) -> None:
+def _work(pipe: Connection, work: Callable[[Any], object]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    threading.Thread(target=_follow, args=(parent,), daemon=True).start()
+    threading.Thread(target=_follow_parent, daemon=True).start()
     with contextlib.suppress(EOFError, OSError):
         while True:
             gc.freeze()  # so that the collection below looks at this run's objects alone
@@ -55,8 +55,14 @@ def _work(pipe: Connection, work: Callable[[Any], object], parent: int) -> None:
             pipe.send(answer)
 
 
-def _follow(parent: int) -> None:
-    """Exit when the parent is gone, even if it was killed outright."""
-    while os.getppid() == parent:
+def _follow_parent() -> None:
+    """Exit when the parent is gone, even if it was killed outright.
+
+    On Windows only the parent's handle shows that, since the parent's id never changes. After a
+    fork only the id does, since the workers that were forked later keep the handle open.
+    """
+    parent, first_id = multiprocessing.parent_process(), os.getppid()
+    assert parent
+    while parent.is_alive() and os.getppid() == (parent.pid if FORKS else first_id):
         time.sleep(0.1)
     os._exit(1)

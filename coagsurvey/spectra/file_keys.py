@@ -13,6 +13,7 @@ from coagsurvey.parsing.document import Node
 from coagsurvey.parsing.parsers import quantity, whole_number
 from coagsurvey.parsing.text import is_hdf5
 from coagsurvey.spectra.one_scan import take_scan
+from coagsurvey.spectra.orientation import COLUMNS, ROWS
 from coagsurvey.spectra.scans import Hints, read_scans
 from coagsurvey.spectra.table import Table
 from coagsurvey.spectra.titles import AMOUNT, SIZE, Title, read_title
@@ -20,9 +21,11 @@ from coagsurvey.spectra.titles import AMOUNT, SIZE, Title, read_title
 FILE = "file"
 OF_TEXT = {
     "scan": "Which scan of the file to take, counted from 1",
+    "scans": "Whether its `rows` or its `columns` are the scans, where that is in doubt",
     SIZE: "The title of the file's sizes, such as `diameter [m]`",
     AMOUNT: "The title of its amounts, such as `dN/dlogD [1/m^3]`",
     "scan_interval": "The time between the scans of a file without times",
+    "time_unit": "The unit of times that the file gives as bare numbers, such as `d`",
     "dates": f"The order of its dates: {either(ORDERS)}",
 }
 _OF_RESULTS = {
@@ -90,7 +93,22 @@ def read_hints(given: dict[str, Node]) -> Hints:
         if dimension != TIME:
             raise node.error(f"scan_interval {dimension.mismatch(TIME)}")
     dates = values.word(given["dates"], "dates", ORDERS) if "dates" in given else None
-    return Hints(_title(given, SIZE), _title(given, AMOUNT), interval, dates)
+    scans = _read_scans(given["scans"]) if "scans" in given else None
+    time_unit = _read_time_unit(given["time_unit"]) if "time_unit" in given else None
+    return Hints(_title(given, SIZE), _title(given, AMOUNT), interval, dates, scans, time_unit)
+
+
+def _read_scans(node: Node) -> str:
+    if values.scalar(node, "scans")[0].isdigit():
+        raise node.error("scans is `rows` or `columns`; did you mean 'scan'?")
+    return values.word(node, "scans", (ROWS, COLUMNS))
+
+
+def _read_time_unit(node: Node) -> float:
+    seconds, dimension = values.in_si(node, "time_unit", 1.0, values.scalar(node, "time_unit"))
+    if dimension != TIME:
+        raise node.error(f"time_unit {dimension.mismatch(TIME)}")
+    return seconds
 
 
 def _title(given: dict[str, Node], role: str) -> Title | None:

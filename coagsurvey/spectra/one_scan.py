@@ -7,6 +7,7 @@ from coagsurvey.core.errors import InputError
 from coagsurvey.core.field_units import field_unit, in_field_units
 from coagsurvey.core.material import WATER
 from coagsurvey.spectra.scans import Scans
+from coagsurvey.spectra.size_checks import doubts_of_sizes
 from coagsurvey.spectra.sizes import Channel, converted, in_equal_ratios, joined
 from coagsurvey.spectra.table import DIMENSIONS, Table
 from coagsurvey.spectra.titles import AERODYNAMIC, AMOUNT, Title
@@ -49,11 +50,13 @@ def take_scan(scans: Scans, scan: int) -> Table:
         weight=amount.weight,
         sphere_density=_sphere_density(scans, scan),
         scan=scan + 1 if scans.count > 1 else None,
+        moment=scans.moment(scan),
     )
     has_edges = any(channel.low != channel.high for channel in closed)
     table = (_between_edges if has_edges else _at_sizes)(scans, table, closed, unit)
     left_out = {channel: amounts.get(channel) for channel in amounts.keys() - closed.keys()}
     warnings = [*scans.warnings, *_of_the_channels(scans, table, left_out, len(amounts))]
+    warnings += doubts_of_sizes(scans, scan, table)
     return _reported(scans, scan, table._replace(warnings=tuple(warnings)), any(left_out.values()))
 
 
@@ -94,6 +97,7 @@ def _between_edges(scans: Scans, table: Table, found: dict[Channel, float], unit
 
     amounts = [rounded(unit * amount * width(channel), 13) for channel, amount in found.items()]
     edges, amounts = joined(scans.path, scans.sheet, list(found), amounts)
+    table = table._replace(is_histogram=scans.instrument.is_tsi)
     return table._replace(edges=tuple(map(rounded, edges)), amounts=tuple(amounts))
 
 

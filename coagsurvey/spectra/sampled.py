@@ -56,7 +56,7 @@ class Sampled:
         each = math.ceil(self._count(own[0], own[-1]) / amounts.size)
         edges = np.append(np.geomspace(own[:-1], own[1:], each, endpoint=False, axis=1), own[-1])
         middles, heights = _middles(edges), np.ones((amounts.size, each))
-        if amounts.size > 1:
+        if amounts.size > 1 and not self.table.is_histogram:
             channels = Channels(_middles(own), amounts / np.diff(np.log(own)), linear=False)
             heights = channels.curve(middles).reshape(heights.shape) + 1e-300
         heights *= (amounts / heights.sum(axis=1))[:, None]

@@ -8,14 +8,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from coagsurvey.core import limits
-from coagsurvey.core.dimensions import PER_VOLUME, TIME, rounded
+from coagsurvey.core.clock import ClockKind, Moment
+from coagsurvey.core.dimensions import PER_VOLUME, PLAIN, TIME, rounded
 from coagsurvey.core.errors import InputError
 from coagsurvey.parsing.csv_numbers import Cell, Numbers
-from coagsurvey.parsing.dates import elapsed
-from coagsurvey.parsing.text import plain_text, read_text
+from coagsurvey.parsing.dates import read_stamps
+from coagsurvey.parsing.text import read_text, table_lines
 from coagsurvey.parsing.units import conversion
 from coagsurvey.spectra.instruments import recognise
-from coagsurvey.spectra.sheet import EXAMPLE, TIME_TITLE, TITLE_LINES, Strip, find_sheet, is_missing
+from coagsurvey.spectra.layouts import find_sheet
+from coagsurvey.spectra.sheet import EXAMPLE, TIME_TITLE, TITLE_LINES, Sheet, Strip, is_missing
 from coagsurvey.spectra.sizes import Channel, read_channels
 from coagsurvey.spectra.table import DIMENSIONS
 from coagsurvey.spectra.titles import AMOUNT, SIZE, Title, read_label
@@ -28,6 +30,8 @@ class Hints(NamedTuple):
     amount: Title | None = None
     scan_interval: float | None = None
     dates: str | None = None
+    scans: str | None = None  # rows or columns
+    time_unit: float | None = None  # in seconds
 
 
 class Total(NamedTuple):
@@ -39,23 +43,24 @@ class Scans:
     """Scans count from 0. A fault within one is raised only when it is asked for."""
 
     def __init__(self, path: Path, text: str, hints: Hints) -> None:
-        lines = plain_text(text).split("\n")
+        lines = table_lines(path, text)
         if sum(map(bool, lines)) > limits.CSV_ROWS + TITLE_LINES:
             raise InputError(f"{path} has more rows than the limit of {limits.CSV_ROWS:,}")
-        if not (found := find_sheet(path, lines)):
-            raise _untitled(path, lines, [SIZE, AMOUNT])
+        if not (found := find_sheet(path, lines, hints.scans)):
+            raise _no_table(path, lines)
         self.path, self.warnings, self._found = path, list[str](), dict[str, Strip]()
         self.sheet, self.instrument = sheet, _ = recognise(path, found)
         self.where, self.count = f"{path}, line {sheet.line}", sheet.scans
         size, amount = self._title(sheet.size, hints.size), self._title(sheet.amount, hints.amount)
         if not (size and amount and self.count):
-            raise _untitled(path, lines, [SIZE] * (not size) + [AMOUNT] * (not amount))
+            raise _untitled(path, lines, sheet, [SIZE] * (not size) + [AMOUNT] * (not amount))
         self.size, self.amount = size, amount
         self._numbers = Numbers(path, self._numeric_cells)
         self.channels = read_channels(path, sheet, size, self._numbers)
         timers = [s for s in sheet.others if s.texts and TIME_TITLE.fullmatch(s.name_and_unit[0])]
         self._timers = timers[:2]  # a date and a time may stand apart
-        self.times = self._times(hints)  # in seconds since the first, if they are known
+        # In seconds since the first scan, if they are known. With `scan_interval` it has no moment.
+        self.times, self._first_moment = self._times(hints)
         self._warn_of_the_rest()
 
     def _title(self, own: Title | None, given: Title | None) -> Title | None:
@@ -75,22 +80,61 @@ class Scans:
         cells = [strip.cell(scan) for strip in self._timers] or [(0, "")]
         return cells[0][0], " ".join(text for _, text in cells).strip()
 
-    def _times(self, hints: Hints) -> list[float] | None:
+    @property
+    def has_bare_times(self) -> bool:
+        """Whether it has times that are numbers, with no unit."""
+        return self.times is None and bool(self._timers and read_label(self.stamp(0)[1]))
+
+    def moment(self, scan: int) -> Moment | None:
+        """Return when a scan was taken, on the file's own clock, if it has one."""
+        if not (self._first_moment and self.times):
+            return None
+        return self._first_moment.later(self.times[scan], self.stamp(scan)[1][:40])
+
+    def _times(self, hints: Hints) -> tuple[list[float] | None, Moment | None]:
         if hints.scan_interval:
             if self._timers:
                 self.warnings.append("`scan_interval` is taken in place of its own times")
-            return [hints.scan_interval * scan for scan in range(self.count)]
+            return [hints.scan_interval * scan for scan in range(self.count)], None
         if not self._timers:
-            return None
+            if hints.time_unit:
+                raise InputError(f"{self.path} has no times for `time_unit`: give `scan_interval`")
+            return None, None
+
         stamps = [self.stamp(scan) for scan in range(self.count)]
+        if found := self._as_numbers(stamps, hints.time_unit):
+            kind = ClockKind.DAY_OF_YEAR if self.instrument.name == ".sum" else ClockKind.NUMBER
+            first = Moment(kind, (found[0],), stamps[0][1], source=self.path.name)
+            first = first._replace(date_of_zero=self._date_of_zero(hints.dates))
+            return [rounded(time - found[0]) for time in found], first
+        if hints.time_unit:
+            raise InputError(f"{self.path} has times that are no numbers, so remove `time_unit`")
+        title = " ".join(timer.title for timer in self._timers)
+        return read_stamps(self.path, stamps, hints.dates, title) or (None, None)
+
+    def _date_of_zero(self, dates: str | None) -> Moment | None:
+        """Return the date from which the times count, if a line above the table states it."""
+        for cells in self.sheet.notes:
+            if len(cells) > 1 and cells[0].lower().startswith("date/time start"):
+                found = read_stamps(self.path, [(0, cells[1])], dates)
+                return found.first if found else None
+        return None
+
+    def _as_numbers(self, stamps: list[Cell], given_unit: float | None) -> list[float] | None:
+        """Return the times in seconds, if they are numbers with a known unit."""
+        try:
+            numbers = [self._numbers(*cell) for cell in stamps]
+        except InputError:
+            return None
         try:
             factor, _, dimension = conversion(self._timers[0].name_and_unit[1])
-            found = [factor * self._numbers(*cell) for cell in stamps if dimension == TIME]
         except InputError:
-            found = []
-        return [rounded(time - found[0]) for time in found] or elapsed(
-            self.path, stamps, hints.dates
-        )
+            factor, dimension = 1, PLAIN
+        own_unit = factor if dimension == TIME else None
+        if given_unit and own_unit not in (None, given_unit):
+            self.warnings.append("`time_unit` is taken in place of its own")
+        unit = given_unit or own_unit
+        return [unit * number for number in numbers] if unit else None
 
     def _warn_of_the_rest(self) -> None:
         """An instrument's settings and statistics are no surprise."""
@@ -99,6 +143,7 @@ class Scans:
             kind = "columns" if self.sheet.is_plain or rest[0].lines else "rows"
             named = ", ".join(repr(strip.title[:60]) for strip in rest[:20])
             self.warnings.append(f"its other {kind} are not read: {named}")
+        self.warnings += self.sheet.remarks
         for stray in self.sheet.strays[:5]:
             self.warnings.append(f"line {stray.line}, {stray.title[:30]!r}, is taken for no scan")
 
@@ -171,16 +216,27 @@ def read_scans(path: Path, hints: Hints) -> Scans:
     return _cached(path, read_text(path, "spectrum", limits.CSV_BYTES), hints)
 
 
-def _untitled(path: Path, lines: list[str], lacking: list[str]) -> InputError:
+def _no_table(path: Path, lines: list[str]) -> InputError:
     if not any(line.strip() for line in lines):
         return InputError(f"{path} is empty")
+    return InputError(
+        f"{path} has no header that names its size and its amount, {EXAMPLE}, and no table of "
+        f"sizes by scans begins within its first {TITLE_LINES} lines"
+    )
+
+
+def _untitled(path: Path, lines: list[str], sheet: Sheet, lacking: list[str]) -> InputError:
     if not lacking:
         return InputError(f"{path} has sizes, and no amounts")
     examples = {SIZE: "`size: diameter [nm]`", AMOUNT: "`amount: dN/dlogD [1/cm^3]`"}
-    vague = SIZE in lacking and re.search(r"(?i)\bsize\b", " ".join(lines[:TITLE_LINES]))
+    is_vague = SIZE in lacking and any(
+        re.search(r"(?i)\bsize\b", line[:1000]) for line in lines[:TITLE_LINES]
+    )
+    first, last = (sheet.channels[end].title[:20] for end in (0, -1))
+    place = f"along line {sheet.line}" if sheet.has_scans_in_rows else "down its first column"
     return InputError(
         f"{path} has no header that names {' and '.join(f'its {role}' for role in lacking)}, "
-        f"{EXAMPLE}{'; `size` could be a diameter or a radius' if vague else ''}. For a table of "
-        f"numbers, give {' and '.join(examples[role] for role in lacking)}, or the like, beside "
-        "`file`"
+        f"{EXAMPLE}{'; `size` could be a diameter or a radius' if is_vague else ''}. If the "
+        f"numbers {place}, from {first} to {last}, are its sizes, give "
+        f"{' and '.join(examples[role] for role in lacking)}, or the like, beside `file`"
     )

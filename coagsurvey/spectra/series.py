@@ -1,20 +1,23 @@
 """Reads `measured`: a series of scans, or of total numbers."""
 
 import hashlib
+import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from coagsurvey.core import limits
-from coagsurvey.core.dimensions import PLAIN, TIME, Dimension
+from coagsurvey.core.clock import Moment
+from coagsurvey.core.dimensions import PLAIN, TIME, Dimension, Measure
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.field_units import in_field_units
 from coagsurvey.parsing import values
+from coagsurvey.parsing.axes import axis
 from coagsurvey.parsing.document import Node
 from coagsurvey.parsing.key import Parser
 from coagsurvey.parsing.logs import NoColumnError, read_log
-from coagsurvey.parsing.parsers import whole_number
+from coagsurvey.parsing.parsers import NUMBER, axis_schema, whole_number
 from coagsurvey.spectra.file_keys import FILE, OF_TEXT, TOTALS, read_hints
 from coagsurvey.spectra.one_scan import take_scan
 from coagsurvey.spectra.scans import Scans, read_scans
@@ -22,10 +25,12 @@ from coagsurvey.spectra.stated import ModeValue, Stated, StatedFile, read_total
 from coagsurvey.spectra.table import Table
 
 if TYPE_CHECKING:
-    from coagsurvey.core.arrays import Array
+    from coagsurvey.core.arrays import Array, Mask
 
-_WORDS = (FILE, *OF_TEXT, *TOTALS)
+SIZES, SKIP = "sizes", "skip"
+_WORDS = (FILE, *OF_TEXT, *TOTALS, SIZES, SKIP)
 _NUMBER_TITLES = ["number", "N", "total", "concentration", "number concentration", "total number"]
+_ROUNDING = 1e-9  # by which a channel's middle may pass a size that is typed as the same
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +41,36 @@ class Series:
     times: "Array"
     amounts: "Array"  # (scan, channel): NaN where a scan does not reach
     dimensions: tuple[Dimension | None, Dimension]  # of a number unless in per cent, and of a time
-    report: str
-    first: Table | None = None  # none for total numbers, which have one channel
-    edges: "Array | None" = None  # of the channels, in the first's kind of size
-    total: ModeValue | None = None  # to which the first is scaled, and the others with it
+    zero: Moment | None  # what the file's own clock shows at t = 0
+    tables: tuple[Table, ...] = ()  # of the scans. Total numbers have none, and one channel.
+    edges: "Array | None" = None  # of the channels, in the tables' kind of size
+    total: ModeValue | None = None  # to which the first scan is scaled, and the others with it
+    compared: tuple[int, int] | None = None  # with `sizes`: the range of the channels' indices
+    skipped: frozenset[int] = frozenset()  # the scans that are not compared, counted from 1
+
+    @property
+    def first(self) -> Table | None:
+        if not self.tables:
+            return None
+        return self.tables[0]._replace(report=f"{self.name}: {self.tables[0].report}", warnings=())
+
+    @property
+    def report(self) -> str:
+        """What was read."""
+        unit = self.dimensions[1].unit
+        first, last = (in_field_units(float(self.times[end]), unit) for end in (0, -1))
+        words = f"{self.name}: {self.times.size:,} {'scans' if self.tables else 'total numbers'}"
+        words += f" from t = {first} to {last}" if self.times[0] else f" over {last}"
+        if self.zero and self.zero.text != "0":
+            words += f", with t = 0 at {self.zero.text}"
+        if self.compared:
+            words += f", compared in {self.compared[1] - self.compared[0]} of the channels"
+        return words
+
+    def only(self, kept: "Mask") -> "Series":
+        """Return the series with only these of its measurements."""
+        tables = tuple(itertools.compress(self.tables, kept))
+        return replace(self, times=self.times[kept], amounts=self.amounts[kept], tables=tables)
 
     def as_start(self, factors: "Array | None" = None, as_counts: bool = False) -> Stated:
         """Its first scan, with each channel multiplied by a factor.
@@ -62,6 +93,8 @@ class Series:
     def digest(self) -> str:
         first = self.first and (self.first.record, self.total and self.total[:2])
         content = self.times.tobytes() + self.amounts.tobytes() + repr(first).encode()
+        if self.compared:
+            content += repr(self.compared).encode()
         return hashlib.sha256(content).hexdigest()[:12]
 
 
@@ -76,12 +109,13 @@ def _read(node: Node, key: str) -> Series | None:
         raise node.error(f"{key} needs a `file`")
     path, hints = values.path(given[FILE], FILE), read_hints(given)
     start = whole_number(1, 1e9).read(given["scan"], "scan") - 1 if "scan" in given else 0
+    skipped = _read_skip(given[SKIP]) if SKIP in given else frozenset()
     total = read_total(given)
     try:
         try:
             scans = read_scans(path, hints)
         except InputError as error:
-            if hints.size or hints.amount:
+            if hints.size or hints.amount or hints.scans:
                 raise
             try:
                 series, node.remarks[:] = _of_numbers(path, hints.dates)
@@ -92,53 +126,109 @@ def _read(node: Node, key: str) -> Series | None:
                     f"{name} is for scans, and {path.name} has total numbers"
                 ) from None
         else:
-            series, node.remarks[:] = _of_scans(scans, start, total)
+            series, node.remarks[:] = _of_scans(scans, start, skipped)
     except InputError as error:
         raise given[FILE].error(str(error)) from None
-    return series
+    compared = _read_sizes(given[SIZES], series) if SIZES in given else None
+    return replace(series, total=total, compared=compared)
+
+
+def _read_skip(node: Node) -> frozenset[int]:
+    """Read one scan's number, a list, or a range."""
+    items = [] if node.items == [] else axis(node, SKIP)
+    return frozenset(whole_number(1, 1e9).read(item, SKIP) for item in items)
+
+
+def _read_sizes(node: Node, series: Series) -> tuple[int, int] | None:
+    """Return the range of the channels whose middles lie within the two sizes, unless all do."""
+    import numpy as np
+
+    assert series.first and series.edges is not None
+    if len(node.items or ()) != 2:
+        raise node.error("sizes needs the smallest and the largest, as in [10 nm, 100 nm]")
+    kind, dimension = series.first.kind.replace("_", " "), series.first.dimensions[0]
+    low, high = (values.measure(item, SIZES) for item in node.items or ())
+    for end in (low, high):
+        if end != Measure(0) and not end.dimension.matches(dimension):
+            fault = end.dimension.mismatch(dimension)
+            raise node.error(f"sizes, which is of the {kind} as in {series.name}, {fault}")
+
+    widest = max(series.tables, key=lambda table: len(table.amounts))
+    middles = np.array(widest.sizes or np.sqrt(series.edges[1:] * series.edges[:-1]))
+    within = (middles >= (1 - _ROUNDING) * low.value) & (middles <= (1 + _ROUNDING) * high.value)
+    if not within.any():
+        first, last = (in_field_units(middles[end], dimension.unit, 3) for end in (0, -1))
+        raise node.error(f"sizes holds none of the channels, which lie from {first} to {last}")
+    if not np.nansum(series.amounts[1:, within]) > 0:
+        raise node.error("sizes holds no particles after the first scan")
+    indices = np.flatnonzero(within)
+    return None if within.all() else (int(indices[0]), int(indices[-1]) + 1)
 
 
 def _of_numbers(path: Path, dates: str | None) -> tuple[Series, list[str]]:
     import numpy as np
 
     log, warnings = read_log(path, _NUMBER_TITLES, dates)
-    if log.times[0] < 0 or min(log.values) < 0 or not any(log.values[1:]):
+    if min(log.values) < 0 or not any(log.values[1:]):
         raise InputError(f"{path} needs times and numbers from 0 up, and particles after the first")
     dimensions = log.dimension, log.time_dimension or PLAIN
     amounts = np.array(log.values)[:, None]
-    return Series(path.name, np.array(log.times), amounts, dimensions, log.report), warnings
+    return Series(path.name, np.array(log.times), amounts, dimensions, log.zero), warnings
 
 
-def _of_scans(scans: Scans, start: int, total: ModeValue | None) -> tuple[Series, list[str]]:
+def _of_scans(scans: Scans, start: int, skipped: frozenset[int]) -> tuple[Series, list[str]]:
+    """Read the scans from this one on. It is read even if skipped, as it may be the start."""
     import numpy as np
 
     path, times = scans.path, scans.times
     if not 2 <= scans.count - start <= limits.SCANS:
         held = f"{max(scans.count - start, 0):,}" + f" from scan {start + 1} on" * bool(start)
         raise InputError(f"a series needs 2 to {limits.SCANS:,} scans, and {path.name} has {held}")
+    if max(skipped, default=0) > scans.count:
+        raise InputError(
+            f"there is no scan {max(skipped)} to skip: {path.name} holds {scans.count}"
+        )
+    if scans.has_bare_times:
+        raise InputError(
+            f"{path} has no unit for its times: give `time_unit`, such as `s` or `d`, or else "
+            "`scan_interval`, beside `file`"
+        )
     if times is None:
         raise InputError(f"{path} has no times for its scans: give `scan_interval` beside `file`")
-    tables, warnings = {start: take_scan(scans, start)}, []
+
+    tables, warnings, before = {start: take_scan(scans, start)}, [], start
     for scan in range(start + 1, scans.count):
-        if not times[scan] > times[scan - 1]:
+        if scan + 1 in skipped:
+            continue
+        if not times[scan] > times[before]:
             line = scans.stamp(scan)[0]
-            raise InputError(f"{path}, line {line}: scan {scan + 1} is not later than scan {scan}")
+            raise InputError(
+                f"{path}, line {line}: scan {scan + 1} is not later than scan {before + 1}"
+            )
+        before = scan
         try:
             tables[scan] = take_scan(scans, scan)
         except InputError as error:
             warnings.append(f"scan {scan + 1} is left out: {error}")
     if len(tables) < 2:
-        raise InputError(f"{path} has only one scan that can be read; {warnings[0]}")
+        why = f"that can be read; {warnings[0]}" if warnings else "that is not skipped"
+        raise InputError(f"{path} has only one scan {why}")
+
     edges, amounts = _on_one_layout(path, list(tables.values()))
     elapsed = np.array([times[scan] - times[start] for scan in tables])
     first = tables[start]
-    own = list(first.warnings)
-    first = first._replace(report=f"{path.name}: {first.report}", warnings=())
-    report = f"{path.name}: {len(tables):,} scans over {in_field_units(elapsed[-1], 's')}"
     warnings[5:] = [f"and {len(warnings) - 5} more scans are"] * (len(warnings) > 5)
-    dimensions = first.dimensions[1], TIME
-    series = Series(path.name, elapsed, amounts, dimensions, report, first, edges, total)
-    return series, [f"{path.name}: {warning}" for warning in own + warnings]
+    series = Series(
+        path.name,
+        elapsed,
+        amounts,
+        (first.dimensions[1], TIME),
+        first.moment,
+        tuple(tables.values()),
+        edges,
+        skipped=skipped,
+    )
+    return series, [f"{path.name}: {warning}" for warning in (*first.warnings, *warnings)]
 
 
 def _on_one_layout(path: Path, tables: list[Table]) -> "tuple[Array, Array]":
@@ -172,7 +262,8 @@ def each_series(node: Node, _key: str) -> Sequence[Node]:
 
 _ONE = {
     "type": "object",
-    "properties": {name: {"type": ["string", "number"]} for name in _WORDS},
+    "properties": {name: {"type": ["string", "number"]} for name in _WORDS}
+    | {SIZES: {"type": "array", "minItems": 2, "maxItems": 2}, SKIP: axis_schema(NUMBER)},
     "additionalProperties": False,
 }
 SERIES = Parser(

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from coagsurvey.core import limits
 from coagsurvey.core.dimensions import Measure
+from coagsurvey.core.timed import LINEAR, STEPWISE
 from coagsurvey.core.words import either, suggestion
 from coagsurvey.parsing import values
 from coagsurvey.parsing.axes import RANGE_WORDS, Lazy, axis
@@ -209,6 +210,7 @@ def spectrum_variants(node: Node, key: str) -> Sequence[Node]:
             is_value = _plain_name(kind, key) in (FILE, *BESIDE_FILE)
             entries = [(kind, body)] if is_value else body.pairs or []
             for name, value in entries:
+                _refuse_history(value, str(name.text), key)
                 if value.text is None and name.text != "<<":
                     axes[value] = axis(value, str(name.text))
     if (count := math.prod(map(len, axes.values()))) > limits.RUNS:
@@ -222,6 +224,18 @@ def spectrum_variants(node: Node, key: str) -> Sequence[Node]:
         return _with(node, chosen)
 
     return Lazy(count, make) if axes else [node]
+
+
+def _refuse_history(node: Node, name: str, key: str) -> None:
+    words = {word.text for each in node.items or [node] for word, _ in each.pairs or ()}
+    if not words & {LINEAR, STEPWISE, FILE}:
+        return
+    if key == "initial":
+        raise node.error(f"{name} is that at t = 0, and can have no history")
+    raise node.error(
+        f"{name} in a mode can have no history. To have the source change in time, multiply it "
+        "with `source_factor: f`, and give the history to f under `params`"
+    )
 
 
 def _with(node: Node, chosen: dict[Node, Node]) -> Node:

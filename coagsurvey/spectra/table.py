@@ -3,6 +3,7 @@
 import math
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from coagsurvey.core.clock import Moment
 from coagsurvey.core.dimensions import LENGTH, MASS, PLAIN, VOLUME, Dimension
 from coagsurvey.core.material import Material
 from coagsurvey.spectra.titles import AERODYNAMIC, WEIGHTS
@@ -26,9 +27,12 @@ class Table(NamedTuple):
     edges: tuple[float, ...] = ()
     weight: str = "number"  # what a particle adds to an amount
     sphere_density: float | None = None  # if an instrument has weighed each as a solid sphere
+    # The density is level between each two edges, as in the instrument's own means and mass.
+    is_histogram: bool = False
     scan: int | None = None  # of several
     report: str = ""  # what was read
     warnings: tuple[str, ...] = ()
+    moment: Moment | None = None  # at which it was taken, on its file's own clock
 
     @property
     def channels(self) -> "Channels":
@@ -53,6 +57,7 @@ class Table(NamedTuple):
             "edges" if self.sizes else f"{self.kind}_edges": list(self.edges),
             f"d{letter}_dln_{self.kind}" if self.is_density else amount: list(self.amounts),
             "sphere_density": self.sphere_density,
+            "histogram": self.is_histogram,
         }
         return {name: value for name, value in found.items() if value}
 

@@ -17,7 +17,7 @@ import time
 import uuid
 from pathlib import Path
 
-from coagsurvey.core.atomic import TEMPORARY
+from coagsurvey.core.atomic import TEMPORARY, replace_patiently
 from coagsurvey.core.errors import InputError
 from coagsurvey.store import layout
 from coagsurvey.store.access import DAMAGE, errno_of, is_listed, open_hdf5, tries
@@ -102,7 +102,7 @@ def _put_in_place(draft: Path, output: Path, replacing: bool) -> None:
         except OSError as error:  # a file system with no hard links gives one of several errors
             if error.errno in (errno.EEXIST, errno.ENOENT, errno.ESTALE):
                 raise
-    draft.replace(output)
+    replace_patiently(draft, output)
 
 
 def _take_over_access(output: Path, draft: Path) -> None:

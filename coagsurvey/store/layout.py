@@ -29,7 +29,16 @@ FORMAT_VERSION = 3
 LIBRARY_VERSIONS = ("v108", "v110")
 _HARMLESS = {"normalize", "max_seconds"}  # keys whose meaning the first release need not know
 # Settings without which an earlier release would misread a run.
-_SINCE_FORMAT_3 = {"primary_diameter", "varies", "growth", "source_factor", "measured", "accuracy"}
+_SINCE_FORMAT_3 = {
+    "primary_diameter",
+    "varies",
+    "growth",
+    "source_factor",
+    "measured",
+    "accuracy",
+    "start_time",
+}
+_USERS_TEXT = {"measured", "start_time", "unrefined"}  # which are no JSON, however they begin
 RUNS, CHECK = "runs", "check"
 FITTED = "fitted"  # the attribute of a fit's best run that holds the fit
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -157,7 +166,7 @@ def read_attributes(group: h5py.Group) -> dict[str, Any]:
     found = {key: _plain(value) for key, value in group.attrs.items()}
     for key, value in found.items():
         default = KEYS[key].default if key in KEYS else None
-        if isinstance(value, str) and value.startswith(("{", "[")):
+        if isinstance(value, str) and value.startswith(("{", "[")) and key not in _USERS_TEXT:
             found[key] = value = json.loads(value)
             if isinstance(value, dict) and key not in ("params", FITTED):  # masses and numbers
                 found[key] = {float(mass): count for mass, count in value.items()}

@@ -10,7 +10,7 @@ import os
 import uuid
 from pathlib import Path
 
-from coagsurvey.core.atomic import write_atomically
+from coagsurvey.core.atomic import FileInUseError, write_atomically
 from coagsurvey.core.errors import InputError
 from coagsurvey.store.access import is_listed, tries
 from coagsurvey.version import __version__
@@ -81,6 +81,11 @@ def run_of(part: Path) -> str:
 
 
 def write_error(place: Path, error: OSError) -> InputError:
+    if isinstance(error, FileInUseError):
+        return InputError(
+            f"cannot replace {place} ({error.strerror}). If another program has it open, close "
+            "that, and repeat the command. Finished runs are kept."
+        )
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return InputError(
             f"cannot write to {place}: the disk or a quota is full ({os.strerror(error.errno)}). "

@@ -1,6 +1,7 @@
-"""Stored runs as tidy rows: one for each time, or for each time and bin."""
+"""Stored runs as tidy rows: one for each time, or for each time and bin or channel."""
 
 import csv
+import enum
 import json
 import logging
 import math
@@ -24,10 +25,27 @@ from coagsurvey.tables.formats import csv_cell
 
 _log = logging.getLogger(__name__)
 _OF_SIZES = ("diameter", "dN_dlog10D")
+_CHANNEL_SIZES = (
+    "lower_diameter",
+    "diameter",
+    "upper_diameter",
+    "lower_mass",
+    "mass",
+    "upper_mass",
+)
+_OF_CHANNELS = ("time", *_CHANNEL_SIZES, "measured", "modelled")
+
+
+class Content(enum.Enum):
+    """What a row stands for."""
+
+    MOMENTS = enum.auto()  # an output
+    SPECTRA = enum.auto()  # a bin at an output
+    MEASURED = enum.auto()  # a channel of a scan
 
 
 def export(
-    survey: Survey, starts: Sequence[str], times: Sequence[str], spectra: bool
+    survey: Survey, starts: Sequence[str], times: Sequence[str], content: Content
 ) -> tuple[list[str], Iterator[Row]]:
     """The columns, and the rows. These are made one run at a time."""
     names = survey.starting_with(starts)
@@ -40,6 +58,18 @@ def export(
     physical = [Scales.of(head.settings) is not None for head in chosen]
     if any(t.dimension == TIME for t in wanted) and not all(physical):
         raise InputError("--time has a unit, and some of these runs have none")
+
+    def start_of(run: Solution) -> Row:
+        return {"run": run.name} | {key: settings[run.name].get(key) for key in varying}
+
+    if content is Content.MEASURED:
+        names = _with_measurements(names, chosen)
+        compared = (
+            start_of(run) | row for run in survey.solutions(names) for row in _channels(run, wanted)
+        )
+        return ["run", *varying, *_OF_CHANNELS], compared
+
+    spectra = content is Content.SPECTRA
     shape = ("t", "mass") if spectra else ("t",)
     stored = [n for n in DATASETS if DATASETS[n].dimensions == shape]
     stored = [name for name in stored if any(name in head.datasets for head in chosen)]
@@ -50,8 +80,8 @@ def export(
 
     def rows() -> Iterator[Row]:
         for run in survey.solutions(names):
-            start = {"run": run.name} | {key: settings[run.name].get(key) for key in varying}
-            for output in _outputs(run, wanted):
+            start = start_of(run)
+            for output in _nearest(run.name, run.t, wanted, "output"):
                 found = _spectrum(run, output) if spectra else [_series(run, output)]
                 yield from (start | {"t": float(run.t[output])} | row for row in found)
 
@@ -62,16 +92,18 @@ def _moment(order: float) -> str:
     return f"M{order:g}"
 
 
-def _outputs(run: Solution, wanted: list[Measure]) -> Iterable[int]:
+def _nearest(name: str, times: Array, wanted: list[Measure], what: str) -> Iterable[int]:
+    """Return the places of the times that are nearest to the wanted ones, or else of all."""
     rows = []
     for t, dimension in wanted:
-        rows.append(row := int(np.abs(run.t - t).argmin()))
-        if not math.isclose(run.t[row], t, rel_tol=1e-9):
+        rows.append(row := int(np.abs(times - t).argmin()))
+        if not math.isclose(times[row], t, rel_tol=1e-9):
             _log.warning(
-                "%s has no output at t = %g%s, so the nearest is given, at %g. `times` adds one.",
-                *(run.name, t, "" if dimension == PLAIN else " s", run.t[row]),
+                "%s has no %s at t = %g%s, so the nearest is given, at %g.%s",
+                *(name, what, t, "" if dimension == PLAIN else " s", times[row]),
+                " `times` adds one." if what == "output" else "",
             )
-    return sorted(set(rows)) or range(run.t.size)
+    return sorted(set(rows)) or range(times.size)
 
 
 def _series(run: Solution, row: int) -> Row:
@@ -95,6 +127,32 @@ def _spectrum(run: Solution, row: int) -> Iterator[Row]:
     end = np.flatnonzero(run.n[row]).max(initial=0) + 1
     for values in zip(*(column[:end].tolist() for column in columns.values()), strict=True):
         yield dict(zip(columns, values, strict=True))
+
+
+def _with_measurements(names: list[str], heads: list[layout.Head]) -> list[str]:
+    found = [name for name, head in zip(names, heads, strict=True) if "measured" in head.datasets]
+    if not found:
+        raise InputError("--measured needs a run whose config has `measured`, and none here has")
+    if left := len(names) - len(found):
+        _log.warning("%d of the runs have no measurements, and are left out.", left)
+    return found
+
+
+def _channels(run: Solution, wanted: list[Measure]) -> Iterator[Row]:
+    """Yield the particles in each channel of each scan. Total numbers have no sizes."""
+    times, edges, measured, modelled = run.scan_time, run.channel_edges, run.measured, run.modelled
+    assert times is not None and edges is not None and run.channel is not None
+    assert measured is not None and modelled is not None
+    sizes: list[Row] = [{}]
+    if edges[0] and (scales := Scales.of(run.settings)):
+        masses = np.column_stack([edges[:-1], run.channel, edges[1:]])
+        table = np.hstack([scales.material.diameter(masses), masses]).tolist()
+        sizes = [dict(zip(_CHANNEL_SIZES, row, strict=True)) for row in table]
+    for scan in _nearest(run.name, times, wanted, "measurement"):
+        for channel, row in enumerate(sizes):
+            numbers = {"measured": measured[scan, channel], "modelled": modelled[scan, channel]}
+            known = {name: float(each) for name, each in numbers.items() if np.isfinite(each)}
+            yield {"time": float(times[scan])} | row | known
 
 
 def write_csv(columns: list[str], rows: Iterable[Row], file: TextIO) -> None:

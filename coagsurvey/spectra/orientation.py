@@ -1,0 +1,122 @@
+"""Tells which way round a table of numbers lies, where no title says so.
+
+An instrument's sizes rise or fall steadily, mostly in equal ratios. Times rise too, so they can be
+taken for sizes, and so can the amounts in one channel. Where both ways round are possible, the
+table is refused, and the config's `scans` must choose.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+ROWS, COLUMNS = "rows", "columns"  # that each hold a scan
+
+_LEAST_RANGE = 1.5  # of an instrument: its largest size over its smallest
+_LARGEST_CHANGE = 4.0  # the ratio of two neighbouring steps between its sizes
+_ROUNDING = 0.015  # by which sizes of three digits can miss an even spacing
+_NO_COINCIDENCE = 6  # so many amounts in a row are seldom in order
+
+Numbers = Sequence[float]
+
+
+def of_untitled(row: Numbers, column: Numbers) -> str | None:
+    """Return where the scans are, or None if that is in doubt.
+
+    Both the first row and the first column begin with the table's first cell. That is a size, or
+    else a placeholder in front of a row of sizes or of times.
+    """
+    if is_geometric(column):
+        return COLUMNS
+    if not may_be_sizes(row[1:]):
+        return COLUMNS if is_monotonic(column) or is_monotonic(column[1:]) else None
+    if is_regular(column) or is_regular(column[1:]):
+        return ROWS if len(column) == 2 and is_geometric(row[1:]) else None
+    return ROWS
+
+
+def below_header(header: Numbers, column: Numbers, is_titled_as_sizes: bool) -> str | None:
+    """Return where the scans are under a header of numbers, or None if that is in doubt.
+
+    Args:
+        is_titled_as_sizes: The first cell of the header names a size, which is usually the title of
+            the column below it.
+    """
+    counts_scans = list(header) == list(range(1, len(header) + 1))
+    if counts_scans or is_geometric(column) and not is_geometric(header):
+        return COLUMNS
+    if not may_be_sizes(header):
+        return COLUMNS
+    if not is_regular(column):
+        return ROWS
+    return COLUMNS if is_titled_as_sizes and not is_geometric(header) else None
+
+
+def begins_with_times(row: Numbers, column: Numbers) -> bool:
+    """Return whether the first row holds the times of a table with a scan in each column."""
+    if not (is_monotonic(row[1:]) and len(row) > 2 and row[1] < row[2]) or is_even(column):
+        return False
+    return not is_regular(column) or (len(row) > 3 and _is_linear(row[1:]))
+
+
+def has_times_in_front(row: Numbers, column: Numbers) -> bool:
+    """Return whether the first column holds the times of a table with a scan in each row."""
+    is_in_order = all(one <= other for one, other in itertools.pairwise(column[1:]))
+    return not is_regular(row) or (is_in_order and not is_even(row))
+
+
+def is_monotonic(values: Numbers) -> bool:
+    steps = _steps(values)
+    return all(step > 0 for step in steps) or all(step < 0 for step in steps)
+
+
+def is_regular(values: Numbers) -> bool:
+    """Return whether these are spaced as an instrument's sizes are."""
+    if not _spans_sizes(values):
+        return False
+    return any(
+        all(1 / _LARGEST_CHANGE < one / other < _LARGEST_CHANGE for one, other in steps)
+        for steps in (itertools.pairwise(_steps(each)) for each in (values, _logs(values)))
+    )
+
+
+def may_be_sizes(values: Numbers) -> bool:
+    if len(values) >= _NO_COINCIDENCE:
+        return _spans_sizes(values)
+    return len(values) > 2 and is_regular(values)
+
+
+def is_geometric(values: Numbers) -> bool:
+    """Return whether these are in equal ratios, as times and amounts hardly ever are."""
+    if len(values) < 4 or not _spans_sizes(values) or _is_linear(values):
+        return False
+    logs = _logs(values)
+    return all(abs(log - even) < _ROUNDING for log, even in zip(logs, _even(logs), strict=True))
+
+
+def is_even(values: Numbers) -> bool:
+    """Return whether these are sizes in equal ratios or at equal distances."""
+    return _spans_sizes(values) and (is_geometric(values) or _is_linear(values))
+
+
+def _is_linear(values: Numbers) -> bool:
+    pairs = zip(values, _even(values), strict=True)
+    return all(math.isclose(value, even, rel_tol=_ROUNDING) for value, even in pairs)
+
+
+def _spans_sizes(values: Numbers) -> bool:
+    if len(values) < 2 or not (is_monotonic(values) and min(values) > 0):
+        return False
+    return _LEAST_RANGE * min(values) <= max(values) < math.inf and is_monotonic(_logs(values))
+
+
+def _even(values: Numbers) -> list[float]:
+    step = (values[-1] - values[0]) / (len(values) - 1)
+    return [values[0] + k * step for k in range(len(values))]
+
+
+def _steps(values: Numbers) -> list[float]:
+    return [after - before for before, after in itertools.pairwise(values)]
+
+
+def _logs(values: Numbers) -> list[float]:
+    return [math.log(value) for value in values]
