@@ -15,6 +15,6 @@ TITLE = """\
 """
 
 if __name__ == "__main__":
-    chamber = Chamber()
+    chamber = Chamber(factor=1, sticking=0.6)
     numbers = noisy(chamber.numbers(), np.random.default_rng(0), counts=1e5, gain=0.01)
     chamber.write(ROOT / "configs/synthetic-scans.csv", numbers, TITLE)

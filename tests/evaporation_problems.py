@@ -101,7 +101,7 @@ def there_and_back(draw):
 
 def on_the_bins(settings):
     """With mergers too rare to matter, which keep the run from following the characteristics."""
-    return settings | NEGLIGIBLE | {"params": settings["params"] | NEGLIGIBLE["params"]}
+    return settings | NEGLIGIBLE | {"params": settings.get("params", {}) | NEGLIGIBLE["params"]}
 
 
 def there_and_back_on_bins(draw):

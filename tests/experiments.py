@@ -8,7 +8,7 @@ from pivots import pivot_numbers
 from scipy.interpolate import CubicSpline
 
 BOUNDS = {
-    "params.sticking": [0.05, 3],
+    "params.factor": [0.05, 3],
     "params.wall": ["1e-7 /s", "1e-2 /s"],
     "fractal_dimension": [1.6, 3],
 }
@@ -18,12 +18,13 @@ class Chamber(NamedTuple):
     number: float = 3e11  # in SI units
     median: float = 60e-9
     gsd: float = 1.5
-    sticking: float = 0.6
+    factor: float = 0.6
     wall: float = 6e-5
     dimension: float = 2.3
     scans: int = 13
     interval: float = 600
     per_decade: int = 24  # the instrument's channels, from 12 nm to 1.2 um
+    sticking: float = 1.0  # in Fuchs's sense, while `factor` multiplies the whole kernel
 
     @property
     def edges(self):
@@ -31,7 +32,7 @@ class Chamber(NamedTuple):
 
     @property
     def truth(self):
-        return dict(zip(BOUNDS, (self.sticking, self.wall, self.dimension), strict=True))
+        return dict(zip(BOUNDS, (self.factor, self.wall, self.dimension), strict=True))
 
     def numbers(self, per_decade=24):
         """(scan, channel), from two grids."""
@@ -39,7 +40,7 @@ class Chamber(NamedTuple):
         below = []
         for count in (per_decade, 2 * per_decade):
             m, n = pivot_numbers(
-                lambda i, j: made.fuchs(i, j, 293, 101325, self.sticking),
+                lambda i, j: self.factor * made.fuchs(i, j, 293, 101325, self.sticking),
                 made.per_log_mass(lognormal(self.number, self.median, self.gsd)),
                 *made.mass(np.array([9e-9, 3e-6])),
                 times,
@@ -52,14 +53,14 @@ class Chamber(NamedTuple):
 
     def config(self, path, free):
         """The values that are not free are the true ones."""
-        values = {"params.sticking": 1, "params.wall": 1e-5, "fractal_dimension": 2.8}
-        sticking, wall, dimension = ((values if n in free else self.truth)[n] for n in BOUNDS)
+        values = {"params.factor": 1, "params.wall": 1e-5, "fractal_dimension": 2.8}
+        factor, wall, dimension = ((values if n in free else self.truth)[n] for n in BOUNDS)
         params = {"temperature": "293 K", "pressure": "1 atm", "d0": "100 nm"}
         return {
             "measured": {"file": str(path), "size": "diameter [nm]", "amount": "dN/dlogD [1/cm^3]"},
-            "kernel": "fuchs-sticking",
+            "kernel": "factor * fuchs",
             "sink": "wall * d0 / d_i",
-            "params": params | {"sticking": sticking, "wall": f"{wall} /s"},
+            "params": params | {"factor": factor, "wall": f"{wall} /s"},
             "density": "1.5 g/cm^3",
             "fractal_dimension": dimension,
             "primary_diameter": "8 nm",

@@ -109,6 +109,52 @@ def station():
     return text(rows, "   ")
 
 
+OPS_EDGES = 0.3 * (10 / 0.3) ** (np.arange(17) / 16)  # in um
+OPS_COUNTS = 24 * np.exp(-0.5 * np.arange(16))
+
+
+def ops(model="3330", edges=True):
+    """No title gives the unit of its sizes. Its statistics are of the channels' middles."""
+    low, high = OPS_EDGES[:-1].round(3), OPS_EDGES[1:].round(3)
+    middles = (low + high) / 2
+    mean = math.exp(np.average(np.log(middles), weights=OPS_COUNTS))
+    rows = [["Instrument Model", model], ["Units", "Concentration (dW)"], ["Weight", "Number"]]
+    rows += [[*[""] * 5, "LB", *low], [*[""] * 5, "UB", *high]] if edges else []
+    before = ["Sample #", "Date", "Start Time", "Geo. Mean", "Total Conc. (#/cm³)"]
+    rows.append([*before, "Midpoint Diameter", *middles.round(3)])
+    for scan, (gain, stamp) in enumerate(zip(GAINS, STAMPS, strict=True), 1):
+        counts = gain * OPS_COUNTS
+        rows.append([scan, *stamp.split(","), mean, counts.sum(), "", *counts])
+    return text(rows)
+
+
+def ops_log():
+    rows = [[f"Bin {k} Cut Point (um)", edge] for k, edge in enumerate(OPS_EDGES, 1)]
+    rows.append(["Elapsed Time [s]", *(f"Bin {k}" for k in range(1, 17))])
+    return text(rows + [[60 * k, *(20 * OPS_COUNTS).round()] for k in range(1, 6)])
+
+
+def fmps():
+    sizes, counts = channels(16)
+    blanks = [""] * (sizes.size + 1)
+    rows = [["Date/Time Start:", "22. november 2021  11:38:00"]]
+    rows += [["Concentration [#/cm³]", *blanks, "Total Concentration", "[#/cm³]"]]
+    rows += [["Channel Size [nm]:", *sizes.round(1)], ["Elapsed [s]", *blanks, "Elapsed [s]"]]
+    for t, gain in zip(TIMES, GAINS, strict=True):
+        rows.append([600 + t, *(gain * counts), "", 600 + t, gain * counts.sum()])
+    return text(rows)
+
+
+def aim_with_raw_data():
+    """A blank column follows each scan, and the median stands in that."""
+    rows = [line.split(",") for line in aim(columns=True).splitlines()]
+    for row in rows[5:]:
+        pairs = [("", cell) if "Median" in row[0] else (cell, "") for cell in row[1:]]
+        row[1:] = [cell for pair in pairs for cell in pair]
+    rows.append(["Raw Data - Time(s)", *["Diameter #1", "Counts #1"] * 3])
+    return text(rows + [[0.1 * k, *[9.8 + k, 2] * 3] for k in range(1, 9)], "\t")
+
+
 def untitled():
     sizes, counts = channels(32)
     return text(np.column_stack([1e-9 * sizes, np.outer(32e6 * counts, GAINS)]), "\t")

@@ -85,7 +85,7 @@ def _is_respelling(typed: str, name: str) -> bool:
 
 def squeeze(word: str) -> str:
     """In lower case, with no underscores, hyphens or spaces."""
-    return word.lower().translate({ord(character): None for character in "_- "})
+    return word.lower().replace("_", "").replace("-", "").replace(" ", "")
 
 
 def param_text(value: Any) -> Any:

@@ -95,7 +95,10 @@ def _find_table(path: Path, lines: list[str], wanted: list[str]) -> tuple[Row, i
             titles = split(lines[index][:_LONGEST_HEADER].lstrip("#% "), delimiter)
             if len(titles) < 2 or any(map(_NUMBER_FIRST.match, titles[:2])):
                 continue
-            names = [{title, _name_and_unit(title)[0]} for title in titles[1:]]
+            names = [
+                {title, _name_and_unit(title)[0]} if squeeze(title).startswith((*alike,)) else ()
+                for title in titles[1:]
+            ]
             places = [k for k, each in enumerate(names, 1) if column in each] or [
                 k for k, each in enumerate(names, 1) if alike & set(map(squeeze, each))
             ]

@@ -136,9 +136,10 @@ def distinct_labels(entries: list[Entry]) -> list[str]:
     names = [name for name in every if len({problem.get(name) for problem in problems}) > 1]
 
     def setting(entry: Entry, name: str, value: object) -> str:
-        if si := (entry.row["units"] or {}).get(name):
+        si = (entry.row["units"] or {}).get(name)
+        if si and isinstance(value, float):  # a history is text, in SI units
             others = (each for problem in problems if isinstance(each := problem.get(name), float))
-            value = field_unit(si, others).text(cast(float, value), 6)
+            value = field_unit(si, others).text(value, 6)
         return plain(f"{name.rpartition('.')[2]} = {value}")
 
     return [

@@ -85,6 +85,14 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return split(line.lstrip("# "), delimiter)
 
 
+def _beside(lines: list[str], place: int, delimiter: str, way: int) -> _Line:
+    """Return the nearest line above (-1) or below (1) that is not blank, or else no cells."""
+    for other in range(place + way, len(lines) if way > 0 else -1, way):
+        if lines[other].strip(DELIMITERS):
+            return _Line(other, delimiter, _cells(lines[other], delimiter))
+    return _Line(place, delimiter, [])
+
+
 def _is_row_of_sizes(cells: list[str]) -> bool:
     """Sizes follow a title for the time, or have units, or come after two zeros."""
     labels = [read_label(cell) for cell in cells]
@@ -117,7 +125,7 @@ def _stands_above_the_time(lines: list[str], line: _Line) -> bool:
         or not all(map(read_label, line.cells[1:4]))
     ):
         return False
-    below = _cells("".join(lines[line.place + 1 : line.place + 2])[:_START], line.delimiter)
+    _, _, below = _beside(lines, line.place, line.delimiter, 1)
     return bool(below) and is_time_title(below[0]) and not any(below[1:4])
 
 
@@ -127,13 +135,13 @@ def _with_two_headers(path: Path, lines: list[str], sizes: _Line) -> Sheet:
     Each of those has a column of times, under its name, and one of values, under its unit.
     """
     place, delimiter, cells = sizes
-    above = _cells(lines[place - 1], delimiter) if place else []
-    below = _cells(lines[place + 1], delimiter)
+    _, _, above = _beside(lines, place, delimiter, -1)
+    second, _, below = _beside(lines, place, delimiter, 1)
     header = [below[0], *cells[1:]]
     for column in range(len(header), max(len(above), len(below) + 1)):
         is_series = column <= len(below) and is_time_title(below[column - 1])
         header.append(" ".join(above[column - 1 : column + 1]) if is_series else "")
-    sheet = _across(path, lines, place + 1, delimiter, header)
+    sheet = _across(path, lines, second, delimiter, header)
 
     title = cells[0].rstrip(": ")
     size = titles.read_title(re.sub("(?i)channel size", "diameter", title))
@@ -151,16 +159,14 @@ def _of_numbers(
     if not (first and column):  # as with sizes that have units
         return _down(path, lines, delimiter)
 
-    earlier = (k for k in reversed(range(first.line - 1)) if lines[k].strip(DELIMITERS))
-    at = next(earlier, None)
-    above = [] if at is None else _cells(lines[at], delimiter)
+    at, _, above = _beside(lines, first.line - 1, delimiter, -1)
     name = Strip(above[0], 0, ()).name_and_unit[0] if above else ""
     size = titles.read_title(above[0]) if above else None
     is_titled = bool(size and size.role == SIZE or re.fullmatch(TSI_SIZES, name))
 
     if len(above) == len(first.cells) - 1 and _numbers(above):
         above = ["", *above]
-    if at is not None and len(above) > 3 and (header := _numbers(above[1:])):
+    if len(above) > 3 and (header := _numbers(above[1:])):
         scans = scans or orientation.below_header(header, column, is_titled)
         if scans is None:
             raise _either_way(path, at, header, column)

@@ -27,6 +27,8 @@ def of_untitled(row: Numbers, column: Numbers) -> str | None:
     """
     if is_geometric(column):
         return COLUMNS
+    if is_geometric(row):
+        return ROWS
     if not may_be_sizes(row[1:]):
         return COLUMNS if is_monotonic(column) or is_monotonic(column[1:]) else None
     if is_regular(column) or is_regular(column[1:]):

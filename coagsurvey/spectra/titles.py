@@ -48,6 +48,7 @@ class Title(NamedTuple):
     def conversion(self) -> tuple[float, Dimension]:
         """A header in capitals has its units so too. No spectrum is in Mm, so this is safe."""
         lower = re.sub(r"\b[NUCM]?[Mm](?![A-Za-z])", lambda found: found[0].lower(), self.unit)
+        lower = re.sub("(?<=/cm)[?\ufffd]$", "3", lower)  # a code page has garbled the ³
         return conversion(lower.replace("%", "percent"))[::2]
 
     @property

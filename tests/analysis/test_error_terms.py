@@ -5,6 +5,7 @@ import random
 
 import changing_problems
 import pytest
+from evaporation_problems import on_the_bins
 from helpers import analysed, cli, rows_of
 
 from coagsurvey import analyze, solve
@@ -140,9 +141,10 @@ def test_shrinking_through_a_pulse_and_below_the_grid(seed):
     draw = random.Random(seed)
     problems = [changing_problems.along_paths] * 3 + [changing_problems.about_a_critical_size]
     settings, truth = draw.choice(problems)(draw)
-    row = analyze(solve(**settings))
-    for name in ("number", "geometric_mean_diameter", "gsd"):
-        assert abs(row[name] - truth[name]) < 2 * row[f"{name}_err"]
+    for each in (settings | {"bins_per_decade": 10}, on_the_bins(settings)):
+        row = analyze(solve(**each))
+        for name in ("number", "geometric_mean_diameter", "gsd"):
+            assert abs(row[name] - truth[name]) < 2 * row[f"{name}_err"]
 
 
 def test_a_laplace_run_that_loses_its_digits_stops_and_says_so():

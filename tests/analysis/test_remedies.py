@@ -31,6 +31,13 @@ ACCURACY = "accuracy"  # in place of a field: the reason for which the run falls
 CASES = [
     (
         "M2",
+        Cause.MAGNIFIED,
+        Remedy.MORE_BINS,
+        {"kernel": "1e-3", "normalize": False, "growth": -0.85, "t_end": 1, "decades": 2},
+        {"bins_per_decade": 100},
+    ),
+    (
+        "M2",
         Cause.ROUGH_KERNEL,
         Remedy.EXACT_PROCESS,
         {

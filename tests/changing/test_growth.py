@@ -6,6 +6,7 @@ import random
 import changing_problems as problems
 import numpy as np
 import pytest
+from evaporation_problems import on_the_bins
 from helpers import CONFIGS, cli, rows_of
 
 from coagsurvey import InputError, analyze, load, solve
@@ -17,6 +18,9 @@ from coagsurvey.validation.check import mass_error
 
 EXPONENTIAL = {"exponential": {"number": 1, "mean_mass": 1}}
 MODE = {"number": "1e4 /cm^3", "median_diameter": "50 nm", "gsd": 1.5}
+# Without mergers a run follows the characteristics. These are too rare to matter, and keep the
+# bins.
+BINS = {"kernel": "1e-30", "normalize": False}
 ALONE = {"kernel": "none", "initial": {"lognormal": MODE}, "density": "2 g/cm^3", "t_end": "10 h"}
 
 
@@ -27,12 +31,15 @@ def test_random_problems_against_closed_moments(seed):
 
 @pytest.mark.parametrize("seed", [1, 2, 3, 5, 6, 7])
 def test_random_paths(seed):
-    problems.assert_true(*problems.along_paths(random.Random(seed)))
+    settings, truth = problems.along_paths(random.Random(seed))
+    problems.assert_true(on_the_bins(settings), truth)
 
 
 @pytest.mark.parametrize("seed", [0, 7, 9])
 def test_about_a_critical_size(seed):
-    problems.assert_true(*problems.about_a_critical_size(random.Random(seed)))
+    settings, truth = problems.about_a_critical_size(random.Random(seed))
+    problems.assert_true(settings, truth)
+    problems.assert_true(on_the_bins(settings), truth)
 
 
 @pytest.mark.parametrize("stepper", ["adaptive", "stiff"])
@@ -66,14 +73,15 @@ def test_it_is_of_second_order_in_the_grid():
 @pytest.mark.parametrize("growth", ["10", "i", "3 * i^(1/3)", "-i", "2 * (5 - i)", "i * cos(t)"])
 @pytest.mark.filterwarnings("ignore:the run depends")
 def test_growth_alone_keeps_the_number(start, growth):
-    run = solve(kernel="none", growth=growth, initial=start, t_end=5)
+    run = solve(**BINS, growth=growth, initial=start, t_end=5)
     assert run.moment(0) == pytest.approx(run.moment(0)[0], rel=1e-3)
     assert mass_error(run) < 1e-13 and run.n.min() >= 0
 
 
 @pytest.mark.parametrize("smallest", [None, 0.1])
-def test_particles_evaporate(smallest):
-    run = solve(kernel="none", growth=-1, initial=EXPONENTIAL, smallest_mass=smallest, t_end=2)
+@pytest.mark.parametrize("kernel", [BINS, {"kernel": "none"}])
+def test_particles_evaporate(smallest, kernel):
+    run = solve(**kernel, growth=-1, initial=EXPONENTIAL, smallest_mass=smallest, t_end=2)
     left = math.exp(-2 - (smallest or 0))
     assert run.moments[-1, :2] == pytest.approx([left, left * (1 + (smallest or 0))], rel=1e-4)
     assert run.growth_mass[-1] < 0 and mass_error(run) < 1e-13
@@ -85,14 +93,16 @@ def test_a_start_below_the_smallest_mass_is_warned_of():
 
 
 @pytest.mark.filterwarnings("ignore:the run has no error estimate")
-def test_nothing_is_said_of_particles_that_are_gone():
-    row = analyze(solve(kernel="none", growth=-1, smallest_mass=0.1, t_end=3))
+@pytest.mark.parametrize("kernel", [BINS, {"kernel": "none"}])
+def test_nothing_is_said_of_particles_that_are_gone(kernel):
+    row = analyze(solve(**kernel, growth=-1, smallest_mass=0.1, t_end=3))
     assert row["M0"] is None and "under a millionth" in row["notes"]
 
 
-def test_the_grid_follows_a_short_sharp_shrinking():
+@pytest.mark.parametrize("kernel", [BINS, {"kernel": "none"}])
+def test_the_grid_follows_a_short_sharp_shrinking(kernel):
     run = solve(
-        kernel="none", growth="where(1 < t < 1.00001, -5e5, 0) * i", t_end=10, initial=EXPONENTIAL
+        **kernel, growth="where(1 < t < 1.00001, -5e5, 0) * i", t_end=10, initial=EXPONENTIAL
     )
     assert run.moments[-1, :2] == pytest.approx([1, math.exp(-5)], rel=1e-4)
     assert run.mass[0] > 1e-10
@@ -137,7 +147,10 @@ def test_aggregates_grow_in_their_outer_diameter():
 @pytest.mark.filterwarnings("ignore:the run depends")
 def test_the_bar_of_gsd_covers_a_peak_that_narrows_below_the_grid(gsd, rate):
     settings = ALONE | {"initial": {"lognormal": MODE | {"gsd": gsd}}, "growth_of": "diameter"}
-    row, z = analyze(solve(**settings, growth=f"{rate} nm/h")), np.linspace(-7, 7, 2001)
+    row, z = (
+        analyze(solve(**on_the_bins(settings), growth=f"{rate} nm/h")),
+        np.linspace(-7, 7, 2001),
+    )
     truth = problems.of_an_aerosol(1e-9 * (50 * gsd**z + 10 * rate), np.exp(-z * z / 2))
     for name in ("geometric_mean_diameter", "gsd"):
         assert abs(row[name] - truth[name]) < row[f"{name}_err"] < 0.05 * truth[name]
@@ -152,8 +165,9 @@ def test_the_bar_of_gsd_covers_a_peak_that_narrows_below_the_grid(gsd, rate):
     ],
 )
 @pytest.mark.filterwarnings("ignore:the run depends")
-def test_the_bars_cover_a_jump_in_size(growth, end):
-    row = analyze(solve(kernel="none", growth=growth, t_end=10))
+@pytest.mark.parametrize("kernel", [BINS, {"kernel": "none"}])
+def test_the_bars_cover_a_jump_in_size(growth, end, kernel):
+    row = analyze(solve(**kernel, growth=growth, t_end=10))
     assert abs(row["M2"] - end**2) < row["M2_err"] < 0.2 * end**2
 
 

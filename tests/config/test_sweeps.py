@@ -98,6 +98,7 @@ def test_the_kinds_cover_every_key():
     """But for those that need a file of data, which tests/fitting sweeps."""
     assert {name.split(".")[0] for kind in KINDS for part in kind for name in part} == set(KEYS) - {
         "measured",
+        "start_time",
         "fit",
     }
 

@@ -129,7 +129,7 @@ def test_a_wrong_model_is_warned_of(totals, tmp_path):
     chamber.write(
         path := tmp_path / "s.csv", noisy(chamber.numbers(12), np.random.default_rng(0), 1e5, 0.01)
     )
-    config = chamber.config(path, ["params.wall"]) | {"kernel": "0 * sticking * fuchs"}
+    config = chamber.config(path, ["params.wall"]) | {"kernel": "0 * factor * fuchs"}
     with pytest.warns(UserWarning, match="does not describe"):
         assert "the spectrum's shape" in fit(**config, bins_per_decade=16)["notes"]
 

@@ -123,11 +123,11 @@ def test_refusals(tmp_path):
 
 
 def test_a_survey_maps_the_misfit(tmp_path, clean):
-    params = clean["params"] | {"sticking": [0.3, 0.6, 0.9], "wall": ["6e-6 /s", "6e-5 /s"]}
+    params = clean["params"] | {"factor": [0.3, 0.6, 0.9], "wall": ["6e-6 /s", "6e-5 /s"]}
     (path := tmp_path / "c.yaml").write_text(json.dumps(clean | {"params": params}))
     cli("run", path, "-o", out := tmp_path / "out.h5", "--set", "bins_per_decade=20")
     best = min(rows_of(out), key=lambda row: row["misfit"])
-    assert (best["params"]["sticking"], best["params"]["wall"]) == (0.6, 6e-5)
+    assert (best["params"]["factor"], best["params"]["wall"]) == (0.6, 6e-5)
     assert load(out)[0].to_xarray().measured.dims == ("scan_time", "channel")
     assert len(cli("plot", out, "--figure", "misfit-map", cwd=tmp_path).stdout.split()) == 1
 

@@ -27,6 +27,8 @@ FAMILIES = {
     "NanoScan": instruments.nanoscan(),
     "Grimm": instruments.grimm(),
     "cumulative": instruments.grimm(cumulative=True),
+    "FMPS": instruments.fmps(),
+    "with raw data": instruments.aim_with_raw_data(),
     "station": instruments.station(),
 }
 
@@ -76,7 +78,7 @@ def test_each_family_gives_the_spectrum_and_the_times(read, tmp_path, caplog, na
     ],
     ids=lambda _: "",
 )
-@pytest.mark.parametrize("name", ["Volume", "columns", "AIM 11", "Grimm"])
+@pytest.mark.parametrize("name", ["Volume", "columns", "AIM 11", "Grimm", "FMPS"])
 def test_a_file_saved_again_reads_the_same(read, name, saved):
     assert read(saved(FAMILIES[name])).name == read(FAMILIES[name]).name
 

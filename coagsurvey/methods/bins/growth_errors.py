@@ -8,7 +8,7 @@ then even straddle the size at which the particles vanish. Both grids share that
    to the last output. There each particle adds q_k to a moment, or nothing if it has vanished.
 2. A false variance V in ln m changes that moment by about V/2 Σ N_k u_k q_k''. Here u_k is how
    under-resolved the bin is, and q'' is a second difference over two bins either way. It is summed
-   without its sign.
+   without its sign, over the bins whose paths drift apart.
 3. The largest such change among the outputs counts. The change at the last output is taken off,
    since nothing magnifies it and the other error terms hold it.
 """
@@ -17,7 +17,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from coagsurvey.core.arrays import Array, Indices
+from coagsurvey.core.arrays import Array, Indices, Mask
 from coagsurvey.core.diagnostics import Magnification
 from coagsurvey.core.grid import Grid
 from coagsurvey.methods.bins.characteristics.rates import NodeRates
@@ -28,6 +28,7 @@ from coagsurvey.methods.bins.plan import Plan
 
 _REACH = 2  # in bins, of the second difference
 _MOST_OUTPUTS = 16  # that are followed, beside those at which the growth turns round
+_NEGLIGIBLE = 1e-3
 _TINY = 1e-300
 
 
@@ -64,6 +65,8 @@ def magnification(plan: Plan, grid: Grid, arrays: dict[str, Array]) -> Magnifica
         # A start from an earlier run has the false width of that run's grid.
         coarseness = max((plan.problem.earlier_spacing or 0) / grid.spacing, 1) if row == 0 else 1
         narrow = number * narrowness(number, coarseness) ** 3 * coarseness**2
+        if row < t.size - 1:
+            narrow *= _drift_apart(end, survival, grid.spacing)
         found.append(_effects(plan, number, narrow, end, survival, arrays["moments"][-1]))
 
     effects = np.array(found)
@@ -83,6 +86,13 @@ def _followed(rates: NodeRates, x: Array, t: Array, rows: Indices) -> Iterator[t
         survival[moving] *= np.exp(-loss) * ~rates.is_gone(flow, ends[moving], moved)
         ends[moving] = moved
     return zip(ends, survival, strict=True)
+
+
+def _drift_apart(end: Array, survival: Array, h: float) -> Mask:
+    """Return from which bins the paths part from a neighbour's, or end otherwise than that does."""
+    are_parted = end[_REACH:] - end[:-_REACH] > _REACH * h * (1 + _NEGLIGIBLE)
+    are_parted |= ~np.isclose(survival[_REACH:], survival[:-_REACH], rtol=_NEGLIGIBLE, atol=0)
+    return np.asarray(are_parted[_REACH:] | are_parted[:-_REACH])
 
 
 def _effects(

@@ -61,12 +61,9 @@ def width_terms(run: Solution) -> tuple[list[ErrorTerm], list[ErrorTerm]]:
     of_mean = [peak_width(squared_width / 4)]
     of_gsd = [peak_width(widening(squared_width / 4))]
 
-    # The particles below the grid fall off exponentially in ln D, so their spread is their depth.
-    missing, depth = below_the_grid(run)
-    depth /= float(scales.material.power(masses[:1])[0])
-    share, distance = missing / number.sum(), mean - log_diameter[0] + depth
-    of_mean.append(lower_truncation(share * distance))
-    of_gsd.append(lower_truncation(widening(share * (distance**2 + depth**2))))
+    lower_mean, lower_gsd = terms_below_the_grid(run)
+    of_mean.append(lower_mean)
+    of_gsd.append(lower_gsd)
 
     if run.growth_mass is not None:
         lowest = int(np.searchsorted(masses, run.settings.get("smallest_mass") or 0))
@@ -76,3 +73,19 @@ def width_terms(run: Solution) -> tuple[list[ErrorTerm], list[ErrorTerm]]:
         of_gsd.append(vanishing_bin(widening(share * distance**2)))
         of_gsd.append(numerical_diffusion(spread, squared_width))
     return of_mean, of_gsd
+
+
+def terms_below_the_grid(run: Solution) -> tuple[ErrorTerm, ErrorTerm]:
+    """Return the relative errors of D_g and of the gsd from the particles that the grid lacks.
+
+    Those fall off exponentially in ln D, so their spread is their depth.
+    """
+    scales = Scales.of(run.settings)
+    assert scales
+    log_diameter, mean, spread = log_diameters(run)
+    missing, depth = below_the_grid(run)
+    depth /= float(scales.material.power(run.mass[:1] * scales.mass_unit)[0])
+    share = missing / (run.n[-1] @ run.width)
+    distance = mean - log_diameter[0] + depth
+    widened = math.sqrt(spread**2 + share * (distance**2 + depth**2))
+    return lower_truncation(share * distance), lower_truncation(widened - spread)

@@ -1,0 +1,155 @@
+"""Growth and then evaporation: exact along the characteristics, and honest on the bins."""
+
+import math
+import random
+from dataclasses import replace
+
+import evaporation_problems as problems
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+from coagsurvey import analyze, load, solve
+from coagsurvey.methods.bins.characteristics.flow import Flow
+from coagsurvey.store.layout import file_image
+from coagsurvey.validation.check import mass_error
+
+pytestmark = pytest.mark.filterwarnings("ignore:the run (depends|has no error)")
+
+THERE_AND_BACK = {
+    "kernel": "none",
+    "initial": {"lognormal": {"number": "1000 /cm^3", "median_diameter": "100 nm", "gsd": 1.5}},
+    "density": "1 g/cm^3",
+    "growth": "c / d_i",
+    "growth_of": "diameter",
+    "params": {"c": {"stepwise": {"0 s": "1 um^2/s", "1 s": "-1 um^2/s"}}},
+    "smallest_mass": "1e-24 kg",
+    "t_end": "2 s",
+}
+DRYING = {
+    "kernel": "none",
+    "initial": {"monodisperse": {"number": "10 /cm^3", "diameter": "20 um"}},
+    "density": "1 g/cm^3",
+    "growth": "-18 um/s",
+    "growth_of": "diameter",
+    "t_end": "1 s",
+}
+MODE = {"lognormal": {"number": 1, "median_mass": 1, "gsd": 1.5}}
+
+
+def assert_covered(row, truth, widest=math.inf):
+    for name, value in truth.items():
+        assert abs(row[name] - value) < 2 * row[f"{name}_err"] < widest * value, name
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_frozen_flow_against_a_direct_integration(seed):
+    draw, nodes = np.random.default_rng(seed), np.linspace(-3, 3, 13)
+    speed, sink = draw.normal(draw.choice([-2, 0, 2]), 2, 13), np.full(13, 0.7)
+    speed[[0, -1]] = 0
+    start = draw.uniform(-3, 3, 20)
+    end, loss = Flow(nodes, speed, sink).move(start)
+    direct = solve_ivp(
+        lambda _, x: np.interp(x, nodes, speed), (0, 1), start, rtol=1e-11, atol=1e-12
+    )
+    assert end == pytest.approx(direct.y[:, -1], abs=1e-6) and loss == pytest.approx(0.7)
+
+
+def test_a_mode_returns_to_its_start(tmp_path):
+    (tmp_path / "out.h5").write_bytes(file_image(solve(**THERE_AND_BACK, bins_per_decade=20)))
+    (run,) = load(tmp_path / "out.h5")
+    truth = {"number": 1e9, "geometric_mean_diameter": 100e-9, "gsd": 1.5}
+    assert_covered(analyze(run), truth, widest=1e-4)
+    assert run.bin_number[-1] == pytest.approx(run.bin_number[0], abs=1e3)
+    assert run.bin_mass.sum(axis=1) == pytest.approx(run.moment(1), rel=1e-12, abs=0)
+
+
+def test_one_size_stays_one_size():
+    truth = {"geometric_mean_diameter": 2e-6, "gsd": 1, "mass": 1e7 * problems.sphere(2e-6)}
+    assert_covered(analyze(solve(**DRYING)), truth, widest=1e-3)
+
+
+def test_on_the_bins_a_magnified_peak_is_withheld_and_no_bins_are_advised():
+    row = analyze(solve(**problems.on_the_bins(THERE_AND_BACK)))
+    assert row["number"] is row["geometric_mean_diameter"] is row["gsd"] is None
+    assert "was magnified. No" in row["notes"] and "bins_per_decade" not in row["notes"]
+
+
+def test_on_the_bins_the_error_of_the_gsd_covers_a_size_that_dries():
+    row = analyze(solve(**problems.on_the_bins(DRYING)))
+    assert_covered(row, {"geometric_mean_diameter": 2e-6, "gsd": 1})
+    assert next(iter(row["error_terms"]["gsd"])) == "magnified_width"
+
+
+@pytest.mark.parametrize("kind", [problems.there_and_back, problems.past_the_kelvin_size])
+@pytest.mark.parametrize("seed", range(2))
+def test_random_problems_without_mergers(kind, seed):
+    settings, truth = kind(random.Random(seed))
+    run = solve(**settings, bins_per_decade=10)
+    assert_covered(analyze(run), truth, widest=0.1)
+    assert mass_error(run) < 1e-12
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_random_problems_with_mergers(seed):
+    settings, truth = problems.merging_throughout(random.Random(seed))
+    row = analyze(solve(**settings, decades=6))
+    given = {name: value for name, value in truth.items() if row[name] is not None}
+    assert_covered(row, given)
+    assert given == truth or "magnified" in row["notes"]
+
+
+def test_a_second_stage_counts_the_false_width_of_the_first(tmp_path):
+    grown = DRYING | {"initial": THERE_AND_BACK["initial"], "growth": "5 um/s"}
+    (tmp_path / "grown.h5").write_bytes(file_image(solve(**grown)))
+    second = DRYING | {"initial": {"file": tmp_path / "grown.h5"}, "growth": "-5 um/s"}
+    row = analyze(solve(**second, smallest_mass="1e-24 kg"))
+    assert row["gsd"] is None and "magnified" in row["notes"]
+
+
+def test_a_sink_along_the_paths():
+    run = solve(kernel="none", growth=1, sink="i", t_end=3)
+    assert_covered(analyze(run), {"M0": math.exp(-7.5), "M2": 16 * math.exp(-7.5)}, widest=1e-3)
+    t = np.linspace(0, 3, 3001)
+    taken = np.trapezoid((1 + t) ** 2 * np.exp(-t - t * t / 2), t)
+    assert run.sink_mass[-1] == pytest.approx(taken, rel=1e-3)
+    assert run.m_star_rate == pytest.approx(1 / (1 + run.t), rel=1e-4)
+
+
+def test_particles_lag_behind_a_stable_size_that_moves():
+    run = solve(
+        kernel="none", growth="1e3 * (5 + sin(t) - i)", t_end=10, bins_per_decade=80, decades=2
+    )
+    assert_covered(analyze(run), {"M2": (5 + math.sin(10) - math.cos(10) / 1e3) ** 2}, widest=1e-4)
+
+
+def test_paths_that_converge_to_within_rounding_have_no_small_error():
+    growth = "where(t < 40, 1, -1) * (5 - i)"
+    row = analyze(solve(kernel="none", growth=growth, initial=MODE, t_end=80, bins_per_decade=10))
+    assert row["M2"] is None or abs(row["M2"] - 1.389) < 2 * row["M2_err"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "outcome"),
+    [
+        ({"growth": "2 * (5 - i)"}, "steady"),
+        ({"growth": 1, "sink": 1}, "drained"),
+        ({"growth": 1}, None),
+    ],
+)
+def test_outcomes(settings, outcome):
+    assert solve(kernel="none", t_end=100, **settings).settings.get("outcome") == outcome
+
+
+def test_a_size_that_grows_without_bound_outgrows_the_grid():
+    assert solve(kernel="none", growth="i^2", t_end=2).stop_reason == "outgrown"
+
+
+def test_a_narrow_peak_that_the_third_release_has_shrunk_is_outdated():
+    narrow, broad = (
+        replace(
+            solve(kernel="1e-30", normalize=False, growth=-0.3, t_end=1, **more), version="0.3.0"
+        )
+        for more in ({}, {"initial": MODE, "smallest_mass": 0.01})
+    )
+    assert analyze(narrow)["outdated"] and not analyze(broad)["outdated"]
