@@ -1,8 +1,8 @@
 # Flocs of latex in stirred water: Brownian motion and shear build them, and shear breaks them.
-kernel: sticking * (brownian_continuum + shear)
+kernel: efficiency * (brownian_continuum + shear)
 breakage: rate * (shear_rate / G0)^2 * (d_i / d0)^2
 params:
-  sticking: 0.5
+  efficiency: 0.5
   shear_rate: [25 /s, 50 /s, 100 /s]
   temperature: 20 degC
   viscosity: 1 mPa s

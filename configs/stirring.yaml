@@ -1,9 +1,9 @@
 # Flocs under stepped shear: they grow, are broken up by hard stirring, and grow back.
-kernel: sticking * (brownian_continuum + shear)
+kernel: efficiency * (brownian_continuum + shear)
 breakage: rate * (shear_rate / G0)^2 * (d_i / d0)^2
 params:
   shear_rate: {stepwise: {0 min: 40 /s, 40 min: 120 /s, 60 min: 20 /s}}
-  sticking: 0.5
+  efficiency: 0.5
   temperature: 20 degC
   viscosity: 1 mPa s
   rate: 0.01 /s

@@ -55,7 +55,14 @@ class Magnification(NamedTuple):
     mass: float
     second_moment: float
     log_diameter: float  # the error of the mean of ln D
-    variance: float  # and that of its variance
+    variance: float  # and that of its variance. Without units both are of ln m.
+
+    def after(self, earlier: "Magnification | None") -> "Magnification":
+        """Return these errors together with those of an earlier stage."""
+        if earlier is None:
+            return self
+        errors = (own + other for own, other in zip(self[1:], earlier[1:], strict=True))
+        return Magnification(max(self.factor, earlier.factor), *errors)
 
 
 class Diagnostics(NamedTuple):

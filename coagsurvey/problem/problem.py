@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
+from coagsurvey.core.diagnostics import Magnification
 from coagsurvey.core.material import Material
 from coagsurvey.core.regime import Exponents
 from coagsurvey.core.scales import Scales
@@ -109,6 +110,7 @@ class Problem(NamedTuple):
     check_start: Spectrum | None = None  # if the start is a result, and has an error of its own
     earlier_spacing: float | None = None  # that of the coarsest grid behind such a start
     earlier_roughness: float = 0.0  # and the share of it that is in doubt from rough rates
+    earlier_magnification: Magnification | None = None  # and the errors that growth has left in it
     t_end: float = math.inf  # given only if some rate needs to know it
 
     @property

@@ -64,10 +64,12 @@ def read_problem(choice: Choice, kinds: Iterable[type[Process]]) -> Problem:
     problem = Problem(kernel, exponents, start, scales, acting, smallest, follows, t_end=t_end)
     if handovers:
         other = read_spectrum(choice, INITIAL, stated.of_the_checks, material, PER_VOLUME)
+        magnifications = (handover.magnification for handover in handovers)
         problem = problem._replace(
             check_start=in_units(other, scales),
             earlier_spacing=max(handover.spacing for handover in handovers),
             earlier_roughness=max(handover.roughness for handover in handovers),
+            earlier_magnification=max(filter(None, magnifications), default=None),
         )
     fitted = (process.fitted(choice, problem) for process in acting)
     problem = problem._replace(processes=tuple(filter(None, fitted)))

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
+from coagsurvey.core.diagnostics import Magnification
 from coagsurvey.core.dimensions import TIME, Measure
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.material import Material
@@ -53,6 +54,7 @@ class Handover(NamedTuple):
     material: Material | None
     spacing: float  # of the coarsest grid among the earlier stages
     roughness: float  # the share of those that is in doubt, as their rates vary within the bins
+    magnification: Magnification | None  # the errors that their growth has left
 
 
 def read_file(given: dict[str, Node]) -> Table | Earlier:

@@ -107,6 +107,14 @@ def test_a_second_stage_counts_the_false_width_of_the_first(tmp_path):
     assert row["gsd"] is None and "magnified" in row["notes"]
 
 
+@pytest.mark.parametrize("growth", [None, "-1 um/s"])
+def test_a_second_stage_keeps_the_errors_of_the_first(tmp_path, growth):
+    (tmp_path / "dry.h5").write_bytes(file_image(solve(**problems.on_the_bins(DRYING))))
+    second = DRYING | {"initial": {"file": tmp_path / "dry.h5"}, "growth": growth}
+    row = analyze(solve(**second | {"growth_of": growth and "diameter"}))
+    assert row["gsd"] is None if growth else row["gsd"] - 1 < row["gsd_err"]
+
+
 def test_a_sink_along_the_paths():
     run = solve(kernel="none", growth=1, sink="i", t_end=3)
     assert_covered(analyze(run), {"M0": math.exp(-7.5), "M2": 16 * math.exp(-7.5)}, widest=1e-3)

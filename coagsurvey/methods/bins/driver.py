@@ -46,6 +46,7 @@ def integrate(
         rough_mergers=rough_mergers(plan.problem, run.system.grid, arrays),
         shrinks=any(process.shrinks for process in plan.problem.processes),
         earlier_spacing=plan.problem.earlier_spacing,
+        magnification=plan.problem.earlier_magnification,
         outcome=run.outcome,
         is_refined=plan.numerics.refinement is not None,
     )

@@ -62,9 +62,7 @@ def magnification(plan: Plan, grid: Grid, arrays: dict[str, Array]) -> Magnifica
     found = []
     for row, (end, survival) in zip(rows, _followed(rates, x, t, rows), strict=True):
         number = numbers[row, held[0] : held[-1] + 1]
-        # A start from an earlier run has the false width of that run's grid.
-        coarseness = max((plan.problem.earlier_spacing or 0) / grid.spacing, 1) if row == 0 else 1
-        narrow = number * narrowness(number, coarseness) ** 3 * coarseness**2
+        narrow = number * narrowness(number) ** 3 if row else _narrow_at_the_start(plan, number)
         if row < t.size - 1:
             narrow *= _drift_apart(end, survival, grid.spacing)
         found.append(_effects(plan, number, narrow, end, survival, arrays["moments"][-1]))
@@ -72,7 +70,22 @@ def magnification(plan: Plan, grid: Grid, arrays: dict[str, Array]) -> Magnifica
     effects = np.array(found)
     excess = effects.max(axis=0) - effects[-1]
     worst = int((effects[:, 1:] / (effects[:, 1:].max(axis=0) + _TINY)).sum(axis=1).argmax())
-    return Magnification(float(effects[worst, 0]), *excess[1:].tolist())
+    own = Magnification(float(effects[worst, 0]), *excess[1:].tolist())
+    return own.after(plan.problem.earlier_magnification)
+
+
+def _narrow_at_the_start(plan: Plan, number: Array) -> Array:
+    """Return the particles in each bin that have a false width, in units of FALSE_VARIANCE.
+
+    A start from an earlier run has that of the earlier grid, and whatever that run has magnified.
+    """
+    problem, h = plan.problem, plan.grid.spacing
+    coarseness = max((problem.earlier_spacing or 0) / h, 1)
+    share = narrowness(number, coarseness) ** 3 * coarseness**2
+    if earlier := problem.earlier_magnification:
+        variance = earlier.variance * (3**2 if problem.scales else 1)  # in ln m
+        share = share + variance / (FALSE_VARIANCE * h**2)
+    return np.asarray(number * share)
 
 
 def _followed(rates: NodeRates, x: Array, t: Array, rows: Indices) -> Iterator[tuple[Array, Array]]:
