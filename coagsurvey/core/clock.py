@@ -16,7 +16,8 @@ class ClockKind(enum.Enum):
 class Moment(NamedTuple):
     kind: ClockKind
     # What the clock shows, in seconds: since 2000, since midnight, or the number itself. A date
-    # whose day and month could be swapped has one value for each reading.
+    # whose day and month could be swapped has one value for each reading, and one that is not
+    # understood has none.
     readings: tuple[float, ...]
     text: str  # as it is written
     zone: float | None = None  # the seconds by which the clock is ahead of UTC, if that is stated

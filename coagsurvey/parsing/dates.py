@@ -25,6 +25,7 @@ _CLOCK = re.compile(
     r"(Z|UTC)?(?:([+-])(\d\d):?(\d\d)?)?$",
     re.IGNORECASE,
 )
+_WEEKDAY = re.compile(r"(?i)(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
 _TWO_FIELDS = re.compile(r"(\d+):(\d\d(?:[.,]\d+)?)")
 _TITLED_MINUTES_AND_SECONDS = re.compile(r"(?i)(?<![a-z:])(m+|mins?|minutes?) ?: ?s")
 _TITLED_HOURS = re.compile(r"(?i)(?<![a-z])(h+|hrs?|hours?)(?![a-z])")
@@ -169,6 +170,8 @@ def _split(text: str) -> _Stamp:
         if utc != "0" or sign != "0":
             zone = (3600 * int(hours) + 60 * int(minutes)) * (-1 if sign == "-" else 1)
     parts = re.findall(r"[^\W_]+", text[: found.start() if found else None])
+    if parts and _WEEKDAY.fullmatch(parts[0]):
+        del parts[0]
     return _Stamp(" ".join(parts), seconds, zone)
 
 

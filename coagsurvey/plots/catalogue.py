@@ -22,6 +22,7 @@ from coagsurvey.plots import (
     sizes,
 )
 from coagsurvey.plots.style import COLOURS, Entry, traits
+from coagsurvey.plots.sweeps import sweeps_a_number
 
 Test = Callable[[Row], object]
 
@@ -187,7 +188,9 @@ KINDS = {
     "size-time": Kind(None, sizes.size_time, _has_a_course, _each, scope=_always),
     "number": Kind(None, sizes.number_decay, _always, _together, scope=_physical),
     "measured": Kind(None, measured.measured, _has_misfit, _each, scope=_always),
-    "misfit-map": Kind(None, measured.misfit_map, _has_misfit, _by_data, None, _always, _several),
+    "misfit-map": Kind(
+        None, measured.misfit_map, _has_misfit, _by_data, None, _always, sweeps_a_number
+    ),
     "steady-spectrum": Kind(
         None, open_systems.steady_spectrum, lambda row: row["outcome"] == STEADY, _each, scope=_open
     ),

@@ -19,6 +19,13 @@ def swept_axes(entries: list[Entry], exponents: bool = True) -> list[tuple[Array
     return [_axis(entries, numbers, name) for name in [*swept, "", ""][:2]]
 
 
+def sweeps_a_number(rows: list[Row]) -> bool:
+    """Return whether the runs differ in a setting that can be the axis of a map."""
+    first, *others = (_numbers(row, exponents=not row["units"]) for row in rows)
+    shared = [name for name in first if all(name in each for each in others)]
+    return any(each[name] != first[name] for name in shared for each in others)
+
+
 def _numbers(row: Row, exponents: bool) -> dict[str, float]:
     found = {}
     if exponents and row["nu"] is not None:

@@ -169,7 +169,10 @@ def _shifted_series(choice: Choice, name: str, series: Series, start: Moment) ->
         )
     if not is_kept.all():
         count = int((~is_kept).sum())
-        choice.notice("before", f"{count:,} measurements before start_time are left out", name)
+        message = (
+            f"{count:,} of the measurements lie before start_time, {start.text}, and are left out"
+        )
+        choice.notice(f"before {start.text}", message, name)
     return replace(series, times=times, zero=start).only(is_kept)
 
 
@@ -195,6 +198,8 @@ def _offset(
     if zero.kind is ClockKind.NUMBER and not zero.date_of_zero:
         choice.report(f"The times of {zero.source} are numbers, and count from start_time.")
         return zero.readings[0]
+    if zero.date_of_zero and not zero.date_of_zero.readings:
+        raise refusal(f"one too, as its own start, {zero.date_of_zero.text!r}, is not understood")
     if zero.date_of_zero:
         zero = zero.date_of_zero.later(zero.readings[0], zero.date_of_zero.text)
     if zero.kind is ClockKind.DATE and start.kind is not ClockKind.DATE:

@@ -13,6 +13,7 @@ ROWS, COLUMNS = "rows", "columns"  # that each hold a scan
 
 _LEAST_RANGE = 1.5  # of an instrument: its largest size over its smallest
 _LARGEST_CHANGE = 4.0  # the ratio of two neighbouring steps between its sizes
+_SLACK = 2.0  # by which the first step may be longer or shorter than all the others
 _ROUNDING = 0.015  # by which sizes of three digits can miss an even spacing
 _NO_COINCIDENCE = 6  # so many amounts in a row are seldom in order
 
@@ -31,6 +32,8 @@ def of_untitled(row: Numbers, column: Numbers) -> str | None:
         return ROWS
     if not may_be_sizes(row[1:]):
         return COLUMNS if is_monotonic(column) or is_monotonic(column[1:]) else None
+    if begins_with_a_size(column) and not (_is_linear(column) or is_regular(row[1:])):
+        return COLUMNS
     if is_regular(column) or is_regular(column[1:]):
         return ROWS if len(column) == 2 and is_geometric(row[1:]) else None
     return ROWS
@@ -43,8 +46,7 @@ def below_header(header: Numbers, column: Numbers, is_titled_as_sizes: bool) -> 
         is_titled_as_sizes: The first cell of the header names a size, which is usually the title of
             the column below it.
     """
-    counts_scans = list(header) == list(range(1, len(header) + 1))
-    if counts_scans or is_geometric(column) and not is_geometric(header):
+    if counts_scans(header) or is_geometric(column) and not is_geometric(header):
         return COLUMNS
     if not may_be_sizes(header):
         return COLUMNS
@@ -55,15 +57,46 @@ def below_header(header: Numbers, column: Numbers, is_titled_as_sizes: bool) -> 
 
 def begins_with_times(row: Numbers, column: Numbers) -> bool:
     """Return whether the first row holds the times of a table with a scan in each column."""
-    if not (is_monotonic(row[1:]) and len(row) > 2 and row[1] < row[2]) or is_even(column):
+    if not _is_in_order(row[1:]) or begins_with_a_size(column):
         return False
-    return not is_regular(column) or (len(row) > 3 and _is_linear(row[1:]))
+    return is_placeholder(row[0]) or (len(row) > 3 and _is_linear(row[1:]))
 
 
 def has_times_in_front(row: Numbers, column: Numbers) -> bool:
     """Return whether the first column holds the times of a table with a scan in each row."""
-    is_in_order = all(one <= other for one, other in itertools.pairwise(column[1:]))
-    return not is_regular(row) or (is_in_order and not is_even(row))
+    if not begins_with_a_size(row):
+        return is_placeholder(row[0]) or not is_monotonic(row) or _rises_evenly(column[1:])
+    return is_placeholder(row[0]) and _rises_evenly(column[1:]) and not is_even(row)
+
+
+def begins_with_a_size(values: Numbers) -> bool:
+    """Return whether the step from the first of these to the second is like the others."""
+    if len(values) < 3 or not _spans_sizes(values):
+        return False
+    first, *others = map(abs, _steps(_logs(values)))
+    return is_even(values) or min(others) / _SLACK < first < _SLACK * max(others)
+
+
+def is_placeholder(value: float) -> bool:
+    """Return whether this may be a cell that only fills a corner of the table."""
+    return value <= 0 or value == 1
+
+
+def counts_scans(values: Numbers) -> bool:
+    return any(list(values) == list(range(first, len(values) + first)) for first in (0, 1))
+
+
+def are_too_close(values: Numbers) -> bool:
+    """Return whether these span too small a range to be an instrument's sizes."""
+    return len(values) > 2 and 0 < max(values) < _LEAST_RANGE * min(values)
+
+
+def _is_in_order(values: Numbers) -> bool:
+    return all(step > 0 for step in _steps(values))
+
+
+def _rises_evenly(values: Numbers) -> bool:
+    return len(values) > 2 and _is_in_order(values) and _is_linear(values)
 
 
 def is_monotonic(values: Numbers) -> bool:

@@ -15,6 +15,7 @@ from coagsurvey.parsing.csv_numbers import Cell, Numbers
 from coagsurvey.parsing.dates import read_stamps
 from coagsurvey.parsing.text import read_text, table_lines
 from coagsurvey.parsing.units import conversion
+from coagsurvey.spectra.bare_table import refuse_close_sizes
 from coagsurvey.spectra.instruments import recognise
 from coagsurvey.spectra.layouts import find_sheet
 from coagsurvey.spectra.sheet import EXAMPLE, TIME_TITLE, TITLE_LINES, Sheet, Strip, is_missing
@@ -51,6 +52,8 @@ class Scans:
         self.path, self.warnings, self._found = path, list[str](), dict[str, Strip]()
         self.sheet, self.instrument = sheet, _ = recognise(path, found)
         self.where, self.count = f"{path}, line {sheet.line}", sheet.scans
+        if not (sheet.size or hints.scans):
+            refuse_close_sizes(path, sheet)
         size, amount = self._title(sheet.size, hints.size), self._title(sheet.amount, hints.amount)
         if not (size and amount and self.count):
             raise _untitled(path, lines, sheet, [SIZE] * (not size) + [AMOUNT] * (not amount))
@@ -98,7 +101,9 @@ class Scans:
             return [hints.scan_interval * scan for scan in range(self.count)], None
         if not self._timers:
             if hints.time_unit:
-                raise InputError(f"{self.path} has no times for `time_unit`: give `scan_interval`")
+                raise InputError(
+                    f"{self.path} has no row or column that is titled `time`, as `time_unit` needs"
+                )
             return None, None
 
         stamps = [self.stamp(scan) for scan in range(self.count)]
@@ -117,7 +122,8 @@ class Scans:
         for cells in self.sheet.notes:
             if len(cells) > 1 and cells[0].lower().startswith("date/time start"):
                 found = read_stamps(self.path, [(0, cells[1])], dates)
-                return found.first if found else None
+                unknown = Moment(ClockKind.DATE, (), cells[1][:60], source=self.path.name)
+                return found.first if found else unknown
         return None
 
     def _as_numbers(self, stamps: list[Cell], given_unit: float | None) -> list[float] | None:
@@ -229,6 +235,7 @@ def _untitled(path: Path, lines: list[str], sheet: Sheet, lacking: list[str]) ->
     if not lacking:
         return InputError(f"{path} has sizes, and no amounts")
     examples = {SIZE: "`size: diameter [nm]`", AMOUNT: "`amount: dN/dlogD [1/cm^3]`"}
+    otherwise = ". For particles in each channel, that is `number [1/cm^3]`" * (AMOUNT in lacking)
     is_vague = SIZE in lacking and any(
         re.search(r"(?i)\bsize\b", line[:1000]) for line in lines[:TITLE_LINES]
     )
@@ -239,4 +246,5 @@ def _untitled(path: Path, lines: list[str], sheet: Sheet, lacking: list[str]) ->
         f"{EXAMPLE}{'; `size` could be a diameter or a radius' if is_vague else ''}. If the "
         f"numbers {place}, from {first} to {last}, are its sizes, give "
         f"{' and '.join(examples[role] for role in lacking)}, or the like, beside `file`"
+        f"{otherwise}"
     )

@@ -115,7 +115,7 @@ def _read(node: Node, key: str) -> Series | None:
         try:
             scans = read_scans(path, hints)
         except InputError as error:
-            if hints.size or hints.amount or hints.scans:
+            if hints.size or hints.amount or hints.scans or hints.time_unit:
                 raise
             try:
                 series, node.remarks[:] = _of_numbers(path, hints.dates)

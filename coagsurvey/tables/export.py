@@ -33,6 +33,7 @@ _CHANNEL_SIZES = (
     "mass",
     "upper_mass",
 )
+_DATA_FILE = "measured.file"  # the column of that setting, beside the one of the measured values
 _OF_CHANNELS = ("time", *_CHANNEL_SIZES, "measured", "modelled")
 
 
@@ -64,10 +65,13 @@ def export(
 
     if content is Content.MEASURED:
         names = _with_measurements(names, chosen)
+        renamed = {key: _DATA_FILE if key == "measured" else key for key in ("run", *varying)}
         compared = (
-            start_of(run) | row for run in survey.solutions(names) for row in _channels(run, wanted)
+            {renamed[key]: value for key, value in start_of(run).items()} | row
+            for run in survey.solutions(names)
+            for row in _channels(run, wanted)
         )
-        return ["run", *varying, *_OF_CHANNELS], compared
+        return [*renamed.values(), *_OF_CHANNELS], compared
 
     spectra = content is Content.SPECTRA
     shape = ("t", "mass") if spectra else ("t",)

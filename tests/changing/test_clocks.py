@@ -85,7 +85,7 @@ def test_kinds_of_clock(settings, stamps, title, start):
 
 def test_scans_before_the_start_are_left_out_and_later_ones_need_a_start(settings):
     _, scans, warnings = read(settings(start_time="2024-03-14 11:30"))
-    assert scans == [0, 1800] and "1 measurements before start_time are left out" in warnings
+    assert scans == [0, 1800] and "1 of the measurements lie before start_time" in warnings
     with pytest.raises(InputError, match="t = 120 min, which its file gives as 03/14/24 11:00:00"):
         read(settings(start_time=DATED[0]))
     assert read(settings(start_time=DATED[0], initial=MODE))[1] == [7200, 9000, 10800]
@@ -97,6 +97,9 @@ def test_a_fast_sizer_counts_its_seconds_from_the_date_above_them(settings):
     given = settings(stamps, scans=instruments.fmps())
     assert "`start_time`" in read(given)[2]
     assert read(given | {"start_time": stamps[1]}) == ([-600, 0, 600], [0, 150, 450], "")
+    foreign = settings(stamps, scans=instruments.fmps().replace("november", "oktober"))
+    with pytest.raises(InputError, match="its own start, '22. oktober.*is not understood"):
+        read(foreign | {"start_time": stamps[1]})
 
 
 @pytest.mark.parametrize("title", ["time [mm:ss]", "Elapsed (min:sec)", "time\nmm:ss"])

@@ -88,6 +88,14 @@ def test_the_export_of_a_file_whose_name_looks_like_json(spoilt, tmp_path):
     assert {row["time"] for row in last} == {3600}
 
 
+def test_runs_that_differ_in_their_data_are_told_apart_in_the_export(spoilt, tmp_path):
+    config = spoilt | {"measured": [spoilt["measured"] | {"skip": scan} for scan in (2, 3)]}
+    (tmp_path / "c.yaml").write_text(json.dumps(config))
+    cli("run", tmp_path / "c.yaml", "-o", out := tmp_path / "out.h5", "-j", 1)
+    rows = json.loads(cli("export", out, "--measured", "--format", "json").stdout)
+    assert len({row["measured.file"] for row in rows}) == 2 and rows[0]["measured"] > 0
+
+
 @pytest.mark.filterwarnings("ignore:the model does not")
 def test_a_fit_whose_only_free_value_changes_nothing(tmp_path):
     (tmp_path / "n.csv").write_text("time,number\n0,1\n1,0.7\n2,0.5\n3,0.4\n")

@@ -124,6 +124,50 @@ def test_a_random_table_is_read_rightly_or_refused(read, seed):
     assert case.record["initial"][0]["file"]["diameter"] == pytest.approx(1e-9 * sizes, rel=1e-5)
 
 
+@pytest.mark.parametrize("scans", [1, 3])
+def test_a_first_channel_whose_amounts_rise_is_no_time(read, scans):
+    rows = [[0.3, 0.5, 1, 2.5, 5, 10], *([900 + k, 200, 100, 50, 10, 3] for k in range(scans))]
+    case, _ = read(text(rows), size="diameter [um]", amount="number [1/cm3]", scans="rows")
+    assert case.record["number_unit"] == pytest.approx(1263e6, rel=1e-6)
+
+
+@pytest.mark.parametrize("corner", [["", ""], ["nan", "nan"], [-1, -1]])
+def test_several_untitled_columns_in_front_are_no_sizes(read, corner):
+    rows = ([101 + k / 144, 5, *row] for k, row in enumerate(AMOUNTS))
+    case, warnings = read(text([[*corner, *SIZES], *rows]), **TITLES)
+    assert case.record["number_unit"] == pytest.approx(1e6 * NUMBER, rel=1e-3)
+    assert "not read: 'column 1', 'column 2'" in warnings
+
+
+def test_a_row_of_times_above_a_single_scan_is_no_channel(read):
+    case, _ = read(text([[1, 209.004], *zip(SIZES, AMOUNTS[0], strict=True)]), **TITLES)
+    assert case.record["number_unit"] == pytest.approx(1e6 * NUMBER, rel=1e-3)
+
+
+DATES = [f"2024-03-14 11:00:00.{k}" for k in (0, 2, 7)]
+
+
+@pytest.mark.parametrize(
+    ("content", "beside"),
+    [
+        (in_columns(["", 0, 0.2, 0.7]), {"time_unit": "s"}),
+        (in_columns(["diameter [nm]", "0 s", "0.2 s", "0.7 s"]), {}),
+        (in_columns(["", *DATES]), {}),
+        (text([["", *SIZES], *([t, *row] for t, row in zip(DATES, AMOUNTS, strict=True))]), {}),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_times_without_a_title(read, content, beside):
+    case, _ = read(content, "measured", **TITLES, **beside)
+    assert case.measured.times == pytest.approx([0, 0.2, 0.7])
+
+
+def test_sizes_with_exponents_are_no_dates(read):
+    rows = ([f"{1e-9 * size:.4E}", *row] for size, row in zip(SIZES, AMOUNTS.T, strict=True))
+    case, _ = read(text([["", 0, 420, 840], *rows]), **TITLES | {"size": "diameter [m]"})
+    assert case.record["number_unit"] == pytest.approx(1e6 * NUMBER, rel=1e-3)
+
+
 def test_bare_times_need_their_unit(read):
     content = in_rows([1], [209, 209.25, 209.5])
     with pytest.raises(InputError, match="no unit for its times: give `time_unit`"):
@@ -140,6 +184,7 @@ def test_bare_times_need_their_unit(read):
         (instruments.ops_log(), {}, "raw counts of an optical sizer"),
         (instruments.ops_log(), TITLES, "raw counts of an optical sizer"),
         ("Time [s],A,B\n60,1,2\n120,3,4\n", TITLES, "titles such as 'A' are no sizes"),
+        ("x,time,6729,6730,6731\n1,2,3,4,5\n", TITLES, "too close together"),
         (aim(), {"scans": "columns"}, "has a scan in each row, as its titles show"),
         (aim(columns=True), {"scans": "rows"}, "has a scan in each column"),
         (in_rows([0], [0, 1, 2]), {"scans": "sideways"}, "scans: unknown value"),
