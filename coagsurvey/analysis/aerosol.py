@@ -75,8 +75,9 @@ def halving_time(history: History) -> dict[str, Estimate]:
         interpolate(fall[rows], run.t[rows], np.array([2.0]), points)[0] for points in (4, 3)
     )
     if varies(run):  # a corner may lie among those outputs, so only a straight line is safe
-        time = float(np.clip(time, run.t[after - 1], run.t[after]))
         of_lower_degree = float(np.interp(2, fall[rows[-2:]], run.t[rows[-2:]]))
+    # Where a single size vanishes, the number jumps between two outputs that are very close.
+    time, of_lower_degree = np.clip([time, of_lower_degree], *run.t[after - 1 : after + 1]).tolist()
     return {"halving_time": Estimate(time, (interpolation(time, of_lower_degree),))}
 
 

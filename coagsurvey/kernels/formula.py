@@ -87,6 +87,10 @@ class Formula:
             float(ast.literal_eval(node)) for node in nodes if isinstance(node, ast.Constant)
         ]
         self.singles_out_masses = any(map(_tests_masses_for_equality, nodes))
+        compared = (
+            each for node in nodes if isinstance(node, ast.Compare) for each in ast.walk(node)
+        )
+        self.compared_names = {each.id for each in compared if isinstance(each, ast.Name)}
         self.piecewise = bool(re.search(r"\b(where|abs)\(", self.text)) or any(
             KERNELS[name].piecewise for name in self.names & KERNELS.keys()
         )

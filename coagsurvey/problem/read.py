@@ -71,13 +71,21 @@ def read_problem(choice: Choice, kinds: Iterable[type[Process]]) -> Problem:
             earlier_roughness=max(handover.roughness for handover in handovers),
             earlier_magnification=max(filter(None, magnifications), default=None),
         )
-    fitted = (process.fitted(choice, problem) for process in acting)
-    problem = problem._replace(processes=tuple(filter(None, fitted)))
+    problem = _with_fitted_processes(choice, problem)
     if problem.resizes and (lightest := problem.lightest(COVERAGE)) < kernel.lightest:
         kernel = kernel._replace(lightest=lightest)  # which need not be homogeneous down there
         problem = problem._replace(kernel=kernel, exponents=read_exponents(choice, kernel))
     choice.record |= problem.exponents.as_attributes()
     return problem
+
+
+def _with_fitted_processes(choice: Choice, problem: Problem) -> Problem:
+    """Put the processes into the problem's units in turn, so that growth sees the source so."""
+    stated, fitted = problem.processes, list[Process]()
+    for place, process in enumerate(stated):
+        so_far = problem._replace(processes=(*fitted, *stated[place:]))
+        fitted += filter(None, [process.fitted(choice, so_far)])
+    return problem._replace(processes=tuple(fitted))
 
 
 def _t_end(

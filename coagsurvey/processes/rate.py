@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from coagsurvey.core.arrays import Array
     from coagsurvey.core.grid import Grid
 
+_LARGEST = 1e200  # of a rate, which leaves room to multiply it
+
 
 def _read_rate(node: Node, key: str) -> str | Function:
     """A formula, a Python function, or a constant with its unit."""
@@ -124,7 +126,9 @@ class RateProcess(Process):
 
         column = masses[:, None]
         table = Kernel(self.rate, times=times if self.varies else None).unchecked(column, column)
-        return np.broadcast_to(np.nan_to_num(table).clip(-1e200, 1e200), (masses.size, times.size))
+        if not np.abs(table).max(initial=0) < _LARGEST:
+            table = np.nan_to_num(table).clip(-_LARGEST, _LARGEST)
+        return np.broadcast_to(table, (masses.size, times.size))
 
     def over(self, masses: "Array", ends: "tuple[Array, Array]", grid: "Grid") -> "Array":
         """Return the rate at masses that each stand for the range between two ends."""

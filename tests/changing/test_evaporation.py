@@ -5,11 +5,14 @@ import random
 from dataclasses import replace
 
 import evaporation_problems as problems
+import instruments
 import numpy as np
 import pytest
+from changing_problems import of_an_aerosol
 from scipy.integrate import solve_ivp
 
 from coagsurvey import analyze, load, solve
+from coagsurvey.config import case_from_keywords
 from coagsurvey.methods.bins.characteristics.flow import Flow
 from coagsurvey.store.layout import file_image
 from coagsurvey.validation.check import mass_error
@@ -122,6 +125,59 @@ def test_a_sink_along_the_paths():
     taken = np.trapezoid((1 + t) ** 2 * np.exp(-t - t * t / 2), t)
     assert run.sink_mass[-1] == pytest.approx(taken, rel=1e-3)
     assert run.m_star_rate == pytest.approx(1 / (1 + run.t), rel=1e-4)
+
+
+def test_a_sink_in_a_band_of_sizes():
+    row = analyze(solve(kernel="none", growth=1, sink="where(abs(i - 3.9) < 0.2, 0.5, 0)", t_end=7))
+    assert_covered(row, {"M0": math.exp(-0.2)})
+
+
+def test_the_number_halves_in_the_instant_in_which_a_size_vanishes():
+    sizes = [
+        {"monodisperse": {"number": f"{n} /cm^3", "diameter": f"{d} um"}}
+        for n, d in ((2, 10), (1, 30))
+    ]
+    run = solve(**DRYING | {"initial": sizes, "smallest_mass": f"{problems.sphere(1e-6)} kg"})
+    assert_covered(analyze(run), {"halving_time": 0.5}, widest=1e-4)
+
+
+def test_the_spectrum_of_a_measured_start_stays_smooth(tmp_path):
+    sizes, counts = instruments.channels(32)
+    rows = [["diameter [nm]", "dN/dlogD [1/cm3]"], *zip(sizes, 32 * counts, strict=True)]
+    (tmp_path / "s.csv").write_text(instruments.text(rows))
+    settings = {"initial": {"file": tmp_path / "s.csv"}, "params": {"c": "-4000 nm^2/s"}}
+    settings = THERE_AND_BACK | settings | {"t_end": "1 s"}
+    run, (start,) = solve(**settings), case_from_keywords(settings).problem.start.modes
+    before = problems.sphere(np.sqrt(np.cbrt(run.edges / problems.sphere(1)) ** 2 + 8000e-18))
+    shares = start.shape.shares(before / run.settings["mass_unit"] / start.scale, 0)
+    exact = run.moment(0)[0] * shares
+    held = exact > 1e-3 * exact.max()
+    assert run.bin_number[-1, held] == pytest.approx(exact[held], rel=2e-3)
+
+
+@pytest.mark.filterwarnings("error:some particles start below")
+def test_a_source_just_below_a_critical_size_is_withheld():
+    source = {"monodisperse": {"number": "100 /cm^3/s", "diameter": "1.99 nm"}}
+    settings = {
+        "initial": "none",
+        "source": source,
+        "growth": "g * (1 - d0 / d_i)",
+        "t_end": "30 s",
+    }
+    settings |= {"params": {"g": "1 nm/s", "d0": "2 nm"}, "smallest_mass": "5e-25 kg"}
+    row = analyze(solve(**DRYING | settings))
+    assert row["number"] is row["gsd"] is None and "magnified" in row["notes"]
+
+
+@pytest.mark.parametrize("rate", [20, 80])
+def test_a_sink_that_leaves_only_the_light_tail(rate):
+    settings = {"sink": "k * (d_i / d0)^2", "params": {"k": f"{rate} /s", "d0": "50 nm"}}
+    settings |= {"initial": problems.mode(1.5), "growth": None, "growth_of": None}
+    diameters, numbers = problems.quantiles(1.5)
+    truth = of_an_aerosol(problems.MEDIAN * diameters, numbers * np.exp(-rate * diameters**2))
+    row = analyze(solve(**DRYING | settings))
+    assert_covered(row, truth)
+    assert "smallest_mass" not in row["notes"]
 
 
 def test_particles_lag_behind_a_stable_size_that_moves():

@@ -11,6 +11,7 @@ then even straddle the size at which the particles vanish. Both grids share that
    without its sign, over the bins whose paths drift apart.
 3. The largest such change among the outputs counts. The change at the last output is taken off,
    since nothing magnifies it and the other error terms hold it.
+4. The change for the particles of a narrow source is added, summed over the whole run.
 """
 
 from collections.abc import Iterator
@@ -24,6 +25,7 @@ from coagsurvey.methods.bins.characteristics.rates import NodeRates
 from coagsurvey.methods.bins.errors.peak_width import FALSE_VARIANCE
 from coagsurvey.methods.bins.errors.position import narrowness
 from coagsurvey.methods.bins.ledger import LOST
+from coagsurvey.methods.bins.placement import place
 from coagsurvey.methods.bins.plan import Plan
 
 _REACH = 2  # in bins, of the second difference
@@ -59,8 +61,9 @@ def magnification(plan: Plan, grid: Grid, arrays: dict[str, Array]) -> Magnifica
     turning = np.searchsorted(t, rates.turning_times() * (1 - 1e-12)).clip(max=t.size - 1)
     even = np.linspace(0, t.size - 1, _MOST_OUTPUTS).round().astype(int)
     rows = np.union1d(even, turning)
+    followed = list(_followed(rates, x, t, rows))
     found = []
-    for row, (end, survival) in zip(rows, _followed(rates, x, t, rows), strict=True):
+    for row, (end, survival) in zip(rows, followed, strict=True):
         number = numbers[row, held[0] : held[-1] + 1]
         narrow = number * narrowness(number) ** 3 if row else _narrow_at_the_start(plan, number)
         if row < t.size - 1:
@@ -69,9 +72,27 @@ def magnification(plan: Plan, grid: Grid, arrays: dict[str, Array]) -> Magnifica
 
     effects = np.array(found)
     excess = effects.max(axis=0) - effects[-1]
+    if any(plan.problem.supply):
+        fed = _fed_narrow(plan, grid, arrays["source_mass"][rows])[:, held[0] : held[-1] + 1]
+        for row, narrow, (end, survival) in zip(rows, fed, followed, strict=True):
+            narrow *= _drift_apart(end, survival, grid.spacing)
+            number = numbers[row, held[0] : held[-1] + 1] + narrow
+            excess += _effects(plan, number, narrow, end, survival, arrays["moments"][-1])
     worst = int((effects[:, 1:] / (effects[:, 1:].max(axis=0) + _TINY)).sum(axis=1).argmax())
     own = Magnification(float(effects[worst, 0]), *excess[1:].tolist())
     return own.after(plan.problem.earlier_magnification)
+
+
+def _fed_narrow(plan: Plan, grid: Grid, source_mass: Array) -> Array:
+    """Return, as (output, bin), the particles that a source feeds in unresolved peaks.
+
+    Each output stands for the time halfway to its neighbours. Those errors all add up.
+    """
+    supply = plan.problem.supply
+    number = place(supply, grid, plan.numerics.coverage) / grid.mass
+    durations = np.diff(source_mass) / supply.moment(1)
+    shares = (np.append(0, durations) + np.append(durations, 0)) / 2
+    return np.outer(shares, number * narrowness(number) ** 3)
 
 
 def _narrow_at_the_start(plan: Plan, number: Array) -> Array:

@@ -10,7 +10,12 @@ from coagsurvey.kernels.keys import KERNEL
 from coagsurvey.kernels.named import is_sum_of_powers
 from coagsurvey.kernels.read import vanishes
 from coagsurvey.methods.bins import levels
-from coagsurvey.methods.bins.numerics import BinsNumerics, follows_characteristics, read_numerics
+from coagsurvey.methods.bins.numerics import (
+    BinsNumerics,
+    follows_characteristics,
+    has_characteristics,
+    read_numerics,
+)
 from coagsurvey.methods.keys import (
     ACCURACY,
     BINS_PER_DECADE,
@@ -216,6 +221,13 @@ def _check_stepper(choice: Choice, problem: Problem, stepper: str, schedule: Sch
             "paper",
             "the paper's scheme moves a narrow peak of heavy particles too fast, by an amount "
             "that its error estimates miss; for this start use stepper: adaptive",
+            STEPPER,
+        )
+    if stepper == "stiff" and has_characteristics(problem):
+        choice.notice(
+            "stiff",
+            "the stiff stepper keeps this run on the bins. Without it the particles follow their "
+            "paths, which is more accurate",
             STEPPER,
         )
     if stepper == "stiff" and not problem.is_open:

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from coagsurvey.core import limits
 from coagsurvey.core.regime import INSTANTANEOUS
+from coagsurvey.kernels.formula import CONSTANTS, formula_of
 from coagsurvey.kernels.read import vanishes
+from coagsurvey.kernels.spec import KernelSpec
 from coagsurvey.methods.keys import BINS_PER_DECADE, DECADES, DELTA_M, N_MIN, RTOL, STEPPER
 from coagsurvey.parsing.choice import Choice
 from coagsurvey.problem.problem import Problem
@@ -110,15 +112,27 @@ class BinsNumerics(NamedTuple):
 
 
 def follows_characteristics(problem: Problem, numerics: BinsNumerics) -> bool:
+    return numerics.stepper == "adaptive" and has_characteristics(problem)
+
+
+def has_characteristics(problem: Problem) -> bool:
     """Return whether the run has only particles that each grow by themselves, up to a t_end.
 
-    A start from an earlier run stays on the bins, which measure the error of its narrow peaks.
+    Two kinds stay on the bins, which measure their errors: a start from an earlier run, with its
+    narrow peaks, and a sink with a threshold in size.
     """
-    are_alone = vanishes(problem.kernel) and all(
-        process.resizes or process.removes for process in problem.processes
-    )
-    is_plain = numerics.stepper == "adaptive" and not problem.check_start
-    return problem.resizes and problem.t_end < math.inf and are_alone and is_plain
+    if not (problem.resizes and problem.t_end < math.inf and vanishes(problem.kernel)):
+        return False
+    others = [process for process in problem.processes if not process.resizes]
+    are_smooth_sinks = all(each.removes and not _may_have_threshold(each.rate) for each in others)
+    return are_smooth_sinks and not problem.check_start
+
+
+def _may_have_threshold(rate: KernelSpec | None) -> bool:
+    assert rate
+    if callable(rate.form):
+        return True
+    return bool(formula_of(rate.form).compared_names - {*dict(rate.params), *CONSTANTS})
 
 
 def read_numerics(choice: Choice, problem: Problem) -> BinsNumerics:

@@ -7,7 +7,6 @@
 3. At each output the particles are counted into the bins. The moments come from the particles.
 """
 
-import math
 import time
 from typing import NamedTuple
 
@@ -28,13 +27,13 @@ from coagsurvey.methods.bins.plan import Plan, fixed_outputs, joined_times
 from coagsurvey.methods.solver import Integration
 
 _NODES_PER_BIN = 8
-_TOLERANCE = 1e-3  # of a step in ln m, over rtol. Later shrinking may magnify its error 100 times.
+_TOLERANCE = 1e-2  # of a step in ln m, over rtol. The two half steps are then 15 times as accurate.
 _TRACERS = 100  # the paths on which that error is measured
 _BESIDE = 1e-4  # in ln m: the distance of a second path, which shows whether paths converge
 # Paths can converge to within rounding, and part again. So each step shifts them by this times the
 # squared spacing, about the last digit, and the coarse-grid run then shows what rounding can do.
 _ROUNDING_PROBE = 1e-10
-_HEADROOM = 3 * math.log(10)  # in ln m, up to which the rates are tabulated above the particles
+_REACH = 3.0  # in ln m, up to which the rates are tabulated beyond the particles
 # The largest change of ln M_0, ln M_1 and ln M_2 in a step. It no longer counts once a moment has
 # fallen below this share of its largest value.
 _LARGEST_CHANGES, _SPENT = np.array([0.1, 0.3, 0.6]), np.array([1e-2, 1e-6, 1e-12])
@@ -73,7 +72,7 @@ class _Run:
         self.record = BinnedOutputs(plan, self.rates)
         self.t, self.steps = 0.0, 0
         spectrum = FollowedSpectrum.initial(plan.problem.start, self.rates, plan.numerics.coverage)
-        self.state = _Step(spectrum, spectrum.particles(self.record.cuts), 0.0)
+        self.state = _Step(spectrum, spectrum.particles(), 0.0)
         self._sink_mass = 0.0
         self._largest = self._recorded = _moments(self.state.particles)
         self._take_output()
@@ -115,7 +114,8 @@ class _Run:
 
     def _take_output(self) -> None:
         self._recorded = _moments(self.state.particles)
-        self.record.add(self.t, self.state.particles, self._sink_mass)
+        particles = self.state.spectrum.particles(self.record.cuts)
+        self.record.add(self.t, particles, self._sink_mass)
 
     def _try_step(self, end: float, length: float) -> float:
         """Take a step of up to this length if that is accurate, and return the next length."""
@@ -125,9 +125,7 @@ class _Run:
         length = end - self.t
         must_do = length < 1.02 * shortest
 
-        heaviest = self.state.spectrum.positions.max(initial=self.rates.nodes[0])
-        count = np.searchsorted(self.rates.nodes, heaviest + _HEADROOM)
-        nodes = self.rates.nodes if must_do else self.rates.nodes[:count]
+        nodes = self.rates.nodes if must_do else self._nodes_in_reach()
         flows, error = self._flows(end, nodes)
         if error > 1 and not must_do:
             return length * max(0.8 * error**-0.2, 0.2)
@@ -135,24 +133,33 @@ class _Run:
         step = self._moved(flows)
         moments = _moments(step.particles)
         change = self._change(_moments(self.state.particles), moments)
-        has_run_off = step.spectrum.positions.max(initial=-np.inf) >= nodes[-1]
+        positions = step.spectrum.positions
+        has_run_off = (positions >= nodes[-1]).any()
+        has_run_off |= nodes[0] > self.rates.floor and (positions <= nodes[0]).any()
         if (change > 1 or has_run_off) and not must_do:
             return length / 2 if has_run_off else length * max(0.8 / change, 0.2)
 
+        if change > 1:  # a jump, which gets an output on either side
+            self._take_output()
         self.t, self.state, self.steps = end, step, self.steps + 1
         self._sink_mass += step.sink_mass
         self._largest = np.maximum(self._largest, moments)
         growth = min(0.8 / max(error**0.2, change, 1e-9), 4)
         return max(length * growth, wanted if growth > 1 else 0)
 
+    def _nodes_in_reach(self) -> Array:
+        """Return the nodes about the particles. A step is taken again if one gets to their end."""
+        nodes, positions = self.rates.nodes, self.state.spectrum.positions
+        if not positions.size:
+            return nodes[:2]
+        low, high = np.searchsorted(nodes, [positions.min() - _REACH, positions.max() + _REACH])
+        return nodes[0 if nodes[low] <= self.rates.floor else low : high]
+
     def _flows(self, end: float, nodes: Array) -> tuple[list[Flow], float]:
         """Return the flows up to this time, and their error over the tolerance."""
-        whole = self.rates.flows(self.t, end, nodes)
-        positions = self.state.spectrum.positions
-        if not (self.rates.vary and positions.size):
-            return whole, 0.0
-        middle = (self.t + end) / 2
-        halves = self.rates.flows(self.t, middle, nodes) + self.rates.flows(middle, end, nodes)
+        if not (self.rates.vary and self.state.spectrum.positions.size):
+            return [self.rates.mean_flow(self.t, end, nodes)], 0.0
+        whole, halves = self.rates.whole_and_halves(self.t, end, nodes)
 
         # The tracers are spread over the initial sizes, since few particles are about to vanish.
         paths = self.state.spectrum.paths
@@ -186,7 +193,7 @@ class _Run:
         for flow in flows:
             spectrum = spectrum.moved(flow, self.rates)
         sink_mass = self._taken_by_sink(flows) if self.rates.sink else 0.0
-        return _Step(spectrum, spectrum.particles(self.record.cuts), sink_mass)
+        return _Step(spectrum, spectrum.particles(), sink_mass)
 
     def _taken_by_sink(self, flows: list[Flow]) -> float:
         """Integrate the sink's mass flux, with ln m and the loss as linear in time in each flow."""

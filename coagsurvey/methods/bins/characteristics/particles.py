@@ -21,6 +21,10 @@ _DISTINCT = 1e-12  # paths that lie closer than this in ln m are one, to roundin
 # A mode that is narrower than this in ln m gets as many paths as one of this width.
 _NARROW_MODE = 3.0
 
+# How far from the middle of its cell a mean mass may lie, in cells: by the cell's width in ln m,
+# and at most. In a very thin cell the mean would otherwise be rounding noise.
+_STEEPEST, _FURTHEST = 5.0, 0.45
+
 
 class Particles(NamedTuple):
     """Groups of equal particles."""
@@ -41,10 +45,20 @@ class PathBundle(NamedTuple):
         distinct = np.append(True, np.diff(self.x) > _DISTINCT)
         if distinct.sum() < 2:
             return PathBundle(np.full(x.size, self.origin[0]), x, np.full(x.size, self.loss[0]))
-        known = np.column_stack([self.origin, self.loss])[distinct]
+        near = np.flatnonzero(distinct)
+        first, last = np.searchsorted(self.x[near], [x.min(initial=np.inf), x.max(initial=-np.inf)])
+        distinct = near[max(first - 3, 0) : last + 3] if x.size else near  # the others cost time
+        known = np.column_stack([self.origin[distinct], self.loss[distinct]])
         with np.errstate(all="ignore"):  # its slopes overflow between tiny differences, to no harm
             origin, loss = PchipInterpolator(self.x[distinct], known)(x).T
         return PathBundle(origin, x, loss)
+
+    def thinned(self) -> "PathBundle":
+        """Return the paths without every other one of those that have become one to rounding."""
+        is_same = np.maximum(np.diff(self.x), np.abs(np.diff(self.loss))) < _DISTINCT / 10
+        is_kept = np.ones(self.x.size, dtype=bool)
+        is_kept[1:-1:2] = ~(is_same[:-1:2] & is_same[1::2])
+        return PathBundle(*(each[is_kept] for each in self))
 
     def joined(self, others: "PathBundle") -> "PathBundle":
         """Return these paths with the others put in their places, which are strictly between."""
@@ -96,13 +110,15 @@ class FollowedSpectrum(NamedTuple):
         sizes = self.sizes._replace(x=self.sizes.x + shift)
         return self._replace(sizes=sizes, paths=self.paths._replace(x=self.paths.x + shift))
 
-    def particles(self, cuts: Array) -> Particles:
+    def particles(self, cuts: Array | None = None) -> Particles:
         """Return the single sizes, and a group for each cell. No cell reaches across a cut."""
         paths = self.paths
         if paths.x.size < 2:
             return self.sizes
-        cuts = np.setdiff1d(cuts[(cuts > paths.x[0]) & (cuts < paths.x[-1])], paths.x)
-        origin, x, loss = paths.joined(paths.through(cuts))
+        if cuts is not None:
+            cuts = np.setdiff1d(cuts[(cuts > paths.x[0]) & (cuts < paths.x[-1])], paths.x)
+            paths = paths.joined(paths.through(cuts))
+        origin, x, loss = paths
 
         masses = np.exp(origin)
         if origin[0] == self.lowest_origin:
@@ -115,7 +131,8 @@ class FollowedSpectrum(NamedTuple):
         # A cell's particles are taken to lie on the path of their mean initial mass.
         with np.errstate(all="ignore"):
             place = (np.log(mass / number) - origin[:-1]) / np.diff(origin)
-        place = np.nan_to_num(place, nan=0.5).clip(0, 1)
+        furthest = np.minimum(_STEEPEST * np.diff(origin), _FURTHEST)
+        place = 0.5 + np.nan_to_num(place - 0.5).clip(-furthest, furthest)
         survival = np.exp(-(loss[:-1] + place * np.diff(loss)))
         return Particles(
             np.append(self.sizes.x, x[:-1] + place * np.diff(x)),
@@ -146,4 +163,4 @@ def _moved_paths(paths: PathBundle, flow: Flow, rates: NodeRates) -> PathBundle:
     # The heaviest path that has ended stays, as the lower end of the first cell.
     has_ended = rates.is_gone(flow, moved.x, moved.x)
     first = int(np.flatnonzero(has_ended).max(initial=0))
-    return PathBundle(*(each[first:] for each in moved))
+    return PathBundle(*(each[first:] for each in moved)).thinned()

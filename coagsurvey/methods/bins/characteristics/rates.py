@@ -82,25 +82,32 @@ class NodeRates:
         sink = self._integral(self.sink, nodes, start, end) if self.sink else None
         return Flow(nodes, speed, sink)
 
-    def flows(self, start: float, end: float, nodes: Array) -> list[Flow]:
-        """Return the flows that take the particles through this interval, in turn."""
-        whole = self.mean_flow(start, end, nodes)
-        if not self.vary:
-            return [whole]
-        duration = _END_SHARE * (end - start)
-        inset = 1e-9 * (end - start)  # a rate may jump at either end
-        first = self.frozen(start + inset, nodes, duration)
-        last = self.frozen(end - inset, nodes, duration)
-        sink = None
-        if whole.sink is not None and first.sink is not None and last.sink is not None:
-            sink = whole.sink - first.sink - last.sink
-        return [first, Flow(nodes, whole.speed - first.speed - last.speed, sink), last]
+    def whole_and_halves(
+        self, start: float, end: float, nodes: Array
+    ) -> tuple[list[Flow], list[Flow]]:
+        """Return the flows that take the particles through this interval, and its halves."""
+        middle, inset = (start + end) / 2, 1e-9 * (end - start)  # a rate may jump at either end
+        times = np.array([start + inset, middle, end - inset])
+        tables = []  # of the speed and of the sink, for each flow. The two at the middle are one.
+        for process in filter(None, (self.growth, self.sink)):
+            at_start, at_middle, at_end = (
+                _END_SHARE * (end - start) * self._table(process, nodes, times).T
+            )
+            first = self._integral(process, nodes, start, middle)
+            second = self._integral(process, nodes, middle, end)
+            whole = [at_start, first + second - at_start - at_end, at_end]
+            first = first - (at_start + at_middle) / 2
+            second = second - (at_middle + at_end) / 2
+            tables.append([*whole, at_start / 2, first, at_middle, second, at_end / 2])
+        sinks = tables[1] if self.sink else [None] * len(tables[0])
+        flows = [Flow(nodes, speed, sink) for speed, sink in zip(tables[0], sinks, strict=True)]
+        return flows[:3], flows[3:]
 
-    def frozen(self, t: float, nodes: Array, duration: float = 1.0) -> Flow:
-        """Return the flow of the rates at the time t, were they to hold for this duration."""
+    def frozen(self, t: float, nodes: Array) -> Flow:
+        """Return the flow of the rates at the time t."""
         times = np.array([t])
-        speed = duration * self._table(self.growth, nodes, times)[:, 0]
-        sink = duration * self._table(self.sink, nodes, times)[:, 0] if self.sink else None
+        speed = self._table(self.growth, nodes, times)[:, 0]
+        sink = self._table(self.sink, nodes, times)[:, 0] if self.sink else None
         return Flow(nodes, speed, sink)
 
     def is_gone(self, flow: Flow, before: Array, after: Array) -> Mask:

@@ -6,7 +6,7 @@ from coagsurvey.core.solution import Solution
 from coagsurvey.methods.bins.errors.model import SectionalErrors
 from coagsurvey.methods.bins.errors.peak_width import terms_below_the_grid
 from coagsurvey.methods.bins.errors.position import jump_position
-from coagsurvey.methods.bins.errors.truncation import below_the_grid, lower_truncation
+from coagsurvey.methods.bins.errors.truncation import below_the_grid, lower_term
 from coagsurvey.methods.error_model import Observable, grid_convergence_index
 
 # A jump in the growth rate misplaces the particles, and these values change as such a power of
@@ -29,7 +29,7 @@ class CharacteristicErrors(SectionalErrors):
         if observable in (Observable.MEAN_DIAMETER, Observable.GSD, Observable.HALVING_TIME):
             terms.append(self.step_noise.scaled(value))  # the moments have it from the analysis
         if observable is Observable.NUMBER:
-            terms.append(lower_truncation(below_the_grid(self.run)[0]))
+            terms.append(lower_term(self.run, below_the_grid(self.run)[0]))
         if observable in (Observable.MEAN_DIAMETER, Observable.GSD):
             of_mean, of_gsd = terms_below_the_grid(self.run)
             terms.append((of_gsd if observable is Observable.GSD else of_mean).scaled(value))

@@ -23,7 +23,7 @@ from coagsurvey.methods.bins.errors.truncation import (
     front_activation,
     front_truncation,
     initial_truncation,
-    lower_truncation,
+    lower_term,
     runaway_truncation,
     truncation,
 )
@@ -146,7 +146,7 @@ class SectionalErrors(ErrorModel):
             terms.append(initial_truncation(run).scaled(value))
         if observable is Observable.NUMBER:
             missing, _ = below_the_grid(run)
-            terms.append(lower_truncation(missing))
+            terms.append(lower_term(run, missing))
         if observable is Observable.CRITICAL_TIME:
             terms.append(front_activation(run, value))
         if observable in (Observable.MEAN_DIAMETER, Observable.GSD):

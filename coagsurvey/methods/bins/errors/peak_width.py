@@ -14,7 +14,7 @@ from coagsurvey.core.reasons import Remedy
 from coagsurvey.core.scales import Scales
 from coagsurvey.core.solution import Solution
 from coagsurvey.methods.bins.errors.position import under_resolution
-from coagsurvey.methods.bins.errors.truncation import below_the_grid, lower_truncation
+from coagsurvey.methods.bins.errors.truncation import below_the_grid, lower_term
 
 # The variance, in bins squared, that growth leaves in a single size: it stays 1.6 bins wide.
 FALSE_VARIANCE = 3.0
@@ -88,4 +88,4 @@ def terms_below_the_grid(run: Solution) -> tuple[ErrorTerm, ErrorTerm]:
     share = missing / (run.n[-1] @ run.width)
     distance = mean - log_diameter[0] + depth
     widened = math.sqrt(spread**2 + share * (distance**2 + depth**2))
-    return lower_truncation(share * distance), lower_truncation(widened - spread)
+    return lower_term(run, share * distance), lower_term(run, widened - spread)

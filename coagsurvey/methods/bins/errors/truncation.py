@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from coagsurvey.core.estimate import BOUND, error_term
+from coagsurvey.core.estimate import BOUND, ErrorTerm, error_term
 from coagsurvey.core.predicates import (
     has_endless_mode,
     has_reactive_gel,
@@ -24,6 +24,7 @@ from coagsurvey.core.regime import GELLING, INSTANTANEOUS, KEEPS_MASS, UNKNOWN
 from coagsurvey.core.solution import Solution
 from coagsurvey.methods.bins.errors.position import (
     e_folds_of_growth,
+    has_linear_bins,
     largest_share,
 )
 from coagsurvey.methods.error_model import Observable
@@ -67,14 +68,26 @@ def runaway_truncation(run: Solution) -> float:
 
 
 @error_term(
-    BOUND, "The number, D_g and gsd, with `breakage` or shrinking", Remedy.GIVE_SMALLEST_MASS
+    BOUND,
+    "The number, D_g and gsd, with `breakage`, shrinking or a sink",
+    Remedy.GIVE_SMALLEST_MASS,
 )
 def lower_truncation(effect: float) -> float:
-    """The grid follows fragments and shrinking particles only so far down. The numbers in its
-    lowest bins are continued below it as a geometric series, and this is the effect of those
+    """The grid follows a mode, fragments and shrinking particles only so far down. The numbers in
+    its lowest bins are continued below it as a geometric series, and this is the effect of those
     particles.
     """
     return effect
+
+
+def lower_term(run: Solution, effect: float) -> ErrorTerm:
+    """Return `lower_truncation`. Its remedy does nothing for a mode that only a sink thins."""
+    term = lower_truncation(effect)
+    return term if _follows_down(run) else term._replace(remedy=None)
+
+
+def _follows_down(run: Solution) -> bool:
+    return bool(run.diagnostics.fragment_number or run.diagnostics.shrinks)
 
 
 def below_the_grid(run: Solution) -> tuple[float, float]:
@@ -83,8 +96,9 @@ def below_the_grid(run: Solution) -> tuple[float, float]:
     The depth is their mean distance from the grid in ln m. The first bin is left out of the series,
     since it keeps the mass of all smaller fragments.
     """
-    follows_down = run.diagnostics.fragment_number or run.diagnostics.shrinks
-    if not follows_down or run.settings.get("smallest_mass"):
+    # A sink may spare the light tail of a mode, until that is much of what is left.
+    spares_tail = run.sink_mass is not None and run.sink_mass[-1] > 0 and not has_linear_bins(run)
+    if not (_follows_down(run) or spares_tail) or run.settings.get("smallest_mass"):
         return 0.0, 0.0
     number = run.n[-1] * run.width
     higher = min(1 + run.settings["bins_per_decade"] // 2, number.size - 1)
