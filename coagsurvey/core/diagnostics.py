@@ -47,8 +47,12 @@ class RoughMergers(NamedTuple):
     of_number: float  # the relative error that it leaves in the number at the last output
 
 
+# The error from a magnified peak is the first term of a series, and no bound past this share.
+LARGEST_MAGNIFIED_ERROR = 0.25
+
+
 class Magnification(NamedTuple):
-    """What the false width of unresolved peaks has done to the last output, under `growth`."""
+    """What the false width of unresolved peaks has done to one output, under `growth`."""
 
     factor: float  # by which the paths of their particles have drifted apart in ln m
     number: float  # the relative error of M_0
@@ -56,6 +60,11 @@ class Magnification(NamedTuple):
     second_moment: float
     log_diameter: float  # the error of the mean of ln D
     variance: float  # and that of its variance. Without units both are of ln m.
+
+    @property
+    def is_too_large(self) -> bool:
+        """Whether the number or the mass is off by more than such an estimate can bound."""
+        return max(self.number, self.mass) >= LARGEST_MAGNIFIED_ERROR
 
     def after(self, earlier: "Magnification | None") -> "Magnification":
         """Return these errors together with those of an earlier stage."""
@@ -76,7 +85,8 @@ class Diagnostics(NamedTuple):
     jump_error: float | None = None
     rough_mergers: RoughMergers | None = None
     shrinks: bool = False  # `growth` takes some particles down to smaller masses
-    magnification: Magnification | None = None
+    # At some of the outputs, each with its time. The last is that of the last output.
+    magnifications: tuple[tuple[float, Magnification], ...] = ()
     # The particles followed their paths, as there are no mergers. The bins only hold the outputs.
     is_along_characteristics: bool = False
     # Of a physical run of that kind: the mean of ln(D / m) and its spread, at the last output.
@@ -95,6 +105,18 @@ class Diagnostics(NamedTuple):
     # The `accuracy` needed more decades than the limits allow.
     has_longest_range: bool = False
 
+    @property
+    def magnification(self) -> Magnification | None:
+        return self.magnifications[-1][1] if self.magnifications else None
+
+    def magnification_at(self, t: float) -> Magnification | None:
+        """Return that of an output at this time, or else the larger of those on either side."""
+        before = [each for time, each in self.magnifications if time <= t][-1:]
+        after = [each for time, each in self.magnifications if time >= t][:1]
+        if not self.magnifications:
+            return None
+        return Magnification(*map(max, zip(*before, *after, strict=True)))
+
     def as_attributes(self) -> dict[str, Any]:
         """Return the findings under their names in a results file, without those that are unset."""
         attributes: dict[str, Any] = {"spacing": self.spacing}
@@ -106,8 +128,8 @@ class Diagnostics(NamedTuple):
             attributes["roughness"] = tuple(self.rough_mergers)
         if self.shrinks:
             attributes["shrinks"] = 1
-        if self.magnification:
-            attributes["magnification"] = tuple(self.magnification)
+        if self.magnifications:
+            attributes["magnification"] = [[t, *each] for t, each in self.magnifications]
         if self.is_along_characteristics:
             attributes["characteristics"] = 1
         if self.log_diameter:
@@ -132,14 +154,14 @@ class Diagnostics(NamedTuple):
         fragment_number = attributes.get("fragment_number")
         interruption = interruption_of(attributes)
         roughness = attributes.get("roughness")
-        magnification = attributes.get("magnification")
+        magnifications = attributes.get("magnification", ())
         return cls(
             spacing=attributes["spacing"],
             is_first_order="order_of_error" in attributes,
             jump_error=attributes.get("misplaced"),
             rough_mergers=RoughMergers(*roughness) if roughness else None,
             shrinks="shrinks" in attributes,
-            magnification=Magnification(*magnification) if magnification else None,
+            magnifications=tuple((t, Magnification(*each)) for t, *each in magnifications),
             is_along_characteristics="characteristics" in attributes,
             log_diameter=attributes.get("log_diameter"),
             earlier_spacing=attributes.get("earlier_spacing"),

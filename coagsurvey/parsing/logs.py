@@ -130,6 +130,6 @@ def _dated(path: Path, cells: list[Cell], dates: str | None, title: str) -> Stam
     if (stamps := read_stamps(path, cells, dates, title)) is None:
         raise InputError(
             f"{path}: its first column holds neither numbers nor dates of one form, such as "
-            "2024-05-31 14:30:00"
+            "2024-05-31 14:30:00. Minutes and seconds need the title `time [mm:ss]`"
         )
     return stamps

@@ -156,7 +156,8 @@ def _shifted_series(choice: Choice, name: str, series: Series, start: Moment) ->
     elif miss and needs_a_start:
         moment = series.tables[nearest].moment
         raise choice.error(
-            f"{series.name} has no scan at start_time, from which the run could start. The nearest "
+            f"{series.name} has no scan at start_time that `scan` and `skip` leave, and the run "
+            "could start from. The nearest "
             f"is at t = {in_field_units(miss, 's')}, which its file gives as "
             f"{moment and moment.text}: make that start_time, or give `initial`",
             START_TIME,
@@ -196,7 +197,11 @@ def _offset(
     if zero.kind is ClockKind.DAY_OF_YEAR:
         raise refusal(f"one too, such as {zero.readings[0] / DAY:.10g} d")
     if zero.kind is ClockKind.NUMBER and not zero.date_of_zero:
-        choice.report(f"The times of {zero.source} are numbers, and count from start_time.")
+        message = f"the times of {zero.source} are numbers, and count from start_time"
+        if start.kind is ClockKind.TIME_OF_DAY:
+            choice.notice("numbers", f"{message}, which is taken as a time of day", name)
+        else:
+            choice.report(f"Note: {message}.")
         return zero.readings[0]
     if zero.date_of_zero and not zero.date_of_zero.readings:
         raise refusal(f"one too, as its own start, {zero.date_of_zero.text!r}, is not understood")

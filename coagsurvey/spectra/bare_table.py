@@ -77,7 +77,8 @@ def _untitled(
     if not row:  # some of its amounts are missing
         return read_columns(path, lines, delimiter)
     front = next((k for k, number in enumerate(row) if number > 0), 0)
-    if front > 1 and (sheet := _behind_several(path, lines, first, front, scans)):
+    has_several = front > 1 and row[0] == row[1]
+    if has_several and (sheet := _behind_several(path, lines, first, front, scans)):
         return sheet
     below = next(rows_from(path, lines, place + 1, delimiter), None)
     if below and len(below.cells) == len(cells) + 1 and orientation.may_be_sizes(row):

@@ -95,17 +95,26 @@ def _is_row_of_sizes(cells: list[str]) -> bool:
 
 def _below_sizes(path: Path, lines: list[str], header: TableLine, scans: str | None) -> Sheet:
     """Read the rows below a header of sizes, unless its title `time` is that of the header."""
-    row = bare_numbers(header.cells[1:])
+    has_two_zeros = is_sum_header(header.cells)
+    row = bare_numbers(header.cells[2 if has_two_zeros else 1 :])
     rows = rows_from(path, lines, header.place + 1, header.delimiter)
-    if row and (column := bare_numbers([each.cells[0] for each in rows])):
-        if scans == COLUMNS:
-            return read_columns(
-                path, lines, header.delimiter, first_row_is_times=header.cells[0] == "0"
-            )
-        is_in_doubt = orientation.is_geometric(column) and not orientation.is_geometric(row[1:])
-        if is_in_doubt and not scans:
-            raise either_way(path, header.place, row, column)
-    return read_rows(path, lines, *header)
+    column = row and bare_numbers([each.cells[0] for each in rows])
+    if not (row and column):
+        return read_rows(path, lines, *header)
+
+    decide = orientation.behind_two_zeros if has_two_zeros else orientation.behind_a_time
+    found = scans or decide(row, column)
+    if found is None:
+        raise either_way(path, header.place, row, column)
+    if found == COLUMNS:
+        return read_columns(path, lines, header.delimiter, first_row_is_times=has_two_zeros)
+    sheet = read_rows(path, lines, *header)
+    if scans or not (orientation.is_regular(column) and orientation.are_like_times(row)):
+        return sheet
+    remark = (
+        f"line {header.place + 1} is taken as the sizes; if it has the times, give `scans: columns`"
+    )
+    return sheet._replace(remarks=(remark,))
 
 
 def _stands_above_dates(lines: list[str], line: TableLine) -> bool:

@@ -15,6 +15,7 @@ _LEAST_RANGE = 1.5  # of an instrument: its largest size over its smallest
 _LARGEST_CHANGE = 4.0  # the ratio of two neighbouring steps between its sizes
 _SLACK = 2.0  # by which the first step may be longer or shorter than all the others
 _ROUNDING = 0.015  # by which sizes of three digits can miss an even spacing
+_LARGEST_IN_METRES = 1e-3
 _NO_COINCIDENCE = 6  # so many amounts in a row are seldom in order
 
 Numbers = Sequence[float]
@@ -32,6 +33,9 @@ def of_untitled(row: Numbers, column: Numbers) -> str | None:
         return ROWS
     if not may_be_sizes(row[1:]):
         return COLUMNS if is_monotonic(column) or is_monotonic(column[1:]) else None
+    # The first cell is a size of the column, and would be out of place in the row.
+    if not (is_placeholder(row[0]) or begins_with_a_size(row)) and _spans_sizes(column):
+        return COLUMNS
     if begins_with_a_size(column) and not (_is_linear(column) or is_regular(row[1:])):
         return COLUMNS
     if is_regular(column) or is_regular(column[1:]):
@@ -52,14 +56,35 @@ def below_header(header: Numbers, column: Numbers, is_titled_as_sizes: bool) -> 
         return COLUMNS
     if not is_regular(column):
         return ROWS
-    return COLUMNS if is_titled_as_sizes and not is_geometric(header) else None
+    may_be_times = is_geometric(header) and _is_linear(column)
+    return COLUMNS if is_titled_as_sizes and not may_be_times else None
+
+
+def behind_a_time(header: Numbers, column: Numbers) -> str | None:
+    """Return where the scans are if the first cell is the title of a time, or None if in doubt.
+
+    That is usually the title of the column below it.
+    """
+    if not is_regular(column):
+        return ROWS
+    if min(header) <= 0:
+        return COLUMNS
+    if is_geometric(header) or not is_geometric(column) and not _is_linear(header):
+        return ROWS
+    return ROWS if _is_linear(column) else None
+
+
+def behind_two_zeros(header: Numbers, column: Numbers) -> str | None:
+    """Return ROWS for a .sum file, or None if its zeros may be a placeholder and a first time."""
+    are_metres = max(header) < _LARGEST_IN_METRES
+    return ROWS if are_metres or is_geometric(header) or not is_regular(column) else None
 
 
 def begins_with_times(row: Numbers, column: Numbers) -> bool:
     """Return whether the first row holds the times of a table with a scan in each column."""
-    if not _is_in_order(row[1:]) or begins_with_a_size(column):
+    if not (is_placeholder(row[0]) and _is_in_order(row[1:])) or is_even(column):
         return False
-    return is_placeholder(row[0]) or (len(row) > 3 and _is_linear(row[1:]))
+    return not begins_with_a_size(column) or (len(row) > 2 and row[1] == 0)
 
 
 def has_times_in_front(row: Numbers, column: Numbers) -> bool:
@@ -89,6 +114,11 @@ def counts_scans(values: Numbers) -> bool:
 def are_too_close(values: Numbers) -> bool:
     """Return whether these span too small a range to be an instrument's sizes."""
     return len(values) > 2 and 0 < max(values) < _LEAST_RANGE * min(values)
+
+
+def are_like_times(values: Numbers) -> bool:
+    """Return whether these begin with an interval and its double, and go on evenly."""
+    return is_even(values) and math.isclose(values[1], 2 * values[0], rel_tol=_ROUNDING)
 
 
 def _is_in_order(values: Numbers) -> bool:

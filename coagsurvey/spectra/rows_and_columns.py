@@ -11,6 +11,7 @@ from coagsurvey.spectra import orientation, titles
 from coagsurvey.spectra.sheet import (
     Sheet,
     Strip,
+    is_missing,
     is_time_title,
     require_rows,
 )
@@ -96,7 +97,7 @@ def _with_times_above(sheet: Sheet) -> Sheet:
         return sheet
     header, texts = above[-1], list(above[-1].texts)
     title = titles.read_title(header.title)
-    if len(texts) != sheet.scans or (header.title and not (title and title.role == SIZE)):
+    if len(texts) != sheet.scans or not (is_missing(header.title) or title and title.role == SIZE):
         return sheet
 
     numbers, with_unit = bare_numbers(texts), [*filter(None, map(_WITH_TIME_UNIT.fullmatch, texts))]

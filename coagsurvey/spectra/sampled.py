@@ -59,8 +59,11 @@ class Sampled:
         if amounts.size > 1 and not self.table.is_histogram:
             channels = Channels(_middles(own), amounts / np.diff(np.log(own)), linear=False)
             heights = channels.curve(middles).reshape(heights.shape) + 1e-300
+        weights = weight_of(self.table, middles, self.material)
+        if self.table.is_histogram:  # whose number is level, whatever its amounts are weighted by
+            heights = (heights.ravel() * weights).reshape(heights.shape)
         heights *= (amounts / heights.sum(axis=1))[:, None]
-        return edges, heights.ravel() / weight_of(self.table, middles, self.material), amounts
+        return edges, heights.ravel() / weights, amounts
 
     @cached_property
     def _slices(self) -> tuple[Array, Array, Array]:
@@ -77,12 +80,19 @@ class Sampled:
         _, middles, numbers = self._slices
         return float(np.average(middles**order, weights=numbers))
 
+    @cached_property
+    def _known_cumulative(self) -> dict[float, tuple[Array, Array]]:
+        return {}
+
     def _cumulative(self, order: float) -> tuple[Array, Array]:
         """The shares of a moment below and above each edge."""
-        _, middles, numbers = self._slices
-        parts = numbers * middles**order
-        parts /= parts.sum()
-        return np.append(0, np.cumsum(parts)), np.append(np.cumsum(parts[::-1])[::-1], 0)
+        if order not in self._known_cumulative:
+            _, middles, numbers = self._slices
+            parts = numbers * middles**order
+            parts /= parts.sum()
+            below, above = np.cumsum(parts), np.cumsum(parts[::-1])[::-1]
+            self._known_cumulative[order] = np.append(0, below), np.append(above, 0)
+        return self._known_cumulative[order]
 
     def ends(self, below: float, above: float) -> tuple[float, float]:
         edges = self._slices[0]

@@ -156,8 +156,9 @@ class Scans:
     def beside(self, pattern: str, scan: int) -> tuple[float, str] | None:
         """A number that the file gives of this scan, or of all, and its unit."""
         if pattern not in self._found:
-            keyed = (c for c in self.sheet.notes if c[1:] and re.fullmatch(pattern, c[0].lower()))
-            of_all = next((Strip("", 0, cells[1:2] * self.count) for cells in keyed), None)
+            keyed = (Strip(cells[0], 0, cells[1:2]) for cells in self.sheet.notes if cells[1:])
+            found = (each for each in keyed if re.fullmatch(pattern, each.name_and_unit[0]))
+            of_all = next((each._replace(texts=[*each.texts] * self.count) for each in found), None)
             self._found[pattern] = self.sheet.other(pattern) or of_all or Strip("", 0, ())
         strip = self._found[pattern]
         text = strip.cell(scan)[1]
@@ -240,6 +241,8 @@ def _untitled(path: Path, lines: list[str], sheet: Sheet, lacking: list[str]) ->
         re.search(r"(?i)\bsize\b", line[:1000]) for line in lines[:TITLE_LINES]
     )
     first, last = (sheet.channels[end].title[:20] for end in (0, -1))
+    if SIZE in lacking and re.search(r"[eE]-0*[4-9]|^0[.,]000", first):
+        otherwise += ". Sizes so small are in metres: `size: diameter [m]`"
     place = f"along line {sheet.line}" if sheet.has_scans_in_rows else "down its first column"
     return InputError(
         f"{path} has no header that names {' and '.join(f'its {role}' for role in lacking)}, "

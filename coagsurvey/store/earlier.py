@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from coagsurvey.core.arrays import Array
-from coagsurvey.core.diagnostics import Magnification
 from coagsurvey.core.dimensions import MASS, PER_VOLUME, PLAIN, TIME
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.field_units import in_field_units
@@ -49,16 +48,7 @@ def read_handover(earlier: Earlier) -> Handover:
     spacing = max(run.diagnostics.spacing, run.diagnostics.earlier_spacing or 0)
     roughness = max(run.diagnostics.rough_mergers or [0.0])
     material = scales and scales.material
-    return Handover(table, check, material, spacing, roughness, _magnification(run, row))
-
-
-def _magnification(run: Solution, row: int) -> Magnification | None:
-    """That of the last output stands for any other, but for one before the run has shrunk."""
-    if run.diagnostics.shrinks and run.growth_mass is not None and row < run.t.size - 1:
-        changes = np.diff(run.growth_mass)
-        if (changes < 0).any() and not (changes[:row] < 0).any():
-            return None
-    return run.diagnostics.magnification
+    return Handover(table, check, material, spacing, roughness, run.diagnostics.magnification_at(t))
 
 
 def _run(earlier: Earlier) -> Solution:

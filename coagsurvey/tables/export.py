@@ -15,6 +15,7 @@ from coagsurvey.analysis.flat import flat_settings
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.dimensions import PLAIN, TIME, Measure
 from coagsurvey.core.errors import InputError
+from coagsurvey.core.reasons import Cause, Reason, explain
 from coagsurvey.core.scales import Scales
 from coagsurvey.core.solution import DATASETS, Solution, stored_arrays
 from coagsurvey.parsing.document import from_python
@@ -33,6 +34,7 @@ _CHANNEL_SIZES = (
     "mass",
     "upper_mass",
 )
+_FEW = 1e-3  # of the particles. Fewer are the last edge of a spectrum that has evaporated.
 _DATA_FILE = "measured.file"  # the column of that setting, beside the one of the measured values
 _OF_CHANNELS = ("time", *_CHANNEL_SIZES, "measured", "modelled")
 
@@ -61,17 +63,19 @@ def export(
         raise InputError("--time has a unit, and some of these runs have none")
 
     def start_of(run: Solution) -> Row:
+        _warn_of_magnified_peaks(run)
         return {"run": run.name} | {key: settings[run.name].get(key) for key in varying}
 
     if content is Content.MEASURED:
         names = _with_measurements(names, chosen)
         renamed = {key: _DATA_FILE if key == "measured" else key for key in ("run", *varying)}
-        compared = (
-            {renamed[key]: value for key, value in start_of(run).items()} | row
-            for run in survey.solutions(names)
-            for row in _channels(run, wanted)
-        )
-        return [*renamed.values(), *_OF_CHANNELS], compared
+
+        def compared() -> Iterator[Row]:
+            for run in survey.solutions(names):
+                start = {renamed[key]: value for key, value in start_of(run).items()}
+                yield from (start | row for row in _channels(run, wanted))
+
+        return [*renamed.values(), *_OF_CHANNELS], compared()
 
     spectra = content is Content.SPECTRA
     shape = ("t", "mass") if spectra else ("t",)
@@ -90,6 +94,15 @@ def export(
                 yield from (start | {"t": float(run.t[output])} | row for row in found)
 
     return ["run", *varying, "t", *values], rows()
+
+
+def _warn_of_magnified_peaks(run: Solution) -> None:
+    """The rows have no errors, so values that `analyze` would withhold need a warning."""
+    times = [t for t, each in run.diagnostics.magnifications if each.is_too_large]
+    times = [t for t in times if np.interp(t, run.t, run.moment(0)) > _FEW * run.moment(0).max()]
+    if times:
+        why = explain(Reason(Cause.MAGNIFIED))
+        _log.warning("%s is unreliable about t = %g to %g: %s.", run.name, times[0], times[-1], why)
 
 
 def _moment(order: float) -> str:

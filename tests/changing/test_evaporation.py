@@ -9,6 +9,7 @@ import instruments
 import numpy as np
 import pytest
 from changing_problems import of_an_aerosol
+from helpers import cli
 from scipy.integrate import solve_ivp
 
 from coagsurvey import analyze, load, solve
@@ -116,6 +117,17 @@ def test_a_second_stage_keeps_the_errors_of_the_first(tmp_path, growth):
     second = DRYING | {"initial": {"file": tmp_path / "dry.h5"}, "growth": growth}
     row = analyze(solve(**second | {"growth_of": growth and "diameter"}))
     assert row["gsd"] is None if growth else row["gsd"] - 1 < row["gsd_err"]
+
+
+def test_an_earlier_output_has_errors_of_its_own(tmp_path):
+    """The drops dry, and then grow back, which undoes the magnification."""
+    rate = {"stepwise": {"0 s": "-19 um/s", "1 s": "19 um/s"}}
+    settings = DRYING | {"growth": "c", "params": {"c": rate}, "t_end": "2 s"}
+    (path := tmp_path / "cycle.h5").write_bytes(file_image(solve(**problems.on_the_bins(settings))))
+    second = DRYING | {"initial": {"file": path, "time": "1 s"}, "growth": None, "growth_of": None}
+    row = analyze(solve(**second))
+    assert row["gsd"] is None and "magnified" in row["notes"]
+    assert "is unreliable about t = " in cli("export", path).stderr
 
 
 def test_a_sink_along_the_paths():

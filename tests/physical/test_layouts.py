@@ -144,6 +144,45 @@ def test_a_row_of_times_above_a_single_scan_is_no_channel(read):
     assert case.record["number_unit"] == pytest.approx(1e6 * NUMBER, rel=1e-3)
 
 
+UNEVEN = [3, 10, 15, 20, 30, 45, 70, 100]
+
+
+def with_uneven_sizes(header, first_channel=(182.4, 193.9, 200, 210, 230, 260)):
+    rows = (
+        [size, *(amount / (1 + k) for amount in first_channel)] for k, size in enumerate(UNEVEN)
+    )
+    return text([*([header] if header else []), *rows])
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        [],
+        ["time [min]", 0, 5, 10, 15, 20, 25],
+        ["NaN", 0, 5, 10, 15, 20, 25],
+        [-999, 0, 5, 10, 15, 20, 25],
+    ],
+)
+def test_uneven_sizes_down_the_first_column(read, header):
+    case, _ = read(with_uneven_sizes(header), **TITLES)
+    assert case.record["initial"][0]["file"]["diameter"] == pytest.approx(1e-9 * np.array(UNEVEN))
+
+
+@pytest.mark.parametrize("corner", [["time [min]", 30], [0, 0]])
+def test_uneven_sizes_under_times_that_could_be_sizes(read, corner):
+    with pytest.raises(InputError, match="either way round"):
+        read(with_uneven_sizes([*corner, 35, 40, 45, 50, 55]), **TITLES)
+
+
+def test_an_optical_sizer_weighted_by_volume_gives_its_number_back(read):
+    low, high = OPS_EDGES[:-1].round(3), OPS_EDGES[1:].round(3)
+    volumes = OPS_COUNTS * math.pi / 6 * (high**3 - low**3) / (3 * np.log(high / low))
+    *header, _, _, _ = ops().replace("Number", "Volume").replace("#/cm", "µm³/cm").splitlines()
+    row = text([[1, "09/21/17", "23:55:00", "", volumes.sum(), "", *volumes]])
+    case, _ = read("\n".join([*header, row]))
+    assert case.record["number_unit"] == pytest.approx(1e6 * OPS_COUNTS.sum(), rel=1e-4)
+
+
 DATES = [f"2024-03-14 11:00:00.{k}" for k in (0, 2, 7)]
 
 

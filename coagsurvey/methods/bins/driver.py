@@ -40,13 +40,14 @@ def integrate(
     # Where a kernel's jump falls within a bin changes with the grid, so the errors are irregular.
     is_irregular = plan.has_break or plan.has_singular_diagonal
     is_irregular |= any(blend.is_coarse for blend in plan.blends.values())
+    earlier = plan.problem.earlier_magnification
     diagnostics = Diagnostics(
         spacing=plan.grid.spacing,
         is_first_order=is_irregular,
         rough_mergers=rough_mergers(plan.problem, run.system.grid, arrays),
         shrinks=any(process.shrinks for process in plan.problem.processes),
         earlier_spacing=plan.problem.earlier_spacing,
-        magnification=plan.problem.earlier_magnification,
+        magnifications=((0.0, earlier),) if earlier else (),
         outcome=run.outcome,
         is_refined=plan.numerics.refinement is not None,
     )
@@ -67,13 +68,13 @@ def _add_turning_times(run: Run) -> None:
 def _with_growth_errors(
     diagnostics: Diagnostics, run: Run, arrays: dict[str, Array], reason: str
 ) -> Diagnostics:
-    from coagsurvey.methods.bins.growth_errors import jump_error, magnification  # imports SciPy
+    from coagsurvey.methods.bins.growth_errors import jump_error, magnifications  # imports SciPy
 
     plan, grid = run.plan, run.system.grid
     diagnostics = diagnostics._replace(jump_error=jump_error(plan, grid, arrays))
     if reason != stops.T_END or plan.numerics.is_coarse_grid_run:
         return diagnostics
-    return diagnostics._replace(magnification=magnification(plan, grid, arrays))
+    return diagnostics._replace(magnifications=magnifications(plan, grid, arrays))
 
 
 def _fill_the_grid(run: Run) -> str | None:

@@ -17,7 +17,7 @@ from coagsurvey.kernels.keys import KERNEL
 from coagsurvey.kernels.named import is_sum_of_powers
 from coagsurvey.kernels.spec import KernelSpec
 from coagsurvey.methods.bins.merging.far_setup import panel_length
-from coagsurvey.methods.bins.numerics import BinsNumerics
+from coagsurvey.methods.bins.numerics import BinsNumerics, follows_characteristics
 from coagsurvey.methods.bins.stepping.state import Rules
 from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import Schedule
@@ -34,6 +34,7 @@ _FINE = 20  # bins a decade, from which the bins' contents follow from n as well
 # bin, and its short first steps lengthen by themselves as the light bins empty.
 _SETTLING, _MOVING_FRONTS = (200, 8), (3000, 80)
 _EVEN_OUTPUTS_IN_TIME = 24
+_EVEN_OUTPUTS_ALONG_PATHS = 32  # where each costs a step, and the outputs are most of the work
 MOST_CORNERS = 100  # at which there are outputs
 
 
@@ -115,7 +116,7 @@ def plan_of(problem: Problem, schedule: Schedule, numerics: BinsNumerics) -> Pla
         outputs=Outputs(
             # With nu > 1 the front runs away while m_* has hardly moved.
             front_stride=grid.per_decade // 2 if runaway else grid.size,
-            even=_even_outputs(problem),
+            even=_even_outputs(problem, numerics),
             by_number=fitted,
             by_gel=problem.uses_gel,
             accounts=_accounts(problem),
@@ -160,7 +161,9 @@ def joined_times(times: Iterable[float], more: Iterable[float]) -> list[float]:
     return joined
 
 
-def _even_outputs(problem: Problem) -> int:
+def _even_outputs(problem: Problem, numerics: BinsNumerics) -> int:
+    if follows_characteristics(problem, numerics):
+        return _EVEN_OUTPUTS_ALONG_PATHS
     if problem.is_open:
         return _EVEN_OUTPUTS_OPEN
     if problem.varies:

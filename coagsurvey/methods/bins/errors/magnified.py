@@ -5,6 +5,7 @@
 
 import math
 
+from coagsurvey.core.diagnostics import LARGEST_MAGNIFIED_ERROR
 from coagsurvey.core.diameters import log_diameters
 from coagsurvey.core.estimate import BOUND, ErrorTerm, error_term
 from coagsurvey.core.predicates import is_physical
@@ -13,8 +14,6 @@ from coagsurvey.core.solution import Solution
 from coagsurvey.methods.bins.errors.peak_width import FALSE_VARIANCE
 from coagsurvey.methods.error_model import Observable
 
-# The term is the first of a series in the false width. It no longer holds past this relative size.
-_LARGEST = 0.25
 # More bins are advised unless the false width in ln m is over this. The limits allow some four
 # times the default, which does not bring a wider one within the range of the term.
 _WIDEST_THAT_BINS_MEND = 1.5
@@ -49,7 +48,7 @@ def why_too_magnified(run: Solution, observable: Observable) -> Reason | None:
     size = _size(run, observable)
     if size and observable is not Observable.HALVING_TIME:
         size = max(size, _size(run, Observable.NUMBER))
-    return Reason(Cause.MAGNIFIED, _remedy(run)) if size >= _LARGEST else None
+    return Reason(Cause.MAGNIFIED, _remedy(run)) if size >= LARGEST_MAGNIFIED_ERROR else None
 
 
 def _size(run: Solution, observable: Observable) -> float:
