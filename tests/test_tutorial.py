@@ -8,7 +8,6 @@ import sys
 from pathlib import Path
 
 import pytest
-from experiments import Chamber
 from helpers import ROOT
 
 from coagsurvey import load
@@ -31,6 +30,6 @@ def test_the_tutorial_works_from_start_to_end(tmp_path):
     for row in (row for row in rows if row["regime"] == "orderly" and row["decades"] == "30"):
         assert float(row["z"]) == pytest.approx(float(row["z_theory"]), abs=2 * float(row["z_err"]))
     (fitted,) = (run.settings["fitted"] for run in load(tmp_path / "fit.h5"))
-    for name, truth in Chamber().truth.items() - {("fractal_dimension", Chamber().dimension)}:
+    for name, truth in {"params.sticking": 0.6, "params.wall": 6e-5}.items():  # of the example
         assert abs(fitted["values"][name] - truth) < 2 * fitted["errors"][name] < 0.1 * truth
     assert [*(tmp_path / "figures").glob("*.pdf")] and (tmp_path / "growth.png").exists()
