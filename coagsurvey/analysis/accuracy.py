@@ -31,6 +31,7 @@ class Needs(NamedTuple):
     # finer grid would help.
     finer_by: float | None = None
     longer_range: bool = False
+    is_met: bool = False  # the run has its accuracy
 
 
 class Shortfall(NamedTuple):
@@ -40,13 +41,21 @@ class Shortfall(NamedTuple):
     relative_errors: dict[str, float]  # of the values that are not accurate enough
     missing: tuple[str, ...]  # the values that are due and withheld
     reason: Reason
+    better_method: str | None
 
     def __str__(self) -> str:
         """The words follow the name of the run."""
         errors = ", ".join(f"{name} to {error:.1e}" for name, error in self.relative_errors.items())
         has = errors or f"no {', '.join(self.missing)}"
         why = explain(self.reason, "To reach it")
+        if self.better_method:
+            why += f". {method_advice(self.better_method)}"
         return f"falls short of the accuracy {self.accuracy:g}: it has {has}, as {why}"
+
+
+def method_advice(name: str) -> str:
+    """Return a sentence, without its full stop, that points to a method of a high order."""
+    return f"For this problem `method: {name}` gives more digits in less time"
 
 
 class _Goal(NamedTuple):
@@ -122,7 +131,7 @@ def needs_of(run: Solution) -> Needs:
         linear_bins = run.settings["bins_per_decade"]
         return Needs(max(float(run.m_star[-1] / run.mass[0]) / linear_bins, 1.0), longer_range)
     factors = [goal.finer_by for goal in unmet]
-    return Needs(min(filter(None, factors), default=None), longer_range)
+    return Needs(min(filter(None, factors), default=None), longer_range, not (unmet or missing))
 
 
 def verdict(run: Solution, measured: Measurements) -> tuple[bool | None, Shortfall | None]:
@@ -148,7 +157,8 @@ def verdict(run: Solution, measured: Measurements) -> tuple[bool | None, Shortfa
         and max(relative_errors.values(), default=0) > LOOSEST_ACCURACY
     ):
         reason = reason._replace(remedy=None)
-    return False, Shortfall(accuracy, relative_errors, tuple(missing), reason)
+    better_method = run.diagnostics.better_method
+    return False, Shortfall(accuracy, relative_errors, tuple(missing), reason, better_method)
 
 
 def _goals(run: Solution, measured: Measurements) -> dict[str, _Goal]:

@@ -1,6 +1,6 @@
 """What a user should hear of a run as soon as it is solved. Each text follows the run's name."""
 
-from coagsurvey.analysis.accuracy import promised, verdict
+from coagsurvey.analysis.accuracy import method_advice, promised, verdict
 from coagsurvey.analysis.aerosol import kernel_warning
 from coagsurvey.analysis.fields import FIELDS
 from coagsurvey.analysis.history import error_model_of
@@ -31,6 +31,9 @@ def cautions(run: Solution) -> list[str]:
     measured = measure(run, [FIELDS[name] for name in names]) if names else nothing
     _, shortfall = verdict(run, measured)  # which says all that the last moments would
     found = _of_the_end(run, nothing if shortfall else measured)
+    if run.diagnostics.better_method and not shortfall:
+        advice = method_advice(run.diagnostics.better_method)
+        found.append(f"needed a fine and slow grid for its accuracy. {advice}")
     return found + [str(each) for each in (shortfall, kernel_warning(run)) if each]
 
 

@@ -87,7 +87,7 @@ class History:
         self.noise = self.errors.step_noise
         free = (run.m_star_rate > 0) & (m_star > 0) & (m_star <= highest_m_star)
         cut = np.zeros_like(free)
-        if run.m_front is not None:
+        if run.m_front is not None and self.errors.is_cut_off_at_front:
             front = np.searchsorted(run.mass, run.m_front)
             free &= np.cumsum(front == run.mass.size - 1) <= 1
             number = run.n[np.arange(run.t.size), front] * run.m_front

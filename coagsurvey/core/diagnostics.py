@@ -104,6 +104,8 @@ class Diagnostics(NamedTuple):
     refusal: str = ""  # the message, if the interruption is REFUSED
     # The `accuracy` needed more decades than the limits allow.
     has_longest_range: bool = False
+    # The `accuracy` was slow or out of reach, and this method of a high order takes the problem.
+    better_method: str | None = None
 
     @property
     def magnification(self) -> Magnification | None:
@@ -146,6 +148,8 @@ class Diagnostics(NamedTuple):
             attributes["unrefined"] = self.interruption.value or self.refusal
         if self.has_longest_range:
             attributes["longest_range"] = 1
+        if self.better_method:
+            attributes["better_method"] = self.better_method
         return attributes
 
     @classmethod
@@ -171,4 +175,5 @@ class Diagnostics(NamedTuple):
             interruption=interruption,
             refusal=attributes["unrefined"] if interruption is Interruption.REFUSED else "",
             has_longest_range="longest_range" in attributes,
+            better_method=attributes.get("better_method"),
         )

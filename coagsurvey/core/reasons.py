@@ -20,6 +20,7 @@ class Remedy(enum.Enum):
     ROUND_GRID = "make bins_per_decade a multiple of 10"
     MORE_LINEAR_BINS = "set accuracy, or raise bins_per_decade and lower decades"
     OWN_GRID = "remove accuracy, and raise bins_per_decade above what this run took"
+    MORE_ACCURACY = "ask for a finer accuracy"
     LESS_ACCURACY = "ask for less accuracy"
     LOWER_N_MIN = "lower n_min"
     DEEPER_AND_LONGER = "lower n_min and raise decades"
@@ -188,6 +189,7 @@ _REMEDY_OF_STOP = {
     stops.STALLED: Remedy.EARLIER_T_END,
     stops.DIGITS_LOST: Remedy.SECTIONAL_METHOD,
     stops.GELLED: Remedy.SECTIONAL_METHOD,
+    stops.UNRESOLVED: Remedy.SECTIONAL_METHOD,
 }
 
 

@@ -21,15 +21,16 @@ DIGITS_LOST = "digits_lost"
 MAX_SECONDS = "max_seconds"
 STALLED = "stalled"
 GELLED = "gelled"
+UNRESOLVED = "unresolved"
 GIVEN_UP = "given_up"  # of a trial run, which is never stored
 
 # A run that ends for one of these reasons is stored as far as it got, and counts as failed.
-INCOMPLETE = (MAX_SECONDS, STALLED, GELLED)
+INCOMPLETE = (MAX_SECONDS, STALLED, GELLED, UNRESOLVED)
 
 MEANING = {
     GRID_FULL: "the spectrum reached the top of the grid",
     T_END: "it reached t_end",
-    OUTGROWN: "the spectrum outgrew the grid, though this kernel has no gel",
+    OUTGROWN: "the spectrum outgrew the grid, though no gel has formed",
     STEADY: "it reached a stable steady state",
     OSCILLATING: "it settled on a cycle",
     GROWING: "it grew to the top of the grid, with nothing in sight to stop it",
@@ -47,5 +48,6 @@ MEANING = {
     DIGITS_LOST: "the Laplace transform lost its digits at the lightest masses",
     MAX_SECONDS: "it ran out of time",
     STALLED: "the time step left the range of floating-point numbers",
-    GELLED: "it gelled before t_end, where the Laplace method ends",
+    GELLED: "it gelled before t_end, where this method ends",
+    UNRESOLVED: "its spectrum is not smooth enough for the collocation method",
 }

@@ -3,13 +3,20 @@
 from typing import Any
 
 from coagsurvey.methods.bins.method import BinsMethod
+from coagsurvey.methods.collocation.method import CollocationMethod
 from coagsurvey.methods.finite.method import Leaping, MonteCarlo
 from coagsurvey.methods.laplace.method import LaplaceMethod
 from coagsurvey.methods.solver import Solver
 from coagsurvey.parsing.key import Key, Naming
 from coagsurvey.parsing.parsers import one_of
 
-_REGISTRY: list[type[Solver[Any]]] = [BinsMethod, LaplaceMethod, MonteCarlo, Leaping]
+_REGISTRY: list[type[Solver[Any]]] = [
+    BinsMethod,
+    LaplaceMethod,
+    CollocationMethod,
+    MonteCarlo,
+    Leaping,
+]
 METHODS = {method.traits.name: method for method in _REGISTRY}
 
 METHOD = Key(

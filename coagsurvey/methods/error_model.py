@@ -129,6 +129,11 @@ class ErrorModel(abc.ABC):
         return False
 
     @property
+    def is_cut_off_at_front(self) -> bool:
+        """Whether the masses above `m_front` take no part, and are not continued from below it."""
+        return True
+
+    @property
     def has_used_its_range(self) -> bool:
         """Whether the run got to the end of its range of masses, so that a longer one matters."""
         return True

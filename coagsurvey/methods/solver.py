@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
+from coagsurvey.core import limits
 from coagsurvey.core.diagnostics import Diagnostics
 from coagsurvey.kernels.keys import KERNEL
 from coagsurvey.methods.keys import ACCURACY
@@ -51,6 +52,7 @@ class Traits(NamedTuple):
     has_spectrum: bool = True
     is_finite: bool = False  # it follows whole particles, and gives means over realizations
     is_reference: bool = False  # other methods' results are compared with its own
+    is_high_order: bool = False  # it is advised where another method finds an `accuracy` hard
 
 
 @dataclass(frozen=True)
@@ -99,6 +101,10 @@ class Deterministic(Solver[Numerics]):
     `runner/refinement.py` asks it for further resolutions, and decides when there are enough.
     """
 
+    # Of the levels that it has solved, the coarse-grid run is the finest with more than this many
+    # times the run's spacing. The default is 2, but for rounding.
+    coarse_grid_ratio: ClassVar[float] = 1.99
+
     @abc.abstractmethod
     def integrate(self, deadline: float) -> Integration:
         """Solve the problem, and stop early once `time.monotonic()` passes the deadline."""
@@ -122,6 +128,10 @@ class Deterministic(Solver[Numerics]):
         the next level is too dear to be solved in vain.
         """
         return None
+
+    def is_slow(self, main: Integration) -> bool:
+        """Return whether this level took so much work that a faster method is worth a mention."""
+        return False
 
     @property
     def chooses_range(self) -> bool:
@@ -171,6 +181,12 @@ def refusal_of_processes(problem: Problem) -> Refusal | None:
     if first is None:
         return None
     return Refusal(f"a closed system, and takes no {first.name}", first.keys[0])
+
+
+def decades_before_overflow(problem: Problem, schedule: Schedule) -> int:
+    """Return how far the masses may go from 1, up or down, before a rate or a moment overflows."""
+    orders = (abs(order - 1) for order in schedule.orders)
+    return int(limits.POWER_OF_TEN / max(problem.exponents.largest + 1, *orders)) - 3
 
 
 def read_accuracy(choice: Choice, *chosen: Key[Any]) -> float | None:

@@ -11,17 +11,16 @@ before it stand, and the run's diagnostics say what happened.
 """
 
 import time
+from contextlib import suppress
 from typing import Any
 
 from coagsurvey.analysis.accuracy import Needs, needs_of
 from coagsurvey.core import stops
 from coagsurvey.core.diagnostics import FragmentNumber, Interruption
 from coagsurvey.core.errors import InputError
+from coagsurvey.methods import METHODS
 from coagsurvey.methods.solution import solution_of
 from coagsurvey.methods.solver import Case, Deterministic, Integration, Solved
-
-# The coarse-grid run has at least this many times the spacing of the run: 2, but for rounding.
-_COARSE_GRID_RATIO = 1.99
 
 
 def convergence_study(case: Case) -> Solved:
@@ -34,14 +33,19 @@ def convergence_study(case: Case) -> Solved:
     if runs[-1].stop_reason == stops.MAX_SECONDS:
         runs = [runs[0]._replace(stop_reason=stops.MAX_SECONDS)]
     elif len(runs) > 1 and runs[0].diagnostics.is_refined:
-        runs = _refine(case, solver, runs, deadline)
+        runs, is_met = _refine(case, solver, runs, deadline)
+        if not solver.traits.is_high_order and (solver.is_slow(runs[0]) or not is_met):
+            runs = _noting(runs, better_method=_high_order_method(case))
     return [runs[0]._replace(cpu_seconds=time.thread_time() - started), *runs[1:]]
 
 
-def _refine(case: Case, solver: Deterministic[Any], levels: Solved, deadline: float) -> Solved:
+def _refine(
+    case: Case, solver: Deterministic[Any], levels: Solved, deadline: float
+) -> tuple[Solved, bool]:
     """Solve further levels until the accuracy is reached, or until no level can help.
 
     `levels` holds the runs on the present range of masses, from the finest to the coarsest.
+    Returns the best runs, and whether they have the accuracy.
     """
     case = case._replace(measured=None)  # the comparison with measurements decides nothing here
     best = levels
@@ -49,7 +53,7 @@ def _refine(case: Case, solver: Deterministic[Any], levels: Solved, deadline: fl
         if len(levels) < len(best):  # a longer range first catches up with the shorter one
             needs = Needs(finer_by=1.0)
         else:
-            best = _coarse_grid_run_second(levels)
+            best = _coarse_grid_run_second(levels, solver.coarse_grid_ratio)
             needs = needs_of(solution_of(case, best))
 
         longer = None
@@ -67,11 +71,22 @@ def _refine(case: Case, solver: Deterministic[Any], levels: Solved, deadline: fl
             elif finer:
                 solver, levels = finer, [_integrate(finer, deadline), *levels]
             else:
-                return best
+                return best, needs.is_met
         except InputError as error:
-            return _noting(best, interruption=Interruption.REFUSED, refusal=str(error))
+            return _noting(best, interruption=Interruption.REFUSED, refusal=str(error)), False
         if interruption := _interruption(levels[:2]):
-            return _noting(best, interruption=interruption)
+            return _noting(best, interruption=interruption), False
+
+
+def _high_order_method(case: Case) -> str | None:
+    """Return the name of a method of a high order that takes the case's problem, if one does."""
+    for name, method in METHODS.items():
+        with suppress(InputError):  # it may look at the kernel beyond this run's range
+            if method.traits.is_high_order and not method.refusal(
+                case.problem, case.solver.schedule
+            ):
+                return name
+    return None
 
 
 def _with_coarse_grid_run(solver: Deterministic[Any], deadline: float) -> Solved:
@@ -106,10 +121,10 @@ def _noting(runs: Solved, **findings: Any) -> Solved:
     return [main._replace(diagnostics=main.diagnostics._replace(**findings)), *others]
 
 
-def _coarse_grid_run_second(levels: Solved) -> Solved:
-    """Put the finest level with twice the spacing of the first, or more, in the second place."""
+def _coarse_grid_run_second(levels: Solved, ratio: float) -> Solved:
+    """Put the finest level with over `ratio` times the spacing of the first in the second place."""
     main, *others = levels
-    least_spacing = _COARSE_GRID_RATIO * main.diagnostics.spacing
+    least_spacing = ratio * main.diagnostics.spacing
     for place, run in enumerate(others):
         if run.diagnostics.spacing > least_spacing:
             return [main, run, *others[:place], *others[place + 1 :]]

@@ -16,7 +16,7 @@ from coagsurvey.methods.bins.driver import integrate
 from coagsurvey.methods.bins.ledger import GEL
 from coagsurvey.methods.bins.plan import Plan, plan_of
 from coagsurvey.methods.bins.system import System
-from coagsurvey.methods.solver import Integration
+from coagsurvey.methods.solver import Integration, decades_before_overflow
 from coagsurvey.problem.problem import Problem
 
 _TRIAL_BINS, _TRIAL_RTOL = 8, 1e-3
@@ -77,5 +77,5 @@ def _lowered(plan: Plan, decades: int) -> Problem:
 def _room(plan: Plan) -> int:
     """The decades by which the grid can be lowered within the limits of its size and its range."""
     grid = plan.grid
-    in_range = plan.numerics.most_decades(plan.problem, plan.schedule) + math.log10(grid.unit)
+    in_range = decades_before_overflow(plan.problem, plan.schedule) + math.log10(grid.unit)
     return max(int(min(_DEEPEST, (limits.BINS_DENSE - grid.size) / grid.per_decade, in_range)), 0)

@@ -21,7 +21,7 @@ from coagsurvey.methods.keys import (
     RTOL,
     STEPPER,
 )
-from coagsurvey.methods.solver import read_accuracy
+from coagsurvey.methods.solver import decades_before_overflow, read_accuracy
 from coagsurvey.parsing.choice import Choice, Record
 from coagsurvey.parsing.key import Key
 from coagsurvey.problem.keys import INITIAL, T_END
@@ -162,7 +162,7 @@ def lengthened(numerics: BinsNumerics, problem: Problem, schedule: Schedule) -> 
     decades = next((each for each in _RANGES if each > refinement.decades), 0)
     usual = at_level(numerics._replace(decades=decades), problem, BINS_PER_DECADE.default)
     size, reach = usual.size(problem)
-    decades -= max(reach - numerics.most_decades(problem, schedule), 0)
+    decades -= max(reach - decades_before_overflow(problem, schedule), 0)
     if decades <= refinement.decades or size > numerics.most_bins(problem):
         return None
     n_min = default_n_min(problem, decades)[1] if refinement.may_lower_n_min else numerics.n_min

@@ -25,7 +25,7 @@ from coagsurvey.methods.keys import (
     RTOL,
     STEPPER,
 )
-from coagsurvey.methods.solver import Deterministic, Integration, Traits
+from coagsurvey.methods.solver import Deterministic, Integration, Traits, decades_before_overflow
 from coagsurvey.parsing.choice import Choice
 from coagsurvey.problem.keys import INITIAL, MOMENTS, N0
 from coagsurvey.problem.problem import Problem
@@ -39,6 +39,8 @@ if TYPE_CHECKING:
     from coagsurvey.methods.error_model import ErrorModel
 
 _KEYS = (ACCURACY, BINS_PER_DECADE, DECADES, N_MIN, STEPPER, RTOL, DELTA_M, GEL_KIND, N0)
+
+_SLOW_WORK = 4e7  # in steps times near pairs. With the levels below it, that is ten default runs.
 
 
 class BinsMethod(Deterministic[BinsNumerics]):
@@ -144,6 +146,10 @@ class BinsMethod(Deterministic[BinsNumerics]):
         numerics = levels.next_level(self.numerics, self.problem, front, factor)
         return self._with(numerics) if numerics else None
 
+    def is_slow(self, main: Integration) -> bool:
+        near_pairs = main.arrays["mass"].size / main.diagnostics.spacing
+        return main.steps * near_pairs > _SLOW_WORK
+
     @property
     def chooses_range(self) -> bool:
         return self.numerics.refinement is not None and self.numerics.refinement.may_lengthen
@@ -163,7 +169,7 @@ def _check_range(
     if problem.exponents.largest > 2 * limits.EXPONENT:
         message = f"the kernel's exponents are over the limit of {limits.EXPONENT}"
         raise choice.error(message, KERNEL)
-    if decades > (most := numerics.most_decades(problem, schedule)):
+    if decades > (most := decades_before_overflow(problem, schedule)):
         raise choice.error(
             f"with these exponents and moments, {decades} decades would overflow; "
             f"the limit is {most}",

@@ -11,7 +11,6 @@ from coagsurvey.kernels.spec import KernelSpec
 from coagsurvey.methods.keys import BINS_PER_DECADE, DECADES, DELTA_M, N_MIN, RTOL, STEPPER
 from coagsurvey.parsing.choice import Choice
 from coagsurvey.problem.problem import Problem
-from coagsurvey.problem.schedule import Schedule
 from coagsurvey.spectra.spectrum import COVERAGE, Mode
 
 if TYPE_CHECKING:
@@ -74,12 +73,6 @@ class BinsNumerics(NamedTuple):
         below += 2 * bool(particles.modes and low != problem.smallest)  # to even out the number
         low = anchor * self.decade ** (-below / self.per_decade)
         return Grid.continuous(self.per_decade, low, high * 10.0**self.decades, self.decade)
-
-    @staticmethod
-    def most_decades(problem: Problem, schedule: Schedule) -> int:
-        """From the mass 1, up or down, before a rate or a moment overflows."""
-        orders = (abs(order - 1) for order in schedule.orders)
-        return int(limits.POWER_OF_TEN / max(problem.exponents.largest + 1, *orders)) - 3
 
     def for_check(self, problem: Problem) -> "BinsNumerics":
         """Half the bins, with errors from the steps and the ends larger in proportion."""

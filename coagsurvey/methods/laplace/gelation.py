@@ -23,13 +23,11 @@ def latest_gelation(problem: Problem, t_end: float) -> float:
         return earliest
     if t_end < earliest:
         return math.inf
+    from coagsurvey.methods.gel_time_bound import gel_time_bound
     from coagsurvey.methods.laplace.driver import LaplaceRun
 
     trial = LaplaceRun(
         problem, LaplaceNumerics(_DECADES, LAPLACE_RTOL), Schedule(None, (), (), math.inf)
     )
     arrays = trial.integrate(math.inf).arrays
-    m_star, rate = arrays["m_star"], arrays["m_star_rate"]
-    sigma = math.log(rate[-1] / rate[-9]) / math.log(m_star[-1] / m_star[-9])
-    # The local sigma is still rising, so the time left that it gives is too long.
-    return float(arrays["t"][-1] + 1.01 / (sigma * rate[-1])) if sigma > 0 else math.inf
+    return gel_time_bound(arrays["t"], arrays["m_star"], arrays["m_star_rate"])

@@ -1,0 +1,88 @@
+"""The errors of a run of the collocation method.
+
+There are two terms, which rest on different evidence: a second resolution, and the drift of a mass
+that the scheme does not conserve by construction.
+"""
+
+import numpy as np
+
+from coagsurvey.core import stops
+from coagsurvey.core.estimate import BOUND, ErrorTerm, Estimate, error_term
+from coagsurvey.core.predicates import steepness_of_growth
+from coagsurvey.core.reasons import Reason, Remedy
+from coagsurvey.core.solution import Solution
+from coagsurvey.methods.error_model import ErrorModel, Observable, grid_convergence_index
+
+_ORDER = 8  # the lowest of all the levels' rules, and that of the time steps
+_ORDER_OF_STORED_BINS = 2
+_EXPONENTS = (Observable.ANOMALOUS_EXPONENT, Observable.SHAPE)
+_NEEDS_FINER_LEVEL = (Remedy.MORE_BINS, Remedy.LOWER_RTOL, Remedy.LOWER_N_MIN)
+
+
+@error_term(BOUND, "Collocation runs", Remedy.MORE_ACCURACY, order=_ORDER)
+def second_resolution(change: float, ratio: float) -> float:
+    """About 1.25 times the value's whole difference from the run at the next coarser level. The
+    solver's own error is some 20 times less than that difference. But a value that is read from the
+    stored bins has an error of the second order in their width, and for that this is Roache's
+    index, with 1.4 times as many bins in the run.
+    """
+    return grid_convergence_index(change, ratio, _ORDER_OF_STORED_BINS)
+
+
+@error_term(BOUND, "Collocation runs", Remedy.MORE_ACCURACY, order=_ORDER)
+def mass_drift(run: Solution, observable: Observable, value: float) -> float:
+    """The largest relative change of M_1 in the run, taken as the value's relative error. For M_2
+    it is multiplied by d ln m_* / d ln t, if that is above 1. An exponent has forgotten the early
+    times, and takes the drift per e-fold of m_* over the run's second half. That shifts 1/z by as
+    much, so it is multiplied by the square of an exponent above 1.
+    """
+    drift = run.moment(1) / run.moment(1)[0] - 1
+    if observable in _EXPONENTS:
+        log_m_star = np.log(run.m_star)
+        middle = int(np.argmax(log_m_star >= log_m_star[-1] / 2))
+        per_e_fold = np.ptp(drift[middle:]) / max(log_m_star[-1] - log_m_star[middle], 1)
+        return float(per_e_fold) * max(value**2, 1)
+    largest = float(np.abs(drift).max())
+    if observable is Observable.MISFIT:
+        return largest
+    if observable is Observable.SECOND_MOMENT:
+        return largest * max(steepness_of_growth(run), 1) * value
+    return largest * value
+
+
+class CollocationErrors(ErrorModel):
+    @property
+    def order(self) -> float:
+        """That of the stored bins, whose width is the run's `spacing`."""
+        return _ORDER_OF_STORED_BINS
+
+    @property
+    def precision(self) -> float:
+        return 1e-9
+
+    @property
+    def is_cut_off_at_front(self) -> bool:
+        return False
+
+    @property
+    def is_below_default(self) -> bool:
+        """A spectrum that the coarse-grid run has lost is worth one more level."""
+        return self.run.check is not None and not self.run.check.complete
+
+    @property
+    def has_used_its_range(self) -> bool:
+        return self.run.stop_reason in (stops.GRID_FULL, stops.OUTGROWN)
+
+    def adapted(self, reason: Reason) -> Reason:
+        if reason.remedy in _NEEDS_FINER_LEVEL:
+            return reason._replace(remedy=Remedy.MORE_ACCURACY)
+        return reason
+
+    def terms_of_one_grid(self, observable: Observable, value: float) -> list[ErrorTerm]:
+        return [mass_drift(self.run, observable, value)]
+
+    def converged(self, observable: Observable, on_grids: dict[Solution, Estimate]) -> Estimate:
+        assert self.run.check
+        own, coarse = on_grids[self.run], on_grids[self.run.check]
+        ratio = self.spacing_ratio(self.run.check)
+        return own.with_terms(second_resolution(coarse.value - own.value, ratio))

@@ -1,0 +1,196 @@
+"""The collocation method, as the rest of the package sees it."""
+
+import math
+from typing import TYPE_CHECKING, NamedTuple, Self
+
+from coagsurvey.core.regime import GELLING, INSTANTANEOUS, UNKNOWN
+from coagsurvey.kernels.keys import KERNEL
+from coagsurvey.kernels.named import is_sum_of_powers
+from coagsurvey.kernels.read import vanishes
+from coagsurvey.methods.collocation import ranges
+from coagsurvey.methods.collocation.resolution import LEVELS, level_for
+from coagsurvey.methods.keys import ACCURACY, BINS_PER_DECADE, DECADES, RTOL
+from coagsurvey.methods.solver import (
+    Deterministic,
+    Integration,
+    Refusal,
+    Traits,
+    refusal_of_processes,
+)
+from coagsurvey.parsing.choice import Choice
+from coagsurvey.problem.keys import INITIAL, MOMENTS, T_END
+from coagsurvey.problem.problem import Problem
+from coagsurvey.problem.schedule import Schedule
+
+if TYPE_CHECKING:
+    from coagsurvey.core.solution import Solution
+    from coagsurvey.methods.error_model import ErrorModel
+
+_DEFAULT_ACCURACY = 1e-6
+_HIGHEST_MOMENT = 6  # a higher one lies too near the front
+_TRIAL_DECADES = 12  # above the kernel's `scaling_mass`, of the run that looks for t_0
+_TRIAL_ERROR = 1e-5  # a bound of the relative error of its times
+
+
+class CollocationNumerics(NamedTuple):
+    level: int  # an index into LEVELS
+    decades: int
+    most_decades: int | None = None  # to which the range may grow, unless `decades` is given
+
+
+class CollocationMethod(Deterministic[CollocationNumerics]):
+    traits = Traits("collocation", "collocation", (ACCURACY, DECADES), is_high_order=True)
+    coarse_grid_ratio = 1.0  # the level just below is far less accurate already
+
+    @classmethod
+    def refusal(cls, problem: Problem, schedule: Schedule) -> Refusal | None:
+        if refusal := refusal_of_processes(problem):
+            return refusal
+        if problem.start.modes or not _are_monomers(problem.start.masses):
+            return Refusal("an initial condition of monomers alone", INITIAL)
+        if schedule.orders[-1] > _HIGHEST_MOMENT:
+            return Refusal(f"moments of an order up to {_HIGHEST_MOMENT}", MOMENTS)
+        if needs := _needs_of_kernel(problem, schedule):
+            return Refusal(needs, KERNEL)
+        if schedule.t_end and problem.regime == GELLING:
+            latest = cls._gel_time_bound(problem, schedule)
+            if schedule.t_end >= latest:
+                unit = " s" if problem.scales else ""
+                needs = f"t_end before gelation, which comes by t = {latest:.4g}{unit}"
+                return Refusal(needs, T_END)
+        return None
+
+    @classmethod
+    def _gel_time_bound(cls, problem: Problem, schedule: Schedule) -> float:
+        """Return a time by which the problem has gelled, from a short and coarse run to t_end."""
+        from coagsurvey.methods.gel_time_bound import gel_time_bound  # imports NumPy
+
+        decades = _TRIAL_DECADES + math.log10(problem.exponents.scaling_mass)
+        if decades > _longest_range(problem, schedule):
+            return math.inf
+        trial = cls(problem, schedule._replace(times=()), CollocationNumerics(0, int(decades)))
+        trial.prepare()
+        arrays = trial.integrate(math.inf).arrays
+        bound = gel_time_bound(arrays["t"], arrays["m_star"], arrays["m_star_rate"])
+        return bound * (1 + _TRIAL_ERROR)
+
+    @classmethod
+    def read(cls, choice: Choice, problem: Problem, schedule: Schedule) -> Self:
+        accuracy = choice.get(ACCURACY, _DEFAULT_ACCURACY)
+        if problem.regime == UNKNOWN and not (problem.exponents.has_logarithm or schedule.t_end):
+            message = "the kernel shows no power law at large masses, so the run needs a t_end"
+            raise choice.error(message, KERNEL)
+        most = _longest_range(problem, schedule)
+        if choice.given(DECADES):
+            numerics = CollocationNumerics(level_for(accuracy), choice.get(DECADES))
+        else:
+            decades = min(ranges.first_range(problem, schedule, accuracy), most)
+            numerics = CollocationNumerics(level_for(accuracy), decades, most)
+        _check_range(choice, problem, schedule, numerics.decades)
+        return cls(problem, schedule, numerics)
+
+    @staticmethod
+    def error_model(run: "Solution") -> "ErrorModel":
+        from coagsurvey.methods.collocation.errors import CollocationErrors
+
+        return CollocationErrors(run)
+
+    @property
+    def cost(self) -> int:
+        """The steps go as the decades. Each takes all the nodes, and in part all their pairs."""
+        decades = 6 if self.schedule.t_end else self.numerics.decades
+        return round(20 + 2.0**self.numerics.level * decades * decades * (decades + 40) / 1000)
+
+    def prepare(self) -> None:
+        from coagsurvey.methods.collocation.rates import COLLOCATION_RATES
+        from coagsurvey.methods.collocation.stepping import ADVANCE
+        from coagsurvey.methods.compiled.probe import prepare
+
+        prepare([COLLOCATION_RATES, ADVANCE])
+
+    def integrate(self, deadline: float) -> Integration:
+        from coagsurvey.methods.collocation.driver import CollocationRun
+
+        resolution, decades = LEVELS[self.numerics.level], self.numerics.decades
+        run = CollocationRun(self.problem, self.schedule, resolution, ranges.top_mass(decades))
+        chosen = {
+            BINS_PER_DECADE.name: resolution.bins_per_decade,
+            DECADES.name: decades,
+            RTOL.name: resolution.rtol,
+        }
+        return run.integrate(deadline)._replace(chosen=chosen)
+
+    def _with(self, numerics: CollocationNumerics) -> Self:
+        return type(self)(self.problem, self.schedule, numerics)
+
+    def coarser(self) -> Self:
+        return self._with(self.numerics._replace(level=max(self.numerics.level - 1, 0)))
+
+    def coarse_grid_solver(self, main: Integration) -> Self:
+        return self.coarser()
+
+    def next_level(self, main: Integration, factor: float) -> Self | None:
+        level = self.numerics.level + 1
+        return self._with(self.numerics._replace(level=level)) if level < len(LEVELS) else None
+
+    @property
+    def chooses_range(self) -> bool:
+        return self.numerics.most_decades is not None
+
+    def with_longer_range(self) -> Self | None:
+        decades, most = self.numerics.decades, self.numerics.most_decades
+        if most is None or decades >= most:
+            return None
+        return self._with(self.numerics._replace(decades=ranges.lengthened(decades, most)))
+
+
+def _are_monomers(masses: list[float]) -> bool:
+    """With units, the unit of mass is the monomer's, rounded to 12 digits."""
+    return len(masses) == 1 and math.isclose(masses[0], 1, rel_tol=1e-10)
+
+
+def _needs_of_kernel(problem: Problem, schedule: Schedule) -> str | None:
+    """Return what the method needs of a kernel and this one lacks, if anything."""
+    exponents = problem.exponents
+    if vanishes(problem.kernel):
+        return "a kernel that is not zero"
+    if exponents.regime == INSTANTANEOUS:
+        return f"a kernel with nu <= 1, not nu = {exponents.nu:g}"
+    from coagsurvey.methods.collocation.smoothness import Flaw, outgrows_mass  # imports NumPy
+
+    if found := ranges.kernel_fault(problem, schedule):
+        fault, clear_decades = found
+        # What is no rate at all is for `read` to refuse, as no other method would take it.
+        if clear_decades < ranges.USUAL_DECADES and fault.flaw is not Flaw.NO_RATE:
+            return f"a smooth kernel, and this one {fault.words(problem.kernel)}"
+    has_no_nu = exponents.regime == UNKNOWN or exponents.has_logarithm
+    if has_no_nu and outgrows_mass(problem.kernel, ranges.top_mass(ranges.USUAL_DECADES)):
+        return "a kernel that grows no faster than the heavier mass, as with nu <= 1"
+    return None
+
+
+def _longest_range(problem: Problem, schedule: Schedule) -> int:
+    decades = ranges.decades_within_limits(problem, schedule)
+    found = ranges.kernel_fault(problem, schedule)
+    return min(decades, found[1]) if found else decades
+
+
+def _check_range(choice: Choice, problem: Problem, schedule: Schedule, decades: int) -> None:
+    """Refuse a range on which the numbers would overflow, or the kernel is no smooth rate."""
+    most = ranges.decades_within_limits(problem, schedule)
+    if most < max(decades, 1):
+        message = f"with these exponents and moments, method collocation takes up to {most} decades"
+        raise choice.error(message, DECADES, MOMENTS, KERNEL)
+    if is_sum_of_powers(problem.kernel):
+        return
+    from coagsurvey.core.grid import Grid  # imports NumPy
+    from coagsurvey.kernels.examine import check_on_grid
+
+    needed = decades if choice.given(DECADES) else max(decades, min(ranges.USUAL_DECADES, most))
+    with choice.blaming(KERNEL):
+        check_on_grid(problem.kernel, Grid.lattice(10, needed))
+    found = ranges.kernel_fault(problem, schedule)
+    if found and found[1] < needed:
+        advice = f"set decades to {found[1]} or less, or " if found[1] >= 1 else ""
+        message = f"the kernel {found[0].words(problem.kernel)}: {advice}use method: bins"
+        raise choice.error(message, DECADES, KERNEL)

@@ -1,0 +1,139 @@
+"""Turns the states of a collocation run into the datasets that every method stores.
+
+The moments are sums over the nodes. The spectrum is interpolated to the bins of the paper's grid,
+and what a bin holds is the integral of that interpolant.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from coagsurvey.core.arrays import Array, Indices, Matrix
+from coagsurvey.core.grid import Grid
+from coagsurvey.core.scales import Scales
+from coagsurvey.methods.collocation.nodes import LIGHTEST_INTERPOLATED, Nodes
+from coagsurvey.methods.collocation.rules import gauss_legendre
+
+_ROWS_AT_ONCE = 24  # few enough to skip most of the empty bins, and to stay in the cache
+_POINTS_IN_A_BIN = 3  # of a Gauss-Legendre rule. The middle one is the bin's centre.
+_SPARE_BINS = 2  # above the front of a run that has not used up its range
+
+
+class Snapshot(NamedTuple):
+    t: float
+    m_star_rate: float
+    active: int  # one past the index of the heaviest node that takes part
+    state: Array  # v, up to a few nodes beyond that
+
+
+class Start(NamedTuple):
+    """The output at t = 0, which has no logarithm."""
+
+    number: float  # of monomers
+    m_star_rate: float
+
+
+def datasets(
+    nodes: Nodes,
+    start: Start,
+    snapshots: list[Snapshot],
+    orders: tuple[float, ...],
+    per_decade: int,
+    is_full: bool,
+) -> dict[str, Array]:
+    """Return the arrays of a Solution, on a grid with this many bins a decade.
+
+    If the run has used up its range, the last front lies in the top bin, as for the sectional
+    method.
+    """
+    fronts = nodes.mass[[snapshot.active - 1 for snapshot in snapshots]]
+    decades = math.ceil(math.log10(fronts[-1])) + 1
+    filled = np.searchsorted(Grid.lattice(per_decade, decades).mass, fronts, side="right")
+    size = max(int(filled[-1]), per_decade) + (0 if is_full else _SPARE_BINS)
+    grid = Grid(per_decade, size, per_decade, 1.0)
+
+    states = _states(nodes, snapshots)
+    density = np.exp(states)
+    moments = np.full((len(snapshots) + 1, len(orders)), start.number)
+    for column, order in enumerate(orders):
+        moments[1:, column] = (density * _weights_of_moment(nodes, order, states)).sum(axis=1)
+
+    n, number, mass = in_bins = np.zeros((3, len(snapshots) + 1, size))
+    in_bins[:, 0, 0] = start.number
+    _fill_bins(nodes, grid, states, filled, in_bins[:, 1:])
+    return {
+        "t": np.array([0.0, *(snapshot.t for snapshot in snapshots)]),
+        "mass": grid.mass,
+        "width": grid.width,
+        "edges": grid.edges[: size + 1],
+        "order": np.array(orders),
+        "n": n,
+        "bin_number": number,
+        "bin_mass": mass,
+        "moments": moments,
+        "m_star": moments[:, orders.index(3)] / moments[:, orders.index(2)],
+        "m_star_rate": np.array([start.m_star_rate, *(each.m_star_rate for each in snapshots)]),
+        "m_front": grid.mass[np.append(0, filled - 1)],
+        "gel_mass": np.zeros(len(snapshots) + 1),
+    }
+
+
+def log_diameter(nodes: Nodes, snapshot: Snapshot, scales: Scales) -> tuple[float, float]:
+    """Return the mean of ln(D / m) over the particles, and its standard deviation."""
+    states = _states(nodes, [snapshot])
+    number = np.exp(states[0]) * _weights_of_moment(nodes, 0, states)
+    values = np.log(scales.material.diameter(nodes.mass[: number.size] * scales.mass_unit))
+    mean = float(np.average(values, weights=number))
+    return mean, math.sqrt(max(np.average((values - mean) ** 2, weights=number), 0))
+
+
+def _states(nodes: Nodes, snapshots: list[Snapshot]) -> Matrix:
+    """Return v with a row for each output. Where that has no value, m² n is as good as zero."""
+    states = np.full((len(snapshots), snapshots[-1].state.size), -1e300)
+    for row, snapshot in zip(states, snapshots, strict=True):
+        row[: snapshot.state.size] = snapshot.state
+    return states
+
+
+def _weights_of_moment(nodes: Nodes, order: float, states: Matrix) -> Array:
+    """Return the weights that give M_order from m² n."""
+    used = slice(states.shape[1])
+    return np.asarray(nodes.weights[used] / nodes.mass[used] * nodes.mass[used] ** (order - 1))
+
+
+def _fill_bins(nodes: Nodes, grid: Grid, states: Matrix, filled: Indices, in_bins: Array) -> None:
+    """Put n, the number and the mass into `in_bins`, for each output's `filled` lowest bins."""
+    linear = grid.linear
+    points, weights = gauss_legendre(_POINTS_IN_A_BIN)
+    within = grid.edges[linear : grid.size, None] + grid.width[linear:, None] * points
+    sizes = np.arange(1.0, linear + 2)  # with one more, for the slope at the junction
+    mass = np.append(sizes, within)
+    start, stencils = nodes.stencils(np.maximum(mass, LIGHTEST_INTERPOLATED * nodes.sizes))
+    exact = min(sizes.size, nodes.sizes)
+
+    for first in range(0, len(states), _ROWS_AT_ONCE):
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        end = max(int(filled[rows].max()), linear + 1)
+        used = slice(sizes.size + _POINTS_IN_A_BIN * (end - linear))
+        by_node = np.ascontiguousarray(states[rows].T)
+        v = np.zeros((used.stop, by_node.shape[1]))
+        for k in range(nodes.stencil):
+            v += by_node.take(start[used] + k, axis=0, mode="clip") * stencils[used, k, None]
+        v[:exact] = by_node[:exact]
+        bin_of_mass = np.append(
+            np.arange(sizes.size), np.repeat(np.arange(linear, end), points.size)
+        )
+        v[bin_of_mass[:, None] >= filled[rows]] = -np.inf
+        density = (np.exp(v) / mass[used, None] / mass[used, None]).T
+
+        in_bins[0, rows, :linear] = density[:, :linear]
+        in_bins[0, rows, linear:end] = density[:, sizes.size + points.size // 2 :: points.size]
+        for order, contents in enumerate(in_bins[1:, rows]):
+            integrand = density * mass[used] ** order
+            of_bins = integrand[:, sizes.size :].reshape(len(density), -1, points.size)
+            contents[:, :linear] = integrand[:, :linear]
+            contents[:, linear:end] = (of_bins * weights).sum(axis=2) * grid.width[linear:end]
+            # The sum over the whole masses above the junction is the integral plus f' / 24.
+            slope = integrand[:, linear] - integrand[:, linear - 1]
+            contents[:, linear] = np.maximum(contents[:, linear] + slope / 24, 0)

@@ -1,0 +1,61 @@
+"""Banded and triangular matrices, stored for SIMD products with a vector.
+
+A *panel* is eight consecutive rows. It keeps only the columns between its first and its last entry
+that is not zero, one SIMD vector for each. So its product with a vector is eight sums at once.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from coagsurvey.core.arrays import Array, Indices, Matrix
+from coagsurvey.methods.compiled.jit import jit_inline
+from coagsurvey.methods.compiled.lanes import LANES, Lanes, aligned, load, spread
+
+# A product keeps this many partial sums, so that no addition has to wait for the one before it.
+# The panels' first columns and their widths are multiples of it.
+_PARTIAL_SUMS = 4
+
+
+class Panels(NamedTuple):
+    values: Array  # panel by panel, and column by column within each
+    offset: Indices  # of each panel in `values`
+    start: Indices  # each panel's first column
+    stop: Indices  # one past its last column
+
+
+def as_panels(blocks: Iterable[Matrix]) -> Panels:
+    """Return the matrix that has these blocks of rows, one below the other.
+
+    A block has a multiple of eight rows, and a multiple of four columns. Any further ones are zero.
+    """
+    values, starts, stops = [], [], []
+    for block in blocks:
+        by_column = block.reshape(-1, LANES, block.shape[1]).transpose(0, 2, 1)
+        pieces = np.ascontiguousarray(by_column).reshape(len(by_column), -1, _PARTIAL_SUMS * LANES)
+        is_used = np.asarray(pieces.any(axis=2))
+        from_first = np.logical_or.accumulate(is_used, axis=1)
+        up_to_last = np.logical_or.accumulate(is_used[:, ::-1], axis=1)[:, ::-1]
+        values.append(pieces[from_first & up_to_last].ravel())
+        starts.append(_PARTIAL_SUMS * is_used.argmax(axis=1))
+        stops.append(_PARTIAL_SUMS * up_to_last.sum(axis=1))
+    start, stop = np.concatenate(starts), np.concatenate(stops)
+    lengths = LANES * (stop - start)
+    return Panels(aligned(np.concatenate(values)), np.cumsum(lengths) - lengths, start, stop)
+
+
+@jit_inline
+def panel_product(matrix: Panels, panel: int, vector: Array, length: int) -> Lanes:
+    """Return a panel times the first `length` entries of a vector, a multiple of four."""
+    values, place = matrix.values, matrix.offset[panel]
+    column, stop = np.uint64(matrix.start[panel]), np.uint64(min(matrix.stop[panel], length))
+    first = second = third = fourth = spread(0.0)
+    while column < stop:
+        first += load(values, place) * vector[column]
+        second += load(values, place + LANES) * vector[column + np.uint64(1)]
+        third += load(values, place + 2 * LANES) * vector[column + np.uint64(2)]
+        fourth += load(values, place + 3 * LANES) * vector[column + np.uint64(3)]
+        column += np.uint64(_PARTIAL_SUMS)
+        place += _PARTIAL_SUMS * LANES
+    return (first + second) + (third + fourth)

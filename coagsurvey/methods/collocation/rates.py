@@ -1,0 +1,135 @@
+"""The compiled rates dv/dt of the collocation method. `tables.py` has the equations."""
+
+import ctypes
+from typing import NamedTuple
+
+from coagsurvey.core.arrays import Array
+from coagsurvey.methods.collocation.panels import panel_product
+from coagsurvey.methods.collocation.tables import Stencils, Tables
+from coagsurvey.methods.compiled.exponential import exp
+from coagsurvey.methods.compiled.jit import jit, jit_inline
+from coagsurvey.methods.compiled.lanes import LANES, Lanes, add_to, load, spread, store, total
+from coagsurvey.methods.compiled.packing import mutable, unpack
+from coagsurvey.methods.compiled.routine import Routine
+
+
+@mutable
+class Front(ctypes.Structure):
+    active: int  # one past the index of the heaviest node that takes part
+
+
+class Evaluation(NamedTuple):
+    """The argument and the result of one evaluation, and its scratch space."""
+
+    front: Front
+    state: Array  # v. The evaluation fills in the ghost nodes and the nodes above the front.
+    density: Array  # exp(v) = m² n
+    rates: Array  # dv/dt, at the sizes and at the active nodes
+    scratch: Array
+
+
+@jit_inline
+def summed_length(active: int) -> int:
+    """Return how many entries count in a sum: a few beyond the front, in whole vectors."""
+    return (active + LANES + LANES // 2 - 1) // LANES * LANES
+
+
+@jit
+def complete(tables: Tables, values: Array, active: int) -> None:
+    """Fill in the ghost nodes, and continue the values above the front as a + b ln m + c m.
+
+    That is the form of ln n in an exponential tail. Both steps are linear, so they serve dv/dt too.
+    """
+    for panel in range((tables.first - tables.sizes) // LANES):
+        ghosts = panel_product(tables.ghosts, panel, values, tables.sizes)
+        store(values, tables.sizes + LANES * panel, ghosts)
+
+    value = values[active - 1]
+    difference = value - values[active - 2]
+    second_difference = difference - (values[active - 2] - values[active - 3])
+    for index in range(active, min(active + LANES + tables.stencil, values.size)):
+        second_difference *= tables.mass_ratio
+        difference += second_difference
+        value += difference
+        values[index] = value
+
+
+@jit_inline
+def _interpolated(stencils: Stencils, row: int, state: Array, node: int) -> Lanes:
+    """Return v at one share of the masses of the eight nodes from `node` on."""
+    start, weights = node + stencils.offset[row], stencils.weights[row]
+    even = odd = spread(0.0)
+    for k in range(weights.size // 2):
+        even += load(state, start + 2 * k) * weights[2 * k]
+        odd += load(state, start + 2 * k + 1) * weights[2 * k + 1]
+    return even + odd
+
+
+@jit_inline
+def _add_gain_of_low_masses(tables: Tables, work: Evaluation) -> None:
+    pairs, state, exponents = tables.low, work.state, work.scratch
+    end = min(tables.upper, work.front.active)
+    for panel in range(pairs.first_panel[end]):
+        light = panel_product(pairs.light, panel, state, state.size)
+        heavy = panel_product(pairs.heavy, panel, state, state.size)
+        store(exponents, LANES * panel, light + heavy)
+    for index in range(end):
+        gain = spread(0.0)
+        for panel in range(pairs.first_panel[index], pairs.first_panel[index + 1]):
+            gain += load(pairs.factor, LANES * panel) * exp(load(exponents, LANES * panel))
+        work.rates[index] += total(gain)
+
+
+@jit_inline
+def _gain_from_comparable_partners(tables: Tables, work: Evaluation, group: int) -> Lanes:
+    pairs, state, exponents = tables.high, work.state, work.scratch
+    node, points = tables.upper + LANES * group, pairs.light.offset.size
+    own = load(state, node)
+    for point in range(points):
+        light = _interpolated(pairs.light, point, state, node)
+        heavy = _interpolated(pairs.heavy, point, state, node)
+        store(exponents, LANES * point, light + (heavy - own))
+    gain = spread(0.0)
+    for point in range(points):
+        factor = load(pairs.factor, LANES * (points * group + point))
+        gain += factor * exp(load(exponents, LANES * point))
+    return gain
+
+
+@jit_inline
+def _gain_from_light_partners(tables: Tables, work: Evaluation, group: int) -> Lanes:
+    pairs, state, excess = tables.high, work.state, work.scratch
+    node, terms = tables.upper + LANES * group, pairs.beside.offset.size
+    own = load(state, node)
+    for point in range(terms):
+        store(excess, LANES * point, exp(_interpolated(pairs.beside, point, state, node) - own) - 1)
+    gain = spread(0.0)
+    for k in range(terms):
+        coefficient = spread(0.0)
+        for point in range(terms):
+            coefficient += load(excess, LANES * point) * pairs.to_powers[k, point]
+        sums = panel_product(pairs.light_sums, terms * group + k, work.density, state.size)
+        gain += coefficient * sums
+    return gain
+
+
+def _rates(own: int, shared: int) -> int:
+    tables, work = unpack(Tables, own), unpack(Evaluation, shared)
+    active = work.front.active
+    complete(tables, work.state, active)
+    length = summed_length(active)
+    for index in range(0, length, LANES):
+        store(work.density, index, exp(load(work.state, index)))
+
+    for panel in range((active + LANES - 1) // LANES):
+        loss = panel_product(tables.loss, panel, work.density, length)
+        store(work.rates, LANES * panel, 0.0 - loss)
+    _add_gain_of_low_masses(tables, work)
+    for group in range((active - tables.upper + LANES - 1) // LANES):
+        gain = _gain_from_comparable_partners(tables, work, group)
+        gain += _gain_from_light_partners(tables, work, group)
+        add_to(work.rates, tables.upper + LANES * group, gain)
+    return 0
+
+
+COLLOCATION_RATES = Routine("collocation-rates", _rates)

@@ -1,0 +1,174 @@
+"""Finds where a kernel is not smooth, since collocation would there lose its high order.
+
+1. The kernel is sampled along lines of a fixed partner j, at points that are evenly spaced in ln i.
+   The tenth differences of a smooth kernel are all but zero.
+2. Where they are not, the spacing is cut to a quarter three times. The difference at a jump stays
+   as it is, that at a kink falls as a low power of the spacing, and any other vanishes.
+3. Single masses, which no line would hit, are tried one by one.
+"""
+
+import enum
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from coagsurvey.core.arrays import Array, Matrix
+from coagsurvey.core.grid import Grid
+from coagsurvey.kernels.breaks import may_be_piecewise
+from coagsurvey.kernels.kernel import Kernel
+from coagsurvey.kernels.named import is_sum_of_powers
+from coagsurvey.kernels.roughness import roughness_of
+from coagsurvey.kernels.spec import KernelSpec
+
+_ORDER = 10  # of the differences
+_SPACING = 0.08  # in ln i
+_ZOOM, _ZOOMS = 4, 3
+_SUSPECT = 1e-7  # a smaller relative difference is no sign of anything
+_ROUNDING = 1e-9  # nor is a smaller one after zooming in
+# With a larger difference the finest nodes cannot follow even a smooth kernel. It is that of a
+# change by a factor of 2 within about a factor of 3 in mass.
+_TOO_STEEP = 1e-3
+_SMALL_JUMP = 0.01  # a jump with a smaller difference is most likely rounding
+_UNDERFLOWING, _NEGLIGIBLE_RATE = (
+    1e-300,
+    1e-30,
+)  # a rate that falls from one to the other has no jump
+_EVERY_PAIR = 64  # up to this mass, all pairs of whole masses are tried
+
+
+class Flaw(enum.Enum):
+    """The words follow "the kernel"."""
+
+    KINK = "has a kink"
+    JUMP = "has a jump"
+    ROUNDING = "loses its digits to rounding, or has a small jump,"
+    TOO_STEEP = "changes too fast for the nodes"
+    SINGLES_OUT = "varies between neighbouring masses"
+    NO_RATE = "is negative or not finite"
+
+
+class Fault(NamedTuple):
+    flaw: Flaw
+    masses: tuple[float, ...]  # one or two, in the solver's units
+
+    def words(self, spec: KernelSpec) -> str:
+        """Return what the kernel has, and where."""
+        unit, name = (spec.frame.mass_unit, " kg") if spec.frame else (1.0, "")
+        listed = " and ".join(f"{mass * unit:.3g}{name}" for mass in self.masses)
+        return f"{self.flaw.value} near the mass{'es' * (len(self.masses) > 1)} {listed}"
+
+
+def lightest_fault(spec: KernelSpec, heaviest: float) -> Fault | None:
+    """Return the fault that a growing spectrum would meet first, up to this mass."""
+    if is_sum_of_powers(spec):
+        return None
+    # A Python function is looked at afresh each time, since it may have changed.
+    return (_lightest_fault if callable(spec.form) else _lightest_of_formula)(spec, heaviest)
+
+
+def outgrows_mass(spec: KernelSpec, heaviest: float) -> bool:
+    """Return whether A(1, j) / j still grows in the last decade below this mass."""
+    mass = np.array([heaviest / 10, heaviest])
+    below, at_top = Kernel(spec).unchecked(np.ones(1), mass) / mass
+    return bool(at_top > below * (1 + _SUSPECT))
+
+
+@np.errstate(all="ignore")
+def _lightest_fault(spec: KernelSpec, heaviest: float) -> Fault | None:
+    faults = _along_lines(Kernel(spec), heaviest)
+    if not faults and may_be_piecewise(spec):
+        faults = _at_single_masses(spec, heaviest)
+    return min(faults, key=lambda fault: max(fault.masses), default=None)
+
+
+_lightest_of_formula = lru_cache(4096)(_lightest_fault)
+
+
+def _along_lines(kernel: Kernel, heaviest: float) -> list[Fault]:
+    """Return the lightest fault of each kind that the lines cross."""
+    log_mass = np.arange(0, math.log(heaviest), _SPACING)
+    # The lines lie half a decade apart at first, and then ever further.
+    decades = np.append(np.arange(0, 8, 0.5), np.geomspace(8, 100, 14))
+    partners = 10.0 ** decades[decades < math.log10(heaviest)]
+    values = kernel.unchecked(np.exp(log_mass), partners[:, None])
+
+    line, place = np.nonzero(~((values >= 0) & (values < np.inf)))
+    faults = _lightest(Flaw.NO_RATE, np.exp(log_mass[place]), partners[line])
+
+    first = _differences(values)
+    beside = np.pad(first, ((0, 0), (1, 1)))
+    is_peak = (first >= beside[:, :-2]) & (first >= beside[:, 2:])
+    line, place = np.nonzero(is_peak & (first > _SUSPECT))
+    if not line.size:
+        return faults
+    first, partners = first[line, place], partners[line]
+    log_mass, (closer, *_, last) = _zoomed(kernel, log_mass[place + _ORDER // 2], partners)
+
+    is_break = last > _ROUNDING
+    is_jump = is_break & (last > closer / 2)
+    for flaw, where in (
+        (Flaw.JUMP, is_jump & (last > _SMALL_JUMP)),
+        (Flaw.ROUNDING, is_jump & (last <= _SMALL_JUMP)),
+        (Flaw.KINK, is_break & ~is_jump),
+        (Flaw.TOO_STEEP, ~is_break & (first > _TOO_STEEP)),
+    ):
+        faults += _lightest(flaw, np.exp(log_mass[where]), partners[where])
+    return faults
+
+
+def _zoomed(kernel: Kernel, log_mass: Array, partners: Array) -> tuple[Array, list[Array]]:
+    """Close in on the largest difference near each place. Return its place, and each zoom's size."""
+    offsets = np.arange(-_ZOOM * _ORDER // 2 - _ORDER // 2, _ZOOM * _ORDER // 2 + _ORDER // 2 + 1)
+    spacing, each = _SPACING, np.arange(log_mass.size)
+    sizes = []
+    for _ in range(_ZOOMS):
+        spacing /= _ZOOM
+        # The kernel need not hold below the monomer's mass.
+        points = np.maximum(log_mass, -offsets[0] * spacing)[:, None] + spacing * offsets
+        differences = _differences(kernel.unchecked(np.exp(points), partners[:, None]))
+        largest = differences.argmax(axis=1)
+        log_mass = points[each, largest + _ORDER // 2]
+        sizes.append(differences[each, largest])
+    return log_mass, sizes
+
+
+def _differences(values: Matrix) -> Matrix:
+    """Return the size of the relative tenth differences along each row.
+
+    A steep power is smooth in its logarithm, and a rate that falls to zero is so in itself. So each
+    is the smaller of the two.
+    """
+    of_logarithm = np.abs(np.diff(np.log(values), _ORDER))
+    line, place = np.nonzero(~(of_logarithm < _ROUNDING))
+    windows = values[line[:, None], place[:, None] + np.arange(_ORDER + 1)]
+    largest = windows.max(axis=1)
+    of_value = np.abs(np.diff(windows, _ORDER)[:, 0]) / largest
+    underflows = (windows.min(axis=1) < _UNDERFLOWING) & (largest < _NEGLIGIBLE_RATE)
+    counts = (largest < np.inf) & ~underflows
+    of_logarithm[line, place] = np.where(counts, np.fmin(of_logarithm[line, place], of_value), 0)
+    return of_logarithm
+
+
+def _at_single_masses(spec: KernelSpec, heaviest: float) -> list[Fault]:
+    """Return the lightest whole masses at which the kernel differs from its neighbourhood."""
+    rate, sizes = Kernel(spec).unchecked, np.arange(1.0, _EVERY_PAIR + 1)
+    i, j = np.meshgrid(sizes, sizes)
+    # The two masses move by different amounts, so as to leave any line through the pair.
+    own, beside = rate(i, j), rate(i * (1 + 1e-11), j * (1 + 3e-11))
+    is_special = np.abs(own - beside) > _SUSPECT * np.maximum(own, own.mean(axis=0))
+    if faults := _lightest(Flaw.SINGLES_OUT, i[is_special], j[is_special]):
+        return faults
+    grid = Grid.lattice(_EVERY_PAIR // 2, math.floor(math.log10(heaviest)) - 2)
+    if roughness := roughness_of(spec, grid):
+        return [Fault(Flaw.SINGLES_OUT, (float(grid.mass[np.argmax(roughness.anywhere > 0)]),))]
+    return []
+
+
+def _lightest(flaw: Flaw, mass: Array, partner: Array) -> list[Fault]:
+    """Return the fault at the lightest of these pairs, or none if there is no pair."""
+    if not mass.size:
+        return []
+    first = np.argmin(mass + partner)
+    return [Fault(flaw, tuple(sorted((float(mass[first]), float(partner[first])))))]
