@@ -22,6 +22,9 @@ _STEEPER = 6.0  # a second fit begins here
 _FRONT_STEEPNESS = 16.0  # the front must lie beyond this
 _SLOWEST_APPROACH = 0.2  # a slower correction cannot be told from a constant in this range
 _HOPELESS = 0.075  # and one as slow as this hardly shows at all
+_FAR_STEEPNESS, _OCTAVES = 300.0, 4  # the far tail is read in so many octaves up to this slope
+_FAR_NOISE = 1e4  # the noise of a local theta there, over that of a number near the peak
+_TINY = 1e-300  # below this, n has lost digits to underflow
 WIDEST_THETA = 0.6
 
 
@@ -72,18 +75,56 @@ def _peak_at(run: Solution, row: int) -> float:
 
 
 def tail(history: History) -> dict[str, Estimate]:
-    """Return theta at the last mark at which the front of the spectrum lies beyond the fit."""
-    run, rows = history.run, _rows_at_marks(history)
+    """Return theta from the near tail or from the far one, whichever gives the smaller error."""
+    run = history.run
     if run.exponents.is_local:
         raise WithheldError(Reason(Cause.NO_NU))
-    found = [each for row in rows[-3:] if (each := _tail_at(run, row, history.m_star[row]))]
+    far = _far_tail(history)
+    try:
+        near = _near_tail(history)
+    except WithheldError:
+        if far is None or far.error > WIDEST_THETA:
+            raise
+        return {"theta": far}
+    return {"theta": far if far and far.error < near.error else near}
+
+
+def _near_tail(history: History) -> Estimate:
+    """Return theta at the last mark at which the front of the spectrum lies beyond the fit."""
+    found = [each for row in _rows_at_marks(history)[-3:] if (each := _tail_at(history, row))]
     if len(found) < 2:
         raise WithheldError(CUT_BY_N_MIN)
     earlier, latest = found[-2:]
-    return {"theta": latest.with_terms(drift([earlier.value, latest.value]))}
+    return latest.with_terms(drift([earlier.value, latest.value]))
 
 
-def _tail_at(run: Solution, row: int, m_star: float) -> Estimate | None:
+def _far_tail(history: History) -> Estimate | None:
+    """Return the limit of the local theta along the last output's tail, if that goes far enough.
+
+    ln n = a - theta ln m - b m is fitted to each of four successive octaves of the mass. The local
+    theta approaches its limit about as a power of m, which Aitken's formula takes out.
+    """
+    run = history.run
+    if history.errors.is_cut_off_at_front:  # such a grid does not resolve so steep a tail
+        return None
+    mass, n = spectrum(run, -1)
+    fall = -np.diff(np.log(n)) / np.diff(np.log(mass))
+    is_inside = (mass[1:] < run.m_star[-1]) | ((fall < _FAR_STEEPNESS) & (n[1:] > _TINY))
+    last, octave = int(np.argmin(is_inside)), round(math.log(2) / run.diagnostics.spacing)
+    first = last - _OCTAVES * octave
+    if first < run.settings["bins_per_decade"] or fall[last] < _FAR_STEEPNESS / 2:
+        return None
+    local = []
+    for start in range(first, last, octave):
+        inside = slice(start, start + octave + 1)
+        x = mass[inside] / mass[start]
+        local.append(-least_squares(np.log(n[inside]), np.log(x), x, 1.0)[0])
+    window = (mass[first], mass[last])
+    theta = limit(np.array(local), history.noise.scaled(_FAR_NOISE))._replace(window=window)
+    return theta if math.isfinite(theta.error) else None
+
+
+def _tail_at(history: History, row: int) -> Estimate | None:
     """Fit slope = -theta - b x + c x^-delta + d x^5.
 
     The last term is what the steps leave, and without it theta would depend on their length: the
@@ -92,11 +133,12 @@ def _tail_at(run: Solution, row: int, m_star: float) -> Estimate | None:
     The term before it is the growth by small partners, which fades slowly when nu is near 1. Most
     of the shift that it makes in theta is counted as error.
     """
+    run, m_star = history.run, history.m_star[row]
     mass, slope = slopes(run, row)
     heavy = mass > m_star
     x, slope = mass[heavy] / m_star, slope[heavy]
     require_points(x.size, 5)
-    if slope.min() > -_FRONT_STEEPNESS:
+    if slope.min() > -(_FRONT_STEEPNESS if history.errors.is_cut_off_at_front else _STEEPNESS[1]):
         return None
     inside = (slope < -_STEEPNESS[0]) & np.logical_and.accumulate(slope > -_STEEPNESS[1])
     x, slope = x[inside], slope[inside]

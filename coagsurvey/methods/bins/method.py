@@ -40,7 +40,9 @@ if TYPE_CHECKING:
 
 _KEYS = (ACCURACY, BINS_PER_DECADE, DECADES, N_MIN, STEPPER, RTOL, DELTA_M, GEL_KIND, N0)
 
-_SLOW_WORK = 4e7  # in steps times near pairs. With the levels below it, that is ten default runs.
+_SLOW_WORK = (
+    2.5e7  # in steps times near pairs. With the levels below it, that is twenty default runs.
+)
 
 
 class BinsMethod(Deterministic[BinsNumerics]):

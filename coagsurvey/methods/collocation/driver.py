@@ -1,4 +1,9 @@
-"""Carries one collocation run from its start to its stop, and adds nodes as the spectrum grows."""
+"""Carries one collocation run from its start to its stop.
+
+A run to a t_end begins with a few decades of nodes, and adds more as the spectrum grows. Any other
+run has all its nodes from the start. For its last two e-folds of m_* it follows the exponential tail
+twenty times as far, which is what θ needs.
+"""
 
 import math
 import time
@@ -14,12 +19,8 @@ from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.methods.collocation import stepping
 from coagsurvey.methods.collocation.nodes import Nodes
 from coagsurvey.methods.collocation.output import Snapshot, Start, datasets, log_diameter
-from coagsurvey.methods.collocation.rates import (
-    COLLOCATION_RATES,
-    Evaluation,
-    Front,
-)
-from coagsurvey.methods.collocation.resolution import Resolution
+from coagsurvey.methods.collocation.rates import COLLOCATION_RATES, Evaluation, Front
+from coagsurvey.methods.collocation.resolution import Resolution, for_far_tail
 from coagsurvey.methods.collocation.start import first_state
 from coagsurvey.methods.collocation.stepping import ADVANCE, STAGES, Progress, Run, Stepper, Tableau
 from coagsurvey.methods.collocation.tables import build_tables, lightest_range
@@ -31,7 +32,9 @@ from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import Schedule
 
 _TABLEAU = Tableau(np.vstack([DOP853.A, DOP853.B]), DOP853.E5.copy(), DOP853.E3.copy())
-_FIRST_TOP = 1e7  # of a run to a t_end. The decades double each time that the front gets there.
+_FIRST_REACH = 1e7  # of a run to a t_end. The decades double each time that the front gets there.
+_FAR_TAIL_GROWTH = math.exp(2)  # of m_*, in which the far tail settles
+_FAR_TAIL_RTOL = 1e-2  # times the usual one, as the tolerance widens so much in the far tail
 _OUTPUT_GAPS = ((0, 4, 60, 230), (0.1, 0.5, 0.5, 1.5))  # at these ln m_*, these gaps in it
 _TIME_FACTOR = 10.0  # once mergers are under way, an output is also due when t has grown by this
 _SCALING_ROOM = 1e6  # by this factor m_* must be past the mass at which a kernel turns homogeneous
@@ -39,7 +42,11 @@ _MOST_ATTEMPTS = 3000  # of a step, between two outputs. A sound run needs a few
 
 
 class CollocationRun:
-    """One run at one resolution, whose spectrum may reach up to the mass `top`."""
+    """One run at one resolution, whose front may go up to the mass `top`.
+
+    Attributes:
+        reach: The mass up to which the present nodes go.
+    """
 
     def __init__(
         self, problem: Problem, schedule: Schedule, resolution: Resolution, top: float
@@ -49,21 +56,21 @@ class CollocationRun:
         self.kernel = Kernel(problem.kernel)
         self.times = schedule.stops
         self.snapshots: list[Snapshot] = []
-        self._attempts_at_output = 0
 
         number, sizes = problem.start.moment(0), resolution.sizes
         t, state = first_state(self.kernel, number, sizes, resolution.rtol, self.times[0])
         self.progress, self.front = Progress(t=t, exact_time=t, step=t / sizes), Front()
-        self._build(min(top, _FIRST_TOP) if schedule.t_end else top, state)
+        self._build(resolution, min(top, _FIRST_REACH) if schedule.t_end else top, state)
         self.front.active = self.nodes.first
         ADVANCE(self._stepper, self._run)  # with no time to reach, it only completes the state
         self._record()
 
-    def _build(self, top: float, state: Array) -> None:
+    def _build(
+        self, resolution: Resolution, reach: float, state: Array, rtol_factor: float = 1.0
+    ) -> None:
         """Make the nodes up to this mass with their tables, and give them the state so far."""
-        resolution = self.resolution
-        self.reach = top
-        self.nodes = nodes = Nodes(resolution, max(top, lightest_range(resolution)))
+        self.reach = reach
+        self.nodes = nodes = Nodes(resolution, max(reach, lightest_range(resolution)))
         tables = build_tables(self.kernel, nodes, resolution)
         count = nodes.mass.size
         scratch = padded(max(tables.low.factor.size, LANES * resolution.gauss_points))
@@ -72,16 +79,16 @@ class CollocationRun:
 
         self._packed_tables, self._packed_work = Packed(tables), Packed(self.work)
         stepper = Stepper(
-            COLLOCATION_RATES.address,
-            self._packed_tables.address,
-            self._packed_work.address,
-            resolution.rtol,
-            self.problem.start.moment(1),
-            (resolution.front_slope - 2) * resolution.spacing,
-            _TABLEAU,
-            nodes.mass,
-            np.log(nodes.mass),
-            aligned(nodes.weights),
+            rates_routine=COLLOCATION_RATES.address,
+            tables_address=self._packed_tables.address,
+            work_address=self._packed_work.address,
+            rtol=rtol_factor * resolution.rtol,
+            total_mass=self.problem.start.moment(1),
+            front_fall=(resolution.front_slope - 2) * resolution.spacing,
+            tableau=_TABLEAU,
+            mass=nodes.mass,
+            log_mass=np.log(nodes.mass),
+            weights=aligned(nodes.weights),
             state=padded(count),
             stage_rates=padded(STAGES, count),
             tolerance=padded(count),
@@ -90,66 +97,79 @@ class CollocationRun:
         self._stepper, self._run = Packed(stepper), Packed(Run(tables, self.work, self.progress))
 
     def integrate(self, deadline: float) -> Integration:
-        reason = self._step_to_the_end(deadline)
+        reason = self._run_to_t_end(deadline) if self.schedule.t_end else self._run_to_top(deadline)
         # The first state is only approximate, and is stored only if the run has got no further.
-        self.snapshots = self.snapshots[1:] or self.snapshots
+        snapshots = self.snapshots[1:] or self.snapshots
         number, per_decade = self.problem.start.moment(0), self.resolution.bins_per_decade
         # At first dM_2/dt = A_11 n² and dM_3/dt = 3 A_11 n².
         start = Start(number, 2 * number * float(self.kernel(np.ones(1), np.ones(1))[0]))
         is_full = reason in (stops.GRID_FULL, stops.OUTGROWN)
-        orders = self.schedule.orders
-        arrays = datasets(self.nodes, start, self.snapshots, orders, per_decade, is_full)
-        if reason == stops.OUTGROWN and self._gels_before_t_end(arrays):
-            reason = stops.GELLED
+        arrays = datasets(self.nodes, start, snapshots, self.schedule.orders, per_decade, is_full)
+
         diagnostics = Diagnostics(spacing=math.log(10) / per_decade, is_refined=True)
         if scales := self.problem.scales:
-            found = log_diameter(self.nodes, self.snapshots[-1], scales)
+            found = log_diameter(self.nodes, snapshots[-1], scales)
             diagnostics = diagnostics._replace(log_diameter=found)
         return Integration(arrays, reason, self.progress.steps, diagnostics)
 
-    def _gels_before_t_end(self, arrays: dict[str, Array]) -> bool:
-        """Return whether a run that has outgrown its range would have outgrown any other too."""
-        is_scaling = arrays["m_star"][-1] > _SCALING_ROOM * self.problem.exponents.scaling_mass
-        if self.problem.regime != GELLING or not is_scaling:
-            return False
-        bound = gel_time_bound(arrays["t"], arrays["m_star"], arrays["m_star_rate"])
-        return bound <= (self.schedule.t_end or 0)
+    def _run_to_t_end(self, deadline: float) -> str:
+        """Return why the run has stopped."""
+        while (reason := self._step_through_the_nodes(deadline)) == stops.GRID_FULL:
+            if self._gels_before_t_end():
+                return stops.GELLED
+            if self.reach >= self.top:
+                return stops.OUTGROWN
+            self._build(self.resolution, min(self.reach**2, self.top), self.work.state)
+        return reason
 
-    def _step_to_the_end(self, deadline: float) -> str:
-        """Step to the run's end, and return why it has stopped."""
+    def _run_to_top(self, deadline: float) -> str:
+        """Return why the run has stopped."""
+        if (reason := self._step_through_the_nodes(deadline)) != stops.GRID_FULL:
+            return reason
+        far = for_far_tail(self.resolution)
+        deeper = far.front_slope / self.resolution.front_slope
+        front = float(self.nodes.mass[self.front.active - 1])
+        self._build(far, front * deeper * _FAR_TAIL_GROWTH, self.work.state, _FAR_TAIL_RTOL)
+        self.progress.step /= math.sqrt(deeper)
+        return self._step_through_the_nodes(deadline)
+
+    def _step_through_the_nodes(self, deadline: float) -> str:
+        """Step and record until the front is at the last node, and return why the steps ended."""
         progress = self.progress
         while True:
             progress.exact_time = self.times[0]
             outcome = ADVANCE(self._stepper, self._run)
+            attempts = progress.steps + progress.rejections - self._attempts_at_output
+            if outcome == stepping.UNRESOLVED or attempts > _MOST_ATTEMPTS:
+                return stops.UNRESOLVED
+            is_late = time.monotonic() > deadline
+            if outcome != stepping.PAUSED or is_late:
+                self._record()
             if progress.t == self.times[0]:
                 self.times.pop(0)
-                outcome = max(outcome, stepping.OUTPUT_DUE)
-            reason = self._reason_to_stop(outcome, deadline)
-            if reason != stops.UNRESOLVED and (reason or outcome != stepping.PAUSED):
-                self._record()
-            if reason:
-                return reason
+            if progress.t == self.schedule.t_end:
+                return stops.T_END
+            if is_late:
+                return stops.MAX_SECONDS
             if outcome == stepping.NODES_USED_UP:
-                self._build(min(self.reach**2, self.top), self.work.state)
+                return stops.GRID_FULL
 
-    def _reason_to_stop(self, outcome: int, deadline: float) -> str | None:
-        progress, t_end = self.progress, self.schedule.t_end
-        if outcome == stepping.UNRESOLVED:
-            return stops.UNRESOLVED
-        if progress.t == t_end:
-            return stops.T_END
-        if outcome == stepping.NODES_USED_UP and self.reach >= self.top:
-            return stops.OUTGROWN if t_end else stops.GRID_FULL
-        if progress.steps + progress.rejections > self._attempts_at_output + _MOST_ATTEMPTS:
-            return stops.UNRESOLVED
-        return stops.MAX_SECONDS if time.monotonic() > deadline else None
+    def _gels_before_t_end(self) -> bool:
+        """Return whether a spectrum that has outgrown its nodes would outgrow any others too."""
+        t, m_star, rate = np.array([each[:3] for each in self.snapshots]).T
+        is_scaling = m_star[-1] > _SCALING_ROOM * self.problem.exponents.scaling_mass
+        if self.problem.regime != GELLING or not is_scaling:
+            return False
+        return gel_time_bound(t, m_star, rate) <= (self.schedule.t_end or 0)
 
     def _record(self) -> None:
         """Keep the present state as an output, and say when the next one is due."""
         progress, active = self.progress, self.front.active
-        state = self._stepper.data.state[: active + self.resolution.stencil // 2 + 1].copy()
-        self.snapshots.append(Snapshot(progress.t, progress.m_star_rate, active, state))
-        gap = np.interp(progress.log_m_star, *_OUTPUT_GAPS)
+        state = self.work.state[: active + self.resolution.stencil // 2 + 1].copy()
+        m_star = math.exp(progress.log_m_star)
+        self.snapshots.append(Snapshot(progress.t, m_star, progress.m_star_rate, active, state))
+
+        gap = float(np.interp(progress.log_m_star, *_OUTPUT_GAPS))
         progress.due_log_m_star = progress.log_m_star + gap
         is_under_way = progress.log_m_star > _OUTPUT_GAPS[1][0]
         progress.due_time = _TIME_FACTOR * progress.t if is_under_way else math.inf

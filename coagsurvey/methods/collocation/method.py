@@ -3,6 +3,7 @@
 import math
 from typing import TYPE_CHECKING, NamedTuple, Self
 
+from coagsurvey.core import stops
 from coagsurvey.core.regime import GELLING, INSTANTANEOUS, UNKNOWN
 from coagsurvey.kernels.keys import KERNEL
 from coagsurvey.kernels.named import is_sum_of_powers
@@ -70,8 +71,10 @@ class CollocationMethod(Deterministic[CollocationNumerics]):
             return math.inf
         trial = cls(problem, schedule._replace(times=()), CollocationNumerics(0, int(decades)))
         trial.prepare()
-        arrays = trial.integrate(math.inf).arrays
-        bound = gel_time_bound(arrays["t"], arrays["m_star"], arrays["m_star_rate"])
+        found = trial.integrate(math.inf)
+        if found.stop_reason != stops.GELLED:
+            return math.inf
+        bound = gel_time_bound(*(found.arrays[name] for name in ("t", "m_star", "m_star_rate")))
         return bound * (1 + _TRIAL_ERROR)
 
     @classmethod
@@ -113,12 +116,15 @@ class CollocationMethod(Deterministic[CollocationNumerics]):
 
         resolution, decades = LEVELS[self.numerics.level], self.numerics.decades
         run = CollocationRun(self.problem, self.schedule, resolution, ranges.top_mass(decades))
+        integration = run.integrate(deadline)
+        if self.schedule.t_end and self.chooses_range:
+            decades = math.ceil(math.log10(run.reach / ranges.top_mass(0)))
         chosen = {
             BINS_PER_DECADE.name: resolution.bins_per_decade,
             DECADES.name: decades,
             RTOL.name: resolution.rtol,
         }
-        return run.integrate(deadline)._replace(chosen=chosen)
+        return integration._replace(chosen=chosen)
 
     def _with(self, numerics: CollocationNumerics) -> Self:
         return type(self)(self.problem, self.schedule, numerics)
@@ -186,7 +192,7 @@ def _check_range(choice: Choice, problem: Problem, schedule: Schedule, decades: 
     from coagsurvey.core.grid import Grid  # imports NumPy
     from coagsurvey.kernels.examine import check_on_grid
 
-    needed = decades if choice.given(DECADES) else max(decades, min(ranges.USUAL_DECADES, most))
+    needed = decades if choice.given(DECADES) else min(ranges.USUAL_DECADES, most)
     with choice.blaming(KERNEL):
         check_on_grid(problem.kernel, Grid.lattice(10, needed))
     found = ranges.kernel_fault(problem, schedule)

@@ -22,6 +22,7 @@ _SPARE_BINS = 2  # above the front of a run that has not used up its range
 
 class Snapshot(NamedTuple):
     t: float
+    m_star: float
     m_star_rate: float
     active: int  # one past the index of the heaviest node that takes part
     state: Array  # v, up to a few nodes beyond that

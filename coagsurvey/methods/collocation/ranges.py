@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from coagsurvey.methods.collocation.smoothness import Fault
 
 USUAL_DECADES: int = DECADES.default
-_DECADES_ABOVE_THE_TOP = 3  # the nodes that are only extrapolated need the kernel too
+_DECADES_ABOVE_THE_TOP = 5  # the far tail, and the nodes beyond it, need the kernel too
 _LENGTHENING = 1.4
 
 
@@ -24,7 +24,7 @@ def top_mass(decades: int) -> float:
 
 
 def decades_within_limits(problem: Problem, schedule: Schedule) -> int:
-    return min(limits.DECADES, decades_before_overflow(problem, schedule))
+    return min(limits.DECADES, decades_before_overflow(problem, schedule) - _DECADES_ABOVE_THE_TOP)
 
 
 def kernel_fault(problem: Problem, schedule: Schedule) -> "tuple[Fault, int] | None":
@@ -45,8 +45,8 @@ def first_range(problem: Problem, schedule: Schedule, accuracy: float) -> int:
     decides only the cost, since a range that proves too short is lengthened.
     """
     exponents = problem.exponents
-    if schedule.t_end:
-        return USUAL_DECADES
+    if schedule.t_end:  # such a run builds only the nodes that it needs
+        return limits.DECADES
     if exponents.regime == GELLING:
         index = min(0.04 + 0.6 * (exponents.degree - 1), 1 / 3)
     elif exponents.regime == ORDERLY and exponents.mu > 0:

@@ -26,6 +26,16 @@ LEVELS = (
 )
 # The accuracy that the second level mostly reaches, the third, and so on.
 _REACHED = (1e-6, 3e-8)
+_FAR_SLOPE = 500.0
+
+
+def for_far_tail(resolution: Resolution) -> Resolution:
+    """Return the resolution of a run's last stage, which has the same nodes.
+
+    Its light partners end at a twentieth of the mass, so the Gauss rule has further to reach.
+    """
+    gauss_points = resolution.gauss_points * 3 // 2
+    return resolution._replace(front_slope=_FAR_SLOPE, gauss_points=gauss_points)
 
 
 def level_for(accuracy: float) -> int:

@@ -119,7 +119,7 @@ def _along_lines(kernel: Kernel, heaviest: float) -> list[Fault]:
 
 
 def _zoomed(kernel: Kernel, log_mass: Array, partners: Array) -> tuple[Array, list[Array]]:
-    """Close in on the largest difference near each place. Return its place, and each zoom's size."""
+    """Close in on the largest difference near each place. Return where it is, and its sizes."""
     offsets = np.arange(-_ZOOM * _ORDER // 2 - _ORDER // 2, _ZOOM * _ORDER // 2 + _ORDER // 2 + 1)
     spacing, each = _SPACING, np.arange(log_mass.size)
     sizes = []
