@@ -9,6 +9,7 @@ from coagsurvey.core.estimate import Estimate
 from coagsurvey.methods import METHODS
 
 _COMPARED = ("tau", "sigma", "t0", "z", "growth_rate")
+_AT_T_END = ("M0", "M2")
 AGREEMENT = 2.0  # combined errors
 
 
@@ -19,24 +20,26 @@ class Analysed(NamedTuple):
     found: dict[str, Estimate]
 
 
-def is_reference(row: Row) -> bool:
-    return METHODS[row["method"]].traits.is_reference
+def authority(row: Row) -> int:
+    return METHODS[row["method"]].traits.authority
 
 
 def _method_pairs(runs: list[Analysed]) -> list[tuple[Row, Row]]:
-    """Each run with each one of the same problem by a reference method."""
+    """Return each run with each run of its problem by a method of more authority, the most last."""
     references = defaultdict(list)
-    for run in runs:
-        if is_reference(run.row):
+    for run in sorted(runs, key=lambda each: authority(each.row)):
+        if authority(run.row):
             references[run.problem].append(run.row)
-    others = [each for each in runs if not is_reference(each.row)]
-    return [(run.row, reference) for run in others for reference in references[run.problem]]
+    pairs = ((run.row, reference) for run in runs for reference in references[run.problem])
+    return [(row, reference) for row, reference in pairs if authority(reference) > authority(row)]
 
 
 def gaps(one: Row, other: Row) -> dict[str, float]:
-    """The `separation` of each field that two methods can be compared on."""
+    """Return the `separation` of each field that two methods can be compared on."""
     # For mu > 0 the growth rate belongs to the end of a run, and the two end apart.
     names = [name for name in _COMPARED if name != "growth_rate" or one["mu"] == 0]
+    if one["t_end"] == other["t_end"] and not (one["n0"] or other["n0"]):
+        names += _AT_T_END
     return {name: gap for name in names if (gap := separation(one, other, name)) is not None}
 
 
@@ -49,11 +52,13 @@ def separation(one: Row, other: Row, name: str) -> float | None:
 
 
 def flag_disagreements(runs: list[Analysed]) -> None:
-    for one, reference in _method_pairs(runs):
-        if not (found := gaps(one, reference)):
-            continue
+    """Set `methods_agree`, and name in `compared_with` a reference, or else a run that used it."""
+    compared = [(*pair, found) for pair in _method_pairs(runs) if (found := gaps(*pair))]
+    for one, reference, _ in compared:
+        reference["compared_with"] = one["run"]
+    for one, reference, found in compared:
         apart = [name for name, gap in found.items() if gap > AGREEMENT]
-        one["compared_with"], reference["compared_with"] = reference["run"], one["run"]
+        one["compared_with"] = reference["run"]
         for row in (one, reference):
             row["methods_agree"] = not apart and row["methods_agree"] is not False
             if apart:

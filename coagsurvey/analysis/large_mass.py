@@ -46,6 +46,16 @@ def hidden_correction(mu: float, delta: float) -> float:
     return max(-mu, 0) / delta
 
 
+@error_term(BOUND, "`theta`, from the far tail", None)
+def slower_correction(local_values: list[float]) -> float:
+    """The local θ has a correction in 1/x, and a slower one that may have the other sign. Together
+    they can look settled. Richardson extrapolation takes the first out, and this is how much the
+    result still changes over the last octave of x.
+    """
+    earliest, earlier, latest = local_values[-3:]
+    return (2 * latest - earlier) - (2 * earlier - earliest)
+
+
 def _rows_at_marks(history: History) -> list[int]:
     nearest = np.abs(history.log_m_star[:, None] - history.marks).argmin(axis=0)
     return list(history.rows[nearest])
@@ -121,6 +131,7 @@ def _far_tail(history: History) -> Estimate | None:
         local.append(-least_squares(np.log(n[inside]), np.log(x), x, 1.0)[0])
     window = (mass[first], mass[last])
     theta = limit(np.array(local), history.noise.scaled(_FAR_NOISE))._replace(window=window)
+    theta = theta.with_terms(slower_correction(local))
     return theta if math.isfinite(theta.error) else None
 
 

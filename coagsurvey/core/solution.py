@@ -65,10 +65,13 @@ class Solution:
         "d ln m_* / dt, which keeps its digits where t has run out of them",
         signed=True,
     )
-    moments: Array = _stored("t order", _NUMBER, "Of the sol, integrated over each bin's power law")
+    moments: Array = _stored("t order", _NUMBER, "Of the sol")
     gel_mass: Array = _stored("t", _AMOUNT, "The mass that has left the grid")
     m_front: Array | None = _stored(
-        "t", _MASS, "Bins only: the heaviest active bin. Those above it only gather mass.", True
+        "t",
+        _MASS,
+        "The heaviest active bin. Those above it only gather mass, or with collocation are empty.",
+        True,
     )
     s: Array | None = _stored("", _PLAIN, "Laplace only: the transform's variable", True)
     transform: Array | None = _stored("t s", _PLAIN, "Laplace only: Σ k² n_k exp(−sk)", True)

@@ -30,8 +30,8 @@ DECADES = Key(
     whole_number(1, limits.DECADES_LAPLACE),
     19,
     "The decades of mass on the grid: the paper's N_dec. The top mass is about N_bd × 10^N_dec. "
-    f"The bins take up to {limits.DECADES}. A [fitted grid](physical.md#the-grid) grows up to this "
-    "far past the start.",
+    f"The bins and collocation take up to {limits.DECADES}. A [fitted grid](physical.md#the-grid) "
+    "grows up to this far past the start.",
     naming=Naming.ALWAYS,
     spellings=("N_dec",),
     mistaken=("n_decades",),

@@ -51,7 +51,8 @@ class Traits(NamedTuple):
     keys: tuple[Key[Any], ...]  # its own, beside those of the problem and the schedule
     has_spectrum: bool = True
     is_finite: bool = False  # it follows whole particles, and gives means over realizations
-    is_reference: bool = False  # other methods' results are compared with its own
+    authority: int = 0  # a run is compared with those of the methods that have more
+    first_format: int = 1  # of the results file: an earlier release would not know the method
     is_high_order: bool = False  # it is advised where another method finds an `accuracy` hard
 
 

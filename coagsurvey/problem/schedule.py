@@ -1,6 +1,8 @@
 """When a run records its state, and when it stops."""
 
+import bisect
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from coagsurvey.core.dimensions import TIME, Measure
@@ -10,6 +12,7 @@ from coagsurvey.parsing.key import Key
 from coagsurvey.problem.keys import MAX_SECONDS, MOMENTS, T_END, TIMES
 
 ALWAYS_STORED = (0.0, 1.0, 2.0, 3.0)
+EVEN_OUTPUTS = 12  # a run with units has an output after each of so many equal parts of t_end
 _ROUNDING = 1e-12  # by which an output time may pass t_end, as the last of np.arange can
 
 
@@ -28,6 +31,16 @@ class Schedule(NamedTuple):
     def stops(self) -> list[float]:
         """The times to be hit, in order, with infinity last."""
         return sorted({*self.times, self.t_end or math.inf, math.inf} - {0.0})
+
+
+def joined_times(times: Iterable[float], more: Iterable[float]) -> list[float]:
+    """Return the times in order, with those of the further ones that no other nearly meets."""
+    joined = sorted(times)
+    for t in more:
+        place = bisect.bisect(joined, t)
+        if all(abs(t - other) > 1e-12 * t for other in joined[max(place - 1, 0) : place + 1]):
+            joined.insert(place, t)
+    return joined
 
 
 def _seconds(choice: Choice, key: Key[Any], time: Measure, scales: Scales | None) -> float:

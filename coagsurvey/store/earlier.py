@@ -65,7 +65,9 @@ def _run(earlier: Earlier) -> Solution:
         raise InputError(f"the run {names[0]} is outdated: {why}")
     (run,) = survey.solutions(names)
     if run.m_front is None:
-        raise InputError(f"a start needs a run of method: bins, and {run.name} is none")
+        raise InputError(
+            f"a start needs a run of method: bins or collocation, and {run.name} is none"
+        )
     if not (run.complete and run.check):
         raise InputError(f"the run {run.name} is incomplete, as {explain_stop(run.stop_reason)}")
     return run

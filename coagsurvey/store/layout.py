@@ -23,9 +23,10 @@ from coagsurvey.core.solution import (
     run_attributes,
     stored_arrays,
 )
+from coagsurvey.methods import METHODS
 from coagsurvey.store.access import DAMAGE, UnsteadyError, errno_of, noticing_staleness, open_hdf5
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 LIBRARY_VERSIONS = ("v108", "v110")
 _HARMLESS = {"normalize", "max_seconds"}  # keys whose meaning the first release need not know
 # Settings without which an earlier release would misread a run.
@@ -105,7 +106,7 @@ def _format_of(solution: Solution | None) -> int:
     settings = solution.settings
     added = {name for name in settings.keys() - BLANK_RECORD.keys() if name in KEYS}
     if settings.keys() & _SINCE_FORMAT_3 or settings["kernel"] == UNSET:
-        return 3
+        return max(METHODS[settings["method"]].traits.first_format, 3)
     return 1 if isinstance(settings["initial"], dict) and added <= _HARMLESS else 2
 
 

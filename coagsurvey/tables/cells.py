@@ -2,9 +2,10 @@
 
 import itertools
 import re
+from collections import defaultdict
 from typing import Any, NamedTuple
 
-from coagsurvey.analysis.compare import AGREEMENT, gaps, is_reference
+from coagsurvey.analysis.compare import AGREEMENT, authority, gaps
 from coagsurvey.analysis.field import Row, Topic
 from coagsurvey.analysis.fields import FIELDS, TOPICS, VERDICTS
 from coagsurvey.core.field_units import FieldUnit, field_unit
@@ -151,14 +152,21 @@ def sections(rows: list[Row]) -> list[Section]:
             for line, note in zip(section.cells, fresh, strict=True):
                 line.append(str(notes.index(note) + 1) if note else "")
         found.append(section._replace(notes=notes))
-    return found + _comparison(rows)
+    return found + _comparisons(rows)
 
 
-def _comparison(rows: list[Row]) -> list[Section]:
+def _comparisons(rows: list[Row]) -> list[Section]:
+    """Return a section for each two methods that have solved the same problems."""
     by_name = {row["run"]: row for row in rows}
-    members = [row for row in rows if row["compared_with"] and not is_reference(row)]
-    if not members:
-        return []
+    by_methods = defaultdict(list)
+    for row in rows:
+        other = by_name.get(row["compared_with"])
+        if other and authority(other) > authority(row):
+            by_methods[row["method"], other["method"]].append(row)
+    return [_comparison(members, by_name) for members in by_methods.values()]
+
+
+def _comparison(members: list[Row], by_name: dict[str, Row]) -> Section:
     labels, cells = _labels(members), []
     for row in members:
         other = by_name[row["compared_with"]]
@@ -167,4 +175,4 @@ def _comparison(rows: list[Row]) -> list[Section]:
             values = [*_column([row, other], name)[0], f"{gap:.1f}", verdict]
             cells.append([*(_cell(row, label) for label in labels), name, *values])
     header = [*labels, "field", row["method"], other["method"], "bars apart", "verdict"]
-    return [Section("The two methods side by side", header, cells, len(labels) + 1, [], {})]
+    return Section("The two methods side by side", header, cells, len(labels) + 1, [], {})

@@ -38,6 +38,11 @@ def _solvable(mu: float, nu: float) -> Iterator[Check]:
     run, case = solve(mu=mu, nu=nu, t_end=t, method="laplace"), f"{exact.label}, laplace"
     yield Check(case, f"M_2 at t = {t:g}", off(run.moment(2)[-1], exact.second_moment(t)), 1e-8)
     yield Check(case, "n_1 to n_32", np.abs(run.n[-1] / exact.n(run.mass, t) - 1).max(), 1e-7)
+    run = solve(mu=mu, nu=nu, t_end=t, method="collocation", accuracy=1e-7)
+    case, bulk = f"{exact.label}, collocation", run.mass < run.m_star[-1]
+    yield Check(case, f"M_2 at t = {t:g}", off(run.moment(2)[-1], exact.second_moment(t)), 1e-7)
+    n = run.n[-1, bulk]
+    yield Check(case, "n up to m_*", np.abs(n / exact.n(run.mass[bulk], t) - 1).max(), 1e-6)
 
 
 def _past_gelation() -> Iterator[Check]:

@@ -1,8 +1,7 @@
 """Decides a run's scheme, once. The system, the steppers and the driver only read the plan."""
 
-import bisect
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
@@ -20,7 +19,7 @@ from coagsurvey.methods.bins.merging.far_setup import panel_length
 from coagsurvey.methods.bins.numerics import BinsNumerics, follows_characteristics
 from coagsurvey.methods.bins.stepping.state import Rules
 from coagsurvey.problem.problem import Problem
-from coagsurvey.problem.schedule import Schedule
+from coagsurvey.problem.schedule import EVEN_OUTPUTS, Schedule
 
 _HEADROOM = 3  # decades by which a fitted grid is built ahead of the spectrum
 _FEWEST_FOR_PANELS = 16, 300  # bins a decade, and bins. With fewer, the plain table is as fast.
@@ -28,7 +27,7 @@ _FEWEST_FOR_PANELS = 16, 300  # bins a decade, and bins. With fewer, the plain t
 # down the light flank. A physical run need only stay below what its grid leaves out of a mode.
 _NEGLIGIBLE, _NEGLIGIBLE_IN_A_MODE = 1e-25, 1e-9
 _SLACK_RUNAWAY = 5.0  # with nu > 1 the very front decides t_crit, so its tolerance widens little
-_EVEN_OUTPUTS_OPEN, _EVEN_OUTPUTS_FITTED = 96, 12  # the parts into which they divide t_end
+_EVEN_OUTPUTS_OPEN = 96  # the parts into which they divide t_end
 _FINE = 20  # bins a decade, from which the bins' contents follow from n as well as the run has them
 # The stiff stepper's patience and cost. Growth keeps fronts moving, which it too must follow bin by
 # bin, and its short first steps lengthen by themselves as the light bins empty.
@@ -151,16 +150,6 @@ def fixed_outputs(plan: Plan) -> list[float]:
     return times
 
 
-def joined_times(times: Iterable[float], more: Iterable[float]) -> list[float]:
-    """Return the times in order, with those of the further ones that no other nearly meets."""
-    joined = sorted(times)
-    for t in more:
-        place = bisect.bisect(joined, t)
-        if all(abs(t - other) > 1e-12 * t for other in joined[max(place - 1, 0) : place + 1]):
-            joined.insert(place, t)
-    return joined
-
-
 def _even_outputs(problem: Problem, numerics: BinsNumerics) -> int:
     if follows_characteristics(problem, numerics):
         return _EVEN_OUTPUTS_ALONG_PATHS
@@ -168,7 +157,7 @@ def _even_outputs(problem: Problem, numerics: BinsNumerics) -> int:
         return _EVEN_OUTPUTS_OPEN
     if problem.varies:
         return _EVEN_OUTPUTS_IN_TIME
-    return _EVEN_OUTPUTS_FITTED * problem.wants_fitted_grid
+    return EVEN_OUTPUTS * problem.wants_fitted_grid
 
 
 def _accounts(problem: Problem) -> tuple[str, ...]:

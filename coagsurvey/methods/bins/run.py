@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from coagsurvey.core import limits, stops
 from coagsurvey.core.arrays import Array
-from coagsurvey.methods.bins.plan import Plan, fixed_outputs, joined_times
+from coagsurvey.methods.bins.plan import Plan, fixed_outputs
 from coagsurvey.methods.bins.stepping.state import (
     AT_GEL,
     AT_MASS,
@@ -20,6 +20,7 @@ from coagsurvey.methods.bins.stepping.state import (
     STALLED,
 )
 from coagsurvey.methods.bins.system import System
+from coagsurvey.problem.schedule import joined_times
 
 if TYPE_CHECKING:
     from coagsurvey.methods.bins.stepping.stiff import Rosenbrock

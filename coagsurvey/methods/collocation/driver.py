@@ -1,8 +1,8 @@
 """Carries one collocation run from its start to its stop.
 
 A run to a t_end begins with a few decades of nodes, and adds more as the spectrum grows. Any other
-run has all its nodes from the start. For its last two e-folds of m_* it follows the exponential tail
-twenty times as far, which is what θ needs.
+run has all its nodes from the start. For its last two e-folds of m_* it follows the exponential
+tail twenty times as far, which is what θ needs.
 """
 
 import math
@@ -29,13 +29,13 @@ from coagsurvey.methods.compiled.packing import Packed
 from coagsurvey.methods.gel_time_bound import gel_time_bound
 from coagsurvey.methods.solver import Integration
 from coagsurvey.problem.problem import Problem
-from coagsurvey.problem.schedule import Schedule
+from coagsurvey.problem.schedule import EVEN_OUTPUTS, Schedule, joined_times
 
 _TABLEAU = Tableau(np.vstack([DOP853.A, DOP853.B]), DOP853.E5.copy(), DOP853.E3.copy())
 _FIRST_REACH = 1e7  # of a run to a t_end. The decades double each time that the front gets there.
 _FAR_TAIL_GROWTH = math.exp(2)  # of m_*, in which the far tail settles
 _FAR_TAIL_RTOL = 1e-2  # times the usual one, as the tolerance widens so much in the far tail
-_OUTPUT_GAPS = ((0, 4, 60, 230), (0.1, 0.5, 0.5, 1.5))  # at these ln m_*, these gaps in it
+_OUTPUT_GAPS = ((2, 4, 60, 230), (0.05, 0.5, 0.5, 1.5))  # at these ln m_*, these gaps in it
 _TIME_FACTOR = 10.0  # once mergers are under way, an output is also due when t has grown by this
 _SCALING_ROOM = 1e6  # by this factor m_* must be past the mass at which a kernel turns homogeneous
 _MOST_ATTEMPTS = 3000  # of a step, between two outputs. A sound run needs a few hundred at most.
@@ -55,6 +55,9 @@ class CollocationRun:
         self.resolution, self.top = resolution, top
         self.kernel = Kernel(problem.kernel)
         self.times = schedule.stops
+        if problem.scales and schedule.t_end:
+            even = (schedule.t_end * k / EVEN_OUTPUTS for k in range(1, EVEN_OUTPUTS))
+            self.times = joined_times(self.times, even)
         self.snapshots: list[Snapshot] = []
 
         number, sizes = problem.start.moment(0), resolution.sizes

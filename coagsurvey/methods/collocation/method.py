@@ -40,7 +40,14 @@ class CollocationNumerics(NamedTuple):
 
 
 class CollocationMethod(Deterministic[CollocationNumerics]):
-    traits = Traits("collocation", "collocation", (ACCURACY, DECADES), is_high_order=True)
+    traits = Traits(
+        "collocation",
+        "collocation",
+        (ACCURACY, DECADES),
+        authority=1,
+        first_format=4,
+        is_high_order=True,
+    )
     coarse_grid_ratio = 1.0  # the level just below is far less accurate already
 
     @classmethod

@@ -18,10 +18,10 @@ class Resolution(NamedTuple):
 
 # Each level is some 20 times more accurate than the one before, which is its coarse-grid run.
 LEVELS = (
-    Resolution(0.30, 10, 40, 11, 4, 22.0, 5e-7, 28),
-    Resolution(0.25, 12, 48, 14, 4, 23.0, 2e-8, 40),
-    Resolution(0.21, 14, 56, 17, 5, 24.0, 1e-9, 56),
-    Resolution(0.18, 14, 64, 20, 6, 26.0, 1e-10, 80),
+    Resolution(0.30, 10, 40, 12, 4, 22.0, 2e-7, 28),
+    Resolution(0.25, 12, 48, 15, 4, 23.0, 1e-8, 40),
+    Resolution(0.21, 14, 56, 18, 5, 24.0, 1e-9, 56),
+    Resolution(0.18, 14, 64, 21, 6, 26.0, 1e-10, 80),
     Resolution(0.15, 16, 80, 24, 7, 28.0, 1e-11, 112),
 )
 # The accuracy that the second level mostly reaches, the third, and so on.

@@ -30,7 +30,7 @@ class LaplaceMethod(Deterministic[LaplaceNumerics]):
         "laplace",
         (ACCURACY, DECADES, RTOL),
         has_spectrum=False,
-        is_reference=True,
+        authority=2,
     )
 
     @classmethod

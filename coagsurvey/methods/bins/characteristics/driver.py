@@ -23,8 +23,9 @@ from coagsurvey.methods.bins.characteristics.rates import NodeRates
 from coagsurvey.methods.bins.growth_errors import jump_error
 from coagsurvey.methods.bins.ledger import DRAINED_SHARE
 from coagsurvey.methods.bins.levels import chosen_settings
-from coagsurvey.methods.bins.plan import Plan, fixed_outputs, joined_times
+from coagsurvey.methods.bins.plan import Plan, fixed_outputs
 from coagsurvey.methods.solver import Integration
+from coagsurvey.problem.schedule import joined_times
 
 _NODES_PER_BIN = 8
 _TOLERANCE = 1e-2  # of a step in ln m, over rtol. The two half steps are then 15 times as accurate.
