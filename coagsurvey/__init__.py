@@ -36,16 +36,16 @@ def solve(**settings: Any) -> "Solution":
     import warnings
     from functools import partial
 
-    from coagsurvey.analysis.cautions import cautions
     from coagsurvey.config import case_from_keywords
     from coagsurvey.core.reasons import explain_stop
-    from coagsurvey.runner.solve import solve_case
+    from coagsurvey.runner.solve import study_of, with_cautions
     from coagsurvey.store import fetch
 
-    solution = solve_case(case_from_keywords(settings, partial(warnings.warn, stacklevel=3), fetch))
+    case = case_from_keywords(settings, partial(warnings.warn, stacklevel=3), fetch)
+    solution, cautions = with_cautions(case, study_of(case))
     if not solution.complete:
         warnings.warn(f"incomplete run: {explain_stop(solution.stop_reason)}", stacklevel=2)
-    for caution in cautions(solution) if solution.complete else ():
+    for caution in cautions:
         warnings.warn(f"the run {caution}", stacklevel=2)
     return solution
 

@@ -8,6 +8,7 @@ from environment import ROOT, call, prepare
 COMPILE = """
 from coagsurvey import solve
 solve(mu=0, nu=0, decades=1)
+solve(mu=0, nu=0, method="collocation", t_end=1)
 solve(mu=0, nu=0, method="montecarlo", n0=2)
 solve(mu=0, nu=0, method="leaping", n0=2)
 """

@@ -31,7 +31,8 @@ class Needs(NamedTuple):
     # finer grid would help.
     finer_by: float | None = None
     longer_range: bool = False
-    is_met: bool = False  # the run has its accuracy
+    # If the run has its accuracy, the measurements that show it.
+    proof: Measurements | None = None
 
 
 class Shortfall(NamedTuple):
@@ -131,7 +132,8 @@ def needs_of(run: Solution) -> Needs:
         linear_bins = run.settings["bins_per_decade"]
         return Needs(max(float(run.m_star[-1] / run.mass[0]) / linear_bins, 1.0), longer_range)
     factors = [goal.finer_by for goal in unmet]
-    return Needs(min(filter(None, factors), default=None), longer_range, not (unmet or missing))
+    proof = None if unmet or missing else measured
+    return Needs(min(filter(None, factors), default=None), longer_range, proof)
 
 
 def verdict(run: Solution, measured: Measurements) -> tuple[bool | None, Shortfall | None]:

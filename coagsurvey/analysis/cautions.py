@@ -19,16 +19,21 @@ _MOMENTS = {"M0": "M_0", "M2": "M_2"}
 _SCATTER_SHARE = 1 / 3
 
 
-def cautions(run: Solution) -> list[str]:
+def cautions(run: Solution, measured: Measurements | None = None) -> list[str]:
+    """Return the cautions of a complete run. An incomplete one has none, as it counts as failed.
+
+    Args:
+        measured: The values that its `accuracy` is for, if they have been measured already.
+    """
+    if not run.complete:
+        return []
     if number_diverges(run):
         return [f"depends on its smallest fragment, as {explain(NUMBER_DIVERGES)}"]
-    names = []
-    if run.settings.get("accuracy"):
-        names = promised(run)
-    elif run.settings["t_end"]:
-        names = [*_MOMENTS]
     nothing = Measurements({}, {}, {})
-    measured = measure(run, [FIELDS[name] for name in names]) if names else nothing
+    if measured is None:
+        names = [*_MOMENTS] if run.settings["t_end"] else []
+        names = promised(run) if run.settings.get("accuracy") else names
+        measured = measure(run, [FIELDS[name] for name in names]) if names else nothing
     _, shortfall = verdict(run, measured)  # which says all that the last moments would
     found = _of_the_end(run, nothing if shortfall else measured)
     if run.diagnostics.better_method and not shortfall:

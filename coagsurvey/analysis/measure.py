@@ -237,10 +237,14 @@ def _over_one_range(grids: list[Solution], moment_order: int) -> list[History]:
     whole = [History(each, moment_order=moment_order) for each in grids]
     shortest = min(whole, key=lambda history: history.span)
     highest = whole[0].m_star[0] * math.exp(shortest.span) * _RANGE_SLACK
-    histories = [History(each, highest, moment_order) for each in grids]
+    histories = [
+        History(each.run, highest, moment_order) if (each.m_star > highest).any() else each
+        for each in whole
+    ]
     runs_away = run.exponents.regime == INSTANTANEOUS
+    shortfall = runaway.unsettled(run) if runs_away else shortest.shortfall
     for history in histories:
-        history.shortfall = runaway.unsettled(run) if runs_away else shortest.shortfall
+        history.shortfall = shortfall
     return histories
 
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from coagsurvey.analysis.approximation import interpolate
 from coagsurvey.analysis.history import History
-from coagsurvey.analysis.terms import sampling
+from coagsurvey.analysis.terms import interpolation, sampling
 from coagsurvey.analysis.withheld import WithheldError
 from coagsurvey.core.estimate import Estimate
 from coagsurvey.core.reasons import Cause, from_stop
@@ -24,6 +25,9 @@ def misfit(history: History) -> dict[str, Estimate]:
     measured, modelled = run.measured[later], run.modelled[later]
     total = np.nansum(measured)
     terms = [history.noise.scaled(modelled.sum() / total)]
+    if run.channel is not None and not run.channel.any():  # a log of the total number
+        cubic = interpolate(run.t, run.moment(0), run.scan_time[later], points=4)
+        terms.append(interpolation(np.abs(modelled[:, 0] - cubic).sum() / total, 0.0))
     if run.moments_err is not None:
         number_errors = run.moments_err[1:, list(run.order).index(0)] / run.moment(0)[1:]
         terms.append(sampling(number_errors.max()))

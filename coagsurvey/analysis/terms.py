@@ -64,10 +64,11 @@ def plateau(local_values: Array) -> float:
     return float(np.ptp(local_values))
 
 
-@error_term(BOUND, "`halving_time`; `t_half` of a gel", None)
+@error_term(BOUND, "`halving_time`; `t_half` of a gel; `misfit` of a long log", None)
 def interpolation(value: float, of_lower_degree: float) -> float:
     """The difference between the cubic and the parabola through the nearest outputs. Where the
-    rates vary in time, a straight line takes the place of the parabola.
+    rates vary in time, a straight line takes the place of the parabola. For the misfit, the
+    modelled numbers between the outputs are set against that cubic.
     """
     return value - of_lower_degree
 

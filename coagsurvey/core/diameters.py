@@ -24,6 +24,7 @@ def log_diameters(run: Solution) -> LogDiameters:
     of_bins = np.log(scales.material.diameter(run.mass * scales.mass_unit))
     if run.diagnostics.log_diameter:  # from the particles themselves
         return LogDiameters(of_bins, *run.diagnostics.log_diameter)
-    mean = float(np.average(of_bins, weights=number))
-    spread = math.sqrt(np.average((of_bins - mean) ** 2, weights=number))
+    total = number.sum()
+    mean = float((of_bins * number).sum() / total)
+    spread = math.sqrt(((of_bins - mean) ** 2 * number).sum() / total)
     return LogDiameters(of_bins, mean, spread)

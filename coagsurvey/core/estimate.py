@@ -45,7 +45,8 @@ class ErrorTerm(NamedTuple):
     def scaled(self, factor: float) -> "ErrorTerm":
         """Return the term of the value multiplied by this factor."""
         sign = self.sign if factor > 0 else -self.sign
-        return self._replace(size=self.size * abs(float(factor)), sign=sign)
+        size = self.size * abs(float(factor))
+        return ErrorTerm(self.name, self.kind, size, self.remedy, self.order, sign)
 
 
 class Estimate(NamedTuple):

@@ -130,10 +130,10 @@ class Solution:
 
     def moment(self, order: float) -> Array:
         """M_order(t) of the sol, for a stored order."""
-        found = np.flatnonzero(np.abs(self.order - order) <= 1e-12)
-        if not found.size:
-            raise KeyError(f"moment {order:g} was not stored: add it to the `moments` setting")
-        return self.moments[:, found[0]]
+        for column, stored in enumerate(self.order.tolist()):
+            if abs(stored - order) <= 1e-12:
+                return self.moments[:, column]
+        raise KeyError(f"moment {order:g} was not stored: add it to the `moments` setting")
 
     def to_xarray(self) -> "xarray.Dataset":
         """The run as xarray opens it from a results file. It needs the package xarray."""

@@ -9,6 +9,8 @@ import abc
 import enum
 from typing import TypeVar
 
+import numpy as np
+
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.estimate import BOUND, ErrorTerm, Estimate, error_term
 from coagsurvey.core.reasons import Cause, Reason, Remedy
@@ -91,6 +93,17 @@ def precision_floor(error: float, least_error: float) -> float:
     return max(least_error - error, 0.0)
 
 
+@error_term(BOUND, "`misfit`", Remedy.MORE_BINS, order=2)
+def channel_discretisation(grid_errors: float, measured_total: float) -> float:
+    """It takes the place of `discretisation`. The grid convergence index is summed over the
+    channels and the scans without its sign, and divided by the measured total.
+
+    By the triangle inequality that bounds the change of the misfit. The misfit's own difference
+    between two grids does not, since the channels' errors can cancel in it by chance.
+    """
+    return grid_errors / measured_total
+
+
 class ErrorModel(abc.ABC):
     """The errors of one run on one grid. The run is in the solver's units."""
 
@@ -163,6 +176,15 @@ class ErrorModel(abc.ABC):
         assert self.run.check
         ratio = self.spacing_ratio(self.run.check)
         return grid_convergence_index(on_coarse_grid - values, ratio, self.order)
+
+    def channel_term(self) -> ErrorTerm:
+        """Return the error of the misfit that comes from the resolution."""
+        run, coarse = self.run, self.run.check
+        assert run.measured is not None and run.modelled is not None and run.scan_time is not None
+        assert coarse and coarse.modelled is not None
+        compared = (run.scan_time > 0)[:, None] & np.isfinite(run.measured)
+        grid_errors = self.grid_error(run.modelled[compared], coarse.modelled[compared])
+        return channel_discretisation(np.abs(grid_errors).sum(), run.measured[compared].sum())
 
     def terms_of_one_grid(self, observable: Observable, value: float) -> list[ErrorTerm]:
         """Return the method's terms that this grid shows by itself, such as its truncation."""

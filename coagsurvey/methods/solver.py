@@ -3,6 +3,7 @@
 import abc
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 from coagsurvey.core import limits
@@ -118,8 +119,9 @@ class Deterministic(Solver[Numerics]):
         """Return a cheaper solver, for the first trials of a fit."""
         return self
 
+    @cached_property
     def first_level(self) -> Self:
-        """Return the solver with which a run begins: with an `accuracy`, the coarsest level."""
+        """The solver with which a run begins: with an `accuracy`, the coarsest level."""
         return self
 
     def next_level(self, main: Integration, factor: float) -> Self | None:

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
-from coagsurvey.methods.solution import solution_of
 from coagsurvey.methods.solver import Case, Divisible
+from coagsurvey.runner.refinement import Study
 from coagsurvey.runner.task import Report, Task, report_of, save
 from coagsurvey.store.parts import Parts
 
@@ -40,7 +40,7 @@ class Pieces:
         files = [parts.piece(name, k) for k in range(case.solver.pieces)]
         solver, pieces = case.solver, (file.read_bytes() for file in files)
         assert isinstance(solver, Divisible)
-        report = report_of(case, lambda: solution_of(case, solver.assemble(pieces)))
+        report = report_of(case, lambda: Study(solver.assemble(pieces)))
         report = save(report, parts)
         parts.remove(files)  # a damaged one too, so that the next try solves it again
         return report

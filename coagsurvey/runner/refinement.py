@@ -12,9 +12,10 @@ before it stand, and the run's diagnostics say what happened.
 
 import time
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from coagsurvey.analysis.accuracy import Needs, needs_of
+from coagsurvey.analysis.measure import Measurements
 from coagsurvey.core import stops
 from coagsurvey.core.diagnostics import FragmentNumber, Interruption
 from coagsurvey.core.errors import InputError
@@ -23,29 +24,31 @@ from coagsurvey.methods.solution import solution_of
 from coagsurvey.methods.solver import Case, Deterministic, Integration, Solved
 
 
-def convergence_study(case: Case) -> Solved:
-    """Return the finest run of a case, its coarse-grid run, and any other levels that it took."""
+class Study(NamedTuple):
+    runs: Solved  # the finest run, its coarse-grid run, and any other levels
+    proof: Measurements | None = None  # if the runs have the accuracy, their measured values
+
+
+def convergence_study(case: Case) -> Study:
+    """Solve a case at all the resolutions that its error estimates and its `accuracy` need."""
     assert isinstance(case.solver, Deterministic)
     started = time.thread_time()
     deadline = time.monotonic() + case.solver.schedule.max_seconds
-    solver = case.solver.first_level()
-    runs = _with_coarse_grid_run(solver, deadline)
+    solver = case.solver.first_level
+    runs, proof = _with_coarse_grid_run(solver, deadline), None
     if runs[-1].stop_reason == stops.MAX_SECONDS:
         runs = [runs[0]._replace(stop_reason=stops.MAX_SECONDS)]
     elif len(runs) > 1 and runs[0].diagnostics.is_refined:
-        runs, is_met = _refine(case, solver, runs, deadline)
-        if not solver.traits.is_high_order and (solver.is_slow(runs[0]) or not is_met):
+        runs, proof = _refine(case, solver, runs, deadline)
+        if not solver.traits.is_high_order and (solver.is_slow(runs[0]) or not proof):
             runs = _noting(runs, better_method=_high_order_method(case))
-    return [runs[0]._replace(cpu_seconds=time.thread_time() - started), *runs[1:]]
+    return Study([runs[0]._replace(cpu_seconds=time.thread_time() - started), *runs[1:]], proof)
 
 
-def _refine(
-    case: Case, solver: Deterministic[Any], levels: Solved, deadline: float
-) -> tuple[Solved, bool]:
+def _refine(case: Case, solver: Deterministic[Any], levels: Solved, deadline: float) -> Study:
     """Solve further levels until the accuracy is reached, or until no level can help.
 
     `levels` holds the runs on the present range of masses, from the finest to the coarsest.
-    Returns the best runs, and whether they have the accuracy.
     """
     case = case._replace(measured=None)  # the comparison with measurements decides nothing here
     best = levels
@@ -71,11 +74,11 @@ def _refine(
             elif finer:
                 solver, levels = finer, [_integrate(finer, deadline), *levels]
             else:
-                return best, needs.is_met
+                return Study(best, needs.proof)
         except InputError as error:
-            return _noting(best, interruption=Interruption.REFUSED, refusal=str(error)), False
+            return Study(_noting(best, interruption=Interruption.REFUSED, refusal=str(error)))
         if interruption := _interruption(levels[:2]):
-            return _noting(best, interruption=interruption), False
+            return Study(_noting(best, interruption=interruption))
 
 
 def _high_order_method(case: Case) -> str | None:

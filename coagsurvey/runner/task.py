@@ -3,12 +3,11 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from coagsurvey.analysis.cautions import cautions
 from coagsurvey.core.errors import InputError, SolverError
 from coagsurvey.core.reasons import explain_stop
-from coagsurvey.core.solution import Solution
 from coagsurvey.methods.solver import Case, Divisible
-from coagsurvey.runner.solve import solve_case
+from coagsurvey.runner.refinement import Study
+from coagsurvey.runner.solve import study_of, with_cautions
 from coagsurvey.store.layout import file_image
 from coagsurvey.store.parts import Parts
 
@@ -29,7 +28,7 @@ class Report(NamedTuple):
 def compute(task: Task) -> Report:
     case, piece = task
     if piece is None:
-        return report_of(case, lambda: solve_case(case))
+        return report_of(case, lambda: study_of(case))
     return _guarded(case, lambda: Report(case.name, image=_solve_piece(case, piece), piece=piece))
 
 
@@ -39,12 +38,13 @@ def _solve_piece(case: Case, piece: int) -> bytes:
     return case.solver.solve_piece(piece)
 
 
-def report_of(case: Case, solve: Callable[[], Solution]) -> Report:
+def report_of(case: Case, solve: Callable[[], Study]) -> Report:
     def report() -> Report:
-        image = file_image(solution := solve())
+        solution, cautions = with_cautions(case, solve())
+        image = file_image(solution)
         if not solution.complete:
             return Report(case.name, explain_stop(solution.stop_reason), image=image)
-        return Report(case.name, None, tuple(cautions(solution)), image)
+        return Report(case.name, None, tuple(cautions), image)
 
     return _guarded(case, report)
 

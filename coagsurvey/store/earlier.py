@@ -41,6 +41,11 @@ def read_handover(earlier: Earlier) -> Handover:
             f"{name}: with fewer than 10 bins a decade, only a quarter of its discretisation error "
             "is carried on. Solve it with more bins"
         )
+    if own_end and run.source_mass is None:
+        warnings.append(
+            f"{name}: its coarse-grid run has ended at another time, which widens the errors of "
+            "this stage. To avoid that, give the earlier run a t_end"
+        )
     table = _table(run, t, earlier.where)._replace(
         report=f"{name}: the run {run.name} at t = {when}, with a number of {number}",
         warnings=tuple(warnings),

@@ -343,6 +343,7 @@ CASES = [
 ]
 # These are followed in tests of their own.
 ELSEWHERE = {
+    Remedy.MORE_ACCURACY,
     Remedy.ROUND_GRID,
     Remedy.LOWER_RTOL,
     Remedy.LOWER_DELTA_M,
@@ -469,3 +470,9 @@ def test_more_time_takes_a_stored_run_on_to_its_accuracy(tmp_path):
     # Whichever file comes first, the run that got further is analysed.
     old = ROOT / "tests/fixtures/format3.h5"
     assert rows_of(old, path) == rows_of(path, old) == rows_of(path)
+
+
+def test_a_finer_accuracy_lowers_the_error_of_a_collocation_run():
+    settings = {"mu": 0, "nu": 0.5, "t_end": 50, "method": "collocation"}
+    before, after = (measure(solve(**settings, accuracy=each)).found["M2"] for each in (1e-4, 1e-7))
+    assert before.remedy is Remedy.MORE_ACCURACY and after.error < before.error / 5

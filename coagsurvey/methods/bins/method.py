@@ -106,7 +106,7 @@ class BinsMethod(Deterministic[BinsNumerics]):
         from coagsurvey.methods.bins.system import routines_of
         from coagsurvey.methods.compiled.probe import prepare
 
-        prepare(routines_of(self.first_level().plan))
+        prepare(routines_of(self.first_level.plan))
 
     def integrate(self, deadline: float) -> Integration:
         if follows_characteristics(self.problem, self.numerics):
@@ -138,6 +138,7 @@ class BinsMethod(Deterministic[BinsNumerics]):
             problem = problem._replace(start=problem.check_start)
         return type(self)(problem, self.schedule, numerics._replace(is_coarse_grid_run=True))
 
+    @cached_property
     def first_level(self) -> Self:
         if not self.numerics.refinement:
             return self
@@ -158,7 +159,7 @@ class BinsMethod(Deterministic[BinsNumerics]):
 
     def with_longer_range(self) -> Self | None:
         numerics = levels.lengthened(self.numerics, self.problem, self.schedule)
-        return self._with(numerics).first_level() if numerics else None
+        return self._with(numerics).first_level if numerics else None
 
 
 def _check_range(

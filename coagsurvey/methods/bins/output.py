@@ -10,7 +10,9 @@ from coagsurvey.core.grid import Grid
 from coagsurvey.methods.bins.ledger import GEL, LEDGER, place_of
 from coagsurvey.methods.bins.plan import Outputs
 
-_ROWS_AT_ONCE = 16  # few enough to skip most of the empty bins, and to stay in the cache
+# So many outputs are described at once, or more on a small grid. That is few enough to skip most of
+# the empty bins, and to stay in the cache.
+_ROWS_AT_ONCE, _VALUES_AT_ONCE = 16, 6000
 # Where the tilt changes by more than this from bin to bin, beyond what an exponential tail does,
 # the grid does not resolve the spectrum, and n is the bin's mean in place of its central value.
 _ROUGH = 0.25
@@ -35,10 +37,10 @@ def lengthened(state: Array, bins: int) -> Array:
     return np.concatenate([state[:GEL], np.zeros(bins + LEDGER - state.size), state[GEL:]])
 
 
-def bin_numbers(grid: Grid, snapshot: Snapshot) -> Array:
-    """On a continuous grid."""
-    inverse = mean_exponential(snapshot.tilt - grid.spacing) / mean_exponential(snapshot.tilt)
-    return snapshot.state[: grid.size] * inverse / grid.edges[1 : grid.size + 1]
+def bin_numbers(grid: Grid, content: Array, tilt: Array) -> Array:
+    """Return the particles in each bin of a continuous grid, from its mass and its power law."""
+    inverse = mean_exponential(tilt - grid.spacing) / mean_exponential(tilt)
+    return content * inverse / grid.edges[1 : grid.size + 1]
 
 
 def describe(
@@ -55,8 +57,9 @@ def describe(
     states = np.array([each.state for each in snapshots])
     in_bins, per_mass = states[:, :GEL], 1 / (grid.mass * grid.width)
     moments = np.empty((len(snapshots), order.size))
-    for first in range(0, len(snapshots), _ROWS_AT_ONCE):
-        rows = slice(first, first + _ROWS_AT_ONCE)
+    rows_at_once = max(_ROWS_AT_ONCE, _VALUES_AT_ONCE // grid.size)
+    for first in range(0, len(snapshots), rows_at_once):
+        rows = slice(first, first + rows_at_once)
         end = max(int(np.flatnonzero(in_bins[rows].any(axis=0)).max(initial=0)) + 1, linear)
         content = in_bins[rows, :end]
         tilt = np.array([snapshot.tilt[linear:end] for snapshot in snapshots[rows]])
@@ -102,6 +105,8 @@ def _rounded(values: Array) -> Array:
 
 def _is_rough(tilt: Array, content: Array, h: float) -> Mask:
     """Only bins that hold a share of the mass count: far tails are steep, and stay as they are."""
-    change = np.abs(np.diff(tilt, axis=1, prepend=0, append=0))
+    padded = np.zeros((len(tilt), tilt.shape[1] + 2))
+    padded[:, 1:-1] = tilt
+    change = np.abs(padded[:, 1:] - padded[:, :-1])
     change = np.maximum(change[:, 1:], change[:, :-1]) - 2 * h * np.abs(tilt)
     return np.asarray((change > _ROUGH) & (content > 1e-4 * content.sum(axis=1, keepdims=True)))

@@ -11,7 +11,7 @@ from coagsurvey.spectra.spectrum import Spectrum
 
 def place(spectrum: Spectrum, grid: Grid, coverage: float) -> Array:
     """The mass in each bin."""
-    content = grid.distribute(spectrum.sizes)
+    content = grid.distribute(spectrum.sizes) if spectrum.sizes else np.zeros(grid.size)
     for mode in spectrum.modes:
         edges = grid.edges[: grid.size + 1] / mode.scale
         shares = mode.shape.shares(edges, 1)
@@ -22,6 +22,14 @@ def place(spectrum: Spectrum, grid: Grid, coverage: float) -> Array:
     return content
 
 
+def _moved_up(content: Array) -> Array:
+    """Return the masses one bin higher. That of the last bin stays."""
+    moved = np.zeros(content.size)
+    moved[1:] = content[:-1]
+    moved[-1] += content[-1]
+    return moved
+
+
 def with_number(content: Array, number: float, count: Callable[[Array], float]) -> Array:
     """Move a share of each bin's mass to its neighbour, so that `count` gives this number.
 
@@ -30,11 +38,7 @@ def with_number(content: Array, number: float, count: Callable[[Array], float]) 
     for _ in range(4):
         if abs((found := count(content)) / number - 1) < 1e-13:
             break
-        step = 1 if found > number else -1
-        moved = np.roll(content, step)
-        end = 0 if step > 0 else -1  # what would go round stays
-        moved[end - step] += moved[end]
-        moved[end] = 0
+        moved = _moved_up(content) if found > number else _moved_up(content[::-1])[::-1]
         share = min((number - found) / (count(moved) - found), 1)
         content = (1 - share) * content + share * moved
     return content

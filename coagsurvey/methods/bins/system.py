@@ -35,7 +35,9 @@ from coagsurvey.methods.compiled.lanes import padded
 from coagsurvey.methods.compiled.packing import Packed
 from coagsurvey.methods.compiled.routine import Routine
 
-_FIRST_STEP = 1e-7  # in units of the shortest time in which a bin could empty
+# The first step, in units of the shortest time in which a bin could empty. The bins above the front
+# do not react in it, which the error control cannot see. A loose rtol allows (3 rtol)², if larger.
+_FIRST_STEP, _FIRST_STEP_BY_RTOL = 1e-7, 3.0
 _AFTER_A_KNOT = 1e-4  # of the time to the next
 # The steps between two pauses. Python then handles signals, and sees whether to turn stiff.
 _WORK_BETWEEN_PAUSES, _MOST_TRIES_OPEN = 100_000, 125  # the first is steps times bins
@@ -75,7 +77,8 @@ class System:
             self.front.last = self._first_front = max(self.front.last, int(filled[-1]) + 1)
         # A supply meets itself after a time that goes as the inverse root of its rate of loss.
         fastest = max(math.sqrt(self._fastest_loss(fed)), self._fastest_loss(start))
-        self.step.dt = _FIRST_STEP / (fastest or 1)
+        by_rtol = (_FIRST_STEP_BY_RTOL * plan.numerics.rtol) ** 2
+        self.step.dt = max(_FIRST_STEP, by_rtol) / (fastest or 1)
 
     def _build(self, size: int) -> None:
         plan = self.plan
@@ -126,8 +129,14 @@ class System:
         return float(np.max(losses[filled] / content[filled], initial=0))
 
     def _number(self, content: Array) -> float:
-        self.take(np.append(content, np.zeros(LEDGER)))
-        return float(bin_numbers(self.grid, self.snapshot()).sum())
+        """Return the number of particles in these masses, which takes only their profile."""
+        stage, last = self.stage, self.front.last
+        stage.state[: content.size] = content
+        stage.now.first, stage.now.last = self.front.first, last
+        self.apply(0)
+        tilt = stage.profile.tilt[: content.size].copy()
+        tilt[last:] = 0
+        return float(bin_numbers(self.grid, content, tilt).sum())
 
     def make_room(self) -> int:
         """Build more of the grid if the front is near its end. Returns how far the front may go."""

@@ -9,7 +9,7 @@ import numpy as np
 from coagsurvey.core import stops
 from coagsurvey.core.estimate import BOUND, ErrorTerm, Estimate, error_term
 from coagsurvey.core.predicates import steepness_of_growth
-from coagsurvey.core.reasons import Reason, Remedy
+from coagsurvey.core.reasons import Cause, Reason, Remedy
 from coagsurvey.core.solution import Solution
 from coagsurvey.methods.error_model import ErrorModel, Observable, grid_convergence_index
 
@@ -76,6 +76,10 @@ class CollocationErrors(ErrorModel):
     def adapted(self, reason: Reason) -> Reason:
         if reason.remedy in _NEEDS_FINER_LEVEL:
             return reason._replace(remedy=Remedy.MORE_ACCURACY)
+        if reason.remedy is Remedy.MORE_DECADES and self.run.diagnostics.has_longest_range:
+            if self.run.stop_reason == stops.OUTGROWN:
+                return reason._replace(remedy=Remedy.EARLIER_T_END)
+            return Reason(Cause.LONGEST_TOO_SHORT, Remedy.LAMBDA_FURTHER_FROM_ONE)
         return reason
 
     def terms_of_one_grid(self, observable: Observable, value: float) -> list[ErrorTerm]:
@@ -84,5 +88,7 @@ class CollocationErrors(ErrorModel):
     def converged(self, observable: Observable, on_grids: dict[Solution, Estimate]) -> Estimate:
         assert self.run.check
         own, coarse = on_grids[self.run], on_grids[self.run.check]
+        if observable is Observable.MISFIT:
+            return own.with_terms(self.channel_term()._replace(remedy=Remedy.MORE_ACCURACY))
         ratio = self.spacing_ratio(self.run.check)
         return own.with_terms(second_resolution(coarse.value - own.value, ratio))

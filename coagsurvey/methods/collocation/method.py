@@ -171,13 +171,13 @@ def _needs_of_kernel(problem: Problem, schedule: Schedule) -> str | None:
         return f"a kernel with nu <= 1, not nu = {exponents.nu:g}"
     from coagsurvey.methods.collocation.smoothness import Flaw, outgrows_mass  # imports NumPy
 
-    if found := ranges.kernel_fault(problem, schedule):
-        fault, clear_decades = found
-        # What is no rate at all is for `read` to refuse, as no other method would take it.
-        if clear_decades < ranges.USUAL_DECADES and fault.flaw is not Flaw.NO_RATE:
-            return f"a smooth kernel, and this one {fault.words(problem.kernel)}"
-    has_no_nu = exponents.regime == UNKNOWN or exponents.has_logarithm
-    if has_no_nu and outgrows_mass(problem.kernel, ranges.top_mass(ranges.USUAL_DECADES)):
+    fault, clear_decades = ranges.kernel_fault(problem, schedule) or (None, math.inf)
+    if fault and clear_decades < ranges.USUAL_DECADES:
+        if fault.flaw is Flaw.NO_RATE:  # `read` refuses that, as no other method would take it
+            return None
+        return f"a smooth kernel, and this one {fault.words(problem.kernel)}"
+    is_described = exponents.is_homogeneous and exponents.regime != UNKNOWN
+    if not is_described and outgrows_mass(problem.kernel, ranges.top_mass(ranges.USUAL_DECADES)):
         return "a kernel that grows no faster than the heavier mass, as with nu <= 1"
     return None
 

@@ -17,6 +17,7 @@ from coagsurvey.methods.collocation.rules import gauss_legendre
 
 _ROWS_AT_ONCE = 24  # few enough to skip most of the empty bins, and to stay in the cache
 _POINTS_IN_A_BIN = 3  # of a Gauss-Legendre rule. The middle one is the bin's centre.
+_SIZES_IN_DIAMETER = 8000  # beyond them a sum and an integral differ by under 1e-9
 _SPARE_BINS = 2  # above the front of a run that has not used up its range
 
 
@@ -81,12 +82,27 @@ def datasets(
 
 
 def log_diameter(nodes: Nodes, snapshot: Snapshot, scales: Scales) -> tuple[float, float]:
-    """Return the mean of ln(D / m) over the particles, and its standard deviation."""
-    states = _states(nodes, [snapshot])
-    number = np.exp(states[0]) * _weights_of_moment(nodes, 0, states)
-    values = np.log(scales.material.diameter(nodes.mass[: number.size] * scales.mass_unit))
+    """Return the mean of ln(D / m) over the particles, and its standard deviation.
+
+    For aggregates ln D has a kink at the primary's mass, which the nodes' own weights would miss.
+    So the lighter masses are summed one by one, and the integral above them is split at the kink.
+    """
+    front = float(nodes.mass[snapshot.active - 1])
+    sizes = np.arange(1.0, min(int(front), _SIZES_IN_DIAMETER) + 1)
+    kink = scales.material.primary_mass / scales.mass_unit
+    bounds = np.union1d(nodes.mass[nodes.first : snapshot.active], [sizes[-1] + 0.5, kink])
+    bounds = bounds[(bounds > sizes[-1]) & (bounds <= front)]
+    points, weights = gauss_legendre(nodes.stencil // 2)
+    widths = np.diff(bounds)[:, None]
+    mass = np.append(sizes, bounds[:-1, None] + widths * points)
+
+    start, stencils = nodes.stencils(mass[nodes.sizes :])
+    between = (snapshot.state[start[:, None] + np.arange(nodes.stencil)] * stencils).sum(axis=1)
+    n = np.exp(np.append(snapshot.state[: nodes.sizes], between)) / mass / mass
+    number = n * np.append(np.ones(sizes.size), widths * weights)
+    values = np.log(scales.material.diameter(mass * scales.mass_unit))
     mean = float(np.average(values, weights=number))
-    return mean, math.sqrt(max(np.average((values - mean) ** 2, weights=number), 0))
+    return mean, math.sqrt(np.average((values - mean) ** 2, weights=number))
 
 
 def _states(nodes: Nodes, snapshots: list[Snapshot]) -> Matrix:

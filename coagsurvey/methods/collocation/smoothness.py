@@ -30,11 +30,15 @@ _ROUNDING = 1e-9  # nor is a smaller one after zooming in
 # With a larger difference the finest nodes cannot follow even a smooth kernel. It is that of a
 # change by a factor of 2 within about a factor of 3 in mass.
 _TOO_STEEP = 1e-3
+_SAME = 0.7  # a difference that keeps this share of itself through the zooms is that of a jump
 _SMALL_JUMP = 0.01  # a jump with a smaller difference is most likely rounding
-_UNDERFLOWING, _NEGLIGIBLE_RATE = (
-    1e-300,
-    1e-30,
-)  # a rate that falls from one to the other has no jump
+# A rate that falls from below the second to below the first underflows, and has no jump. Both are
+# relative to its value for equal masses, if that is above 1.
+_UNDERFLOWING, _NEGLIGIBLE_RATE = 1e-290, 1e-30
+_MOST_GROWTH, _STILL_GROWING = (
+    4.0,
+    1e-3,
+)  # of A(i, j) / j: in all, and in the last third of a decade
 _EVERY_PAIR = 64  # up to this mass, all pairs of whole masses are tried
 
 
@@ -68,11 +72,18 @@ def lightest_fault(spec: KernelSpec, heaviest: float) -> Fault | None:
     return (_lightest_fault if callable(spec.form) else _lightest_of_formula)(spec, heaviest)
 
 
+@np.errstate(all="ignore")
 def outgrows_mass(spec: KernelSpec, heaviest: float) -> bool:
-    """Return whether A(1, j) / j still grows in the last decade below this mass."""
-    mass = np.array([heaviest / 10, heaviest])
-    below, at_top = Kernel(spec).unchecked(np.ones(1), mass) / mass
-    return bool(at_top > below * (1 + _SUSPECT))
+    """Return whether A(i, j) / j grows with j, up to this mass or over a wide range below it.
+
+    The heaviest particles then grow fastest, and the spectrum has no exponential tail.
+    """
+    light = np.array([1.0, 1e3, 1e6])[:, None]
+    heavy = np.minimum(light * np.geomspace(10, heaviest, 60), heaviest)
+    per_mass = Kernel(spec).unchecked(light, heavy) / heavy
+    growth = per_mass / np.minimum.accumulate(per_mass, axis=1)
+    still_grows = per_mass[0, -1] > per_mass[0, -2] * (1 + _STILL_GROWING)
+    return bool(still_grows or (growth > _MOST_GROWTH).any())
 
 
 @np.errstate(all="ignore")
@@ -92,22 +103,23 @@ def _along_lines(kernel: Kernel, heaviest: float) -> list[Fault]:
     # The lines lie half a decade apart at first, and then ever further.
     decades = np.append(np.arange(0, 8, 0.5), np.geomspace(8, 100, 14))
     partners = 10.0 ** decades[decades < math.log10(heaviest)]
-    values = kernel.unchecked(np.exp(log_mass), partners[:, None])
+    values, first = _differences(kernel, np.exp(log_mass), partners)
 
     line, place = np.nonzero(~((values >= 0) & (values < np.inf)))
     faults = _lightest(Flaw.NO_RATE, np.exp(log_mass[place]), partners[line])
 
-    first = _differences(values)
     beside = np.pad(first, ((0, 0), (1, 1)))
     is_peak = (first >= beside[:, :-2]) & (first >= beside[:, 2:])
     line, place = np.nonzero(is_peak & (first > _SUSPECT))
     if not line.size:
         return faults
     first, partners = first[line, place], partners[line]
-    log_mass, (closer, *_, last) = _zoomed(kernel, log_mass[place + _ORDER // 2], partners)
+    log_mass, (first_zoom, second_zoom, last) = _zoomed(
+        kernel, log_mass[place + _ORDER // 2], partners
+    )
 
     is_break = last > _ROUNDING
-    is_jump = is_break & (last > closer / 2)
+    is_jump = is_break & (last > _SAME * np.maximum(first_zoom, second_zoom))
     for flaw, where in (
         (Flaw.JUMP, is_jump & (last > _SMALL_JUMP)),
         (Flaw.ROUNDING, is_jump & (last <= _SMALL_JUMP)),
@@ -127,28 +139,33 @@ def _zoomed(kernel: Kernel, log_mass: Array, partners: Array) -> tuple[Array, li
         spacing /= _ZOOM
         # The kernel need not hold below the monomer's mass.
         points = np.maximum(log_mass, -offsets[0] * spacing)[:, None] + spacing * offsets
-        differences = _differences(kernel.unchecked(np.exp(points), partners[:, None]))
+        _, differences = _differences(kernel, np.exp(points), partners)
         largest = differences.argmax(axis=1)
         log_mass = points[each, largest + _ORDER // 2]
         sizes.append(differences[each, largest])
     return log_mass, sizes
 
 
-def _differences(values: Matrix) -> Matrix:
-    """Return the size of the relative tenth differences along each row.
+def _differences(kernel: Kernel, mass: Array, partners: Array) -> tuple[Matrix, Matrix]:
+    """Return the kernel in a row for each partner, and the size of its relative tenth differences.
 
     A steep power is smooth in its logarithm, and a rate that falls to zero is so in itself. So each
     is the smaller of the two.
     """
+    values = kernel.unchecked(mass, partners[:, None])
+    on_diagonal = np.maximum(*(kernel.unchecked(each, each) for each in (mass, partners[:, None])))
     of_logarithm = np.abs(np.diff(np.log(values), _ORDER))
     line, place = np.nonzero(~(of_logarithm < _ROUNDING))
     windows = values[line[:, None], place[:, None] + np.arange(_ORDER + 1)]
     largest = windows.max(axis=1)
     of_value = np.abs(np.diff(windows, _ORDER)[:, 0]) / largest
-    underflows = (windows.min(axis=1) < _UNDERFLOWING) & (largest < _NEGLIGIBLE_RATE)
+    scale = np.fmax(on_diagonal[line, place + _ORDER], 1)
+    underflows = (windows.min(axis=1) < _UNDERFLOWING * scale) & (
+        largest < _NEGLIGIBLE_RATE * scale
+    )
     counts = (largest < np.inf) & ~underflows
     of_logarithm[line, place] = np.where(counts, np.fmin(of_logarithm[line, place], of_value), 0)
-    return of_logarithm
+    return values, of_logarithm
 
 
 def _at_single_masses(spec: KernelSpec, heaviest: float) -> list[Fault]:

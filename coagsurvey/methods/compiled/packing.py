@@ -4,7 +4,7 @@ import ctypes
 import itertools
 import struct
 import typing
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any, Generic, TypeVar
 
@@ -33,7 +33,9 @@ class Packed(Generic[Data]):
 
     def __init__(self, data: Data) -> None:
         self.data = data  # which keeps the arrays alive
-        self._words = np.array([*_words(data, _numba_type(type(data)))], dtype=np.int64)
+        words: list[int] = []
+        _packer(_numba_type(type(data)))(data, words)
+        self._words = np.array(words, dtype=np.int64)
         self.address: int = self._words.ctypes.data
 
 
@@ -53,28 +55,35 @@ def _numba_type(annotation: Any, dimensions: int = 1) -> Any:
     )
 
 
-def _words(value: Any, kind: Any) -> Iterator[int]:
+@cache
+def _packer(kind: Any) -> Callable[[Any, list[int]], None]:
+    """Return the function that appends the 64-bit words of a value of this type to a list."""
     if isinstance(kind, types.BaseTuple):
-        for member, member_kind in zip(value, kind.types, strict=True):
-            yield from _words(member, member_kind)
-    elif isinstance(kind, types.Array):
-        if (value.dtype, value.ndim, value.flags.c_contiguous) != (
-            kind.dtype.name,
-            kind.ndim,
-            True,
-        ):
-            raise TypeError(f"expected {kind}, not {value.dtype} of shape {value.shape}")
-        yield from (value.__array_interface__["data"][0], *value.shape)
-    elif isinstance(kind, types.Record):
-        yield ctypes.addressof(value)
-    elif kind == types.float64:
-        yield from struct.unpack("q", struct.pack("d", value))
-    else:
-        yield int(value)
+        members = [_packer(member) for member in kind.types]
+
+        def pack_tuple(value: Any, words: list[int]) -> None:
+            for member, pack in zip(value, members, strict=True):
+                pack(member, words)
+
+        return pack_tuple
+    if isinstance(kind, types.Array):
+        wanted = np.dtype(kind.dtype.name), kind.ndim, True
+
+        def pack_array(value: Any, words: list[int]) -> None:
+            if (value.dtype, value.ndim, value.flags.c_contiguous) != wanted:
+                raise TypeError(f"expected {kind}, not {value.dtype} of shape {value.shape}")
+            words += (value.ctypes.data, *value.shape)
+
+        return pack_array
+    if isinstance(kind, types.Record):
+        return lambda value, words: words.append(ctypes.addressof(value))
+    if kind == types.float64:
+        return lambda value, words: words.extend(struct.unpack("q", struct.pack("d", value)))
+    return lambda value, words: words.append(int(value))
 
 
 def _build(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:
-    """The reverse of `_words`, in LLVM."""
+    """The reverse of `_packer`, in LLVM."""
     if isinstance(kind, types.BaseTuple):
         members = [_build(context, builder, member, words) for member in kind.types]
         return context.make_tuple(builder, kind, members)

@@ -1,5 +1,6 @@
 """The error model of a run along the characteristics, whose bins only hold its outputs."""
 
+from coagsurvey.core.diameters import log_diameters
 from coagsurvey.core.estimate import BOUND, ErrorTerm, Estimate, error_term
 from coagsurvey.core.reasons import Remedy
 from coagsurvey.core.solution import Solution
@@ -31,7 +32,7 @@ class CharacteristicErrors(SectionalErrors):
         if observable is Observable.NUMBER:
             terms.append(lower_term(self.run, below_the_grid(self.run)[0]))
         if observable in (Observable.MEAN_DIAMETER, Observable.GSD):
-            of_mean, of_gsd = terms_below_the_grid(self.run)
+            of_mean, of_gsd = terms_below_the_grid(self.run, log_diameters(self.run))
             terms.append((of_gsd if observable is Observable.GSD else of_mean).scaled(value))
         return terms
 

@@ -1,11 +1,12 @@
 """The error model of the sectional method: which terms each value takes, and what lowers them."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from coagsurvey.core.diagnostics import Interruption
-from coagsurvey.core.estimate import BOUND, ErrorTerm, Estimate, error_term
+from coagsurvey.core.estimate import ErrorTerm, Estimate
 from coagsurvey.core.predicates import full_rows
 from coagsurvey.core.reasons import Cause, Reason, Remedy
 from coagsurvey.core.solution import Solution, all_grids
@@ -21,7 +22,7 @@ from coagsurvey.methods.bins.errors.position import (
 from coagsurvey.methods.bins.errors.truncation import (
     below_the_grid,
     front_activation,
-    front_truncation,
+    front_terms,
     initial_truncation,
     lower_term,
     runaway_truncation,
@@ -57,17 +58,6 @@ _NEAR_LEVELS = 3.1  # the levels with up to three times the spacing count in `di
 _VERY_COARSE = 20  # bins a decade, below which a grid counts as very coarse
 # These times are set by the steep front of the spectrum, which the bins move at first order.
 _OF_FIRST_ORDER = (Observable.CRITICAL_TIME, Observable.HALF_MASS_TIME)
-
-
-@error_term(BOUND, "`misfit`", Remedy.MORE_BINS, order=2)
-def channel_discretisation(grid_errors: float, measured_total: float) -> float:
-    """It takes the place of `discretisation`. The grid convergence index is summed over the
-    channels and the scans without its sign, and divided by the measured total.
-
-    By the triangle inequality that bounds the change of the misfit. The misfit's own difference
-    between two grids does not, since the channels' errors can cancel in it by chance.
-    """
-    return grid_errors / measured_total
 
 
 class SectionalErrors(ErrorModel):
@@ -140,8 +130,9 @@ class SectionalErrors(ErrorModel):
         if observable in _AT_THE_LAST_OUTPUT:
             terms.append(truncation(run, observable, value))
             terms.append(runaway_truncation(run).scaled(value))
-            moment_order = 2 if observable is Observable.SECOND_MOMENT else 0
-            terms.append(front_truncation(run, moment_order).scaled(value))
+            of_number, of_second_moment = self._front_terms
+            at_front = of_second_moment if observable is Observable.SECOND_MOMENT else of_number
+            terms.append(at_front.scaled(value))
         if observable in (Observable.GEL_TIME, Observable.SECOND_MOMENT):
             terms.append(initial_truncation(run).scaled(value))
         if observable is Observable.NUMBER:
@@ -162,7 +153,7 @@ class SectionalErrors(ErrorModel):
         """Return the run's own value, or the limit of the levels if that has the smaller error."""
         own = on_grids[self.run]
         if observable is Observable.MISFIT:
-            return own.with_terms(self._channel_term())
+            return own.with_terms(self.channel_term())
         has_levels = len(on_grids) >= richardson.FEWEST_LEVELS
         position = self._position_terms(observable, own.value, has_levels)
         plain = own.with_terms(self._discretisation_term(observable, on_grids), *position)
@@ -189,6 +180,15 @@ class SectionalErrors(ErrorModel):
         return largest_share(run, number, np.arange(run.mass.size) >= linear, np.array([2.0]))
 
     @cached_property
+    def _front_terms(self) -> tuple[ErrorTerm, ErrorTerm]:
+        return front_terms(self.run)
+
+    @cached_property
+    def _relative_position_terms(self) -> Callable[[float, bool], list[ErrorTerm]]:
+        """Several values rest on the same moment, and share its terms."""
+        return cache(partial(position_terms, self.run))
+
+    @cached_property
     def _width_terms(self) -> tuple[list[ErrorTerm], list[ErrorTerm]]:
         return width_terms(self.run)
 
@@ -202,7 +202,7 @@ class SectionalErrors(ErrorModel):
         if observable not in _DEPENDENCE_ON_POSITION:
             return []
         moment_order, power = _DEPENDENCE_ON_POSITION[observable]
-        relative = position_terms(self.run, moment_order, has_levels)
+        relative = self._relative_position_terms(moment_order, has_levels)
         return [term.scaled(power * value) for term in relative]
 
     def _discretisation_term(
@@ -225,11 +225,3 @@ class SectionalErrors(ErrorModel):
             if grid is coarse or 1 < self.spacing_ratio(grid) < widest_ratio
         ]
         return max(terms, key=lambda term: term.size)._replace(order=order)
-
-    def _channel_term(self) -> ErrorTerm:
-        run, coarse = self.run, self.run.check
-        assert run.measured is not None and run.modelled is not None and run.scan_time is not None
-        assert coarse and coarse.modelled is not None
-        compared = (run.scan_time > 0)[:, None] & np.isfinite(run.measured)
-        grid_errors = self.grid_error(run.modelled[compared], coarse.modelled[compared])
-        return channel_discretisation(np.abs(grid_errors).sum(), run.measured[compared].sum())

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from coagsurvey.core.diameters import log_diameters
+from coagsurvey.core.diameters import LogDiameters, log_diameters
 from coagsurvey.core.estimate import BOUND, ErrorTerm, error_term
 from coagsurvey.core.reasons import Remedy
 from coagsurvey.core.scales import Scales
@@ -51,17 +51,17 @@ def width_terms(run: Solution) -> tuple[list[ErrorTerm], list[ErrorTerm]]:
     assert scales
     masses = run.mass * scales.mass_unit
     number = run.n[-1] * run.width
-    log_diameter, mean, spread = log_diameters(run)
+    log_diameter, mean, spread = diameters = log_diameters(run)
 
     def widening(variance: float) -> float:
         return math.sqrt(spread**2 + variance) - spread
 
     widths = run.diagnostics.spacing / scales.material.power(masses)
-    squared_width = float(np.average(widths**2 * under_resolution(run), weights=number))
+    squared_width = float((widths**2 * under_resolution(run) * number).sum() / number.sum())
     of_mean = [peak_width(squared_width / 4)]
     of_gsd = [peak_width(widening(squared_width / 4))]
 
-    lower_mean, lower_gsd = terms_below_the_grid(run)
+    lower_mean, lower_gsd = terms_below_the_grid(run, diameters)
     of_mean.append(lower_mean)
     of_gsd.append(lower_gsd)
 
@@ -75,14 +75,14 @@ def width_terms(run: Solution) -> tuple[list[ErrorTerm], list[ErrorTerm]]:
     return of_mean, of_gsd
 
 
-def terms_below_the_grid(run: Solution) -> tuple[ErrorTerm, ErrorTerm]:
+def terms_below_the_grid(run: Solution, diameters: LogDiameters) -> tuple[ErrorTerm, ErrorTerm]:
     """Return the relative errors of D_g and of the gsd from the particles that the grid lacks.
 
     Those fall off exponentially in ln D, so their spread is their depth.
     """
     scales = Scales.of(run.settings)
     assert scales
-    log_diameter, mean, spread = log_diameters(run)
+    log_diameter, mean, spread = diameters
     missing, depth = below_the_grid(run)
     depth /= float(scales.material.power(run.mass[:1] * scales.mass_unit)[0])
     share = missing / (run.n[-1] @ run.width)

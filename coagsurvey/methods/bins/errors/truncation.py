@@ -111,18 +111,27 @@ def below_the_grid(run: Solution) -> tuple[float, float]:
 
 
 @error_term(BOUND, "Values at the last output", Remedy.LOWER_N_MIN, calibrated=1)
-def front_truncation(run: Solution, moment_order: float) -> float:
+def front_truncation(share: float, growth: float) -> float:
     """The bins beyond the front, which hold less than `n_min`, gather mass and take no part in any
     process. That leaves a relative C s (1 + g). Here s is their share of the value's own moment at
     the end, or their largest share of the mass at any output if that is more. And g is the growth
     of ln m_* in the run, or d ln m_* / d ln t at its end if that is more.
     """
+    return share * (1 + growth)
+
+
+def front_terms(run: Solution) -> tuple[ErrorTerm, ErrorTerm]:
+    """Return the relative `front_truncation` of the number and the like, and that of M_2."""
     assert run.m_front is not None
     number, is_frozen = run.n * run.width, run.mass > run.m_front[:, None]
     of_mass = largest_share(run, number, is_frozen, np.ones(1))
-    of_own_moment = largest_share(run, number[-1], is_frozen[-1], np.array([moment_order]))
-    share = max(of_mass, of_own_moment)
-    return share * (1 + max(e_folds_of_growth(run), steepness_of_growth(run)))
+    growth = max(e_folds_of_growth(run), steepness_of_growth(run))
+
+    def term(moment_order: float) -> ErrorTerm:
+        of_own_moment = largest_share(run, number[-1], is_frozen[-1], np.array([moment_order]))
+        return front_truncation(max(of_mass, of_own_moment), growth)
+
+    return term(0), term(2)
 
 
 @error_term(BOUND, "t_0 and M_2, from a mode, with λ > 2", Remedy.DEFINITE_END, order=4)

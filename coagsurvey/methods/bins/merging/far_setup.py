@@ -49,19 +49,26 @@ def far_table(grid: Grid, kernel: Rate, count: Indices, degree: float | None) ->
     start = np.column_stack([own[:-1], own[-2] + bins[::-1]])
     row_scale = np.ones(grid.size) if degree is None else (top / top[-1]) ** (degree - 1)
     table = padded(2, own[-1])
-    for rows in np.split(bins, [*range(_ROWS_AT_ONCE, grid.size - 1, _ROWS_AT_ONCE), -1]):
-        light = np.arange(min(lengths[rows].max(), grid.size))
-        far = light < np.minimum(count, lengths)[rows, None]
+    filled = np.minimum(count, lengths)
+    cuts = [*range(_ROWS_AT_ONCE, grid.size - 1, _ROWS_AT_ONCE)]
+    if degree is not None:  # the last row is then far longer than those before it
+        cuts.append(grid.size - 1)
+    for rows in np.split(bins, cuts):
+        light = np.arange(filled[rows].max())
+        far = light < filled[rows, None]
         values = _across_bins(grid, kernel, light, rows) / row_scale[rows, None]
-        table[:, (own[rows, None] + light)[far]] = values[:, far]
+        places = (own[rows, None] + light)[far]
+        for column, entries in zip(table, values, strict=True):
+            column[places] = entries[far]
     return FarTable(count, 1 / top, split, start, row_scale, *table)
 
 
 def _across_bins(grid: Grid, kernel: Rate, light: Indices, heavy: Indices) -> Array:
     """(2, heavy, light): A / m at each heavy bin's upper edge, and its mean by Simpson's rule."""
     edges = np.maximum(grid.edges[heavy[0] : heavy[-1] + 2, None], grid.unit)
-    middles = np.sqrt(edges[1:] * edges[:-1])
-    at_edges, at_middles = (kernel(grid.mass[light], heavy) / heavy for heavy in (edges, middles))
+    points = np.concatenate([edges, np.sqrt(edges[1:] * edges[:-1])])
+    values = kernel(grid.mass[light], points) / points
+    at_edges, at_middles = values[: edges.size], values[edges.size :]
     return np.array([at_edges[1:], (at_edges[:-1] + 4 * at_middles + at_edges[1:]) / 6])
 
 
