@@ -69,7 +69,7 @@ def roughness_of(spec: KernelSpec, grid: Grid) -> Roughness | None:
     singles: Array = np.zeros(0)
     if lattice:
         runs = (np.round(grid.mass[bins, None] / lattice) + _RUN) * lattice
-        named = np.round(_constants(spec) / lattice)
+        named = np.round(constants_of(spec) / lattice)
         singles = lattice * np.concatenate([np.arange(_EVERY_MASS, dtype=float), named])
         singles = singles[(singles > grid.edges[grid.linear]) & (singles < grid.mass[-1])]
 
@@ -97,7 +97,7 @@ def absolute_roughness(spec: KernelSpec, grid: Grid) -> Array | None:
     if roughness is None:
         return None
     step = lattice_on(spec, grid) or grid.unit
-    named = _constants(spec)
+    named = constants_of(spec)
     runs = np.round(grid.mass[:, None] / step) + _RUN
     mass = step * np.concatenate([np.arange(_EVERY_MASS), np.round(named / step), runs.ravel()])
     mass = mass[(mass > grid.edges[grid.linear]) & (mass < grid.edges[grid.size])]
@@ -138,7 +138,7 @@ def _of_single_pairs(spec: KernelSpec, grid: Grid, lattice: float) -> Array:
     if not lattice or (isinstance(spec.form, str) and not formula_of(spec.form).singles_out_masses):
         return in_bins
     count = max(_EVERY_PAIR, 2 * grid.linear)
-    multiples = np.union1d(np.arange(1.0, count + 1), np.round(_constants(spec) / lattice))
+    multiples = np.union1d(np.arange(1.0, count + 1), np.round(constants_of(spec) / lattice))
     mass = lattice * multiples[(multiples >= 1) & (lattice * multiples < grid.mass[-1])]
     heavy = mass[mass > grid.edges[grid.linear]]
     rate, j, i = Kernel(spec).unchecked, heavy[:, None], mass[None, :]
@@ -162,7 +162,7 @@ def _of_single_pairs(spec: KernelSpec, grid: Grid, lattice: float) -> Array:
     return np.asarray(np.maximum(in_bins, along_line / grid.mass * (grid.mass > last)))
 
 
-def _constants(spec: KernelSpec) -> Array:
+def constants_of(spec: KernelSpec) -> Array:
     """Return the numbers in a formula and its parameters, as masses in the solver's units."""
     numbers = [value for _, value in spec.params if isinstance(value, float | int)]
     if isinstance(spec.form, str):

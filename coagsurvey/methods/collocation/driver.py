@@ -2,7 +2,7 @@
 
 A run to a t_end begins with a few decades of nodes, and adds more as the spectrum grows. Any other
 run has all its nodes from the start. For its last two e-folds of m_* it follows the exponential
-tail twenty times as far, which is what θ needs.
+tail down to a slope of -500, which is what θ needs.
 """
 
 import math
@@ -38,7 +38,9 @@ _FAR_TAIL_RTOL = 1e-2  # times the usual one, as the tolerance widens so much in
 _OUTPUT_GAPS = ((2, 4, 60, 230), (0.05, 0.5, 0.5, 1.5))  # at these ln m_*, these gaps in it
 _TIME_FACTOR = 10.0  # once mergers are under way, an output is also due when t has grown by this
 _SCALING_ROOM = 1e6  # by this factor m_* must be past the mass at which a kernel turns homogeneous
-_MOST_ATTEMPTS = 3000  # of a step, between two outputs. A sound run needs a few hundred at most.
+# A run is stuck if it pauses so often in a row, with no output and with t growing by less than this
+# factor. A sound one pauses a few times at most.
+_MOST_PAUSES, _LEAST_PROGRESS = 30, 2.0
 
 
 class CollocationRun:
@@ -138,12 +140,13 @@ class CollocationRun:
 
     def _step_through_the_nodes(self, deadline: float) -> str:
         """Step and record until the front is at the last node, and return why the steps ended."""
-        progress = self.progress
+        progress, pauses = self.progress, 0
         while True:
-            progress.exact_time = self.times[0]
+            t, progress.exact_time = progress.t, self.times[0]
             outcome = ADVANCE(self._stepper, self._run)
-            attempts = progress.steps + progress.rejections - self._attempts_at_output
-            if outcome == stepping.UNRESOLVED or attempts > _MOST_ATTEMPTS:
+            is_stuck = outcome == stepping.PAUSED and progress.t < _LEAST_PROGRESS * t
+            pauses = pauses + 1 if is_stuck else 0
+            if outcome == stepping.UNRESOLVED or pauses > _MOST_PAUSES:
                 return stops.UNRESOLVED
             is_late = time.monotonic() > deadline
             if outcome != stepping.PAUSED or is_late:
@@ -176,4 +179,3 @@ class CollocationRun:
         progress.due_log_m_star = progress.log_m_star + gap
         is_under_way = progress.log_m_star > _OUTPUT_GAPS[1][0]
         progress.due_time = _TIME_FACTOR * progress.t if is_under_way else math.inf
-        self._attempts_at_output = progress.steps + progress.rejections

@@ -15,6 +15,7 @@ from coagsurvey.methods.error_model import ErrorModel, Observable, grid_converge
 
 _ORDER = 8  # the lowest of all the levels' rules, and that of the time steps
 _ORDER_OF_STORED_BINS = 2
+_LINEAR_ERROR = 0.1  # up to this share, M_2 changes in proportion to an error in the time
 _EXPONENTS = (Observable.ANOMALOUS_EXPONENT, Observable.SHAPE)
 _NEEDS_FINER_LEVEL = (Remedy.MORE_BINS, Remedy.LOWER_RTOL, Remedy.LOWER_N_MIN)
 
@@ -84,6 +85,15 @@ class CollocationErrors(ErrorModel):
 
     def terms_of_one_grid(self, observable: Observable, value: float) -> list[ErrorTerm]:
         return [mass_drift(self.run, observable, value)]
+
+    def why_unreliable(self, observable: Observable) -> Reason | None:
+        """Within the error of t_0 from it, every level gives a finite M_2 that means nothing."""
+        if observable is not Observable.SECOND_MOMENT:
+            return None
+        error_of_time = self.step_noise.size + mass_drift(self.run, Observable.GEL_TIME, 1).size
+        if error_of_time * steepness_of_growth(self.run) < _LINEAR_ERROR:
+            return None
+        return Reason(Cause.NEAR_GELATION, Remedy.T_END_OFF_GELATION)
 
     def converged(self, observable: Observable, on_grids: dict[Solution, Estimate]) -> Estimate:
         assert self.run.check

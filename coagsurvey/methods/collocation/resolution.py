@@ -19,10 +19,10 @@ class Resolution(NamedTuple):
 # Each level is some 20 times more accurate than the one before, which is its coarse-grid run.
 LEVELS = (
     Resolution(0.30, 10, 40, 12, 4, 22.0, 2e-7, 28),
-    Resolution(0.25, 12, 48, 15, 4, 23.0, 1e-8, 40),
-    Resolution(0.21, 14, 56, 18, 5, 24.0, 1e-9, 56),
-    Resolution(0.18, 14, 64, 21, 6, 26.0, 1e-10, 80),
-    Resolution(0.15, 16, 80, 24, 7, 28.0, 1e-11, 112),
+    Resolution(0.25, 12, 48, 15, 4, 29.0, 1e-8, 40),
+    Resolution(0.21, 14, 56, 18, 5, 36.0, 1e-9, 56),
+    Resolution(0.18, 14, 64, 21, 6, 44.0, 1e-10, 80),
+    Resolution(0.15, 16, 80, 24, 7, 52.0, 1e-11, 112),
 )
 # The accuracy that the second level mostly reaches, the third, and so on.
 _REACHED = (1e-6, 3e-8)
@@ -32,7 +32,7 @@ _FAR_SLOPE = 500.0
 def for_far_tail(resolution: Resolution) -> Resolution:
     """Return the resolution of a run's last stage, which has the same nodes.
 
-    Its light partners end at a twentieth of the mass, so the Gauss rule has further to reach.
+    Its light partners end at a far smaller mass, so the Gauss rule has further to reach.
     """
     gauss_points = resolution.gauss_points * 3 // 2
     return resolution._replace(front_slope=_FAR_SLOPE, gauss_points=gauss_points)

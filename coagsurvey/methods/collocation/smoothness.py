@@ -4,7 +4,8 @@
    The tenth differences of a smooth kernel are all but zero.
 2. Where they are not, the spacing is cut to a quarter three times. The difference at a jump stays
    as it is, that at a kink falls as a low power of the spacing, and any other vanishes.
-3. Single masses, which no line would hit, are tried one by one.
+3. Small regions, which no line may hit, are looked for at the whole masses, and next to the numbers
+   in a formula.
 """
 
 import enum
@@ -14,12 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coagsurvey.core.arrays import Array, Matrix
+from coagsurvey.core.arrays import Array, Mask, Matrix
 from coagsurvey.core.grid import Grid
 from coagsurvey.kernels.breaks import may_be_piecewise
 from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.kernels.named import is_sum_of_powers
-from coagsurvey.kernels.roughness import roughness_of
+from coagsurvey.kernels.roughness import constants_of, roughness_of
 from coagsurvey.kernels.spec import KernelSpec
 
 _ORDER = 10  # of the differences
@@ -31,6 +32,7 @@ _ROUNDING = 1e-9  # nor is a smaller one after zooming in
 # change by a factor of 2 within about a factor of 3 in mass.
 _TOO_STEEP = 1e-3
 _SAME = 0.7  # a difference that keeps this share of itself through the zooms is that of a jump
+_HIGHEST_KINK = 4  # a difference that falls as a higher power of the spacing is that of no kink
 _SMALL_JUMP = 0.01  # a jump with a smaller difference is most likely rounding
 # A rate that falls from below the second to below the first underflows, and has no jump. Both are
 # relative to its value for equal masses, if that is above 1.
@@ -39,7 +41,14 @@ _MOST_GROWTH, _STILL_GROWING = (
     4.0,
     1e-3,
 )  # of A(i, j) / j: in all, and in the last third of a decade
-_EVERY_PAIR = 64  # up to this mass, all pairs of whole masses are tried
+# Up to this mass the lines lie as close as the points on them. Then they lie half a decade apart,
+# and ever further.
+_CLOSE_LINES_UP_TO = 1e6
+_FAR_PARTNERS = 10.0 ** np.append(np.arange(0, 10, 0.5), np.geomspace(10, 100, 12))
+_BESIDE = (0.999, 1.001)  # times a number in the formula
+_MOST_PLACES = 3000  # that are zoomed in on
+_EVERY_PAIR = 300  # up to this mass, all pairs of whole masses are tried
+_LINEAR_BINS = 24  # of the grid on which heavier single masses are looked for
 
 
 class Flaw(enum.Enum):
@@ -48,7 +57,7 @@ class Flaw(enum.Enum):
     KINK = "has a kink"
     JUMP = "has a jump"
     ROUNDING = "loses its digits to rounding, or has a small jump,"
-    TOO_STEEP = "changes too fast for the nodes"
+    TOO_STEEP = "changes or bends too fast for the nodes"
     SINGLES_OUT = "varies between neighbouring masses"
     NO_RATE = "is negative or not finite"
 
@@ -88,43 +97,57 @@ def outgrows_mass(spec: KernelSpec, heaviest: float) -> bool:
 
 @np.errstate(all="ignore")
 def _lightest_fault(spec: KernelSpec, heaviest: float) -> Fault | None:
-    faults = _along_lines(Kernel(spec), heaviest)
-    if not faults and may_be_piecewise(spec):
-        faults = _at_single_masses(spec, heaviest)
+    kernel = Kernel(spec)
+    close = np.exp(np.arange(0, math.log(_CLOSE_LINES_UP_TO), _SPACING))
+    faults = _along_lines(kernel, close, _CLOSE_LINES_UP_TO)
+    faults += _along_lines(kernel, _FAR_PARTNERS[heaviest > _FAR_PARTNERS], heaviest)
+    if may_be_piecewise(spec):
+        faults += _beside_constants(kernel, constants_of(spec), heaviest)
+    faults = faults or _at_whole_masses(spec, heaviest)
     return min(faults, key=lambda fault: max(fault.masses), default=None)
 
 
 _lightest_of_formula = lru_cache(4096)(_lightest_fault)
 
 
-def _along_lines(kernel: Kernel, heaviest: float) -> list[Fault]:
-    """Return the lightest fault of each kind that the lines cross."""
+def _along_lines(kernel: Kernel, partners: Array, heaviest: float) -> list[Fault]:
+    """Return the lightest fault of each kind that the lines with these partners cross."""
     log_mass = np.arange(0, math.log(heaviest), _SPACING)
-    # The lines lie half a decade apart at first, and then ever further.
-    decades = np.append(np.arange(0, 8, 0.5), np.geomspace(8, 100, 14))
-    partners = 10.0 ** decades[decades < math.log10(heaviest)]
-    values, first = _differences(kernel, np.exp(log_mass), partners)
-
+    values, differences = _differences(kernel, np.exp(log_mass), partners)
     line, place = np.nonzero(~((values >= 0) & (values < np.inf)))
     faults = _lightest(Flaw.NO_RATE, np.exp(log_mass[place]), partners[line])
 
-    beside = np.pad(first, ((0, 0), (1, 1)))
-    is_peak = (first >= beside[:, :-2]) & (first >= beside[:, 2:])
-    line, place = np.nonzero(is_peak & (first > _SUSPECT))
-    if not line.size:
-        return faults
-    first, partners = first[line, place], partners[line]
-    log_mass, (first_zoom, second_zoom, last) = _zoomed(
-        kernel, log_mass[place + _ORDER // 2], partners
-    )
+    beside = np.pad(differences, ((0, 0), (1, 1)))
+    is_peak = (differences >= beside[:, :-2]) & (differences >= beside[:, 2:])
+    line, place = np.nonzero(is_peak & (differences > _SUSPECT))
+    is_steep = differences[line, place] > _TOO_STEEP
+    return faults + _classified(kernel, log_mass[place + _ORDER // 2], partners[line], is_steep)
 
+
+def _beside_constants(kernel: Kernel, constants: Array, heaviest: float) -> list[Fault]:
+    """Return the faults next to the numbers in a formula, which may mark out a small region."""
+    constants = np.unique(constants[(constants > 1) & (constants < heaviest)])
+    mass, partners = (each.ravel() for each in np.meshgrid(*[np.outer(constants, _BESIDE)] * 2))
+    return _classified(kernel, np.log(mass), partners, np.zeros(mass.size, dtype=bool))
+
+
+def _classified(kernel: Kernel, log_mass: Array, partners: Array, is_steep: Mask) -> list[Fault]:
+    """Return the lightest fault of each kind near these places. Most kernels have no such place."""
+    if not log_mass.size:
+        return []
+    # Rounding noise has a place everywhere, and the lightest ones tell enough.
+    first = np.argsort(np.maximum(log_mass, np.log(partners)))[:_MOST_PLACES]
+    partners, is_steep = partners[first], is_steep[first]
+    log_mass, (first_zoom, second_zoom, last) = _zoomed(kernel, log_mass[first], partners)
     is_break = last > _ROUNDING
     is_jump = is_break & (last > _SAME * np.maximum(first_zoom, second_zoom))
+    is_kink = is_break & ~is_jump & (last > second_zoom / _ZOOM**_HIGHEST_KINK)
+    faults = []
     for flaw, where in (
         (Flaw.JUMP, is_jump & (last > _SMALL_JUMP)),
         (Flaw.ROUNDING, is_jump & (last <= _SMALL_JUMP)),
-        (Flaw.KINK, is_break & ~is_jump),
-        (Flaw.TOO_STEEP, ~is_break & (first > _TOO_STEEP)),
+        (Flaw.KINK, is_kink),
+        (Flaw.TOO_STEEP, (is_break | is_steep) & ~(is_jump | is_kink)),
     ):
         faults += _lightest(flaw, np.exp(log_mass[where]), partners[where])
     return faults
@@ -168,16 +191,24 @@ def _differences(kernel: Kernel, mass: Array, partners: Array) -> tuple[Matrix, 
     return values, of_logarithm
 
 
-def _at_single_masses(spec: KernelSpec, heaviest: float) -> list[Fault]:
+def _at_whole_masses(spec: KernelSpec, heaviest: float) -> list[Fault]:
     """Return the lightest whole masses at which the kernel differs from its neighbourhood."""
-    rate, sizes = Kernel(spec).unchecked, np.arange(1.0, _EVERY_PAIR + 1)
-    i, j = np.meshgrid(sizes, sizes)
+    kernel, sizes = Kernel(spec), np.arange(1.0, _EVERY_PAIR + 1)
+    apart = sizes[sizes > 1 / _SPACING]  # which the lines do not all meet
+    _, differences = _differences(kernel, apart, sizes)
+    line, place = np.nonzero(differences > _TOO_STEEP)
+    if faults := _lightest(Flaw.TOO_STEEP, apart[place + _ORDER // 2], sizes[line]):
+        return faults
+    if not may_be_piecewise(spec):
+        return []
+
+    i, j = np.meshgrid(*[sizes[sizes <= 2 / _SPACING]] * 2)
     # The two masses move by different amounts, so as to leave any line through the pair.
-    own, beside = rate(i, j), rate(i * (1 + 1e-11), j * (1 + 3e-11))
+    own, beside = kernel.unchecked(i, j), kernel.unchecked(i * (1 + 1e-11), j * (1 + 3e-11))
     is_special = np.abs(own - beside) > _SUSPECT * np.maximum(own, own.mean(axis=0))
     if faults := _lightest(Flaw.SINGLES_OUT, i[is_special], j[is_special]):
         return faults
-    grid = Grid.lattice(_EVERY_PAIR // 2, math.floor(math.log10(heaviest)) - 2)
+    grid = Grid.lattice(_LINEAR_BINS, math.floor(math.log10(heaviest)) - 2)
     if roughness := roughness_of(spec, grid):
         return [Fault(Flaw.SINGLES_OUT, (float(grid.mass[np.argmax(roughness.anywhere > 0)]),))]
     return []

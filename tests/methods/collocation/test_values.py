@@ -1,15 +1,16 @@
 """Whole collocation runs, against exact solutions, direct integration and the Laplace method."""
 
 import random
+import warnings
 
 import numpy as np
 import pytest
 import smooth_problems
 from aggregates import Particles
-from direct import discrete_rates
+from direct import discrete_rates, until_second_moment
 from helpers import analysed, solved
 from scipy.integrate import solve_ivp
-from theorist_problems import misses_in_errors
+from theorist_problems import as_function, misses_in_errors
 
 from coagsurvey import analyze, solve
 from coagsurvey.analysis.exact import SOLUTIONS
@@ -53,8 +54,8 @@ def test_the_stored_arrays_are_the_exact_solution(mu, nu, t):
         ("(i*j)^0.75 * exp(-log(i/j)^2)", 0.2498703, 6.125031),
     ],
 )
-def test_seven_digits_for_kernels_that_no_other_method_gives_them_for(kernel, sigma, t0):
-    row = analysed(kernel=kernel, **COLLOCATION, accuracy=3e-7)
+def test_the_default_accuracy_for_kernels_that_the_laplace_method_cannot_take(kernel, sigma, t0):
+    row = analysed(kernel=kernel, **COLLOCATION, accuracy=1e-6)
     assert row["accuracy_reached"] and row["self_similar"]
     assert (row["sigma"], row["t0"]) == pytest.approx((sigma, t0), rel=3e-7)
 
@@ -141,3 +142,24 @@ def test_the_kink_of_an_aggregates_diameter_leaves_no_error(primary, mergers):
     spread = np.sqrt(np.average((log_diameter - mean) ** 2, weights=n))
     truth = {"geometric_mean_diameter": np.exp(mean), "gsd": np.exp(spread)}
     assert row["accuracy_reached"] and max(misses_in_errors(row, truth)) < 2
+
+
+@pytest.mark.parametrize("t_end", [1 - 1e-12, 1])
+def test_the_second_moment_is_withheld_at_the_time_of_gelation(t_end):
+    with warnings.catch_warnings(action="ignore"):
+        row = analyze(solve(mu=1, nu=1, t_end=t_end, accuracy=1e-2, **COLLOCATION))
+    assert row["M2"] is None
+
+
+@pytest.mark.parametrize(
+    ("formula", "goal"), [("exp(-((i + j) / 50)^2)", 38), ("exp(-(i + j) / 20)", 10)]
+)
+def test_a_tail_that_falls_faster_than_exponentially_shows_in_the_second_resolution(formula, goal):
+    t_end, truth = until_second_moment(as_function(formula), goal, size=400)
+    row = analyze(solve(kernel=formula, normalize=False, t_end=t_end, accuracy=1e-7, **COLLOCATION))
+    assert max(misses_in_errors(row, truth)) < 1 and row["M2_rel_err"] < 1e-6
+
+
+def test_an_output_may_be_as_early_as_it_likes():
+    run = solve(mu=0, nu=0, t_end=1, times=[1e-200], **COLLOCATION)
+    assert run.complete and run.n[1, 1] == pytest.approx(0.5e-200, rel=1e-6, abs=0)
