@@ -12,6 +12,8 @@ from coagsurvey.plots.style import Entry
 _SHOWN = 1e-3  # of a curve's peak, from which it counts for the range of diameters
 _COLOURED = 1e-4  # of the highest density, or less where that hides the last spectrum
 
+_CONSTANT = 1 + 1e-6  # a number that stays within this factor is drawn as constant
+
 
 def _rows(entry: Entry) -> list[int]:
     """The start, the end, and between them the times asked for, or else evenly spaced ones."""
@@ -96,5 +98,8 @@ def number_decay(figure: Figure, entries: list[Entry]) -> None:
     for entry, label in zip(entries, style.distinct_labels(entries), strict=True):
         number = entry.stored.moment(0)
         axes.plot(entry.stored.t / time.size, number / unit.size, label=label)
+    least, most = axes.dataLim.intervaly
     axes.set_yscale(style.scale_for(axes.dataLim.intervaly))
+    if 0 < most < _CONSTANT * least:  # or else the axis would magnify the rounding errors
+        axes.set_ylim(0, 1.1 * most)
     style.finish(axes, style.with_unit("Time", time), style.with_unit("Number $N$", unit))
