@@ -78,7 +78,10 @@ def halving_time(history: History) -> dict[str, Estimate]:
         of_lower_degree = float(np.interp(2, fall[rows[-2:]], run.t[rows[-2:]]))
     # Where a single size vanishes, the number jumps between two outputs that are very close.
     time, of_lower_degree = np.clip([time, of_lower_degree], *run.t[after - 1 : after + 1]).tolist()
-    return {"halving_time": Estimate(time, (interpolation(time, of_lower_degree),))}
+    # A relative error of the number moves the time by that times dt / d ln(fall).
+    per_e_fold = 2 * (run.t[after] - run.t[after - 1]) / (fall[after] - fall[after - 1])
+    terms = interpolation(time, of_lower_degree), history.noise.scaled(per_e_fold)
+    return {"halving_time": Estimate(time, terms)}
 
 
 def kernel_warning(run: Solution) -> str | None:

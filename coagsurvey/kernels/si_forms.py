@@ -74,8 +74,10 @@ def fuchs(
         r, speed = radius(mass, material), _thermal_speed(mass, temperature)
         diffusion = diffusivity(mass, material, temperature, pressure)
         x = 4 * diffusion / (math.pi * speed * r)  # its own free path, over its diameter
-        # The textbook's difference of cubes, expanded so that large particles keep their digits.
-        shell = 2 * r * (x + x * x / 3 - np.expm1(1.5 * np.log1p(x * x)) / (3 * x))
+        # The textbook's ((1 + x)³ - (1 + x²)^(3/2)) / 3x - 1, in a form that keeps its digits.
+        square = x * x
+        cubes = 1 + x * square + (1 + square) * np.sqrt(1 + square)
+        shell = 2 * r * x * (1 - (1 - 2 * x / 3 + square) / cubes)
         return r, diffusion, speed**2, shell**2
 
     r, diffusion, speed, shell = map(np.add, particle(i), particle(j))

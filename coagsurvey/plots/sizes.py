@@ -11,7 +11,6 @@ from coagsurvey.plots.style import Entry
 
 _SHOWN = 1e-3  # of a curve's peak, from which it counts for the range of diameters
 _COLOURED = 1e-4  # of the highest density, or less where that hides the last spectrum
-
 _CONSTANT = 1 + 1e-6  # a number that stays within this factor is drawn as constant
 
 

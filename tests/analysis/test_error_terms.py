@@ -196,3 +196,13 @@ def test_the_defaults_that_follow_n0_do_not_part_a_pair():
     runs = [solve(mu=0, nu=2, gel="reactive", bins_per_decade=12, n0=n0) for n0 in (1e6, 1e10)]
     assert runs[0].settings["decades"] != runs[1].settings["decades"]
     assert len(exponents(runs, "t_half_exponent")) == 1
+
+
+@pytest.mark.parametrize(("gsd", "t_end", "rtol"), [(2, 0.3, 1e-2), (2.2, 1, 1e-3)])
+def test_the_halving_time_has_the_error_of_the_time_steps(gsd, t_end, rtol):
+    start = {"lognormal": {"number": "1e12 /m^3", "median_diameter": "100 nm", "gsd": gsd}}
+    settings = {"kernel": "constant", "params": {"coefficient": "1e-12 m^3/s"}, "sink": "3 /s"}
+    row = analyze(
+        solve(**settings, initial=start, density="1 g/cm^3", t_end=f"{t_end} s", rtol=rtol)
+    )
+    assert abs(row["halving_time"] - math.log(13 / 7) / 3) < 2 * row["halving_time_err"]

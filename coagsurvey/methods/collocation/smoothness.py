@@ -31,16 +31,16 @@ _ROUNDING = 1e-9  # nor is a smaller one after zooming in
 # With a larger difference the finest nodes cannot follow even a smooth kernel. It is that of a
 # change by a factor of 2 within about a factor of 3 in mass.
 _TOO_STEEP = 1e-3
-_SAME = 0.7  # a difference that keeps this share of itself through the zooms is that of a jump
+# Through the last two zooms, the difference at a jump keeps more than this share of itself. That
+# at a kink keeps 1/16, or up to 5/16 as the points happen to fall.
+_SAME = 0.4
 _HIGHEST_KINK = 4  # a difference that falls as a higher power of the spacing is that of no kink
 _SMALL_JUMP = 0.01  # a jump with a smaller difference is most likely rounding
 # A rate that falls from below the second to below the first underflows, and has no jump. Both are
 # relative to its value for equal masses, if that is above 1.
 _UNDERFLOWING, _NEGLIGIBLE_RATE = 1e-290, 1e-30
-_MOST_GROWTH, _STILL_GROWING = (
-    4.0,
-    1e-3,
-)  # of A(i, j) / j: in all, and in the last third of a decade
+_MOST_GROWTH = 4.0  # of A(i, j) / j, over any range of j
+_STILL_GROWING = 1e-3  # its relative growth in the last third of a decade
 # Up to this mass the lines lie as close as the points on them. Then they lie half a decade apart,
 # and ever further.
 _CLOSE_LINES_UP_TO = 1e6
@@ -56,7 +56,7 @@ class Flaw(enum.Enum):
 
     KINK = "has a kink"
     JUMP = "has a jump"
-    ROUNDING = "loses its digits to rounding, or has a small jump,"
+    ROUNDING = "loses its digits to rounding (which expm1 or log1p may mend), or has a small jump,"
     TOO_STEEP = "changes or bends too fast for the nodes"
     SINGLES_OUT = "varies between neighbouring masses"
     NO_RATE = "is negative or not finite"

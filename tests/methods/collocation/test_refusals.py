@@ -44,6 +44,7 @@ def read(**settings):
         ({"kernel": lambda i, j: 1.0 + (i == 500) + (j == 500)}, "between neighbouring masses"),
         ({"kernel": "2 + cos(pi * (i + j))", "t_end": 1}, "too fast for the nodes"),
         ({"kernel": "1 + exp(-(i - j)^2)"}, "too fast for the nodes"),
+        ({"kernel": "(i + j) * (1 - exp(-1000 / (i + j)))", "t_end": 3}, "loses its digits"),
         ({"kernel": "(i + j)^1.5 - i^1.5 - j^1.5"}, "loses its digits"),
     ],
 )
@@ -98,3 +99,11 @@ def test_a_run_that_cannot_go_on_fails_and_gives_no_value(settings, stop_reason)
     with pytest.warns(UserWarning, match="incomplete run"):
         run = solve(**settings, method="collocation")
     assert run.stop_reason == stop_reason and not analyze(run)["error_terms"]
+
+
+@pytest.mark.parametrize("pressure", ["0.01 Pa", "1 Pa", "100 atm"])
+def test_fuchs_keeps_its_digits_at_any_knudsen_number(pressure):
+    start = {"monodisperse": {"diameter": "1 nm", "number": "1e8 /cm^3"}}
+    settings = {"initial": start, "density": "1 g/cm^3", "t_end": "1 h"}
+    case = read(kernel="fuchs", params={"temperature": "293 K", "pressure": pressure}, **settings)
+    assert "collocation" in case.name
