@@ -56,7 +56,7 @@ def test_a_named_kernel_as_written(kernel, at_one):
 
 @pytest.mark.parametrize(("nu", "t_end", "decades"), [(1, 3600, 19), (0, 1e200, 3)])
 def test_a_kernel_without_gel_stops_where_the_grid_ends(nu, t_end, decades):
-    with pytest.warns(UserWarning, match="no gel. To avoid that, raise decades"):
+    with pytest.warns(UserWarning, match="no gel has formed. To avoid that, raise decades"):
         run = solve(mu=0, nu=nu, t_end=t_end, decades=decades)
     assert run.stop_reason == "outgrown" and run.gel_mass[-1] < 2e-3
     assert analyze(run)["gel_mass"] is None and analyze(run)["M2"] is None

@@ -80,4 +80,4 @@ def test_a_released_file_with_several_runs():
             outcomes.append(round(run.moment(0)[-1], 4))
         except InputError as error:
             outcomes.append(str(error).partition(": ")[2][:38])
-    assert 0.5 in outcomes and {*outcomes} <= {0.5, "a start needs a run of method: bins, a"}
+    assert 0.5 in outcomes and {*outcomes} <= {0.5, "a start needs a run of method: bins or"}

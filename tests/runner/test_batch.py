@@ -71,7 +71,7 @@ def test_a_failed_run_stops_no_other_and_is_tried_again(small_config, out):
 
 
 def test_an_exception_costs_one_run(out, monkeypatch):
-    monkeypatch.setattr(task, "solve_case", lambda case: 1 / 0)
+    monkeypatch.setattr(task, "study_of", lambda case: 1 / 0)
     case = case_from_keywords({"mu": 0, "nu": 0})
     task.save(task.compute(task.Task(case)), Parts(out))
     gather(Parts(out))

@@ -17,12 +17,19 @@ from coagsurvey.core.diagnostics import Diagnostics
 from coagsurvey.core.regime import GELLING
 from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.methods.collocation import stepping
-from coagsurvey.methods.collocation.nodes import Nodes
-from coagsurvey.methods.collocation.output import Snapshot, Start, datasets, log_diameter
-from coagsurvey.methods.collocation.rates import COLLOCATION_RATES, Evaluation, Front
+from coagsurvey.methods.collocation.nodes import CollocationNodes
+from coagsurvey.methods.collocation.output import Start, StoredState, datasets, log_diameter
+from coagsurvey.methods.collocation.rates import COLLOCATION_RATES, ActiveNodes, Evaluation
 from coagsurvey.methods.collocation.resolution import Resolution, for_far_tail
 from coagsurvey.methods.collocation.start import first_state
-from coagsurvey.methods.collocation.stepping import ADVANCE, STAGES, Progress, Run, Stepper, Tableau
+from coagsurvey.methods.collocation.stepping import (
+    ADVANCE,
+    STAGES,
+    SharedState,
+    Stepper,
+    StepProgress,
+    Tableau,
+)
 from coagsurvey.methods.collocation.tables import build_tables, lightest_range
 from coagsurvey.methods.compiled.lanes import LANES, aligned, padded
 from coagsurvey.methods.compiled.packing import Packed
@@ -60,11 +67,11 @@ class CollocationRun:
         if problem.scales and schedule.t_end:
             even = (schedule.t_end * k / EVEN_OUTPUTS for k in range(1, EVEN_OUTPUTS))
             self.times = joined_times(self.times, even)
-        self.snapshots: list[Snapshot] = []
+        self.snapshots: list[StoredState] = []
 
         number, sizes = problem.start.moment(0), resolution.sizes
         t, state = first_state(self.kernel, number, sizes, resolution.rtol, self.times[0])
-        self.progress, self.front = Progress(t=t, exact_time=t, step=t / sizes), Front()
+        self.progress, self.front = StepProgress(t=t, exact_time=t, step=t / sizes), ActiveNodes()
         self._build(resolution, min(top, _FIRST_REACH) if schedule.t_end else top, state)
         self.front.active = self.nodes.first
         ADVANCE(self._stepper, self._run)  # with no time to reach, it only completes the state
@@ -75,7 +82,7 @@ class CollocationRun:
     ) -> None:
         """Make the nodes up to this mass with their tables, and give them the state so far."""
         self.reach = reach
-        self.nodes = nodes = Nodes(resolution, max(reach, lightest_range(resolution)))
+        self.nodes = nodes = CollocationNodes(resolution, max(reach, lightest_range(resolution)))
         tables = build_tables(self.kernel, nodes, resolution)
         count = nodes.mass.size
         scratch = padded(max(tables.low.factor.size, LANES * resolution.gauss_points))
@@ -99,7 +106,10 @@ class CollocationRun:
             tolerance=padded(count),
             scratch=padded(2, count),
         )
-        self._stepper, self._run = Packed(stepper), Packed(Run(tables, self.work, self.progress))
+        self._stepper, self._run = (
+            Packed(stepper),
+            Packed(SharedState(tables, self.work, self.progress)),
+        )
 
     def integrate(self, deadline: float) -> Integration:
         reason = self._run_to_t_end(deadline) if self.schedule.t_end else self._run_to_top(deadline)
@@ -173,7 +183,7 @@ class CollocationRun:
         progress, active = self.progress, self.front.active
         state = self.work.state[: active + self.resolution.stencil // 2 + 1].copy()
         m_star = math.exp(progress.log_m_star)
-        self.snapshots.append(Snapshot(progress.t, m_star, progress.m_star_rate, active, state))
+        self.snapshots.append(StoredState(progress.t, m_star, progress.m_star_rate, active, state))
 
         gap = float(np.interp(progress.log_m_star, *_OUTPUT_GAPS))
         progress.due_log_m_star = progress.log_m_star + gap

@@ -169,11 +169,11 @@ def _needs_of_kernel(problem: Problem, schedule: Schedule) -> str | None:
         return "a kernel that is not zero"
     if exponents.regime == INSTANTANEOUS:
         return f"a kernel with nu <= 1, not nu = {exponents.nu:g}"
-    from coagsurvey.methods.collocation.smoothness import Flaw, outgrows_mass  # imports NumPy
+    from coagsurvey.methods.collocation.smoothness import FaultKind, outgrows_mass  # imports NumPy
 
     fault, clear_decades = ranges.kernel_fault(problem, schedule) or (None, math.inf)
     if fault and clear_decades < ranges.USUAL_DECADES:
-        if fault.flaw is Flaw.NO_RATE:  # `read` refuses that, as no other method would take it
+        if fault.kind is FaultKind.NO_RATE:  # `read` refuses that, as no other method would take it
             return None
         return f"a smooth kernel, and this one {fault.words(problem.kernel)}"
     is_described = exponents.is_homogeneous and exponents.regime != UNKNOWN

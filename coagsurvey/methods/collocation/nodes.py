@@ -30,7 +30,7 @@ LIGHTEST_INTERPOLATED = 1 / 3  # times K: from this mass on, the nodes have a ce
 _SHARE_OF_RTOL = 0.1  # that the window may leave out, at its ends and by aliasing
 
 
-class Nodes:
+class CollocationNodes:
     """The masses of a state, with room for a spectrum that reaches up to `heaviest`.
 
     Attributes:

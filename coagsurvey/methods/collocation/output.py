@@ -12,7 +12,7 @@ import numpy as np
 from coagsurvey.core.arrays import Array, Indices, Matrix
 from coagsurvey.core.grid import Grid
 from coagsurvey.core.scales import Scales
-from coagsurvey.methods.collocation.nodes import LIGHTEST_INTERPOLATED, Nodes
+from coagsurvey.methods.collocation.nodes import LIGHTEST_INTERPOLATED, CollocationNodes
 from coagsurvey.methods.collocation.rules import gauss_legendre
 
 _ROWS_AT_ONCE = 24  # few enough to skip most of the empty bins, and to stay in the cache
@@ -21,7 +21,7 @@ _SIZES_IN_DIAMETER = 8000  # beyond them a sum and an integral differ by under 1
 _SPARE_BINS = 2  # above the front of a run that has not used up its range
 
 
-class Snapshot(NamedTuple):
+class StoredState(NamedTuple):
     t: float
     m_star: float
     m_star_rate: float
@@ -37,9 +37,9 @@ class Start(NamedTuple):
 
 
 def datasets(
-    nodes: Nodes,
+    nodes: CollocationNodes,
     start: Start,
-    snapshots: list[Snapshot],
+    snapshots: list[StoredState],
     orders: tuple[float, ...],
     per_decade: int,
     is_full: bool,
@@ -81,7 +81,9 @@ def datasets(
     }
 
 
-def log_diameter(nodes: Nodes, snapshot: Snapshot, scales: Scales) -> tuple[float, float]:
+def log_diameter(
+    nodes: CollocationNodes, snapshot: StoredState, scales: Scales
+) -> tuple[float, float]:
     """Return the mean of ln(D / m) over the particles, and its standard deviation.
 
     For aggregates ln D has a kink at the primary's mass, which the nodes' own weights would miss.
@@ -105,7 +107,7 @@ def log_diameter(nodes: Nodes, snapshot: Snapshot, scales: Scales) -> tuple[floa
     return mean, math.sqrt(np.average((values - mean) ** 2, weights=number))
 
 
-def _states(nodes: Nodes, snapshots: list[Snapshot]) -> Matrix:
+def _states(nodes: CollocationNodes, snapshots: list[StoredState]) -> Matrix:
     """Return v with a row for each output. Where that has no value, m² n is as good as zero."""
     states = np.full((len(snapshots), snapshots[-1].state.size), -1e300)
     for row, snapshot in zip(states, snapshots, strict=True):
@@ -113,13 +115,15 @@ def _states(nodes: Nodes, snapshots: list[Snapshot]) -> Matrix:
     return states
 
 
-def _weights_of_moment(nodes: Nodes, order: float, states: Matrix) -> Array:
+def _weights_of_moment(nodes: CollocationNodes, order: float, states: Matrix) -> Array:
     """Return the weights that give M_order from m² n."""
     used = slice(states.shape[1])
     return np.asarray(nodes.weights[used] / nodes.mass[used] * nodes.mass[used] ** (order - 1))
 
 
-def _fill_bins(nodes: Nodes, grid: Grid, states: Matrix, filled: Indices, in_bins: Array) -> None:
+def _fill_bins(
+    nodes: CollocationNodes, grid: Grid, states: Matrix, filled: Indices, in_bins: Array
+) -> None:
     """Put n, the number and the mass into `in_bins`, for each output's `filled` lowest bins."""
     linear = grid.linear
     points, weights = gauss_legendre(_POINTS_IN_A_BIN)

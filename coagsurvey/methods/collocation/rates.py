@@ -14,14 +14,14 @@ from coagsurvey.methods.compiled.routine import Routine
 
 
 @mutable
-class Front(ctypes.Structure):
+class ActiveNodes(ctypes.Structure):
     active: int  # one past the index of the heaviest node that takes part
 
 
 class Evaluation(NamedTuple):
     """The argument and the result of one evaluation, and its scratch space."""
 
-    front: Front
+    front: ActiveNodes
     state: Array  # v. The evaluation fills in the ghost nodes and the nodes above the front.
     density: Array  # exp(v) = m² n
     rates: Array  # dv/dt, at the sizes and at the active nodes

@@ -51,7 +51,7 @@ _EVERY_PAIR = 300  # up to this mass, all pairs of whole masses are tried
 _LINEAR_BINS = 24  # of the grid on which heavier single masses are looked for
 
 
-class Flaw(enum.Enum):
+class FaultKind(enum.Enum):
     """The words follow "the kernel"."""
 
     KINK = "has a kink"
@@ -63,14 +63,14 @@ class Flaw(enum.Enum):
 
 
 class Fault(NamedTuple):
-    flaw: Flaw
+    kind: FaultKind
     masses: tuple[float, ...]  # one or two, in the solver's units
 
     def words(self, spec: KernelSpec) -> str:
         """Return what the kernel has, and where."""
         unit, name = (spec.frame.mass_unit, " kg") if spec.frame else (1.0, "")
         listed = " and ".join(f"{mass * unit:.3g}{name}" for mass in self.masses)
-        return f"{self.flaw.value} near the mass{'es' * (len(self.masses) > 1)} {listed}"
+        return f"{self.kind.value} near the mass{'es' * (len(self.masses) > 1)} {listed}"
 
 
 def lightest_fault(spec: KernelSpec, heaviest: float) -> Fault | None:
@@ -115,7 +115,7 @@ def _along_lines(kernel: Kernel, partners: Array, heaviest: float) -> list[Fault
     log_mass = np.arange(0, math.log(heaviest), _SPACING)
     values, differences = _differences(kernel, np.exp(log_mass), partners)
     line, place = np.nonzero(~((values >= 0) & (values < np.inf)))
-    faults = _lightest(Flaw.NO_RATE, np.exp(log_mass[place]), partners[line])
+    faults = _lightest(FaultKind.NO_RATE, np.exp(log_mass[place]), partners[line])
 
     beside = np.pad(differences, ((0, 0), (1, 1)))
     is_peak = (differences >= beside[:, :-2]) & (differences >= beside[:, 2:])
@@ -143,13 +143,13 @@ def _classified(kernel: Kernel, log_mass: Array, partners: Array, is_steep: Mask
     is_jump = is_break & (last > _SAME * np.maximum(first_zoom, second_zoom))
     is_kink = is_break & ~is_jump & (last > second_zoom / _ZOOM**_HIGHEST_KINK)
     faults = []
-    for flaw, where in (
-        (Flaw.JUMP, is_jump & (last > _SMALL_JUMP)),
-        (Flaw.ROUNDING, is_jump & (last <= _SMALL_JUMP)),
-        (Flaw.KINK, is_kink),
-        (Flaw.TOO_STEEP, (is_break | is_steep) & ~(is_jump | is_kink)),
+    for kind, where in (
+        (FaultKind.JUMP, is_jump & (last > _SMALL_JUMP)),
+        (FaultKind.ROUNDING, is_jump & (last <= _SMALL_JUMP)),
+        (FaultKind.KINK, is_kink),
+        (FaultKind.TOO_STEEP, (is_break | is_steep) & ~(is_jump | is_kink)),
     ):
-        faults += _lightest(flaw, np.exp(log_mass[where]), partners[where])
+        faults += _lightest(kind, np.exp(log_mass[where]), partners[where])
     return faults
 
 
@@ -197,7 +197,7 @@ def _at_whole_masses(spec: KernelSpec, heaviest: float) -> list[Fault]:
     apart = sizes[sizes > 1 / _SPACING]  # which the lines do not all meet
     _, differences = _differences(kernel, apart, sizes)
     line, place = np.nonzero(differences > _TOO_STEEP)
-    if faults := _lightest(Flaw.TOO_STEEP, apart[place + _ORDER // 2], sizes[line]):
+    if faults := _lightest(FaultKind.TOO_STEEP, apart[place + _ORDER // 2], sizes[line]):
         return faults
     if not may_be_piecewise(spec):
         return []
@@ -206,17 +206,19 @@ def _at_whole_masses(spec: KernelSpec, heaviest: float) -> list[Fault]:
     # The two masses move by different amounts, so as to leave any line through the pair.
     own, beside = kernel.unchecked(i, j), kernel.unchecked(i * (1 + 1e-11), j * (1 + 3e-11))
     is_special = np.abs(own - beside) > _SUSPECT * np.maximum(own, own.mean(axis=0))
-    if faults := _lightest(Flaw.SINGLES_OUT, i[is_special], j[is_special]):
+    if faults := _lightest(FaultKind.SINGLES_OUT, i[is_special], j[is_special]):
         return faults
     grid = Grid.lattice(_LINEAR_BINS, math.floor(math.log10(heaviest)) - 2)
     if roughness := roughness_of(spec, grid):
-        return [Fault(Flaw.SINGLES_OUT, (float(grid.mass[np.argmax(roughness.anywhere > 0)]),))]
+        return [
+            Fault(FaultKind.SINGLES_OUT, (float(grid.mass[np.argmax(roughness.anywhere > 0)]),))
+        ]
     return []
 
 
-def _lightest(flaw: Flaw, mass: Array, partner: Array) -> list[Fault]:
+def _lightest(kind: FaultKind, mass: Array, partner: Array) -> list[Fault]:
     """Return the fault at the lightest of these pairs, or none if there is no pair."""
     if not mass.size:
         return []
     first = np.argmin(mass + partner)
-    return [Fault(flaw, tuple(sorted((float(mass[first]), float(partner[first])))))]
+    return [Fault(kind, tuple(sorted((float(mass[first]), float(partner[first])))))]

@@ -34,7 +34,7 @@ _GREATEST_DRIFT = 1e-2  # of the mass. Past it, the nodes have lost the spectrum
 
 
 @mutable
-class Progress(ctypes.Structure):
+class StepProgress(ctypes.Structure):
     """Where the run stands, and how far the next call is to take it."""
 
     t: float
@@ -116,7 +116,7 @@ def _attempt(stepper: Stepper, work: Evaluation, step: float) -> float:
 
 
 @jit
-def _accept(stepper: Stepper, tables: Tables, work: Evaluation, progress: Progress) -> None:
+def _accept(stepper: Stepper, tables: Tables, work: Evaluation, progress: StepProgress) -> None:
     """Take the state in `work` as the run's. Move the front, and prepare the next step."""
     state, front = work.state, work.front
     complete(tables, state, front.active)
@@ -133,7 +133,9 @@ def _accept(stepper: Stepper, tables: Tables, work: Evaluation, progress: Progre
 
 
 @jit_inline
-def _measure_growth(stepper: Stepper, tables: Tables, work: Evaluation, progress: Progress) -> None:
+def _measure_growth(
+    stepper: Stepper, tables: Tables, work: Evaluation, progress: StepProgress
+) -> None:
     """Set M_1, and ln m_* with its rate, where m_* = M_3 / M_2."""
     active = work.front.active
     complete(tables, work.rates, active)
@@ -174,22 +176,22 @@ def _set_tolerances(stepper: Stepper, tables: Tables, active: int) -> None:
 
 
 @jit_inline
-def _is_sound(stepper: Stepper, work: Evaluation, progress: Progress) -> bool:
+def _is_sound(stepper: Stepper, work: Evaluation, progress: StepProgress) -> bool:
     """Return whether the mass is kept, and the spectrum still falls above its front."""
     keeps_mass = abs(progress.total_mass / stepper.total_mass - 1) < _GREATEST_DRIFT
     active = work.front.active
     return keeps_mass and work.state[active + LANES] < work.state[active]
 
 
-class Run(NamedTuple):
+class SharedState(NamedTuple):
     tables: Tables
     work: Evaluation
-    progress: Progress
+    progress: StepProgress
 
 
 def _advance(own: int, shared: int) -> int:
     """Step from the state in `work` until an output is due, and return why the steps ended."""
-    stepper, (tables, work, progress) = unpack(Stepper, own), unpack(Run, shared)
+    stepper, (tables, work, progress) = unpack(Stepper, own), unpack(SharedState, shared)
     _accept(stepper, tables, work, progress)
     attempts = 0
     while attempts < _ATTEMPTS_AT_ONCE and progress.t < progress.exact_time:

@@ -28,7 +28,7 @@ import numpy as np
 
 from coagsurvey.core.arrays import Array, Indices, Matrix
 from coagsurvey.kernels.kernel import Kernel
-from coagsurvey.methods.collocation.nodes import Nodes
+from coagsurvey.methods.collocation.nodes import CollocationNodes
 from coagsurvey.methods.collocation.panels import Panels, as_panels
 from coagsurvey.methods.collocation.resolution import Resolution
 from coagsurvey.methods.collocation.rules import gauss_rule_in_logarithm, sum_over_whole_masses
@@ -83,7 +83,7 @@ class Tables(NamedTuple):
     high: UpperPairs
 
 
-def build_tables(kernel: Kernel, nodes: Nodes, resolution: Resolution) -> Tables:
+def build_tables(kernel: Kernel, nodes: CollocationNodes, resolution: Resolution) -> Tables:
     """Return the tables. Raises InputError if the kernel is negative or not finite for a pair."""
     layout = _low_layout(resolution)
     upper = layout.first_panel.size - 1
@@ -134,7 +134,7 @@ def _rate_in_v(kernel: Kernel, light: Array, heavy: Array) -> Array:
 
 
 def _upper_pairs(
-    kernel: Kernel, nodes: Nodes, resolution: Resolution, mass: Array, light_sums: Panels
+    kernel: Kernel, nodes: CollocationNodes, resolution: Resolution, mass: Array, light_sums: Panels
 ) -> UpperPairs:
     least_share = _light_share(resolution)
     shares, weights = gauss_rule_in_logarithm(least_share, 0.5, resolution.gauss_points)
@@ -155,13 +155,13 @@ def _upper_pairs(
     )
 
 
-def _stencils_at(nodes: Nodes, shares: Array) -> Stencils:
+def _stencils_at(nodes: CollocationNodes, shares: Array) -> Stencils:
     start, weights = nodes.stencils(shares * nodes.sizes)  # as for the last ghost node, at K
     return Stencils(start - (nodes.first - 1), weights)
 
 
 def _take_light_partners(
-    kernel: Kernel, nodes: Nodes, resolution: Resolution, mass: Array, loss: Matrix
+    kernel: Kernel, nodes: CollocationNodes, resolution: Resolution, mass: Array, loss: Matrix
 ) -> Matrix:
     """Return the rows of `light_sums` for some upper nodes, and complete their loss in place.
 
@@ -215,7 +215,7 @@ class _LowLayout(NamedTuple):
 
 @lru_cache(maxsize=16)
 def _low_layout(resolution: Resolution) -> _LowLayout:
-    nodes = Nodes(resolution, lightest_range(resolution))
+    nodes = CollocationNodes(resolution, lightest_range(resolution))
     # From here on the light partners reach K/2, so that the ghost nodes serve all the Gauss points.
     upper = int(np.searchsorted(nodes.mass[nodes.first :], lightest_range(resolution) / 2))
     upper += nodes.first
@@ -238,7 +238,9 @@ def _low_layout(resolution: Resolution) -> _LowLayout:
     )
 
 
-def _partners_of(nodes: Nodes, resolution: Resolution, index: int) -> tuple[Array, Array]:
+def _partners_of(
+    nodes: CollocationNodes, resolution: Resolution, index: int
+) -> tuple[Array, Array]:
     """Return the lighter partners x ≤ M/2 of a low mass M with their weights, in whole panels."""
     mass = float(nodes.mass[index])
     if index < nodes.sizes:

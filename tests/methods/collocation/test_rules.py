@@ -8,8 +8,8 @@ import pytest
 from coagsurvey.core.arrays import Array
 from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.kernels.spec import KernelSpec
-from coagsurvey.methods.collocation.nodes import Nodes
-from coagsurvey.methods.collocation.rates import COLLOCATION_RATES, Evaluation, Front
+from coagsurvey.methods.collocation.nodes import CollocationNodes
+from coagsurvey.methods.collocation.rates import COLLOCATION_RATES, ActiveNodes, Evaluation
 from coagsurvey.methods.collocation.resolution import LEVELS
 from coagsurvey.methods.collocation.tables import build_tables
 from coagsurvey.methods.compiled.exponential import exp
@@ -40,7 +40,7 @@ def test_the_simd_exponential_is_numpys():
 
 @pytest.mark.parametrize("resolution", LEVELS)
 def test_the_weights_give_the_sum_over_all_whole_masses(resolution):
-    nodes, k = Nodes(resolution, 1e6), np.arange(1.0, 3e5)
+    nodes, k = CollocationNodes(resolution, 1e6), np.arange(1.0, 3e5)
     for power, cut_off in [(-2.5, 3000), (0, 0.5), (0, 10), (2, 7), (1, 300)]:
         true = (k**power * np.exp(-k / cut_off)).sum()
         found = nodes.weights @ (nodes.mass**power * np.exp(-nodes.mass / cut_off))
@@ -69,12 +69,12 @@ def test_the_rates_are_those_of_the_discrete_equation(kernel):
 
     errors = []
     for resolution in LEVELS[0], LEVELS[2]:
-        nodes = Nodes(resolution, 1e5)
+        nodes = CollocationNodes(resolution, 1e5)
         tables = build_tables(Kernel(KernelSpec(kernel, (), normalize=False)), nodes, resolution)
         count, mass = nodes.mass.size, nodes.mass
         with np.errstate(divide="ignore"):
             state = aligned(np.log(mass**2 * spectrum(mass)).clip(min=-1e3))
-        front = Front(int(np.searchsorted(mass[nodes.first :], 3e4)) + nodes.first)
+        front = ActiveNodes(int(np.searchsorted(mass[nodes.first :], 3e4)) + nodes.first)
         work = Evaluation(front, state, padded(count), padded(count), padded(4000))
         COLLOCATION_RATES(Packed(tables), Packed(work))
 
