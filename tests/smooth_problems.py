@@ -30,7 +30,7 @@ def _by_laplace(names, **settings):
     return {key: row[key] for name in names.split() for key in (name, f"{name}_err")}
 
 
-def _homogeneous(draw, mu, nu):
+def homogeneous_formula(draw, mu, nu):
     """A formula with these exponents."""
     p, a = nu - mu, draw.choice([1 / 3, 0.5, 2])
     shapes = [
@@ -67,7 +67,7 @@ def orderly_kernels(draw):
     truth = {"z": 1 / (1 - mu - nu), "theta": mu + nu}
     if mu > 0:
         truth["tau"] = 1 + mu + nu
-    return {"kernel": _homogeneous(draw, mu, nu), "normalize": True}, truth
+    return {"kernel": homogeneous_formula(draw, mu, nu), "normalize": True}, truth
 
 
 def bilinear_kernels(draw):
@@ -92,7 +92,7 @@ def bilinear_kernels(draw):
 def any_smooth_kernel(draw):
     """Kernels of no special kind, at a time at which 900 sizes still hold the spectrum."""
     nu = _rounded(draw, -0.3, 0.7)
-    power = _homogeneous(draw, _rounded(draw, -1, min(nu, 0.8 - nu)), nu)
+    power = homogeneous_formula(draw, _rounded(draw, -1, min(nu, 0.8 - nu)), nu)
     size, strength = _rounded(draw, 2, 60), _rounded(draw, 0.2, 0.9)
     factor = draw.choice(
         [

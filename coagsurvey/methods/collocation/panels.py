@@ -11,7 +11,7 @@ import numpy as np
 
 from coagsurvey.core.arrays import Array, Indices, Matrix
 from coagsurvey.methods.compiled.jit import jit_inline
-from coagsurvey.methods.compiled.lanes import LANES, Lanes, aligned, load, spread
+from coagsurvey.methods.compiled.lanes import LANES, Lanes, load, padded, spread
 
 # A product keeps this many partial sums, so that no addition has to wait for the one before it.
 # The panels' first columns and their widths are multiples of it.
@@ -42,7 +42,8 @@ def as_panels(blocks: Iterable[Matrix]) -> Panels:
         stops.append(_PARTIAL_SUMS * up_to_last.sum(axis=1))
     start, stop = np.concatenate(starts), np.concatenate(stops)
     lengths = LANES * (stop - start)
-    return Panels(aligned(np.concatenate(values)), np.cumsum(lengths) - lengths, start, stop)
+    joined = np.concatenate(values, out=padded(int(lengths.sum())))
+    return Panels(joined, np.cumsum(lengths) - lengths, start, stop)
 
 
 @jit_inline

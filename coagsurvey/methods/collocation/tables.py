@@ -113,7 +113,7 @@ def build_tables(kernel: Kernel, nodes: CollocationNodes, resolution: Resolution
         nodes.stencil,
         math.exp(nodes.spacing),
         layout.ghosts,
-        as_panels([loss]),
+        as_panels(np.split(loss, range(_ROWS_AT_ONCE, mass.size, _ROWS_AT_ONCE))),
         low,
         _upper_pairs(kernel, nodes, resolution, mass[upper:upper_end], as_panels(light_sums)),
     )
