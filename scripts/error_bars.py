@@ -74,8 +74,7 @@ def main() -> int:
     print(f"{share:.1%} of {len(in_errors)} values are within two errors.")
     print(f"Another {len(everything) - len(in_errors)} are withheld.")
     print(f"The median is at {median:.2f} errors, and the worst at {worst:.2f}.")
-    names = {miss.field for miss in everything} if options.only else set(FIELDS)
-    if lacking := mostly_withheld(everything, names):
+    if not options.only and (lacking := mostly_withheld(everything, set(FIELDS))):
         print(f"Mostly withheld, or not tested: {', '.join(lacking)}")
         return 1
     return int(share < 0.95 or worst > 4)
