@@ -35,13 +35,12 @@ from coagsurvey.analysis.withheld import (
 from coagsurvey.core.estimate import Estimate
 from coagsurvey.core.predicates import is_finite, is_open, number_diverges, varies
 from coagsurvey.core.reasons import Cause, Reason, Remedy
-from coagsurvey.core.regime import GELLING, INSTANTANEOUS, KEEPS_MASS
+from coagsurvey.core.regime import GELLING, INSTANTANEOUS, KEEPS_MASS, SCALING_ROOM
 from coagsurvey.core.scales import Scales, Unit
 from coagsurvey.core.solution import Solution, rescaled
 from coagsurvey.methods.error_model import Observable, precision_floor
 from coagsurvey.store.outdated import Flaw, Spoils, flaw_of
 
-_SCALING_ROOM = 1e6  # how far m_* must be above the mass at which a kernel turns homogeneous
 _FRAGMENTS_SHIFT = 0.01  # a value that moves more with the smallest fragment does not converge
 # These errors, by their remedies, are estimated to first order. That no longer holds past the
 # relative error given here.
@@ -285,7 +284,7 @@ def _why_no_scaling(run: Solution) -> Reason | None:
     scaling_mass = run.exponents.scaling_mass
     if scaling_mass == math.inf:
         return Reason(Cause.LOGARITHM if run.exponents.has_logarithm else Cause.NEVER_HOMOGENEOUS)
-    if scaling_mass == 1 or run.m_star.max() >= _SCALING_ROOM * scaling_mass:
+    if scaling_mass == 1 or run.m_star.max() >= SCALING_ROOM * scaling_mass:
         return None
     if scales := Scales.of(run.settings):  # nobody wants such a run followed to unphysical masses
         return Reason(Cause.NOT_YET_HOMOGENEOUS, detail=f"{scaling_mass * scales.mass_unit:.0e} kg")

@@ -14,6 +14,7 @@ KEEPS_MASS = (ORDERLY, BORDERLINE)
 
 # Absorbs the rounding of fractions to floats, and nothing that a person would type.
 ROUNDING = 1e-12
+SCALING_ROOM = 1e6  # how far m_* must be above the mass at which a kernel turns homogeneous
 
 
 def equal(first: float, second: float) -> bool:

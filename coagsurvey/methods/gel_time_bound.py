@@ -19,7 +19,6 @@ def gel_time_bound(t: Array, m_star: Array, m_star_rate: Array) -> float:
     earlier = int(np.argmax(m_star * _WINDOW >= m_star[-1]))
     if m_star[earlier] < _WINDOW * m_star[0] or not m_star_rate[-1] > m_star_rate[earlier] > 0:
         return math.inf
-    sigma = math.log(m_star_rate[-1] / m_star_rate[earlier]) / math.log(
-        m_star[-1] / m_star[earlier]
-    )
+    log_growth = math.log(m_star[-1] / m_star[earlier])
+    sigma = math.log(m_star_rate[-1] / m_star_rate[earlier]) / log_growth
     return float(t[-1] + _SAFETY_FACTOR / (sigma * m_star_rate[-1]))

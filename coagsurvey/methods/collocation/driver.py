@@ -14,7 +14,7 @@ from scipy.integrate import DOP853
 from coagsurvey.core import stops
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.diagnostics import Diagnostics
-from coagsurvey.core.regime import GELLING
+from coagsurvey.core.regime import GELLING, SCALING_ROOM
 from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.methods.collocation import stepping
 from coagsurvey.methods.collocation.nodes import CollocationNodes
@@ -44,7 +44,6 @@ _FAR_TAIL_GROWTH = math.exp(2)  # of m_*, in which the far tail settles
 _FAR_TAIL_RTOL = 1e-2  # times the usual one, as the tolerance widens so much in the far tail
 _OUTPUT_GAPS = ((2, 4, 60, 230), (0.05, 0.5, 0.5, 1.5))  # at these ln m_*, these gaps in it
 _TIME_FACTOR = 10.0  # once mergers are under way, an output is also due when t has grown by this
-_SCALING_ROOM = 1e6  # by this factor m_* must be past the mass at which a kernel turns homogeneous
 # A run is stuck if it pauses so often in a row, with no output and with t growing by less than this
 # factor. A sound one pauses a few times at most.
 _MOST_PAUSES, _LEAST_PROGRESS = 30, 2.0
@@ -173,7 +172,7 @@ class CollocationRun:
     def _gels_before_t_end(self) -> bool:
         """Return whether a spectrum that has outgrown its nodes would outgrow any others too."""
         t, m_star, rate = np.array([each[:3] for each in self.snapshots]).T
-        is_scaling = m_star[-1] > _SCALING_ROOM * self.problem.exponents.scaling_mass
+        is_scaling = m_star[-1] > SCALING_ROOM * self.problem.exponents.scaling_mass
         if self.problem.regime != GELLING or not is_scaling:
             return False
         return gel_time_bound(t, m_star, rate) <= (self.schedule.t_end or 0)

@@ -40,7 +40,6 @@ class StepProgress(ctypes.Structure):
     t: float
     step: float  # the length that the next one will try
     steps: int
-    rejections: int
     total_mass: float  # M_1
     log_m_star: float
     m_star_rate: float  # d ln m_* / dt
@@ -204,7 +203,6 @@ def _advance(own: int, shared: int) -> int:
             factor = smaller(larger(factor, _LEAST_FACTOR), _GREATEST_FACTOR)
             if error < 1:
                 break
-            progress.rejections += 1
             progress.step = step = step * factor
             if not _SHORTEST_STEP < step < math.inf:
                 return UNRESOLVED
