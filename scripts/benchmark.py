@@ -25,6 +25,7 @@ from benchmarks import (
     release,
     shortcuts,
     solver,
+    writing_up,
 )
 from llvmlite import binding
 from peers import compare, partmc
@@ -40,6 +41,7 @@ PARTS = {
     "problems": problems.measure,
     "changing": changing.measure,
     "refusals": refusals.measure,
+    "writing-up": writing_up.measure,
     "fit": fit.measure,
     "finite": finite.measure,
     "partmc": partmc.measure,

@@ -18,7 +18,7 @@ from coagsurvey.processes import PROCESSES
 
 # A package imports only from those before it.
 LAYERS = "version core parsing kernels spectra problem processes methods config store analysis "
-LAYERS += "tables plots runner fitting validation cli"
+LAYERS += "runner tables plots report fitting validation cli"
 PACKAGE = ROOT / "coagsurvey"
 SOURCES = [path for path in PACKAGE.rglob("*.py") if path.parent != PACKAGE]
 MODULES = {

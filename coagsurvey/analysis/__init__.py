@@ -40,7 +40,7 @@ def analyze_solution(run: Solution) -> Row:
 
 
 def public(row: Row) -> Row:
-    """Return the row without the entries that only the table for people needs."""
+    """Return the row without the entries that only the tables and the figures need."""
     return {name: row[name] for name in (*COLUMNS, "error_terms")}
 
 
@@ -76,7 +76,7 @@ def _analyze(run: Solution) -> Analysed:
             withheld[name] = error_model_of(run).adapted(verdict)
         else:
             row[name] = verdict
-    row["withheld"], row["shortfall"] = withheld, shortfall
+    row["estimates"], row["withheld"], row["shortfall"] = found, withheld, shortfall
 
     _add_predictions(run, row)
     if row["regime"] == GELLING and (row["tau"] or 0) > 3:

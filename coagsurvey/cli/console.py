@@ -8,7 +8,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterable, Iterator
-from typing import Any, TypeVar
+from typing import Any, TextIO, TypeVar
 
 from coagsurvey.cli.encoding import spell_out_missing_symbols
 
@@ -22,10 +22,20 @@ log = logging.getLogger("coagsurvey")
 class _Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         text = ("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
-        if "tqdm" in sys.modules:
-            sys.modules["tqdm"].tqdm.write(text, file=sys.stderr)
-        else:
-            print(text, file=sys.stderr)
+        _print_beside_bar(text, sys.stderr)
+
+
+def print_result(text: str) -> None:
+    """Print a line to standard output at once, while a progress bar may be showing."""
+    _print_beside_bar(text, sys.stdout)
+    sys.stdout.flush()
+
+
+def _print_beside_bar(text: str, stream: TextIO) -> None:
+    if "tqdm" in sys.modules:
+        sys.modules["tqdm"].tqdm.write(text, file=stream)
+    else:
+        print(text, file=stream)
 
 
 def set_up() -> None:

@@ -1,6 +1,7 @@
 """The commands that read results: analyze, plot, export, status and merge."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
     from coagsurvey.store.survey import Survey
 
 _PATH = click.Path(path_type=Path)
+_OF_FIGURES = partial(console.progress, unit="figure")
 _RUNS = click.option(
     "--run",
     "runs",
@@ -61,14 +63,26 @@ def analyze(files: tuple[Path, ...], style: str) -> None:
     default="png",
     show_default=True,
 )
+@options.JOBS
 def plot(
-    file: Path, output: Path, figures: tuple[str, ...], runs: tuple[str, ...], style: str
+    file: Path,
+    output: Path,
+    figures: tuple[str, ...],
+    runs: tuple[str, ...],
+    style: str,
+    jobs: int | None,
 ) -> None:
     """Draw every figure that applies to the runs in FILE, and print the files' paths."""
-    from coagsurvey.plots import draw_figures
+    from coagsurvey.plots.files import chosen_sheets, write_figures
+    from coagsurvey.runner.shards import usable_cores
 
-    for path in draw_figures(_open(file), output, figures, runs, style):
-        click.echo(path)
+    survey = _open(file)
+    sheets = chosen_sheets(survey, figures, runs)
+    written = 0
+    for path in write_figures(survey, sheets, output, style, jobs or usable_cores(), _OF_FIGURES):
+        console.print_result(str(path))
+        written += 1
+    sys.exit(1 if written < len(sheets) else 0)
 
 
 @click.command()

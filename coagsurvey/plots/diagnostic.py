@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from coagsurvey.analysis import runaway
-from coagsurvey.analysis.measure import measure
+from coagsurvey.analysis.fields import FIELDS
 from coagsurvey.analysis.spectrum import slopes
 from coagsurvey.core.estimate import Estimate
 from coagsurvey.core.predicates import past_gelation
@@ -21,7 +21,8 @@ _HATCHES = ("", "//", "\\\\", "..", "xx", "--")
 
 def diagnostic(figure: Figure, entries: list[Entry]) -> None:
     (entry,) = entries
-    row, found = entry.row, measure(entry.run).found
+    row = entry.row
+    found = {name: each for name, each in row["estimates"].items() if FIELDS[name].estimators}
     in_time = ["sigma", "t0", "z", "growth_rate"]
     if row["regime"] == GELLING or equal(entry.run.mu, 0):
         in_time.append("tau")

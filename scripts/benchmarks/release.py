@@ -36,7 +36,7 @@ def _worker(settings: dict[str, Any]) -> list[str]:
     return [sys.executable, "-P", "-c", _WORKER, json.dumps(settings)]
 
 
-def _compare(
+def compare(
     label: str, released: float, ours: float, unit: str = "s", least: float = _WITHIN
 ) -> None:
     value = f"{released:.3g} to {ours:.3g} {unit}, {released / ours:.2f}x"
@@ -57,7 +57,8 @@ def _one_run(both: list[dict[str, str]], settings: dict[str, Any]) -> tuple[floa
     return median(times[::2]), median(times[1::2])
 
 
-def _unpack(folder: Path) -> None:
+def unpack(folder: Path) -> None:
+    """Put the release's package into the folder."""
     if not (folder / "coagsurvey").exists():
         archive = subprocess.check_output(["git", "archive", RELEASE, "coagsurvey"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
@@ -67,7 +68,7 @@ def in_default_runs(
     label: str, call: Callable[[], object], most: float, folder: Path, rounds: int = 3
 ) -> None:
     """Report its time in units of the release's run of (1/3, 1), taken before and after it."""
-    _unpack(folder)
+    unpack(folder)
     variables = os.environ | {"PYTHONPATH": str(folder)}
     command, ratios = _worker(_DEFAULT_RUN), []
     with subprocess.Popen(command, env=variables, **_PIPES) as worker:
@@ -83,32 +84,37 @@ def in_default_runs(
     report(f"{label}, in default runs", f"{seconds:.2f} s, {ratio:.3g}x", f"{most}x", ratio <= most)
 
 
-def measure(folder: Path) -> None:
-    _unpack(folder)
+def both_versions(folder: Path) -> list[dict[str, str]]:
+    """Return the environment variables that choose the release, and those for this checkout."""
+    unpack(folder)
     subprocess.run(
         [sys.executable, "-m", "compileall", "-q", folder, ROOT / "coagsurvey"], check=True
     )
-    both = [
+    return [
         {"PYTHONPATH": str(home), "COAGSURVEY_CACHE": str(folder / name)}
         for home, name in ((folder, "released-cache"), (ROOT, "cache"))
     ]
+
+
+def measure(folder: Path) -> None:
+    both = both_versions(folder)
     (config := folder / "config.yaml").write_text("{mu: 1/3, nu: 1}")
     cold = []
     for each in both * 3:
         shutil.rmtree(each["COAGSURVEY_CACHE"], ignore_errors=True)
         cold.append(survey_cost(config, folder, **each).seconds)
-    _compare("From an empty cache to the first result", min(cold[::2]), min(cold[1::2]))
+    compare("From an empty cache to the first result", min(cold[::2]), min(cold[1::2]))
 
-    _compare("(1/3, 1) at the defaults", *_one_run(both, _DEFAULT_RUN))
+    compare("(1/3, 1) at the defaults", *_one_run(both, _DEFAULT_RUN))
     smoke = YAML(typ="safe").load(ROOT / "configs/smoke.yaml") | {"accuracy": 1e-2}
-    _compare("smoke.yaml at accuracy 1e-02", *_one_run(both, smoke), least=1.7)
+    compare("smoke.yaml at accuracy 1e-02", *_one_run(both, smoke), least=1.7)
 
     times, sizes = [], []
     for each in both * 3:
         times.append(survey_cost(ROOT / "configs/fig1.yaml", folder, "-j", 2, **each).seconds)
         sizes.append((folder / "out.h5").stat().st_size / 1e6)
-    _compare("fig1.yaml on two cores", median(times[::2]), median(times[1::2]))
-    _compare("  its results file", sizes[0], sizes[1], "MB")
+    compare("fig1.yaml on two cores", median(times[::2]), median(times[1::2]))
+    compare("  its results file", sizes[0], sizes[1], "MB")
     runs = list(coagsurvey.load(folder / "out.h5"))
     share = sum(run.check.cpu_seconds for run in runs) / sum(run.cpu_seconds for run in runs)
     report("  its check runs' share of the solver's time", f"{share:.2f}", "0.25", share <= 0.25)
