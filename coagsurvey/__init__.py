@@ -4,12 +4,15 @@ The public interface is what this module exports. Everything in the submodules m
 """
 
 import os
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from coagsurvey.core.errors import InputError, SolverError
 from coagsurvey.version import __version__
 
 if TYPE_CHECKING:
+    import xarray
+
     from coagsurvey.core.solution import Solution
 
 __all__ = [
@@ -21,6 +24,7 @@ __all__ = [
     "fit",
     "load",
     "solve",
+    "summary",
 ]
 
 # The functions import what they need when called, which keeps the command line quick to start.
@@ -89,6 +93,60 @@ def analyze(solution: "Solution") -> dict[str, Any]:
     from coagsurvey.analysis import analyze_solution
 
     return analyze_solution(solution)
+
+
+def summary(
+    path: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
+    over: str | Iterable[str] | None = None,
+) -> "xarray.Dataset":
+    """Return the analysis of a whole survey as a labelled dataset. It needs the package xarray.
+
+    Args:
+        path: A results file, or several.
+        over: The settings that become the dataset's axes, named as `--set` takes them, or
+            "lambda". Without any, the one axis is `run`.
+
+    Returns:
+        A dataset whose variables are the numeric fields of `analyze`, such as `tau` and `tau_err`.
+        They are NaN where a value is withheld, or a cell has no run. Its coordinates are the
+        settings, and the fields that are text, such as `run`, `regime` and `notes`.
+
+    Raises:
+        InputError: If a file cannot be read, `over` names no setting, or two runs fall in one cell.
+        ImportError: If xarray is not installed.
+
+    Example:
+        plane = coagsurvey.summary("out.h5", over=["mu", "nu"])
+        plane["tau"].sel(mu=0.5, nu=1)
+    """
+    import warnings
+    from pathlib import Path
+
+    try:
+        import xarray  # noqa: F401
+    except ImportError:
+        raise ImportError("summary() needs xarray. Install it with: pip install xarray") from None
+    from coagsurvey.analysis import analyze_solutions
+    from coagsurvey.store.survey import open_survey
+    from coagsurvey.tables.dataset import as_dataset
+
+    paths = [*path] if isinstance(path, Iterable) and not isinstance(path, str) else [path]
+    if not all(isinstance(each, str | os.PathLike) for each in paths):
+        raise InputError("summary() takes the path of a results file, or a list of such paths")
+    surveys = [open_survey(Path(each)) for each in paths]
+    rows = analyze_solutions(run for survey in surveys for run in survey.solutions())
+    if not rows:
+        raise InputError("there are no finished runs to summarise")
+    notices = [
+        f"{survey.parts.output.name} is a partial survey: {survey.tally()}"
+        for survey in surveys
+        if survey.failed or survey.missing
+    ]
+    names = [] if over is None else [over] if isinstance(over, str) else [*map(str, over)]
+    dataset = as_dataset(rows, [] if names == ["run"] else names, notices.append)
+    for notice in dict.fromkeys(notices):
+        warnings.warn(notice, stacklevel=2)
+    return dataset
 
 
 def __getattr__(name: str) -> Any:

@@ -14,7 +14,7 @@ from coagsurvey.analysis.cautions import resolution_warning
 from coagsurvey.analysis.compare import Analysed
 from coagsurvey.analysis.field import Row, add_note, put_estimate
 from coagsurvey.analysis.fields import COLUMNS, FIELDS, OF_FINITE, SETTINGS, is_asked
-from coagsurvey.analysis.flat import flat_params, problem_settings, setting_units
+from coagsurvey.analysis.flat import flat_params, problem_settings, setting_units, settings_as_set
 from coagsurvey.analysis.history import error_model_of
 from coagsurvey.analysis.measure import flaw, measure
 from coagsurvey.core.errors import InputError
@@ -23,6 +23,7 @@ from coagsurvey.core.reasons import Cause, Reason, explain
 from coagsurvey.core.regime import GELLING, INSTANTANEOUS, REGIMES, UNKNOWN
 from coagsurvey.core.scales import Scales, Unit
 from coagsurvey.core.solution import Solution
+from coagsurvey.store.layout import FITTED
 from coagsurvey.store.outdated import with_present_exponents
 from coagsurvey.store.survey import Rank, rank_of
 
@@ -102,6 +103,8 @@ def _description(run: Solution) -> Row:
     row |= {key: settings[key] for key in ("kernel", "method", *SETTINGS)}
     row |= {key: settings.get(key) for key in ("accuracy", *OF_FINITE)}
     row |= {"params": flat_params(settings), "problem": problem_settings(settings)}
+    row |= {"settings": settings_as_set(settings), "version": run.version}
+    row["fitted"] = settings.get(FITTED)
     row |= {"open": is_open(run), "varies": varies(run), "outdated": flaw(run) is not None}
     if row["open"]:
         row["problem"] |= {f"params.{name}": value for name, value in _own_params(row)}

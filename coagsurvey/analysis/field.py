@@ -38,10 +38,16 @@ class Topic(NamedTuple):
 
 
 class Column(NamedTuple):
+    """Where a field stands in the tables for people, and what heads it.
+
+    In print the heading is `words` followed by `symbol`. With neither, it is the field's name.
+    """
+
     topics: tuple[Topic, ...]
     place: int  # from left to right
-    latex: str | None = None
-    heading: str | None = None
+    symbol: str = ""  # in TeX's notation
+    words: str = ""
+    short_name: str = ""  # on a terminal, if it is not the field's name
 
 
 class Field(NamedTuple):

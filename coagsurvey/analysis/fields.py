@@ -157,7 +157,7 @@ _SCALING = (
         "sigma_from_tau",
         "gelling",
         "λ + 1 − τ, to set beside `sigma`",
-        Column((_GELLING,), 5, r"\lambda+1-\tau", "lam+1-tau"),
+        Column((_GELLING,), 5, r"\lambda+1-\tau", short_name="lam+1-tau"),
     ),
     Field(
         "t0",
@@ -227,7 +227,7 @@ _SCALING = (
     Field(
         "osc_damping",
         "orderly, μ > 0",
-        "α in x^α cos(B ln x + C)",
+        "α in the oscillation x^α cos(B ln x + C) of the slope",
         Column((_WAVE,), 1, r"\alpha"),
         _OSCILLATION,
         widest=0.25,
@@ -237,7 +237,7 @@ _SCALING = (
     Field(
         "osc_frequency",
         "orderly, μ > 0",
-        "B in the same",
+        "B in the oscillation x^α cos(B ln x + C) of the slope",
         Column((_WAVE,), 2, "B"),
         _OSCILLATION,
         widest=0.1,
@@ -263,7 +263,7 @@ _SCALING = (
     Field(
         "growth_drift",
         "borderline, μ > 0",
-        "How much of that b has come since ln m_* was half as large",
+        "The share of `growth_rate` that has come since ln m_* was half as large",
         Column((_BORDERLINE,), 2),
         (_BORDERLINE_GROWTH._replace(when=_positive_mu),),
     ),
@@ -295,12 +295,12 @@ _SCALING = (
         "ν > 1",
         "p in t_crit ~ ln(1/n_min)^p, from this run and the one with the next larger `n_min` whose "
         "other settings are all the same",
-        Column((_RUNAWAY,), 12),
+        Column((_RUNAWAY,), 12, r"t_\mathrm{crit}", words="exponent of"),
     ),
     Field(
         "gel_mass",
         "gelling, after t_0",
-        "At the last output",
+        "The mass of the gel at the last output",
         Column((_TAIL,), 11),
         (Estimator(gel.gel_mass, (GELLING,), past_gelation, refined=True),),
         unit=Unit(mass=1, number=1),
@@ -353,7 +353,7 @@ _OF_AEROSOLS = (
     Field(
         "mass",
         "physical",
-        "Their mass",
+        "The mass of the particles in a m³ at t_end",
         Column((_PHYSICAL,), 2),
         _physical(aerosol.totals),
         unit=Unit(mass=1, number=1),
@@ -363,8 +363,8 @@ _OF_AEROSOLS = (
     Field(
         "geometric_mean_diameter",
         "physical",
-        "exp of their mean ln D",
-        Column((_PHYSICAL,), 3, "D_g", "D_g"),
+        "The geometric mean diameter: exp of the mean of ln D",
+        Column((_PHYSICAL,), 3, r"D_\mathrm{g}", short_name="D_g"),
         _physical(aerosol.size_distribution),
         unit=LENGTH,
         relative=True,
@@ -373,8 +373,8 @@ _OF_AEROSOLS = (
     Field(
         "gsd",
         "physical",
-        "exp of the standard deviation of ln D",
-        Column((_PHYSICAL,), 4),
+        "The geometric standard deviation: exp of the standard deviation of ln D",
+        Column((_PHYSICAL,), 4, r"\sigma_\mathrm{g}"),
         _physical(aerosol.size_distribution),
         relative=True,
         observable=Observable.GSD,
@@ -382,7 +382,7 @@ _OF_AEROSOLS = (
     Field(
         "halving_time",
         "physical",
-        "When the number first falls to half of the start's",
+        "When the number first falls to half of the initial number",
         Column((_PHYSICAL,), 5),
         _physical(aerosol.halving_time, refined=False),
         unit=Unit(time=1),
@@ -395,7 +395,7 @@ _OF_OPEN_SYSTEMS = (
     Field(
         "period",
         "oscillating",
-        "Of the cycle",
+        "The period of the cycle",
         Column((_OPEN,), 1),
         (Estimator(steady.period, REGIMES, steady.oscillates, needs_scaling=False),),
         unit=Unit(time=1),
@@ -405,7 +405,7 @@ _OF_OPEN_SYSTEMS = (
     Field(
         "steady_slope",
         "steady",
-        "In n = amplitude × m^slope",
+        "The slope of the steady spectrum n = amplitude × m^slope",
         Column((_OPEN,), 2),
         _POWER_LAW,
         widest=2 * steady.WIDEST_SLOPE,
@@ -414,7 +414,7 @@ _OF_OPEN_SYSTEMS = (
     Field(
         "steady_amplitude",
         "steady",
-        "In the same, with n and m in SI units if the run has any",
+        "The amplitude of the steady spectrum, with n and m in SI units if the run has any",
         Column((_OPEN,), 3),
         _POWER_LAW,
         widest=0.5,
@@ -441,7 +441,7 @@ _OF_FINITE_SYSTEMS = (
         "finite, ν > 1",
         "p in t_half ~ (ln n0)^p, from this run and the one with the next smaller `n0` whose other "
         "settings are all the same",
-        Column((_FINITE,), 2),
+        Column((_FINITE,), 2, r"t_\mathrm{half}", words="exponent of"),
     ),
     Field(
         "t_merged",
@@ -467,8 +467,8 @@ FIELDS = {field.name: field for field in _ALL}
 VERDICTS = {
     "outcome": Column((_OPEN,), 0),
     "tail_forms": Column((_RUNAWAY,), 0),
-    "M0_rel_err": Column((_AT_END,), 2, heading="rel_err"),
-    "M2_rel_err": Column((_AT_END,), 4, heading="rel_err"),
+    "M0_rel_err": Column((_AT_END,), 2, r"\delta M_0/M_0", short_name="rel_err"),
+    "M2_rel_err": Column((_AT_END,), 4, r"\delta M_2/M_2", short_name="rel_err"),
 }
 
 IDENTITY = ("run", "kernel", "params", "mu", "nu", "lambda", "method", "regime")

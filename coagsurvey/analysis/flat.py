@@ -26,12 +26,21 @@ _NOT_OF_THE_PROBLEM = {
 
 
 def flat_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Those that can affect the result."""
+    """Return the settings that can affect the result. `mu` and `nu` are the kernel's exponents."""
     given = {name: settings[name] for name in KEYS if name in settings}
     del given[MAX_SECONDS.name]
     given = {NORMALIZE.name: True} | given | {PARAMS.name: flat_params(settings)}
     flat = dict(entry for name, value in given.items() for entry in _entries(name, value))
     return {name: value for name, value in flat.items() if name not in ("params.mu", "params.nu")}
+
+
+def settings_as_set(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return `flat_settings`, but with any `mu` or `nu` that the config has given the kernel.
+
+    A formula may use those keys in any way, and the exponents that are measured from it may differ.
+    """
+    given = {name: value for name, value in flat_params(settings).items() if name in ("mu", "nu")}
+    return flat_settings(settings) | given
 
 
 def flat_params(settings: Mapping[str, Any]) -> dict[str, Any]:

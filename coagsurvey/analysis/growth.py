@@ -54,9 +54,9 @@ def creep(local_rates: Array) -> float:
     return float(np.ptp(local_rates))
 
 
-@error_term(BOUND, "`growth_rate`, with μ = 0", Remedy.MORE_DECADES)
+@error_term(BOUND, "`growth_rate`, with μ = 0; φ, without gelation", Remedy.MORE_DECADES)
 def mass_left_behind(history: History) -> float:
-    """The rate is in proportion to the mass that takes part. This is the relative error from the
+    """The value is in proportion to the mass that takes part. This is the relative error from the
     mass that is still below the `scaling_mass` of a kernel that is not homogeneous.
     """
     return share_left_behind(history)

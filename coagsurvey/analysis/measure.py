@@ -70,7 +70,7 @@ class Measurements(NamedTuple):
 
 def measure(run: Solution, fields: Iterable[Field] = FIELDS.values()) -> Measurements:
     """Measure those of the fields that apply to the run, in the units of its config."""
-    measurer = _Measurer(rescaled(run, -1))
+    measurer = Measurer(rescaled(run, -1))
     measured = Measurements({}, {}, {})
     scales = Scales.of(run.settings)
     for field in fields:
@@ -100,7 +100,7 @@ def has_scaling(run: Solution) -> bool:
     return _why_no_scaling(rescaled(run, -1)) is None
 
 
-class _Measurer:
+class Measurer:
     """Measures one run, in the solver's units. An estimator is run once for all its fields."""
 
     def __init__(self, run: Solution) -> None:
@@ -114,7 +114,7 @@ class _Measurer:
         self._require_sound(field)
         self._require_applicable(estimator)
         if estimator.needs_collapse:
-            self._histories[0].require_scaling()
+            self.histories[0].require_scaling()
             if self.why_not_collapsed:
                 raise WithheldError(self.why_not_collapsed)
         found, on_coarse_grid = self._converged(field, estimator)
@@ -141,7 +141,7 @@ class _Measurer:
 
     @cached_property
     def why_not_collapsed(self) -> Reason | None:
-        return why_not_collapsed(self._histories[0])
+        return why_not_collapsed(self.histories[0])
 
     @property
     def is_self_similar(self) -> bool | None:
@@ -202,11 +202,11 @@ class _Measurer:
             return PAST_RUNAWAY
         if estimate.remedy is Remedy.DEFINITE_END:
             return TAIL_OF_A_MODE
-        return self._histories[0].shortfall
+        return self.histories[0].shortfall
 
     @cached_property
-    def _histories(self) -> list[History]:
-        """All are read over the same range of m_*, so that they differ by their grids alone."""
+    def histories(self) -> list[History]:
+        """Those of all the grids, over one range of m_*, so that only their grids differ."""
         run, grids = self.run, self.errors.grids()
         if is_finite(run):
             return [History(each) for each in grids]
@@ -221,7 +221,7 @@ class _Measurer:
     def _on_each_grid(self, estimator: Estimator) -> dict[History, Estimates]:
         if estimator.function not in self._results:
             try:
-                self._results[estimator.function] = _estimates(estimator, self._histories)
+                self._results[estimator.function] = _estimates(estimator, self.histories)
             except WithheldError as error:
                 self._results[estimator.function] = error
         results = self._results[estimator.function]

@@ -19,10 +19,15 @@ def slopes(run: Solution, row: int) -> tuple[Array, Array]:
     return slopes_of(*spectrum(run, row))
 
 
+def lightest_smooth_mass(run: Solution) -> float:
+    """Return the mass above which the ripple in the first decade of logarithmic bins has died."""
+    return float(10 * run.settings["bins_per_decade"] * run.mass[0])
+
+
 def smooth_slopes(run: Solution, row: int) -> tuple[Array, Array]:
-    """As `slopes`, above the ripple in the first decade of logarithmic bins."""
+    """Return the masses and d ln n / d ln m, above the lightest smooth mass."""
     mass, slope = slopes(run, row)
-    smooth = mass > 10 * run.settings["bins_per_decade"] * run.mass[0]
+    smooth = mass > lightest_smooth_mass(run)
     return mass[smooth], slope[smooth]
 
 

@@ -21,6 +21,7 @@ def commands() -> None:
       coagsurvey example quick > quick.yaml
       coagsurvey run quick.yaml
       coagsurvey analyze out.h5
+      coagsurvey report out.h5
 
     Exit status: 0 all done, 1 a run failed, 2 bad usage or input, 130 interrupted.
     """
@@ -28,7 +29,9 @@ def commands() -> None:
 
 for _command in (run.run, fit.fit, run.example, run.schema, run.validate):
     commands.add_command(_command)
-for _command in (results.analyze, results.plot, results.export, results.status, results.merge):
+for _command in (results.analyze, results.plot, results.report, results.export):
+    commands.add_command(_command)
+for _command in (results.status, results.merge):
     commands.add_command(_command)
 
 

@@ -1,4 +1,4 @@
-"""The commands that read results: analyze, plot, export, status and merge."""
+"""The commands that read results: analyze, plot, report, export, status and merge."""
 
 import sys
 from functools import partial
@@ -87,8 +87,25 @@ def plot(
 
 @click.command()
 @click.argument("file", type=_PATH)
+@click.option("-o", "--output", type=_PATH, default="report.html", show_default=True)
+@options.JOBS
+def report(file: Path, output: Path, jobs: int | None) -> None:
+    """Write the tables, figures and settings of FILE as one HTML page, and print its path."""
+    from coagsurvey.report.page import write_report
+    from coagsurvey.runner.shards import usable_cores
+
+    is_whole = write_report(_open(file), output, jobs or usable_cores(), _OF_FIGURES)
+    click.echo(output)
+    sys.exit(0 if is_whole else 1)
+
+
+@click.command()
+@click.argument("file", type=_PATH)
 @click.option("--spectra", is_flag=True, help="A row for each bin, in place of the moments.")
 @click.option("--measured", is_flag=True, help="A row for each measured channel, with the model.")
+@click.option(
+    "--scaling-function", is_flag=True, help="A row for each x, with phi(x) and its error."
+)
 @_RUNS
 @click.option("--time", "times", multiple=True, metavar="T", help="Only this time, such as '2 h'.")
 @click.option(
@@ -102,18 +119,30 @@ def export(
     file: Path,
     spectra: bool,
     measured: bool,
+    scaling_function: bool,
     runs: tuple[str, ...],
     times: tuple[str, ...],
     style: str,
 ) -> None:
-    """Print the runs' moments, spectra or measurements as tidy rows, in SI units if any."""
+    """Print the runs' moments, spectra, measurements or scaling functions as tidy rows.
+
+    Physical runs are in SI units.
+    """
     from coagsurvey.tables import export as tidy
 
-    if spectra and measured:
-        raise click.UsageError("give only one of --spectra and --measured")
-    content = tidy.Content.SPECTRA if spectra else tidy.Content.MOMENTS
-    content = tidy.Content.MEASURED if measured else content
-    columns, rows = tidy.export(_open(file), runs, times, content)
+    if spectra + measured + scaling_function > 1:
+        raise click.UsageError("give only one of --spectra, --measured and --scaling-function")
+    if scaling_function and times:
+        raise click.UsageError("the scaling function is a limit, and has no time: leave out --time")
+    if scaling_function:
+        from coagsurvey.tables.scaling_functions import export_scaling_functions
+
+        columns, rows = export_scaling_functions(_open(file), runs)
+    else:
+        content = tidy.Content.SPECTRA if spectra else tidy.Content.MOMENTS
+        if measured:
+            content = tidy.Content.MEASURED
+        columns, rows = tidy.export(_open(file), runs, times, content)
     (tidy.write_csv if style == "csv" else tidy.write_json)(columns, rows, sys.stdout)
 
 

@@ -89,6 +89,14 @@ class Cause(enum.Enum):
 
     # The scaling function.
     NOT_SELF_SIMILAR = "the spectrum has not collapsed onto a scaling function, as {detail}"
+    NO_SCALING_FUNCTION = "with nu > 1 the heaviest particles run away, and nothing is self-similar"
+    AMPLITUDE_CREEPS = (
+        "with lambda = 1 and mu > 0 the height of phi settles too slowly for any grid, so no "
+        "setting helps. The figure borderline-slopes shows its shape"
+    )
+    CUT_OFF_OUTRUNS_M_STAR = (
+        "with tau > 3 the spectrum scales with M_4 / M_3, and is no function of m / m_*"
+    )
     TWO_WAYS_DISAGREE = "two independent ways of measuring it disagree"
     STEEP_SPECTRUM = (
         "the spectrum falls about as m^-4 or faster, so M_3 stays finite and m_* does not follow "

@@ -1,4 +1,4 @@
-"""The kinds of figure. A new one is a drawing function and a line here."""
+"""The kinds of figure. A new one is a drawing function and an entry here."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -40,13 +40,16 @@ def _open(row: Row) -> bool:
 
 
 class Kind(NamedTuple):
-    paper: int | None  # its number in Lee (2001)
+    """One kind of figure. It is drawn for the runs that pass both `scope` and `applies`."""
+
+    shows: str  # its caption in a report
     draw: Callable[[Figure, list[Entry]], None]
     applies: Test
     group: Callable[[Row], str]  # the runs with the same text share a file, whose name ends in it
     most: int | None = len(COLOURS)  # runs in one file
     scope: Test = _closed_and_plain
     enough: Callable[[list[Row]], object] = bool  # of the runs of one file
+    paper: int | None = None  # its number in Lee (2001)
 
     def suits(self, row: Row) -> bool:
         return bool(self.scope(row) and self.applies(row))
@@ -136,92 +139,210 @@ def _scales_as_orderly(row: Row) -> bool:
 
 
 KINDS = {
-    "cases": Kind(1, plane.cases, _has_exponents, _together, None),
-    "exact-comparison": Kind(2, shapes.exact_comparison, _exact, _together),
+    "cases": Kind(
+        "The runs in the (μ, ν) plane",
+        plane.cases,
+        applies=_has_exponents,
+        group=_together,
+        most=None,
+        paper=1,
+    ),
+    "exact-comparison": Kind(
+        "The slopes of the spectra beside the three exact solutions",
+        shapes.exact_comparison,
+        applies=_exact,
+        group=_together,
+        paper=2,
+    ),
     "spectrum-evolution": Kind(
-        3, evolution.spectrum_evolution, _spectra(ORDERLY, BORDERLINE), _each
+        "The spectrum m²n at several times, for λ ≤ 1",
+        evolution.spectrum_evolution,
+        applies=_spectra(ORDERLY, BORDERLINE),
+        group=_each,
+        paper=3,
     ),
     "self-similar-approach": Kind(
-        4,
+        "The approach to self-similarity: m²n against x at several times",
         evolution.self_similar_approach,
-        _spectra(ORDERLY, BORDERLINE, when=_scales_as_orderly),
-        _each,
+        applies=_spectra(ORDERLY, BORDERLINE, when=_scales_as_orderly),
+        group=_each,
+        paper=4,
     ),
     "scaling-functions": Kind(
-        5,
+        "The scaling functions x²φ, as the last spectrum shows them",
         shapes.scaling_functions,
-        _spectra(ORDERLY, BORDERLINE, when=_scales_as_orderly),
-        _by("mu"),
+        applies=_spectra(ORDERLY, BORDERLINE, when=_scales_as_orderly),
+        group=_by("mu"),
+        paper=5,
     ),
     "light-flank": Kind(
-        6, shapes.light_flank, _spectra(ORDERLY, when=lambda row: (row["mu"] or 0) < 0), _by("mu")
+        "The slope at small x against x^μ, for μ < 0",
+        shapes.light_flank,
+        applies=_spectra(ORDERLY, when=lambda row: (row["mu"] or 0) < 0),
+        group=_by("mu"),
+        paper=6,
     ),
-    "oscillation": Kind(7, shapes.oscillation, _spectra(ORDERLY, when=_positive_mu), _by("mu")),
+    "oscillation": Kind(
+        "The oscillation of the slope at small x, for μ > 0",
+        shapes.oscillation,
+        applies=_spectra(ORDERLY, when=_positive_mu),
+        group=_by("mu"),
+        paper=7,
+    ),
     "borderline-growth": Kind(
-        8, shapes.borderline_growth, lambda row: row["regime"] == BORDERLINE, _together
+        "The growth of ln m_* with time, for λ = 1",
+        shapes.borderline_growth,
+        applies=lambda row: row["regime"] == BORDERLINE,
+        group=_together,
+        paper=8,
     ),
     "borderline-slopes": Kind(
-        9, shapes.borderline_slopes, _spectra(BORDERLINE, when=_positive_mu), _together, 3
+        "The slope at three times, for λ = 1",
+        shapes.borderline_slopes,
+        applies=_spectra(BORDERLINE, when=_positive_mu),
+        group=_together,
+        most=3,
+        paper=9,
     ),
-    "gelation-evolution": Kind(10, evolution.gelation_evolution, _spectra(GELLING), _each),
+    "gelation-evolution": Kind(
+        "The spectrum m²n before t_0 and, with `t_end`, after it",
+        evolution.gelation_evolution,
+        applies=_spectra(GELLING),
+        group=_each,
+        paper=10,
+    ),
     "gelation-collapse": Kind(
-        11, evolution.gelation_collapse, _spectra(GELLING, when=lambda row: row["tau"]), _each
+        "The spectra before t_0, scaled with the measured τ",
+        evolution.gelation_collapse,
+        applies=_spectra(GELLING, when=lambda row: row["tau"]),
+        group=_each,
+        paper=11,
     ),
-    "gelling-slopes": Kind(12, shapes.gelling_slopes, _spectra(GELLING), _by("lambda")),
-    "gel-time": Kind(13, plane.gel_time, _gel_time, _together, None),
+    "gelling-slopes": Kind(
+        "The slope beside the conjectured −(λ + 3)/2",
+        shapes.gelling_slopes,
+        applies=_spectra(GELLING),
+        group=_by("lambda"),
+        paper=12,
+    ),
+    "gel-time": Kind(
+        "The gel time, as K against λ",
+        plane.gel_time,
+        applies=_gel_time,
+        group=_together,
+        most=None,
+        paper=13,
+    ),
     "runaway-tail": Kind(
-        14,
+        "The tail and its slope for each `n_min`, for ν > 1",
         evolution.runaway_tail,
-        _spectra(INSTANTANEOUS),
-        lambda row: row["run"].rpartition("_")[0],
+        applies=_spectra(INSTANTANEOUS),
+        group=lambda row: row["run"].rpartition("_")[0],
+        paper=14,
     ),
     "gelling-map": Kind(
-        None,
+        "τ, σ and K over the (μ, ν) plane",
         plane.gelling_map,
-        lambda row: _gel_time(row) and row["kernel"] == "power",
-        _together,
-        None,
+        applies=lambda row: _gel_time(row) and row["kernel"] == "power",
+        group=_together,
+        most=None,
     ),
     "size-distribution": Kind(
-        None, sizes.size_distribution, _has_particles, _each, scope=_physical
+        "The size distributions dN/dlogD and dM/dlogD",
+        sizes.size_distribution,
+        applies=_has_particles,
+        group=_each,
+        scope=_physical,
     ),
-    "size-time": Kind(None, sizes.size_time, _has_a_course, _each, scope=_always),
-    "number": Kind(None, sizes.number_decay, _always, _together, scope=_physical),
-    "measured": Kind(None, measured.measured, _has_misfit, _each, scope=_always),
+    "size-time": Kind(
+        "The distribution in colour, over time and size",
+        sizes.size_time,
+        applies=_has_a_course,
+        group=_each,
+        scope=_always,
+    ),
+    "number": Kind(
+        "The number of particles against time",
+        sizes.number_decay,
+        applies=_always,
+        group=_together,
+        scope=_physical,
+    ),
+    "measured": Kind(
+        "The model beside the measurements, and the residuals",
+        measured.measured,
+        applies=_has_misfit,
+        group=_each,
+        scope=_always,
+    ),
     "misfit-map": Kind(
-        None, measured.misfit_map, _has_misfit, _by_data, None, _always, sweeps_a_number
+        "The misfit over the two settings that take the most values",
+        measured.misfit_map,
+        applies=_has_misfit,
+        group=_by_data,
+        most=None,
+        scope=_always,
+        enough=sweeps_a_number,
     ),
     "steady-spectrum": Kind(
-        None, open_systems.steady_spectrum, lambda row: row["outcome"] == STEADY, _each, scope=_open
+        "The steady spectrum over its power law",
+        open_systems.steady_spectrum,
+        applies=lambda row: row["outcome"] == STEADY,
+        group=_each,
+        scope=_open,
     ),
-    "mass-budget": Kind(None, open_systems.mass_budget, _has_particles, _each, scope=_open),
-    "cycle": Kind(None, open_systems.cycle, lambda row: row["period"], _each, scope=_open),
+    "mass-budget": Kind(
+        "The mass that is fed, held and removed",
+        open_systems.mass_budget,
+        applies=_has_particles,
+        group=_each,
+        scope=_open,
+    ),
+    "cycle": Kind(
+        "The moments over three periods, and the orbit",
+        open_systems.cycle,
+        applies=lambda row: row["period"],
+        group=_each,
+        scope=_open,
+    ),
     "outcome-map": Kind(
-        None,
+        "The outcomes over the two settings that take the most values",
         open_systems.outcome_map,
-        _seeks_an_outcome,
-        open_systems.family,
-        None,
-        _open,
-        _several,
+        applies=_seeks_an_outcome,
+        group=open_systems.family,
+        most=None,
+        scope=_open,
+        enough=_several,
     ),
-    "largest-mass": Kind(None, finite.largest_mass, _always, finite.by_kernel, 16, _finite),
+    "largest-mass": Kind(
+        "The heaviest particle against time, for each `n0`",
+        finite.largest_mass,
+        applies=_always,
+        group=finite.by_kernel,
+        most=16,
+        scope=_finite,
+    ),
     "finite-spectrum": Kind(
-        None,
+        "The mean spectrum at `t_end`, and its ratio to that of the bins",
         finite.finite_spectrum,
-        _ends_with_a_spectrum,
-        finite.by_kernel,
+        applies=_ends_with_a_spectrum,
+        group=finite.by_kernel,
         scope=_always,
         enough=finite.has_both,
     ),
     "runaway-times": Kind(
-        None,
+        "The runaway times: t_half against ln n0, and t_crit against ln(1/n_min)",
         finite.runaway_times,
-        finite.runaway_time,
-        finite.by_kernel,
-        None,
-        _always,
-        _sizes_of_a_system,
+        applies=finite.runaway_time,
+        group=finite.by_kernel,
+        most=None,
+        scope=_always,
+        enough=_sizes_of_a_system,
     ),
-    "diagnostic": Kind(None, diagnostic.diagnostic, _has_regime, _each),
+    "diagnostic": Kind(
+        "The data behind each exponent, with the window of its fit shaded",
+        diagnostic.diagnostic,
+        applies=_has_regime,
+        group=_each,
+    ),
 }

@@ -46,7 +46,9 @@ def _remember_ticks(axis: Axis) -> None:
     def ticks_for(*_state: float) -> Any:
         return update_ticks()
 
-    vars(axis)["_update_ticks"] = lambda: ticks_for(*axis.get_view_interval(), axis.get_tick_space())
+    vars(axis)["_update_ticks"] = lambda: ticks_for(
+        *axis.get_view_interval(), axis.get_tick_space()
+    )
 
 
 def _lay_out(figure: Figure) -> None:

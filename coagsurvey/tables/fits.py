@@ -1,4 +1,7 @@
-"""Fits, in each of the formats."""
+"""The output of `coagsurvey fit`: a table for people, CSV, JSON or LaTeX.
+
+Each *entry* is one fit, as its JSON has it.
+"""
 
 import csv
 import io
@@ -7,87 +10,87 @@ from collections.abc import Callable
 from typing import Any
 
 from coagsurvey.core.field_units import field_unit
-from coagsurvey.tables.cells import ABSENT, Section
-from coagsurvey.tables.formats import csv_cell, latex_of, table_of
-from coagsurvey.tables.notation import plain_numbers, with_errors
+from coagsurvey.tables.formats import csv_cell
+from coagsurvey.tables.headings import heading_of
+from coagsurvey.tables.latex import latex_of
+from coagsurvey.tables.notation import plain_number, with_error
+from coagsurvey.tables.section import ABSENT, Section, TableColumn, telling_apart
+from coagsurvey.tables.terminal import text_of
 
 Entries = list[dict[str, Any]]
 
 
-def _names(entries: Entries) -> tuple[list[str], list[str]]:
-    """The settings that tell the fits apart, and the free values."""
-    free = list(dict.fromkeys(name for entry in entries for name in entry["values"]))
+def _free_names(entries: Entries) -> list[str]:
+    return list(dict.fromkeys(name for entry in entries for name in entry["values"]))
+
+
+def _label_names(entries: Entries) -> list[str]:
+    """Return the settings that tell the fits apart. Those that may follow from others come last."""
     every = dict.fromkeys(name for entry in entries for name in entry["settings"])
-    labels: list[str] = []
-
-    def distinct(names: list[str]) -> int:
-        return len({repr([entry["settings"].get(name) for name in names]) for entry in entries})
-
-    for name in sorted(every, key=lambda name: (name in ("mu", "nu"), name.startswith("initial"))):
-        if distinct([*labels, name]) > distinct(labels):
-            labels.append(name)
-    return labels, free
-
-
-def _column(entries: Entries, name: str, pairs: list[tuple[Any, Any]]) -> tuple[list[str], str]:
-    """Of values with their errors, or with None."""
-    held = [k for k, (value, _) in enumerate(pairs) if isinstance(value, float)]
-    si = next((entry["units"][name] for entry in entries if name in entry["units"]), "1")
-    unit = field_unit(si, (pairs[k][0] for k in held))
-    cells = [ABSENT if value is None else str(value) for value, _ in pairs]
-    if held and pairs[held[0]][1] is None:
-        texts = plain_numbers([pairs[k][0] / unit.size for k in held])
-    else:
-        texts = with_errors([(pairs[k][0] / unit.size, pairs[k][1] / unit.size) for k in held])
-    for k, text in zip(held, texts, strict=True):
-        cells[k] = text
-    return cells, unit.name
-
-
-def _section(entries: Entries) -> Section:
-    labels, free = _names(entries)
-    pairs = [[(each["settings"].get(name), None) for each in entries] for name in labels]
-    pairs += [[(each["values"].get(n), each["errors"].get(n)) for each in entries] for n in free]
-    pairs.append([(each["misfit"], each["misfit_err"]) for each in entries])
-    header = [*(f"guess of {name}" if name in free else name for name in labels), *free, "misfit"]
-    columns, units = zip(
-        *map(_column, [entries] * len(pairs), [*labels, *free, ""], pairs), strict=True
+    candidates = sorted(every, key=lambda name: (name in ("mu", "nu"), name.startswith("initial")))
+    return telling_apart(
+        [], candidates, lambda name: [repr(entry["settings"].get(name)) for entry in entries]
     )
-    notes = list(dict.fromkeys(each["notes"] for each in entries if each["notes"]))
-    cells = [list(line) for line in zip(*columns, strict=True)]
-    section = Section(
-        "Fits",
-        header,
-        cells,
-        len(labels),
-        notes,
-        {n: u for n, u in zip(header, units, strict=True) if u},
-    )
-    if len({each["notes"] for each in entries}) > 1:
-        header.append("note")
-        for line, each in zip(cells, entries, strict=True):
-            line.append(str(notes.index(each["notes"]) + 1) if each["notes"] else "")
-    return section
+
+
+def _column(entries: Entries, name: str, values: list[Any], errors: list[Any]) -> TableColumn:
+    """Return the column of these values, in one unit. A setting has None for its errors."""
+    si_unit = next((entry["units"][name] for entry in entries if name in entry["units"]), "1")
+    unit = field_unit(si_unit, (value for value in values if isinstance(value, float)))
+    cells = []
+    for value, error in zip(values, errors, strict=True):
+        if not isinstance(value, float):
+            cells.append(ABSENT if value is None else str(value))
+        elif error is None:
+            cells.append(plain_number(value / unit.size))
+        else:
+            cells.append(with_error(value / unit.size, error / unit.size))
+    return TableColumn(heading_of(name)._replace(unit=unit.name), cells)
+
+
+def section_of_fits(entries: Entries) -> Section:
+    """Return the table with a row for each fit."""
+
+    def of_each(part: str, name: str) -> list[Any]:
+        return [entry[part].get(name) for entry in entries]
+
+    free = _free_names(entries)
+    labels = []
+    for name in _label_names(entries):
+        column = _column(entries, name, of_each("settings", name), [None] * len(entries))
+        if name in free:
+            words = f"guess of {column.heading.words}".strip()
+            heading = column.heading._replace(name=f"guess of {name}", words=words)
+            column = column._replace(heading=heading)
+        labels.append(column)
+
+    values = [
+        _column(entries, name, of_each("values", name), of_each("errors", name)) for name in free
+    ]
+    misfits, errors = ([entry[name] for entry in entries] for name in ("misfit", "misfit_err"))
+    values.append(_column(entries, "misfit", misfits, errors))
+    return Section("Fits", labels, values, [entry["notes"] for entry in entries])
 
 
 def _as_csv(entries: Entries) -> str:
-    (labels, free), text = _names(entries), io.StringIO()
-    labels, rest = (
-        [name for name in labels if name not in free],
-        ("misfit", "misfit_err", "correlation", "notes"),
-    )
+    free = _free_names(entries)
+    labels = [name for name in _label_names(entries) if name not in free]
+    of_values = [name + ending for name in free for ending in ("", "_err")]
+    rest = ("misfit", "misfit_err", "correlation", "notes")
+    text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["run", *labels, *(name + end for name in free for end in ("", "_err")), *rest])
-    for each in entries:
-        cells = [each["run"], *map(each["settings"].get, labels)]
-        cells += [each[part].get(name) for name in free for part in ("values", "errors")]
-        writer.writerow(map(csv_cell, [*cells, *map(each.get, rest)]))
+    writer.writerow(["run", *labels, *of_values, *rest])
+    for entry in entries:
+        cells = [entry["run"], *map(entry["settings"].get, labels)]
+        cells += [entry[part].get(name) for name in free for part in ("values", "errors")]
+        cells += map(entry.get, rest)
+        writer.writerow(map(csv_cell, cells))
     return text.getvalue()
 
 
 FIT_FORMATS: dict[str, Callable[[Entries], str]] = {
-    "table": lambda entries: table_of([_section(entries)]),
+    "table": lambda entries: text_of([section_of_fits(entries)]),
     "csv": _as_csv,
     "json": lambda entries: json.dumps(entries, indent=1, allow_nan=False) + "\n",
-    "latex": lambda entries: latex_of([_section(entries)]),
+    "latex": lambda entries: latex_of([section_of_fits(entries)]),
 }

@@ -1,44 +1,68 @@
-"""A value with its error in the last digits: 2.07629(12)."""
+"""Numbers as a physicist writes them: 2.07629(12), 0.670(19), 1230(40) and 6.02(22)e-5.
+
+The brackets hold the error in the last digits. A power of ten is used only for a value that would
+else begin or end with a long row of zeros.
+"""
 
 import math
-from collections.abc import Sequence
+import re
+from typing import NamedTuple
 
-_LARGEST_FIXED = 1e7
+_SMALLEST_FIXED = 1e-3
+_LARGEST_FIXED = 1e6
+_LARGEST_PADDED = 1e5  # below this, a rounded value may be filled up with zeros, as in 1230(40)
+_FINEST_ZERO = (
+    -10
+)  # a value that is zero within its error is written 0.000...(1) down to this place
+_MOST_DIGITS = 1e-10  # no error is shown as less than this share of its value
+_TWO_FIGURES_BELOW = 30  # an error keeps two figures if they are less than this, and else one
+_NUMBER = re.compile(r"(-?[\d./]+(?:\(\d+\))?)(?:e\+?(-?\d+))?", re.ASCII)
 
 
-def _rounding(value: float, error: float) -> tuple[int, int]:
-    """The place of the last digit, and the error in it: two figures below 30, and else one."""
-    error = max(error, 1e-10 * abs(value), 1e-300)
+def with_error(value: float, error: float) -> str:
+    """Return the value with its error, which is rounded up, in its last digits."""
+    place, digits = _last_place(value, error)
+    rounded = round(value, -place) + 0.0  # which turns -0.0 into 0.0
+    size = abs(rounded)
+    if place > 0:
+        if max(size, error) < _LARGEST_PADDED:
+            return f"{rounded:.0f}({digits * 10**place})"
+    elif _SMALLEST_FIXED <= size < _LARGEST_FIXED or (size <= error and place >= _FINEST_ZERO):
+        return f"{rounded:.{-place}f}({digits})"
+    leading_place = math.floor(math.log10(size * (1 + 1e-12))) if size else place
+    power = max(leading_place, place + (digits >= 10))
+    return f"{rounded / 10.0**power:.{power - place}f}({digits})e{power}"
+
+
+def _last_place(value: float, error: float) -> tuple[int, int]:
+    """Return the power of ten of the last digit that is shown, and the error in that unit."""
+    error = max(error, _MOST_DIGITS * abs(value), 1e-300)
     place = math.floor(math.log10(error)) - 1
     digits = math.ceil(error / 10.0**place - 1e-9)
-    return (place + 1, math.ceil(digits / 10)) if digits >= 30 else (place, digits)
+    if digits >= _TWO_FIGURES_BELOW:
+        return place + 1, math.ceil(digits / 10)
+    return place, digits
 
 
-def _suits_fixed(value: float, error: float) -> bool:
-    lowest = -12 if abs(value) > 1e-3 else -6
-    return lowest <= _rounding(value, error)[0] <= 0 and abs(value) < _LARGEST_FIXED
+def plain_number(value: float, digits: int = 6) -> str:
+    """Return a number that has no error, such as a setting: 0.25, 86400 or 1e-30."""
+    rounded = float(f"{value:.{digits}g}")
+    if rounded == 0 or _SMALLEST_FIXED <= abs(rounded) < _LARGEST_FIXED or not math.isfinite(value):
+        return f"{rounded:.15g}"
+    mantissa, _, power = f"{rounded:.{digits - 1}e}".partition("e")
+    return f"{float(mantissa):.15g}e{int(power)}"
 
 
-def with_error(value: float, error: float, fixed: bool | None = None) -> str:
-    """The error is rounded up."""
-    place, digits = _rounding(value, error)
-    if _suits_fixed(value, error) if fixed is None else fixed:
-        return f"{value:.{-place}f}({digits})"
-    shown = abs(round(value, -place)) * (1 + 1e-12)
-    power = max(math.floor(math.log10(shown or 10.0**place)), place + 1)
-    return f"{value / 10.0**power:.{power - place}f}({digits})e{power}"
+class NumberParts(NamedTuple):
+    digits: str  # with the sign and the error. It is empty for a bare power of ten.
+    power: int | None
 
 
-def with_errors(pairs: Sequence[tuple[float, float]]) -> list[str]:
-    """In one notation."""
-    fixed = all(_suits_fixed(*pair) for pair in pairs)
-    return [with_error(*pair, fixed) for pair in pairs]
-
-
-def plain_numbers(values: Sequence[float]) -> list[str]:
-    """Settings, in one notation."""
-    texts = [f"{value:g}" for value in values]
-    if not any("e" in text for text in texts):
-        return texts
-    parts = (f"{value:.5e}".partition("e") for value in values)
-    return [f"{float(digits):g}e{power}" if float(digits) else "0" for digits, _, power in parts]
+def number_parts(cell: str) -> NumberParts | None:
+    """Take a number of a table apart for typesetting. Return None if the cell is no number."""
+    found = _NUMBER.fullmatch(cell)
+    if not found:
+        return None
+    if not found[2]:
+        return NumberParts(found[1], None)
+    return NumberParts("" if found[1] == "1" else found[1], int(found[2]))

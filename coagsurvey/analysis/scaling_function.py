@@ -1,0 +1,227 @@
+"""The scaling function φ(x) of a self-similar run, with an error at each x = m / m_*.
+
+As in Lee (2001), m_* = M_3 / M_2, and φ is the limit for large m_* of
+
+    n m_*² / M_1   without gelation (the paper has M_1 = 1),
+    n m_*^τ        with it.
+
+It is measured as a product φ = C ψ.
+
+1. The *amplitude* C is the limit of M_2 / (M_1 m_*), or of M_2 m_*^(τ - 3). It is measured like any
+   field, and so it is withheld for the same reasons as the exponents.
+2. The *shape* ψ = n m_*³ / M_2 needs no exponent. It is read from the last output of free growth.
+   Its errors come from how it has changed over the last two windows of m_*, and from the
+   coarse-grid run.
+
+The relative errors of the two are added. φ is given on the stretch of x around 1 where their total
+is small.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from coagsurvey.analysis import inversion
+from coagsurvey.analysis.approximation import interpolate
+from coagsurvey.analysis.field import Column, Estimator, Field
+from coagsurvey.analysis.fields import FIELDS
+from coagsurvey.analysis.growth import mass_left_behind
+from coagsurvey.analysis.history import History
+from coagsurvey.analysis.limit import limit
+from coagsurvey.analysis.measure import Measurer
+from coagsurvey.analysis.spectrum import lightest_smooth_mass, spectrum
+from coagsurvey.analysis.withheld import TOO_COARSE, WithheldError
+from coagsurvey.core.arrays import Array
+from coagsurvey.core.estimate import Estimate
+from coagsurvey.core.reasons import Cause, Reason
+from coagsurvey.core.regime import BORDERLINE, GELLING, INSTANTANEOUS, ORDERLY, REGIMES, equal
+from coagsurvey.core.scales import Scales, Unit
+from coagsurvey.core.solution import Solution, rescaled
+from coagsurvey.methods.error_model import Observable
+from coagsurvey.store.outdated import with_present_exponents
+
+WIDEST_ERROR = 0.1  # relative. Past it, the estimates of first order no longer hold.
+POINTS_PER_DECADE = 20
+_DECADES_OF_X = (-20, 2)
+_LEAST_ERROR = 1e-6  # relative. A scaling run stores n to a part in two million.
+_ABOVE_THE_START = 10  # the shape is read at masses of at least so many times the first m_*
+_OUTPUTS_PER_WINDOW = 4  # enough to see the change of a shape that oscillates
+# The change still to come is taken as at most so many times that over the last window.
+_LARGEST_GAIN = 10.0
+# A difference can vanish at one x by chance, so each error is the largest of these many neighbours.
+_NEIGHBOURS = 5
+_KNOT_SPACINGS = (0.8, 1.1)  # of the Laplace inversion, and of the one that shows its error
+_LEAST_NUMBER = 1e-290  # below this, n has lost digits to underflow
+
+
+class ScalingFunction(NamedTuple):
+    x: Array
+    phi: Array
+    error: Array
+
+
+def scaling_function(run: Solution) -> ScalingFunction | Reason:
+    """Return φ over the range of x where it has converged, or the reason why there is none."""
+    run = with_present_exponents(run)
+    measurer = Measurer(rescaled(run, -1))
+    try:
+        amplitude = _amplitude(measurer, Scales.of(run.settings))
+        with np.errstate(all="ignore"):  # a point that a spectrum does not reach is NaN
+            return _with_shape(amplitude, *measurer.histories[:2])
+    except WithheldError as error:
+        return measurer.errors.adapted(error.reason)
+
+
+def _amplitude(measurer: Measurer, scales: Scales | None) -> Estimate:
+    """Return C. That of a physical run is in SI units."""
+    exponents = measurer.run.exponents
+    if exponents.regime == INSTANTANEOUS:
+        raise WithheldError(Reason(Cause.NO_SCALING_FUNCTION))
+    if exponents.regime == BORDERLINE and exponents.mu > 0 and not equal(exponents.mu, 0):
+        raise WithheldError(Reason(Cause.AMPLITUDE_CREEPS))
+    # Near lambda = 1 a spectrum rests on false plateaus. The growth law tells them from a limit.
+    if exponents.regime == ORDERLY:
+        _measured(measurer, FIELDS["z"])
+    if exponents.regime != GELLING:
+        return _measured(measurer, _ORDERLY_AMPLITUDE)
+
+    tau = _measured(measurer, FIELDS["tau"])
+    if measurer.histories[0].moment_order != 2:
+        raise WithheldError(Reason(Cause.CUT_OFF_OUTRUNS_M_STAR))
+    amplitude = _measured(measurer, _GELLING_AMPLITUDE)
+    if scales is None:
+        return amplitude
+    # n m_*^tau has a dimension that depends on tau, so the change of units takes the error of tau.
+    amplitude = amplitude.scaled(scales.factor(Unit(mass=tau.value - 1, number=1)))
+    from_tau = tau.propagated(amplitude.value, amplitude.value * math.log(scales.mass_unit))
+    return amplitude.with_terms(*from_tau.terms)
+
+
+def _measured(measurer: Measurer, field: Field) -> Estimate:
+    """Return a field by its first estimator, or raise the reason for which it is withheld."""
+    estimate, _ = measurer.measure(field, field.estimators[0])
+    return estimate
+
+
+def _orderly_amplitude(history: History) -> dict[str, Estimate]:
+    """Return the limit of M_2 / (M_1 m_*)."""
+    run = history.run
+    ratios = (run.moment(2) / run.moment(1) / run.m_star)[history.rows]
+    amplitude = limit(history.at_marks(ratios), history.noise.scaled(ratios[-1]))
+    return {"amplitude": amplitude.with_terms(mass_left_behind(history).scaled(amplitude.value))}
+
+
+def _gelling_amplitude(history: History) -> dict[str, Estimate]:
+    """Return the limit of M_2 m_*^(tau - 3).
+
+    Each grid takes its own tau. With another, the product would drift in proportion to ln m_*.
+    """
+    log_second_moment = np.log(history.run.moment(2)[history.rows])
+    power = history.exponent(log_second_moment)  # 3 - tau
+    log_ratios = history.at_marks(log_second_moment) - power.value * history.marks
+    log_amplitude = limit(log_ratios, history.noise)
+    from_power = power.propagated(log_amplitude.value, derivative=-history.marks[-1])
+    value = float(np.exp(log_amplitude.value))
+    return {"amplitude": log_amplitude.with_terms(*from_power.terms).propagated(value, value)}
+
+
+_ORDERLY_AMPLITUDE = Field(
+    "amplitude",
+    scope="",
+    help="",
+    column=Column((), 0),  # it is in no table
+    estimators=(Estimator(_orderly_amplitude, REGIMES, needs_collapse=True),),
+    widest=WIDEST_ERROR,
+    relative=True,
+)
+_GELLING_AMPLITUDE = _ORDERLY_AMPLITUDE._replace(
+    estimators=(Estimator(_gelling_amplitude, REGIMES, needs_collapse=True),),
+    observable=Observable.GEL_TIME,  # like t_0, it remembers the initial condition
+)
+
+
+def _with_shape(amplitude: Estimate, history: History, coarse: History) -> ScalingFunction:
+    """Multiply the amplitude by the shape, and keep the points at which that is good enough."""
+    rows = _late_outputs(history)
+    x = _points(history, rows[0])
+    log_x = np.log(x)
+    shapes = np.array([_log_shape(history.run, row, log_x) for row in rows])
+    shape = shapes[-1]
+
+    on_coarse_grid = _log_shape(coarse.run, coarse.rows[-1], log_x)
+    of_grid = _among_neighbours(history.errors.grid_error(shape, on_coarse_grid))
+    if history.run.transform is not None:
+        other_inversion = _log_shape(history.run, rows[-1], log_x, _KNOT_SPACINGS[1])
+        of_grid += _among_neighbours(other_inversion - shape)
+    still_to_come = _change_to_come(shapes)
+    of_all_points = amplitude.error / amplitude.value + max(history.noise.size, _LEAST_ERROR)
+    error = np.expm1(of_grid + still_to_come) + of_all_points
+
+    at_one = int(np.searchsorted(x, 1))
+    is_too_uncertain = ~(error <= WIDEST_ERROR)
+    if is_too_uncertain[at_one]:
+        is_too_coarse = not of_grid[at_one] < still_to_come[at_one] + of_all_points
+        raise WithheldError(TOO_COARSE if is_too_coarse else history.shortfall)
+    stretches = np.cumsum(is_too_uncertain)
+    kept = (stretches == stretches[at_one]) & ~is_too_uncertain
+    phi = amplitude.value * np.exp(shape[kept]) / x[kept] ** 3
+    return ScalingFunction(x[kept], phi, phi * error[kept])
+
+
+def _late_outputs(history: History) -> list[int]:
+    """Return the outputs that lie nearest to even steps of ln m_*, over the last two windows."""
+    wanted = np.linspace(history.marks[-3], history.marks[-1], 2 * _OUTPUTS_PER_WINDOW + 1)
+    nearest = np.abs(history.log_m_star[:, None] - wanted).argmin(axis=0)
+    return list(history.rows[nearest])
+
+
+def _points(history: History, first_row: int) -> Array:
+    """Return the values of x whose masses lie in the smooth spectrum, from this output on."""
+    run = history.run
+    lightest = _ABOVE_THE_START * max(run.m_star[0], run.exponents.scaling_mass)
+    if run.transform is None:
+        lightest = max(lightest, lightest_smooth_mass(run))
+    lowest, highest = (decades * POINTS_PER_DECADE for decades in _DECADES_OF_X)
+    x: Array = 10 ** (np.arange(lowest, highest + 1) / POINTS_PER_DECADE)
+    x = x[x * run.m_star[first_row] > lightest]
+    if not x.size or x[0] > 0.3:
+        raise WithheldError(history.shortfall)
+    return x
+
+
+def _log_shape(
+    run: Solution, row: int, log_x: Array, knot_spacing: float = _KNOT_SPACINGS[0]
+) -> Array:
+    """Return ln(x³ ψ) = ln(m³ n / M_2) at one output, with NaN where the spectrum is empty."""
+    m_star, second_moment = run.m_star[row], run.moment(2)[row]
+    if run.transform is not None and run.s is not None:
+        transform = run.transform[row] / second_moment
+        return inversion.log_spectrum(run.s, transform, m_star, log_x, knot_spacing)
+    mass, n = spectrum(run, row)
+    mass, n = mass[n > _LEAST_NUMBER], n[n > _LEAST_NUMBER]
+    stored_x = np.log(mass / m_star)
+    stored = np.log(n) + 3 * np.log(mass) - math.log(second_moment)
+    is_inside = (stored_x[0] < log_x) & (log_x < stored_x[-1])
+    return np.where(is_inside, interpolate(stored_x, stored, log_x), np.nan)
+
+
+def _change_to_come(shapes: Array) -> Array:
+    """Return how much ln ψ may still change at each x, as m_* goes to infinity.
+
+    Corrections to scaling are powers of m_*, so the change in each window is q times that in the
+    one before. The rest of that geometric series is q / (1 - q) times the last change. No less than
+    the last change itself is counted.
+    """
+    distances = np.abs(shapes - shapes[-1])
+    in_last_window = _among_neighbours(distances[_OUTPUTS_PER_WINDOW:].max(axis=0))
+    in_window_before = _among_neighbours(distances.max(axis=0)) - in_last_window
+    shrinkage = np.maximum(in_window_before - in_last_window, 1e-300)
+    return np.asarray(in_last_window * np.clip(in_last_window / shrinkage, 1, _LARGEST_GAIN))
+
+
+def _among_neighbours(differences: Array) -> Array:
+    """Return the largest size among each difference and its neighbours. NaN counts as huge."""
+    sizes = np.nan_to_num(np.abs(differences), nan=1e3, posinf=1e3)
+    return np.asarray(maximum_filter1d(sizes, _NEIGHBOURS, mode="nearest"))

@@ -1,0 +1,175 @@
+"""Gathers what a report shows, fills in the template, and writes the file.
+
+Nothing is measured or drawn here: the tables are those of `analyze` and `fit`, and the figures
+those of `plot`.
+"""
+
+import base64
+import shlex
+import struct
+from collections import Counter
+from importlib.resources import files
+from pathlib import Path
+from typing import NamedTuple
+
+import jinja2
+
+from coagsurvey.analysis import analyze_solutions
+from coagsurvey.analysis.field import Field, Row
+from coagsurvey.analysis.fields import FIELDS
+from coagsurvey.core.atomic import write_atomically
+from coagsurvey.core.errors import InputError
+from coagsurvey.core.progress import Progress
+from coagsurvey.core.reasons import explain_stop
+from coagsurvey.plots.catalogue import KINDS
+from coagsurvey.plots.sheets import Sheet, draw_sheets, sheets_of
+from coagsurvey.report import typesetting
+from coagsurvey.report.settings import sections_of_settings
+from coagsurvey.store.parts import write_error
+from coagsurvey.store.survey import Survey
+from coagsurvey.tables.fits import section_of_fits
+from coagsurvey.tables.headings import heading_of
+from coagsurvey.tables.results import sections
+from coagsurvey.tables.section import Heading, Section
+from coagsurvey.version import __version__
+
+# A kind with more figures than this does not sum the survey up, and only examples of it are shown.
+_MOST_OF_A_KIND = 8
+_EXAMPLES = 2
+_PNG_SIZE = slice(16, 24)  # the bytes of the header that hold the width and the height
+_PIXELS_PER_CSS_PIXEL = 1.4  # at which a figure's letters are about as large as the page's
+
+
+class _Image(NamedTuple):
+    name: str
+    base64: str
+    width: int
+    height: int
+
+
+class _Gallery(NamedTuple):
+    """The figures of one kind."""
+
+    kind: str
+    caption: str
+    in_all: int  # that `plot` would draw
+    images: list[_Image]
+    failed: list[str]  # the names of those that could not be drawn
+
+
+def write_report(survey: Survey, output: Path, jobs: int, progress: Progress) -> bool:
+    """Write the page, and return whether all its figures could be drawn."""
+    _require_place(output)
+    rows = analyze_solutions(survey.solutions())
+    if not rows:
+        raise InputError(
+            f"nothing to report from {survey.parts.output.name}: it has no finished runs"
+        )
+    galleries = _galleries(survey, rows, jobs, progress)
+    page = _page(survey, rows, galleries)
+    try:
+        # A file's name may hold bytes that are no text.
+        write_atomically(output.resolve(), page.encode(errors="replace"))
+    except OSError as error:
+        raise write_error(output, error) from None
+    return not any(gallery.failed for gallery in galleries)
+
+
+def _require_place(output: Path) -> None:
+    """Refuse an output that cannot be written, or that would replace anything but a page."""
+    if not output.resolve().parent.is_dir():
+        raise InputError(f"cannot write to {output}: the folder {output.parent} does not exist")
+    if output.is_dir():
+        raise InputError(f"cannot write to {output}: it is a folder. Give -o the name of a file.")
+    if not output.exists():
+        return
+    if output.is_file():
+        with output.open("rb") as file:
+            start = file.read(100).lstrip(b"\xef\xbb\xbf \t\r\n").lower()
+        if not start or start.startswith((b"<!doctype html", b"<html")):
+            return
+    raise InputError(
+        f"{output} exists and is no HTML page, so it is left untouched. Give -o another name."
+    )
+
+
+def _galleries(survey: Survey, rows: list[Row], jobs: int, progress: Progress) -> list[_Gallery]:
+    galleries, chosen = {}, []
+    for kind in KINDS:
+        if sheets := sheets_of(kind, rows):
+            galleries[kind] = _Gallery(kind, KINDS[kind].shows, len(sheets), [], [])
+            chosen += _all_or_examples(sheets)
+    for sheet, png in draw_sheets(survey, chosen, "png", jobs, progress):
+        if png is None:
+            galleries[sheet.kind].failed.append(sheet.name)
+        else:
+            galleries[sheet.kind].images.append(_image(sheet, png))
+    # The kinds that are shown whole come first.
+    return sorted(galleries.values(), key=lambda gallery: gallery.in_all > _MOST_OF_A_KIND)
+
+
+def _all_or_examples(sheets: list[Sheet]) -> list[Sheet]:
+    if len(sheets) <= _MOST_OF_A_KIND:
+        return sheets
+    return [sheets[(2 * k + 1) * len(sheets) // (2 * _EXAMPLES)] for k in range(_EXAMPLES)]
+
+
+def _image(sheet: Sheet, png: bytes) -> _Image:
+    pixels = struct.unpack(">II", png[_PNG_SIZE])
+    width, height = (round(count / _PIXELS_PER_CSS_PIXEL) for count in pixels)
+    return _Image(sheet.name, base64.b64encode(png).decode(), width, height)
+
+
+def _page(survey: Survey, rows: list[Row], galleries: list[_Gallery]) -> str:
+    results = sections(rows)
+    if fits := [row["fitted"] for row in rows if row["fitted"]]:
+        results.insert(0, section_of_fits(fits))
+    file_name = survey.parts.output.name
+    return _template().render(
+        file_name=file_name,
+        file_in_a_command=shlex.quote(file_name),
+        version=__version__,
+        solved_by=sorted({row["version"] for row in rows}),
+        runs=len(rows),
+        methods=Counter(row["method"] for row in rows),
+        has_fits=bool(fits),
+        results=results,
+        glossary=_glossary(results),
+        galleries=galleries,
+        lacking=_lacking(survey),
+        settings=sections_of_settings(rows),
+    )
+
+
+def _glossary(results: list[Section]) -> list[tuple[Heading, Field]]:
+    """Return the fields that have a column, each with its heading."""
+    shown = {column.heading.name for section in results for column in section.values}
+    headed = ((heading_of(name), field) for name, field in FIELDS.items())
+    return [(heading, field) for heading, field in headed if heading.name in shown]
+
+
+def _lacking(survey: Survey) -> dict[str, str]:
+    """Return what is wrong with each run that has failed, is missing or is outdated."""
+    found = dict.fromkeys(survey.missing, "It has not been solved yet")
+    found |= {name: f"It failed, as {why}" for name, why in survey.errors.items()}
+    for name, stored in survey.stored.items():
+        if not stored.rank.is_complete:
+            found[name] = f"It failed, as {explain_stop(stored.stop_reason)}"
+        elif stored.flaw:
+            found[name] = f"It is outdated, as {stored.flaw.reason}"
+    return dict(sorted(found.items()))
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(lambda name: (files(__package__) / name).read_text("utf-8")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        heading=typesetting.heading, cell=typesetting.cell, prose=typesetting.prose
+    )
+    environment.tests["long"] = typesetting.is_long
+    return environment.get_template("template.html")

@@ -1,0 +1,57 @@
+"""The settings of a survey's runs, as two tables: those that all share, and those that differ.
+
+The names are those that `--set` takes, so that a reader can repeat any run.
+"""
+
+from typing import Any
+
+from coagsurvey.analysis.field import Row
+from coagsurvey.core.field_units import field_unit
+from coagsurvey.core.words import as_fraction
+from coagsurvey.tables.notation import plain_number
+from coagsurvey.tables.section import ABSENT, Heading, Section, TableColumn
+
+_DIGITS = 12  # to which a run records its settings
+_UNSET = (None, "[]")
+
+
+def sections_of_settings(rows: list[Row]) -> list[Section]:
+    names = dict.fromkeys(name for row in rows for name in row["settings"])
+    shared: dict[str, str] = {}
+    differing = []
+    for name in names:
+        cells = [_text(row, name) for row in rows]
+        if len(set(cells)) > 1:
+            differing.append(_column(name, cells))
+        elif cells[0] != ABSENT:
+            shared[name] = cells[0]
+
+    of_all = Section(
+        "Shared by all the runs" if len(rows) > 1 else "The run's settings",
+        [_column("setting", list(shared))],
+        [_column("value", list(shared.values()))],
+    )
+    differing.append(_column("stop_reason", [row["stop_reason"] for row in rows]))
+    if len({row["version"] for row in rows}) > 1:
+        differing.append(_column("version", [row["version"] for row in rows]))
+    of_each = Section("Each run", [_column("run", [row["run"] for row in rows])], differing)
+    return [of_all, of_each]
+
+
+def _column(name: str, cells: list[str]) -> TableColumn:
+    return TableColumn(Heading(name, words=name), cells)
+
+
+def _text(row: Row, name: str) -> str:
+    """Return one setting of one run, with its unit."""
+    value: Any = row["settings"].get(name)
+    if value in _UNSET:
+        return ABSENT
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if name in ("mu", "nu") and "/" in as_fraction(value):
+        return as_fraction(value)
+    if not isinstance(value, float) and name != "n0":
+        return str(value)
+    unit = field_unit((row["units"] or {}).get(name, "1"), [value])
+    return f"{plain_number(value / unit.size, _DIGITS)} {unit.name}".strip()

@@ -1,0 +1,44 @@
+"""What heads the column of a field or a setting: its name on a terminal, or its symbol in print."""
+
+from coagsurvey.analysis.fields import FIELDS, VERDICTS
+from coagsurvey.parsing.choice import PARAM
+from coagsurvey.tables.section import Heading
+
+FIELD_COLUMNS = VERDICTS | {name: field.column for name, field in FIELDS.items()}
+THEORY = "_theory"  # the ending of the field that holds a prediction
+
+# For a gelling kernel these two are no results of theory, but a conjecture that does not hold.
+CONJECTURES = {
+    "tau_theory": Heading("(lam+3)/2", symbol=r"(\lambda+3)/2"),
+    "sigma_theory": Heading("(lam-1)/2", symbol=r"(\lambda-1)/2"),
+}
+OF_THE_CONJECTURE = (
+    "(lambda+3)/2 and (lambda-1)/2 are the conjectured tau and sigma. Lee (2001) showed that they "
+    "fail in general, so a difference from them is no error of the run."
+)
+
+_OF_SETTINGS = {
+    "mu": Heading("mu", symbol=r"\mu"),
+    "nu": Heading("nu", symbol=r"\nu"),
+    "lambda": Heading("lambda", symbol=r"\lambda"),
+    "bins_per_decade": Heading("N_bd", symbol=r"N_\mathrm{bd}"),
+    "n_min": Heading("n_min", symbol=r"n_\mathrm{min}"),
+    "n0": Heading("n0", symbol="n_0"),
+    "t_end": Heading("t_end", symbol=r"t_\mathrm{end}"),
+    "fractal_dimension": Heading("fractal_dimension", symbol=r"D_\mathrm{f}"),
+}
+
+
+def heading_of(name: str) -> Heading:
+    """Return the heading of a field, of a prediction, or of a setting as `--set` names it."""
+    if name in _OF_SETTINGS:
+        return _OF_SETTINGS[name]
+    if name.endswith(THEORY) and name.removesuffix(THEORY) in FIELDS:
+        return Heading("theory", "predicted")
+    column = FIELD_COLUMNS.get(name)
+    if column and (column.words or column.symbol):
+        return Heading(column.short_name or name, column.words, column.symbol)
+    words = name.removeprefix(PARAM).replace("_", " ").replace(".", " ")
+    if len(words) == 1 and words.isascii() and words.isalpha():
+        return Heading(name, symbol=words)
+    return Heading(name, words)

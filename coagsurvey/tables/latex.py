@@ -1,0 +1,104 @@
+"""Sets tables as LaTeX: one `tabular` for each section, in ASCII, which needs no package.
+
+The title and the notes are meant for the author, and so stand in comments.
+"""
+
+import unicodedata
+from collections.abc import Iterator
+
+from coagsurvey.core.field_units import as_tex
+from coagsurvey.tables.notation import number_parts
+from coagsurvey.tables.section import ABSENT, Heading, Section
+
+# What the default fonts would set as another character, or TeX would take as a command.
+_SPECIAL = {character: "\\" + character for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+    "`": r"\texttt{\char18}",
+    "[": "{[}",  # after the \\ that ends a row, this and the star would be its options
+    "]": "{]}",
+    "*": "{*}",
+}
+_LETTERS = {"ß": r"\ss{}", "æ": r"\ae{}", "Æ": r"\AE{}", "ø": r"\o{}", "Ø": r"\O{}", "ł": r"\l{}"}
+_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho "
+_GREEK += "varsigma sigma tau upsilon varphi chi psi omega"
+_LETTERS |= {
+    chr(ord("α") + place): rf"$\{name}$" for place, name in enumerate(_GREEK.split()) if name != "o"
+}
+_LETTERS |= {"µ": r"$\mu$", "°": r"$^\circ$", "−": "$-$", "–": "--", "×": r"$\times$"}
+_ACCENTS = {"GRAVE ACCENT": "`", "ACUTE ACCENT": "'", "CIRCUMFLEX ACCENT": "^", "TILDE": "~"}
+_ACCENTS |= {"DIAERESIS": '"', "RING ABOVE": "r", "CARON": "v", "CEDILLA": "c"}
+
+
+def latex_of(sections: list[Section]) -> str:
+    return "\n".join(line for section in sections for line in _lines(section))
+
+
+def _lines(section: Section) -> Iterator[str]:
+    yield _comment(section.title)
+    yield rf"\begin{{tabular}}{{{'r' * len(section.columns)}}}"
+    yield r"\hline"
+    yield " & ".join(_heading(column.heading) for column in section.columns) + r" \\"
+    yield r"\hline"
+    for row in section.rows:
+        yield " & ".join(map(_cell, row)) + r" \\"
+    yield r"\hline"
+    yield r"\end{tabular}"
+    if section.caption:
+        yield _comment(section.caption)
+    for note in section.footnotes:
+        rows = [str(number) for number, each in enumerate(section.notes, 1) if each == note]
+        yield _comment(f"Row{'s' if len(rows) > 1 else ''} {', '.join(rows)}: {note}")
+    yield ""
+
+
+def _comment(text: str) -> str:
+    return "% " + " ".join(text.split())  # on one line, whatever the text holds
+
+
+def _heading(heading: Heading) -> str:
+    parts = [escaped(heading.words)] if heading.words else []
+    if heading.symbol:
+        parts.append(f"${heading.symbol}$")
+    if heading.unit:
+        parts.append(f"({as_tex(heading.unit)})")
+    return " ".join(parts)
+
+
+def _cell(cell: str | Heading) -> str:
+    if isinstance(cell, Heading):
+        return _heading(cell)
+    if cell == ABSENT:
+        return "--"
+    number = number_parts(cell)
+    if number is None:
+        return escaped(cell)
+    if number.power is None:
+        return f"${number.digits}$"
+    factor = number.digits + r"\times" if number.digits else ""
+    return f"${factor}10^{{{number.power}}}$"
+
+
+def escaped(text: str) -> str:
+    """Return LaTeX that prints the text as it is."""
+    characters = unicodedata.normalize("NFC", " ".join(text.split()))
+    return "-{}-".join("".join(map(_character, part)) for part in characters.split("--"))
+
+
+def _character(character: str) -> str:
+    """Return one character. One that the default fonts lack is printed as its number in Unicode."""
+    if known := _SPECIAL.get(character) or _LETTERS.get(character):
+        return known
+    if character.isascii() and character.isprintable():
+        return character
+    letter, *marks = list(unicodedata.normalize("NFD", character))
+    if letter.isascii() and len(marks) == 1:
+        mark = unicodedata.name(marks[0], "").removeprefix("COMBINING ")
+        if mark in _ACCENTS:
+            return f"\\{_ACCENTS[mark]}{{{letter}}}"
+    return f"{{[}}U+{ord(character):04X}{{]}}"

@@ -1,0 +1,64 @@
+"""Sets tables as plain text, in 100 columns."""
+
+import textwrap
+from collections.abc import Iterator
+
+from coagsurvey.tables.section import Heading, Section, TableColumn
+
+WIDTH = 100
+_LONGEST_CELL = 20  # a longer kernel or run name is spelt out below its table
+_LEGEND = "Brackets give the error in the last digits: 2.0763(12) is 2.0763 +/- 0.0012."
+
+_Block = list[str]  # the lines of one column, all of one width
+
+
+def text_of(sections: list[Section]) -> str:
+    tables = ["\n".join(_lines(section)) for section in sections]
+    return "\n\n".join([*tables, _LEGEND]) + "\n"
+
+
+def _lines(section: Section) -> Iterator[str]:
+    cells = {cell for column in section.columns for cell in column.cells if isinstance(cell, str)}
+    long_cells = sorted(cell for cell in cells if len(cell) > _LONGEST_CELL)
+    stand_ins = {cell: f"[{number}]" for number, cell in enumerate(long_cells, 1)}
+    has_units = any(column.heading.unit for column in section.columns)
+
+    def block_of(column: TableColumn) -> _Block:
+        heading = column.heading
+        lines = [heading.name, heading.unit] if has_units else [heading.name]
+        for cell in column.cells:
+            if isinstance(cell, Heading):
+                lines.append(f"{cell.name} ({cell.unit})" if cell.unit else cell.name)
+            else:
+                lines.append(stand_ins.get(cell, cell))
+        width = max(map(len, lines))
+        return [line.rjust(width) for line in lines]
+
+    values = list(section.values)
+    if numbers := section.note_numbers:
+        values.append(TableColumn(Heading("note"), numbers))
+    yield section.title
+    yield from _side_by_side([*map(block_of, section.labels)], [*map(block_of, values)])
+
+    below = [f"{stand_in} {cell}" for cell, stand_in in stand_ins.items()]
+    below.append(section.caption)
+    below += [f"note {number}: {note}" for number, note in enumerate(section.footnotes, 1)]
+    for paragraph in below:
+        yield from textwrap.wrap(paragraph, WIDTH, subsequent_indent="  ")
+
+
+def _side_by_side(labels: list[_Block], values: list[_Block]) -> Iterator[str]:
+    """Yield the table's lines. Columns that do not fit go into a further table below it."""
+    while True:
+        shown, values = labels + values[:1], values[1:]
+        while values and _width([*shown, values[0]], gap=1) <= WIDTH:
+            shown.append(values.pop(0))
+        gap = "  " if _width(shown, gap=2) <= WIDTH else " "
+        yield from (gap.join(line).rstrip() for line in zip(*shown, strict=True))
+        if not values:
+            return
+        yield ""
+
+
+def _width(blocks: list[_Block], gap: int) -> int:
+    return sum(len(block[0]) + gap for block in blocks) - gap
