@@ -1,6 +1,6 @@
 """Try the scaling functions and their errors on random problems, whose truth is known.
 
-    .venv/bin/python scripts/scaling_functions.py [SEED]
+    .venv/bin/python scripts/scaling_functions.py [SEED [KIND...]]
 
 It first prints the three exact kernels at the defaults of each method, from x = 1e-3 to 3. The
 random problems are those of tests/scaling_problems.py. It takes three minutes on two cores, and
@@ -49,12 +49,14 @@ def trial(task: tuple[int, str]) -> tuple[dict[str, Any], np.ndarray]:
     return settings, misses(found, truth) if isinstance(found, ScalingFunction) else np.empty(0)
 
 
-def main(seed: str = "1") -> int:
+def main(seed: str = "1", *names: str) -> int:
     exact_kernels()
     print(f"\n{'problems':20}compared  points  within one error  worst, in errors")
     has_failed = False
     with multiprocessing.Pool() as pool:
         for kind, problem in enumerate(KINDS):
+            if names and problem.__name__ not in names:
+                continue
             results = pool.map(trial, [(kind, f"{seed} {kind} {k}") for k in range(EACH)], 1)
             results = [(settings, each) for settings, each in results if each.size]
             points = np.concatenate([each for _, each in results])

@@ -33,3 +33,6 @@ def test_the_tutorial_works_from_start_to_end(tmp_path):
     for name, truth in {"params.sticking": 0.6, "params.wall": 6e-5}.items():  # of the example
         assert abs(fitted["values"][name] - truth) < 2 * fitted["errors"][name] < 0.1 * truth
     assert [*(tmp_path / "figures").glob("*.pdf")] and (tmp_path / "growth.png").exists()
+    assert all((tmp_path / name).stat().st_size for name in ("report.html", "tau.png", "mine.nc"))
+    points = csv.DictReader((tmp_path / "phi.csv").read_text().splitlines())
+    assert {point["run"] for point in points} == {row["run"] for row in rows}

@@ -343,7 +343,7 @@ _OF_AEROSOLS = (
     Field(
         "number",
         "physical",
-        "The particles in a m³ at t_end",
+        "The number of particles per volume at t_end",
         Column((_PHYSICAL,), 1),
         _physical(aerosol.totals),
         unit=Unit(number=1),
@@ -353,7 +353,7 @@ _OF_AEROSOLS = (
     Field(
         "mass",
         "physical",
-        "The mass of the particles in a m³ at t_end",
+        "The mass of the particles per volume at t_end",
         Column((_PHYSICAL,), 2),
         _physical(aerosol.totals),
         unit=Unit(mass=1, number=1),

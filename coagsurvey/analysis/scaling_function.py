@@ -10,8 +10,8 @@ It is measured as a product φ = C ψ.
 1. The *amplitude* C is the limit of M_2 / (M_1 m_*), or of M_2 m_*^(τ - 3). It is measured like any
    field, and so it is withheld for the same reasons as the exponents.
 2. The *shape* ψ = n m_*³ / M_2 needs no exponent. It is read from the last output of free growth.
-   Its errors come from how it has changed over the last two windows of m_*, and from the
-   coarse-grid run.
+   Its errors come from how it has changed over the last two windows of m_*, from the
+   coarse-grid run, and from the tolerance of the time steps.
 
 The relative errors of the two are added. φ is given on the stretch of x around 1 where their total
 is small.
@@ -149,25 +149,43 @@ def _with_shape(amplitude: Estimate, history: History, coarse: History) -> Scali
     log_x = np.log(x)
     shapes = np.array([_log_shape(history.run, row, log_x) for row in rows])
     shape = shapes[-1]
+    at_one = int(np.searchsorted(x, 1))
 
     on_coarse_grid = _log_shape(coarse.run, coarse.rows[-1], log_x)
     of_grid = _among_neighbours(history.errors.grid_error(shape, on_coarse_grid))
+    depth = np.abs(shape - log_x - shape[at_one])
+    of_grid += history.errors.position_error_in_spectrum(depth)
     if history.run.transform is not None:
         other_inversion = _log_shape(history.run, rows[-1], log_x, _KNOT_SPACINGS[1])
         of_grid += _among_neighbours(other_inversion - shape)
+    slope = np.gradient(shape, log_x) - 3
+    of_steps = np.maximum(history.errors.step_error_in_spectrum(slope), _LEAST_ERROR)
     still_to_come = _change_to_come(shapes)
-    of_all_points = amplitude.error / amplitude.value + max(history.noise.size, _LEAST_ERROR)
-    error = np.expm1(of_grid + still_to_come) + of_all_points
+    of_amplitude = amplitude.error / amplitude.value
+    error = np.expm1(of_grid + of_steps + still_to_come) + of_amplitude
+    error = _rising_outward(error, at_one)
 
-    at_one = int(np.searchsorted(x, 1))
-    is_too_uncertain = ~(error <= WIDEST_ERROR)
-    if is_too_uncertain[at_one]:
-        is_too_coarse = not of_grid[at_one] < still_to_come[at_one] + of_all_points
-        raise WithheldError(TOO_COARSE if is_too_coarse else history.shortfall)
-    stretches = np.cumsum(is_too_uncertain)
-    kept = (stretches == stretches[at_one]) & ~is_too_uncertain
+    kept = error <= WIDEST_ERROR
+    if not kept[at_one]:
+        causes = {
+            TOO_COARSE: of_grid[at_one],
+            Reason(Cause.TOO_NOISY, Remedy.LOWER_RTOL): of_steps[at_one],
+            history.shortfall: still_to_come[at_one] + of_amplitude,
+        }
+        raise WithheldError(max(causes, key=causes.__getitem__))
     phi = amplitude.value * np.exp(shape[kept]) / x[kept] ** 3
     return ScalingFunction(x[kept], phi, phi * error[kept])
+
+
+def _rising_outward(errors: Array, centre: int) -> Array:
+    """Raise each relative error to the largest between it and the centre. NaN spreads likewise.
+
+    Both flanks are formed from the particles near m_*, and inherit their errors. An estimate that
+    dips on the way out has only met two errors that cancel in it.
+    """
+    light_flank = np.maximum.accumulate(errors[centre::-1])[::-1]
+    heavy_flank = np.maximum.accumulate(errors[centre:])
+    return np.concatenate([light_flank[:-1], heavy_flank])
 
 
 def _late_outputs(history: History) -> list[int]:
@@ -184,8 +202,8 @@ def _points(history: History, first_row: int) -> Array:
     if run.transform is None:
         lightest = max(lightest, lightest_smooth_mass(run))
     lowest, highest = (decades * POINTS_PER_DECADE for decades in _DECADES_OF_X)
-    x: Array = 10 ** (np.arange(lowest, highest + 1) / POINTS_PER_DECADE)
-    x = x[x * run.m_star[first_row] > lightest]
+    every_x = 10 ** (np.arange(lowest, highest + 1) / POINTS_PER_DECADE)
+    x: Array = every_x[every_x * run.m_star[first_row] > lightest]
     if not x.size or x[0] > 0.3:
         raise WithheldError(history.shortfall)
     return x

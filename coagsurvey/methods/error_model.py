@@ -177,6 +177,18 @@ class ErrorModel(abc.ABC):
         ratio = self.spacing_ratio(self.run.check)
         return grid_convergence_index(on_coarse_grid - values, ratio, self.order)
 
+    def step_error_in_spectrum(self, slope: Array) -> Array:
+        """Return the time steps' relative error in n, where d ln n / d ln m has these values."""
+        return np.full_like(slope, self.step_noise.size)
+
+    def position_error_in_spectrum(self, depth: Array) -> Array:
+        """Return the irregular part of the grid's error in ln n, for a self-similar spectrum.
+
+        Args:
+            depth: How far ln(m² n) is from its value at m_*, at each point.
+        """
+        return np.zeros_like(depth)
+
     def channel_term(self) -> ErrorTerm:
         """Return the error of the misfit that comes from the resolution."""
         run, coarse = self.run, self.run.check

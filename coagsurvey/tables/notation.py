@@ -44,6 +44,14 @@ def _last_place(value: float, error: float) -> tuple[int, int]:
     return place, digits
 
 
+def beside(prediction: float, value: float | None, error: float | None) -> str:
+    """Return a prediction to four decimals, or to as many as the measured value beside it has."""
+    if not prediction:
+        return "0"
+    place = -4 if value is None or error is None else min(_last_place(value, error)[0], -4)
+    return plain_number(prediction, max(math.floor(math.log10(abs(prediction))) - place + 1, 3))
+
+
 def plain_number(value: float, digits: int = 6) -> str:
     """Return a number that has no error, such as a setting: 0.25, 86400 or 1e-30."""
     rounded = float(f"{value:.{digits}g}")

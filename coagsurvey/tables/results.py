@@ -21,7 +21,7 @@ from coagsurvey.tables.headings import (
     THEORY,
     heading_of,
 )
-from coagsurvey.tables.notation import plain_number, with_error
+from coagsurvey.tables.notation import beside, plain_number, with_error
 from coagsurvey.tables.section import ABSENT, Heading, Section, TableColumn, telling_apart
 
 # Where the problem does not tell two runs apart, these are tried in turn.
@@ -145,7 +145,8 @@ def _cell(row: Row, name: str, unit: FieldUnit) -> str:
     if name.endswith("_rel_err"):
         return plain_number(value, digits=2)
     if name.endswith(THEORY):
-        return plain_number(round(value, 4) if abs(value) > 0.01 else value, digits=5)
+        measured = name.removesuffix(THEORY)
+        return beside(value, row[measured], row[f"{measured}_err"])
     if isinstance(value, float) or name == "n0":
         return plain_number(value / unit.size)
     return str(value)

@@ -129,7 +129,8 @@ def test_the_table_fits_100_columns(paper_results):
     lines = cli("analyze", paper_results).stdout.splitlines()
     assert max(map(len, lines)) <= 100
     header = lines[lines.index("Gelling") + 1].split()
-    assert header == ["mu", "nu", "tau", "theory", "sigma", "theory", "lam+1-tau", "t0", "K"]
+    assert header[:2] == ["mu", "nu"]
+    assert header[2:] == ["tau", "(lam+3)/2", "sigma", "(lam-1)/2", "lam+1-tau", "t0", "K"]
 
 
 def test_every_kind_of_figure_is_drawn(paper_results, tmp_path):

@@ -16,6 +16,7 @@ from coagsurvey.spectra.spectrum import COVERAGE, Mode
 if TYPE_CHECKING:
     from coagsurvey.core.grid import Grid
 
+STEEP_FLANK = 3.0  # on a flank of logarithmic slope s, rtol widens by the factor 1 + (s / this)^4
 RTOL_DEPLETING = 1e-5  # for mu < 0, where `a` is read far down the light flank
 # With nu > 1 the far tail of a mode runs away at once. Further up it would soon swamp M_2.
 _RUNAWAY_DECADES = 5

@@ -5,6 +5,7 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
+from coagsurvey.core.arrays import Array
 from coagsurvey.core.diagnostics import Interruption
 from coagsurvey.core.estimate import ErrorTerm, Estimate
 from coagsurvey.core.predicates import full_rows
@@ -28,6 +29,7 @@ from coagsurvey.methods.bins.errors.truncation import (
     runaway_truncation,
     truncation,
 )
+from coagsurvey.methods.bins.numerics import STEEP_FLANK
 from coagsurvey.methods.error_model import ErrorModel, Observable, discretisation
 from coagsurvey.methods.keys import BINS_PER_DECADE
 from coagsurvey.methods.roughness_error import kernel_roughness
@@ -121,6 +123,22 @@ class SectionalErrors(ErrorModel):
             return Reason(Cause.LONGEST_TOO_SHORT, Remedy.LAMBDA_FURTHER_FROM_ONE)
         return reason
 
+    def step_error_in_spectrum(self, slope: Array) -> Array:
+        """The stepper's tolerance widens on a steep flank, and all of the widening is counted.
+
+        The coarse-grid run cannot be relied on to show that error. The outputs may hold both runs
+        to the same steps, and in the tail the steps lower n while the bins raise it.
+        """
+        return self.step_noise.size + self.step_tolerance * (slope / STEEP_FLANK) ** 4
+
+    def position_error_in_spectrum(self, depth: Array) -> Array:
+        """The term `doubling_position` is an error in the rate at which m_* grows.
+
+        A size that m_* leaves behind is swept up at a rate that does not share that error. So the
+        error is made again for each factor e by which its number falls.
+        """
+        return self._doubling_term.size * (1 + depth)
+
     def terms_of_one_grid(self, observable: Observable, value: float) -> list[ErrorTerm]:
         run = self.run
         terms = [kernel_roughness(run, observable, value)]
@@ -179,6 +197,11 @@ class SectionalErrors(ErrorModel):
         number = (run.n * run.width)[: np.searchsorted(run.t, until) + 1]
         return largest_share(run, number, np.arange(run.mass.size) >= linear, np.array([2.0]))
 
+    @property
+    def _doubling_term(self) -> ErrorTerm:
+        assert self.run.check
+        return doubling_position(self.run.diagnostics.spacing, self.run.check.diagnostics.spacing)
+
     @cached_property
     def _front_terms(self) -> tuple[ErrorTerm, ErrorTerm]:
         return front_terms(self.run)
@@ -196,9 +219,7 @@ class SectionalErrors(ErrorModel):
         self, observable: Observable, value: float, has_levels: bool
     ) -> list[ErrorTerm]:
         if observable is Observable.ANOMALOUS_EXPONENT:
-            assert self.run.check
-            spacings = self.run.diagnostics.spacing, self.run.check.diagnostics.spacing
-            return [doubling_position(*spacings)]
+            return [self._doubling_term]
         if observable not in _DEPENDENCE_ON_POSITION:
             return []
         moment_order, power = _DEPENDENCE_ON_POSITION[observable]

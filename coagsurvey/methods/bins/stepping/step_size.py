@@ -3,6 +3,7 @@
 import math
 
 from coagsurvey.core.arrays import Array
+from coagsurvey.methods.bins.numerics import STEEP_FLANK
 from coagsurvey.methods.bins.stage import Stage
 from coagsurvey.methods.bins.stepping.state import FLUSH, Clock, Marks, MStar, Step, Work
 from coagsurvey.methods.compiled.elementary import larger, smaller
@@ -11,7 +12,6 @@ from coagsurvey.methods.compiled.packing import unpack
 
 # A bin is of no note with this share of n_min particles, unless their mass is over MOST_IGNORED.
 BELOW_NOTE, MOST_IGNORED = 1e-3, 1e-25
-_STEEP = 3.0  # the logarithmic slope from which a flank's tolerance widens
 _AIMED_STEPS = 4  # from so many steps before an output of m_*, they are made to fit
 
 
@@ -39,7 +39,7 @@ def step_error(own: int, shared: int, dt: float) -> float:
     density, scale = stage.profile.log_density[first + 1 :], bins.tilt_scale[first:]
     at_front = work.state[last - 1] * bins.inverse_mass[last - 1]
     floor = BELOW_NOTE * larger(smaller(rules.n_min, at_front), FLUSH)
-    per_slope, worst = 1 / (_STEEP * bins.spacing), 0.0
+    per_slope, worst = 1 / (STEEP_FLANK * bins.spacing), 0.0
     number = sum_of(stage.profile.number[first:last])
     total, third = sum_of(stage.profile.content[first:last]), 0.0
     light = total / (number + FLUSH)
