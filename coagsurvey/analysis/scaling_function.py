@@ -35,7 +35,7 @@ from coagsurvey.analysis.spectrum import lightest_smooth_mass, spectrum
 from coagsurvey.analysis.withheld import TOO_COARSE, WithheldError
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.estimate import Estimate
-from coagsurvey.core.reasons import Cause, Reason
+from coagsurvey.core.reasons import Cause, Reason, Remedy
 from coagsurvey.core.regime import BORDERLINE, GELLING, INSTANTANEOUS, ORDERLY, REGIMES, equal
 from coagsurvey.core.scales import Scales, Unit
 from coagsurvey.core.solution import Solution, rescaled

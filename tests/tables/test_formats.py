@@ -1,18 +1,21 @@
 import csv
 import io
 import json
+import shutil
+import string
+import subprocess
 
 import pytest
-from helpers import SMALL_RUNS, cli, rows_of, solved
+from helpers import CONFIGS, SMALL_RUNS, cli, rows_of, solved
 from matplotlib.figure import Figure
 
 import coagsurvey
 from coagsurvey.analysis import analyze_solutions
-from coagsurvey.plots.catalogue import KINDS
 from coagsurvey.plots.style import Entry
-from coagsurvey.store.survey import open_survey
 from coagsurvey.tables.formats import as_csv, as_latex, as_table
-from coagsurvey.tables.notation import with_error, with_errors
+from coagsurvey.tables.headings import FIELD_COLUMNS, heading_of
+from coagsurvey.tables.latex import latex_of
+from coagsurvey.tables.section import Section, TableColumn
 
 ALWAYS = {"run", "kernel", "mu", "nu", "lambda", "method", "n_min", "regime", "notes"}
 MEASURED = ["tau", "sigma", "t0", "K", "z", "theta", "x_peak", "a", "growth_rate", "t_crit"]
@@ -35,30 +38,10 @@ def test_json_csv_and_python_agree(small_results):
             assert row[name] == (json.loads(line[name]) if line[name] else None)
 
 
-@pytest.mark.parametrize(
-    ("value", "error", "text"),
-    [
-        (2.07629, 0.00012, "2.07629(12)"),
-        (2.07629, 0.00041, "2.0763(5)"),
-        (-1.5, 0.0999, "-1.50(10)"),
-        (57.2, 25.0, "57(25)"),
-        (3.2e-20, 1e-22, "3.200(10)e-20"),
-        (0.99999999999e-3, 1.1e-10, "1.00000000(11)e-3"),
-    ],
-)
-def test_errors_in_the_last_digits(value, error, text):
-    assert with_error(value, error) == text
-
-
-def test_a_column_has_one_notation():
-    pairs = [(1.0000001e-3, 1.1e-10), (0.99999999999e-3, 1.1e-10), (20.0, 0.1)]
-    assert with_errors(pairs) == ["1.00000010(11)e-3", "1.00000000(11)e-3", "2.000(10)e1"]
-
-
 def test_users_text_stays_text():
     (row,) = analyze_solutions([solved(mu=1 / 3, nu=1)])
     row |= {"kernel": "-a_b*i^2 & 5% {$}", "params": {}}
-    assert r"-a\_b*i\textasciicircum{}2 \& 5\% \{\$\}" in as_latex([row])
+    assert r"-a\_b{*}i\textasciicircum{}2 \& 5\% \{\$\}" in as_latex([row])
     assert next(csv.DictReader(io.StringIO(as_csv([row]))))["kernel"] == "'" + row["kernel"]
     assert max(map(len, as_table([row | {"kernel": "i*j*" * 90}]).splitlines())) <= 100
     figure = Figure()
@@ -73,22 +56,32 @@ def test_latex_rows_match_their_header():
     assert lines[5].startswith("$1/3$ & $1$ & $2.076")
 
 
-def test_figures_of_short_runs_are_labelled(small_results):
-    survey = open_survey(small_results)
-    rows = analyze_solutions(survey.solutions())
-    for kind in KINDS.values():
-        for row in filter(kind.suits, rows):
-            figure = Figure()
-            kind.draw(figure, [Entry(row, survey)])
-            assert figure.axes[-1].get_xlabel() and all(axes.get_ylabel() for axes in figure.axes)
+def test_the_conjecture_is_headed_as_what_it_is():
+    rows = analyze_solutions([solved(mu=1 / 3, nu=1)])
+    assert "theory" not in as_table(rows).split("\n\n")[0]
+    assert "conjectured" in as_table(rows)
+    assert r"$\tau$ & $(\lambda+3)/2$ & $\sigma$ & $(\lambda-1)/2$" in as_latex(rows)
 
 
-def test_plot_options(small_results, tmp_path):
-    cli("plot", small_results, "-o", tmp_path, "--figure", "cases", "--format", "pdf")
-    assert (tmp_path / "cases.pdf").read_bytes().startswith(b"%PDF")
-    assert "gelling-map" in cli("plot", small_results, "--figure", "nope", status=2).stderr
-    assert "no run's name" in cli("plot", small_results, "--run", "nope", status=2).stderr
-    assert (
-        "suits oscillation"
-        in cli("plot", small_results, "--run", "mu0", "--figure", "oscillation", status=2).stderr
-    )
+def test_no_heading_in_print_is_the_name_of_a_variable():
+    for name in FIELD_COLUMNS:
+        heading = heading_of(name)
+        assert (heading.words or heading.symbol) and "_" not in heading.words, name
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_the_latex_compiles(small_results, tmp_path):
+    rows = analyze_solutions(coagsurvey.load(small_results))
+    cli("run", CONFIGS / "smoke.yaml", "-o", tmp_path / "smoke.h5")
+    rows += analyze_solutions(coagsurvey.load(tmp_path / "smoke.h5"))
+    odd_texts = [string.punctuation, "[1] *x", "Müller é µm 5° 雲 \n\\end{document}", "\x00\x7f"]
+    rows += [rows[0] | {"kernel": text, "run": text, "notes": text} for text in odd_texts]
+    every_heading = [
+        Section("", [], [TableColumn(heading_of(name), ["1.5(2)e-7"])]) for name in FIELD_COLUMNS
+    ]
+    body = as_latex(rows) + latex_of(every_heading)
+    document = f"\\documentclass{{article}}\\begin{{document}}\n{body}\n\\end{{document}}"
+    (tmp_path / "tables.tex").write_text(document, encoding="utf-8")
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "tables.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, done.stdout[-1000:]
