@@ -12,7 +12,7 @@ from coagsurvey.methods.bins.merging.far import FAR_POWERS
 from coagsurvey.methods.bins.merging.near import JUNCTION, NEAR
 from coagsurvey.methods.bins.merging.pairs import FarPowers
 from coagsurvey.methods.bins.merging.terms import merging_terms
-from coagsurvey.methods.bins.stage import Bins, Flows, Profile, Stage, Term
+from coagsurvey.methods.bins.stage import Bins, Fluxes, Profile, Stage, Term
 from coagsurvey.methods.compiled.elementary import exprel_gentle
 from coagsurvey.methods.compiled.jit import jit, jit_inline
 from coagsurvey.methods.compiled.packing import unpack
@@ -29,14 +29,14 @@ def _top_integral(slope: float, cut: float) -> float:
 
 @jit
 def _add_heavy_bin(
-    far: FarPowers, bins: Bins, profile: Profile, first: int, j: int, flows: Flows
+    far: FarPowers, bins: Bins, profile: Profile, first: int, j: int, fluxes: Fluxes
 ) -> None:
     masses, spacing = bins.mass, bins.spacing
     width = masses[j] / bins.per_log[j]
     top = width / -math.expm1(-spacing)
     density = profile.content[j] / _top_integral(profile.tilt[j], 1.0)
     # For each partner: the lower target, and the width in u of the part that goes one bin higher.
-    targets, cuts = flows.scratch[0], flows.scratch[1]
+    targets, cuts = fluxes.scratch[0], fluxes.scratch[1]
     target, gap = j, 0.0  # gap: how far the target's upper edge is above bin j's
     for i in range(first, j + 1):
         while masses[i] > gap + width:
@@ -59,17 +59,17 @@ def _add_heavy_bin(
                 c, bend = masses[i] / (top * spacing), profile.bend[j]
                 upper += rate * top * bend / profile.at_edge[j] * c * (1 - c) * (1 - 2 * c)
             # Net flows only where the products may stay: `heavy` can be 1e20 times as large.
-            flows.gain[target] += light if target == j else heavy + light - upper
-            flows.loss[j] += upper if target == j else heavy
-            flows.loss[i] += light
-            flows.spill[target] += upper
+            fluxes.gain[target] += light if target == j else heavy + light - upper
+            fluxes.loss[j] += upper if target == j else heavy
+            fluxes.loss[i] += light
+            fluxes.spill[target] += upper
 
 
 def _add_all_pairs(data: int, shared: int) -> int:
-    pairs, (bins, _, now, profile, flows) = unpack(FarPowers, data), unpack(Stage, shared)
+    pairs, (bins, _, now, profile, fluxes) = unpack(FarPowers, data), unpack(Stage, shared)
     first, last = now.first, now.last
     for j in range(max(first, bins.linear), last):
-        _add_heavy_bin(pairs, bins, profile, first, j, flows)
+        _add_heavy_bin(pairs, bins, profile, first, j, fluxes)
     return 0
 
 

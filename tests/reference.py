@@ -30,9 +30,3 @@ SEVEN_DIGITS = {
 }
 TAU_AT_0_AND_HALF = 1.1089808
 OSCILLATION_ROOTS = {(1 / 3, 1 / 3): 0.136990 + 0.516882j, (1 / 6, 1 / 2): 0.090323 + 0.359479j}
-
-# psi at eta = 0.1, 0.5, 1 and 2: PartMC's test table, which credits Vemury and Pratsinis (1995).
-BROWNIAN = {
-    "brownian-continuum": (0.8755, 0.6466, 0.3834, 0.1348),
-    "brownian-free": (1.0649, 0.6309, 0.3459, 0.1247),
-}

@@ -8,7 +8,7 @@ from coagsurvey.analysis import (
     final,
     finite,
     gel,
-    growth,
+    kinetics,
     large_mass,
     misfit,
     oscillation,
@@ -117,7 +117,7 @@ def _has_t_end(run: Solution) -> bool:
     return run.settings["t_end"] is not None
 
 
-_GEL_TIME = (Estimator(growth.gelation_time, (GELLING,), refined=True),)
+_GEL_TIME = (Estimator(kinetics.gelation_time, (GELLING,), refined=True),)
 # The exponents of a self-similar solution, and the features of its scaling function.
 _exponent = partial(Estimator, needs_collapse=True)
 _of_shape = partial(Estimator, needs_collapse=True, needs_spectrum=True, needs_powers=True)
@@ -125,7 +125,7 @@ _FROM_MOMENTS = Estimator(second_ways.gelling_exponents, (GELLING,), refined=Tru
 _AT_FIXED_MASS = _exponent(small_mass.fixed_mass_tau, KEEPS_MASS, _zero_mu, needs_powers=True)
 _FROM_PLATEAU = _of_shape(oscillation.mean_slope, KEEPS_MASS, _positive_mu, widest=0.2)
 _OSCILLATION = (_of_shape(oscillation.oscillation, (ORDERLY,), _positive_mu),)
-_BORDERLINE_GROWTH = _exponent(growth.borderline_growth, (BORDERLINE,), needs_powers=True)
+_BORDERLINE_GROWTH = _exponent(kinetics.borderline_growth, (BORDERLINE,), needs_powers=True)
 
 _SCALING = (
     Field(
@@ -148,7 +148,7 @@ _SCALING = (
         "gelling",
         "m_* ~ (t_0 − t)^(−1/σ)",
         Column((_GELLING,), 4, r"\sigma"),
-        (_exponent(growth.gelling_sigma, (GELLING,), refined=True, second_way=_FROM_MOMENTS),),
+        (_exponent(kinetics.gelling_sigma, (GELLING,), refined=True, second_way=_FROM_MOMENTS),),
         widest=0.01,
         has_theory=True,
         observable=Observable.ANOMALOUS_EXPONENT,
@@ -187,7 +187,7 @@ _SCALING = (
         Column((_DEPLETING, _ORDERLY), 1, "z"),
         (
             _exponent(
-                growth.power_law_growth,
+                kinetics.power_law_growth,
                 (ORDERLY,),
                 refined=True,
                 second_way=Estimator(second_ways.z_of_mean_mass, (ORDERLY,), refined=True),

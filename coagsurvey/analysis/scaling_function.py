@@ -27,8 +27,8 @@ from coagsurvey.analysis import inversion
 from coagsurvey.analysis.approximation import interpolate
 from coagsurvey.analysis.field import Column, Estimator, Field
 from coagsurvey.analysis.fields import FIELDS
-from coagsurvey.analysis.growth import mass_left_behind
 from coagsurvey.analysis.history import History
+from coagsurvey.analysis.kinetics import mass_left_behind
 from coagsurvey.analysis.limit import limit
 from coagsurvey.analysis.measure import Measurer
 from coagsurvey.analysis.spectrum import lightest_smooth_mass, spectrum

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from coagsurvey.analysis.approximation import interpolate, least_squares
-from coagsurvey.analysis.growth import gelling_sigma
 from coagsurvey.analysis.history import History, longer_run
+from coagsurvey.analysis.kinetics import gelling_sigma
 from coagsurvey.analysis.spectrum import require_points, smooth_slopes
 from coagsurvey.analysis.terms import drift, extrapolation_distance, fit
 from coagsurvey.analysis.withheld import WithheldError

@@ -73,11 +73,11 @@ def plot(
     jobs: int | None,
 ) -> None:
     """Draw every figure that applies to the runs in FILE, and print the files' paths."""
-    from coagsurvey.plots.files import chosen_sheets, write_figures
+    from coagsurvey.plots.files import chosen_figures, write_figures
     from coagsurvey.runner.shards import usable_cores
 
     survey = _open(file)
-    sheets = chosen_sheets(survey, figures, runs)
+    sheets = chosen_figures(survey, figures, runs)
     written = 0
     for path in write_figures(survey, sheets, output, style, jobs or usable_cores(), _OF_FIGURES):
         console.print_result(str(path))

@@ -17,7 +17,7 @@ from coagsurvey.methods.solver import Case
 from coagsurvey.parsing.choice import Block, Choice, Reading, Setting
 from coagsurvey.parsing.key import Naming
 from coagsurvey.spectra.file_keys import Earlier, Handover
-from coagsurvey.spectra.stated import Stated
+from coagsurvey.spectra.given import GivenSpectrum
 
 _log = logging.getLogger(__name__)
 Fetch = Callable[[Earlier], Handover]  # the store's, which is built on this package
@@ -68,7 +68,7 @@ def expand(
 def fetch_all(blocks: list[Block], fetch: Fetch | None) -> None:
     """The earlier runs from which these start."""
     for setting in dict.fromkeys(setting for block in blocks for setting in block.values()):
-        if fetch and isinstance(setting.values[0], Stated):
+        if fetch and isinstance(setting.values[0], GivenSpectrum):
             setting.values = [value.fetched(fetch) for value in setting.values]
 
 

@@ -17,10 +17,10 @@ from coagsurvey.problem.measured import (
 from coagsurvey.problem.read import read_problem
 from coagsurvey.problem.schedule import read_schedule
 from coagsurvey.processes import PROCESSES
-from coagsurvey.spectra.stated import Stated
+from coagsurvey.spectra.given import GivenSpectrum
 
 
-def resolve(choice: Choice, start: Stated | None = None) -> Case:
+def resolve(choice: Choice, start: GivenSpectrum | None = None) -> Case:
     """Return the case. A fit gives `start`, a variant of the first scan, in place of `initial`."""
     method = METHODS[choice.get(METHOD)]
     # A key that only other methods take is left to the runs of those.

@@ -13,7 +13,7 @@ class ClockKind(enum.Enum):
     NUMBER = "numbers"
 
 
-class Moment(NamedTuple):
+class Timestamp(NamedTuple):
     kind: ClockKind
     # What the clock shows, in seconds: since 2000, since midnight, or the number itself. A date
     # whose day and month could be swapped has one value for each reading, and one that is not
@@ -23,8 +23,8 @@ class Moment(NamedTuple):
     zone: float | None = None  # the seconds by which the clock is ahead of UTC, if that is stated
     source: str = ""  # the name of the file
     has_unit: bool = True  # of a number
-    date_of_zero: "Moment | None" = None  # from which the numbers count, if the file states it
+    date_of_zero: "Timestamp | None" = None  # from which the numbers count, if the file states it
 
-    def later(self, seconds: float, text: str) -> "Moment":
+    def later(self, seconds: float, text: str) -> "Timestamp":
         """Return a later moment on the same clock."""
         return self._replace(readings=tuple(each + seconds for each in self.readings), text=text)

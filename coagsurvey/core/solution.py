@@ -28,7 +28,7 @@ class Dataset(NamedTuple):
     help: str
     unit: Unit = Unit()  # for one along `order`, that of the order 0
     signed: bool = False
-    in_check: bool = True  # the coarse-grid run keeps only what the error estimates need
+    in_coarse_grid_run: bool = True  # the coarse-grid run keeps only what the error estimates need
     budget: int = 0  # 1 for mass that a process has added, and -1 for mass that one has taken
 
 
@@ -79,9 +79,11 @@ class Solution:
     check: "Solution | None" = None
     edges: Array | None = _stored("", _MASS, "Of the bins: one more than `mass`", True)
     bin_number: Array | None = _stored(
-        "t mass", _NUMBER, "The particles in each bin", True, in_check=False
+        "t mass", _NUMBER, "The particles in each bin", True, in_coarse_grid_run=False
     )
-    bin_mass: Array | None = _stored("t mass", _AMOUNT, "Their mass", True, in_check=False)
+    bin_mass: Array | None = _stored(
+        "t mass", _AMOUNT, "Their mass", True, in_coarse_grid_run=False
+    )
     source_mass: Array | None = _stored(
         "t", _AMOUNT, "Open systems: the mass fed so far", True, budget=1
     )
@@ -186,7 +188,7 @@ DATASETS: dict[str, Dataset] = dict(
         key=lambda entry: bool(entry[1].dimensions),
     )
 )
-ACCOUNTS = {name: dataset.budget for name, dataset in DATASETS.items() if dataset.budget}
+BUDGET_DATASETS = {name: dataset.budget for name, dataset in DATASETS.items() if dataset.budget}
 ENDING = ("version", "stop_reason", "complete", "steps", "cpu_seconds")
 UNSET = "none"  # the attribute of a setting that has no value
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from coagsurvey.core.clock import Moment
+from coagsurvey.core.clock import Timestamp
 from coagsurvey.core.dimensions import PLAIN, Dimension
 from coagsurvey.core.field_units import in_field_units
 
@@ -22,7 +22,7 @@ class Timed:
     dimension: Dimension = PLAIN
     time_dimension: Dimension | None = None  # none if its only time is a bare 0
     content: str = ""  # what was read, if it is from a file
-    zero: Moment | None = None  # what the file's own clock shows at t = 0
+    zero: Timestamp | None = None  # what the file's own clock shows at t = 0
 
     @cached_property
     def _arrays(self) -> Any:

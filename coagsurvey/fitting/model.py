@@ -107,7 +107,7 @@ class Model:
     def case_of(self, trial: Trial) -> Case:
         start = None
         if self.starts_from_data:
-            start = self.series.as_start(trial.start, trial.as_counts)
+            start = self.series.as_initial_condition(trial.start, trial.as_counts)
         case = resolve(self._choice(self._block_at(trial.places)), start)
         assert case.measured
         is_density = case.measured.is_density and not trial.as_counts

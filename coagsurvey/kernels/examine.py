@@ -82,7 +82,7 @@ def label_of(spec: KernelSpec, name: str) -> str:
     return f"function {hashlib.sha256(sample.tobytes()).hexdigest()[:12]}"
 
 
-def check_on_grid(spec: KernelSpec, grid: Grid, label: str = "the kernel") -> float | None:
+def validate_on_grid(spec: KernelSpec, grid: Grid, label: str = "the kernel") -> float | None:
     """Refuse a kernel that is no rate on this grid. Returns the mass from which it is noise."""
     return (_check if callable(spec.form) else _check_text)(spec, grid, label)
 

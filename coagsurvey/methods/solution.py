@@ -15,7 +15,9 @@ def solution_of(case: Case, solved: Solved) -> Solution:
     main, *others = solved
     check = None
     for other in reversed(others):
-        kept = {name: array for name, array in other.arrays.items() if DATASETS[name].in_check}
+        kept = {
+            name: array for name, array in other.arrays.items() if DATASETS[name].in_coarse_grid_run
+        }
         check = _solution(case, other._replace(arrays=kept), check)
     solution = rescaled(_solution(case, main, check), 1)
     if not case.measured:

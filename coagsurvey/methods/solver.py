@@ -176,7 +176,7 @@ class Case(NamedTuple):
 
 def refusal_of_processes(problem: Problem) -> Refusal | None:
     """Reject processes, time-dependent kernels and restarts."""
-    if problem.check_start:
+    if problem.coarse_initial:
         return Refusal("a start that is no earlier run's result", INITIAL)
     if problem.kernel.varies:
         return Refusal("a kernel that is constant in time", KERNEL)

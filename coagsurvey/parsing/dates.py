@@ -5,7 +5,7 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import NamedTuple
 
-from coagsurvey.core.clock import DAY, ClockKind, Moment
+from coagsurvey.core.clock import DAY, ClockKind, Timestamp
 from coagsurvey.core.errors import InputError
 from coagsurvey.parsing.csv_numbers import Cell
 
@@ -34,7 +34,7 @@ _TITLED_SHORTER_UNIT = re.compile(r"(?i)(?<![a-z:])(s|secs?|seconds?|mins?|minut
 
 class Stamps(NamedTuple):
     times: list[float]  # in seconds since the first
-    first: Moment
+    first: Timestamp
 
 
 class _Stamp(NamedTuple):
@@ -75,7 +75,9 @@ def read_stamps(path: Path, cells: list[Cell], order: str | None, title: str = "
     if kind is ClockKind.TIME_OF_DAY and "elapsed" in title.lower():
         kind = ClockKind.NUMBER
     firsts = tuple(dict.fromkeys(each.first for each in readings))
-    return Stamps(readings[0].times, Moment(kind, firsts, cells[0][1], stamps[0].zone, path.name))
+    return Stamps(
+        readings[0].times, Timestamp(kind, firsts, cells[0][1], stamps[0].zone, path.name)
+    )
 
 
 def _forms(order: str | None) -> list[tuple[str | None, str]]:
@@ -143,7 +145,7 @@ def _minutes_and_seconds(path: Path, cells: list[Cell], title: str) -> Stamps:
                 f"{title.strip()[:40]!r} says"
             )
         times.append(60 * int(found[1]) + float(found[2].replace(",", ".")))
-    first = Moment(ClockKind.NUMBER, (times[0],), cells[0][1], source=path.name)
+    first = Timestamp(ClockKind.NUMBER, (times[0],), cells[0][1], source=path.name)
     return Stamps([time - times[0] for time in times], first)
 
 

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from coagsurvey.core import limits
-from coagsurvey.core.clock import ClockKind, Moment
+from coagsurvey.core.clock import ClockKind, Timestamp
 from coagsurvey.core.dimensions import PLAIN, TIME, Dimension, rounded
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.timed import LINEAR, Timed
@@ -57,7 +57,7 @@ def read_log(path: Path, titles: list[str], dates: str | None) -> tuple[Timed, l
     else:
         time_unit = units[0].lower() if units[0].isupper() else units[0]
         times, unit = _in_si(path, header, time_unit, [numbers(*cell) for cell in stamps])
-        zero = Moment(ClockKind.NUMBER, (0.0,), "0", source=path.name)
+        zero = Timestamp(ClockKind.NUMBER, (0.0,), "0", source=path.name)
     if unit not in (PLAIN, TIME):
         raise InputError(f"{path}: its first column, {names[0]}, {unit.mismatch(TIME)}")
     for before, now, (line, text) in zip(times, times[1:], stamps[1:], strict=False):

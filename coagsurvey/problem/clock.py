@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from coagsurvey.core.clock import DAY, ClockKind, Moment
+from coagsurvey.core.clock import DAY, ClockKind, Timestamp
 from coagsurvey.core.dimensions import PLAIN, TIME, Dimension, rounded
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.field_units import in_field_units
@@ -23,15 +23,15 @@ from coagsurvey.parsing.document import Node
 from coagsurvey.parsing.key import Key, Parser
 from coagsurvey.parsing.parsers import or_none
 from coagsurvey.problem.keys import INITIAL
+from coagsurvey.spectra.given import GivenSpectrum
 from coagsurvey.spectra.series import Series
-from coagsurvey.spectra.stated import Stated
 from coagsurvey.spectra.table import Table
 
 _DIGITS = 6  # of a second, to which two clocks are compared
 _SAME_MOMENT = 1e-3  # the share of a series' length by which its first scan may miss t = 0
 
 
-def _read_start_time(node: Node, key: str) -> Moment:
+def _read_start_time(node: Node, key: str) -> Timestamp:
     text = values.scalar(node, key)
     stamps = read_stamps(Path(), [(0, text)], None, "hh:mm") if not text.isdigit() else None
     if stamps and len(stamps.first.readings) > 1:
@@ -47,10 +47,10 @@ def _read_start_time(node: Node, key: str) -> Moment:
         ) from None
     if dimension not in (PLAIN, TIME):
         raise node.error(f"{key} {dimension.mismatch(TIME)}")
-    return Moment(ClockKind.NUMBER, (value,), text, has_unit=dimension == TIME)
+    return Timestamp(ClockKind.NUMBER, (value,), text, has_unit=dimension == TIME)
 
 
-START_TIME: Key[Moment | None] = Key(
+START_TIME: Key[Timestamp | None] = Key(
     "start_time",
     or_none(Parser(_read_start_time, {"type": ["string", "number"]})),
     None,
@@ -84,18 +84,18 @@ def put_on_one_clock(choice: Choice) -> None:
             choice.notice("scan", message, name)
 
 
-def _zeros(chosen: dict[str, Any]) -> Iterator[tuple[str, Moment]]:
+def _zeros(chosen: dict[str, Any]) -> Iterator[tuple[str, Timestamp]]:
     """Yield each setting that has a file with a clock, and what that shows at the file's t = 0."""
     for name, value in chosen.items():
         if isinstance(value, Timed | Series) and value.zero:
             yield name, value.zero
-        elif name == INITIAL.name and isinstance(value, Stated):
+        elif name == INITIAL.name and isinstance(value, GivenSpectrum):
             tables = (file.content for file in value.files if isinstance(file.content, Table))
             if moment := next((table.moment for table in tables if table.moment), None):
                 yield name, moment
 
 
-def _warn_of_different_clocks(choice: Choice, zeros: dict[str, Moment]) -> None:
+def _warn_of_different_clocks(choice: Choice, zeros: dict[str, Timestamp]) -> None:
     for (name, one), (_, other) in itertools.combinations(zeros.items(), 2):
         if _differ(one, other):
             message = (
@@ -106,7 +106,7 @@ def _warn_of_different_clocks(choice: Choice, zeros: dict[str, Moment]) -> None:
             return
 
 
-def _differ(one: Moment, other: Moment) -> bool:
+def _differ(one: Timestamp, other: Timestamp) -> bool:
     """Numbers from 0 are the run's own times, so they agree with any date."""
     kinds = {one.kind, other.kind}
     are_dated = [each.kind in (ClockKind.DATE, ClockKind.TIME_OF_DAY) for each in (one, other)]
@@ -122,12 +122,12 @@ def _differ(one: Moment, other: Moment) -> bool:
     return all(round(gap, _DIGITS) for gap in gaps)
 
 
-def _between_zones(one: Moment, other: Moment) -> float:
+def _between_zones(one: Timestamp, other: Timestamp) -> float:
     """Return by how much the first clock is ahead of the other, if both state their zone."""
     return 0.0 if one.zone is None or other.zone is None else one.zone - other.zone
 
 
-def _shifted_log(choice: Choice, name: str, log: Timed, start: Moment) -> Timed:
+def _shifted_log(choice: Choice, name: str, log: Timed, start: Timestamp) -> Timed:
     assert log.zero
     dimension = log.time_dimension or PLAIN
     offset = _offset(choice, name, log.zero, start, log.times[-1], dimension)
@@ -140,7 +140,7 @@ def _shifted_log(choice: Choice, name: str, log: Timed, start: Moment) -> Timed:
     return replace(log, times=times, zero=start)
 
 
-def _shifted_series(choice: Choice, name: str, series: Series, start: Moment) -> Series:
+def _shifted_series(choice: Choice, name: str, series: Series, start: Timestamp) -> Series:
     """Return the measurements from t = 0 on."""
     assert series.zero
     length, dimension = float(series.times[-1]), series.dimensions[1]
@@ -178,7 +178,12 @@ def _shifted_series(choice: Choice, name: str, series: Series, start: Moment) ->
 
 
 def _offset(
-    choice: Choice, name: str, zero: Moment, start: Moment, length: float, dimension: Dimension
+    choice: Choice,
+    name: str,
+    zero: Timestamp,
+    start: Timestamp,
+    length: float,
+    dimension: Dimension,
 ) -> float:
     """Return the run's time at a file's own t = 0. The file goes on for `length` from there."""
 
@@ -212,7 +217,9 @@ def _offset(
     return round(_between_dates(choice, name, zero, start, length), _DIGITS)
 
 
-def _between_dates(choice: Choice, name: str, zero: Moment, start: Moment, length: float) -> float:
+def _between_dates(
+    choice: Choice, name: str, zero: Timestamp, start: Timestamp, length: float
+) -> float:
     if (zero.zone is None) != (start.zone is None):
         message = (
             f"only one of start_time and {zero.source} states a time zone, so both are taken to "

@@ -6,12 +6,12 @@ from coagsurvey.core import dimensions, limits
 from coagsurvey.core.dimensions import Measure
 from coagsurvey.parsing.key import Key, Naming, whole
 from coagsurvey.parsing.parsers import between, number_list, or_none, quantity, whole_number
-from coagsurvey.spectra.stated import SPECTRUM, Stated, spectrum_variants
+from coagsurvey.spectra.given import SPECTRUM, GivenSpectrum, spectrum_variants
 
 INITIAL = Key(
     "initial",
     SPECTRUM,
-    Stated(((1.0, 1.0),)),
+    GivenSpectrum(((1.0, 1.0),)),
     "The start, as mass: number, or as [modes](physical.md#modes). A number in a mode may be an "
     "axis.",
     variants=spectrum_variants,

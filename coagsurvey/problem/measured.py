@@ -11,9 +11,9 @@ from coagsurvey.problem.clock import put_on_one_clock
 from coagsurvey.problem.keys import INITIAL, T_END
 from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import Schedule
+from coagsurvey.spectra.given import GivenSpectrum
 from coagsurvey.spectra.series import SERIES, Series, each_series
 from coagsurvey.spectra.spectrum import COVERAGE
-from coagsurvey.spectra.stated import Stated
 from coagsurvey.spectra.table import DIMENSIONS, mass_of, weight_of
 
 if TYPE_CHECKING:
@@ -81,9 +81,9 @@ def assume_from(choice: Choice, series: Series) -> None:
     choice.settle(MEASURED, f"{series.name} ({series.digest})")
     choice.named_as[MEASURED.name] = series.digest
     if series.first and not choice.given(INITIAL):
-        choice.assume(INITIAL, series.as_start(), MEASURED)
+        choice.assume(INITIAL, series.as_initial_condition(), MEASURED)
     elif series.dimensions[0] != PLAIN and not any(
-        isinstance(v, Stated) for v in choice.chosen.values()
+        isinstance(v, GivenSpectrum) for v in choice.chosen.values()
     ):
         raise choice.error("total numbers tell no sizes, so give `initial` too", MEASURED)
     if not choice.chosen.get(T_END.name):

@@ -25,7 +25,7 @@ class Process(abc.ABC):
 
     keys: ClassVar[tuple[Key[Any], ...]]  # the first asks for it, and names it
     opens: ClassVar[bool] = True  # a run with it has an outcome, and no scaling
-    account: ClassVar[str | None] = None  # the dataset of the mass that it adds or takes
+    budget_dataset: ClassVar[str | None] = None  # the dataset of the mass that it adds or takes
     makes_lighter: ClassVar[bool] = False  # so that the grid must begin at `smallest_mass`
     uses_gel: ClassVar[bool] = False  # its rate depends on the mass that has left the grid
     resizes: ClassVar[bool] = False  # it changes a particle's mass smoothly, which no lattice holds
@@ -40,10 +40,10 @@ class Process(abc.ABC):
         """As it is stated, if it is: in SI units if the particles have a material."""
 
     @abc.abstractmethod
-    def fitted(self, choice: Choice, problem: "Problem") -> Self | None:
+    def in_solver_units(self, choice: Choice, problem: "Problem") -> Self | None:
         """In the problem's units, unless it would do nothing there."""
 
-    def check(self, problem: "Problem", grid: "Grid") -> None:  # noqa: B027 - most need none
+    def validate(self, problem: "Problem", grid: "Grid") -> None:  # noqa: B027 - most need none
         """Raise InputError if its rate is negative or not finite on this grid."""
 
     def at_time(self, t: float) -> Self:
@@ -102,12 +102,12 @@ class Process(abc.ABC):
 class Problem(NamedTuple):
     kernel: KernelSpec
     exponents: Exponents
-    start: Spectrum
+    initial: Spectrum
     scales: Scales | None  # of a physical problem
     processes: tuple[Process, ...]
     smallest: float | None  # the lightest mass that a process can make, if one makes any lighter
     follows_fragments: bool  # `smallest` is only where the search for one begins
-    check_start: Spectrum | None = None  # if the start is a result, and has an error of its own
+    coarse_initial: Spectrum | None = None  # if the start is a result, and has an error of its own
     earlier_spacing: float | None = None  # that of the coarsest grid behind such a start
     earlier_roughness: float = 0.0  # and the share of it that is in doubt from rough rates
     earlier_magnification: Magnification | None = None  # and the errors that growth has left in it
@@ -149,10 +149,10 @@ class Problem(NamedTuple):
     def particles(self) -> Spectrum:
         """Every size that enters otherwise than by merging, which a grid must hold."""
         fragment = Spectrum(((self.smallest, 1.0),) if self.smallest else ())
-        return self.start.plus(self.supply, fragment)
+        return self.initial.plus(self.supply, fragment)
 
     @property
-    def wants_fitted_grid(self) -> bool:
+    def needs_fitted_grid(self) -> bool:
         """Its masses are no multiples of a monomer's, so its grid has no fixed place."""
         return bool(self.scales or self.is_continuous)
 

@@ -18,18 +18,20 @@ from coagsurvey.problem.problem import Problem, Process
 from coagsurvey.problem.schedule import read_t_end
 from coagsurvey.spectra.convert import has_units, in_units, read_spectrum, recorded
 from coagsurvey.spectra.file_keys import Handover
+from coagsurvey.spectra.given import GivenSpectrum
 from coagsurvey.spectra.spectrum import COVERAGE, Spectrum
-from coagsurvey.spectra.stated import Stated
 
 _BELOW_A_MODE = 100  # the first guess at the smallest fragment is so much lighter than its tail
 
 
 def read_problem(choice: Choice, kinds: Iterable[type[Process]]) -> Problem:
     stated = choice.get(INITIAL)
-    with_units = [n for n, v in choice.chosen.items() if isinstance(v, Stated) and has_units(v)]
+    with_units = [
+        n for n, v in choice.chosen.items() if isinstance(v, GivenSpectrum) and has_units(v)
+    ]
     if with_units and not choice.given(INITIAL):
         choice.notice("empty", "with no `initial`, the run starts with no particles", *with_units)
-        stated = Stated()
+        stated = GivenSpectrum()
     handovers = [file.content for file in stated.files if isinstance(file.content, Handover)]
     earlier = next((each.material for each in handovers), None)
     material = read_material(choice, earlier) if with_units else None
@@ -66,7 +68,7 @@ def read_problem(choice: Choice, kinds: Iterable[type[Process]]) -> Problem:
         other = read_spectrum(choice, INITIAL, stated.of_the_checks, material, PER_VOLUME)
         magnifications = (handover.magnification for handover in handovers)
         problem = problem._replace(
-            check_start=in_units(other, scales),
+            coarse_initial=in_units(other, scales),
             earlier_spacing=max(handover.spacing for handover in handovers),
             earlier_roughness=max(handover.roughness for handover in handovers),
             earlier_magnification=max(filter(None, magnifications), default=None),
@@ -84,7 +86,7 @@ def _with_fitted_processes(choice: Choice, problem: Problem) -> Problem:
     stated, fitted = problem.processes, list[Process]()
     for place, process in enumerate(stated):
         so_far = problem._replace(processes=(*fitted, *stated[place:]))
-        fitted += filter(None, [process.fitted(choice, so_far)])
+        fitted += filter(None, [process.in_solver_units(choice, so_far)])
     return problem._replace(processes=tuple(fitted))
 
 

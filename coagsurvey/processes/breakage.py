@@ -33,7 +33,7 @@ class Breakage(RateProcess):
         """Or else every split of the mass is as likely."""
         return self.options == ("halves",)
 
-    def fitted(self, choice: Choice, problem: Problem) -> Self:
-        process = super().fitted(choice, problem)
+    def in_solver_units(self, choice: Choice, problem: Problem) -> Self:
+        process = super().in_solver_units(choice, problem)
         process.warn_of_whole_monomer(choice, problem)
         return process

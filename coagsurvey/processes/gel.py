@@ -36,7 +36,7 @@ class ReactiveGel(Process):
         choice.get(GEL_KIND)
         return cls(None)
 
-    def fitted(self, choice: Choice, problem: Problem) -> Self | None:
+    def in_solver_units(self, choice: Choice, problem: Problem) -> Self | None:
         if problem.is_open:
             raise choice.error("gel: reactive is for closed systems", GEL_KIND)
         if problem.regime == INSTANTANEOUS:

@@ -46,7 +46,7 @@ _NOTICED = 1e-3  # the share of the particles below smallest_mass that gets a wa
 @dataclass(frozen=True)
 class Growth(RateProcess):
     keys = (GROWTH, GROWTH_OF)
-    account, resizes = "growth_mass", True
+    budget_dataset, resizes = "growth_mass", True
 
     smallest: float | None = None  # `smallest_mass`, if it is given
     bulk: float = 1.0  # the mean mass of the lightest mode or size
@@ -59,14 +59,14 @@ class Growth(RateProcess):
         choice.settle(GROWTH_OF, kind)
         return cls(rate._replace(signed=True), (kind,), read_smallest_mass(choice, material))
 
-    def fitted(self, choice: Choice, problem: Problem) -> Self:
+    def in_solver_units(self, choice: Choice, problem: Problem) -> Self:
         unit, (sizes, modes) = problem.scales.mass_unit if problem.scales else 1, problem.particles
         bulk = min([mass for mass, _ in sizes[:1]] + [m.moment(1) / m.number for m in modes])
         smallest = self.smallest and self.smallest / unit
-        process = replace(super().fitted(choice, problem), smallest=smallest, bulk=bulk)
+        process = replace(super().in_solver_units(choice, problem), smallest=smallest, bulk=bulk)
         with choice.blaming(GROWTH):
             process.lightest(problem.particles.ends(COVERAGE)[0], COVERAGE)
-        below = smallest and problem.start.plus(problem.supply).ends(_NOTICED)[0] < smallest
+        below = smallest and problem.initial.plus(problem.supply).ends(_NOTICED)[0] < smallest
         if below and process.shrinks:
             message = (
                 "some particles start below smallest_mass, and are gone as soon as they shrink"

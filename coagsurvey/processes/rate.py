@@ -106,7 +106,7 @@ class RateProcess(Process):
         form, params = self.rate[:2]
         return isinstance(form, str) and parse_formula(form).vanishes(dict(params))
 
-    def fitted(self, choice: Choice, problem: Problem) -> Self:
+    def in_solver_units(self, choice: Choice, problem: Problem) -> Self:
         return replace(
             self, rate=fitted_rate(choice, self.keys[0], self.rate, self.masses, problem)
         )
@@ -142,18 +142,18 @@ class RateProcess(Process):
             partial(self.at, lightest=lightest), masses, ends, lattice
         )
 
-    def check(self, problem: Problem, grid: "Grid") -> None:
-        from coagsurvey.kernels.examine import check_on_grid  # imports NumPy
+    def validate(self, problem: Problem, grid: "Grid") -> None:
+        from coagsurvey.kernels.examine import validate_on_grid  # imports NumPy
 
         if self.masses == 2:
-            check_on_grid(self.rate, grid, self.name)
+            validate_on_grid(self.rate, grid, self.name)
         else:  # the monomer cannot break, so the formula need not hold for it
             first = grid.bin_of(problem.smallest or 0) + 1 if self.makes_lighter else 0
             self.at(grid.nodes[first:], grid.unit)
 
     def warn_of_whole_monomer(self, choice: Choice, problem: Problem) -> None:
         """If a size is the monomer only by default, and the formula would have it break."""
-        chosen = SMALLEST_MASS.name in choice.record or not problem.wants_fitted_grid
+        chosen = SMALLEST_MASS.name in choice.record or not problem.needs_fitted_grid
         if chosen or problem.follows_fragments:
             return
         import numpy as np

@@ -47,8 +47,8 @@ class Shattering(RateProcess):
         """Of the fragments' n, or None for monomers."""
         return None if isinstance(self.options[0], str) else float(self.options[0])
 
-    def fitted(self, choice: Choice, problem: Problem) -> Self:
-        process = super().fitted(choice, problem)
+    def in_solver_units(self, choice: Choice, problem: Problem) -> Self:
+        process = super().in_solver_units(choice, problem)
         if self.slope is not None:  # fragments that are monomers ask for one
             process.warn_of_whole_monomer(choice, problem)
         return process

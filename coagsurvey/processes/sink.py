@@ -14,5 +14,5 @@ SINK = Key(
 
 class Sink(RateProcess):
     keys = (SINK,)
-    account = "sink_mass"
+    budget_dataset = "sink_mass"
     removes = True

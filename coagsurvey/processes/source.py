@@ -19,14 +19,14 @@ from coagsurvey.parsing.parsers import NUMBER, axis_schema, between
 from coagsurvey.problem.problem import Problem, Process
 from coagsurvey.processes.rate import FORMULA, fitted_rate, read_rate
 from coagsurvey.spectra.convert import in_units, read_spectrum, recorded
+from coagsurvey.spectra.given import SPECTRUM, GivenSpectrum, spectrum_variants
 from coagsurvey.spectra.spectrum import Spectrum
-from coagsurvey.spectra.stated import SPECTRUM, Stated, spectrum_variants
 
 if TYPE_CHECKING:
     from coagsurvey.core.grid import Grid
 
 
-def _read_source(node: Node, key: str) -> Stated:
+def _read_source(node: Node, key: str) -> GivenSpectrum:
     if node.text is None or values.is_none(node):
         return SPECTRUM.read(node, key)
     if values.number_and_unit(node, key)[1]:
@@ -34,7 +34,7 @@ def _read_source(node: Node, key: str) -> Stated:
             f"{key}: with units, give the particles' size too, as a `monodisperse` mode"
         )
     rate = between(0, 1e30).read(node, key)
-    return Stated(((1.0, rate),) if rate else ())
+    return GivenSpectrum(((1.0, rate),) if rate else ())
 
 
 def _variants(node: Node, key: str) -> Sequence[Node]:
@@ -48,7 +48,7 @@ _PARSER = Parser(_read_source, {"anyOf": [axis_schema(NUMBER), SPECTRUM.schema]}
 SOURCE = Key(
     "source",
     _PARSER,
-    Stated(),
+    GivenSpectrum(),
     "Monomers [fed](open.md) in unit time, which may be an axis; or any form of `initial`",
     variants=_variants,
     mistaken=("injection", "emission", "emissions", "feed", "nucleation", "J"),
@@ -69,7 +69,7 @@ SOURCE_FACTOR = Key(
 @dataclass(frozen=True)
 class Source(Process):
     keys = (SOURCE, SOURCE_FACTOR)
-    account, masses = "source_mass", 0
+    budget_dataset, masses = "source_mass", 0
 
     spectrum: Spectrum  # per unit time
 
@@ -95,11 +95,11 @@ class Source(Process):
     def is_idle(self) -> bool:
         return bool(self.rate and vanishes(self.rate))
 
-    def fitted(self, choice: Choice, problem: Problem) -> Self:
+    def in_solver_units(self, choice: Choice, problem: Problem) -> Self:
         rate = self.rate and fitted_rate(choice, SOURCE_FACTOR, self.rate, self.masses, problem)
         return replace(self, rate=rate, spectrum=in_units(self.spectrum, problem.scales))
 
-    def check(self, problem: Problem, grid: "Grid") -> None:
+    def validate(self, problem: Problem, grid: "Grid") -> None:
         self.factor()
 
     def factor(self) -> float:

@@ -22,7 +22,7 @@ from coagsurvey.core.errors import InputError
 from coagsurvey.core.progress import Progress
 from coagsurvey.core.reasons import explain_stop
 from coagsurvey.plots.catalogue import KINDS
-from coagsurvey.plots.sheets import Sheet, draw_sheets, sheets_of
+from coagsurvey.plots.drawing import PlannedFigure, draw_figures, plan_figures
 from coagsurvey.report import typesetting
 from coagsurvey.report.settings import sections_of_settings
 from coagsurvey.store.parts import write_error
@@ -96,10 +96,10 @@ def _require_place(output: Path) -> None:
 def _galleries(survey: Survey, rows: list[Row], jobs: int, progress: Progress) -> list[_Gallery]:
     galleries, chosen = {}, []
     for kind in KINDS:
-        if sheets := sheets_of(kind, rows):
+        if sheets := plan_figures(kind, rows):
             galleries[kind] = _Gallery(kind, KINDS[kind].shows, len(sheets), [], [])
             chosen += _all_or_examples(sheets)
-    for sheet, png in draw_sheets(survey, chosen, "png", jobs, progress):
+    for sheet, png in draw_figures(survey, chosen, "png", jobs, progress):
         if png is None:
             galleries[sheet.kind].failed.append(sheet.name)
         else:
@@ -108,13 +108,13 @@ def _galleries(survey: Survey, rows: list[Row], jobs: int, progress: Progress) -
     return sorted(galleries.values(), key=lambda gallery: gallery.in_all > _MOST_OF_A_KIND)
 
 
-def _all_or_examples(sheets: list[Sheet]) -> list[Sheet]:
+def _all_or_examples(sheets: list[PlannedFigure]) -> list[PlannedFigure]:
     if len(sheets) <= _MOST_OF_A_KIND:
         return sheets
     return [sheets[(2 * k + 1) * len(sheets) // (2 * _EXAMPLES)] for k in range(_EXAMPLES)]
 
 
-def _image(sheet: Sheet, png: bytes) -> _Image:
+def _image(sheet: PlannedFigure, png: bytes) -> _Image:
     pixels = struct.unpack(">II", png[_PNG_SIZE])
     width, height = (round(count / _PIXELS_PER_CSS_PIXEL) for count in pixels)
     return _Image(sheet.name, base64.b64encode(png).decode(), width, height)

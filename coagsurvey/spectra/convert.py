@@ -10,8 +10,8 @@ from coagsurvey.core.material import Material
 from coagsurvey.core.scales import Scales
 from coagsurvey.parsing.choice import Choice
 from coagsurvey.parsing.key import Key
+from coagsurvey.spectra.given import GivenFile, GivenMode, GivenSpectrum, ModeValue
 from coagsurvey.spectra.spectrum import Mode, Spectrum
-from coagsurvey.spectra.stated import ModeValue, Stated, StatedFile, StatedMode
 from coagsurvey.spectra.table import DIMENSIONS, Table, mass_of, weight_of
 from coagsurvey.spectra.titles import AERODYNAMIC
 
@@ -19,14 +19,18 @@ _SHAPE_LIMITS = {"gsd": (1, 100), "shape": (0.05, 1e6), "slope": (-30, 30)}
 _LOOSEST_FALLING = 1.5
 
 
-def has_units(stated: Stated) -> bool:
+def has_units(stated: GivenSpectrum) -> bool:
     found = [given.measure.dimension for mode in stated.modes for given in mode.given]
     found += [each for file in stated.files for each in file.table.dimensions if each]
     return any(each != PLAIN for each in found)
 
 
 def read_spectrum(
-    choice: Choice, key: Key[Stated], stated: Stated, material: Material | None, amount: Dimension
+    choice: Choice,
+    key: Key[GivenSpectrum],
+    stated: GivenSpectrum,
+    material: Material | None,
+    amount: Dimension,
 ) -> Spectrum:
     """In SI units if the particles have a material, and then with numbers of this dimension."""
     if material and stated.sizes:
@@ -53,7 +57,7 @@ def _of_aggregates(table: Table, material: Material | None) -> list[str]:
 
 
 def _conversions(
-    file: StatedFile, found: Spectrum, material: Material | None, amount: Dimension
+    file: GivenFile, found: Spectrum, material: Material | None, amount: Dimension
 ) -> str:
     """What has become of a file's spectrum, to end its report."""
     text, table = "", file.table
@@ -101,7 +105,7 @@ class _Converter:
             raise InputError(f"{total.where}: {total.name} has a unit, and the file has none")
         return spectrum.times(_within(total, 0, 1e60) / spectrum.moment(order))
 
-    def mode(self, stated: StatedMode) -> Spectrum:
+    def mode(self, stated: GivenMode) -> Spectrum:
         from coagsurvey.spectra import laws  # imports NumPy
 
         total, size, *rest = stated.given
@@ -127,7 +131,7 @@ class _Converter:
             mode = laws.gamma(mass, power, value, centre, material)
         return self._scaled(Spectrum(modes=(mode,)), total)
 
-    def file(self, file: StatedFile) -> Spectrum:
+    def file(self, file: GivenFile) -> Spectrum:
         table, material = file.table, self._material
         (of_size, of_number), name = table.dimensions, table.kind.replace("_", " ")
         self._require_size(name, table.kind, of_size, table.where)
@@ -184,7 +188,7 @@ def in_units(spectrum: Spectrum, scales: Scales | None) -> Spectrum:
     return Spectrum(tuple(scaled(*size) for size in spectrum.sizes), tuple(modes))
 
 
-def recorded(stated: Stated, spectrum: Spectrum) -> Any:
+def recorded(stated: GivenSpectrum, spectrum: Spectrum) -> Any:
     """The mapping of masses to numbers where that says it all, and else a list of the parts."""
     if not (spectrum.modes or has_units(stated)):
         return dict(spectrum.sizes)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from coagsurvey.core import limits
-from coagsurvey.core.clock import ClockKind, Moment
+from coagsurvey.core.clock import ClockKind, Timestamp
 from coagsurvey.core.dimensions import PER_VOLUME, PLAIN, TIME, rounded
 from coagsurvey.core.errors import InputError
 from coagsurvey.parsing.csv_numbers import Cell, Numbers
@@ -88,13 +88,13 @@ class Scans:
         """Whether it has times that are numbers, with no unit."""
         return self.times is None and bool(self._timers and read_label(self.stamp(0)[1]))
 
-    def moment(self, scan: int) -> Moment | None:
+    def moment(self, scan: int) -> Timestamp | None:
         """Return when a scan was taken, on the file's own clock, if it has one."""
         if not (self._first_moment and self.times):
             return None
         return self._first_moment.later(self.times[scan], self.stamp(scan)[1][:40])
 
-    def _times(self, hints: Hints) -> tuple[list[float] | None, Moment | None]:
+    def _times(self, hints: Hints) -> tuple[list[float] | None, Timestamp | None]:
         if hints.scan_interval:
             if self._timers:
                 self.warnings.append("`scan_interval` is taken in place of its own times")
@@ -109,7 +109,7 @@ class Scans:
         stamps = [self.stamp(scan) for scan in range(self.count)]
         if found := self._as_numbers(stamps, hints.time_unit):
             kind = ClockKind.DAY_OF_YEAR if self.instrument.name == ".sum" else ClockKind.NUMBER
-            first = Moment(kind, (found[0],), stamps[0][1], source=self.path.name)
+            first = Timestamp(kind, (found[0],), stamps[0][1], source=self.path.name)
             first = first._replace(date_of_zero=self._date_of_zero(hints.dates))
             return [rounded(time - found[0]) for time in found], first
         if hints.time_unit:
@@ -117,12 +117,12 @@ class Scans:
         title = " ".join(timer.title for timer in self._timers)
         return read_stamps(self.path, stamps, hints.dates, title) or (None, None)
 
-    def _date_of_zero(self, dates: str | None) -> Moment | None:
+    def _date_of_zero(self, dates: str | None) -> Timestamp | None:
         """Return the date from which the times count, if a line above the table states it."""
         for cells in self.sheet.notes:
             if len(cells) > 1 and cells[0].lower().startswith("date/time start"):
                 found = read_stamps(self.path, [(0, cells[1])], dates)
-                unknown = Moment(ClockKind.DATE, (), cells[1][:60], source=self.path.name)
+                unknown = Timestamp(ClockKind.DATE, (), cells[1][:60], source=self.path.name)
                 return found.first if found else unknown
         return None
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from coagsurvey.core import limits
-from coagsurvey.core.clock import Moment
+from coagsurvey.core.clock import Timestamp
 from coagsurvey.core.dimensions import PLAIN, TIME, Dimension, Measure
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.field_units import in_field_units
@@ -19,9 +19,9 @@ from coagsurvey.parsing.key import Parser
 from coagsurvey.parsing.logs import NoColumnError, read_log
 from coagsurvey.parsing.parsers import NUMBER, axis_schema, whole_number
 from coagsurvey.spectra.file_keys import FILE, OF_TEXT, TOTALS, read_hints
+from coagsurvey.spectra.given import GivenFile, GivenSpectrum, ModeValue, read_total
 from coagsurvey.spectra.one_scan import take_scan
 from coagsurvey.spectra.scans import Scans, read_scans
-from coagsurvey.spectra.stated import ModeValue, Stated, StatedFile, read_total
 from coagsurvey.spectra.table import Table
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class Series:
     times: "Array"
     amounts: "Array"  # (scan, channel): NaN where a scan does not reach
     dimensions: tuple[Dimension | None, Dimension]  # of a number unless in per cent, and of a time
-    zero: Moment | None  # what the file's own clock shows at t = 0
+    zero: Timestamp | None  # what the file's own clock shows at t = 0
     tables: tuple[Table, ...] = ()  # of the scans. Total numbers have none, and one channel.
     edges: "Array | None" = None  # of the channels, in the tables' kind of size
     total: ModeValue | None = None  # to which the first scan is scaled, and the others with it
@@ -72,7 +72,9 @@ class Series:
         tables = tuple(itertools.compress(self.tables, kept))
         return replace(self, times=self.times[kept], amounts=self.amounts[kept], tables=tables)
 
-    def as_start(self, factors: "Array | None" = None, as_counts: bool = False) -> Stated:
+    def as_initial_condition(
+        self, factors: "Array | None" = None, as_counts: bool = False
+    ) -> GivenSpectrum:
         """Its first scan, with each channel multiplied by a factor.
 
         `as_counts` takes a density as each channel's mean, and not as the value at its middle.
@@ -87,7 +89,7 @@ class Series:
             table = table._replace(amounts=tuple(amounts.tolist()))
         if factors is not None:
             table = table._replace(amounts=tuple((table.amounts * factors[held]).tolist()))
-        return Stated(files=(StatedFile(table, self.total),))
+        return GivenSpectrum(files=(GivenFile(table, self.total),))
 
     @property
     def digest(self) -> str:

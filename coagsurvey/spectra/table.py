@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from coagsurvey.core.clock import Moment
+from coagsurvey.core.clock import Timestamp
 from coagsurvey.core.dimensions import LENGTH, MASS, PLAIN, VOLUME, Dimension
 from coagsurvey.core.material import Material
 from coagsurvey.spectra.titles import AERODYNAMIC, WEIGHTS
@@ -32,7 +32,7 @@ class Table(NamedTuple):
     scan: int | None = None  # of several
     report: str = ""  # what was read
     warnings: tuple[str, ...] = ()
-    moment: Moment | None = None  # at which it was taken, on its file's own clock
+    moment: Timestamp | None = None  # at which it was taken, on its file's own clock
 
     @property
     def channels(self) -> "Channels":

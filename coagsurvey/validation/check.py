@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coagsurvey.core.solution import ACCOUNTS, Solution, stored_arrays
+from coagsurvey.core.solution import BUDGET_DATASETS, Solution, stored_arrays
 
 
 class Check(NamedTuple):
@@ -28,6 +28,6 @@ def mass_error(run: Solution) -> float:
     """Over the largest entry of the mass budget."""
     arrays = stored_arrays(run)
     parts = [run.moment(1), run.gel_mass]
-    parts += [-sign * arrays[name] for name, sign in ACCOUNTS.items() if name in arrays]
+    parts += [-sign * arrays[name] for name, sign in BUDGET_DATASETS.items() if name in arrays]
     total = np.sum(parts, axis=0)
     return float(np.max(np.abs(total - total[0]) / (np.abs(parts).max(axis=0) + 1e-300)))

@@ -100,7 +100,10 @@ def test_a_gelling_run_with_units_is_in_si_units():
         ({"mu": 0, "nu": 0, "t_end": 10}, Cause.TOO_SHORT),
         ({"mu": 0, "nu": 0, "source": 1, "decades": 4}, Cause.OPEN_SYSTEM),
         ({"mu": 0, "nu": 0, "method": "montecarlo", "n0": 100}, Cause.FINITE_SYSTEM),
-        ({"mu": 0, "nu": 0, "initial": {1: 1, 1e4: 1e-8}, "decades": 6}, Cause.TOO_SHORT),
+        (
+            {"mu": 1 / 6, "nu": 1, "initial": {1: 1, 1e9: 1e-18}, "decades": 15},
+            Cause.NOT_SELF_SIMILAR,
+        ),
     ],
 )
 def test_a_run_without_a_scaling_function_has_a_reason(settings, cause):

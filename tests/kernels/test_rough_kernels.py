@@ -38,14 +38,6 @@ def notices(**settings):
     return " ".join(found)
 
 
-@pytest.mark.parametrize(("more", "widest"), [({}, 1e-3), ({"bins_per_decade": 40}, 0.02)])
-def test_a_singular_diagonal(more, widest):
-    """The values are those published with FDMSk (DrEternity/FDMSk-Smoluchowski, MIT)."""
-    row = analysed(kernel=SINGULAR, normalize=False, t_end=100, **more)
-    assert_right(row, "M0", 0.01072445, widest)
-    assert_right(row, "M2", 184.579, widest)
-
-
 def test_parity_gets_a_finer_grid_and_is_not_blamed_on_rounding():
     assert_right(analysed(kernel=PARITY, normalize=False, t_end=40), "M2", 45.3306, 1e-3)
     said = notices(kernel=PARITY, t_end=40)

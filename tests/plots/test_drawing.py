@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 from coagsurvey.analysis import analyze_solutions
 from coagsurvey.plots.catalogue import KINDS
+from coagsurvey.plots.drawing import draw_figures, plan_figures
 from coagsurvey.plots.render import render
-from coagsurvey.plots.sheets import draw_sheets, sheets_of
 from coagsurvey.plots.style import SETTINGS, Entry
 from coagsurvey.runner import worker
 from coagsurvey.store.survey import open_survey
@@ -30,7 +30,7 @@ def without_bar(items, total):
 @pytest.mark.parametrize("kind", ["cases", "spectrum-evolution", "runaway-tail", "diagnostic"])
 def test_the_shortcuts_give_the_image_of_a_plain_savefig(survey_and_rows, kind):
     survey, rows = survey_and_rows
-    for sheet in sheets_of(kind, rows)[:2]:  # the second one takes over the first one's renderer
+    for sheet in plan_figures(kind, rows)[:2]:  # the second one takes over the first one's renderer
         entries = [Entry(row, survey) for row in sheet.rows]
         plain = io.BytesIO()
         with matplotlib.rc_context(SETTINGS):
@@ -53,18 +53,18 @@ def test_two_processes_write_the_files_of_one(small_results, tmp_path):
 
 def test_workers_that_are_spawned_draw_the_same(survey_and_rows, monkeypatch):
     survey, rows = survey_and_rows
-    sheets = sheets_of("scaling-functions", rows)[:2]
-    alone = [image for _, image in draw_sheets(survey, sheets, "png", 1, without_bar)]
+    sheets = plan_figures("scaling-functions", rows)[:2]
+    alone = [image for _, image in draw_figures(survey, sheets, "png", 1, without_bar)]
     monkeypatch.setattr(worker, "FORKS", False)
     monkeypatch.setattr(worker, "_CONTEXT", multiprocessing.get_context("spawn"))
-    assert [image for _, image in draw_sheets(survey, sheets, "png", 2, without_bar)] == alone
+    assert [image for _, image in draw_figures(survey, sheets, "png", 2, without_bar)] == alone
 
 
 def test_a_figure_that_fails_costs_no_other(survey_and_rows, monkeypatch, caplog):
     survey, rows = survey_and_rows
-    sheets = sheets_of("cases", rows) + sheets_of("scaling-functions", rows)[:1]
+    sheets = plan_figures("cases", rows) + plan_figures("scaling-functions", rows)[:1]
     monkeypatch.setitem(KINDS, "cases", KINDS["cases"]._replace(draw=lambda *_: 1 / 0))
-    failed, drawn = (image for _, image in draw_sheets(survey, sheets, "png", 1, without_bar))
+    failed, drawn = (image for _, image in draw_figures(survey, sheets, "png", 1, without_bar))
     assert failed is None and drawn.startswith(b"\x89PNG")
     assert "The figure cases is left out" in caplog.text
 

@@ -5,7 +5,7 @@ import numpy as np
 from coagsurvey.core.grid import Grid
 from coagsurvey.kernels.breaks import lattice_on
 from coagsurvey.kernels.diagonal import diverges, has_own_value, is_singular, smoothed
-from coagsurvey.kernels.examine import at_typical_times, check_on_grid
+from coagsurvey.kernels.examine import at_typical_times, validate_on_grid
 from coagsurvey.kernels.formula import formula_of
 from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.kernels.keys import KERNEL
@@ -20,7 +20,7 @@ _MOST_SIZES = 200  # of an initial condition, whose pairs are examined
 def check_kernel(choice: Choice, problem: Problem, grid: Grid) -> None:
     """Refuse a kernel that the grid cannot take at the kernel's own time, and warn of rounding."""
     with choice.blaming(KERNEL):
-        noisy_from = check_on_grid(problem.kernel, grid)
+        noisy_from = validate_on_grid(problem.kernel, grid)
     _check_pairs(choice, KERNEL.name, problem.kernel, problem, grid)
     if noisy_from is not None:
         choice.notice(
@@ -35,7 +35,7 @@ def check_kernel(choice: Choice, problem: Problem, grid: Grid) -> None:
 def check_process(choice: Choice, problem: Problem, process: Process, grid: Grid) -> None:
     """Refuse a process whose rate is no rate on this grid."""
     with choice.blaming(process.name):
-        process.check(problem, grid)
+        process.validate(problem, grid)
     if process.rate is None or not process.opens:
         return
     name = process.rate_name
@@ -66,7 +66,7 @@ def _check_pairs(choice: Choice, name: str, spec: KernelSpec, problem: Problem, 
             "spectrum its total is infinite: start from small whole masses",
             name,
         )
-    if problem.check_start:  # its sizes stand for whole bins
+    if problem.coarse_initial:  # its sizes stand for whole bins
         return
     sizes = np.array(problem.particles.masses[:_MOST_SIZES])
     i, j = sizes[None, :], sizes[sizes > grid.edges[grid.linear], None]

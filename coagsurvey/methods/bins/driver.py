@@ -8,8 +8,8 @@ from coagsurvey.core import stops
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.diagnostics import Diagnostics
 from coagsurvey.core.regime import KEEPS_MASS
-from coagsurvey.methods.bins.ledger import GEL, LOST
 from coagsurvey.methods.bins.levels import chosen_settings
+from coagsurvey.methods.bins.mass_budget import GEL, LOST
 from coagsurvey.methods.bins.output import describe
 from coagsurvey.methods.bins.plan import MOST_CORNERS, Plan
 from coagsurvey.methods.bins.rough_mergers import rough_mergers
@@ -39,7 +39,7 @@ def integrate(
     arrays = describe(run.system.grid, run.snapshots, plan.schedule.orders, plan.outputs)
     # Where a kernel's jump falls within a bin changes with the grid, so the errors are irregular.
     is_irregular = plan.has_break or plan.has_singular_diagonal
-    is_irregular |= any(blend.is_coarse for blend in plan.blends.values())
+    is_irregular |= any(low_rank.is_coarse for low_rank in plan.low_rank_rates.values())
     earlier = plan.problem.earlier_magnification
     diagnostics = Diagnostics(
         spacing=plan.grid.spacing,

@@ -13,7 +13,7 @@ from coagsurvey.core.diagnostics import FragmentNumber
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.grid import Grid
 from coagsurvey.methods.bins.driver import integrate
-from coagsurvey.methods.bins.ledger import GEL
+from coagsurvey.methods.bins.mass_budget import GEL
 from coagsurvey.methods.bins.plan import Plan, plan_of
 from coagsurvey.methods.bins.system import System
 from coagsurvey.methods.solver import Integration, decades_before_overflow
@@ -52,11 +52,11 @@ def main_run(plan: Plan, deadline: float) -> Integration:
     return main._replace(diagnostics=diagnostics)
 
 
-def for_check(plan: Plan, main: Integration) -> Problem:
+def for_coarse_grid(plan: Plan, main: Integration) -> Problem:
     """Return the problem of the coarse-grid run, which has another smallest fragment."""
     if main.diagnostics.fragment_number is FragmentNumber.DIVERGES:
         return _lowered(plan, min(_PROBE, _room(plan) + 1))
-    coarser = plan.numerics.for_check(plan.problem).coverage / plan.numerics.coverage
+    coarser = plan.numerics.for_coarse_grid(plan.problem).coverage / plan.numerics.coverage
     assert main.diagnostics.smallest_fragment
     return plan.problem._replace(smallest=main.diagnostics.smallest_fragment * coarser)
 

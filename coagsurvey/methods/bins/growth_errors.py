@@ -27,9 +27,9 @@ from coagsurvey.core.grid import Grid
 from coagsurvey.methods.bins.characteristics.rates import NodeRates
 from coagsurvey.methods.bins.errors.peak_width import FALSE_VARIANCE
 from coagsurvey.methods.bins.errors.position import narrowness
-from coagsurvey.methods.bins.ledger import LOST
-from coagsurvey.methods.bins.placement import place
+from coagsurvey.methods.bins.mass_budget import LOST
 from coagsurvey.methods.bins.plan import Plan
+from coagsurvey.methods.bins.projection import place
 
 _REACH = 2  # in bins, of the second difference
 _MOST_OUTPUTS = 16  # that are followed, beside those at which the growth turns round
@@ -56,7 +56,7 @@ def jump_error(plan: Plan, grid: Grid, arrays: dict[str, Array]) -> float:
         return 0.0
     passed, worst = slice(max(held[0] - 1, 0), held[-1] + 2), 0.0
     for process in (each for each in plan.problem.processes if each.resizes):
-        times = plan.blends[process.name].times
+        times = plan.low_rank_rates[process.name].times
         errors = process.misplaces(grid, np.unique(times[[0, len(times) // 2, -1]]))
         worst = worst if errors is None else max(worst, float(errors[passed].max()))
     return worst

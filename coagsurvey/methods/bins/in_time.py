@@ -8,15 +8,15 @@ import numpy as np
 
 from coagsurvey.core.arrays import Array, IndexMatrix, Matrix
 from coagsurvey.core.grid import Grid
-from coagsurvey.kernels.blend import TERMS, Blend
-from coagsurvey.methods.bins.stage import Derivatives, Flows, Stage, Term
+from coagsurvey.kernels.low_rank import WEIGHT_COEFFICIENTS, LowRankRate
+from coagsurvey.methods.bins.stage import Derivatives, Fluxes, Stage, Term
 from coagsurvey.methods.bins.stepping.evaluation import EVERY_BIN
 from coagsurvey.methods.bins.stepping.step_size import sum_of
 from coagsurvey.methods.compiled.elementary import larger
 from coagsurvey.methods.compiled.jit import in_python, jit, jit_reduction
-from coagsurvey.methods.compiled.lanes import padded
 from coagsurvey.methods.compiled.packing import Packed, mutable, unpack
 from coagsurvey.methods.compiled.routine import Routine, invoke
+from coagsurvey.methods.compiled.simd import padded
 
 _MOST_TERMS = 5  # of one table: the mergers have so many
 
@@ -29,23 +29,23 @@ class Piece(ctypes.Structure):
 
 class Weights(NamedTuple):
     piece: Piece  # the present one
-    powers: Matrix  # (table, TERMS)
+    powers: Matrix  # (table, WEIGHT_COEFFICIENTS)
 
 
 @jit
 def weight_at(weights: Weights, table: int, t: float) -> float:
     x, value = 2 * (t - weights.piece.start) / weights.piece.length - 1, 0.0
-    for k in range(TERMS - 1, -1, -1):
+    for k in range(WEIGHT_COEFFICIENTS - 1, -1, -1):
         value = value * x + weights.powers[table, k]
     return value
 
 
-class Dial:
+class LowRankWeights:
     """Holds the present piece's weights, and has each table loaded when it is first needed."""
 
-    def __init__(self, blend: Blend, load: Callable[[int, float], object]) -> None:
-        self._blend, self._load, count = blend, load, blend.times.shape[1]
-        self.weights = Weights(Piece(), np.zeros((count, TERMS)))
+    def __init__(self, low_rank: LowRankRate, load: Callable[[int, float], object]) -> None:
+        self._blend, self._load, count = low_rank, load, low_rank.times.shape[1]
+        self.weights = Weights(Piece(), np.zeros((count, WEIGHT_COEFFICIENTS)))
         self._loaded = np.full(count, np.nan)
 
     def turn(self, t: float) -> tuple[float, int]:
@@ -59,7 +59,7 @@ class Dial:
         return float(knots[at + 1]), len(times) - at
 
 
-class Blended(NamedTuple):
+class TimeDependentTerm(NamedTuple):
     weights: Weights
     calls: IndexMatrix  # (table, 2 _MOST_TERMS): the addresses of routines and of their data
     others: Matrix  # (4, bin): the flows of the terms before it
@@ -67,8 +67,8 @@ class Blended(NamedTuple):
 
 
 @jit
-def _set_aside(flows: Flows, into: Matrix) -> None:
-    for row, array in enumerate((flows.gain, flows.spill, flows.loss, flows.accounts)):
+def _set_aside(fluxes: Fluxes, into: Matrix) -> None:
+    for row, array in enumerate((fluxes.gain, fluxes.spill, fluxes.loss, fluxes.budget)):
         for k in range(array.size):
             into[row, k], array[k] = array[k], 0.0
 
@@ -94,24 +94,24 @@ def _add_blended(data: int, shared: int) -> int:
 
     An empty bin would then go negative in a step of any length, so no gain is left below zero.
     """
-    (weights, calls, others, own), stage = unpack(Blended, data), unpack(Stage, shared)
-    now, flows = stage.now, stage.flows
+    (weights, calls, others, own), stage = unpack(TimeDependentTerm, data), unpack(Stage, shared)
+    now, fluxes = stage.now, stage.fluxes
     now.near_from, now.near_to = 0, EVERY_BIN
-    _set_aside(flows, others)
+    _set_aside(fluxes, others)
     for table in range(calls.shape[0]):
         weight = weight_at(weights, table, now.t)
         if weight != 0:
             for k in range(0, calls.shape[1], 2):
                 if calls[table, k]:
                     invoke(calls[table, k], calls[table, k + 1], shared)
-            _gather(flows.gain, weight, own[0])
-            _gather(flows.spill, weight, own[0, 1:])
-            _gather(flows.loss, weight, own[2])
-            _gather(flows.accounts, weight, own[3])
+            _gather(fluxes.gain, weight, own[0])
+            _gather(fluxes.spill, weight, own[0, 1:])
+            _gather(fluxes.loss, weight, own[2])
+            _gather(fluxes.budget, weight, own[3])
     share = _kept_share(own[0]) if sum_of(own[2]) >= 0 else -1.0
     for k in range(own.shape[1]):
         own[0, k] = larger(own[0, k], 0.0) * share
-    for row, array in enumerate((flows.gain, flows.spill, flows.loss, flows.accounts)):
+    for row, array in enumerate((fluxes.gain, fluxes.spill, fluxes.loss, fluxes.budget)):
         _gather(others[row], 1.0, array)
         _gather(own[row], 1.0 if share >= 0 else 0.0, array)
     return 0
@@ -120,8 +120,8 @@ def _add_blended(data: int, shared: int) -> int:
 BLENDED = Routine("blended", _add_blended)
 
 
-def blended(blend: Blend, grid: Grid, terms_at: Callable[[float], list[Term]]) -> Term:
-    count = blend.times.shape[1]
+def blended(low_rank: LowRankRate, grid: Grid, terms_at: Callable[[float], list[Term]]) -> Term:
+    count = low_rank.times.shape[1]
     calls, tables = np.zeros((count, 2 * _MOST_TERMS), np.int64), dict[int, list[Any]]()
 
     def load(table: int, t: float) -> None:
@@ -141,6 +141,6 @@ def blended(blend: Blend, grid: Grid, terms_at: Callable[[float], list[Term]]) -
                 matrix *= weight
                 matrix += others
 
-    dial = Dial(blend, load)
-    data = Blended(dial.weights, calls, padded(4, grid.room), padded(4, grid.room))
+    dial = LowRankWeights(low_rank, load)
+    data = TimeDependentTerm(dial.weights, calls, padded(4, grid.room), padded(4, grid.room))
     return Term(BLENDED, data, derive, turn=dial.turn)

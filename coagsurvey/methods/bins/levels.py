@@ -63,7 +63,7 @@ def with_refinement(
         raise choice.error(
             "accuracy needs steps with error control: use stepper: adaptive", STEPPER
         )
-    if problem.check_start:
+    if problem.coarse_initial:
         raise choice.error(
             "a start from an earlier run has that run's error, which no accuracy can lower: "
             "give bins_per_decade in its place",
@@ -92,7 +92,7 @@ def _needs_more_linear_bins(
     """Return whether the default grid is left to us, and is too coarse for one of the rates."""
     is_chosen = any(map(choice.given, (ACCURACY, BINS_PER_DECADE, RTOL, DELTA_M)))
     is_chosen |= numerics.stepper == "paper"
-    can_refine = schedule.t_end and not (is_chosen or problem.check_start)
+    can_refine = schedule.t_end and not (is_chosen or problem.coarse_initial)
     rates = [problem.kernel, *(each.rate for each in problem.processes if each.opens)]
     formulas = [rate for rate in rates if rate and rate.form not in FAMILIES]
     if not (can_refine and formulas):

@@ -123,19 +123,19 @@ class BinsMethod(Deterministic[BinsNumerics]):
         return type(self)(self.problem, self.schedule, numerics)
 
     def coarser(self) -> Self:
-        return self._with(self.numerics.for_check(self.problem))
+        return self._with(self.numerics.for_coarse_grid(self.problem))
 
     def coarse_grid_solver(self, main: Integration) -> Self:
         from coagsurvey.methods.bins import fragments
 
         problem = self.problem
-        numerics = self.numerics.for_check(problem)
+        numerics = self.numerics.for_coarse_grid(problem)
         if self.numerics.refinement:
             numerics = levels.at_level(self.numerics, problem, numerics.per_decade)
         if problem.follows_fragments:
-            problem = fragments.for_check(self.plan, main)
-        if problem.check_start:
-            problem = problem._replace(start=problem.check_start)
+            problem = fragments.for_coarse_grid(self.plan, main)
+        if problem.coarse_initial:
+            problem = problem._replace(initial=problem.coarse_initial)
         return type(self)(problem, self.schedule, numerics._replace(is_coarse_grid_run=True))
 
     @cached_property
@@ -166,7 +166,7 @@ def _check_range(
     choice: Choice, problem: Problem, numerics: BinsNumerics, schedule: Schedule
 ) -> None:
     (size, decades), top = numerics.size(problem), numerics.per_decade * 10.0**numerics.decades
-    if not problem.wants_fitted_grid and problem.particles.sizes[-1][0] > top / 4:
+    if not problem.needs_fitted_grid and problem.particles.sizes[-1][0] > top / 4:
         message = "the heaviest mass given is too near the top: raise decades"
         raise choice.error(message, INITIAL)
     if problem.exponents.largest > 2 * limits.EXPONENT:
@@ -201,21 +201,23 @@ def _check_rates(choice: Choice, problem: Problem, numerics: BinsNumerics) -> No
 
 def _check_in_time(choice: Choice, problem: Problem, numerics: BinsNumerics) -> None:
     from coagsurvey.methods.bins.checks import check_kernel  # imports NumPy
-    from coagsurvey.methods.bins.plan import blends_of
+    from coagsurvey.methods.bins.plan import low_rank_rates_of
 
-    for name, find in blends_of(problem, numerics).items():
+    for name, find in low_rank_rates_of(problem, numerics).items():
         with choice.blaming(name):
-            blend = find()
-        for t in blend.times[len(blend.times) // 2][:2] if name == KERNEL.name else ():
+            low_rank = find()
+        for t in low_rank.times[len(low_rank.times) // 2][:2] if name == KERNEL.name else ():
             frozen = problem._replace(kernel=problem.kernel.at(float(t)))
             check_kernel(choice, frozen, numerics.grid(problem))
-        if blend.unresolved is not None:
-            message = f"the {name} changes too fast to be followed near t = {blend.unresolved:.9g}"
+        if low_rank.unresolved is not None:
+            message = (
+                f"the {name} changes too fast to be followed near t = {low_rank.unresolved:.9g}"
+            )
             choice.notice("fast", f"{message}, and the error estimates miss that", name)
-        if blend.is_coarse:
+        if low_rank.is_coarse:
             choice.report(
                 f"The {name} changes its shape in time, and is interpolated between "
-                f"{blend.knots.size:,} times. The error estimates cover that."
+                f"{low_rank.knots.size:,} times. The error estimates cover that."
             )
 
 

@@ -53,7 +53,7 @@ class BinsNumerics(NamedTuple):
         from coagsurvey.core.grid import Grid  # imports NumPy
 
         particles = problem.particles
-        if not problem.wants_fitted_grid:
+        if not problem.needs_fitted_grid:
             return Grid.for_sizes(
                 particles.masses, self.per_decade, self.decades, self.decade, self.like
             )
@@ -75,7 +75,7 @@ class BinsNumerics(NamedTuple):
         low = anchor * self.decade ** (-below / self.per_decade)
         return Grid.continuous(self.per_decade, low, high * 10.0**self.decades, self.decade)
 
-    def for_check(self, problem: Problem) -> "BinsNumerics":
+    def for_coarse_grid(self, problem: Problem) -> "BinsNumerics":
         """Half the bins, with errors from the steps and the ends larger in proportion."""
         halve = self.per_decade >= _COARSEST_HALVED
         bins = self.per_decade // 2 if halve else self.per_decade * 2
@@ -86,14 +86,14 @@ class BinsNumerics(NamedTuple):
         decades = max(self.decades - problem.is_continuous, 1)
         coverage, delta_m = self.coverage * ratio**2, self.delta_m * ratio
         # From an earlier run, each grid starts with sizes of its own.
-        like = 0 if problem.check_start else self.per_decade
+        like = 0 if problem.coarse_initial else self.per_decade
         return BinsNumerics(
             bins, decades, self.n_min, self.stepper, rtol, delta_m, coverage, like=like
         )
 
     def size(self, problem: Problem) -> tuple[int, int]:
         """The bins of its grid, and the decades from the mass 1 to its further end."""
-        if not problem.wants_fitted_grid:
+        if not problem.needs_fitted_grid:
             return self.per_decade * (self.decades + 1), self.decades
         grid = self.grid(problem)
         return grid.size, round(math.log10(max(grid.mass[-1], 1 / grid.mass[0])))
@@ -119,7 +119,7 @@ def has_characteristics(problem: Problem) -> bool:
         return False
     others = [process for process in problem.processes if not process.resizes]
     are_smooth_sinks = all(each.removes and not _may_have_threshold(each.rate) for each in others)
-    return are_smooth_sinks and not problem.check_start
+    return are_smooth_sinks and not problem.coarse_initial
 
 
 def _may_have_threshold(rate: KernelSpec | None) -> bool:
@@ -165,7 +165,7 @@ def decades_for_system(n0: float) -> int:
 
 def _default_decades(problem: Problem, n0: float | None) -> int | None:
     if n0:
-        heaviest = 1 if problem.wants_fitted_grid else problem.start.masses[-1]
+        heaviest = 1 if problem.needs_fitted_grid else problem.initial.masses[-1]
         return decades_for_system(n0) + int(math.log10(heaviest))
     if problem.regime != INSTANTANEOUS or not problem.is_continuous:
         return None

@@ -9,7 +9,7 @@ from coagsurvey.core import stops
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.regime import KEEPS_MASS
 from coagsurvey.kernels.read import vanishes
-from coagsurvey.methods.bins.ledger import GEL, LOST, SIGNS, balance
+from coagsurvey.methods.bins.mass_budget import GEL, LOST, SIGNS, balance
 from coagsurvey.methods.bins.outcome import OutcomeWatch
 from coagsurvey.methods.bins.run import Run
 from coagsurvey.methods.bins.stepping.stiff import CAREFUL, HASTY

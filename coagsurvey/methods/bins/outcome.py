@@ -7,7 +7,7 @@ import numpy as np
 
 from coagsurvey.core import stops
 from coagsurvey.core.arrays import Array
-from coagsurvey.methods.bins.ledger import DRAINED_SHARE, GEL, LEDGER, removed
+from coagsurvey.methods.bins.mass_budget import BUDGET_ENTRIES, DRAINED_SHARE, GEL, removed
 from coagsurvey.methods.bins.stepping.linearised import Linearised
 from coagsurvey.methods.bins.stepping.stiff import CAREFUL, Rosenbrock
 from coagsurvey.methods.bins.system import System
@@ -30,7 +30,7 @@ class Turn(NamedTuple):
 class OutcomeWatch:
     def __init__(self, system: System, stepper: Rosenbrock) -> None:
         self._system, self._stepper = system, stepper
-        self._keeps_mass = not any(process.account for process in system.problem.processes)
+        self._keeps_mass = not any(process.budget_dataset for process in system.problem.processes)
         self.turns: list[Turn] = []
         self.peaks: list[float] = []  # of a cycle: one in each of its last periods
         # A steady state that a dying oscillation is heading for, and the time that this takes.
@@ -95,9 +95,9 @@ class OutcomeWatch:
 
     def _nudge(self) -> None:
         state = self._system.work.state.copy()
-        moved = 10 * self._stepper.rtol * state[: -LEDGER - 1]
-        state[: -LEDGER - 1] -= moved
-        state[1:-LEDGER] += moved
+        moved = 10 * self._stepper.rtol * state[: -BUDGET_ENTRIES - 1]
+        state[: -BUDGET_ENTRIES - 1] -= moved
+        state[1:-BUDGET_ENTRIES] += moved
         self._system.take(state)
 
     def _signal(self) -> tuple[float, float, float]:

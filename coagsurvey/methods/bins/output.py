@@ -7,7 +7,7 @@ import numpy as np
 from coagsurvey.core.arrays import Array, Mask
 from coagsurvey.core.contents import mean_exponential
 from coagsurvey.core.grid import Grid
-from coagsurvey.methods.bins.ledger import GEL, LEDGER, place_of
+from coagsurvey.methods.bins.mass_budget import BUDGET_ENTRIES, GEL, budget_entry_of
 from coagsurvey.methods.bins.plan import Outputs
 
 # So many outputs are described at once, or more on a small grid. That is few enough to skip most of
@@ -22,7 +22,7 @@ class Snapshot(NamedTuple):
     t: float
     m_star_rate: float
     last: int
-    state: Array  # (bin + LEDGER)
+    state: Array  # (bin + BUDGET_ENTRIES)
     tilt: Array  # (bin)
 
     def on(self, grid: Grid) -> "Snapshot":
@@ -34,7 +34,7 @@ class Snapshot(NamedTuple):
 
 
 def lengthened(state: Array, bins: int) -> Array:
-    return np.concatenate([state[:GEL], np.zeros(bins + LEDGER - state.size), state[GEL:]])
+    return np.concatenate([state[:GEL], np.zeros(bins + BUDGET_ENTRIES - state.size), state[GEL:]])
 
 
 def bin_numbers(grid: Grid, content: Array, tilt: Array) -> Array:
@@ -77,7 +77,7 @@ def describe(
             if power == -1 and not lean:
                 number[rows, :end] = shares
     second, third = (moments[:, orders.index(order)] for order in (2, 3))
-    arrays = {name: states[:, place_of(name)].copy() for name in outputs.accounts}
+    arrays = {name: states[:, budget_entry_of(name)].copy() for name in outputs.budget}
     arrays |= (
         {"n": _rounded(n)} if lean else {"n": n, "bin_number": number, "bin_mass": in_bins.copy()}
     )

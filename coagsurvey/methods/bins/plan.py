@@ -7,12 +7,12 @@ from typing import Any, Literal, NamedTuple
 
 from coagsurvey.core.grid import Grid
 from coagsurvey.core.regime import INSTANTANEOUS
-from coagsurvey.core.solution import ACCOUNTS
-from coagsurvey.kernels.blend import Blend, blend_of
+from coagsurvey.core.solution import BUDGET_DATASETS
 from coagsurvey.kernels.breaks import has_break, rate_on
 from coagsurvey.kernels.diagonal import is_singular
 from coagsurvey.kernels.examine import exponents_at
 from coagsurvey.kernels.keys import KERNEL
+from coagsurvey.kernels.low_rank import LowRankRate, low_rank_in_time
 from coagsurvey.kernels.named import is_sum_of_powers
 from coagsurvey.kernels.spec import KernelSpec
 from coagsurvey.methods.bins.merging.far_setup import panel_length
@@ -54,7 +54,7 @@ class Outputs(NamedTuple):
     even: int  # t_end is divided into so many parts
     by_number: bool  # as the particles become fewer, since m_* may hardly move
     by_gel: bool
-    accounts: tuple[str, ...]  # the datasets of the mass budget that are stored
+    budget: tuple[str, ...]  # the datasets of the mass budget that are stored
     lean: bool  # hundreds of smooth spectra: n is rounded, and stands for the bins' contents too
 
 
@@ -75,16 +75,18 @@ class Plan(NamedTuple):
     stiff: Stiffness
     ending: Literal["t_end", "outcome", "absorbed", "tail", "full grid"]
     outputs: Outputs
-    blends: dict[str, Blend]  # by the rate's key
+    low_rank_rates: dict[str, LowRankRate]  # by the rate's key
 
 
 def plan_of(problem: Problem, schedule: Schedule, numerics: BinsNumerics) -> Plan:
-    grid, fitted = numerics.grid(problem), problem.wants_fitted_grid
+    grid, fitted = numerics.grid(problem), problem.needs_fitted_grid
     paper, runaway = numerics.stepper == "paper", problem.regime == INSTANTANEOUS
     # From one size there is never a narrow peak, unless a process sends pulses up the grid.
     one_size = problem.particles.masses == [grid.unit] and not problem.is_continuous
-    blends = {name: blend() for name, blend in blends_of(problem, numerics).items()}
-    first = float(blends[KERNEL.name].times[0, 0]) if problem.kernel.varies else 0.0
+    low_rank_rates = {
+        name: low_rank() for name, low_rank in low_rank_rates_of(problem, numerics).items()
+    }
+    first = float(low_rank_rates[KERNEL.name].times[0, 0]) if problem.kernel.varies else 0.0
     broken, singular, far, panel = _pairs(problem.kernel.at(first), grid)
     scaling = not (
         fitted or problem.processes or schedule.t_end or schedule.times or numerics.refinement
@@ -118,14 +120,16 @@ def plan_of(problem: Problem, schedule: Schedule, numerics: BinsNumerics) -> Pla
             even=_even_outputs(problem, numerics),
             by_number=fitted,
             by_gel=problem.uses_gel,
-            accounts=_accounts(problem),
-            lean=scaling and problem.start.masses == [1] and grid.per_decade >= _FINE,
+            budget=_accounts(problem),
+            lean=scaling and problem.initial.masses == [1] and grid.per_decade >= _FINE,
         ),
-        blends=blends,
+        low_rank_rates=low_rank_rates,
     )
 
 
-def blends_of(problem: Problem, numerics: BinsNumerics) -> dict[str, Callable[[], Blend]]:
+def low_rank_rates_of(
+    problem: Problem, numerics: BinsNumerics
+) -> dict[str, Callable[[], LowRankRate]]:
     """For each rate that varies, and for growth, which always takes its rate so."""
     rates = [(KERNEL.name, problem.kernel, 2)] * problem.kernel.varies
     rates += [
@@ -135,7 +139,7 @@ def blends_of(problem: Problem, numerics: BinsNumerics) -> dict[str, Callable[[]
     ]
     grid = numerics.grid(problem) if rates else None
     return {
-        name: partial(blend_of, rate, f"the {name}", grid, masses, numerics.rtol)
+        name: partial(low_rank_in_time, rate, f"the {name}", grid, masses, numerics.rtol)
         for name, rate, masses in rates
         if grid
     }
@@ -145,7 +149,7 @@ def fixed_outputs(plan: Plan) -> list[float]:
     """Return the times of the outputs that divide t_end evenly, or lie at a rate's corners."""
     t_end, even = plan.schedule.t_end or 0, plan.outputs.even
     times = [t_end * k / even for k in range(even)]
-    for corners in (blend.corners for blend in plan.blends.values()):
+    for corners in (low_rank.corners for low_rank in plan.low_rank_rates.values()):
         times += corners.tolist() if corners.size <= MOST_CORNERS else []
     return times
 
@@ -157,13 +161,13 @@ def _even_outputs(problem: Problem, numerics: BinsNumerics) -> int:
         return _EVEN_OUTPUTS_OPEN
     if problem.varies:
         return _EVEN_OUTPUTS_IN_TIME
-    return EVEN_OUTPUTS * problem.wants_fitted_grid
+    return EVEN_OUTPUTS * problem.needs_fitted_grid
 
 
 def _accounts(problem: Problem) -> tuple[str, ...]:
     """Every open run has those of the source and the sink."""
-    own = (process.account for process in problem.processes if process.account)
-    return tuple(dict.fromkeys([*[*ACCOUNTS][:2], *own])) if problem.is_open else ()
+    own = (process.budget_dataset for process in problem.processes if process.budget_dataset)
+    return tuple(dict.fromkeys([*[*BUDGET_DATASETS][:2], *own])) if problem.is_open else ()
 
 
 def at_time(plan: Plan, t: float) -> Plan:
@@ -192,7 +196,7 @@ def _rules(problem: Problem, numerics: BinsNumerics) -> Rules:
     runaway = problem.regime == INSTANTANEOUS
     shrinks = any(process.shrinks for process in problem.processes)
     refilled = problem.smallest or any(problem.supply) or shrinks  # light bins can fill again
-    aerosol = problem.resizes or (problem.start.modes and problem.scales and not refilled)
+    aerosol = problem.resizes or (problem.initial.modes and problem.scales and not refilled)
     return Rules(
         midpoint=numerics.stepper == "paper",
         delta_m=numerics.delta_m,

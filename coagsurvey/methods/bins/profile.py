@@ -17,9 +17,9 @@ from coagsurvey.core.grid import Grid
 from coagsurvey.methods.bins.stage import Bins, Profile, Stage, Term
 from coagsurvey.methods.compiled.elementary import exprel, larger, log, smaller
 from coagsurvey.methods.compiled.jit import jit, jit_inline
-from coagsurvey.methods.compiled.lanes import LANES
 from coagsurvey.methods.compiled.packing import unpack
 from coagsurvey.methods.compiled.routine import Routine
+from coagsurvey.methods.compiled.simd import SIMD_WIDTH
 
 EMPTY = 1e-290  # stands in for an empty bin under the logarithm
 MAX_TILT = 30.0  # within the range of `exprel`
@@ -73,7 +73,9 @@ def _densities(state: Array, last: int, bins: Bins, profile: Profile) -> None:
     density[0] = log(EMPTY)
     if last == size:
         density[size + 1] = 2 * density[size] - density[size - 1]
-    for k in range(last, last + LANES):  # the rest of the last block gathers and does not react
+    for k in range(
+        last, last + SIMD_WIDTH
+    ):  # the rest of the last block gathers and does not react
         profile.content[k] = profile.number[k] = profile.tilt[k] = 0.0
 
 

@@ -44,7 +44,7 @@ class Run:
         self.clock, marks, start = self.system.clock, self.system.marks, self.system.snapshot()
         # Sizes have no power laws within their bins yet.
         self.snapshots = [
-            start if plan.problem.start.modes else start._replace(tilt=0 * start.tilt)
+            start if plan.problem.initial.modes else start._replace(tilt=0 * start.tilt)
         ]
         self.arrays: dict[str, Array] = {}  # the datasets that do not come from the snapshots
         self.outcome: str | None = None  # of an open system
@@ -53,8 +53,8 @@ class Run:
         self.at_gel: Callable[[], str | None] = lambda: stops.OUTGROWN  # on passing `marks.gel`
         self.times, self._recorded_step, self.every_step_from = plan.schedule.stops, 0, math.inf
         marks.log_m_star = self.system.m_star.log + _OUTPUT_SPACING
-        marks.number = _NUMBER_RATIO * plan.problem.start.moment(0) * plan.outputs.by_number
-        self._fewest = _FEWEST * plan.problem.start.moment(0)
+        marks.number = _NUMBER_RATIO * plan.problem.initial.moment(0) * plan.outputs.by_number
+        self._fewest = _FEWEST * plan.problem.initial.moment(0)
         self.add_times(fixed_outputs(plan))
 
     def add_times(self, times: Iterable[float]) -> None:

@@ -2,7 +2,7 @@
 
 Within a logarithmic bin the coordinate u = ln(m / upper edge) / h runs from -1 to 0, and the
 paper's power law is a mass density proportional to exp(tilt u), with tilt = (q + 1) h.
-A block is LANES bins in a row, starting at a multiple of LANES.
+A block is SIMD_WIDTH bins in a row, starting at a multiple of SIMD_WIDTH.
 """
 
 import ctypes
@@ -13,10 +13,10 @@ import numpy as np
 
 from coagsurvey.core.arrays import Array, Matrix
 from coagsurvey.core.grid import Grid
-from coagsurvey.methods.bins.ledger import LEDGER
-from coagsurvey.methods.compiled.lanes import aligned, padded
+from coagsurvey.methods.bins.mass_budget import BUDGET_ENTRIES
 from coagsurvey.methods.compiled.packing import Packed, mutable
 from coagsurvey.methods.compiled.routine import Routine
+from coagsurvey.methods.compiled.simd import aligned, padded
 
 SERIES_TERMS = 7  # odd, so that the far pairs' series ends on a positive term
 
@@ -43,14 +43,14 @@ class Profile(NamedTuple):
     bend: Array  # what the spectrum's own density there has beyond that
 
 
-class Flows(NamedTuple):
+class Fluxes(NamedTuple):
     """Mass per unit time, and scratch space. The rows are as long as those of Profile."""
 
     gain: Array
     spill: Array  # gained by the next bin up
     loss: Array
-    accounts: Array  # what each process adds to the system, or takes from it
-    net: Array  # (bin + LEDGER): their sum, which is the rate of change of the state
+    budget: Array  # what each process adds to the system, or takes from it
+    net: Array  # (bin + BUDGET_ENTRIES): their sum, which is the rate of change of the state
     sums: Matrix  # (SERIES_TERMS, bin)
     scratch: Matrix  # (3, bin)
 
@@ -67,17 +67,17 @@ class Now(ctypes.Structure):
 
 class Stage(NamedTuple):
     bins: Bins
-    state: Array  # (bin + LEDGER): the state at which the rates are wanted
+    state: Array  # (bin + BUDGET_ENTRIES): the state at which the rates are wanted
     now: Now
     profile: Profile
-    flows: Flows
+    fluxes: Fluxes
 
 
 class Derivatives(NamedTuple):
     """The Jacobian of the rates, at the stage's state."""
 
     stage: Stage
-    matrix: Matrix  # (bin + LEDGER, 1 + bin + room): column k + 1 is the derivative by M_k
+    matrix: Matrix  # (bin + BUDGET_ENTRIES, 1 + bin + room): column k + 1 is the derivative by M_k
     tilt_by: Matrix  # (bin, 3): M_k times the derivative of its tilt by M_(k-1), M_k and M_(k+1)
     bend_by: Matrix  # the same for its bend
     spread: Array  # (bin): d centroid / d tilt
@@ -108,7 +108,7 @@ def empty_stage(grid: Grid) -> Stage:
         tilt_scale=grid.spacing / np.log(beyond[2:] / beyond[:-2]),
     )
     gain, spill, loss = padded(3, grid.room)
-    state, net = padded(2, grid.size + LEDGER)[:, : grid.size + LEDGER]
+    state, net = padded(2, grid.size + BUDGET_ENTRIES)[:, : grid.size + BUDGET_ENTRIES]
     sums, scratch = padded(SERIES_TERMS, grid.room), padded(3, grid.room)
-    flows = Flows(gain, spill, loss, np.zeros(LEDGER - 1), net, sums, scratch)
-    return Stage(bins, state, Now(), Profile(*padded(len(Profile._fields), grid.room)), flows)
+    fluxes = Fluxes(gain, spill, loss, np.zeros(BUDGET_ENTRIES - 1), net, sums, scratch)
+    return Stage(bins, state, Now(), Profile(*padded(len(Profile._fields), grid.room)), fluxes)

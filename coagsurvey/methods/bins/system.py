@@ -9,12 +9,12 @@ from coagsurvey.core.arrays import Array
 from coagsurvey.kernels.keys import KERNEL
 from coagsurvey.kernels.read import vanishes
 from coagsurvey.methods.bins.in_time import BLENDED, blended
-from coagsurvey.methods.bins.ledger import LEDGER
+from coagsurvey.methods.bins.mass_budget import BUDGET_ENTRIES
 from coagsurvey.methods.bins.merging.terms import merging_routines, merging_terms
 from coagsurvey.methods.bins.output import Snapshot, bin_numbers, lengthened
-from coagsurvey.methods.bins.placement import place, with_number
 from coagsurvey.methods.bins.plan import Plan, at_time, plan_of
 from coagsurvey.methods.bins.profile import PROFILES, profile_term
+from coagsurvey.methods.bins.projection import place, with_number
 from coagsurvey.methods.bins.stage import empty_stage
 from coagsurvey.methods.bins.stepping.evaluation import CHOOSE_LIVE, EVALUATE, hold_nothing
 from coagsurvey.methods.bins.stepping.explicit import ADVANCE, OBSERVE
@@ -31,9 +31,9 @@ from coagsurvey.methods.bins.stepping.state import (
 )
 from coagsurvey.methods.bins.terms import fixed_term, term_of
 from coagsurvey.methods.compiled.jit import in_python
-from coagsurvey.methods.compiled.lanes import padded
 from coagsurvey.methods.compiled.packing import Packed
 from coagsurvey.methods.compiled.routine import Routine
+from coagsurvey.methods.compiled.simd import padded
 
 # The first step, in units of the shortest time in which a bin could empty. The bins above the front
 # do not react in it, which the error control cannot see. A loose rtol allows (3 rtol)², if larger.
@@ -57,9 +57,9 @@ def routines_of(plan: Plan) -> list[Routine]:
 class System:
     def __init__(self, plan: Plan) -> None:
         self.plan, self.problem = plan, plan.problem
-        problem, grid, modes = plan.problem, plan.grid, bool(plan.problem.start.modes)
+        problem, grid, modes = plan.problem, plan.grid, bool(plan.problem.initial.modes)
         start, fed = (
-            place(s, grid, plan.numerics.coverage) for s in (problem.start, problem.supply)
+            place(s, grid, plan.numerics.coverage) for s in (problem.initial, problem.supply)
         )
         lightest, heaviest = np.flatnonzero(start + fed)[[0, -1]].tolist()
         # A mode gets a bin more at each end, as its number is evened out by its neighbours.
@@ -71,7 +71,7 @@ class System:
         self._build(heaviest + plan.headroom + grid.linear)
         start, fed = start[: self.grid.size], fed[: self.grid.size]
         if modes:
-            start = with_number(start, problem.start.moment(0), self._number)
+            start = with_number(start, problem.initial.moment(0), self._number)
             filled = np.flatnonzero(start)  # and a trace may have gone one further
             self.front.first = min(self.front.first, int(filled[0]))
             self.front.last = self._first_front = max(self.front.last, int(filled[-1]) + 1)
@@ -84,8 +84,10 @@ class System:
         plan = self.plan
         self.grid = grid = dataclasses.replace(plan.grid, size=min(size, plan.grid.size))
         self.terms = [profile_term(grid, plan.profile)]
-        if blend := plan.blends.get(KERNEL.name):
-            self.terms.append(blended(blend, grid, lambda t: merging_terms(at_time(plan, t), grid)))
+        if low_rank := plan.low_rank_rates.get(KERNEL.name):
+            self.terms.append(
+                blended(low_rank, grid, lambda t: merging_terms(at_time(plan, t), grid))
+            )
         else:
             self.terms += merging_terms(plan, grid)
         self.terms += [term_of(process, plan, grid) for process in plan.problem.processes]
@@ -97,7 +99,7 @@ class System:
             addresses[0], addresses[near], addresses[~near][1:], padded(4, grid.room), Live()
         )
         self.stage, tries = empty_stage(grid), max(_WORK_BETWEEN_PAUSES // grid.size, 1)
-        rows = padded(5, grid.size + LEDGER)[:, : grid.size + LEDGER]
+        rows = padded(5, grid.size + BUDGET_ENTRIES)[:, : grid.size + BUDGET_ENTRIES]
         parts = plan.rules, self.marks, self.clock, self.step, self.front, self.m_star, terms
         tries = min(tries, _MOST_TRIES_OPEN) if self.problem.is_open else tries
         calls = EVALUATE.address, CHOOSE_LIVE.address, OBSERVE.address
@@ -123,9 +125,9 @@ class System:
         return self.take(self.work.state)
 
     def _fastest_loss(self, content: Array) -> float:
-        self.take(np.append(content, np.zeros(LEDGER)))
+        self.take(np.append(content, np.zeros(BUDGET_ENTRIES)))
         filled = np.flatnonzero(content)
-        losses = self.stage.flows.loss if self.problem.is_open else -self.work.rates
+        losses = self.stage.fluxes.loss if self.problem.is_open else -self.work.rates
         return float(np.max(losses[filled] / content[filled], initial=0))
 
     def _number(self, content: Array) -> float:
@@ -154,7 +156,7 @@ class System:
         stage.now.first, stage.now.last, live.renew = self.front.first, self.front.last, True
         in_python(hold_nothing)(live)
         EVALUATE(*self._arguments)
-        return stage.flows.net.copy()
+        return stage.fluxes.net.copy()
 
     def take(self, state: Array) -> int:
         """Make this the present state. Returns the mark that it has passed."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.tail import slopes_of, tail_start
-from coagsurvey.methods.bins.ledger import GEL
+from coagsurvey.methods.bins.mass_budget import GEL
 from coagsurvey.methods.bins.output import describe
 from coagsurvey.methods.bins.system import System
 from coagsurvey.problem.schedule import ALWAYS_STORED

@@ -4,7 +4,7 @@ import math
 
 from coagsurvey.core import stops
 from coagsurvey.core.regime import KEEPS_MASS, ROUNDING
-from coagsurvey.methods.bins.ledger import GEL, LOST, added
+from coagsurvey.methods.bins.mass_budget import GEL, LOST, added
 from coagsurvey.methods.bins.system import System
 
 _LEVER = math.log(30)  # in ln m_*
@@ -48,10 +48,10 @@ class GrowthWatch:
     def _opposed(self) -> float:
         """The rate at which the processes take from M_2, over that at which it grows."""
         system = self._system
-        flows, mass = system.stage.flows, system.grid.mass
-        flows.gain[:] = flows.loss[:] = 0
+        fluxes, mass = system.stage.fluxes, system.grid.mass
+        fluxes.gain[:] = fluxes.loss[:] = 0
         for index in range(-len(system.problem.processes), 0):
             if system.terms[index].derive:  # one that does not depend on the state takes nothing
                 system.apply(index)
-        taken = mass @ (flows.loss - flows.gain)[: mass.size]
+        taken = mass @ (fluxes.loss - fluxes.gain)[: mass.size]
         return float(taken) / max(abs(float(mass @ system.work.rates[:GEL])), 1e-300)

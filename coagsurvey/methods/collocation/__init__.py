@@ -14,7 +14,7 @@ equation.
 | `nodes.py`, `rules.py` | The nodes, and how to interpolate and to sum on them |
 | `tables.py`, `panels.py` | The equation's coefficients, from the kernel |
 | `rates.py`, `stepping.py` | The compiled rates dv/dt, and the time steps |
-| `start.py`, `driver.py` | The first state, and one run from there to its stop |
+| `initial_state.py`, `driver.py` | The first state, and one run from there to its stop |
 | `output.py` | The datasets that a run stores |
 | `errors.py` | The error terms |
 """

@@ -17,11 +17,11 @@ from coagsurvey.core.diagnostics import Diagnostics
 from coagsurvey.core.regime import GELLING, SCALING_ROOM
 from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.methods.collocation import stepping
+from coagsurvey.methods.collocation.initial_state import first_state
 from coagsurvey.methods.collocation.nodes import CollocationNodes
 from coagsurvey.methods.collocation.output import Start, StoredState, datasets, log_diameter
 from coagsurvey.methods.collocation.rates import COLLOCATION_RATES, ActiveNodes, Evaluation
 from coagsurvey.methods.collocation.resolution import Resolution, for_far_tail
-from coagsurvey.methods.collocation.start import first_state
 from coagsurvey.methods.collocation.stepping import (
     ADVANCE,
     STAGES,
@@ -31,8 +31,8 @@ from coagsurvey.methods.collocation.stepping import (
     Tableau,
 )
 from coagsurvey.methods.collocation.tables import build_tables, lightest_range
-from coagsurvey.methods.compiled.lanes import LANES, aligned, padded
 from coagsurvey.methods.compiled.packing import Packed
+from coagsurvey.methods.compiled.simd import SIMD_WIDTH, aligned, padded
 from coagsurvey.methods.gel_time_bound import gel_time_bound
 from coagsurvey.methods.solver import Integration
 from coagsurvey.problem.problem import Problem
@@ -68,7 +68,7 @@ class CollocationRun:
             self.times = joined_times(self.times, even)
         self.snapshots: list[StoredState] = []
 
-        number, sizes = problem.start.moment(0), resolution.sizes
+        number, sizes = problem.initial.moment(0), resolution.sizes
         t, state = first_state(self.kernel, number, sizes, resolution.rtol, self.times[0])
         self.progress, self.front = StepProgress(t=t, exact_time=t, step=t / sizes), ActiveNodes()
         self._build(resolution, min(top, _FIRST_REACH) if schedule.t_end else top, state)
@@ -84,7 +84,7 @@ class CollocationRun:
         self.nodes = nodes = CollocationNodes(resolution, max(reach, lightest_range(resolution)))
         tables = build_tables(self.kernel, nodes, resolution)
         count = nodes.mass.size
-        scratch = padded(max(tables.low.factor.size, LANES * resolution.gauss_points))
+        scratch = padded(max(tables.low.factor.size, SIMD_WIDTH * resolution.gauss_points))
         self.work = Evaluation(self.front, padded(count), padded(count), padded(count), scratch)
         self.work.state[: state.size] = state
 
@@ -94,7 +94,7 @@ class CollocationRun:
             tables_address=self._packed_tables.address,
             work_address=self._packed_work.address,
             rtol=rtol_factor * resolution.rtol,
-            total_mass=self.problem.start.moment(1),
+            total_mass=self.problem.initial.moment(1),
             front_fall=(resolution.front_slope - 2) * resolution.spacing,
             tableau=_TABLEAU,
             mass=nodes.mass,
@@ -114,7 +114,7 @@ class CollocationRun:
         reason = self._run_to_t_end(deadline) if self.schedule.t_end else self._run_to_top(deadline)
         # The first state is only approximate, and is stored only if the run has got no further.
         snapshots = self.snapshots[1:] or self.snapshots
-        number, per_decade = self.problem.start.moment(0), self.resolution.bins_per_decade
+        number, per_decade = self.problem.initial.moment(0), self.resolution.bins_per_decade
         # At first dM_2/dt = A_11 n² and dM_3/dt = 3 A_11 n².
         start = Start(number, 2 * number * float(self.kernel(np.ones(1), np.ones(1))[0]))
         is_full = reason in (stops.GRID_FULL, stops.OUTGROWN)

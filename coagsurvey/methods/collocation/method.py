@@ -54,7 +54,7 @@ class CollocationMethod(Deterministic[CollocationNumerics]):
     def refusal(cls, problem: Problem, schedule: Schedule) -> Refusal | None:
         if refusal := refusal_of_processes(problem):
             return refusal
-        if problem.start.modes or not _are_monomers(problem.start.masses):
+        if problem.initial.modes or not _are_monomers(problem.initial.masses):
             return Refusal("an initial condition of monomers alone", INITIAL)
         if schedule.orders[-1] > _HIGHEST_MOMENT:
             return Refusal(f"moments of an order up to {_HIGHEST_MOMENT}", MOMENTS)
@@ -197,11 +197,11 @@ def _check_range(choice: Choice, problem: Problem, schedule: Schedule, decades: 
     if is_sum_of_powers(problem.kernel):
         return
     from coagsurvey.core.grid import Grid  # imports NumPy
-    from coagsurvey.kernels.examine import check_on_grid
+    from coagsurvey.kernels.examine import validate_on_grid
 
     needed = decades if choice.given(DECADES) else min(ranges.USUAL_DECADES, most)
     with choice.blaming(KERNEL):
-        check_on_grid(problem.kernel, Grid.lattice(10, needed))
+        validate_on_grid(problem.kernel, Grid.lattice(10, needed))
     found = ranges.kernel_fault(problem, schedule)
     if found and found[1] < needed:
         advice = f"set decades to {found[1]} or less, or " if found[1] >= 1 else ""

@@ -24,7 +24,7 @@ import numpy as np
 from coagsurvey.core.arrays import Array, Indices, Matrix
 from coagsurvey.methods.collocation.resolution import Resolution
 from coagsurvey.methods.collocation.rules import lagrange_weights, middle_cell_integrals
-from coagsurvey.methods.compiled.lanes import LANES, round_up
+from coagsurvey.methods.compiled.simd import SIMD_WIDTH, round_up
 
 LIGHTEST_INTERPOLATED = 1 / 3  # times K: from this mass on, the nodes have a centred stencil
 _SHARE_OF_RTOL = 0.1  # that the window may leave out, at its ends and by aliasing
@@ -51,7 +51,7 @@ class CollocationNodes:
         self.first = self.sizes + round_up(math.ceil(max(window_width, for_stencils)))
         self.end = self.first + math.ceil(math.log(heaviest / self.sizes) / spacing)
 
-        count = round_up(self.end + LANES + self.stencil // 2)  # SIMD loads reach that far
+        count = round_up(self.end + SIMD_WIDTH + self.stencil // 2)  # SIMD loads reach that far
         steps = np.arange(self.sizes, count) - (self.first - 1)
         self.mass = np.append(np.arange(1.0, self.sizes + 1), self.sizes * np.exp(spacing * steps))
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from coagsurvey.core.arrays import Array, Indices, Matrix
 from coagsurvey.methods.compiled.jit import jit_inline
-from coagsurvey.methods.compiled.lanes import LANES, Lanes, load, padded, spread
+from coagsurvey.methods.compiled.simd import SIMD_WIDTH, SimdVector, load, padded, spread
 
 # A product keeps this many partial sums, so that no addition has to wait for the one before it.
 # The panels' first columns and their widths are multiples of it.
@@ -32,8 +32,10 @@ def as_panels(blocks: Iterable[Matrix]) -> Panels:
     """
     values, starts, stops = [], [], []
     for block in blocks:
-        by_column = block.reshape(-1, LANES, block.shape[1]).transpose(0, 2, 1)
-        pieces = np.ascontiguousarray(by_column).reshape(len(by_column), -1, _PARTIAL_SUMS * LANES)
+        by_column = block.reshape(-1, SIMD_WIDTH, block.shape[1]).transpose(0, 2, 1)
+        pieces = np.ascontiguousarray(by_column).reshape(
+            len(by_column), -1, _PARTIAL_SUMS * SIMD_WIDTH
+        )
         is_used = np.asarray(pieces.any(axis=2))
         from_first = np.logical_or.accumulate(is_used, axis=1)
         up_to_last = np.logical_or.accumulate(is_used[:, ::-1], axis=1)[:, ::-1]
@@ -41,22 +43,22 @@ def as_panels(blocks: Iterable[Matrix]) -> Panels:
         starts.append(_PARTIAL_SUMS * is_used.argmax(axis=1))
         stops.append(_PARTIAL_SUMS * up_to_last.sum(axis=1))
     start, stop = np.concatenate(starts), np.concatenate(stops)
-    lengths = LANES * (stop - start)
+    lengths = SIMD_WIDTH * (stop - start)
     joined = np.concatenate(values, out=padded(int(lengths.sum())))
     return Panels(joined, np.cumsum(lengths) - lengths, start, stop)
 
 
 @jit_inline
-def panel_product(matrix: Panels, panel: int, vector: Array, length: int) -> Lanes:
+def panel_product(matrix: Panels, panel: int, vector: Array, length: int) -> SimdVector:
     """Return a panel times the first `length` entries of a vector, a multiple of four."""
     values, place = matrix.values, matrix.offset[panel]
     column, stop = np.uint64(matrix.start[panel]), np.uint64(min(matrix.stop[panel], length))
     first = second = third = fourth = spread(0.0)
     while column < stop:
         first += load(values, place) * vector[column]
-        second += load(values, place + LANES) * vector[column + np.uint64(1)]
-        third += load(values, place + 2 * LANES) * vector[column + np.uint64(2)]
-        fourth += load(values, place + 3 * LANES) * vector[column + np.uint64(3)]
+        second += load(values, place + SIMD_WIDTH) * vector[column + np.uint64(1)]
+        third += load(values, place + 2 * SIMD_WIDTH) * vector[column + np.uint64(2)]
+        fourth += load(values, place + 3 * SIMD_WIDTH) * vector[column + np.uint64(3)]
         column += np.uint64(_PARTIAL_SUMS)
-        place += _PARTIAL_SUMS * LANES
+        place += _PARTIAL_SUMS * SIMD_WIDTH
     return (first + second) + (third + fourth)

@@ -8,9 +8,17 @@ from coagsurvey.methods.collocation.panels import panel_product
 from coagsurvey.methods.collocation.tables import Stencils, Tables
 from coagsurvey.methods.compiled.exponential import exp
 from coagsurvey.methods.compiled.jit import jit, jit_inline
-from coagsurvey.methods.compiled.lanes import LANES, Lanes, add_to, load, spread, store, total
 from coagsurvey.methods.compiled.packing import mutable, unpack
 from coagsurvey.methods.compiled.routine import Routine
+from coagsurvey.methods.compiled.simd import (
+    SIMD_WIDTH,
+    SimdVector,
+    add_to,
+    load,
+    spread,
+    store,
+    total,
+)
 
 
 @mutable
@@ -31,7 +39,7 @@ class Evaluation(NamedTuple):
 @jit_inline
 def summed_length(active: int) -> int:
     """Return how many entries count in a sum: a few beyond the front, in whole vectors."""
-    return (active + LANES + LANES // 2 - 1) // LANES * LANES
+    return (active + SIMD_WIDTH + SIMD_WIDTH // 2 - 1) // SIMD_WIDTH * SIMD_WIDTH
 
 
 @jit
@@ -40,14 +48,14 @@ def complete(tables: Tables, values: Array, active: int) -> None:
 
     That is the form of ln n in an exponential tail. Both steps are linear, so they serve dv/dt too.
     """
-    for panel in range((tables.first - tables.sizes) // LANES):
+    for panel in range((tables.first - tables.sizes) // SIMD_WIDTH):
         ghosts = panel_product(tables.ghosts, panel, values, tables.sizes)
-        store(values, tables.sizes + LANES * panel, ghosts)
+        store(values, tables.sizes + SIMD_WIDTH * panel, ghosts)
 
     value = values[active - 1]
     difference = value - values[active - 2]
     second_difference = difference - (values[active - 2] - values[active - 3])
-    for index in range(active, min(active + LANES + tables.stencil, values.size)):
+    for index in range(active, min(active + SIMD_WIDTH + tables.stencil, values.size)):
         second_difference *= tables.mass_ratio
         difference += second_difference
         value += difference
@@ -55,7 +63,7 @@ def complete(tables: Tables, values: Array, active: int) -> None:
 
 
 @jit_inline
-def _interpolated(stencils: Stencils, row: int, state: Array, node: int) -> Lanes:
+def _interpolated(stencils: Stencils, row: int, state: Array, node: int) -> SimdVector:
     """Return v at one share of the masses of the eight nodes from `node` on."""
     start, weights = node + stencils.offset[row], stencils.weights[row]
     even = odd = spread(0.0)
@@ -72,42 +80,48 @@ def _add_gain_of_low_masses(tables: Tables, work: Evaluation) -> None:
     for panel in range(pairs.first_panel[end]):
         light = panel_product(pairs.light, panel, state, state.size)
         heavy = panel_product(pairs.heavy, panel, state, state.size)
-        store(exponents, LANES * panel, light + heavy)
+        store(exponents, SIMD_WIDTH * panel, light + heavy)
     for index in range(end):
         gain = spread(0.0)
         for panel in range(pairs.first_panel[index], pairs.first_panel[index + 1]):
-            gain += load(pairs.factor, LANES * panel) * exp(load(exponents, LANES * panel))
+            gain += load(pairs.factor, SIMD_WIDTH * panel) * exp(
+                load(exponents, SIMD_WIDTH * panel)
+            )
         work.rates[index] += total(gain)
 
 
 @jit_inline
-def _gain_from_comparable_partners(tables: Tables, work: Evaluation, group: int) -> Lanes:
+def _gain_from_comparable_partners(tables: Tables, work: Evaluation, group: int) -> SimdVector:
     pairs, state, exponents = tables.high, work.state, work.scratch
-    node, points = tables.upper + LANES * group, pairs.light.offset.size
+    node, points = tables.upper + SIMD_WIDTH * group, pairs.light.offset.size
     own = load(state, node)
     for point in range(points):
         light = _interpolated(pairs.light, point, state, node)
         heavy = _interpolated(pairs.heavy, point, state, node)
-        store(exponents, LANES * point, light + (heavy - own))
+        store(exponents, SIMD_WIDTH * point, light + (heavy - own))
     gain = spread(0.0)
     for point in range(points):
-        factor = load(pairs.factor, LANES * (points * group + point))
-        gain += factor * exp(load(exponents, LANES * point))
+        factor = load(pairs.factor, SIMD_WIDTH * (points * group + point))
+        gain += factor * exp(load(exponents, SIMD_WIDTH * point))
     return gain
 
 
 @jit_inline
-def _gain_from_light_partners(tables: Tables, work: Evaluation, group: int) -> Lanes:
+def _gain_from_light_partners(tables: Tables, work: Evaluation, group: int) -> SimdVector:
     pairs, state, excess = tables.high, work.state, work.scratch
-    node, terms = tables.upper + LANES * group, pairs.beside.offset.size
+    node, terms = tables.upper + SIMD_WIDTH * group, pairs.beside.offset.size
     own = load(state, node)
     for point in range(terms):
-        store(excess, LANES * point, exp(_interpolated(pairs.beside, point, state, node) - own) - 1)
+        store(
+            excess,
+            SIMD_WIDTH * point,
+            exp(_interpolated(pairs.beside, point, state, node) - own) - 1,
+        )
     gain = spread(0.0)
     for k in range(terms):
         coefficient = spread(0.0)
         for point in range(terms):
-            coefficient += load(excess, LANES * point) * pairs.to_powers[k, point]
+            coefficient += load(excess, SIMD_WIDTH * point) * pairs.to_powers[k, point]
         sums = panel_product(pairs.light_sums, terms * group + k, work.density, state.size)
         gain += coefficient * sums
     return gain
@@ -118,17 +132,17 @@ def _rates(own: int, shared: int) -> int:
     active = work.front.active
     complete(tables, work.state, active)
     length = summed_length(active)
-    for index in range(0, length, LANES):
+    for index in range(0, length, SIMD_WIDTH):
         store(work.density, index, exp(load(work.state, index)))
 
-    for panel in range((active + LANES - 1) // LANES):
+    for panel in range((active + SIMD_WIDTH - 1) // SIMD_WIDTH):
         loss = panel_product(tables.loss, panel, work.density, length)
-        store(work.rates, LANES * panel, 0.0 - loss)
+        store(work.rates, SIMD_WIDTH * panel, 0.0 - loss)
     _add_gain_of_low_masses(tables, work)
-    for group in range((active - tables.upper + LANES - 1) // LANES):
+    for group in range((active - tables.upper + SIMD_WIDTH - 1) // SIMD_WIDTH):
         gain = _gain_from_comparable_partners(tables, work, group)
         gain += _gain_from_light_partners(tables, work, group)
-        add_to(work.rates, tables.upper + LANES * group, gain)
+        add_to(work.rates, tables.upper + SIMD_WIDTH * group, gain)
     return 0
 
 

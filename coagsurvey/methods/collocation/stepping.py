@@ -16,9 +16,9 @@ from coagsurvey.methods.collocation.rates import Evaluation, complete, summed_le
 from coagsurvey.methods.collocation.tables import Tables
 from coagsurvey.methods.compiled.elementary import larger, smaller
 from coagsurvey.methods.compiled.jit import jit, jit_inline
-from coagsurvey.methods.compiled.lanes import LANES, load, spread, store
 from coagsurvey.methods.compiled.packing import mutable, unpack
 from coagsurvey.methods.compiled.routine import Routine, invoke
+from coagsurvey.methods.compiled.simd import SIMD_WIDTH, load, spread, store
 
 STAGES = 12
 # Why `advance` has returned.
@@ -77,7 +77,7 @@ class Stepper(NamedTuple):
 def _combine(stepper: Stepper, weights: Array, count: int, length: int, result: Array) -> None:
     """Put the weighted sum of the first `count` stages' rates into `result`."""
     width = stepper.stage_rates.shape[1]
-    for index in range(0, length, LANES):
+    for index in range(0, length, SIMD_WIDTH):
         weighted = spread(0.0)
         for stage in range(count):
             weighted += load(stepper.stage_rates, stage * width + index) * weights[stage]
@@ -88,7 +88,7 @@ def _combine(stepper: Stepper, weights: Array, count: int, length: int, result: 
 def _evaluate(stepper: Stepper, work: Evaluation, stage: int) -> None:
     invoke(stepper.rates_routine, stepper.tables_address, stepper.work_address)
     row = stage * stepper.stage_rates.shape[1]
-    for index in range(0, work.front.active, LANES):
+    for index in range(0, work.front.active, SIMD_WIDTH):
         store(stepper.stage_rates, row + index, load(work.rates, index))
 
 
@@ -98,7 +98,7 @@ def _attempt(stepper: Stepper, work: Evaluation, step: float) -> float:
     tableau, active, change = stepper.tableau, work.front.active, stepper.scratch[0]
     for stage in range(1, STAGES + 1):
         _combine(stepper, tableau.stages[stage], stage, active, change)
-        for index in range(0, active, LANES):
+        for index in range(0, active, SIMD_WIDTH):
             store(work.state, index, load(stepper.state, index) + load(change, index) * step)
         if stage < STAGES:
             _evaluate(stepper, work, stage)
@@ -125,7 +125,7 @@ def _accept(stepper: Stepper, tables: Tables, work: Evaluation, progress: StepPr
         front.active += 1
         complete(tables, state, front.active)
     _evaluate(stepper, work, 0)
-    for index in range(0, state.size, LANES):
+    for index in range(0, state.size, SIMD_WIDTH):
         store(stepper.state, index, load(state, index))
     _measure_growth(stepper, tables, work, progress)
     _set_tolerances(stepper, tables, front.active)
@@ -179,7 +179,7 @@ def _is_sound(stepper: Stepper, work: Evaluation, progress: StepProgress) -> boo
     """Return whether the mass is kept, and the spectrum still falls above its front."""
     keeps_mass = abs(progress.total_mass / stepper.total_mass - 1) < _GREATEST_DRIFT
     active = work.front.active
-    return keeps_mass and work.state[active + LANES] < work.state[active]
+    return keeps_mass and work.state[active + SIMD_WIDTH] < work.state[active]
 
 
 class SharedState(NamedTuple):

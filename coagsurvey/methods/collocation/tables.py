@@ -32,7 +32,7 @@ from coagsurvey.methods.collocation.nodes import CollocationNodes
 from coagsurvey.methods.collocation.panels import Panels, as_panels
 from coagsurvey.methods.collocation.resolution import Resolution
 from coagsurvey.methods.collocation.rules import gauss_rule_in_logarithm, sum_over_whole_masses
-from coagsurvey.methods.compiled.lanes import LANES, aligned, round_up
+from coagsurvey.methods.compiled.simd import SIMD_WIDTH, aligned, round_up
 
 # s_0 is this over the slope at the front, where n(M - x) / n(M) is then at most e^0.5.
 _LIGHT_E_FOLDS = 0.5
@@ -40,7 +40,7 @@ _LIGHT_E_FOLDS = 0.5
 # M. Its truncation error and its rounding error are then both near 1e-11.
 _NARROWEST_DIFFERENCE = 1e-5
 _NEGLIGIBLE = 0.01  # times rtol: a light partner's term is dropped below this share of its first
-_ROWS_AT_ONCE = 4 * LANES  # few enough for the kernel's temporary arrays to stay in the cache
+_ROWS_AT_ONCE = 4 * SIMD_WIDTH  # few enough for the kernel's temporary arrays to stay in the cache
 
 
 class Stencils(NamedTuple):
@@ -138,7 +138,7 @@ def _upper_pairs(
 ) -> UpperPairs:
     least_share = _light_share(resolution)
     shares, weights = gauss_rule_in_logarithm(least_share, 0.5, resolution.gauss_points)
-    by_group = mass.reshape(-1, 1, LANES)
+    by_group = mass.reshape(-1, 1, SIMD_WIDTH)
     light, heavy = by_group * shares[:, None], by_group * (1 - shares[:, None])
     factor = by_group * weights[:, None] * _rate_in_v(kernel, light, heavy)
 
@@ -189,12 +189,12 @@ def _take_light_partners(
     loss[:, :columns] -= net_gain
 
     terms = resolution.light_terms
-    sums = np.empty((mass.size // LANES, terms, LANES, columns))
+    sums = np.empty((mass.size // SIMD_WIDTH, terms, SIMD_WIDTH, columns))
     ratio = share / least_share
     power = weights * stretch * (rate + change)
     for k in range(terms):
         power *= ratio
-        sums[:, k] = power.reshape(-1, LANES, columns)
+        sums[:, k] = power.reshape(-1, SIMD_WIDTH, columns)
         # The next term is about (slope s)^(k + 1) / (k + 2)! of the first.
         least = (_NEGLIGIBLE * resolution.rtol * math.factorial(k + 2)) ** (1 / (k + 1))
         power[ratio < least / _LIGHT_E_FOLDS] = 0
@@ -229,7 +229,7 @@ def _low_layout(resolution: Resolution) -> _LowLayout:
     heavy[np.arange(target.size), target] -= 1
     return _LowLayout(
         as_panels([nodes.ghost_interpolation()]),
-        np.append(0, np.cumsum(counts)) // LANES,
+        np.append(0, np.cumsum(counts)) // SIMD_WIDTH,
         as_panels([nodes.interpolation(light_mass)]),
         as_panels([heavy]),
         light_mass,

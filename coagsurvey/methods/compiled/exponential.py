@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba.extending import intrinsic
 
 from coagsurvey.methods.compiled.jit import jit_inline
-from coagsurvey.methods.compiled.lanes import LANES, Lanes, least, spread
+from coagsurvey.methods.compiled.simd import SIMD_WIDTH, SimdVector, least, spread
 
 _LN_2 = math.log(2)
 _MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023
@@ -23,15 +23,17 @@ def _as_power_of_two(_context: Any, rounded: Any = None) -> Any:
     """Return 2^k from k + _ROUNDER, by shifting its lowest bits into the exponent."""
 
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        words = ir.VectorType(ir.IntType(64), LANES)
-        shifted = builder.shl(builder.bitcast(arguments[0], words), words([_MANTISSA_BITS] * LANES))
+        words = ir.VectorType(ir.IntType(64), SIMD_WIDTH)
+        shifted = builder.shl(
+            builder.bitcast(arguments[0], words), words([_MANTISSA_BITS] * SIMD_WIDTH)
+        )
         return builder.bitcast(shifted, arguments[0].type)
 
     return rounded(rounded), generate
 
 
 @jit_inline
-def exp(x: Lanes) -> Lanes:
+def exp(x: SimdVector) -> SimdVector:
     """Return e^x in each lane, to a relative 2e-14 + 2e-16 |x|.
 
     With x = k ln 2 + r for a whole k, it is 2^k times the Taylor series of e^r. The result is

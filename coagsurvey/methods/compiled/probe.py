@@ -10,9 +10,9 @@ import numpy as np
 
 from coagsurvey.core.arrays import Matrix
 from coagsurvey.methods.compiled import internals
-from coagsurvey.methods.compiled.lanes import LANES, aligned, least, load, slide, store, total
 from coagsurvey.methods.compiled.packing import Packed, mutable, unpack
 from coagsurvey.methods.compiled.routine import Routine, invoke, load_routines
+from coagsurvey.methods.compiled.simd import SIMD_WIDTH, aligned, least, load, slide, store, total
 
 
 @mutable
@@ -31,7 +31,7 @@ class _Trial(NamedTuple):
 def _inner(own: int, _shared: int) -> int:
     _, factor, table, tally = unpack(_Trial, own)
     len(range(0, 1, 1 - tally.calls))  # raises ValueError at the second call
-    one, other = load(table, 0), load(table, LANES)
+    one, other = load(table, 0), load(table, SIMD_WIDTH)
     store(table, 0, least(slide(one, other), factor * one) - 1)
     tally.calls, tally.sum = 1, total(load(table, 0)) + table[1, 2]
     return table.size
@@ -51,8 +51,11 @@ def prepare(routines: list[Routine]) -> None:
 @cache
 def _probe() -> None:
     """Each of the things that rest on numba's internals, against NumPy."""
-    values, inner = np.sqrt(np.arange(2.0 * LANES)).reshape(2, LANES), Routine("inner", _inner)
-    expected = np.minimum(values.ravel()[LANES - 1 : -1], 1.5 * values[0]).sum() - LANES
+    values, inner = (
+        np.sqrt(np.arange(2.0 * SIMD_WIDTH)).reshape(2, SIMD_WIDTH),
+        Routine("inner", _inner),
+    )
+    expected = np.minimum(values.ravel()[SIMD_WIDTH - 1 : -1], 1.5 * values[0]).sum() - SIMD_WIDTH
     trial = Packed(_Trial(inner.address, 1.5, aligned(values), _Tally()))
     outer = Routine("outer", _outer)
     outer.load()

@@ -38,7 +38,7 @@ def read_ensemble(
 ) -> Ensemble:
     if not choice.given(N0):
         raise choice.error("a finite system needs n0, its number of particles", "method")
-    masses = [Fraction(repr(mass)) for mass in problem.start.masses]
+    masses = [Fraction(repr(mass)) for mass in problem.initial.masses]
     unit = Fraction(1, math.lcm(*(mass.denominator for mass in masses)))
     if masses[0] > 40 or unit < 1:  # as the bins do
         unit *= math.gcd(*(int(mass / unit) for mass in masses))
@@ -52,12 +52,12 @@ def read_ensemble(
         raise choice.error("at this n0 the rates or the moments would overflow", MOMENTS, N0)
     if problem.kernel.form != "power":
         from coagsurvey.core.grid import Grid  # imports NumPy
-        from coagsurvey.kernels.examine import check_on_grid
+        from coagsurvey.kernels.examine import validate_on_grid
         from coagsurvey.kernels.roughness import tells_sizes_apart
 
         decades = max(len(str(ensemble.total)) - 1, 1)
         with choice.blaming(KERNEL):
-            check_on_grid(problem.kernel, Grid.lattice(10, decades, problem.start.masses[0]))
+            validate_on_grid(problem.kernel, Grid.lattice(10, decades, problem.initial.masses[0]))
             is_rough = tells_sizes_apart(
                 problem.kernel._replace(lattice=ensemble.unit),
                 Grid.lattice(SINGLE_SIZES, decades, ensemble.unit),
@@ -68,13 +68,13 @@ def read_ensemble(
 
 def _counts(choice: Choice, problem: Problem) -> list[int]:
     """n0 particles in the start's proportions. The largest remainders are rounded up."""
-    n0, numbers = choice.get(N0), [Fraction(repr(number)) for _, number in problem.start.sizes]
+    n0, numbers = choice.get(N0), [Fraction(repr(number)) for _, number in problem.initial.sizes]
     shares = [n0 * number / sum(numbers) for number in numbers]
     counts = [int(share) for share in shares]
     for k in sorted(range(len(shares)), key=lambda k: counts[k] - shares[k])[: n0 - sum(counts)]:
         counts[k] += 1
     if not all(counts):
-        mass = problem.start.masses[counts.index(0)]
+        mass = problem.initial.masses[counts.index(0)]
         raise choice.error(f"of n0 = {n0} particles, none would have the mass {mass:g}", N0)
     if abs(float(sum(numbers)) - 1) > 1e-9:
         message = (

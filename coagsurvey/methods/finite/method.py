@@ -50,7 +50,7 @@ class _Finite(Divisible[Ensemble]):
         continuous = Refusal("a start of single sizes, and no continuous one", INITIAL)
         if vanishes(problem.kernel):
             return Refusal("a kernel that is not zero", KERNEL)
-        return refusal_of_processes(problem) or (continuous if problem.start.modes else None)
+        return refusal_of_processes(problem) or (continuous if problem.initial.modes else None)
 
     @property
     def cost(self) -> int:

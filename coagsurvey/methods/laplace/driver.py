@@ -47,7 +47,7 @@ class _Output(NamedTuple):
 class LaplaceRun:
     def __init__(self, problem: Problem, numerics: LaplaceNumerics, schedule: Schedule) -> None:
         self.problem, self.numerics, self.schedule = problem, numerics, schedule
-        sizes, numbers = np.array(problem.start.sizes).T
+        sizes, numbers = np.array(problem.initial.sizes).T
         self.total_mass = float((sizes * numbers).sum())
         self.first_m_star = float((sizes**3 * numbers).sum() / (sizes**2 * numbers).sum())
         # A run that must reach t_end goes on to it, however soon its exponents converge.
@@ -102,7 +102,7 @@ class LaplaceRun:
         kept = state[_HEAD:][self.s[low:] >= expansion.safe]
         state = np.concatenate([state[:_HEAD], expansion.series(state[_HEAD:], s), kept])
         # Without monomers W falls to zero at large s, where only its absolute error matters.
-        lightest, level = self.problem.start.masses[0], self._light_end(state)
+        lightest, level = self.problem.initial.masses[0], self._light_end(state)
         floor = np.full(state.size, 1e-14 * level)
         floor[0] = 1e-14 * self._rates(x, state)[0]
         floor[1:_HEAD] = 1e-16 * level / lightest**2
@@ -116,7 +116,7 @@ class LaplaceRun:
         It is positive. But for mu = 0 and nu near 0 it falls faster than its errors do, and after
         dozens of decades it is lost in them.
         """
-        lightest = self.problem.start.masses[0]
+        lightest = self.problem.initial.masses[0]
         return float(state[np.searchsorted(self.s, 1 / lightest) - self.s.size])
 
     def _next_mark(self, x: float) -> float:

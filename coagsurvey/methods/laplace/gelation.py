@@ -15,7 +15,7 @@ def latest_gelation(problem: Problem, t_end: float) -> float:
     if problem.regime != GELLING:
         return math.inf
     mu, nu = problem.exponents.mu, problem.exponents.nu
-    first, second = problem.start.moment(1), problem.start.moment(2)
+    first, second = problem.initial.moment(1), problem.initial.moment(2)
     # dM_2/dt <= M_1^(2 - lambda) M_2^lambda by Hoelder's inequality, with equality for A = ij.
     excess = mu + nu - 1
     earliest = math.pow(first / second, excess) / (excess * first)

@@ -36,12 +36,12 @@ class LaplaceMethod(Deterministic[LaplaceNumerics]):
     @classmethod
     def refusal(cls, problem: Problem, schedule: Schedule) -> Refusal | None:
         mu, nu = problem.exponents.mu, problem.exponents.nu
-        sizes = problem.start.sizes
+        sizes = problem.initial.sizes
         if refusal := refusal_of_processes(problem):
             return refusal
         if problem.kernel.form != "power":
             return Refusal("the power kernel", KERNEL)
-        if problem.start.modes:
+        if problem.initial.modes:
             return Refusal("a start of whole masses, and no continuous one", INITIAL)
         if mu < 0 or nu > 1:
             return Refusal(f"0 <= mu <= nu <= 1, not ({mu:g}, {nu:g})", KERNEL)
@@ -50,7 +50,7 @@ class LaplaceMethod(Deterministic[LaplaceNumerics]):
         if any(not float(mass).is_integer() or mass > 1e6 for mass, _ in sizes):
             return Refusal("whole initial masses up to 1e6", INITIAL)
         # The transform is scaled by exp(s), which suits a spectrum that starts near mass 1.
-        if sum(n for mass, n in sizes if mass <= 4) < 0.01 * problem.start.moment(0):
+        if sum(n for mass, n in sizes if mass <= 4) < 0.01 * problem.initial.moment(0):
             return Refusal("at least 1% of the initial particles at masses up to 4", INITIAL)
         if schedule.t_end is not None:
             from coagsurvey.methods.laplace.gelation import latest_gelation

@@ -16,13 +16,13 @@ import numpy as np
 from scipy.special import binom, roots_jacobi, roots_legendre
 
 from coagsurvey.core.arrays import Array, Cube, Matrix
-from coagsurvey.methods.compiled.lanes import LANES, aligned, padded
+from coagsurvey.methods.compiled.simd import SIMD_WIDTH, aligned, padded
 
 S_MAX = 60.0
 STENCIL = np.arange(-5, 7)  # the nodes that interpolate the interval from node 0 to node 1
-BAND = 4 * LANES  # H_a takes the nodes from -5 to BAND - 6 directly, and the rest by a series
+BAND = 4 * SIMD_WIDTH  # H_a takes the nodes from -5 to BAND - 6 directly, and the rest by a series
 DERIVATIVE = np.arange(-5, 8)  # one node upwind: the solution travels towards smaller s
-GHOSTS = BAND + LANES  # constant copies beyond either end
+GHOSTS = BAND + SIMD_WIDTH  # constant copies beyond either end
 _GAUSS_POINTS = 16
 
 
@@ -46,9 +46,9 @@ class Operators(NamedTuple):
     decay: Array  # (node): exp(-s)
     band: Cube  # (2, node, BAND)
     # Far above s, (s' - s)^-a = s'^-a sum of c_k (s / s')^k, and the terms are running sums.
-    series_weight: Cube  # (2, node, LANES): what W at this node adds to term k
-    series_ratio: Array  # (LANES): exp(-k h), from one node to the next one down
-    interval: Matrix  # (node, 2 LANES): the integral of exp(-s) H from this node to the next
+    series_weight: Cube  # (2, node, SIMD_WIDTH): what W at this node adds to term k
+    series_ratio: Array  # (SIMD_WIDTH): exp(-k h), from one node to the next one down
+    interval: Matrix  # (node, 2 SIMD_WIDTH): the integral of exp(-s) H from this node to the next
     derivative: Array  # (DERIVATIVE): d / d ln s
     roughness: Array  # (13): the twelfth difference, scaled to 1 for a sawtooth
     damping: Matrix  # (2, node): how strongly G_(2+a) takes up the roughness of W
@@ -57,7 +57,7 @@ class Operators(NamedTuple):
 
 def build_operators(nodes: Nodes, mu: float, nu: float, sizes: int) -> Operators:
     s, h = nodes.s, nodes.spacing
-    band, series = padded(2, s.size, BAND), padded(2, s.size, LANES)
+    band, series = padded(2, s.size, BAND), padded(2, s.size, SIMD_WIDTH)
     for which, a in enumerate((mu, nu)):
         if a == 1:
             band[which, :, -STENCIL[0]] = 1
@@ -72,7 +72,7 @@ def build_operators(nodes: Nodes, mu: float, nu: float, sizes: int) -> Operators
         decay=np.exp(-s),
         band=band,
         series_weight=series,
-        series_ratio=aligned(np.exp(-h * np.arange(LANES))),
+        series_ratio=aligned(np.exp(-h * np.arange(SIMD_WIDTH))),
         interval=aligned(interval),
         derivative=_derivative_weights() / h,
         roughness=binom(12, np.arange(13)) * (-1.0) ** np.arange(13) / 2**12,
@@ -124,11 +124,11 @@ def _band(s: Array, h: float, a: float) -> Array:
 
 
 def _series(s: Array, h: float, a: float) -> Array:
-    """(node, LANES), scaled for the highest node that takes this one by the series."""
+    """(node, SIMD_WIDTH), scaled for the highest node that takes this one by the series."""
     x, weights = _legendre()
     ratio = np.exp(h * (x - STENCIL[:, None])).ravel()  # s' / s over the node's 12 intervals
     measure = h * (weights * _lagrange(x).T).ravel() * ratio ** (1 - a)
-    k = np.arange(LANES)
+    k = np.arange(SIMD_WIDTH)
     terms = binom(a + k - 1, k) if a else (k == 0) * 1.0
     terms = terms * (np.exp(-h * (BAND + STENCIL[0])) / ratio[:, None]) ** k
     samples = measure * np.exp(-s[:, None] * ratio)

@@ -12,9 +12,9 @@ import numpy as np
 
 from coagsurvey.core.arrays import Array, Indices, Matrix
 from coagsurvey.methods.compiled.jit import jit
-from coagsurvey.methods.compiled.lanes import LANES, load, padded, spread, store, total
 from coagsurvey.methods.compiled.packing import unpack
 from coagsurvey.methods.compiled.routine import Routine
+from coagsurvey.methods.compiled.simd import SIMD_WIDTH, load, padded, spread, store, total
 from coagsurvey.methods.laplace.operators import BAND, DERIVATIVE, GHOSTS, STENCIL, Operators
 
 _BELOW = -int(STENCIL[0])
@@ -53,9 +53,9 @@ def _fractional_integral(operators: Operators, which: int, w: Array, low: int, h
     for i in range(size - 1, low - 1, -1):
         far = i + BAND - _BELOW
         if far < size:
-            sums = sums * ratio + load(weight, far * LANES) * w[GHOSTS + far]
+            sums = sums * ratio + load(weight, far * SIMD_WIDTH) * w[GHOSTS + far]
         value = sums * (1 / operators.decay[i])
-        for k in range(0, BAND, LANES):
+        for k in range(0, BAND, SIMD_WIDTH):
             value += load(band, i * BAND + k) * load(w, GHOSTS + i - _BELOW + k)
         h[GHOSTS + i] = total(value)
     _extend(h, low, size)
@@ -64,7 +64,7 @@ def _fractional_integral(operators: Operators, which: int, w: Array, low: int, h
 @jit
 def _difference(weights: Array, below: int, values: Array, low: int, size: int, out: Array) -> None:
     """Apply a stencil whose weights add up to zero."""
-    for i in range(GHOSTS + low, GHOSTS + size, LANES):
+    for i in range(GHOSTS + low, GHOSTS + size, SIMD_WIDTH):
         centre, value = load(values, i), spread(0.0)
         for k in range(weights.size):
             value += weights[k] * (load(values, i - below + k) - centre)
@@ -76,10 +76,10 @@ def _integrate(operators: Operators, h: Array, low: int, p: Array) -> None:
     running = operators.s[low] * h[GHOSTS + low]
     for i in range(low, operators.s.size):
         p[GHOSTS + i] = running
-        row, start = 2 * LANES * i, GHOSTS + i - _BELOW
+        row, start = 2 * SIMD_WIDTH * i, GHOSTS + i - _BELOW
         running += total(
             load(operators.interval, row) * load(h, start)
-            + load(operators.interval, row + LANES) * load(h, start + LANES)
+            + load(operators.interval, row + SIMD_WIDTH) * load(h, start + SIMD_WIDTH)
         )
 
 

@@ -13,9 +13,9 @@ from coagsurvey.methods.collocation.rates import COLLOCATION_RATES, ActiveNodes,
 from coagsurvey.methods.collocation.resolution import LEVELS
 from coagsurvey.methods.collocation.tables import build_tables
 from coagsurvey.methods.compiled.exponential import exp
-from coagsurvey.methods.compiled.lanes import LANES, aligned, load, padded, store
 from coagsurvey.methods.compiled.packing import Packed, unpack
 from coagsurvey.methods.compiled.routine import Routine
+from coagsurvey.methods.compiled.simd import SIMD_WIDTH, aligned, load, padded, store
 
 
 class Values(NamedTuple):
@@ -24,7 +24,7 @@ class Values(NamedTuple):
 
 def _exponentiate(own, _shared):
     x = unpack(Values, own).x
-    for k in range(0, x.size, LANES):
+    for k in range(0, x.size, SIMD_WIDTH):
         store(x, k, exp(load(x, k)))
     return 0
 

@@ -21,8 +21,8 @@ from coagsurvey.methods.bins.characteristics.output import BinnedOutputs
 from coagsurvey.methods.bins.characteristics.particles import FollowedSpectrum, Particles
 from coagsurvey.methods.bins.characteristics.rates import NodeRates
 from coagsurvey.methods.bins.growth_errors import jump_error
-from coagsurvey.methods.bins.ledger import DRAINED_SHARE
 from coagsurvey.methods.bins.levels import chosen_settings
+from coagsurvey.methods.bins.mass_budget import DRAINED_SHARE
 from coagsurvey.methods.bins.plan import Plan, fixed_outputs
 from coagsurvey.methods.solver import Integration
 from coagsurvey.problem.schedule import joined_times
@@ -72,7 +72,9 @@ class _Run:
         self.plan, self.rates = plan, NodeRates(plan, _NODES_PER_BIN)
         self.record = BinnedOutputs(plan, self.rates)
         self.t, self.steps = 0.0, 0
-        spectrum = FollowedSpectrum.initial(plan.problem.start, self.rates, plan.numerics.coverage)
+        spectrum = FollowedSpectrum.initial(
+            plan.problem.initial, self.rates, plan.numerics.coverage
+        )
         self.state = _Step(spectrum, spectrum.particles(), 0.0)
         self._sink_mass = 0.0
         self._largest = self._recorded = _moments(self.state.particles)
@@ -127,11 +129,11 @@ class _Run:
         must_do = length < 1.02 * shortest
 
         nodes = self.rates.nodes if must_do else self._nodes_in_reach()
-        flows, error = self._flows(end, nodes)
+        fluxes, error = self._flows(end, nodes)
         if error > 1 and not must_do:
             return length * max(0.8 * error**-0.2, 0.2)
 
-        step = self._moved(flows)
+        step = self._moved(fluxes)
         moments = _moments(step.particles)
         change = self._change(_moments(self.state.particles), moments)
         positions = step.spectrum.positions
@@ -180,26 +182,26 @@ class _Run:
         error = float(np.mean(errors.clip(max=1) * is_left))
         return halves, error / (_TOLERANCE * self.plan.numerics.rtol)
 
-    def _traced(self, flows: list[Flow], x: Array) -> tuple[Array, Array]:
+    def _traced(self, fluxes: list[Flow], x: Array) -> tuple[Array, Array]:
         """Return where these particles get to, and their losses. One that is gone stays lowest."""
         loss, is_gone = np.zeros(x.size), np.zeros(x.size, dtype=bool)
-        for flow in flows:
+        for flow in fluxes:
             moved = flow.move(x)
             is_gone |= self.rates.is_gone(flow, x, moved.x)
             x, loss = moved.x, loss + moved.loss
         return np.where(is_gone, self.rates.nodes[0], x), loss
 
-    def _moved(self, flows: list[Flow]) -> _Step:
+    def _moved(self, fluxes: list[Flow]) -> _Step:
         spectrum = self.state.spectrum.shifted(_ROUNDING_PROBE * self.rates.spacing**2)
-        for flow in flows:
+        for flow in fluxes:
             spectrum = spectrum.moved(flow, self.rates)
-        sink_mass = self._taken_by_sink(flows) if self.rates.sink else 0.0
+        sink_mass = self._taken_by_sink(fluxes) if self.rates.sink else 0.0
         return _Step(spectrum, spectrum.particles(), sink_mass)
 
-    def _taken_by_sink(self, flows: list[Flow]) -> float:
+    def _taken_by_sink(self, fluxes: list[Flow]) -> float:
         """Integrate the sink's mass flux, with ln m and the loss as linear in time in each flow."""
         (x, number), taken = self.state.particles, 0.0
-        for flow in flows:
+        for flow in fluxes:
             after, loss = flow.move(x)
             taken += float(number * np.exp(x) @ (loss * exprel(after - x - loss)))
             number = np.where(self.rates.is_gone(flow, x, after), 0, number * np.exp(-loss))

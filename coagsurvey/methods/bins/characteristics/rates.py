@@ -51,7 +51,7 @@ class NodeRates:
 
         own = [each for each in (self.growth, self.sink) if each and each.varies]
         self.vary = bool(own)
-        self._knots = np.unique([t for each in own for t in plan.blends[each.name].knots])
+        self._knots = np.unique([t for each in own for t in plan.low_rank_rates[each.name].knots])
 
     def stops(self) -> Array:
         """Return the times that no step may pass: where a rate changes its form, or its sign."""
@@ -100,8 +100,8 @@ class NodeRates:
             second = second - (at_middle + at_end) / 2
             tables.append([*whole, at_start / 2, first, at_middle, second, at_end / 2])
         sinks = tables[1] if self.sink else [None] * len(tables[0])
-        flows = [Flow(nodes, speed, sink) for speed, sink in zip(tables[0], sinks, strict=True)]
-        return flows[:3], flows[3:]
+        fluxes = [Flow(nodes, speed, sink) for speed, sink in zip(tables[0], sinks, strict=True)]
+        return fluxes[:3], fluxes[3:]
 
     def frozen(self, t: float, nodes: Array) -> Flow:
         """Return the flow of the rates at the time t."""

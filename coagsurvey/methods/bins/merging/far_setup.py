@@ -8,11 +8,11 @@ from coagsurvey.core.grid import Grid
 from coagsurvey.kernels.breaks import Rate
 from coagsurvey.kernels.named import Power
 from coagsurvey.methods.bins.merging.pairs import SERIES_DECADES, FarPanels, FarPowers, FarTable
-from coagsurvey.methods.compiled.lanes import LANES, aligned, padded, round_up
+from coagsurvey.methods.compiled.simd import SIMD_WIDTH, aligned, padded, round_up
 
 _ROWS_AT_ONCE = 64  # bounds the temporary arrays of a tabulated kernel
-_NODES = chebyshev.chebpts1(LANES)
-_FROM_NODES = np.linalg.inv(chebyshev.chebvander(_NODES, LANES - 1))
+_NODES = chebyshev.chebpts1(SIMD_WIDTH)
+_FROM_NODES = np.linalg.inv(chebyshev.chebvander(_NODES, SIMD_WIDTH - 1))
 _TRIED_AT = np.array([-1.0, 0.0, 1.0])  # where a panel's polynomial is furthest off
 _MOST_OFF, _SAMPLES = 3e-6, 32
 
@@ -29,12 +29,12 @@ def far_powers(grid: Grid, powers: list[Power], count: Indices) -> FarPowers:
     c, a, b = np.array(powers, dtype=float).reshape(-1, 3).T[:, :, None]
     steps = np.append(1, grid.mass[:-1] / grid.mass[1:])
     return FarPowers(
-        np.pad(count, (0, LANES), "edge"),
+        np.pad(count, (0, SIMD_WIDTH), "edge"),
         b.flatten(),
         aligned(c * grid.mass**a),
         aligned(top ** (b - 1)),
         nearest=aligned(grid.mass[np.maximum(count - 1, 0)] / top),
-        falls=aligned(steps[:, None] ** np.arange(LANES)),
+        falls=aligned(steps[:, None] ** np.arange(SIMD_WIDTH)),
     )
 
 
@@ -43,8 +43,8 @@ def far_table(grid: Grid, kernel: Rate, count: Indices, degree: float | None) ->
     # Between logarithmic bins, a homogeneous kernel's rows are all the last one, shifted.
     bins = np.arange(grid.size)
     split = round_up(grid.size if degree is None else grid.linear)
-    lengths = np.minimum(-(-count // LANES) * LANES, split)
-    lengths[-1] = round_up(grid.size) + LANES
+    lengths = np.minimum(-(-count // SIMD_WIDTH) * SIMD_WIDTH, split)
+    lengths[-1] = round_up(grid.size) + SIMD_WIDTH
     own = np.concatenate([[0], np.cumsum(lengths)])
     start = np.column_stack([own[:-1], own[-2] + bins[::-1]])
     row_scale = np.ones(grid.size) if degree is None else (top / top[-1]) ** (degree - 1)
@@ -74,7 +74,9 @@ def _across_bins(grid: Grid, kernel: Rate, light: Indices, heavy: Indices) -> Ar
 
 def _weights(x: Array) -> Array:
     """(..., node): what each node adds to the polynomial at x."""
-    return np.asarray((chebyshev.chebvander(x, LANES - 1)[..., None] * _FROM_NODES).sum(axis=-2))
+    return np.asarray(
+        (chebyshev.chebvander(x, SIMD_WIDTH - 1)[..., None] * _FROM_NODES).sum(axis=-2)
+    )
 
 
 def panel_length(grid: Grid, kernel: Rate) -> int | None:
@@ -90,7 +92,7 @@ def panel_length(grid: Grid, kernel: Rate) -> int | None:
         shares = np.append(np.linspace(0, 1, _SAMPLES), 1 - np.geomspace(1e-3, 1, _SAMPLES))
         light = grid.mass[(heaviest * shares).astype(int)]
         values = kernel(light, np.exp((high + low) / 2 + (high - low) / 2 * places))
-        guess, true = np.tensordot(_weights(_TRIED_AT), values[:LANES], 1), values[LANES:]
+        guess, true = np.tensordot(_weights(_TRIED_AT), values[:SIMD_WIDTH], 1), values[SIMD_WIDTH:]
         if np.all(np.abs(guess - true) <= _MOST_OFF * true):
             return length
     return None
@@ -98,15 +100,19 @@ def panel_length(grid: Grid, kernel: Rate) -> int | None:
 
 def far_panels(grid: Grid, kernel: Rate, count: Indices, length: int) -> FarPanels:
     bounds = np.append(np.arange(grid.linear, grid.size, length), grid.size)
-    deep = np.maximum(count[bounds[:-1]] - SERIES_DECADES * grid.per_decade, 0) // LANES * LANES
-    reach, start = count[bounds[1:] - 1], np.append(0, np.cumsum(deep * LANES))
-    table, shallow = padded(start[-1]), padded(deep.size, (reach - deep).max(), LANES)
-    at_edge, mean = padded(2, grid.size, LANES)
+    deep = (
+        np.maximum(count[bounds[:-1]] - SERIES_DECADES * grid.per_decade, 0)
+        // SIMD_WIDTH
+        * SIMD_WIDTH
+    )
+    reach, start = count[bounds[1:] - 1], np.append(0, np.cumsum(deep * SIMD_WIDTH))
+    table, shallow = padded(start[-1]), padded(deep.size, (reach - deep).max(), SIMD_WIDTH)
+    at_edge, mean = padded(2, grid.size, SIMD_WIDTH)
     for panel, (low, high) in enumerate(zip(bounds, bounds[1:], strict=False)):
         edges = np.maximum(grid.edges[low : high + 1], grid.unit)
         centre, half = np.log(edges[0] * edges[-1]) / 2, np.log(edges[-1] / edges[0]) / 2
         values = kernel(grid.mass[None, : reach[panel]], np.exp(centre + half * _NODES)[:, None])
-        in_blocks = values[:, : deep[panel]].reshape(LANES, -1, LANES).transpose(1, 0, 2)
+        in_blocks = values[:, : deep[panel]].reshape(SIMD_WIDTH, -1, SIMD_WIDTH).transpose(1, 0, 2)
         table[start[panel] : start[panel + 1]] = in_blocks.ravel()
         shallow[panel, : reach[panel] - deep[panel]] = values[:, deep[panel] :].T
         ends, middles = (

@@ -27,9 +27,9 @@ from coagsurvey.methods.bins.merging.pairs import (
 from coagsurvey.methods.bins.stage import SERIES_TERMS, Derivatives
 from coagsurvey.methods.compiled.elementary import exprel
 from coagsurvey.methods.compiled.jit import jit, jit_inline
-from coagsurvey.methods.compiled.lanes import LANES, add_to, load, spread, store, total
 from coagsurvey.methods.compiled.packing import unpack
 from coagsurvey.methods.compiled.routine import Routine
+from coagsurvey.methods.compiled.simd import SIMD_WIDTH, add_to, load, spread, store, total
 
 Three = tuple[float, float, float]  # derivatives by M_(j-1), M_j and M_(j+1)
 
@@ -103,7 +103,7 @@ def _derive_junction(data: int, shared: int) -> int:
     (rows, linear), now = pairs.target.shape, jacobian.stage.now
     for j in range(linear, min(now.last, linear + rows)):
         for i in range(max(pairs.lightest[j], now.first), linear):
-            record = pairs.table[j - linear, i // LANES, i % LANES :]
+            record = pairs.table[j - linear, i // SIMD_WIDTH, i % SIMD_WIDTH :]
             _derive_pair(jacobian, record, i, j, pairs.target[j - linear, i], 1.0)
     return 0
 
@@ -113,11 +113,11 @@ def _derive_near(data: int, shared: int) -> int:
     now = jacobian.stage.now
     first = max(now.first, jacobian.stage.bins.linear)
     for j in range(first, now.last):
-        block = min(j // LANES, pairs.table.shape[0] - 1)
+        block = min(j // SIMD_WIDTH, pairs.table.shape[0] - 1)
         for group in range(pairs.start.size - 1):
             target = j + pairs.top_shift - group
             for offset in range(pairs.start[group], min(pairs.start[group + 1], j + 1 - first)):
-                record = pairs.table[block, offset, j % LANES :]
+                record = pairs.table[block, offset, j % SIMD_WIDTH :]
                 _derive_pair(jacobian, record, j - offset, j, target, pairs.scale[j])
     return 0
 
@@ -136,9 +136,9 @@ def _series(p: float, terms: Array, by_p: Array) -> None:
 def _derive_far(data: int, shared: int) -> int:
     pairs, jacobian = unpack(FarTable, data), unpack(Derivatives, shared)
     stage, matrix, tilt_by, bend_by, widths = jacobian
-    bins, profile, sums = stage.bins, stage.profile, stage.flows.sums
+    bins, profile, sums = stage.bins, stage.profile, stage.fluxes.sums
     first, inverse = stage.now.first, 1 / stage.bins.spacing
-    terms, by_p, row = stage.flows.scratch[0], stage.flows.scratch[1], matrix.shape[1]
+    terms, by_p, row = stage.fluxes.scratch[0], stage.fluxes.scratch[1], matrix.shape[1]
     # A column of the light bins' losses has parts from three heavy bins, and is written once.
     diagonal, column, second, third = sums[0], sums[1], sums[2], sums[3]
     for i in range(diagonal.size):
@@ -154,7 +154,7 @@ def _derive_far(data: int, shared: int) -> int:
         index = local_index(pairs.mean[nearest], pairs.at_edge[nearest], bins.spacing)
         _series(min(profile.tilt[j], MAX_SERIES_TILT) * inverse - 1 + index, terms, by_p)
         taken = taken_by = series = series_by = bent = spread(0.0)
-        for i in range(first // LANES * LANES, far, LANES):
+        for i in range(first // SIMD_WIDTH * SIMD_WIDTH, far, SIMD_WIDTH):
             entry = i + pairs.start[j, 0 if i < pairs.split else 1]
             at_edge, mean = scale * load(pairs.at_edge, entry), scale * load(pairs.mean, entry)
             light, light_by = mean + share * (at_edge - mean), 2 * widths[j] * (at_edge - mean)

@@ -9,7 +9,7 @@ from coagsurvey.core.contents import mean_exponential
 from coagsurvey.core.grid import Grid
 from coagsurvey.kernels.breaks import Rate
 from coagsurvey.methods.bins.merging.pairs import JunctionPairs, LinearPairs, NearPairs
-from coagsurvey.methods.compiled.lanes import LANES, aligned, round_up
+from coagsurvey.methods.compiled.simd import SIMD_WIDTH, aligned, round_up
 
 # Gauss-Legendre nodes and weights on [-1, 0]. An even number puts none on a bin's centre, where
 # kernels such as |i - j| have their kink.
@@ -68,7 +68,7 @@ def _place_products(grid: Grid, light: Indices, heavy: Indices) -> tuple[Indices
 def _records(
     grid: Grid, kernel: Rate, light: Indices, heavy: Indices, cut: Array, near: Mask
 ) -> Array:
-    """(..., 7, LANES): the entries that pairs.py names, for pairs of shape (..., LANES).
+    """(..., 7, SIMD_WIDTH): the entries that pairs.py names, for pairs of shape (..., SIMD_WIDTH).
 
     They are per light particle and per unit of heavy mass, and zero where `near` is false. The
     arguments broadcast, so that a kernel works out what it needs of a heavy particle only once.
@@ -110,14 +110,14 @@ def _slope(samples: Array) -> Array:
 
 
 def _flat(records: Array) -> Array:
-    return aligned(records.reshape(*records.shape[:-2], records.shape[-2] * LANES))
+    return aligned(records.reshape(*records.shape[:-2], records.shape[-2] * SIMD_WIDTH))
 
 
 def junction_pairs(grid: Grid, kernel: Rate, far_count: Indices) -> JunctionPairs:
     linear = grid.linear
     heavy = np.arange(linear, np.searchsorted(far_count, linear))[:, None]
     target = _place_products(grid, np.arange(linear), heavy)[0]
-    light, heavy = np.arange(round_up(linear)).reshape(-1, LANES), heavy[:, :, None]
+    light, heavy = np.arange(round_up(linear)).reshape(-1, SIMD_WIDTH), heavy[:, :, None]
     near = (far_count[heavy] <= light) & (light < linear)
     light = np.minimum(light, linear - 1)
     records = _records(grid, kernel, light, heavy, _place_products(grid, light, heavy)[1], near)
@@ -132,8 +132,8 @@ def near_pairs(grid: Grid, kernel: Rate, far_count: Indices, degree: float | Non
     start = np.searchsorted(-shift, np.arange(-shift[0], -shift[-1] + 2))
     offset = offsets[None, :, None]
     scale = grid.mass ** (degree or 0)
-    served = np.arange(round_up(grid.size)) if degree is None else np.full(LANES, top)
-    bins = served.reshape(-1, 1, LANES)
+    served = np.arange(round_up(grid.size)) if degree is None else np.full(SIMD_WIDTH, top)
+    bins = served.reshape(-1, 1, SIMD_WIDTH)
     near = (bins - offset >= grid.linear) & (bins <= top)
     held = np.clip(bins, grid.linear, top)
     records = _records(
@@ -141,8 +141,10 @@ def near_pairs(grid: Grid, kernel: Rate, far_count: Indices, degree: float | Non
     )
     records[:, :, :5] /= scale[held][:, :, None]
     heavy = np.minimum(bins + offset, top)
-    block = np.minimum(heavy // LANES, len(records) - 1)
-    light = np.stack([records[block, offset, entry, heavy % LANES] for entry in (2, 3)], axis=-2)
+    block = np.minimum(heavy // SIMD_WIDTH, len(records) - 1)
+    light = np.stack(
+        [records[block, offset, entry, heavy % SIMD_WIDTH] for entry in (2, 3)], axis=-2
+    )
     series = np.zeros((0, 8)) if degree is None else _series(*records[0, :, :, 0].T)
     return NearPairs(int(shift[0]), start, scale, _flat(records), _flat(light), series)
 

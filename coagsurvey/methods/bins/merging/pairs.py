@@ -3,13 +3,13 @@
 from typing import NamedTuple
 
 from coagsurvey.core.arrays import Array, Cube, IndexMatrix, Indices, Matrix
-from coagsurvey.methods.compiled.lanes import LANES
+from coagsurvey.methods.compiled.simd import SIMD_WIDTH
 
-# Where each entry lies in the record of LANES near pairs. The first four are the mean over the
+# Where each entry lies in the record of SIMD_WIDTH near pairs. The first four are the mean over the
 # heavy bin, and the slope in u, of the rate at which each parent's bin loses mass. The products of
 # u > -CUT go to the upper of two target bins, at the rate CUT_RATE exp(CUT_TILT u).
 HEAVY_MEAN, HEAVY_SLOPE, LIGHT_MEAN, LIGHT_SLOPE, CUT_RATE, CUT_TILT, CUT, RECORD = range(
-    0, 8 * LANES, LANES
+    0, 8 * SIMD_WIDTH, SIMD_WIDTH
 )
 # In a tabulated kernel, the far series' terms after the first are summed over this many decades.
 SERIES_DECADES = 3
@@ -41,7 +41,9 @@ class NearPairs(NamedTuple):
     start: Indices  # the offsets from start[g] up to start[g + 1] have j + top_shift - g
     scale: Array  # (bin): what its entries are to be multiplied by
     table: Cube  # (block of heavy bins, offset, RECORD)
-    light_table: Cube  # (block of light bins, offset, 2 LANES): LIGHT_MEAN and LIGHT_SLOPE again
+    light_table: (
+        Cube  # (block of light bins, offset, 2 SIMD_WIDTH): LIGHT_MEAN and LIGHT_SLOPE again
+    )
     # (offset, 8), for a homogeneous kernel: the first four entries, and the passing flow as a cubic
     # in the tilt
     series: Matrix
@@ -76,7 +78,7 @@ class FarTable(NamedTuple):
 
 class FarPanels(NamedTuple):
     """The same for a smooth kernel. Across a panel of heavy bins it is a polynomial in ln m, which
-    LANES nodes fix, so the sums over the light bins are needed at the nodes alone.
+    SIMD_WIDTH nodes fix, so the sums over the light bins are needed at the nodes alone.
     """
 
     below: Indices

@@ -14,11 +14,19 @@ from coagsurvey.core.arrays import Array, Indices, Matrix
 from coagsurvey.core.grid import Grid
 from coagsurvey.methods.bins.merging.far_setup import far_counts
 from coagsurvey.methods.compiled.jit import jit, jit_inline
-from coagsurvey.methods.compiled.lanes import LANES, add_to, load, round_up, spread, store, total
 from coagsurvey.methods.compiled.packing import unpack
 from coagsurvey.methods.compiled.routine import Routine
+from coagsurvey.methods.compiled.simd import (
+    SIMD_WIDTH,
+    add_to,
+    load,
+    round_up,
+    spread,
+    store,
+    total,
+)
 
-RANK = LANES
+RANK = SIMD_WIDTH
 SAMPLES = 32  # the rows from which the columns are chosen
 _NOISE = 1e-15  # beside the diagonal
 _FEWEST = 5, 250  # the blocks and the bins from which it is faster than a dense solve
@@ -73,13 +81,13 @@ def _choose(sample: Matrix, chosen: Indices) -> None:
                 if abs(sample[i, j]) > best:
                     best, row, column = abs(sample[i, j]), i, j
         chosen[rank], inverse = column, 1 / sample[row, column] if row >= 0 else 0.0
-        for j in range(0, width, LANES):
+        for j in range(0, width, SIMD_WIDTH):
             pivot = load(sample, max(row, rank) * width + j) * inverse
             store(sample, max(row, rank) * width + j, load(sample, rank * width + j))
             store(sample, rank * width + j, pivot)
         for i in range(SAMPLES):
             share = -sample[i, column] * (i != rank)
-            for j in range(0, width, LANES):
+            for j in range(0, width, SIMD_WIDTH):
                 add_to(sample, i * width + j, share * load(sample, rank * width + j))
 
 
@@ -119,7 +127,7 @@ def _fill_band(matrix: Shifted, factors: Factors) -> None:
     block, rows, count = factors.block, factors.rows, matrix.by_row.size
     size, blocks = block + 2 * RANK, -(-count // block)
     for row in range(blocks * size):
-        for j in range(0, 3 * size, LANES):
+        for j in range(0, 3 * size, SIMD_WIDTH):
             store(rows, 3 * size * row + j, spread(0.0))
         k, place = divmod(row, size)
         diagonal, i = 1.0, k * block + place - RANK
@@ -144,10 +152,12 @@ def _factorise(shifted: int, own: int) -> int:
         for column in range(size + place):
             share = rows[np.uint64(row), np.uint64(column)]
             start, pivot = size * (column >= size), row - place - size + column
-            for j in range((column - start) // LANES * LANES, 2 * size * (share != 0), LANES):
+            for j in range(
+                (column - start) // SIMD_WIDTH * SIMD_WIDTH, 2 * size * (share != 0), SIMD_WIDTH
+            ):
                 add_to(rows, 3 * size * row + start + j, -share * load(upper, 2 * size * pivot + j))
         factors.inverse[row] = inverse = 1 / rows[row, size + place]
-        for j in range(0, 2 * size, LANES):
+        for j in range(0, 2 * size, SIMD_WIDTH):
             store(upper, 2 * size * row + j, inverse * load(rows, (3 * row + 1) * size + j))
         for j in range(size):
             (upper if j <= place else rows)[row, j + size * (j > place)] = 0.0
@@ -173,9 +183,9 @@ def _substitute(shifted: int, own: int) -> int:
 @jit_inline
 def _dot(one: Matrix, start: int, other: Array, other_start: int, length: int) -> float:
     even = odd = spread(0.0)
-    for j in range(0, length, 2 * LANES):
+    for j in range(0, length, 2 * SIMD_WIDTH):
         even += load(one, start + j) * load(other, other_start + j)
-        odd += load(one, start + j + LANES) * load(other, other_start + j + LANES)
+        odd += load(one, start + j + SIMD_WIDTH) * load(other, other_start + j + SIMD_WIDTH)
     return float(total(even + odd))
 
 

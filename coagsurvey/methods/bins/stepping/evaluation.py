@@ -13,9 +13,9 @@ from coagsurvey.core.arrays import Array, IndexMatrix
 from coagsurvey.methods.bins.stage import Now, Stage
 from coagsurvey.methods.bins.stepping.state import FLUSH, Live, Work
 from coagsurvey.methods.compiled.jit import jit, jit_inline, jit_reduction
-from coagsurvey.methods.compiled.lanes import LANES, load, spread, store
 from coagsurvey.methods.compiled.packing import unpack
 from coagsurvey.methods.compiled.routine import Routine, invoke
+from coagsurvey.methods.compiled.simd import SIMD_WIDTH, load, spread, store
 
 EVERY_BIN = 1 << 40
 # A bin is live if its near pairs renew more than the first share of it in a step, or if that share
@@ -38,36 +38,36 @@ def _add_near(terms: IndexMatrix, now: Now, shared: int, low: int, high: int) ->
 
 def _evaluate(own: int, shared: int) -> int:
     """dM/dt at the stage's state, with all beyond the grid as gel."""
-    terms, (bins, _, now, _, flows) = unpack(Work, own).terms, unpack(Stage, shared)
+    terms, (bins, _, now, _, fluxes) = unpack(Work, own).terms, unpack(Stage, shared)
     live, held, size, row = terms.live, terms.held, bins.mass.size, terms.held.shape[1]
-    gain, spill, loss, rates = flows.gain, flows.spill, flows.loss, flows.net
+    gain, spill, loss, rates = fluxes.gain, fluxes.spill, fluxes.loss, fluxes.net
     invoke(terms.profile[0], terms.profile[1], shared)
     if live.renew:
         live.low, live.high = live.next_low, live.next_high
     holds = live.low > 0 or live.high < now.last
-    for k in range(0, row, LANES):
+    for k in range(0, row, SIMD_WIDTH):
         for part, array in enumerate((gain, spill, loss)):
             store(array, k, load(held, part * row + k) if holds and not live.renew else spread(0.0))
     if holds and live.renew:
         zero: Any = np.int64(0)  # for a literal, numba would compile the callee again
         _add_near(terms.near, now, shared, zero, live.low)
         _add_near(terms.near, now, shared, live.high, now.last)
-        for k in range(0, row, LANES):
+        for k in range(0, row, SIMD_WIDTH):
             for part, array in enumerate((gain, spill, loss)):
                 store(held, part * row + k, load(array, k))
     _add_near(terms.near, now, shared, live.low, live.high)
-    for k in range(0, now.last if live.renew else 0, LANES):
+    for k in range(0, now.last if live.renew else 0, SIMD_WIDTH):
         store(held, 3 * row + k, load(gain, k) + load(spill, k) + load(loss, k))
-    for k in range(flows.accounts.size):
-        flows.accounts[k] = 0.0
+    for k in range(fluxes.budget.size):
+        fluxes.budget[k] = 0.0
     for term in range(terms.others.shape[0]):
         invoke(terms.others[term, 0], terms.others[term, 1], shared)
     rates[0], rates[size] = gain[0] - loss[0], 0.0
     _net(gain[1:size], spill, loss[1:], rates[1:])
     for k in range(size, row):
         rates[size] += gain[k] + spill[k - 1]
-    for k in range(flows.accounts.size):
-        rates[size + 1 + k] = flows.accounts[k]
+    for k in range(fluxes.budget.size):
+        rates[size + 1 + k] = fluxes.budget[k]
     return 0
 
 
@@ -93,7 +93,7 @@ def _choose_live(own: int, shared: int) -> int:
     length = max(bins.per_decade // 2, 1)
     # Near pairs differ in mass by less than 1 / h, which is within so many of these parts.
     reach, count = 4 + 2 * (bins.per_decade > 40), -(-(last - first) // length)
-    change, low, high = stage.flows.scratch[0], last, 0
+    change, low, high = stage.fluxes.scratch[0], last, 0
     for part in range(count):
         start, end = first + part * length, min(first + (part + 1) * length, last)
         change[part] = _fastest(work.rates[start:end], work.state[start:end]) * dt
@@ -104,9 +104,9 @@ def _choose_live(own: int, shared: int) -> int:
             partners = max(partners, change[other])
         if renewed > _MOST_RENEWED or renewed * partners > _MOST_ERROR * work.step.rtol:
             low, high = min(low, start - length), end + reach * length
-    low = low // LANES * LANES if low > bins.linear + reach * length or high == 0 else 0
+    low = low // SIMD_WIDTH * SIMD_WIDTH if low > bins.linear + reach * length or high == 0 else 0
     live.next_low = low if high else EVERY_BIN
-    live.next_high = high // LANES * LANES if 0 < high < last - LANES else EVERY_BIN
+    live.next_high = high // SIMD_WIDTH * SIMD_WIDTH if 0 < high < last - SIMD_WIDTH else EVERY_BIN
     return 0
 
 

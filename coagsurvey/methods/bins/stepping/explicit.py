@@ -32,16 +32,16 @@ from coagsurvey.methods.bins.stepping.step_size import (
 )
 from coagsurvey.methods.compiled.elementary import smaller
 from coagsurvey.methods.compiled.jit import jit, jit_inline, jit_reduction
-from coagsurvey.methods.compiled.lanes import LANES, load, store
 from coagsurvey.methods.compiled.packing import unpack
 from coagsurvey.methods.compiled.routine import Routine, invoke
+from coagsurvey.methods.compiled.simd import SIMD_WIDTH, load, store
 
 _CHOICE_LASTS = 4  # steps, for which the same near pairs are held
 
 
 @jit_inline
 def _move(state: Array, dt: float, rates: Array, moved: Array) -> None:
-    for k in range(0, state.size, LANES):
+    for k in range(0, state.size, SIMD_WIDTH):
         store(moved, k, load(state, k) + dt * load(rates, k))
 
 
@@ -97,7 +97,7 @@ def _observe(own: int, shared: int) -> int:
 
 def _advance(own: int, shared: int) -> int:
     """Step until one of the marks."""
-    work, (bins, trial, now, _, flows) = unpack(Work, own), unpack(Stage, shared)
+    work, (bins, trial, now, _, fluxes) = unpack(Work, own), unpack(Stage, shared)
     rules, clock, front, live = work.rules, work.clock, work.front, work.terms.live
     for _ in range(work.tries):
         dt, arrives = aim(work.step.dt, clock, work.m_star, work.marks)
@@ -107,12 +107,12 @@ def _advance(own: int, shared: int) -> int:
         _move(work.carry, 0.0 if rules.midpoint else dt / 6, work.rates, work.change)
         for part in range(1 if rules.midpoint else 3):
             ahead = dt if part == 2 else dt / 2
-            _move(work.state, ahead, work.rates if part == 0 else flows.net, trial)
+            _move(work.state, ahead, work.rates if part == 0 else fluxes.net, trial)
             now.t = clock.t + ahead
             invoke(work.evaluate, own, shared)
             weight = 1.0 if rules.midpoint else 1 / 6 if part == 2 else 1 / 3
-            _move(work.change, weight * dt, flows.net, work.change)
-        _move(flows.net, 0.0, flows.net, work.last_stage)
+            _move(work.change, weight * dt, fluxes.net, work.change)
+        _move(fluxes.net, 0.0, fluxes.net, work.last_stage)
         if not _propose(work.state, work.change, trial, BELOW_NOTE * rules.n_min, bins.mass):
             resize(work.step, dt, np.inf)
             continue
@@ -127,11 +127,11 @@ def _advance(own: int, shared: int) -> int:
                 hold_nothing(live)  # what is held belongs to the step that failed
                 continue
         _accept(work.state, work.change, work.carry, trial)
-        _move(flows.net, 0.0, flows.net, work.rates)
+        _move(fluxes.net, 0.0, fluxes.net, work.rates)
         tick(clock, dt, arrives, work.marks.t)
         front.first, front.last = now.first, now.last
         if rules.midpoint:
-            work.step.dt = paper_step(own, flows.loss, bins.mass)
+            work.step.dt = paper_step(own, fluxes.loss, bins.mass)
         elif clock.steps % _CHOICE_LASTS == 0:
             invoke(work.choose_live, own, shared)
         event = invoke(work.observe, own, shared)

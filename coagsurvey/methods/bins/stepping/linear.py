@@ -10,8 +10,8 @@ from coagsurvey.core.arrays import Array
 from coagsurvey.core.grid import Grid
 from coagsurvey.methods.bins.stepping import banded
 from coagsurvey.methods.bins.stepping.banded import RANK, SAMPLES
-from coagsurvey.methods.compiled.lanes import padded
 from coagsurvey.methods.compiled.packing import Packed
+from coagsurvey.methods.compiled.simd import padded
 
 Solve = Callable[[Array], Array]
 _DENSE_AFTER_A_MISS = 8  # steps

@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from coagsurvey.core.arrays import Array, Indices
-from coagsurvey.methods.bins.ledger import GEL, LEDGER
+from coagsurvey.methods.bins.mass_budget import BUDGET_ENTRIES, GEL
 from coagsurvey.methods.bins.stage import Derivatives
 from coagsurvey.methods.bins.system import System
-from coagsurvey.methods.compiled.lanes import LANES
 from coagsurvey.methods.compiled.packing import Packed
+from coagsurvey.methods.compiled.simd import SIMD_WIDTH
 
 _NUDGE = 1e-6
 _FEW = 200  # the modes among which a clearly stable state is known as such
@@ -23,7 +23,10 @@ class Jacobian:
 
     def __init__(self, system: System) -> None:
         self._system, size = system, system.grid.size
-        matrix, by = np.zeros((size + LEDGER, size + 2 + LANES)), np.zeros((2, size, 3))
+        matrix, by = (
+            np.zeros((size + BUDGET_ENTRIES, size + 2 + SIMD_WIDTH)),
+            np.zeros((2, size, 3)),
+        )
         self._at = Derivatives(system.stage, matrix, by[0], by[1], np.zeros(size))
         self._packed, self._used = Packed(self._at), 0
 

@@ -87,7 +87,7 @@ class Terms(NamedTuple):
 
 
 class Work(NamedTuple):
-    """The arrays have the shape (bin + LEDGER)."""
+    """The arrays have the shape (bin + BUDGET_ENTRIES)."""
 
     state: Array
     carry: Array  # what rounding has left out of `state`

@@ -35,7 +35,7 @@ def step_error(own: int, shared: int, dt: float) -> float:
     # The bins that this step has closed, and the one that took their mass, have jumped.
     first = stage.now.first + (work.front.first < stage.now.first < last - 1)
     old, new, mass = work.state[first:last], stage.state[first:], bins.mass[first:]
-    fourth, fifth = work.last_stage[first:], stage.flows.net[first:]
+    fourth, fifth = work.last_stage[first:], stage.fluxes.net[first:]
     density, scale = stage.profile.log_density[first + 1 :], bins.tilt_scale[first:]
     at_front = work.state[last - 1] * bins.inverse_mass[last - 1]
     floor = BELOW_NOTE * larger(smaller(rules.n_min, at_front), FLUSH)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from coagsurvey.core.arrays import Array, Indices
-from coagsurvey.methods.bins.ledger import GEL, SIGNED, SIGNS, balance
+from coagsurvey.methods.bins.mass_budget import GEL, SIGNED, SIGNS, balance
 from coagsurvey.methods.bins.stepping.linear import LinearSystems
 from coagsurvey.methods.bins.stepping.linearised import Jacobian
 from coagsurvey.methods.bins.stepping.state import AT_TIME, FLUSH, STALLED
@@ -108,7 +108,7 @@ class Rosenbrock:
         return STALLED
 
     def _try(
-        self, state: Array, bins: Array, ledger: Array, unknowns: Indices, scale: Array, dt: float
+        self, state: Array, bins: Array, budget: Array, unknowns: Indices, scale: Array, dt: float
     ) -> tuple[Array, Array]:
         """The state after a step, and the estimate of its error."""
         system, shift = self._system, 1 / (_GAMMA * dt)
@@ -130,7 +130,7 @@ class Rosenbrock:
                 change, solve = self._linear.first(bins, shift, scale, rates[unknowns], is_small)
             else:
                 change = solve(rates[unknowns])
-            stages[k, GEL:] = (rates[GEL:] + ledger @ change) / shift
+            stages[k, GEL:] = (rates[GEL:] + budget @ change) / shift
             stages[k, unknowns] = change
         return trial + stages[5], stages[5]
 

@@ -18,5 +18,5 @@ def term_of(process: Process, plan: Plan, grid: Grid) -> Term:
     """Growth's flows are not linear in its rate, since they turn with it. It blends the rate."""
     if not process.varies or process.resizes:
         return fixed_term(process, plan, grid)
-    blend = plan.blends[process.rate_name]
-    return blended(blend, grid, lambda t: [fixed_term(process.at_time(t), plan, grid)])
+    low_rank = plan.low_rank_rates[process.rate_name]
+    return blended(low_rank, grid, lambda t: [fixed_term(process.at_time(t), plan, grid)])

@@ -39,18 +39,18 @@ class Halves(NamedTuple):
 
 
 def _add_uniform(data: int, shared: int) -> int:
-    table, (_, _, now, profile, flows) = unpack(Uniform, data), unpack(Stage, shared)
+    table, (_, _, now, profile, fluxes) = unpack(Uniform, data), unpack(Stage, shared)
     from_above = 0.0
     for k in range(now.last - 1, -1, -1):
         own = profile.content[k] * max(table.mean[k] + table.slope[k] * profile.centroid[k], 0.0)
-        flows.gain[k] += from_above * (table.below[k + 1] - table.below[k])
-        flows.loss[k] += own * table.below[k]
+        fluxes.gain[k] += from_above * (table.below[k + 1] - table.below[k])
+        fluxes.loss[k] += own * table.below[k]
         from_above += own
     return 0
 
 
 def _add_halves(data: int, shared: int) -> int:
-    pieces, (bins, _, now, profile, flows) = unpack(Halves, data), unpack(Stage, shared)
+    pieces, (bins, _, now, profile, fluxes) = unpack(Halves, data), unpack(Stage, shared)
     for piece in range(pieces.parent.size):
         k = pieces.parent[piece]
         if k >= now.last:
@@ -59,8 +59,8 @@ def _add_halves(data: int, shared: int) -> int:
         if k >= bins.linear:
             flow *= profile.at_edge[k] * math.exp(tilt * pieces.top[piece])
             flow *= exprel(-tilt * pieces.width[piece])
-        flows.loss[k] += flow
-        flows.gain[pieces.target[piece]] += flow
+        fluxes.loss[k] += flow
+        fluxes.gain[pieces.target[piece]] += flow
     return 0
 
 

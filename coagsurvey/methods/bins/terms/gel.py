@@ -9,7 +9,7 @@ from coagsurvey.core.arrays import Matrix
 from coagsurvey.core.grid import Grid
 from coagsurvey.core.regime import equal
 from coagsurvey.kernels.kernel import Kernel
-from coagsurvey.methods.bins.ledger import GEL
+from coagsurvey.methods.bins.mass_budget import GEL
 from coagsurvey.methods.bins.plan import Plan
 from coagsurvey.methods.bins.stage import Derivatives, Stage, Term
 from coagsurvey.methods.bins.terms.single import by_own_bin, mean_and_slope
@@ -35,7 +35,7 @@ class Sweep(NamedTuple):
 
 
 def _add_sweep(data: int, shared: int) -> int:
-    sweep, (bins, state, now, profile, flows) = unpack(Sweep, data), unpack(Stage, shared)
+    sweep, (bins, state, now, profile, fluxes) = unpack(Sweep, data), unpack(Stage, shared)
     gel = max(state[bins.mass.size], 0.0)
     growth = max(gel * sweep.per_top, 1.0)
     place = min(math.log(growth) / _STEP, sweep.mean.shape[0] - 1.001)
@@ -44,8 +44,8 @@ def _add_sweep(data: int, shared: int) -> int:
         low = sweep.mean[node, k] + sweep.slope[node, k] * profile.centroid[k]
         high = sweep.mean[node + 1, k] + sweep.slope[node + 1, k] * profile.centroid[k]
         flow = strength * max(low + (place - node) * (high - low), 0.0) * profile.content[k]
-        flows.loss[k] += flow
-        flows.gain[bins.mass.size] += flow
+        fluxes.loss[k] += flow
+        fluxes.gain[bins.mass.size] += flow
     return 0
 
 
@@ -57,7 +57,7 @@ def term(gel: ReactiveGel, plan: Plan, grid: Grid) -> Term:
     kernel, top, masses = Kernel(gel.rate or problem.kernel), grid.edges[grid.size], grid.nodes
     masses, power = np.maximum(masses, grid.unit), problem.exponents.nu - 1
     if gel.n0:
-        most = max(math.log(gel.n0 * problem.start.moment(1) / top), 0)
+        most = max(math.log(gel.n0 * problem.initial.moment(1) / top), 0)
         growth = np.exp(_STEP * np.arange(most // _STEP + 3))[:, None, None]
         rates = kernel(masses, top * growth) / (top * growth ** (power + 1))
     elif kernel.terms:

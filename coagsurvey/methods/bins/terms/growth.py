@@ -20,8 +20,8 @@ import numpy as np
 
 from coagsurvey.core.arrays import Array, Matrix
 from coagsurvey.core.grid import Grid
-from coagsurvey.methods.bins.in_time import Dial, Weights, weight_at
-from coagsurvey.methods.bins.ledger import GEL, place_of
+from coagsurvey.methods.bins.in_time import LowRankWeights, Weights, weight_at
+from coagsurvey.methods.bins.mass_budget import GEL, budget_entry_of
 from coagsurvey.methods.bins.plan import Plan
 from coagsurvey.methods.bins.profile import EMPTY, MAX_TILT
 from coagsurvey.methods.bins.stage import Derivatives, Stage, Term
@@ -57,7 +57,7 @@ class Drift(NamedTuple):
     tables: Matrix  # (table, bin): G
     mass: Array  # (bin + 2): from the bin below the grid to that above it
     cut: int  # the particles that shrink out of this bin, or in one below it, are gone
-    account: int
+    budget_entry: int
     flow: Matrix  # (3, bin): the particles that go up, down and away, by the bin that they leave
     stream: Stream
     share: float  # of all the particles, below which a light bin is faint
@@ -89,15 +89,15 @@ def _gained(count: int, stream: Stream) -> None:
         ends = (speed[k] == 0) | ((speed[k] > 0) & (speed[k + 1] <= 0))
         carried[k + 1] = 0.0 if ends else held * (speed[k] + 5 * speed[k + 1]) * (1 / 6)
     for k in range(count):
-        flows = (speed[k] > 0) | ((speed[k] < 0) & (speed[k] + speed[k + 1] > 0))
+        fluxes = (speed[k] > 0) | ((speed[k] < 0) & (speed[k] + speed[k + 1] > 0))
         value = speed[k] * number[k] + carried[k + 1] - carried[k]
-        gained[k] = larger(value, 0.0) if flows else 0.0
+        gained[k] = larger(value, 0.0) if fluxes else 0.0
 
 
 def _add_growth(data: int, shared: int) -> int:
     (weights, tables, mass, cut, account, flow, stream, share) = unpack(Drift, data)
-    bins, state, now, profile, flows = unpack(Stage, shared)
-    first, last, speed = now.first, now.last, flows.scratch[0]
+    bins, state, now, profile, fluxes = unpack(Stage, shared)
+    first, last, speed = now.first, now.last, fluxes.scratch[0]
     number = sum_of(profile.number[first:last])
     per_mean = number / (sum_of(profile.content[first:last]) + EMPTY)
     for k in range(first, last):
@@ -128,11 +128,11 @@ def _add_growth(data: int, shared: int) -> int:
     for k in range(first, last):
         up, down = flow[0, k] * mass[k + 2], flow[1, k] * mass[k]
         loss = (flow[0, k] + flow[1, k] + flow[2, k]) * mass[k + 1]
-        flows.loss[k] += loss
-        flows.spill[k] += up
-        flows.gain[max(k - 1, 0)] += down
+        fluxes.loss[k] += loss
+        fluxes.spill[k] += up
+        fluxes.gain[max(k - 1, 0)] += down
         total += up + down - loss
-    flows.accounts[account] += total
+    fluxes.budget[account] += total
     return 0
 
 
@@ -140,13 +140,13 @@ _ROUTINE = Routine("growth", _add_growth)
 
 
 def term(growth: Growth, plan: Plan, grid: Grid) -> Term:
-    blend, step = plan.blends[growth.name], np.exp(grid.spacing)
-    tables = np.zeros((blend.times.shape[1], grid.size))
+    low_rank, step = plan.low_rank_rates[growth.name], np.exp(grid.spacing)
+    tables = np.zeros((low_rank.times.shape[1], grid.size))
 
     def load(table: int, t: float) -> None:
         tables[table] = growth.at_time(t).speeds(grid)[0]
 
-    dial, account = Dial(blend, load), place_of(growth.account)
+    dial, account = LowRankWeights(low_rank, load), budget_entry_of(growth.budget_dataset)
     mass = np.concatenate([grid.mass[:1] / step, grid.mass, grid.mass[-1:] * step])
     cut = max(grid.bin_of((growth.vanishing_mass or 0) * (1 + 1e-9)), 0)
     flow, stream = np.zeros((3, grid.size)), Stream(*np.zeros((len(Stream._fields), grid.size + 4)))

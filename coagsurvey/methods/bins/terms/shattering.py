@@ -12,9 +12,9 @@ from coagsurvey.kernels.diagonal import is_singular, smoothed
 from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.methods.bins.plan import Plan
 from coagsurvey.methods.bins.stage import Derivatives, Stage, Term
-from coagsurvey.methods.compiled.lanes import LANES, aligned, load, spread, store, total
 from coagsurvey.methods.compiled.packing import Packed, unpack
 from coagsurvey.methods.compiled.routine import Routine
+from coagsurvey.methods.compiled.simd import SIMD_WIDTH, aligned, load, spread, store, total
 from coagsurvey.processes.shattering import Shattering
 
 
@@ -28,19 +28,19 @@ class Shatter(NamedTuple):
 
 
 def _add_shattering(data: int, shared: int) -> int:
-    table, (_, _, now, profile, flows) = unpack(Shatter, data), unpack(Stage, shared)
+    table, (_, _, now, profile, fluxes) = unpack(Shatter, data), unpack(Stage, shared)
     from_above = 0.0
     for j in range(now.last - 1, -1, -1):
         partners = light_mass = spread(0.0)
-        for i in range(0, j + 1, LANES):
+        for i in range(0, j + 1, SIMD_WIDTH):
             rate = load(table.rate, j * table.rate.shape[1] + i)
             destroyed = rate * load(profile.content, i) * profile.number[j]
-            store(flows.loss, i, load(flows.loss, i) + destroyed)
+            store(fluxes.loss, i, load(fluxes.loss, i) + destroyed)
             partners, light_mass = partners + rate * load(profile.number, i), light_mass + destroyed
         heavy_mass = profile.content[j] * total(partners)
         debris = (heavy_mass + total(light_mass)) * table.per_whole[j]
-        flows.loss[j] += heavy_mass
-        flows.gain[j] += from_above * table.share[j] + debris * table.own_share[j]
+        fluxes.loss[j] += heavy_mass
+        fluxes.gain[j] += from_above * table.share[j] + debris * table.own_share[j]
         from_above += debris
     return 0
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.grid import Grid
-from coagsurvey.methods.bins.ledger import place_of
+from coagsurvey.methods.bins.mass_budget import budget_entry_of
 from coagsurvey.methods.bins.plan import Plan
 from coagsurvey.methods.bins.stage import Derivatives, Stage, Term
 from coagsurvey.methods.bins.terms.single import by_own_bin, mean_and_slope
@@ -18,15 +18,15 @@ from coagsurvey.processes.sink import Sink
 class Drain(NamedTuple):
     mean: Array  # (bin)
     slope: Array
-    account: int
+    budget_entry: int
 
 
 def _add_sink(data: int, shared: int) -> int:
-    drain, (_, _, now, profile, flows) = unpack(Drain, data), unpack(Stage, shared)
+    drain, (_, _, now, profile, fluxes) = unpack(Drain, data), unpack(Stage, shared)
     for k in range(now.first, now.last):
         flow = profile.content[k] * max(drain.mean[k] + drain.slope[k] * profile.centroid[k], 0.0)
-        flows.loss[k] += flow
-        flows.accounts[drain.account] += flow
+        fluxes.loss[k] += flow
+        fluxes.budget[drain.budget_entry] += flow
     return 0
 
 
@@ -35,12 +35,12 @@ _ROUTINE = Routine("sink", _add_sink)
 
 def term(sink: Sink, plan: Plan, grid: Grid) -> Term:
     rates = sink.over(grid.nodes, grid.node_ends, grid)
-    drain = Drain(*mean_and_slope(rates), place_of(sink.account))
+    drain = Drain(*mean_and_slope(rates), budget_entry_of(sink.budget_dataset))
 
     def derive(packed: Packed[Derivatives]) -> None:
         at = packed.data
         bins, columns, values = by_own_bin(at, drain.mean, drain.slope)
         at.matrix[bins, columns] -= values
-        np.add.at(at.matrix[drain.account], columns, values)
+        np.add.at(at.matrix[drain.budget_entry], columns, values)
 
     return Term(_ROUTINE, drain, derive)

@@ -6,9 +6,9 @@ import numpy as np
 
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.grid import Grid
-from coagsurvey.methods.bins.ledger import place_of
-from coagsurvey.methods.bins.placement import place
+from coagsurvey.methods.bins.mass_budget import budget_entry_of
 from coagsurvey.methods.bins.plan import Plan
+from coagsurvey.methods.bins.projection import place
 from coagsurvey.methods.bins.stage import Stage, Term
 from coagsurvey.methods.compiled.packing import unpack
 from coagsurvey.methods.compiled.routine import Routine
@@ -17,14 +17,14 @@ from coagsurvey.processes.source import Source
 
 class Supply(NamedTuple):
     mass: Array  # (bin), per unit time
-    account: int
+    budget_entry: int
 
 
 def _add_source(data: int, shared: int) -> int:
-    (mass, account), flows = unpack(Supply, data), unpack(Stage, shared).flows
+    (mass, account), fluxes = unpack(Supply, data), unpack(Stage, shared).fluxes
     for k in range(mass.size):
-        flows.gain[k] += mass[k]
-        flows.accounts[account] += mass[k]
+        fluxes.gain[k] += mass[k]
+        fluxes.budget[account] += mass[k]
     return 0
 
 
@@ -33,4 +33,4 @@ _ROUTINE = Routine("source", _add_source)
 
 def term(source: Source, plan: Plan, grid: Grid) -> Term:
     mass = np.trim_zeros(place(source.spectrum, grid, plan.numerics.coverage), "b")
-    return Term(_ROUTINE, Supply(source.factor() * mass, place_of(source.account)))
+    return Term(_ROUTINE, Supply(source.factor() * mass, budget_entry_of(source.budget_dataset)))

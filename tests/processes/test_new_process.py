@@ -14,7 +14,7 @@ from scipy.integrate import solve_ivp
 
 from coagsurvey.config import case_from_keywords
 from coagsurvey.methods.bins.driver import integrate
-from coagsurvey.methods.bins.ledger import place_of
+from coagsurvey.methods.bins.mass_budget import budget_entry_of
 from coagsurvey.methods.bins.plan import plan_of
 from coagsurvey.methods.bins.stage import Stage, Term
 from coagsurvey.methods.compiled.packing import unpack
@@ -29,7 +29,7 @@ RATE, T_END = 0.7, 2.0
 @dataclass(frozen=True)
 class Airing(Process):
     keys = (Key("airing", between(0, 9), None, "The highest rate"),)
-    account = "sink_mass"
+    budget_dataset = "sink_mass"
 
     strength: float
 
@@ -37,21 +37,21 @@ class Airing(Process):
     def read(cls, choice, density):
         return cls(None, RATE)
 
-    def fitted(self, choice, problem):
+    def in_solver_units(self, choice, problem):
         return self
 
 
 class Draught(NamedTuple):
     rate: float
-    account: int
+    budget_entry: int
 
 
 def _add_airing(data, shared):
-    draught, (_, _, now, profile, flows) = unpack(Draught, data), unpack(Stage, shared)
+    draught, (_, _, now, profile, fluxes) = unpack(Draught, data), unpack(Stage, shared)
     for k in range(now.first, now.last):
         flow = draught.rate * profile.content[k]
-        flows.loss[k] += flow
-        flows.accounts[draught.account] += flow
+        fluxes.loss[k] += flow
+        fluxes.budget[draught.budget_entry] += flow
     return 0
 
 
@@ -59,13 +59,13 @@ ROUTINE = Routine("steady-airing", _add_airing)
 
 
 def term(airing, plan, grid):
-    draught = Draught(airing.strength, place_of(airing.account))
+    draught = Draught(airing.strength, budget_entry_of(airing.budget_dataset))
 
     def derive(packed):
         at, now = packed.data, packed.data.stage.now
         bins, rate = np.arange(now.first, now.last), airing.strength
         at.matrix[bins, bins + 1] -= rate
-        at.matrix[draught.account, bins + 1] += rate
+        at.matrix[draught.budget_entry, bins + 1] += rate
 
     return Term(ROUTINE, draught, derive)
 

@@ -5,19 +5,21 @@ import math
 import numpy as np
 
 from coagsurvey.core.arrays import Array
-from coagsurvey.core.solution import ACCOUNTS, DATASETS
+from coagsurvey.core.solution import BUDGET_DATASETS, DATASETS
 
-LEDGER = 1 + len(ACCOUNTS)
-GEL = -LEDGER
-SIGNS = np.array([1.0, *(-sign for sign in ACCOUNTS.values())])  # with which their sum is kept
-SIGNED = np.array([False, *(DATASETS[name].signed for name in ACCOUNTS)])  # may be negative
+BUDGET_ENTRIES = 1 + len(BUDGET_DATASETS)
+GEL = -BUDGET_ENTRIES
+SIGNS = np.array(
+    [1.0, *(-sign for sign in BUDGET_DATASETS.values())]
+)  # with which their sum is kept
+SIGNED = np.array([False, *(DATASETS[name].signed for name in BUDGET_DATASETS)])  # may be negative
 DRAINED_SHARE = 1e-12  # of the start's mass
 LOST = 1e-3  # the share of the mass at which what has left the grid, or is left on it, counts
 
 
-def place_of(account: str | None) -> int:
+def budget_entry_of(account: str | None) -> int:
     """Counted from the end of a state, or of `Flows.accounts`."""
-    return [*ACCOUNTS].index(str(account)) - len(ACCOUNTS)
+    return [*BUDGET_DATASETS].index(str(account)) - len(BUDGET_DATASETS)
 
 
 def added(state: Array) -> float:

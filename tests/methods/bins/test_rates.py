@@ -8,13 +8,13 @@ import pytest
 from all_pairs import plain_terms, rewritten
 
 from coagsurvey.config import case_from_keywords
-from coagsurvey.methods.bins.ledger import LEDGER
+from coagsurvey.methods.bins.mass_budget import BUDGET_ENTRIES
 from coagsurvey.methods.bins.merging import near_setup
 from coagsurvey.methods.bins.stepping.explicit import OBSERVE
 from coagsurvey.methods.bins.stepping.state import STALLED
 from coagsurvey.methods.bins.system import System
 from coagsurvey.methods.compiled import cache, elementary
-from coagsurvey.methods.compiled.lanes import LANES, load, padded, store, total
+from coagsurvey.methods.compiled.simd import SIMD_WIDTH, load, padded, store, total
 
 POWER = "i^mu * j^nu + i^nu * j^mu"
 
@@ -35,8 +35,8 @@ def rates(system, first, last):
     state = system.grid.width * mass**-1.1 * (2 + np.sin(np.log(mass))) * np.exp(-x - 3 / mass**0.3)
     state[:first] = 0
     system.front.first, system.front.last = first, last
-    net = system.evaluate(np.append(state, np.zeros(LEDGER)))[: mass.size + 1]
-    return net, np.abs(net) + np.append(system.stage.flows.loss[: mass.size], 0) + 1e-300
+    net = system.evaluate(np.append(state, np.zeros(BUDGET_ENTRIES)))[: mass.size + 1]
+    return net, np.abs(net) + np.append(system.stage.fluxes.loss[: mass.size], 0) + 1e-300
 
 
 @pytest.mark.parametrize(("mu", "nu"), [(1 / 3, 1), (0, 0), (1, 1), (-0.5, 0.7), (0.4, 2)])
@@ -84,12 +84,12 @@ def test_elementary_functions():
 def test_lanes_do_arithmetic_on_whole_blocks():
     @numba.njit
     def combine(values):
-        store(values, LANES, 1 - load(values, 0) * load(values, 1) * 2)
-        return total(load(values, LANES))
+        store(values, SIMD_WIDTH, 1 - load(values, 0) * load(values, 1) * 2)
+        return total(load(values, SIMD_WIDTH))
 
-    values = padded(2 * LANES)
+    values = padded(2 * SIMD_WIDTH)
     assert values.ctypes.data % 64 == 0
-    values[: LANES + 1] = start = np.arange(LANES + 1.0)
+    values[: SIMD_WIDTH + 1] = start = np.arange(SIMD_WIDTH + 1.0)
     assert combine(values) == (1 - 2 * start[:-1] * start[1:]).sum()
 
 

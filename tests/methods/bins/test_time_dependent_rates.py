@@ -120,14 +120,18 @@ def test_both_steppers_stay_of_fourth_order(stiff):
 )
 def test_the_sum_of_tables_equals_the_kernel_at_random_places(settings):
     plan = case_from_keywords(settings).solver.plan
-    blend, spec, draw = plan.blends["kernel"], plan.problem.kernel, np.random.default_rng(0)
+    low_rank, spec, draw = (
+        plan.low_rank_rates["kernel"],
+        plan.problem.kernel,
+        np.random.default_rng(0),
+    )
     i, j = np.exp(draw.uniform(*np.log(plan.grid.mass[[0, -1]]), (2, 300)))
-    tables = np.array([Kernel(spec.at(t))(i, j) for t in blend.times[0]])
-    assert not blend.is_coarse and len(tables) < 13
+    tables = np.array([Kernel(spec.at(t))(i, j) for t in low_rank.times[0]])
+    assert not low_rank.is_coarse and len(tables) < 13
     for t in draw.uniform(0, plan.schedule.t_end, 30):
-        piece = np.searchsorted(blend.knots, t) - 1
-        x = np.interp(t, blend.knots[piece : piece + 2], [-1, 1])
-        weights = np.polynomial.polynomial.polyval(x, blend.weights[piece].T)
+        piece = np.searchsorted(low_rank.knots, t) - 1
+        x = np.interp(t, low_rank.knots[piece : piece + 2], [-1, 1])
+        weights = np.polynomial.polynomial.polyval(x, low_rank.weights[piece].T)
         assert weights @ tables == pytest.approx(Kernel(spec.at(t))(i, j), rel=2e-4)
 
 

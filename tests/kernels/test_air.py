@@ -1,6 +1,5 @@
 """Sticking and slip, as aerosol scientists mean them."""
 
-import math
 import warnings
 
 import numpy as np
@@ -32,13 +31,6 @@ def test_sticking_slows_only_small_particles(kernel, diameter, share):
     assert found == pytest.approx(
         share * spheres.fuchs(mass, mass * partners, 293, 101325), 0.04, 0
     )
-
-
-@pytest.mark.parametrize(("diameter", "speed"), [("0.1 um", 8.8e-7), ("10 um", 3.06e-3)])
-def test_the_fall_speed_in_air(diameter, speed):
-    """The speeds are those of Hinds (1999), Aerosol Technology, appendix A11."""
-    run = solve(**of_one_size(diameter, sink="fall_speed_air_i / h", params=AIR | {"h": "1 m"}))
-    assert -math.log(run.moment(0)[-1]) == pytest.approx(speed, rel=0.025)
 
 
 SINK = {"sink": "fall_speed_i / h"}

@@ -77,12 +77,12 @@ class ModeValue(NamedTuple):
     where: str
 
 
-class StatedMode(NamedTuple):
+class GivenMode(NamedTuple):
     kind: str
     given: tuple[ModeValue, ...]  # in the order of its groups
 
 
-class StatedFile(NamedTuple):
+class GivenFile(NamedTuple):
     content: Table | Earlier | Handover  # an Earlier is fetched before the problem is read
     total: ModeValue | None  # to which it is scaled
 
@@ -92,12 +92,12 @@ class StatedFile(NamedTuple):
         return self.content.table if isinstance(self.content, Handover) else self.content
 
 
-class Stated(NamedTuple):
+class GivenSpectrum(NamedTuple):
     sizes: Sizes = ()
-    modes: tuple[StatedMode, ...] = ()
-    files: tuple[StatedFile, ...] = ()
+    modes: tuple[GivenMode, ...] = ()
+    files: tuple[GivenFile, ...] = ()
 
-    def fetched(self, fetch: Callable[[Earlier], Handover]) -> "Stated":
+    def fetched(self, fetch: Callable[[Earlier], Handover]) -> "GivenSpectrum":
         files = (
             file._replace(content=fetch(file.content))
             if isinstance(file.content, Earlier)
@@ -107,7 +107,7 @@ class Stated(NamedTuple):
         return self._replace(files=tuple(files))
 
     @property
-    def of_the_checks(self) -> "Stated":
+    def of_the_checks(self) -> "GivenSpectrum":
         """With the check of each earlier run in its place."""
         files = (
             file._replace(content=file.content.check)
@@ -137,9 +137,9 @@ def _mode_name(key: Node, beside_file: bool) -> str:
     return name
 
 
-def _read_spectrum(node: Node, key: str) -> Stated:
+def _read_spectrum(node: Node, key: str) -> GivenSpectrum:
     if values.is_none(node):
-        return Stated()
+        return GivenSpectrum()
     sizes: dict[float, float] = {}
     modes, files = [], []
     if len(parts := node.items or [node]) > limits.MODES:
@@ -159,8 +159,8 @@ def _read_spectrum(node: Node, key: str) -> Stated:
         given = {name: body for name, (_, body) in entries.items()}
         modes += [_read_mode(kind, body) for kind, body in given.items() if kind in MODES]
         if has_file:
-            files.append(StatedFile(read_file(given), read_total(given)))
-    return Stated(tuple(sorted(sizes.items())), tuple(modes), tuple(files))
+            files.append(GivenFile(read_file(given), read_total(given)))
+    return GivenSpectrum(tuple(sorted(sizes.items())), tuple(modes), tuple(files))
 
 
 def _read_sizes(node: Node, key: str) -> dict[float, float]:
@@ -177,7 +177,7 @@ def _read_sizes(node: Node, key: str) -> dict[float, float]:
     return {mass: count for mass, count in counts.items() if count}
 
 
-def _read_mode(kind: str, node: Node) -> StatedMode:
+def _read_mode(kind: str, node: Node) -> GivenMode:
     known = [name for group in MODES[kind] for name in group]
 
     def name_of(key: Node) -> str:
@@ -192,7 +192,7 @@ def _read_mode(kind: str, node: Node) -> StatedMode:
             raise node.error(f"{kind} needs {'just one of ' * bool(names)}{either(names or group)}")
         value = entries[names[0]][1]
         given.append(ModeValue(names[0], values.measure(value, names[0]), value.where))
-    return StatedMode(kind, tuple(given))
+    return GivenMode(kind, tuple(given))
 
 
 def read_total(given: dict[str, Node]) -> ModeValue | None:

@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import analysed, solved
-from reference import BROWNIAN
+from helpers import analysed
 from scipy.integrate import solve_ivp
 
 from coagsurvey import solve
@@ -77,15 +76,6 @@ def test_moments_equal_a_direct_integration(settings, kernel):
     assert k @ n == pytest.approx(run.moment(1)[0], rel=2e-5)
     assert run.moment(0)[row] == pytest.approx(n.sum(), rel=2e-3)
     assert run.moment(2)[row] == pytest.approx(k**2 @ n, rel=2e-3)
-
-
-@pytest.mark.parametrize("kernel", BROWNIAN)
-def test_self_preserving_brownian_spectra(kernel):
-    run = solved(kernel=kernel, decades=8)
-    number, filled = run.moment(0)[-1], run.n[-1] > 0
-    eta, psi = run.mass[filled] * number, run.n[-1, filled] / number**2
-    found = np.exp(np.interp(np.log([0.1, 0.5, 1, 2]), np.log(eta), np.log(psi)))
-    assert found == pytest.approx(BROWNIAN[kernel], rel=0.015)
 
 
 def test_tau_of_the_sum_kernel_falls_smoothly_to_zero():

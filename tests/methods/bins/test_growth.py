@@ -11,7 +11,7 @@ from helpers import CONFIGS, cli, rows_of
 
 from coagsurvey import InputError, analyze, load, solve
 from coagsurvey.config import case_from_keywords
-from coagsurvey.methods.bins.ledger import GEL, SIGNS
+from coagsurvey.methods.bins.mass_budget import GEL, SIGNS
 from coagsurvey.methods.bins.stepping.linearised import Jacobian
 from coagsurvey.methods.bins.system import System
 from coagsurvey.validation.check import mass_error
@@ -178,12 +178,12 @@ def test_its_jacobian(growth):
     system = System(case_from_keywords(settings | {"initial": start}).solver.plan)
     state, jacobian = system.work.state.copy(), Jacobian(system)
     unknowns, change = jacobian.unknowns(), np.zeros(state.size)
-    bins, ledger = jacobian.among(unknowns)
+    bins, budget = jacobian.among(unknowns)
     change[unknowns] = state[unknowns] * np.random.default_rng(0).normal(0, 1e-6, unknowns.size)
     found = (system.evaluate(state + change) - system.evaluate(state - change)) / 2
     assert bins @ change[unknowns] == pytest.approx(found[unknowns], abs=1e-5 * np.abs(found).max())
-    assert ledger @ change[unknowns] == pytest.approx(found[GEL:], abs=1e-5 * np.abs(found).max())
-    assert np.abs(bins.sum(axis=0) + SIGNS @ ledger).max() < 1e-12 * np.abs(bins).max()
+    assert budget @ change[unknowns] == pytest.approx(found[GEL:], abs=1e-5 * np.abs(found).max())
+    assert np.abs(bins.sum(axis=0) + SIGNS @ budget).max() < 1e-12 * np.abs(bins).max()
 
 
 @pytest.mark.parametrize(

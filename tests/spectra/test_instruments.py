@@ -49,7 +49,7 @@ def read(tmp_path):
 
 def moments(case, density=1000):
     """The sums of 1, D and D^3, per cm^3 and in nm."""
-    unit, start = case.record["mass_unit"] / (density * math.pi / 6 * 1e-27), case.problem.start
+    unit, start = case.record["mass_unit"] / (density * math.pi / 6 * 1e-27), case.problem.initial
     return [case.record["number_unit"] / 1e6 * unit**k * start.moment(k) for k in (0, 1 / 3, 1)]
 
 
@@ -175,7 +175,7 @@ def test_per_cent_needs_a_total(read, content):
     mass = f"total_mass: {math.pi / 6 * exact()[2] * 1e-9} ug/m^3"
     for total, kept in (("number: 5000 /cm^3", 0), (mass, 2)):
         case = read(content, total)
-        assert moments(case) == pytest.approx(exact(), rel=0.01) and case.problem.start.modes
+        assert moments(case) == pytest.approx(exact(), rel=0.01) and case.problem.initial.modes
         assert moments(case)[kept] == pytest.approx(exact()[kept], rel=1e-9)
 
 
@@ -188,7 +188,7 @@ def test_each_channel_keeps_its_count_between_random_edges(read, seed):
         "lower [nm], upper [nm], number [1/m3]", edges[:-1][kept], edges[1:][kept], counts[kept]
     )
     case = read(content, more="density: 1 g/cm^3\nfractal_dimension: 2\nprimary_diameter: 50 nm")
-    (mode,) = case.problem.start.modes
+    (mode,) = case.problem.initial.modes
     masses = case.problem.scales.material.mass(1e-9 * edges) / case.record["mass_unit"]
     found = case.record["number_unit"] * mode.shape.shares(masses / mode.scale, 0)
     assert found == pytest.approx(counts * kept, abs=1e-4)
@@ -291,7 +291,7 @@ def test_a_damaged_file_is_read_or_refused(read, seed):
         try:
             start = read(
                 content[:at] + junk + content[at + draw.choice([0, 1, 9, 9999]) :]
-            ).problem.start
+            ).problem.initial
             outcomes.add(0 < start.moment(1) < math.inf)
         except InputError as error:
             outcomes.add("s.txt" in str(error) and "refused")

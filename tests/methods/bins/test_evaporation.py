@@ -159,7 +159,7 @@ def test_the_spectrum_of_a_measured_start_stays_smooth(tmp_path):
     (tmp_path / "s.csv").write_text(instruments.text(rows))
     settings = {"initial": {"file": tmp_path / "s.csv"}, "params": {"c": "-4000 nm^2/s"}}
     settings = THERE_AND_BACK | settings | {"t_end": "1 s"}
-    run, (start,) = solve(**settings), case_from_keywords(settings).problem.start.modes
+    run, (start,) = solve(**settings), case_from_keywords(settings).problem.initial.modes
     before = problems.sphere(np.sqrt(np.cbrt(run.edges / problems.sphere(1)) ** 2 + 8000e-18))
     shares = start.shape.shares(before / run.settings["mass_unit"] / start.scale, 0)
     exact = run.moment(0)[0] * shares

@@ -22,9 +22,9 @@ from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.kernels.spec import KernelSpec
 from coagsurvey.kernels.timeline import SAME, Timeline, timeline_of, too_busy
 
-TERMS = 8  # of a weight's polynomial
-_NODES = chebyshev.chebpts1(TERMS)
-_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, TERMS - 1)).T
+WEIGHT_COEFFICIENTS = 8  # of a weight's polynomial
+_NODES = chebyshev.chebpts1(WEIGHT_COEFFICIENTS)
+_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, WEIGHT_COEFFICIENTS - 1)).T
 _TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True)).T
 _MOST_TABLES = 16
 _PARTNERS = np.array([1, 1 / 4, 1 / 30, 1e-3, 1e-6, 0])  # as shares of the heavier mass
@@ -34,23 +34,30 @@ _FINEST = 1e-11  # of the tolerances, above the rounding of the fit
 _CHUNK = 100_000  # times at once
 
 
-class Blend(NamedTuple):
+class LowRankRate(NamedTuple):
     knots: Array  # (piece + 1)
     times: Array  # (piece, r): the t_r
-    weights: Array  # (piece, r, TERMS): by rising power of x, which goes from -1 to 1 in the piece
+    weights: Array  # (piece, r, power of x), where x goes from -1 to 1 in the piece
     corners: Array  # those of the knots at which it jumps or has a kink
     is_coarse: bool = False  # no short sum fits, so it goes straight from each knot to the next
     unresolved: float | None = None  # a time at which it changes too fast to be followed
 
 
-def blend_of(spec: KernelSpec, label: str, grid: Grid, masses: int, rtol: float) -> Blend:
+def low_rank_in_time(
+    spec: KernelSpec, label: str, grid: Grid, masses: int, rtol: float
+) -> LowRankRate:
     """Of a rate that takes so many masses. Raises InputError if it is ever no rate on the grid."""
     if not spec.varies:
-        return Blend(np.array([0, np.inf]), np.zeros((1, 1)), np.eye(1, TERMS)[None], np.zeros(0))
+        return LowRankRate(
+            np.array([0, np.inf]),
+            np.zeros((1, 1)),
+            np.eye(1, WEIGHT_COEFFICIENTS)[None],
+            np.zeros(0),
+        )
     return (_blend if callable(spec.form) else _blend_of_text)(spec, label, grid, masses, rtol)
 
 
-def _blend(spec: KernelSpec, label: str, grid: Grid, masses: int, rtol: float) -> Blend:
+def _blend(spec: KernelSpec, label: str, grid: Grid, masses: int, rtol: float) -> LowRankRate:
     line, tolerance = timeline_of(spec), max(rtol / 10, _FINEST)
     light, heavy = _probes(spec, grid, masses)
 
@@ -68,7 +75,12 @@ def _blend(spec: KernelSpec, label: str, grid: Grid, masses: int, rtol: float) -
         return _from_knot_to_knot(line, grid.spacing / 2)
     probes, columns = np.array(pivots, dtype=int).reshape(-1, 2).T
     if not probes.size:
-        return Blend(line.corners[[0, -1]], np.zeros((1, 1)), np.zeros((1, 1, TERMS)), np.zeros(0))
+        return LowRankRate(
+            line.corners[[0, -1]],
+            np.zeros((1, 1)),
+            np.zeros((1, 1, WEIGHT_COEFFICIENTS)),
+            np.zeros(0),
+        )
     knots, values, unresolved = _pieces(line, lambda t: rate(probes, t) / size[probes], tolerance)
     square = (table / size)[np.ix_(probes, columns)]
     level = np.abs(square).max(axis=0)
@@ -77,7 +89,7 @@ def _blend(spec: KernelSpec, label: str, grid: Grid, masses: int, rtol: float) -
     weights[share < _NOISE * share.max(axis=0)] = 0  # which spares that table's work
     weights = np.moveaxis(weights / level[:, None, None], 0, 1) @ _TO_POWERS
     times = np.broadcast_to(line.typical[columns], weights.shape[:2])
-    return Blend(knots, times, weights, line.corners, unresolved=unresolved)
+    return LowRankRate(knots, times, weights, line.corners, unresolved=unresolved)
 
 
 _blend_of_text = lru_cache(maxsize=8)(_blend)
@@ -124,14 +136,14 @@ def _pieces(
     while low.size:
         middle, half = (low + high) / 2, (high - low) / 2
         values = rate((middle[:, None] + half[:, None] * _NODES).ravel()).reshape(
-            -1, low.size, TERMS
+            -1, low.size, WEIGHT_COEFFICIENTS
         )
         series, size = values @ _TO_CHEBYSHEV, np.abs(values).max(axis=2)
         error = np.abs(series[:, :, 4:]).sum(axis=2)
         piece = np.maximum(np.searchsorted(low, t) - 1, 0)
         inside = (low[piece] < t * (1 - SAME)) & (t * (1 + SAME) < high[piece])
         t, seen, piece = t[inside], seen[:, inside], piece[inside]
-        basis = chebyshev.chebvander((t - middle[piece]) / half[piece], TERMS - 1)
+        basis = chebyshev.chebvander((t - middle[piece]) / half[piece], WEIGHT_COEFFICIENTS - 1)
         np.maximum.at(error.T, piece, np.abs((series[:, piece] * basis).sum(axis=2) - seen).T)
         worst = (error * (error > tolerance * size + 1e-200)).max(axis=0)
         shortest = half < np.maximum(10 * SAME * high, 1e-15 * min(line.corners[-1], 1))
@@ -151,7 +163,7 @@ def _pieces(
     return knots, values, float(when) if missed > tolerance * whole else None
 
 
-def _from_knot_to_knot(line: Timeline, change: float) -> Blend:
+def _from_knot_to_knot(line: Timeline, change: float) -> LowRankRate:
     """No driver changes by more than this share of itself in a piece."""
     t, drivers = line.samples, line.drivers
     size = np.abs(drivers) + _FAINT * np.ptp(drivers, axis=1, keepdims=True) + 1e-300
@@ -162,8 +174,8 @@ def _from_knot_to_knot(line: Timeline, change: float) -> Blend:
     knots = np.union1d(line.corners, np.interp(np.arange(change, total[-1], change), total, t))
     inward = SAME * np.isin(knots, line.corners) * knots  # to the piece's own side of a jump
     times = np.column_stack([(knots + inward)[:-1], (knots - inward)[1:]])
-    weights = np.zeros((len(times), 2, TERMS))
+    weights = np.zeros((len(times), 2, WEIGHT_COEFFICIENTS))
     weights[:, :, :2] = [[0.5, -0.5], [0.5, 0.5]]
     # In turns, so that each table keeps its place for both of its pieces.
     times[1::2], weights[1::2] = times[1::2, ::-1], weights[1::2, ::-1]
-    return Blend(knots, times, weights, line.corners, is_coarse=True)
+    return LowRankRate(knots, times, weights, line.corners, is_coarse=True)

@@ -10,7 +10,7 @@ from pivots import extrapolated
 
 from coagsurvey import InputError, analyze, solve
 from coagsurvey.config import case_from_keywords
-from coagsurvey.methods.bins.ledger import LEDGER, SIGNS
+from coagsurvey.methods.bins.mass_budget import BUDGET_ENTRIES, SIGNS
 from coagsurvey.methods.bins.stepping.linearised import Jacobian
 from coagsurvey.methods.bins.stepping.stiff import Rosenbrock
 from coagsurvey.methods.bins.system import System
@@ -84,7 +84,7 @@ def test_the_jacobian_equals_differences_and_keeps_the_mass(seed, form):
     mass, size = system.grid.mass, system.grid.size
     system.front.last = size - 5
     content = system.grid.width * mass**-0.6 * (2 + np.sin(np.log(mass))) * np.exp(-mass / 2e3)
-    state = np.append(content, np.zeros(LEDGER))
+    state = np.append(content, np.zeros(BUDGET_ENTRIES))
     nudges = 1e-6 * np.diag(state)[:size]
     expected = np.array([system.evaluate(state + e) - system.evaluate(state - e) for e in nudges]).T
     system.evaluate(state)

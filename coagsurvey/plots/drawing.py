@@ -24,13 +24,13 @@ _log = logging.getLogger(__name__)
 _LONGEST_ENDING = 120  # characters of a file's name, which file systems limit to 255
 
 
-class Sheet(NamedTuple):
+class PlannedFigure(NamedTuple):
     kind: str  # its name in the catalogue
     name: str  # that of its file, without the suffix
     rows: list[Row]  # the analysis of each of its runs
 
 
-def sheets_of(kind_name: str, rows: list[Row]) -> list[Sheet]:
+def plan_figures(kind_name: str, rows: list[Row]) -> list[PlannedFigure]:
     """Return all the figures of one kind that these runs give."""
     kind = KINDS[kind_name]
     groups = defaultdict(list)
@@ -45,13 +45,15 @@ def sheets_of(kind_name: str, rows: list[Row]) -> list[Sheet]:
         for page, start in enumerate(range(0, len(members), per_page), 1):
             on_page = members[start : start + per_page]
             if kind.enough(on_page):
-                sheets.append(Sheet(kind_name, f"{stem}_{page}" if page > 1 else stem, on_page))
+                sheets.append(
+                    PlannedFigure(kind_name, f"{stem}_{page}" if page > 1 else stem, on_page)
+                )
     return sheets
 
 
-def draw_sheets(
-    survey: Survey, sheets: list[Sheet], image_format: str, jobs: int, progress: Progress
-) -> Iterator[tuple[Sheet, bytes | None]]:
+def draw_figures(
+    survey: Survey, sheets: list[PlannedFigure], image_format: str, jobs: int, progress: Progress
+) -> Iterator[tuple[PlannedFigure, bytes | None]]:
     """Yield each sheet with its image, in order. One that fails has a warning and no image."""
     work = partial(_image_or_failure, survey, image_format)
     with Pool(work, min(jobs, len(sheets)), is_picklable=True) as pool:
@@ -66,7 +68,7 @@ def draw_sheets(
                 yield sheet, answer
 
 
-def _image_or_failure(survey: Survey, image_format: str, sheet: Sheet) -> bytes | str:
+def _image_or_failure(survey: Survey, image_format: str, sheet: PlannedFigure) -> bytes | str:
     """Draw one sheet. A fault in it must not cost the other figures."""
     entries = [Entry(row, survey) for row in sheet.rows]
     try:

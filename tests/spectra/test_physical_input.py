@@ -199,7 +199,7 @@ def test_plain_counts_are_the_mapping(read):
 
 
 def number_of(case):
-    return case.problem.start.moment(0) * case.record["number_unit"]
+    return case.problem.initial.moment(0) * case.record["number_unit"]
 
 
 def rain(rows, title="dN/dD [m-3 mm-1]"):
@@ -223,7 +223,7 @@ def test_an_exponential_law_has_its_moments_on_either_spacing(read, caplog, size
     for k in range(3):
         exact = 4000 * math.factorial(3 * k) * (1000 * math.pi / 6 * 0.5e-3**3) ** k
         unit = case.record["number_unit"] * case.record["mass_unit"] ** k
-        assert case.problem.start.moment(k) * unit == pytest.approx(exact, rel=2e-3, abs=0)
+        assert case.problem.initial.moment(k) * unit == pytest.approx(exact, rel=2e-3, abs=0)
     assert not caplog.text
 
 
@@ -238,7 +238,7 @@ def test_uneven_channels_are_reported_where_their_widths_matter(read, caplog):
 
 def test_sizes_rounded_to_three_digits_are_even(read, caplog):
     (case,) = read(FROM_FILE, csv=rain((f"{10 ** (k / 64):.3g}", 1) for k in range(128)))
-    assert case.problem.start.modes[0].shape.table.channels.is_even and not caplog.text
+    assert case.problem.initial.modes[0].shape.table.channels.is_even and not caplog.text
 
 
 @pytest.mark.parametrize("title", ["Concentration (#/cm³)", "N [1/cm3]", "number conc [cm-3]"])

@@ -2,7 +2,7 @@
 
 The compiler's own vectoriser cannot keep sums in registers across a short inner loop, and pays
 for alias checks and scalar remainders on every entry to one. With this type a loop reads like
-scalar code, works on LANES bins at once, and becomes whatever vector instructions the processor
+scalar code, works on several bins at once, and becomes whatever vector instructions the processor
 has. Loads and stores are unchecked: arrays come from `padded`, which leaves room at the end.
 """
 
@@ -20,21 +20,21 @@ from coagsurvey.core.arrays import Array
 from coagsurvey.methods.compiled.internals import data_of
 from coagsurvey.methods.compiled.jit import jit_inline
 
-LANES = 8
-Lanes = Any  # for annotations: the type exists in compiled code only
+SIMD_WIDTH = 8
+SimdVector = Any  # for annotations: the type exists in compiled code only
 
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_VECTOR = ir.VectorType(ir.DoubleType(), SIMD_WIDTH)
 
 
 def round_up(size: int) -> int:
-    return -(-size // LANES) * LANES
+    return -(-size // SIMD_WIDTH) * SIMD_WIDTH
 
 
 def padded(*shape: int) -> Array:
     """Zeros that start on a cache line, with the last axis rounded up to whole vectors."""
     shape = (*shape[:-1], round_up(shape[-1]))
-    memory = np.zeros(math.prod(shape) + LANES)
-    skip = -memory.ctypes.data // 8 % LANES
+    memory = np.zeros(math.prod(shape) + SIMD_WIDTH)
+    skip = -memory.ctypes.data // 8 % SIMD_WIDTH
     return memory[skip : skip + math.prod(shape)].reshape(shape)
 
 
@@ -45,16 +45,16 @@ def aligned(values: Array) -> Array:
     return copy
 
 
-class _LanesType(types.Type):
+class _SimdType(types.Type):
     def __init__(self) -> None:
         super().__init__(name="Lanes")
 
 
-_lanes = _LanesType()
+_lanes = _SimdType()
 
 
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
+@register_model(_SimdType)
+class _SimdModel(models.PrimitiveModel):
     def __init__(self, manager: Any, front_type: Any) -> None:
         super().__init__(manager, front_type, _VECTOR)
 
@@ -64,7 +64,9 @@ def _as_vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
         return value
     scalar = context.cast(builder, value, kind, types.float64)
     one = builder.insert_element(ir.Constant(_VECTOR, None), scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(one, one, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
+    return builder.shuffle_vector(
+        one, one, ir.Constant(ir.VectorType(ir.IntType(32), SIMD_WIDTH), None)
+    )
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -74,7 +76,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 @intrinsic
 def load(_context: Any, array: Any, index: Any = None) -> Any:
-    """load(array, index): LANES elements of a contiguous array, from a flat index."""
+    """load(array, index): SIMD_WIDTH elements of a contiguous array, from a flat index."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8)
@@ -108,7 +110,7 @@ def total(_context: Any, value: Any = None) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType(), _VECTOR])
-        name = f"llvm.vector.reduce.fadd.v{LANES}f64"
+        name = f"llvm.vector.reduce.fadd.v{SIMD_WIDTH}f64"
         reduce = builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
         return builder.call(reduce, [ir.DoubleType()(-0.0), arguments[0]], fastmath=("reassoc",))
 
@@ -130,7 +132,9 @@ def slide(_context: Any, below: Any, value: Any = None) -> Any:
     """slide(below, value): the value moved up by a lane, with the top lane of `below` under it."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        places = ir.VectorType(ir.IntType(32), LANES)(list(range(LANES - 1, 2 * LANES - 1)))
+        places = ir.VectorType(ir.IntType(32), SIMD_WIDTH)(
+            list(range(SIMD_WIDTH - 1, 2 * SIMD_WIDTH - 1))
+        )
         return builder.shuffle_vector(*arguments, places)
 
     return _lanes(_lanes, _lanes), generate
@@ -138,16 +142,18 @@ def slide(_context: Any, below: Any, value: Any = None) -> Any:
 
 @intrinsic
 def transpose(_context: Any, array: Any = None) -> Any:
-    """transpose(array): its first LANES x LANES elements, in place."""
+    """transpose(array): its first SIMD_WIDTH x SIMD_WIDTH elements, in place."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        whole, half = ir.IntType(64), LANES // 2
-        starts = ([arguments[0], whole(k * LANES)] for k in range(LANES))
+        whole, half = ir.IntType(64), SIMD_WIDTH // 2
+        starts = ([arguments[0], whole(k * SIMD_WIDTH)] for k in range(SIMD_WIDTH))
         places = [_address(context, builder, signature, start) for start in starts]
         rows = [builder.load(place, align=8) for place in places]
-        zipped = [k // 2 + k % 2 * LANES for k in range(LANES)]
-        ends = [ir.VectorType(ir.IntType(32), LANES)([k + s for k in zipped]) for s in (0, half)]
-        for _ in range(LANES.bit_length() - 1):  # perfect shuffles
+        zipped = [k // 2 + k % 2 * SIMD_WIDTH for k in range(SIMD_WIDTH)]
+        ends = [
+            ir.VectorType(ir.IntType(32), SIMD_WIDTH)([k + s for k in zipped]) for s in (0, half)
+        ]
+        for _ in range(SIMD_WIDTH.bit_length() - 1):  # perfect shuffles
             pairs = zip(rows[:half], rows[half:], strict=True)
             rows = [builder.shuffle_vector(*pair, end) for pair in pairs for end in ends]
         for row, place in zip(rows, places, strict=True):
@@ -157,7 +163,7 @@ def transpose(_context: Any, array: Any = None) -> Any:
 
 
 @jit_inline
-def add_to(array: Array, index: int, value: Lanes) -> None:
+def add_to(array: Array, index: int, value: SimdVector) -> None:
     store(array, index, load(array, index) + value)
 
 

@@ -178,7 +178,7 @@ def test_every_mode_has_the_moments_of_its_law_in_the_outer_diameter(seed):
             SMOKE | material | {"initial": {kind: given | {"number": "1 /m^3"}}}
         )
         for order in (1, 2):
-            found = case.problem.start.moment(order) * case.record["mass_unit"] ** order
+            found = case.problem.initial.moment(order) * case.record["mass_unit"] ** order
             assert found == pytest.approx(
                 np.average(mass**order, weights=laws[kind]), rel=6e-4, abs=0
             ), given
