@@ -90,6 +90,8 @@ def _amplitude(measurer: Measurer, scales: Scales | None) -> Estimate:
     tau = _measured(measurer, FIELDS["tau"])
     if measurer.histories[0].moment_order != 2:
         raise WithheldError(Reason(Cause.CUT_OFF_OUTRUNS_M_STAR))
+    if measurer.errors.distorts_initial_condition:
+        raise WithheldError(Reason(Cause.PAPERS_SCHEME))
     amplitude = _measured(measurer, _GELLING_AMPLITUDE)
     if scales is None:
         return amplitude

@@ -94,6 +94,10 @@ class Cause(enum.Enum):
         "with lambda = 1 and mu > 0 the height of phi settles too slowly for any grid, so no "
         "setting helps. The figure borderline-slopes shows its shape"
     )
+    PAPERS_SCHEME = (
+        "its height depends on the initial condition, whose narrow peaks the paper's scheme moves "
+        "too fast. To get it, use stepper: adaptive"
+    )
     CUT_OFF_OUTRUNS_M_STAR = (
         "with tau > 3 the spectrum scales with M_4 / M_3, and is no function of m / m_*"
     )

@@ -156,6 +156,11 @@ class ErrorModel(abc.ABC):
         """Why a run that asks for an `accuracy` was solved at one resolution only."""
         return Reason(Cause.ONE_RESOLUTION, Remedy.LESS_ACCURACY)
 
+    @property
+    def distorts_initial_condition(self) -> bool:
+        """Whether the scheme errs in the first mergers by an amount that no finer grid removes."""
+        return False
+
     def grids(self) -> list[Solution]:
         """Return the run, its coarse-grid run if it has one, and any further grids that count."""
         return [self.run, self.run.check] if self.run.check else [self.run]

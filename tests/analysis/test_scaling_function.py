@@ -17,6 +17,9 @@ from coagsurvey.core.reasons import Cause
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
+FROM_TWO_SIZES = {"mu": 1, "nu": 1, "initial": {1: 1, 100: 1e-5}}
+FROM_TWO_SIZES |= {"decades": 12, "bins_per_decade": 20}
+
 
 def worst_miss(found, reference):
     """Return the largest distance between two scaling functions, in their combined errors."""
@@ -97,6 +100,7 @@ def test_a_gelling_run_with_units_is_in_si_units():
     [
         ({"mu": 0, "nu": 2, "decades": 4}, Cause.NO_SCALING_FUNCTION),
         ({"mu": 1 / 3, "nu": 2 / 3, "decades": 6}, Cause.AMPLITUDE_CREEPS),
+        (FROM_TWO_SIZES | {"stepper": "paper", "delta_m": 0.2}, Cause.PAPERS_SCHEME),
         ({"mu": 0, "nu": 0, "t_end": 10}, Cause.TOO_SHORT),
         ({"mu": 0, "nu": 0, "source": 1, "decades": 4}, Cause.OPEN_SYSTEM),
         ({"mu": 0, "nu": 0, "method": "montecarlo", "n0": 100}, Cause.FINITE_SYSTEM),

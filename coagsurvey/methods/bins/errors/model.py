@@ -92,6 +92,11 @@ class SectionalErrors(ErrorModel):
     def why_not_refined(self) -> Reason:
         return Reason(Cause.NOT_REFINED, Remedy.SET_T_END)
 
+    @property
+    def distorts_initial_condition(self) -> bool:
+        """The paper's profile moves a narrow peak too fast. The first two sizes form none."""
+        return self.run.settings["stepper"] == "paper" and bool(self.run.n[0, 2:].any())
+
     def grids(self) -> list[Solution]:
         further = [
             level
