@@ -97,6 +97,18 @@ def universal(draw):
     return settings | _resolution(draw), _by_collocation(mu=mu, nu=nu)
 
 
+def slow_approach(draw):
+    """With mu > 0 and lambda near 1, the initial condition is forgotten slowly, and in swings."""
+    degree = draw.uniform(0.55, 0.87)
+    mu = round(draw.uniform(0.03, degree / 2), 3)
+    kernel = {"mu": mu, "nu": round(degree - mu, 3)}
+    heavy = round(10 ** draw.uniform(1, 6))
+    initial = draw.choice([{1: 1}, {1: 1, heavy: draw.uniform(0.3, 5) / heavy}])
+    method = draw.choice(["bins", "bins", "laplace"])
+    settings = kernel | {"initial": initial, "method": method, "decades": draw.randint(12, 30)}
+    return settings, _by_collocation(**kernel)
+
+
 def laplace(draw):
     mu, nu = _exponents(draw, 0)
     length = draw.choice([{}, {"decades": draw.randint(5, 30)}])
@@ -119,3 +131,4 @@ def gelling_from_sizes(draw):
 
 
 KINDS = (exact_kernels, smooth_kernels, universal, laplace, collocation, gelling_from_sizes)
+KINDS += (slow_approach,)

@@ -11,10 +11,12 @@ from coagsurvey.analysis.final import last_moment, require_t_end
 from coagsurvey.analysis.history import History, longer_run
 from coagsurvey.analysis.terms import interpolation
 from coagsurvey.analysis.withheld import WithheldError
+from coagsurvey.core import stops
 from coagsurvey.core.diameters import log_diameters
 from coagsurvey.core.estimate import Estimate
 from coagsurvey.core.predicates import is_finite, is_open, varies
 from coagsurvey.core.reasons import Cause, Reason, Remedy
+from coagsurvey.core.regime import GELLING
 from coagsurvey.core.scales import Scales
 from coagsurvey.core.solution import Solution
 from coagsurvey.kernels.built_in import QUANTITIES
@@ -23,6 +25,7 @@ from coagsurvey.processes import PROCESS_NAMES
 _RATES = ("kernel", *PROCESS_NAMES)
 _MATTERS = 0.01  # the share of M_2, at any time, from which the heaviest particles count
 _MATTERS_IN_NUMBER = 0.1  # and the share of the largest number from which the lightest do
+_LEAK = 1e-3  # of the mass on the grid. If more has left, the top of the grid acts as a sink.
 _CLOSEST = 0.98  # outputs whose numbers are closer than this ratio would spoil an interpolation
 
 
@@ -31,16 +34,27 @@ def _require_spectrum(run: Solution) -> None:
         raise WithheldError(Reason(Cause.ONLY_MOMENTS, Remedy.INFINITE_SYSTEM))
 
 
-def totals(history: History) -> dict[str, Estimate]:
-    """Return the number and the mass at t_end."""
+def total_number(history: History) -> dict[str, Estimate]:
+    """Return the number of particles per volume at t_end."""
+    _require_spectrum(history.run)
+    require_t_end(history.run)
+    return {"number": last_moment(history, 0)}
+
+
+def total_mass(history: History) -> dict[str, Estimate]:
+    """Return the mass of the particles per volume at t_end."""
     run = history.run
     _require_spectrum(run)
     require_t_end(run)
+    # A steady flux of mass gives n ~ m^(-(lambda + 3)/2), whose mass diverges for lambda <= 1.
+    leaves_grid = run.stop_reason == stops.STEADY and run.gel_mass[-1] > _LEAK * run.moment(1)[-1]
+    if leaves_grid and run.exponents.regime != GELLING:
+        raise WithheldError(Reason(Cause.MASS_NEVER_STEADY, Remedy.GIVE_SINK))
     mass = last_moment(history, 1)
     # The steps keep the mass budget to rounding, unless its rates change along the way.
     if run.growth_mass is None and not (is_open(run) and varies(run)):
         mass = Estimate(mass.value)
-    return {"number": last_moment(history, 0), "mass": mass}
+    return {"mass": mass}
 
 
 def size_distribution(history: History) -> dict[str, Estimate]:

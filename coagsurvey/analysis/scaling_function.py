@@ -50,6 +50,9 @@ _ABOVE_THE_START = 10  # the shape is read at masses of at least so many times t
 _OUTPUTS_PER_WINDOW = 4  # enough to see the change of a shape that oscillates
 # The change still to come is taken as at most so many times that over the last window.
 _LARGEST_GAIN = 10.0
+# With mu > 0 the slowest correction to scaling falls as m_* to the power -(1 - lambda) times this.
+# That is no theorem. Long runs of (1/6, 2/3) and (1/4, 1/2) show 0.4, and 0.35 rising to 0.7.
+_SWING_DECAY = 0.5
 # A difference can vanish at one x by chance, so each error is the largest of these many neighbours.
 _NEIGHBOURS = 5
 _KNOT_SPACINGS = (0.8, 1.1)  # of the Laplace inversion, and of the one that shows its error
@@ -147,7 +150,8 @@ _GELLING_AMPLITUDE = _ORDERLY_AMPLITUDE._replace(
 def _with_shape(amplitude: Estimate, history: History, coarse: History) -> ScalingFunction:
     """Multiply the amplitude by the shape, and keep the points at which that is good enough."""
     rows = _late_outputs(history)
-    x = _points(history, rows[0])
+    rows_of_swing = _outputs_of_slow_swing(history)
+    x = _points(history, min(rows + rows_of_swing))
     log_x = np.log(x)
     shapes = np.array([_log_shape(history.run, row, log_x) for row in rows])
     shape = shapes[-1]
@@ -163,6 +167,8 @@ def _with_shape(amplitude: Estimate, history: History, coarse: History) -> Scali
     slope = np.gradient(shape, log_x) - 3
     of_steps = np.maximum(history.errors.step_error_in_spectrum(slope), _LEAST_ERROR)
     still_to_come = _change_to_come(shapes)
+    if rows_of_swing:
+        still_to_come = np.maximum(still_to_come, _swing(history.run, rows_of_swing, log_x))
     of_amplitude = amplitude.error / amplitude.value
     error = np.expm1(of_grid + of_steps + still_to_come) + of_amplitude
     error = _rising_outward(error, at_one)
@@ -191,8 +197,35 @@ def _rising_outward(errors: Array, centre: int) -> Array:
 
 
 def _late_outputs(history: History) -> list[int]:
-    """Return the outputs that lie nearest to even steps of ln m_*, over the last two windows."""
-    wanted = np.linspace(history.marks[-3], history.marks[-1], 2 * _OUTPUTS_PER_WINDOW + 1)
+    """Return outputs that cover the last two windows."""
+    return _outputs_from(history, history.marks[-3])
+
+
+def _outputs_of_slow_swing(history: History) -> list[int]:
+    """Return outputs that cover two decay times of the slowest correction, if that can swing.
+
+    Without gelation and with mu > 0, the light flank reaches all the way down to the initial sizes.
+    They leave a correction that swings once or twice as it dies out. Near a turning point it hardly
+    changes within a window, however large it is. Over two decay times it changes by about its size.
+    """
+    exponents = history.run.exponents
+    if exponents.regime != ORDERLY or exponents.mu <= 0 or equal(exponents.mu, 0):
+        return []
+    decay_rate = _SWING_DECAY * (1 - exponents.degree)
+    return _outputs_from(history, history.marks[-1] - 2 / decay_rate)
+
+
+def _swing(run: Solution, rows: list[int], log_x: Array) -> Array:
+    """Return how far ln ψ at each x, and ln C, have been from their last values at these outputs."""
+    shapes = np.array([_log_shape(run, row, log_x) for row in rows])
+    log_amplitudes = np.log(run.moment(2) / run.moment(1) / run.m_star)[rows]
+    of_shape = _among_neighbours(np.abs(shapes - shapes[-1]).max(axis=0))
+    return np.asarray(of_shape + np.abs(log_amplitudes - log_amplitudes[-1]).max())
+
+
+def _outputs_from(history: History, log_m_star: float) -> list[int]:
+    """Return the outputs that lie nearest to even steps of ln m_*, from this value to the last."""
+    wanted = np.linspace(log_m_star, history.marks[-1], 2 * _OUTPUTS_PER_WINDOW + 1)
     nearest = np.abs(history.log_m_star[:, None] - wanted).argmin(axis=0)
     return list(history.rows[nearest])
 

@@ -158,6 +158,10 @@ class Cause(enum.Enum):
     # Open systems.
     NO_OUTCOME_YET = "none has shown by t_end"
     SETTLES_BY_CUT_OFF = "it is {detail} only as the grid cuts it off"
+    MASS_NEVER_STEADY = (
+        "the steady spectrum carries mass past the top of the grid without a gel, so the mass in "
+        "the particles depends on where the grid ends"
+    )
     NO_POWER_LAW = "the steady spectrum of {run} is no power law over two decades or more"
 
     # Finite systems.

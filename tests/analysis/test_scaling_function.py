@@ -65,6 +65,14 @@ def test_grids_on_which_twice_a_mass_falls_between_the_bins(mu, nu, bins_per_dec
     assert worst_miss(found, scaling_function(solve(mu=mu, nu=nu, method="collocation"))) < 2
 
 
+@pytest.mark.parametrize(
+    "settings", [{"initial": {1: 1, 3000: 1e-3}}, {"initial": {1: 1, 1e5: 1e-5}}, {"decades": 16}]
+)
+def test_a_slow_correction_that_stands_still_at_the_end_of_the_run(settings):
+    reference = scaling_function(solved(mu=1 / 6, nu=2 / 3, method="collocation"))
+    assert worst_miss(scaling_function(solve(mu=1 / 6, nu=2 / 3, **settings)), reference) < 2
+
+
 @pytest.mark.parametrize(("mu", "nu"), [(1 / 3, 1), (0, 1 / 2)])
 def test_the_three_methods_agree(mu, nu):
     bins, collocation, laplace = (
@@ -101,6 +109,8 @@ def test_a_gelling_run_with_units_is_in_si_units():
         ({"mu": 0, "nu": 2, "decades": 4}, Cause.NO_SCALING_FUNCTION),
         ({"mu": 1 / 3, "nu": 2 / 3, "decades": 6}, Cause.AMPLITUDE_CREEPS),
         (FROM_TWO_SIZES | {"stepper": "paper", "delta_m": 0.2}, Cause.PAPERS_SCHEME),
+        ({"mu": 0, "nu": 0, "bins_per_decade": 5}, Cause.TOO_COARSE),
+        ({"mu": 0, "nu": 1, "bins_per_decade": 5}, Cause.TOO_COARSE),
         ({"mu": 0, "nu": 0, "t_end": 10}, Cause.TOO_SHORT),
         ({"mu": 0, "nu": 0, "source": 1, "decades": 4}, Cause.OPEN_SYSTEM),
         ({"mu": 0, "nu": 0, "method": "montecarlo", "n0": 100}, Cause.FINITE_SYSTEM),

@@ -31,7 +31,7 @@ from coagsurvey.methods.bins.errors.truncation import (
 )
 from coagsurvey.methods.bins.numerics import STEEP_FLANK
 from coagsurvey.methods.error_model import ErrorModel, Observable, discretisation
-from coagsurvey.methods.keys import BINS_PER_DECADE
+from coagsurvey.methods.keys import BINS_PER_DECADE, DECADES
 from coagsurvey.methods.roughness_error import kernel_roughness
 
 # The values that remember where the initial particles were put. Each has the order of the highest
@@ -58,6 +58,7 @@ _AT_THE_LAST_OUTPUT = (
 _CHOSEN_BY_ACCURACY = (Remedy.MORE_BINS, Remedy.ROUND_GRID, Remedy.LOWER_RTOL)
 _NEAR_LEVELS = 3.1  # the levels with up to three times the spacing count in `discretisation`
 _VERY_COARSE = 20  # bins a decade, below which a grid counts as very coarse
+_FEWEST_FOR_SCALING = 7  # bins a decade. With fewer, even a constant kernel shows no collapse.
 # These times are set by the steep front of the spectrum, which the bins move at first order.
 _OF_FIRST_ORDER = (Observable.CRITICAL_TIME, Observable.HALF_MASS_TIME)
 
@@ -114,6 +115,8 @@ class SectionalErrors(ErrorModel):
         if not self.run.settings.get("accuracy"):
             if reason.remedy is Remedy.DEEPER_AND_LONGER and self.is_below_default:
                 return reason._replace(remedy=Remedy.DEEPER_LONGER_AND_FINER)
+            if reason.remedy is Remedy.MORE_DECADES and self._hides_scaling(reason):
+                return Reason(Cause.TOO_COARSE, Remedy.MORE_BINS)
             return reason
         # The steep front of a very coarse grid looks as if n_min had cut the spectrum off.
         if reason.cause is Cause.CUT_BY_N_MIN and self.is_very_coarse:
@@ -194,6 +197,15 @@ class SectionalErrors(ErrorModel):
             overshoot = richardson.junction_crossover(limit.value - own.value, self.run)
             extrapolated = extrapolated.with_terms(overshoot)
         return min(plain, extrapolated, key=lambda estimate: estimate.error)
+
+    def _hides_scaling(self, reason: Reason) -> bool:
+        """Return whether a run that seems too short is long enough, and fails by its few bins."""
+        settings = self.run.settings
+        is_long = settings[DECADES.name] >= DECADES.default
+        has_few_bins = settings[BINS_PER_DECADE.name] < _FEWEST_FOR_SCALING
+        return (
+            is_long and has_few_bins and reason.cause in (Cause.TOO_SHORT, Cause.NOT_SELF_SIMILAR)
+        )
 
     def _share_in_logarithmic_bins(self, until: float) -> float:
         """Return the largest share of M_2 that has left the linear bins by this time."""
