@@ -125,7 +125,9 @@ def summary(
     try:
         import xarray  # noqa: F401
     except ImportError:
-        raise ImportError("summary() needs xarray. Install it with: pip install xarray") from None
+        raise ImportError(
+            "summary() needs xarray. Install it with: pip install xarray h5netcdf"
+        ) from None
     from coagsurvey.analysis import analyze_solutions
     from coagsurvey.store.survey import open_survey
     from coagsurvey.tables.dataset import as_dataset

@@ -14,7 +14,13 @@ from coagsurvey.analysis.cautions import resolution_warning
 from coagsurvey.analysis.compare import Analysed
 from coagsurvey.analysis.field import Row, add_note, put_estimate
 from coagsurvey.analysis.fields import COLUMNS, FIELDS, OF_FINITE, SETTINGS, is_asked
-from coagsurvey.analysis.flat import flat_params, problem_settings, setting_units, settings_as_set
+from coagsurvey.analysis.flat import (
+    fill_in_defaults,
+    flat_params,
+    problem_settings,
+    setting_units,
+    settings_as_set,
+)
 from coagsurvey.analysis.history import error_model_of
 from coagsurvey.analysis.measure import flaw, measure
 from coagsurvey.core.errors import InputError
@@ -54,6 +60,7 @@ def analyze_solutions(runs: Iterable[Solution]) -> list[Row]:
         if run.name not in ranks or rank >= ranks[run.name]:
             analysed[run.name], ranks[run.name] = _analyze(run), rank
     ordered = sorted(analysed.values(), key=lambda each: _place(each.row))
+    fill_in_defaults([each.row["settings"] for each in ordered])
     compare.flag_disagreements(ordered)
     pairs.add_exponents(ordered)
     return [each.row for each in ordered]
@@ -188,6 +195,7 @@ def _place(row: Row) -> tuple[object, ...]:
         -(row["n_min"] or 0),
         *(row[key] or 0 for key in SETTINGS),
     ]
-    given = (row["params"] | row["problem"]).items()
+    of_problem = {name: row["settings"].get(name) for name in row["problem"]}
+    given = (row["params"] | of_problem).items()
     swept = sorted((name, value) for name, value in given if isinstance(value, float | int))
     return REGIMES.index(row["regime"]), *exponents, row["kernel"], *numerics, swept, row["run"]

@@ -1,4 +1,9 @@
-"""A run's settings as single values, by the names that `--set` takes."""
+"""A run's settings as single values, by the names that `--set` takes.
+
+A stored run has nested settings, such as the modes of its initial condition. Tables, legends and
+`summary` need them flat, as `initial.lognormal.gsd`. The names and values of `problem_settings` and
+`setting_units` are released, as the fields `problem` and `units` of `analyze`.
+"""
 
 import hashlib
 import json
@@ -13,10 +18,21 @@ from coagsurvey.kernels.keys import KERNEL, MU, NORMALIZE, NU, PARAMS
 from coagsurvey.methods import METHOD, METHODS
 from coagsurvey.parsing.choice import PARAM
 from coagsurvey.problem.keys import MAX_SECONDS, SCHEDULE_KEYS
+from coagsurvey.processes import PROCESS_NAMES
 from coagsurvey.spectra.file_keys import TOTALS
 from coagsurvey.spectra.table import SIZE_KINDS
 
-_LONGEST = 60
+_LONGEST = 60  # characters of a list or a table, past which its checksum stands for it
+_RATES = ("source_factor", *PROCESS_NAMES)  # the keys that take a formula
+# A run records these keys only if they are not at their defaults. Each has a key beside it, without
+# which it means nothing.
+_RECORDED_IF_CHANGED = {
+    "gel": "kernel",
+    "fractal_dimension": "density",
+    "daughters": "breakage",
+    "fragments": "shattering",
+    "growth_of": "growth",
+}
 _DIMENSIONS = {"number": PER_VOLUME, "total_mass": MASS_DENSITY, "density": MASS_DENSITY}
 _NOT_OF_THE_PROBLEM = {
     key.name
@@ -40,7 +56,25 @@ def settings_as_set(settings: Mapping[str, Any]) -> dict[str, Any]:
     A formula may use those keys in any way, and the exponents that are measured from it may differ.
     """
     given = {name: value for name, value in flat_params(settings).items() if name in ("mu", "nu")}
-    return flat_settings(settings) | given
+    found = flat_settings(settings) | given
+    return {name: _as_number(value) if name in _RATES else value for name, value in found.items()}
+
+
+def fill_in_defaults(of_runs: list[dict[str, Any]]) -> None:
+    """Give each run's settings the default of a key that only some of the runs record."""
+    for name, needed in _RECORDED_IF_CHANGED.items():
+        if any(name in settings for settings in of_runs):
+            for settings in of_runs:
+                if needed in settings:
+                    settings.setdefault(name, KEYS[name].default)
+
+
+def _as_number(formula: Any) -> Any:
+    """Return a formula that is a plain number as that number, so that it sorts as one."""
+    try:
+        return float(formula)
+    except (TypeError, ValueError):
+        return formula
 
 
 def flat_params(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -48,13 +82,13 @@ def flat_params(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def problem_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """What sets the problem, beside the kernel and its parameters."""
+    """Return the settings that define the problem, apart from the kernel and its parameters."""
     flat = flat_settings(settings)
     return {name: flat[name] for name in flat if name.split(".")[0] not in _NOT_OF_THE_PROBLEM}
 
 
 def setting_units(settings: Mapping[str, Any]) -> dict[str, str]:
-    """The SI units of a physical run's settings, where it has any."""
+    """Return the SI unit of each setting of a physical run that has one."""
     units = {PARAM + name: unit for name, unit in settings.get("param_units", ())}
     for name, value in problem_settings(settings).items():
         word = name.rpartition(".")[2]
@@ -66,6 +100,7 @@ def setting_units(settings: Mapping[str, Any]) -> dict[str, str]:
 
 
 def _entries(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """Yield the single values within one setting, each with its dotted name."""
     if isinstance(value, list):
         for place, part in enumerate(value, 1):
             yield from _entries(name if len(value) == 1 else f"{name}.{place}", part)
@@ -80,8 +115,6 @@ def _entries(name: str, value: Any) -> Iterator[tuple[str, Any]]:
 
 def _text(value: Any) -> str:
     text = json.dumps(value).replace('"', "")
-    return (
-        text
-        if len(text) <= _LONGEST
-        else f"sha256 {hashlib.sha256(text.encode()).hexdigest()[:12]}"
-    )
+    if len(text) <= _LONGEST:
+        return text
+    return f"sha256 {hashlib.sha256(text.encode()).hexdigest()[:12]}"

@@ -216,7 +216,7 @@ def _outputs_of_slow_swing(history: History) -> list[int]:
 
 
 def _swing(run: Solution, rows: list[int], log_x: Array) -> Array:
-    """Return how far ln ψ at each x, and ln C, have been from their last values at these outputs."""
+    """Return how far ln ψ at each x, and ln C, are from their last values at these outputs."""
     shapes = np.array([_log_shape(run, row, log_x) for row in rows])
     log_amplitudes = np.log(run.moment(2) / run.moment(1) / run.m_star)[rows]
     of_shape = _among_neighbours(np.abs(shapes - shapes[-1]).max(axis=0))

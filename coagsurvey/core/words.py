@@ -43,7 +43,7 @@ def kernel_label(kernel: str, params: Mapping[str, Any]) -> str:
 
 
 def _parameter(value: float) -> str:
-    return as_fraction(value) if abs(value) > 1e-3 else f"{value:.6g}"
+    return as_fraction(value) if 1e-3 < abs(value) < 1e6 else f"{value:.6g}"
 
 
 def either(names: Iterable[str]) -> str:

@@ -30,19 +30,20 @@ def exact_comparison(figure: Figure, entries: list[Entry]) -> None:
 
 def scaling_functions(figure: Figure, entries: list[Entry]) -> None:
     (axes,) = style.panels(figure)
-    for entry in entries:
-        axes.plot(*entry.mass_density(entry.last, scaled=True), label=entry.label)
+    for entry, label in zip(entries, style.untied_labels(entries), strict=True):
+        axes.plot(*entry.mass_density(entry.last, scaled=True), label=label)
     axes.set(xlim=(max(axes.dataLim.x0, -12), 2.5), ylim=(-10, 0.5))
     style.finish(axes, style.LOG_X, r"$\log_{10} x^2 \varphi(x)$")
 
 
 def light_flank(figure: Figure, entries: list[Entry]) -> None:
     (axes,) = style.panels(figure)
+    labels = style.untied_labels(entries)
     for number, entry in enumerate(entries):
         x, slope = entry.scaled_slopes(entry.last)
         power, depth = x ** entry.row["mu"], slope / -entry.row["mu"]
         shown = (x < 1) & (depth < 30) & (np.arange(x.size) > np.argmax(slope)) if x.size else x > 0
-        axes.plot(power[shown], slope[shown], label=entry.label)
+        axes.plot(power[shown], slope[shown], label=labels[number])
         far = shown & (depth > 12)
         if entry.row["a"] is not None and far.any():
             (b,) = least_squares(slope[far] + entry.row["a"], power[far])
@@ -55,9 +56,9 @@ def light_flank(figure: Figure, entries: list[Entry]) -> None:
 
 def _slopes_against_theory(figure: Figure, entries: list[Entry], label: str, span: float) -> None:
     (axes,) = style.panels(figure)
-    for entry in entries:
+    for entry, of_run in zip(entries, style.untied_labels(entries), strict=True):
         x, slope = entry.scaled_slopes(entry.last)
-        axes.plot(np.log10(x), slope, label=entry.label)
+        axes.plot(np.log10(x), slope, label=of_run)
     levels = [-entry.row["tau_theory"] for entry in entries if entry.row["tau_theory"]] or [-2]
     for entry in entries:
         style.reference_level(axes, entry.row["tau_theory"] and -entry.row["tau_theory"], label)
@@ -86,10 +87,11 @@ def borderline_slopes(figure: Figure, entries: list[Entry]) -> None:
 def borderline_growth(figure: Figure, entries: list[Entry]) -> None:
     """Both laws are fitted to the last outputs, as in the paper."""
     (axes,) = style.panels(figure)
+    labels = style.untied_labels(entries)
     for number, (entry, colour) in enumerate(zip(entries, style.COLOURS, strict=False)):
         rows = entry.spaced(20)
         t, log_m = entry.run.t[rows], np.log(entry.run.m_star[rows])
-        axes.plot(t, log_m, "o", markersize=3, color=colour, label=entry.label)
+        axes.plot(t, log_m, "o", markersize=3, color=colour, label=labels[number])
         times = np.linspace(0, t[-1], 200)
         for power, dash, law in ((1, ":", r"\ln m_*"), (2, "-", r"(\ln m_*)^2")):
             if len(rows) > 1 and (power == 1 or entry.run.mu > 0):

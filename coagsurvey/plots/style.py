@@ -49,6 +49,7 @@ SETTINGS: Any = {
     "pdf.fonttype": 42,
     "text.usetex": False,
 }
+_LONGEST_LEGEND_LINE = 75  # characters
 LOG_M, LOG_X = r"$\log_{10} m$", r"$\log_{10} x$,  $x = m/m_*$"
 LOG_MASS_DENSITY, SLOPE = r"$\log_{10} m^2 n$", r"$d\ln n\,/\,d\ln m$"
 
@@ -142,10 +143,39 @@ def distinct_labels(entries: list[Entry]) -> list[str]:
             value = field_unit(si, others).text(value, 6)
         return plain(f"{name.rpartition('.')[2]} = {value}")
 
-    return [
-        ", ".join([entry.label, *(setting(entry, n, problem[n]) for n in names if n in problem)])
+    labels = [
+        _wrapped([entry.label, *(setting(entry, n, problem[n]) for n in names if n in problem)])
         for entry, problem in zip(entries, problems, strict=True)
     ]
+    return untied_labels(entries, labels)
+
+
+def untied_labels(entries: list[Entry], labels: list[str] | None = None) -> list[str]:
+    """Return the runs' labels. Where several share one, each gets the settings that differ."""
+    labels = labels or [entry.label for entry in entries]
+    untied = []
+    for entry, label in zip(entries, labels, strict=True):
+        twins = [
+            each.row["settings"] for each, its in zip(entries, labels, strict=True) if its == label
+        ]
+        differences = [
+            plain(f"{name} = {value}")
+            for name, value in entry.row["settings"].items()
+            if value is not None and any(twin.get(name) != value for twin in twins)
+        ]
+        untied.append(_wrapped([label, *differences]))
+    return untied
+
+
+def _wrapped(parts: list[str]) -> str:
+    """Join the parts of a label with commas, on lines that fit under the axes."""
+    lines = parts[:1]
+    for part in parts[1:]:
+        if len(lines[-1].rpartition("\n")[2]) + len(part) < _LONGEST_LEGEND_LINE:
+            lines[-1] += f", {part}"
+        else:
+            lines.append(part)
+    return ",\n".join(lines)
 
 
 def with_unit(label: str, unit: FieldUnit) -> str:

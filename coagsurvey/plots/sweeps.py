@@ -14,6 +14,8 @@ def swept_axes(entries: list[Entry], exponents: bool = True) -> list[tuple[Array
     """The values and the labels of the two that take the most values."""
     numbers = [_numbers(entry.row, exponents) for entry in entries]
     shared = [name for name in numbers[0] if all(name in each for each in numbers)]
+    units = [entry.row["units"] or {} for entry in entries]
+    shared = [name for name in shared if len({each.get(name) for each in units}) == 1]
     counts = {name: len({float(f"{each[name]:.10g}") for each in numbers}) for name in shared}
     swept = sorted(sorted(shared, key=lambda name: -counts[name])[:2], key=shared.index)
     return [_axis(entries, numbers, name) for name in [*swept, "", ""][:2]]

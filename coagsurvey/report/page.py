@@ -36,6 +36,7 @@ from coagsurvey.version import __version__
 # A kind with more figures than this does not sum the survey up, and only examples of it are shown.
 _MOST_OF_A_KIND = 8
 _EXAMPLES = 2
+_SIGNATURE = b'<meta name="generator" content="coagsurvey'  # near the top of the template
 _PNG_SIZE = slice(16, 24)  # the bytes of the header that hold the width and the height
 _PIXELS_PER_CSS_PIXEL = 1.4  # at which a figure's letters are about as large as the page's
 
@@ -76,7 +77,7 @@ def write_report(survey: Survey, output: Path, jobs: int, progress: Progress) ->
 
 
 def _require_place(output: Path) -> None:
-    """Refuse an output that cannot be written, or that would replace anything but a page."""
+    """Refuse an output that cannot be written, or that would replace anything but a report."""
     if not output.resolve().parent.is_dir():
         raise InputError(f"cannot write to {output}: the folder {output.parent} does not exist")
     if output.is_dir():
@@ -85,11 +86,11 @@ def _require_place(output: Path) -> None:
         return
     if output.is_file():
         with output.open("rb") as file:
-            start = file.read(100).lstrip(b"\xef\xbb\xbf \t\r\n").lower()
-        if not start or start.startswith((b"<!doctype html", b"<html")):
+            head = file.read(1000)
+        if not head or _SIGNATURE in head:
             return
     raise InputError(
-        f"{output} exists and is no HTML page, so it is left untouched. Give -o another name."
+        f"{output} exists and is no earlier report, so it is left untouched. Give -o another name."
     )
 
 
@@ -133,6 +134,7 @@ def _page(survey: Survey, rows: list[Row], galleries: list[_Gallery]) -> str:
         runs=len(rows),
         methods=Counter(row["method"] for row in rows),
         has_fits=bool(fits),
+        has_runs_without_units=not all(row["units"] for row in rows),
         results=results,
         glossary=_glossary(results),
         galleries=galleries,

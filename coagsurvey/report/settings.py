@@ -8,6 +8,7 @@ from typing import Any
 from coagsurvey.analysis.field import Row
 from coagsurvey.core.field_units import field_unit
 from coagsurvey.core.words import as_fraction
+from coagsurvey.tables.cells import FITTED, setting_of
 from coagsurvey.tables.notation import plain_number
 from coagsurvey.tables.section import ABSENT, Heading, Section, TableColumn
 
@@ -44,6 +45,8 @@ def _column(name: str, cells: list[str]) -> TableColumn:
 
 def _text(row: Row, name: str) -> str:
     """Return one setting of one run, with its unit."""
+    if setting_of(row, name) == FITTED:
+        return FITTED
     value: Any = row["settings"].get(name)
     if value in _UNSET:
         return ABSENT

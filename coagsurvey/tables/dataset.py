@@ -20,6 +20,7 @@ from coagsurvey.version import __version__
 
 Warn = Callable[[str], object]
 
+_SPELT_OUT = {"μ": "mu", "ν": "nu", "λ": "lambda"}
 _MOST_CELLS = 1_000_000  # at which the dataset takes a gigabyte
 _LARGEST_INTEGER = 2**31 - 1  # of netCDF 3
 _TEXT_FIELDS = ("run", "regime", "stop_reason", "outcome", "compared_with", "notes", "version")
@@ -38,10 +39,13 @@ class _Series(NamedTuple):
 
 def as_dataset(rows: list[Row], over: Sequence[str], warn: Warn) -> xarray.Dataset:
     """Return the runs along `run`, or on the grid of the settings named in `over`."""
+    rows = [*map(_without_fitted_settings, rows)]
+    over = [_SPELT_OUT.get(name, name) for name in over]
     if over:
         rows = _on_the_axes(rows, over, warn)
     variables, settings = _variables(rows, warn), _settings(rows, warn)
     texts = {name: _Series([row[name] or "" for row in rows], {}) for name in _TEXT_FIELDS}
+    texts["notes"] = _Series([*map(_all_notes, rows)], {})
     axes = {name: (variables | settings)[name] for name in over} or {"run": texts["run"]}
     labels = {name: _axis(name, series.values) for name, series in axes.items()}
     shape = tuple(len(ticks) for ticks, _ in labels.values())
@@ -76,6 +80,17 @@ def as_dataset(rows: list[Row], over: Sequence[str], warn: Warn) -> xarray.Datas
     return xarray.Dataset(data, coordinates, attributes)
 
 
+def _without_fitted_settings(row: Row) -> Row:
+    """Blank the settings that a fit has chosen. They are results, with errors, or are withheld."""
+    fitted = row["fitted"]["values"] if row["fitted"] else ()
+    return row | {"settings": row["settings"] | dict.fromkeys(fitted)}
+
+
+def _all_notes(row: Row) -> str:
+    of_fit = row["fitted"]["notes"] if row["fitted"] else ""
+    return f"{of_fit} {row['notes']}".strip()
+
+
 def _variables(rows: list[Row], warn: Warn) -> dict[str, _Series]:
     """Return the numeric fields, with their errors and predictions, and any fitted values."""
 
@@ -96,6 +111,10 @@ def _variables(rows: list[Row], warn: Warn) -> dict[str, _Series]:
             found[f"kernel_{name}"] = _Series(numbers(name), {"description": "As measured"})
 
     fits = [row["fitted"] or {"values": {}, "errors": {}} for row in rows]
+    if any(row["fitted"] for row in rows):
+        verdicts = [fit.get("describes_data") for fit in fits]
+        as_numbers = [math.nan if each is None else float(each) for each in verdicts]
+        found["describes_data"] = _Series(as_numbers, {"description": "1 for yes, and 0 for no"})
     for name in dict.fromkeys(name for fit in fits for name in fit["values"]):
         unit = _unit(rows, name, [fit["values"].get(name) for fit in fits], warn)
         for ending, part in (("", "values"), ("_err", "errors")):

@@ -9,9 +9,9 @@ import json
 from collections.abc import Callable
 from typing import Any
 
-from coagsurvey.core.field_units import field_unit
+from coagsurvey.core.field_units import FieldUnit
+from coagsurvey.tables.cells import columns_by_unit
 from coagsurvey.tables.formats import csv_cell
-from coagsurvey.tables.headings import heading_of
 from coagsurvey.tables.latex import latex_of
 from coagsurvey.tables.notation import plain_number, with_error
 from coagsurvey.tables.section import ABSENT, Section, TableColumn, telling_apart
@@ -33,43 +33,75 @@ def _label_names(entries: Entries) -> list[str]:
     )
 
 
-def _column(entries: Entries, name: str, values: list[Any], errors: list[Any]) -> TableColumn:
-    """Return the column of these values, in one unit. A setting has None for its errors."""
-    si_unit = next((entry["units"][name] for entry in entries if name in entry["units"]), "1")
-    unit = field_unit(si_unit, (value for value in values if isinstance(value, float)))
-    cells = []
-    for value, error in zip(values, errors, strict=True):
+def _columns(
+    entries: Entries, name: str, values: list[Any], errors: list[Any] | None = None
+) -> list[TableColumn]:
+    """Return the column of these values, or one for each of their dimensions."""
+
+    def cell_of(k: int, unit: FieldUnit) -> str:
+        value, error = values[k], errors[k] if errors else None
         if not isinstance(value, float):
-            cells.append(ABSENT if value is None else str(value))
-        elif error is None:
-            cells.append(plain_number(value / unit.size))
-        else:
-            cells.append(with_error(value / unit.size, error / unit.size))
-    return TableColumn(heading_of(name)._replace(unit=unit.name), cells)
+            return ABSENT if value is None else str(value)
+        if error is None:
+            return plain_number(value / unit.size)
+        return with_error(value / unit.size, error / unit.size)
+
+    si_units = [entry["units"].get(name, "1") for entry in entries]
+    return columns_by_unit(name, values, si_units, cell_of)
+
+
+def _label_columns(entries: Entries) -> list[TableColumn]:
+    """Return the columns that tell the fits apart.
+
+    A value that some fit leaves free may have two: where it is held, and where it is a first guess.
+    """
+    columns = []
+    free, labels = _free_names(entries), _label_names(entries)
+    for name in dict.fromkeys([*labels, *free]):
+        settings = [entry["settings"].get(name) for entry in entries]
+        if name not in free:
+            columns += _columns(entries, name, settings)
+            continue
+        is_free = [name in entry["values"] for entry in entries]
+        held = [None if is_free[k] else each for k, each in enumerate(settings)]
+        guesses = [each if is_free[k] else None for k, each in enumerate(settings)]
+        if any(each is not None for each in held):
+            columns += [_prefixed("held", each) for each in _columns(entries, name, held)]
+        if name in labels and len(set(guesses) - {None}) > 1:
+            columns += [_prefixed("guess of", each) for each in _columns(entries, name, guesses)]
+    return columns
+
+
+def _other_differences(entries: Entries) -> list[TableColumn]:
+    """Return a column for each further setting in which the fits differ."""
+    shown = {"mu", "nu", *_free_names(entries), *_label_names(entries)}
+    columns = []
+    for name in dict.fromkeys(name for entry in entries for name in entry["settings"]):
+        settings = [entry["settings"].get(name) for entry in entries]
+        if name not in shown and len({*map(repr, settings)}) > 1:
+            columns += _columns(entries, name, settings)
+    return columns
+
+
+def _prefixed(words: str, column: TableColumn) -> TableColumn:
+    heading = column.heading
+    heading = heading._replace(
+        name=f"{words} {heading.name}", words=f"{words} {heading.words}".strip()
+    )
+    return column._replace(heading=heading)
 
 
 def section_of_fits(entries: Entries) -> Section:
     """Return the table with a row for each fit."""
-
-    def of_each(part: str, name: str) -> list[Any]:
-        return [entry[part].get(name) for entry in entries]
-
-    free = _free_names(entries)
-    labels = []
-    for name in _label_names(entries):
-        column = _column(entries, name, of_each("settings", name), [None] * len(entries))
-        if name in free:
-            words = f"guess of {column.heading.words}".strip()
-            heading = column.heading._replace(name=f"guess of {name}", words=words)
-            column = column._replace(heading=heading)
-        labels.append(column)
-
-    values = [
-        _column(entries, name, of_each("values", name), of_each("errors", name)) for name in free
-    ]
-    misfits, errors = ([entry[name] for entry in entries] for name in ("misfit", "misfit_err"))
-    values.append(_column(entries, "misfit", misfits, errors))
-    return Section("Fits", labels, values, [entry["notes"] for entry in entries])
+    values = []
+    for name in _free_names(entries):
+        found = [entry["values"].get(name) for entry in entries]
+        errors = [entry["errors"].get(name) for entry in entries]
+        values += _columns(entries, name, found, errors)
+    misfits = [entry["misfit"] for entry in entries]
+    values += _columns(entries, "misfit", misfits, [entry["misfit_err"] for entry in entries])
+    notes = [entry["notes"] for entry in entries]
+    return Section("Fits", _label_columns(entries), values + _other_differences(entries), notes)
 
 
 def _as_csv(entries: Entries) -> str:

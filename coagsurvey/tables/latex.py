@@ -1,14 +1,19 @@
-"""Sets tables as LaTeX: one `tabular` for each section, in ASCII, which needs no package.
+"""Sets tables as LaTeX: a `tabular` for each section, in ASCII, which needs no package.
 
-The title and the notes are meant for the author, and so stand in comments.
+A section that is wider than a page is split. The title and the notes are meant for the author,
+and so stand in comments.
 """
 
+import re
 import unicodedata
 from collections.abc import Iterator
 
 from coagsurvey.core.field_units import as_tex
 from coagsurvey.tables.notation import number_parts
-from coagsurvey.tables.section import ABSENT, Heading, Section
+from coagsurvey.tables.section import ABSENT, Heading, Section, TableColumn
+
+# In points. The page is the full width of a journal's two columns, about 18 cm.
+_PAGE_WIDTH, _CHARACTER_WIDTH, _COLUMN_GAP = 520, 4.6, 12
 
 # What the default fonts would set as another character, or TeX would take as a command.
 _SPECIAL = {character: "\\" + character for character in "&%$#_{}"} | {
@@ -41,20 +46,44 @@ def latex_of(sections: list[Section]) -> str:
 
 def _lines(section: Section) -> Iterator[str]:
     yield _comment(section.title)
-    yield rf"\begin{{tabular}}{{{'r' * len(section.columns)}}}"
-    yield r"\hline"
-    yield " & ".join(_heading(column.heading) for column in section.columns) + r" \\"
-    yield r"\hline"
-    for row in section.rows:
-        yield " & ".join(map(_cell, row)) + r" \\"
-    yield r"\hline"
-    yield r"\end{tabular}"
-    if section.caption:
-        yield _comment(section.caption)
+    for number, columns in enumerate(_page_wide_parts(section)):
+        if number:
+            yield r"\par\medskip"
+        yield from _tabular(columns)
+    yield from map(_comment, filter(None, [section.shared, section.caption]))
     for note in section.footnotes:
         rows = [str(number) for number, each in enumerate(section.notes, 1) if each == note]
         yield _comment(f"Row{'s' if len(rows) > 1 else ''} {', '.join(rows)}: {note}")
     yield ""
+
+
+def _page_wide_parts(section: Section) -> list[list[TableColumn]]:
+    """Divide the values among tables that fit a page, each with the labels on its left."""
+    parts = [section.labels + section.values[:1]]
+    for column in section.values[1:]:
+        if sum(map(_points_wide, [*parts[-1], column])) > _PAGE_WIDTH:
+            parts.append(list(section.labels))
+        parts[-1].append(column)
+    return parts
+
+
+def _points_wide(column: TableColumn) -> float:
+    """Return a rough width at 10 pt. A command, such as a Greek letter, counts as one character."""
+    texts = [_heading(column.heading), *map(_cell, column.cells)]
+    visible = (re.sub(r"\\mathrm|[${}^_]", "", text) for text in texts)
+    longest = max(len(re.sub(r"\\[a-z]+", "x", text)) for text in visible)
+    return longest * _CHARACTER_WIDTH + _COLUMN_GAP
+
+
+def _tabular(columns: list[TableColumn]) -> Iterator[str]:
+    yield rf"\begin{{tabular}}{{{'r' * len(columns)}}}"
+    yield r"\hline"
+    yield " & ".join(_heading(column.heading) for column in columns) + r" \\"
+    yield r"\hline"
+    for row in zip(*(column.cells for column in columns), strict=True):
+        yield " & ".join(map(_cell, row)) + r" \\"
+    yield r"\hline"
+    yield r"\end{tabular}"
 
 
 def _comment(text: str) -> str:

@@ -6,14 +6,15 @@ else begin or end with a long row of zeros.
 
 import math
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 _SMALLEST_FIXED = 1e-3
 _LARGEST_FIXED = 1e6
 _LARGEST_PADDED = 1e5  # below this, a rounded value may be filled up with zeros, as in 1230(40)
-_FINEST_ZERO = (
-    -10
-)  # a value that is zero within its error is written 0.000...(1) down to this place
+# A value that is zero within its error is written 0.000...(1) down to this power of ten.
+_FINEST_ZERO = -10
+_RECORDED_DIGITS = 12  # of a setting
 _MOST_DIGITS = 1e-10  # no error is shown as less than this share of its value
 _TWO_FIGURES_BELOW = 30  # an error keeps two figures if they are less than this, and else one
 _NUMBER = re.compile(r"(-?[\d./]+(?:\(\d+\))?)(?:e\+?(-?\d+))?", re.ASCII)
@@ -50,6 +51,15 @@ def beside(prediction: float, value: float | None, error: float | None) -> str:
         return "0"
     place = -4 if value is None or error is None else min(_last_place(value, error)[0], -4)
     return plain_number(prediction, max(math.floor(math.log10(abs(prediction))) - place + 1, 3))
+
+
+def digits_to_tell_apart(values: Iterable[float]) -> int:
+    """Return how many digits it takes, from six on, for different settings to look different."""
+    different = {f"{value:.{_RECORDED_DIGITS}g}": value for value in values}
+    for digits in range(6, _RECORDED_DIGITS):
+        if len({f"{value:.{digits}g}" for value in different.values()}) == len(different):
+            return digits
+    return _RECORDED_DIGITS
 
 
 def plain_number(value: float, digits: int = 6) -> str:

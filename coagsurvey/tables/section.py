@@ -28,7 +28,8 @@ class Section(NamedTuple):
     labels: list[TableColumn]  # they say which run a row is
     values: list[TableColumn]
     notes: Sequence[str] = ()  # for each row, with an empty text where it has none
-    caption: str = ""
+    caption: str = ""  # in the program's own words
+    shared: str = ""  # the settings that all the rows have, which may hold a user's text
 
     @property
     def columns(self) -> list[TableColumn]:

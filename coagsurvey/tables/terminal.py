@@ -18,8 +18,8 @@ def text_of(sections: list[Section]) -> str:
 
 
 def _lines(section: Section) -> Iterator[str]:
-    cells = {cell for column in section.columns for cell in column.cells if isinstance(cell, str)}
-    long_cells = sorted(cell for cell in cells if len(cell) > _LONGEST_CELL)
+    texts = (cell for row in section.rows for cell in row if isinstance(cell, str))
+    long_cells = dict.fromkeys(text for text in texts if len(text) > _LONGEST_CELL)
     stand_ins = {cell: f"[{number}]" for number, cell in enumerate(long_cells, 1)}
     has_units = any(column.heading.unit for column in section.columns)
 
@@ -41,7 +41,7 @@ def _lines(section: Section) -> Iterator[str]:
     yield from _side_by_side([*map(block_of, section.labels)], [*map(block_of, values)])
 
     below = [f"{stand_in} {cell}" for cell, stand_in in stand_ins.items()]
-    below.append(section.caption)
+    below += [section.shared, section.caption]
     below += [f"note {number}: {note}" for number, note in enumerate(section.footnotes, 1)]
     for paragraph in below:
         yield from textwrap.wrap(paragraph, WIDTH, subsequent_indent="  ")

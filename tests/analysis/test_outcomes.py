@@ -111,3 +111,16 @@ def test_a_sink_that_leaves_nothing_at_all(sink, initial):
     run = solve(kernel="none", sink=sink, initial=initial, t_end=900, bins_per_decade=8, decades=2)
     row = analyze(run)
     assert run.moment(0)[-1] < 1e-25 and row["M0"] is None and "next to nothing" in row["notes"]
+
+
+def test_a_steady_mass_that_the_grid_sets_is_withheld():
+    settings = {"kernel": "constant", "params": {"coefficient": "1e-9 cm^3/s"}, "initial": "none"}
+    settings |= {"source": {"monodisperse": {"number": "1 /cm^3/s", "diameter": "2 nm"}}}
+    settings |= {"density": "1 g/cm^3", "decades": 6, "bins_per_decade": 20}
+    endless = analyze(solve(**settings))
+    assert endless["mass"] is None and endless["number"] and "sink" in endless["notes"]
+    drained = analyze(solve(**settings, sink="1e-3 /s"))
+    fed_in_a_lifetime = 1e6 * 1e3 * math.pi / 6 * 2e-9**3 * 1e3
+    assert (
+        abs(drained["mass"] - fed_in_a_lifetime) < 2 * drained["mass_err"] + 1e-6 * drained["mass"]
+    )

@@ -62,12 +62,17 @@ def test_a_fit_is_shown_with_its_errors_and_units(tmp_path):
 
 def test_missing_runs_are_named(small_config, tmp_path):
     cli("run", small_config, "-o", tmp_path / "out.h5", "--shard", "1/9")
+    report_of(tmp_path / "out.h5", tmp_path)  # which the second one replaces
     assert report_of(tmp_path / "out.h5", tmp_path).text.count("has not been solved yet") == 8
 
 
-def test_only_a_page_is_overwritten(small_results, tmp_path):
+def test_only_a_report_is_overwritten(small_results, tmp_path):
     results = shutil.copy(small_results, tmp_path)
     assert "left untouched" in cli("report", results, "-o", results, status=2).stderr
     assert (tmp_path / "out.h5").read_bytes() == small_results.read_bytes()
+    (tmp_path / "index.html").write_text("<!DOCTYPE html><p>Mine")
+    assert (
+        "left untouched" in cli("report", results, "-o", tmp_path / "index.html", status=2).stderr
+    )
     assert "is a folder" in cli("report", results, "-o", tmp_path, status=2).stderr
     assert "does not exist" in cli("report", results, "-o", tmp_path / "a/b.html", status=2).stderr

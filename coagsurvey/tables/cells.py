@@ -1,0 +1,97 @@
+"""Turns the values of one field or setting into the text of a table's column.
+
+A column has one unit, which is chosen to suit its numbers. A parameter can have another dimension
+in another run, as when two kernels both call it `k`. It then gets a column for each dimension.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from coagsurvey.analysis.field import Row
+from coagsurvey.analysis.fields import FIELDS
+from coagsurvey.core.field_units import FieldUnit, field_unit
+from coagsurvey.core.words import as_fraction
+from coagsurvey.tables.headings import THEORY, heading_of
+from coagsurvey.tables.notation import beside, digits_to_tell_apart, plain_number, with_error
+from coagsurvey.tables.section import ABSENT, TableColumn
+
+FITTED = "fitted"  # the cell of a setting whose value only the table of fits may give
+
+
+def setting_of(row: Row, name: str) -> Any:
+    """Return a field, or a setting as `--set` names it. It is None if the run has none."""
+    if row["fitted"] and name in row["fitted"]["values"]:
+        return FITTED
+    if name in ("mu", "nu") or name not in row["settings"]:
+        return row.get(name)
+    return row["settings"][name]
+
+
+def text_of_setting(row: Row, name: str) -> str:
+    """Return one setting of one run, followed by its unit."""
+    (column,) = columns_of([row], name)
+    return f"{column.cells[0]} {column.heading.unit}".strip()
+
+
+def columns_of(rows: list[Row], name: str) -> list[TableColumn]:
+    """Return the column of a field or a setting, or one for each of its dimensions."""
+    values = [setting_of(row, name) for row in rows]
+    si_units = [_si_unit(row, name) for row in rows]
+    digits = digits_to_tell_apart(value for value in values if isinstance(value, float))
+    return columns_by_unit(
+        name, values, si_units, lambda k, unit: _cell(rows[k], name, values[k], unit, digits)
+    )
+
+
+def columns_by_unit(
+    name: str,
+    values: Sequence[Any],
+    si_units: Sequence[str],
+    cell_of: Callable[[int, FieldUnit], str],
+) -> list[TableColumn]:
+    """Return a column for each SI unit among the numbers. What is no number goes in the first.
+
+    Args:
+        values, si_units: One for each row.
+        cell_of: Gives the text for the row with this index, in this unit.
+    """
+    is_number = [isinstance(value, float) for value in values]
+    found = [si for si, counts in zip(si_units, is_number, strict=True) if counts] or ["1"]
+    homes = [si if counts else found[0] for si, counts in zip(si_units, is_number, strict=True)]
+    columns = []
+    for si in dict.fromkeys(found):
+        own = [k for k, home in enumerate(homes) if home == si]
+        unit = field_unit(si, (values[k] for k in own if is_number[k]))
+        cells = [cell_of(k, unit) if home == si else ABSENT for k, home in enumerate(homes)]
+        columns.append(TableColumn(heading_of(name)._replace(unit=unit.name), cells))
+    return columns
+
+
+def _si_unit(row: Row, name: str) -> str:
+    if not row["units"]:
+        return "1"
+    if name.startswith("steady_amplitude"):  # whose dimension depends on the measured slope
+        return "SI"
+    return str(row["units"].get(name, "1"))
+
+
+def _cell(row: Row, name: str, value: Any, unit: FieldUnit, digits: int) -> str:
+    if value is None:
+        return ABSENT
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if name in ("mu", "nu", "lambda"):
+        return as_fraction(value)
+    if name in FIELDS:
+        text = with_error(value / unit.size, row[f"{name}_err"] / unit.size)
+        if name == "sigma_from_tau" and text.endswith(")"):  # its error is that of tau, beside it
+            return text.partition("(")[0]
+        return text
+    if name.endswith("_rel_err"):
+        return plain_number(value, digits=2)
+    measured = name.removesuffix(THEORY)
+    if measured in FIELDS:
+        return beside(value, row[measured], row[f"{measured}_err"])
+    if isinstance(value, float) or name == "n0":
+        return plain_number(value / unit.size, digits)
+    return str(value)

@@ -1,0 +1,98 @@
+"""Decides which settings a table of results shows, so that no reader mistakes one run for another.
+
+A setting appears in one of three places.
+
+1. The *labels* are the columns on the left: mu and nu, and the fewest further settings that tell
+   each run from all the others. A table that is split repeats them.
+2. Any other setting of the problem that differs between the rows gets a column too. Or else a
+   reader would put its effect down to the labels.
+3. A kernel or a t_end that all the rows share is stated once, below the table.
+
+Numerical settings, such as `rtol`, are shown only where nothing else tells two runs apart.
+"""
+
+from typing import NamedTuple
+
+from coagsurvey.analysis.field import Row
+from coagsurvey.core.regime import INSTANTANEOUS
+from coagsurvey.core.words import kernel_label
+from coagsurvey.parsing.choice import PARAM
+from coagsurvey.tables.cells import columns_of, setting_of, text_of_setting
+from coagsurvey.tables.section import TableColumn, telling_apart
+
+_EXPONENTS = ("mu", "nu")
+# Of the numerical settings, these are tried first.
+_USUAL_NUMERICS = ("accuracy", "bins_per_decade", "decades", "n_min")
+
+
+class ShownSettings(NamedTuple):
+    labels: list[TableColumn]
+    others: list[TableColumn]
+    shared: str  # whole sentences, or nothing
+
+
+def settings_shown(rows: list[Row], all_rows: list[Row]) -> ShownSettings:
+    """Return the settings for a table of `rows`, which are some of `all_rows`."""
+    # A run that is missing from this table may still be the twin of one that is in it.
+    kernels = {_kernel_of(row) for row in rows}
+    peers = [row for row in all_rows if _kernel_of(row) in kernels]
+
+    def values_of(name: str) -> list[object]:
+        return [setting_of(row, name) for row in peers]
+
+    of_problem = [name for name in _problem_names(peers) if len(set(values_of(name))) > 1]
+    numerics = [*_USUAL_NUMERICS, *(name for row in peers for name in row["settings"])]
+    candidates = dict.fromkeys([*of_problem, *numerics, "run"])
+    labels = telling_apart(_always_shown(rows), candidates, values_of)
+    others = [name for name in of_problem if name not in labels]
+    return ShownSettings(
+        [column for name in labels for column in columns_of(rows, name)],
+        [column for name in others for column in columns_of(rows, name)],
+        _shared(rows, labels + others),
+    )
+
+
+def _kernel_of(row: Row) -> tuple[object, ...]:
+    """Return what the columns that are always shown say of a run."""
+    return row["kernel"], None if row["units"] else (row["mu"], row["nu"])
+
+
+def _always_shown(rows: list[Row]) -> list[str]:
+    names: list[str] = []
+    if not all(row["units"] for row in rows):
+        names += _EXPONENTS
+        if any(row["mu"] is None and row["lambda"] is not None for row in rows):
+            names.append("lambda")  # a local kernel has only that
+    kernels = {row["kernel"] for row in rows}
+    if len(kernels) > 1 or rows[0]["units"]:
+        names.append("kernel")
+    if any(row["n0"] for row in rows):
+        names.append("n0")
+    elif all(row["regime"] == INSTANTANEOUS and not (row["units"] or row["open"]) for row in rows):
+        names.append("n_min")  # on which t_crit depends by definition
+    if len({row["method"] for row in rows}) > 1:
+        names.append("method")
+    return names
+
+
+def _problem_names(rows: list[Row]) -> list[str]:
+    """Return the names of the settings that change the true result, and not only its error."""
+    params = [PARAM + name for row in rows for name in row["params"] if name not in _EXPONENTS]
+    others = [name for row in rows for name in row["problem"]]
+    names = dict.fromkeys([*params, *others, "t_end"])
+    if len({row["kernel"] for row in rows}) > 1:
+        names.pop("normalize", None)  # whose default follows the kernel
+    return list(names)
+
+
+def _shared(rows: list[Row], shown: list[str]) -> str:
+    """Return sentences on the kernel, its parameters and t_end, where those have no column."""
+    first, sentences = rows[0], []
+    if not first["units"]:
+        params = {name: each for name, each in first["params"].items() if PARAM + name not in shown}
+        label = kernel_label("kernel" if "kernel" in shown else first["kernel"], params)
+        if label not in ("kernel", "power"):
+            sentences.append(f"Kernel: {label.removeprefix('kernel ')}.")
+    if first["t_end"] is not None and "t_end" not in shown:
+        sentences.append(f"t_end = {text_of_setting(first, 't_end')}.")
+    return " ".join(sentences)
