@@ -1,6 +1,11 @@
 """What a run produces: arrays, the settings behind them, and why it stopped.
 
-A stored dataset is declared here, as a field of Solution. The store and the docs follow from that.
+Every method returns its results as a `Solution`, and the store, the analysis and the figures take
+nothing else. Each dataset of the results file is declared here, as a field of that class. The
+file's layout and the table in docs/file-format.md follow from the declarations.
+
+`Solution` is public and its datasets are in users' files. So a field may be added, as an optional
+one at the end, but none may be renamed, moved or given another meaning.
 """
 
 import json
@@ -24,22 +29,55 @@ _AMOUNT = Unit(mass=1, number=1)
 
 
 class Dataset(NamedTuple):
-    dimensions: tuple[str, ...]  # none for a dataset that is a dimension's scale
-    help: str
-    unit: Unit = Unit()  # for one along `order`, that of the order 0
-    signed: bool = False
+    """The declaration of one array in a results file."""
+
+    dimensions: tuple[str, ...]  # empty if the array labels a dimension, as `t` and `mass` do
+    help: str  # its entry in the docs
+    unit: Unit = Unit()  # in a physical run. For an array of moments, the unit of M_0.
+    signed: bool = False  # its values may be negative
     in_coarse_grid_run: bool = True  # the coarse-grid run keeps only what the error estimates need
     budget: int = 0  # 1 for mass that a process has added, and -1 for mass that one has taken
 
 
 def _stored(dimensions: str, unit: Unit, help: str, optional: bool = False, **traits: Any) -> Any:
+    """Return a dataclass field that carries a `Dataset`. An optional one is None by default."""
     dataset = Dataset(tuple(dimensions.split()), help, unit, **traits)
     return field(default=None if optional else MISSING, metadata={"dataset": dataset})
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """One run. The arrays have the names and shapes that they have in the results file."""
+    """One solved run: the spectrum and its moments at each output time, and the settings.
+
+    `coagsurvey.solve` and `coagsurvey.load` return it. A physical run is in SI units. The arrays
+    have the names and shapes that they have in the results file, and docs/file-format.md lists
+    them all. One that does not apply to a run is None. For values with error estimates, hand the
+    run to `coagsurvey.analyze`.
+
+    Attributes:
+        t: The output times.
+        mass: The centre of each bin. From monomers, the first bins are the sizes 1, 2, 3, ...
+        width: The width of each bin.
+        n: The number of particles per unit mass, with the shape (t, mass).
+        bin_number, bin_mass: The particles in each bin, and their mass, with the same shape.
+        m_star: The characteristic mass M_3 / M_2 at each time.
+        gel_mass: The mass that has left the grid by each time.
+        name: The run's name, which ends in a hash of its settings.
+        settings: The settings by the names of a config's keys, and what the run found out.
+        mu, nu: The kernel's exponents, with A_ij ~ i^mu j^nu for i << j.
+        stop_reason: Why the run ended, such as "t_end" or "grid_full".
+        complete: False if the run failed, as by running out of time.
+        check: The same problem on a coarser grid, from which the error estimates come.
+        version, steps, cpu_seconds: The release that solved it, and what that took.
+
+    Example:
+        For A_ij = 1 from monomers, n_k = (t/2)^(k-1) / (1 + t/2)^(k+1).
+
+        >>> import coagsurvey
+        >>> run = coagsurvey.solve(mu=0, nu=0, t_end=2)
+        >>> run.mass[:2].tolist(), run.n[-1, :2].round(3).tolist()
+        ([1.0, 2.0], [0.25, 0.125])
+    """
 
     name: str
     settings: dict[str, Any]
@@ -50,8 +88,8 @@ class Solution:
     cpu_seconds: float
     t: Array = _stored("", _TIME, "The output times")
     mass: Array = _stored("", _MASS, "The centre of each bin")
-    width: Array = _stored("mass", _MASS, "Of each bin")
-    order: Array = _stored("", _PLAIN, "Of the moments", signed=True)
+    width: Array = _stored("mass", _MASS, "The width of each bin")
+    order: Array = _stored("", _PLAIN, "The order of each stored moment", signed=True)
     n: Array = _stored(
         "t mass",
         Unit(mass=-1, number=1),
@@ -65,7 +103,7 @@ class Solution:
         "d ln m_* / dt, which keeps its digits where t has run out of them",
         signed=True,
     )
-    moments: Array = _stored("t order", _NUMBER, "Of the sol")
+    moments: Array = _stored("t order", _NUMBER, "The moments of the sol")
     gel_mass: Array = _stored("t", _AMOUNT, "The mass that has left the grid")
     m_front: Array | None = _stored(
         "t",
@@ -77,12 +115,14 @@ class Solution:
     transform: Array | None = _stored("t s", _PLAIN, "Laplace only: Σ k² n_k exp(−sk)", True)
     # The coarse-grid run: the same problem at another resolution, for the discretisation error.
     check: "Solution | None" = None
-    edges: Array | None = _stored("", _MASS, "Of the bins: one more than `mass`", True)
+    edges: Array | None = _stored(
+        "", _MASS, "The edges of the bins, of which there is one more than of `mass`", True
+    )
     bin_number: Array | None = _stored(
         "t mass", _NUMBER, "The particles in each bin", True, in_coarse_grid_run=False
     )
     bin_mass: Array | None = _stored(
-        "t mass", _AMOUNT, "Their mass", True, in_coarse_grid_run=False
+        "t mass", _AMOUNT, "The mass in each bin", True, in_coarse_grid_run=False
     )
     source_mass: Array | None = _stored(
         "t", _AMOUNT, "Open systems: the mass fed so far", True, budget=1
@@ -94,11 +134,19 @@ class Solution:
     largest: Array | None = _stored(
         "t", _MASS, "Finite systems: the heaviest particle's mass", True
     )
-    largest_err: Array | None = _stored("t", _MASS, "Its standard error", True)
-    moments_err: Array | None = _stored("t order", _NUMBER, "Those of `moments`", True)
-    realization: Array | None = _stored("", _PLAIN, "Finite systems: each one's index", True)
-    half_times: Array | None = _stored("realization", _TIME, "Its t_half, if all reached it", True)
-    merge_times: Array | None = _stored("realization", _TIME, "Its t_merged, likewise", True)
+    largest_err: Array | None = _stored("t", _MASS, "The standard error of `largest`", True)
+    moments_err: Array | None = _stored(
+        "t order", _NUMBER, "The standard errors of `moments`", True
+    )
+    realization: Array | None = _stored(
+        "", _PLAIN, "Finite systems: the index of each realization", True
+    )
+    half_times: Array | None = _stored(
+        "realization", _TIME, "Each realization's t_half, if all reached it", True
+    )
+    merge_times: Array | None = _stored(
+        "realization", _TIME, "Each realization's t_merged, if all reached it", True
+    )
     growth_mass: Array | None = _stored(
         "t", _AMOUNT, "With `growth`: the net mass gained so far", True, signed=True, budget=1
     )
@@ -106,18 +154,25 @@ class Solution:
     channel: Array | None = _stored(
         "", _MASS, "The middle of each channel. Total numbers have one, at 0.", True
     )
-    channel_edges: Array | None = _stored("", _MASS, "One more than `channel`", True)
+    channel_edges: Array | None = _stored("", _MASS, "The edges of the channels", True)
     measured: Array | None = _stored(
-        "scan_time channel", _NUMBER, "The particles in it, or NaN if the scan has no value", True
+        "scan_time channel",
+        _NUMBER,
+        "The particles measured in each channel, or NaN if the scan has no value",
+        True,
     )
-    modelled: Array | None = _stored("scan_time channel", _NUMBER, "The same in the run", True)
+    modelled: Array | None = _stored(
+        "scan_time channel", _NUMBER, "The particles that the run has in each channel", True
+    )
 
     @property
     def mu(self) -> float:
+        """The kernel's exponent of the lighter mass, or NaN if the kernel is no power law."""
         return float(self.settings["mu"])
 
     @property
     def nu(self) -> float:
+        """The kernel's exponent of the heavier mass, or NaN if the kernel is no power law."""
         return float(self.settings["nu"])
 
     @cached_property
@@ -131,18 +186,31 @@ class Solution:
         return Diagnostics.from_attributes(self.settings)
 
     def moment(self, order: float) -> Array:
-        """M_order(t) of the sol, for a stored order."""
+        """Return a moment of the sol, M_p = Σ m^p n, at each output time.
+
+        Args:
+            order: p. The orders 0 to 3 are always stored, and the setting `moments` adds others.
+
+        Raises:
+            KeyError: If the run has not stored this order.
+        """
         for column, stored in enumerate(self.order.tolist()):
             if abs(stored - order) <= 1e-12:
                 return self.moments[:, column]
-        raise KeyError(f"moment {order:g} was not stored: add it to the `moments` setting")
+        raise KeyError(f"moment {order:g} was not stored. Add it to the setting `moments`.")
 
     def to_xarray(self) -> "xarray.Dataset":
-        """The run as xarray opens it from a results file. It needs the package xarray."""
+        """Return the stored arrays as an `xarray.Dataset`, with the settings as its attributes.
+
+        Raises:
+            ImportError: If xarray is not installed.
+        """
         try:
             import xarray
         except ImportError:
-            raise ImportError("to_xarray() needs xarray: pip install xarray") from None
+            raise ImportError(
+                "to_xarray() needs xarray. Install it with: pip install xarray"
+            ) from None
         variables = {
             name: (DATASETS[name].dimensions or name, values, dataset_attributes(self, name))
             for name, values in stored_arrays(self).items()
@@ -154,8 +222,10 @@ class Solution:
 
 
 def edges_of(run: Solution) -> Array:
-    """Of its bins. Format 1 has stored none, and there each centre is midway."""
-    return np.append(0, run.width.cumsum()) + run.mass[0] / 2 if run.edges is None else run.edges
+    """Return the edges of the run's bins. A file of format 1 has none, so they are worked out."""
+    if run.edges is not None:
+        return run.edges
+    return np.asarray(np.append(0, run.width.cumsum()) + run.mass[0] / 2)
 
 
 def all_grids(run: Solution) -> list[Solution]:
@@ -164,7 +234,10 @@ def all_grids(run: Solution) -> list[Solution]:
 
 
 class _Contents:
-    """Stands for `bin_number` or `bin_mass`, and works it out if the bins did not store it."""
+    """The descriptor of `bin_number` or `bin_mass`, which works the array out from n if need be.
+
+    To save room, a sectional run from monomers may store neither.
+    """
 
     def __init__(self, name: str, order: int) -> None:
         self._name, self._order = name, order
@@ -173,32 +246,36 @@ class _Contents:
         vars(run)[self._name] = values
 
     def __get__(self, run: Solution | None, _owner: type) -> Any:
-        if run is None or vars(run)[self._name] is not None or run.m_front is None:
-            return run and vars(run)[self._name]
+        if run is None:
+            return None
+        stored = vars(run)[self._name]
+        has_bins = run.m_front is not None
+        if stored is not None or not has_bins:
+            return stored
         return contents(run.n, run.mass, edges_of(run), self._order, run.moment(self._order))
 
 
 for _order, _name in enumerate(("bin_number", "bin_mass")):
     setattr(Solution, _name, _Contents(_name, _order))
 
-# With the scales first.
-DATASETS: dict[str, Dataset] = dict(
-    sorted(
-        ((each.name, each.metadata["dataset"]) for each in fields(Solution) if each.metadata),
-        key=lambda entry: bool(entry[1].dimensions),
-    )
-)
+_DECLARED = [(each.name, each.metadata["dataset"]) for each in fields(Solution) if each.metadata]
+# Those that label a dimension come first, since a file must have them before the others.
+DATASETS: dict[str, Dataset] = dict(sorted(_DECLARED, key=lambda pair: bool(pair[1].dimensions)))
+# The datasets of the mass budget, each with its sign.
 BUDGET_DATASETS = {name: dataset.budget for name, dataset in DATASETS.items() if dataset.budget}
+# The attributes of a stored run that are no settings.
 ENDING = ("version", "stop_reason", "complete", "steps", "cpu_seconds")
 UNSET = "none"  # the attribute of a setting that has no value
 
 
 def stored_arrays(run: Solution) -> dict[str, Array]:
-    return {name: values for name in DATASETS if (values := vars(run)[name]) is not None}
+    """Return the arrays that go into a file, without those that are worked out on demand."""
+    arrays = {name: vars(run)[name] for name in DATASETS}
+    return {name: values for name, values in arrays.items() if values is not None}
 
 
 def run_attributes(run: Solution) -> dict[str, Any]:
-    """The settings and the outcome, as values that netCDF has too."""
+    """Return the settings and the ending, in the few types that netCDF attributes can have."""
 
     def plain(value: Any) -> Any:
         if isinstance(value, dict | list):
@@ -214,6 +291,7 @@ def run_attributes(run: Solution) -> dict[str, Any]:
 
 
 def dataset_attributes(run: Solution, name: str) -> dict[str, str]:
+    """Return the attribute that gives a dataset's SI unit, if the run is physical."""
     if Scales.of(run.settings) is None:
         return {}
     dataset = DATASETS[name]
@@ -222,8 +300,13 @@ def dataset_attributes(run: Solution, name: str) -> dict[str, str]:
 
 
 def rescaled(run: Solution, power: int) -> Solution:
-    """A physical run from the solver's units to SI (1), or back (-1). Any other as it is."""
-    if (scales := Scales.of(run.settings)) is None:
+    """Convert a physical run from the solver's units to SI (power 1), or back (power -1).
+
+    The solver measures masses and numbers in units of the problem's own. A run without units is
+    returned as it is.
+    """
+    scales = Scales.of(run.settings)
+    if scales is None:
         return run
     arrays: dict[str, Any] = dict.fromkeys(DATASETS)
     for name, values in stored_arrays(run).items():

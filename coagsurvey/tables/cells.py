@@ -22,7 +22,7 @@ def setting_of(row: Row, name: str) -> Any:
     """Return a field, or a setting as `--set` names it. It is None if the run has none."""
     if row["fitted"] and name in row["fitted"]["values"]:
         return FITTED
-    if name in ("mu", "nu") or name not in row["settings"]:
+    if name in ("kernel", "mu", "nu") or name not in row["settings"]:
         return row.get(name)
     return row["settings"][name]
 

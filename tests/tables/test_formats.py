@@ -40,8 +40,9 @@ def test_json_csv_and_python_agree(small_results):
 
 def test_users_text_stays_text():
     (row,) = analyze_solutions([solved(mu=1 / 3, nu=1)])
+    other = row | {"run": "other"}  # so that the kernel has a column
     row |= {"kernel": "-a_b*i^2 & 5% {$}", "params": {}}
-    assert r"-a\_b{*}i\textasciicircum{}2 \& 5\% \{\$\}" in as_latex([row])
+    assert r"-a\_b{*}i\textasciicircum{}2 \& 5\% \{\$\}" in as_latex([row, other])
     assert next(csv.DictReader(io.StringIO(as_csv([row]))))["kernel"] == "'" + row["kernel"]
     assert max(map(len, as_table([row | {"kernel": "i*j*" * 90}]).splitlines())) <= 100
     figure = Figure()

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 import coagsurvey
 from coagsurvey.analysis import analyze_solutions
+from coagsurvey.analysis.fields import TOPICS
 from coagsurvey.config import read_config
 from coagsurvey.plots.finite import largest_mass
 from coagsurvey.plots.style import Entry
@@ -103,7 +104,9 @@ def table_of(name, *assignments):
 @pytest.mark.parametrize("name", ["rain", "chamber", "golovin", "soot", "flocs"])
 def test_a_run_to_t_end_gets_one_table_and_no_note_on_scaling(name):
     rows, lines = table_of(name)
-    assert lines[0] == "Physical, at the end" and lines.count("") == 1
+    assert [line for line in lines if line in {each.title for each in TOPICS}] == [
+        "Physical, at the end"
+    ]
     assert not any(word in " ".join(lines) for word in ("outcome", "tau", "theta", "homogeneous"))
     assert all(row["number_err"] < 0.01 * row["number"] for row in rows)
     assert ("No outcome" in rows[0]["notes"]) == (name == "chamber")  # a program gets every reason
