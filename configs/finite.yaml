@@ -1,5 +1,5 @@
-# Does the bins' cut-off n_min behave like a system of 1/n_min particles?
-# Three kernels with nu > 1, by the exact merger process, by leaps, and by the bins.
+# Does the sectional cut-off n_min behave like a system of 1/n_min particles?
+# Three kernels with nu > 1, by exact simulation, by tau-leaping, and by the sectional method.
 cases:
   - {mu: 1/3, nu: [3/2, 2], method: montecarlo, n0: [1e3, 1e4, 1e5, 1e6], realizations: 100}
   - {mu: 1, nu: 3/2, method: montecarlo, n0: [1e3, 1e4, 1e5, 1e6], realizations: 100}

@@ -1,4 +1,4 @@
-# The 15 gelling cases of Table 1 of Lee (2001), by the bins. A few seconds.
+# The 15 gelling cases of Table 1 of Lee (2001), by the sectional method. A few seconds.
 decades: 35
 cases:
   - {mu: {from: 1/6, to: 1, step: 1/6}, nu: 1}
