@@ -1,4 +1,19 @@
-"""The values of an axis: one, a list, or a range. They are counted before they are listed."""
+"""Lists the values of an axis: a config key that is swept, with one run for each of its values.
+
+`axis` takes the key's node of the YAML tree, and returns a node for each value. It accepts
+
+    one value                           0.5
+    a list                              [0, 1/3, 1]
+    a range in equal steps              {from: a, to: b, step: h}
+    a range in equal ratios             {from: a, to: b, per_decade: d}
+
+A range includes both of its ends. Its values are written out as text again, so that the key's
+parser reads and checks them like typed ones. They are made only on demand, so that the runs can be
+counted, and too many refused, before any is listed.
+
+The values enter the hash in a run's name. So the arithmetic and the number of digits written must
+not change, or stored runs would no longer be recognised.
+"""
 
 import itertools
 import math
@@ -12,15 +27,33 @@ from coagsurvey.parsing import values
 from coagsurvey.parsing.document import Node
 from coagsurvey.parsing.values import comma_advice
 
-DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+([eEdD][+-]?\d+)?+%?(;.*|(?P<unit> ?/?[^\W\d].*))?")
 RANGE_WORDS = ("from", "to", "step", "per_decade")
+# A number with a decimal comma, such as 0,5 or 1,5e-3 or 2,5%. It may be followed by a unit, or by
+# a semicolon and further numbers.
+DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+([eEdD][+-]?\d+)?+%?(;.*|(?P<unit> ?/?[^\W\d].*))?")
+
+_KEYS_WITH_PERCENT_RANGES = ("delta_m", "rtol")
+# The kernel's exponents are small, so [0,5] more likely means one half than the values 0 and 5.
+_EXPONENT_KEYS = ("mu", "nu")
+_USUAL_WHOLE_EXPONENTS = ("0", "1", "2")
+
+# A number of steps that is this close to a whole number is taken as whole, to allow for rounding.
+_STEP_COUNT_TOLERANCE = 1e-9
+# A fraction that takes this many characters, or more, is written as a decimal.
+_LONG_FRACTION = 60
+# A larger `per_decade` is cut down to this, so that the number of steps cannot overflow.
+_MOST_PER_DECADE = 1e9
+
+# Writes the value with a given index in a range, as text without its unit.
+_ValueWriter = Callable[[int], str]
 
 
 class Lazy(Sequence[Node]):
-    """Nodes that are made when they are asked for."""
+    """A sequence of `count` nodes, each of which is made by `make(index)` when it is asked for."""
 
     def __init__(self, count: int, make: Callable[[int], Node]) -> None:
-        self._count, self._make = count, make
+        self._count = count
+        self._make = make
 
     def __len__(self) -> int:
         return self._count
@@ -32,102 +65,164 @@ class Lazy(Sequence[Node]):
 
 
 def axis(node: Node, key: str) -> Sequence[Node]:
+    """Return a node for each value of a single value, a list or a range. `key` is its name."""
     if node.pairs is not None:
         return _range(node, key)
     if node.items is None:
         return [node]
     if not node.items:
-        raise node.error(f"{key} has an empty list; give a value, or remove the key")
+        raise node.error(f"{key} has an empty list. Give a value, or remove the key.")
     _refuse_decimal_commas(node.items, key)
     return node.items
 
 
 def _range(node: Node, key: str) -> Lazy:
+    """Return the values of a mapping with `from`, `to`, and either `step` or `per_decade`."""
     what = f"the range of {key}"
-    given = values.entries(node, key, lambda name: values.word(name, what, RANGE_WORDS))
-    if missing := [name for name in ("from", "to") if name not in given]:
-        raise node.error(f"{what} lacks `{missing[0]}`")
+    entries = values.entries(node, key, lambda name: values.word(name, what, RANGE_WORDS))
+    given = {name: value for name, (_, value) in entries.items()}
+    for end in ("from", "to"):
+        if end not in given:
+            raise node.error(f"{what} lacks `{end}`. Give both `from` and `to`.")
     if ("step" in given) == ("per_decade" in given):
-        raise node.error(f"{what} needs either `step` or `per_decade`")
-    (start, stop, *step), unit = _in_one_unit(node, key, given)
-    if step:
-        steps, value = _equal_steps(node, key, start, stop, step[0], bool(unit))
+        raise node.error(f"{what} needs either `step` or `per_decade`. Give just one of them.")
+
+    numbers, unit = _in_one_unit(node, key, given)
+    first, last = numbers["from"], numbers["to"]
+    if "step" in given:
+        tolerance = _STEP_COUNT_TOLERANCE if unit else 0.0  # the conversion of units rounds
+        step_count, write = _equal_steps(node, key, first, last, numbers["step"], tolerance)
     else:
-        steps, value = _equal_ratios(node, key, start, stop, given["per_decade"][1])
-    if steps >= limits.RUNS:
-        raise node.error(f"{what} is over the limit of {limits.RUNS:,} runs")
-    return Lazy(steps + 1, lambda k: Node(node.where, text=f"{value(k)} {unit}".strip()))
+        step_count, write = _equal_ratios(node, key, first, last, given["per_decade"])
+    if step_count >= limits.RUNS:
+        raise node.error(f"{what} is over the limit of {limits.RUNS:,} runs. Take fewer steps.")
+
+    def make_node(index: int) -> Node:
+        return Node(node.where, text=f"{write(index)} {unit}".strip())
+
+    return Lazy(step_count + 1, make_node)
 
 
-def _in_one_unit(
-    node: Node, key: str, given: dict[str, tuple[Node, Node]]
-) -> tuple[list[Fraction], str]:
-    """`from`, `to` and any `step`. A bare 0 takes the others' unit."""
-    names = [name for name in RANGE_WORDS[:3] if name in given]
-    typed = [values.number_and_unit(given[n][1], key, key in ("delta_m", "rtol")) for n in names]
-    units = {unit for value, unit in typed if value or unit}
+def _in_one_unit(node: Node, key: str, given: dict[str, Node]) -> tuple[dict[str, Fraction], str]:
+    """Return the numbers `from`, `to` and any `step` by name, and their common unit.
+
+    If all are typed in one unit, they stay exactly as typed. Otherwise they are converted to SI.
+    A 0 with no unit takes the unit of the others.
+    """
+    allows_percent = key in _KEYS_WITH_PERCENT_RANGES
+    typed: dict[str, tuple[Fraction, str]] = {
+        name: values.number_and_unit(given[name], key, allows_percent)
+        for name in ("from", "to", "step")
+        if name in given
+    }
+    units = {unit for number, unit in typed.values() if number or unit}
     if len(units) <= 1:
-        return [value for value, _ in typed], next(iter(units), "")
-    found = [values.in_si(node, key, float(value), unit) for value, unit in typed]
-    kinds = {each.dimension for each in found if each.value}
-    if len(kinds) > 1:
-        raise node.error(f"the range of {key} mixes {' and '.join(sorted(map(str, kinds)))}")
-    numbers = [Fraction(repr(each.value)) for each in found]
-    if "step" in given:  # a step in degC is a difference
-        numbers[2] -= Fraction(repr(values.in_si(node, key, 0, typed[2][1]).value))
-    return numbers, kinds.pop().unit
+        common_unit = units.pop() if units else ""
+        return {name: number for name, (number, _) in typed.items()}, common_unit
+
+    in_si = {
+        name: values.in_si(node, key, float(number), unit) for name, (number, unit) in typed.items()
+    }
+    dimensions = {measure.dimension for measure in in_si.values() if measure.value}
+    if len(dimensions) > 1:
+        mixed = " and ".join(sorted(map(str, dimensions)))
+        raise node.error(f"the range of {key} mixes {mixed}. Give its values units of one kind.")
+    numbers = {name: Fraction(repr(measure.value)) for name, measure in in_si.items()}
+    if "step" in given:
+        # A step is a difference, so it must not get the offset of a scale such as degC.
+        _, step_unit = typed["step"]
+        offset = values.in_si(node, key, 0, step_unit).value
+        numbers["step"] -= Fraction(repr(offset))
+    return numbers, dimensions.pop().unit
 
 
 def _equal_steps(
-    node: Node, key: str, start: Fraction, stop: Fraction, step: Fraction, converted: bool
-) -> tuple[int, Callable[[int], str]]:
-    steps = (stop - start) / step if step else Fraction(-1)
-    if steps < 0:
-        raise node.error(f"the step of {key} does not lead from `from` to `to`")
-    if steps < limits.RUNS and abs(steps - round(steps)) > 1e-9 * converted:
+    node: Node, key: str, first: Fraction, last: Fraction, step: Fraction, tolerance: float
+) -> tuple[int, _ValueWriter]:
+    """Return the number of steps, and a writer of the values x_k = first + k step.
+
+    The arithmetic is in exact fractions. (last - first) / step must be a whole number, to within
+    `tolerance`.
+    """
+    if step == 0 or (last - first) / step < 0:
         raise node.error(
-            f"the steps of {key} miss `to`, and both ends are included: "
-            "use exact fractions, such as 1/6"
+            f"the step of {key} does not lead from `from` to `to`. Give a step that is not 0, "
+            "with the sign of `to` minus `from`."
+        )
+    exact_count = (last - first) / step
+    step_count = round(exact_count)
+    # A range with too many steps is left to the caller, which refuses it for that.
+    if exact_count < limits.RUNS and abs(exact_count - step_count) > tolerance:
+        raise node.error(
+            f"the steps of {key} miss `to`, but a range includes both of its ends. Give a step "
+            "that divides the range, and use exact fractions, such as 1/6."
         )
 
-    def value(index: int) -> str:
-        exact = stop if index == round(steps) else start + index * step
-        return str(exact) if len(str(exact)) < 60 else repr(float(exact))
+    def write(index: int) -> str:
+        value = last if index == step_count else first + index * step
+        fraction = str(value)
+        return fraction if len(fraction) < _LONG_FRACTION else repr(float(value))
 
-    return round(steps), value
+    return step_count, write
 
 
 def _equal_ratios(
-    node: Node, key: str, start: Fraction, stop: Fraction, per_decade: Node
-) -> tuple[int, Callable[[int], str]]:
-    density = values.number(per_decade, "per_decade")
-    if start * stop <= 0 or density <= 0:
-        raise node.error(f"per_decade in {key} must be positive, and its ends of one sign, not 0")
-    decades = math.log10(abs(stop)) - math.log10(abs(start))
-    wanted = abs(decades) * min(float(density), 1e9)
-    steps = math.ceil(wanted - 1e-9)
-    if steps - wanted > 1e-9:
+    node: Node, key: str, first: Fraction, last: Fraction, per_decade_node: Node
+) -> tuple[int, _ValueWriter]:
+    """Return the number of steps n, and a writer of the values x_k = first 10^(D k / n).
+
+    D = log10(last / first) is the number of decades, and n is |D| per_decade, rounded up.
+    """
+    per_decade = values.number(per_decade_node, "per_decade")
+    if first * last <= 0 or per_decade <= 0:
+        raise node.error(
+            f"the range of {key} cannot go in equal ratios. Give a positive per_decade, and two "
+            "ends that have the same sign and are not 0."
+        )
+    decades = math.log10(abs(last)) - math.log10(abs(first))
+    exact_count = abs(decades) * min(float(per_decade), _MOST_PER_DECADE)
+    step_count = math.ceil(exact_count - _STEP_COUNT_TOLERANCE)
+    if step_count - exact_count > _STEP_COUNT_TOLERANCE:
         node.remarks.append(
-            f"to include both its ends, {key} takes {steps + 1} values in equal ratios, "
-            f"which is {steps / abs(decades):.3g} to a decade"
+            f"to include both its ends, {key} takes {step_count + 1} values in equal ratios, "
+            f"which is {step_count / abs(decades):.3g} to a decade."
         )
 
-    def value(index: int) -> str:
-        if index in (0, steps):
-            return repr(float(stop if index else start))
-        return f"{float(start) * 10 ** (decades * index / steps):.13g}"
+    def write(index: int) -> str:
+        if index == 0:
+            return repr(float(first))
+        if index == step_count:
+            return repr(float(last))
+        return f"{float(first) * 10 ** (decades * index / step_count):.13g}"
 
-    return steps, value
+    return step_count, write
 
 
 def _refuse_decimal_commas(items: list[Node], key: str) -> None:
-    """[0,5, 1] and an exponent's [0,5] may each hold one half. [0,1] and [1,10,100] are lists."""
-    gaps = [(one, other, other.span[0] - one.span[1]) for one, other in itertools.pairwise(items)]
-    spaced = any(gap > 1 for _, _, gap in gaps)
-    for one, other, gap in gaps:
-        joined = f"{one.text},{other.text}"
-        if gap == 1 and (match := DECIMAL_COMMA.fullmatch(joined)):
-            odd_exponent = key in ("mu", "nu") and other.text not in ("0", "1", "2")
-            with_unit = match["unit"] and one.text != "0"
-            if spaced or odd_exponent or with_unit or re.search(r",0\d|;", joined):
-                raise one.error(f"{key}: {joined[:40]!r} may have {comma_advice(joined)}")
+    """Refuse a list in which YAML may have split one number at its decimal comma.
+
+    Two numbers with nothing but a comma between them are suspect. They are refused only on further
+    evidence, so that [0,1] and [1,10,100] remain lists.
+    """
+    # Each gap is the number of characters between two neighbours in the config's text.
+    neighbours = [
+        (left, right, right.span[0] - left.span[1]) for left, right in itertools.pairwise(items)
+    ]
+    has_spaces_elsewhere = any(gap > 1 for _, _, gap in neighbours)  # as in [0,5, 1]
+    for left, right, gap in neighbours:
+        if gap != 1:
+            continue
+        joined = f"{left.text},{right.text}"
+        match = DECIMAL_COMMA.fullmatch(joined)
+        if not match:
+            continue
+        is_odd_exponent = key in _EXPONENT_KEYS and right.text not in _USUAL_WHOLE_EXPONENTS
+        only_right_has_unit = match["unit"] and left.text != "0"  # as in [1,5 h]
+        has_leading_zero_or_semicolon = re.search(r",0\d|;", joined)  # as in [1,05] or [0,5; 1]
+        if (
+            has_spaces_elsewhere
+            or is_odd_exponent
+            or only_right_has_unit
+            or has_leading_zero_or_semicolon
+        ):
+            raise left.error(f"{key}: {joined[:40]!r} may have {comma_advice(joined)}")

@@ -1,6 +1,23 @@
-"""Reads one column of a log: a table with titles, whose first column is the time."""
+"""Reads one column of a log: a text table with titles, whose first column is the time.
+
+    time [s], pressure [hPa], T [degC]
+    0,        1013,           20.5
+    60,       1009,           21.0
+
+A log gives the history of a parameter (`parsing/histories.py`), or measured total numbers of
+particles (`spectra/series.py`). `read_log` takes these steps:
+
+1. Find the delimiter and the line of titles, by looking for the wanted title.
+2. Take the units from the titles, or from a row of their own below them.
+3. Drop the rows that have no value in the wanted column.
+4. Convert the values and the times to SI units. Times that are numbers are kept as they are, and
+   dates or times of day become seconds since the first row.
+
+The values enter the hash in a run's name, so their rounding must not change.
+"""
 
 import contextlib
+import itertools
 import re
 from pathlib import Path
 
@@ -11,125 +28,231 @@ from coagsurvey.core.errors import InputError
 from coagsurvey.core.timed import LINEAR, Timed
 from coagsurvey.core.words import squeeze
 from coagsurvey.parsing.csv_numbers import Cell, Numbers
-from coagsurvey.parsing.dates import Stamps, read_stamps
+from coagsurvey.parsing.dates import read_stamps
 from coagsurvey.parsing.rows import DELIMITERS, Row, rows_from, split
 from coagsurvey.parsing.text import read_text, table_lines
-from coagsurvey.parsing.units import conversion
+from coagsurvey.parsing.units import SI_DIGITS, conversion
 
-_TITLE_LINES = 100  # within which the titles must stand
-_LONGEST_HEADER = 10_000  # characters, in which the column is looked for
-_TITLE = re.compile(r"(.+?)(?: ?\[(.*)\]| ?\((.*)\)|(?: ?/ ?|, ?| in )(.+))")
-_NUMBER_FIRST = re.compile(r"'?[-+]?[.,]?\d")
-_STAMP = re.compile(r":|\d[-/.]\w+[-/.]\d|\d [A-Za-z]{3}")
+# These three bound the work of looking for the titles.
+_TITLE_LINES = 100  # the titles must stand within this many lines of the top
+_LONGEST_HEADER = 10_000  # the characters of a line in which the wanted title is looked for
+_LONGEST_TITLE = 200  # the characters of a title in which a unit is looked for
+
+_COMMENT_MARKS = "#% "  # which may stand before the titles
+# A name and its unit: "p [hPa]", "p (hPa)", "p / hPa", "p, hPa" or "p in hPa".
+_TITLE_WITH_UNIT = re.compile(r"(.+?)(?: ?\[(.*)\]| ?\((.*)\)|(?: ?/ ?|, ?| in )(.+))")
+_START_OF_NUMBER = re.compile(r"'?[-+]?[.,]?\d")
+# What shows a cell to be a date or a time of day: 14:30, 2024-03-14 or 14 Mar.
+_SIGN_OF_DATE = re.compile(r":|\d[-/.]\w+[-/.]\d|\d [A-Za-z]{3}")
+# A cell with no value: it is empty, or holds dashes, N/A, NaN or null.
 _MISSING = re.compile(r"(?i)|-+|#?n/?a|nan|null")
 
 
 class NoColumnError(InputError):
-    """The file is no log of what was asked for."""
+    """The file has no column with the wanted title, and so may be no log at all."""
 
 
 def read_log(path: Path, titles: list[str], dates: str | None) -> tuple[Timed, list[str]]:
-    """The history in the column that has one of these titles, and warnings."""
+    """Return one column as a piecewise linear function of time, and warnings for the user.
+
+    Args:
+        path: The file.
+        titles: The names that the column may have, without a unit. The first is preferred.
+        dates: The value of the key `dates`, such as "day-first", if it is given.
+    """
     lines = table_lines(path, read_text(path, "log", limits.CSV_BYTES))
-    if sum(map(bool, lines)) > limits.HISTORY_ROWS + _TITLE_LINES:
-        raise _too_long(path)
-    header, place, rows = _find_table(path, lines, titles)
-    names, units = zip(*map(_name_and_unit, header.cells), strict=True)
-    if rows and not any(units) and not _NUMBER_FIRST.search(" ".join(rows[0].cells[:1])):
-        units = (*(cell.strip("[]()") for cell in rows.pop(0).cells), *units)  # a row of their own
-    for row in rows:
-        if len(row.cells) > len(names):
-            raise InputError(f"{path}, line {row.line}: more cells than titles")
-    kept = [row for row in rows if not _MISSING.fullmatch("".join(row.cells[place : place + 1]))]
-    if len(kept) > limits.HISTORY_ROWS:
-        raise _too_long(path)
-    if not kept:
-        raise InputError(f"{path} has no values of {names[place]}")
-    timers = 1 + (place > 1 and squeeze(" ".join(names[:2])) == "datetime")
-    stamps = [(row.line, " ".join(row.cells[:timers])) for row in kept]
-    cells, dated = [(row.line, row.cells[place]) for row in kept], _STAMP.search(stamps[0][1])
-    numbers = Numbers(path, lambda: cells if dated else cells + stamps)
-    found, dimension = _in_si(path, header, units[place], [numbers(*cell) for cell in cells])
-    if dated:
-        first_row = rows[0].line, " ".join(rows[0].cells[:timers])
-        since, zero = _dated(path, [first_row, *stamps], dates, f"{header.cells[0]} {units[0]}")
-        times, unit = tuple(map(rounded, since[1:])), TIME
+    filled_line_count = sum(map(bool, lines))
+    if filled_line_count > limits.HISTORY_ROWS + _TITLE_LINES:
+        raise _too_many_rows(path)
+    header, column, rows = _find_table(path, lines, titles)
+    names, units, rows = _names_and_units(header, rows)
+    kept = _rows_with_values(path, rows, names, column)
+
+    # A date and its time of day may stand in two columns, titled "date" and "time".
+    has_two_time_columns = column > 1 and squeeze(" ".join(names[:2])) == "datetime"
+    time_columns = 2 if has_two_time_columns else 1
+    time_cells = _time_cells(kept, time_columns)
+    value_cells = [(row.line, row.cells[column]) for row in kept]
+    _, first_time = time_cells[0]
+    is_dated = _SIGN_OF_DATE.search(first_time)
+
+    read_number = Numbers(path, lambda: value_cells if is_dated else value_cells + time_cells)
+    values, dimension = _in_si(path, header, units[column], value_cells, read_number)
+    if is_dated:
+        # The file's t = 0 is its first row, even if that has no value in this column.
+        (origin,) = _time_cells(rows[:1], time_columns)
+        time_title = f"{header.cells[0]} {units[0]}"
+        times, zero = _seconds_since(path, origin, time_cells, dates, time_title)
+        time_dimension = TIME
     else:
-        time_unit = units[0].lower() if units[0].isupper() else units[0]
-        times, unit = _in_si(path, header, time_unit, [numbers(*cell) for cell in stamps])
+        time_unit = units[0].lower() if units[0].isupper() else units[0]  # as in "TIME [S]"
+        times, time_dimension = _in_si(path, header, time_unit, time_cells, read_number)
         zero = Timestamp(ClockKind.NUMBER, (0.0,), "0", source=path.name)
-    if unit not in (PLAIN, TIME):
-        raise InputError(f"{path}: its first column, {names[0]}, {unit.mismatch(TIME)}")
-    for before, now, (line, text) in zip(times, times[1:], stamps[1:], strict=False):
-        if not before < now:
-            raise InputError(f"{path}, line {line}: the times must rise, and {text!r} does not")
-    report = f"{path.name}: {len(kept):,} values of {names[place]}"
-    gaps = sorted({row.line for row in rows} - {row.line for row in kept})
-    bridged = [
-        f"{path.name}: {len(gaps):,} of its rows, from line {line}, have no {names[place]}, and "
-        "are passed over"
-        for line in gaps[:1]
-    ]
-    return Timed(LINEAR, times, found, dimension, unit, report, zero), bridged
+    if time_dimension not in (PLAIN, TIME):
+        raise InputError(f"{path}: its first column, {names[0]}, {time_dimension.mismatch(TIME)}.")
+    _require_rising(path, times, time_cells)
 
-
-def _too_long(path: Path) -> InputError:
-    return InputError(f"{path} has more rows than the limit of {limits.HISTORY_ROWS:,}")
-
-
-def _name_and_unit(title: str) -> tuple[str, str]:
-    if found := _TITLE.fullmatch(title[:200]):
-        return found[1], found[2] or found[3] or found[4] or ""
-    if found := re.fullmatch(r"(.+)[ _]([^ _]+)", title[:200]):  # as in time_s
-        with contextlib.suppress(InputError):
-            if conversion(found[2])[2] != PLAIN:
-                return found[1], found[2]
-    return title, ""
+    content = f"{path.name}: {len(kept):,} values of {names[column]}"
+    history = Timed(LINEAR, times, values, dimension, time_dimension, content, zero)
+    return history, _warnings_of_gaps(path, rows, kept, names[column])
 
 
 def _find_table(path: Path, lines: list[str], wanted: list[str]) -> tuple[Row, int, list[Row]]:
-    """The titles, the place of this one among them, and the rows below."""
-    seen, column, alike = list[str](), wanted[0], set(map(squeeze, wanted))
+    """Return the row of titles, the index of the wanted column, and the rows below the titles.
+
+    Each delimiter is tried in turn. The lines are searched upwards, so that the titles are the last
+    line that names the column, and not a remark above them.
+    """
+    other_titles: list[str] = []  # the first line that looks like titles, for the message
+    squeezed_names = tuple(map(squeeze, wanted))
     for delimiter in DELIMITERS:
         for index in reversed(range(min(len(lines), _TITLE_LINES))):
-            titles = split(lines[index][:_LONGEST_HEADER].lstrip("#% "), delimiter)
-            if len(titles) < 2 or any(map(_NUMBER_FIRST.match, titles[:2])):
+            titles = split(lines[index][:_LONGEST_HEADER].lstrip(_COMMENT_MARKS), delimiter)
+            if len(titles) < 2 or any(map(_START_OF_NUMBER.match, titles[:2])):
                 continue
-            names = [
-                {title, _name_and_unit(title)[0]} if squeeze(title).startswith((*alike,)) else ()
-                for title in titles[1:]
-            ]
-            places = [k for k, each in enumerate(names, 1) if column in each] or [
-                k for k, each in enumerate(names, 1) if alike & set(map(squeeze, each))
-            ]
-            if len(places) > 1:
-                raise InputError(f"{path}, line {index + 1}: two columns are titled {column!r}")
-            if places:
+            columns = _matching_columns(titles, wanted[0], squeezed_names)
+            if len(columns) > 1:
+                raise InputError(
+                    f"{path}, line {index + 1}: two columns are titled {wanted[0]!r}. Rename one "
+                    "of them."
+                )
+            if columns:
                 rows = list(rows_from(path, lines, index + 1, delimiter))
-                titles = split(lines[index].lstrip("#% "), delimiter)
-                return Row(index + 1, titles), places[0], rows
-            seen = seen or titles
-    listed = f"; its titles are {', '.join(repr(title[:40]) for title in seen[:20])}" * bool(seen)
+                all_titles = split(lines[index].lstrip(_COMMENT_MARKS), delimiter)
+                return Row(index + 1, all_titles), columns[0], rows
+            other_titles = other_titles or titles
+
+    message = f"{path} has no column {wanted[0]!r} after that of the time."
+    if other_titles:
+        listed = ", ".join(repr(title[:40]) for title in other_titles[:20])
+        message += f" Its titles are {listed}."
     raise NoColumnError(
-        f"{path} has no column {column!r} after that of the time{listed}. A log needs titles such "
-        "as `time [s], pressure [hPa]`, of which `column` names one"
+        f"{message} Give the log titles such as `time [s], pressure [hPa]`, and name one of them "
+        "with `column`."
     )
 
 
+def _matching_columns(titles: list[str], name: str, squeezed_names: tuple[str, ...]) -> list[int]:
+    """Return the indices of the columns after the first that are titled `name`, unit aside.
+
+    If there are none, return those with one of `squeezed_names`. These are compared in lower case,
+    and without spaces, hyphens or underscores.
+    """
+    exact, loose = [], []
+    for index, title in enumerate(titles[1:], 1):
+        if not squeeze(title).startswith(squeezed_names):
+            continue
+        without_unit, _ = _name_and_unit(title)
+        if name in (title, without_unit):
+            exact.append(index)
+        if squeeze(title) in squeezed_names or squeeze(without_unit) in squeezed_names:
+            loose.append(index)
+    return exact or loose
+
+
+def _name_and_unit(title: str) -> tuple[str, str]:
+    """Split a column's title into its name and its unit, which is empty if there is none."""
+    match = _TITLE_WITH_UNIT.fullmatch(title[:_LONGEST_TITLE])
+    if match:
+        name, in_brackets, in_parentheses, after_separator = match.groups()
+        return name, in_brackets or in_parentheses or after_separator or ""
+
+    # In a title such as time_s, the last word counts only if it is a known unit with a dimension.
+    match = re.fullmatch(r"(.+)[ _]([^ _]+)", title[:_LONGEST_TITLE])
+    if match:
+        name, last_word = match.groups()
+        with contextlib.suppress(InputError):
+            _, _, dimension = conversion(last_word)
+            if dimension != PLAIN:
+                return name, last_word
+    return title, ""
+
+
+def _names_and_units(header: Row, rows: list[Row]) -> tuple[list[str], list[str], list[Row]]:
+    """Return the columns' names, their units, and the rows of data.
+
+    If no title has a unit and the first row does not begin with a number, that row holds the units.
+    """
+    split_titles = [_name_and_unit(title) for title in header.cells]
+    names = [name for name, _ in split_titles]
+    units = [unit for _, unit in split_titles]
+    if not rows or any(units) or _START_OF_NUMBER.search(rows[0].cells[0]):
+        return names, units, rows
+    units = [cell.strip("[]()") for cell in rows[0].cells]
+    units += [""] * (len(names) - len(units))
+    return names, units, rows[1:]
+
+
+def _rows_with_values(path: Path, rows: list[Row], names: list[str], column: int) -> list[Row]:
+    """Return the rows that have a value in this column, after checking the table's shape."""
+    for row in rows:
+        if len(row.cells) > len(names):
+            raise InputError(
+                f"{path}, line {row.line}: more cells than titles stand on this line. Give each "
+                "column a title, and check that no cell holds the delimiter."
+            )
+    kept = [
+        row for row in rows if column < len(row.cells) and not _MISSING.fullmatch(row.cells[column])
+    ]
+    if len(kept) > limits.HISTORY_ROWS:
+        raise _too_many_rows(path)
+    if not kept:
+        raise InputError(f"{path} has no values of {names[column]}.")
+    return kept
+
+
+def _too_many_rows(path: Path) -> InputError:
+    return InputError(
+        f"{path} has more rows than the limit of {limits.HISTORY_ROWS:,}. Thin them out, or keep "
+        "only the span that the run needs."
+    )
+
+
+def _time_cells(rows: list[Row], time_columns: int) -> list[Cell]:
+    """Return each row's time as one cell, joined from its first `time_columns` cells."""
+    return [(row.line, " ".join(row.cells[:time_columns])) for row in rows]
+
+
 def _in_si(
-    path: Path, header: Row, unit: str, found: list[float]
+    path: Path, header: Row, unit: str, cells: list[Cell], read_number: Numbers
 ) -> tuple[tuple[float, ...], Dimension]:
+    """Return a column's numbers, converted from this unit to SI, and their dimension."""
+    numbers = [read_number(line, text) for line, text in cells]
     try:
         factor, offset, dimension = conversion(unit.replace("%", "percent"))
     except InputError as error:
         raise InputError(f"{path}, line {header.line}: {error}") from None
-    return tuple(rounded(value * factor + offset, 13) for value in found), dimension
+    return tuple(rounded(number * factor + offset, SI_DIGITS) for number in numbers), dimension
 
 
-def _dated(path: Path, cells: list[Cell], dates: str | None, title: str) -> Stamps:
-    if (stamps := read_stamps(path, cells, dates, title)) is None:
+def _seconds_since(
+    path: Path, origin: Cell, cells: list[Cell], dates: str | None, title: str
+) -> tuple[tuple[float, ...], Timestamp]:
+    """Return the seconds from the date in `origin` to that in each cell, and the former date."""
+    stamps = read_stamps(path, [origin, *cells], dates, title)
+    if stamps is None:
         raise InputError(
-            f"{path}: its first column holds neither numbers nor dates of one form, such as "
-            "2024-05-31 14:30:00. Minutes and seconds need the title `time [mm:ss]`"
+            f"{path}: its first column holds neither numbers nor dates of one form. Write the "
+            "dates like 2024-05-31 14:30:00, or give minutes and seconds the title `time [mm:ss]`."
         )
-    return stamps
+    return tuple(map(rounded, stamps.times[1:])), stamps.first
+
+
+def _require_rising(path: Path, times: tuple[float, ...], cells: list[Cell]) -> None:
+    for (before, now), (line, text) in zip(itertools.pairwise(times), cells[1:], strict=True):
+        if not before < now:
+            raise InputError(
+                f"{path}, line {line}: the times must rise, and {text!r} does not. Correct it, or "
+                "remove the line."
+            )
+
+
+def _warnings_of_gaps(path: Path, rows: list[Row], kept: list[Row], name: str) -> list[str]:
+    """Return one warning about the rows that were not kept, or none if all were."""
+    gap_lines = {row.line for row in rows} - {row.line for row in kept}
+    if not gap_lines:
+        return []
+    return [
+        f"{path.name}: {len(gap_lines):,} of its rows, from line {min(gap_lines)}, have no {name}, "
+        "and are passed over."
+    ]

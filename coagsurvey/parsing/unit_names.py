@@ -1,37 +1,48 @@
-"""The units that a config may name, and how the field spells them.
+"""The units that a config or a data file may name, and the ways in which people spell them.
 
-pint knows far more, and reads `degrees K` as an angle times a kelvin, `gr` as the grain, `mb` as
-the millibarn and `cp` as the cup. A slip must not become one of those.
+The library pint converts the units, but it knows far too many. It reads `degrees K` as an angle
+times a kelvin, `gr` as the grain, `mb` as the millibarn and `cp` as the cup, and a slip must not
+silently become one of those. So `parsing/units.py` looks each name up in these tables, in order:
+
+1. `EXACT_SPELLINGS`, and then `SPELLINGS`, translate a customary spelling for pint.
+2. Any other name is accepted only if pint reads it as one of `ALLOWED`.
+3. What is left is refused. `DOUBTFUL` has the advice for names that have several meanings.
+
+Entries may be added freely, if they have only one plausible meaning. To change or remove one would
+alter or break existing configs.
 """
 
-_SMALL = ("yocto", "zepto", "atto", "femto", "pico", "nano", "micro", "milli")
-_METRIC, _LARGE = (*_SMALL, "centi", "deci", "kilo"), ("kilo", "mega", "giga")
+_SMALL_PREFIXES = ("yocto", "zepto", "atto", "femto", "pico", "nano", "micro", "milli")
+_PREFIXES_UP_TO_KILO = (*_SMALL_PREFIXES, "centi", "deci", "kilo")
+_LARGE_PREFIXES = ("kilo", "mega", "giga")
 
 
-def _each(names: str, *prefixes: str) -> set[tuple[str, str]]:
+def _units(names: str, *prefixes: str) -> set[tuple[str, str]]:
+    """Return (prefix, name) for each word of `names`, with no prefix and with each of these."""
     return {(prefix, name) for name in names.split() for prefix in ("", *prefixes)}
 
 
-# (prefix, unit), by pint's names. Mm, Ms and ML are left out, as slips for mm, ms and mL.
+# The accepted pairs (prefix, unit), by pint's names. Mm, Ms and ML are left out, because they are
+# likely slips for mm, ms and mL.
 ALLOWED = (
-    _each("meter liter poise stokes bar torr newton meter_Hg meter_H2O", *_METRIC)
-    | _each("gram", *_METRIC, "mega")
-    | _each("second kelvin", *_SMALL, "kilo")
-    | _each("pascal", "hecto", *_SMALL, *_LARGE)
-    | _each("joule watt hertz electron_volt", *_SMALL, *_LARGE)
-    | _each("year dalton parsec calorie", *_LARGE)
-    | _each("micron angstrom inch foot yard mile astronomical_unit light_year")
-    | _each("cubic_centimeter cubic_inch cubic_foot gallon")
-    | _each("metric_ton pound ounce unified_atomic_mass_unit proton_mass")
-    | _each("minute hour day week month")
-    | _each("degree_Celsius degree_Fahrenheit degree_Rankine")
-    | _each("delta_degree_Celsius delta_degree_Fahrenheit")
-    | _each("standard_atmosphere pound_force_per_square_inch inch_Hg inch_H2O barye dyne erg")
-    | _each("kilometer_per_hour mile_per_hour standard_gravity")
-    | _each("radian percent ppm")
+    _units("meter liter poise stokes bar torr newton meter_Hg meter_H2O", *_PREFIXES_UP_TO_KILO)
+    | _units("gram", *_PREFIXES_UP_TO_KILO, "mega")
+    | _units("second kelvin", *_SMALL_PREFIXES, "kilo")
+    | _units("pascal", "hecto", *_SMALL_PREFIXES, *_LARGE_PREFIXES)
+    | _units("joule watt hertz electron_volt", *_SMALL_PREFIXES, *_LARGE_PREFIXES)
+    | _units("year dalton parsec calorie", *_LARGE_PREFIXES)
+    | _units("micron angstrom inch foot yard mile astronomical_unit light_year")
+    | _units("cubic_centimeter cubic_inch cubic_foot gallon")
+    | _units("metric_ton pound ounce unified_atomic_mass_unit proton_mass")
+    | _units("minute hour day week month")
+    | _units("degree_Celsius degree_Fahrenheit degree_Rankine")
+    | _units("delta_degree_Celsius delta_degree_Fahrenheit")
+    | _units("standard_atmosphere pound_force_per_square_inch inch_Hg inch_H2O barye dyne erg")
+    | _units("kilometer_per_hour mile_per_hour standard_gravity")
+    | _units("radian percent ppm")
 )
 
-# In any letter case.
+# Spellings that are accepted in any letter case, each with what pint is given in its place.
 SPELLINGS = {
     "°c": "degC",
     "degc": "degC",
@@ -63,7 +74,7 @@ SPELLINGS = {
     "cp": "cP",
     "hz": "Hz",
 }
-# Only as they stand here, since capitals would make them other units.
+# Spellings that are accepted only as they stand here: other capitals would make them other units.
 EXACT_SPELLINGS = {
     "gm": "g",
     "mb": "mbar",
@@ -73,12 +84,13 @@ EXACT_SPELLINGS = {
     "k_B": "boltzmann_constant",
 }
 
+# Ambiguous names, in lower case. Each has the sentences that follow "the unit ... is not clear."
 DOUBTFUL = {
-    "gr": "it may be the gram or the grain; write g",
-    "c": "for Celsius write degC",
-    "f": "for Fahrenheit write degF",
-    "k": "for kelvin write K, and for a thousand e3",
-    "cps": "for centipoise write cP, and for a rate /s",
-    "rpm": "it may count turns or radians; write /min or /s",
-    "mpa": "write mPa or MPa",
-} | dict.fromkeys(("°", "deg", "degree", "degrees"), "name the scale, as in K, degC or degF")
+    "gr": "It may be the gram or the grain. For the gram write g.",
+    "c": "For Celsius write degC.",
+    "f": "For Fahrenheit write degF.",
+    "k": "For kelvin write K, and for a thousand write e3.",
+    "cps": "For centipoise write cP, and for a rate write /s.",
+    "rpm": "It may count turns or radians. Write /min or /s.",
+    "mpa": "Write mPa or MPa.",
+} | dict.fromkeys(("°", "deg", "degree", "degrees"), "Name the scale, as in K, degC or degF.")
