@@ -1,4 +1,17 @@
-"""Blocks of settings: the top level, the entries of `cases`, and `--set`."""
+"""Groups the keys of a config into blocks of settings, and refuses keys that are unknown.
+
+A *setting* is one key with all the values that it is given: one, a list or a range. A *block* is a
+dict of settings by name, and stands for one run for each combination of their values. A config is
+one block, unless it has the key `cases`:
+
+    bins_per_decade: 40                 # the top level gives the defaults of every block
+    cases:
+      - {mu: [0, 1/3], nu: 1}           # a block of two runs
+      - {mu: 1/3, nu: 2, decades: 7}    # a block of one run
+
+The input is the tree of nodes from `parsing/document.py`. The values are only counted here, and
+`config/expand.py` has them parsed and combined.
+"""
 
 from coagsurvey.config.keys import KEYS
 from coagsurvey.core.words import squeeze, suggestion
@@ -9,57 +22,83 @@ from coagsurvey.parsing.choice import PARAM, Block, Setting
 from coagsurvey.parsing.document import Node
 from coagsurvey.parsing.histories import values_or_history
 
-CASES, CASES_HELP = "cases", "Blocks of the same keys"
-_CANONICAL = {CASES: CASES} | {
+CASES = "cases"
+CASES_HELP = "Blocks of the same keys"
+
+# Each key's name, by all of its accepted spellings. `squeeze` puts a spelling in lower case, and
+# removes its underscores, hyphens and spaces.
+_NAME_BY_SPELLING = {CASES: CASES} | {
     squeeze(spelling): name for name, key in KEYS.items() for spelling in (name, *key.spellings)
 }
-_PARAMETERS = {
-    squeeze(name)
-    for family in FAMILIES.values()
-    for name in (*family.defaults, *(family.physical.quantity.params if family.physical else ()))
-}
+
+
+def _kernel_parameters() -> set[str]:
+    """Return the squeezed names of the parameters of all named kernels, such as temperature."""
+    names: set[str] = set()
+    for family in FAMILIES.values():
+        names.update(family.defaults)
+        if family.physical:
+            names.update(family.physical.quantity.params)
+    return {squeeze(name) for name in names}
+
+
+_KERNEL_PARAMETERS = _kernel_parameters()
 
 
 def canonical_key(node: Node) -> str:
+    """Return the name of the key that a node spells. Raise InputError, with advice, if unknown."""
     text = values.scalar(node, "a key")
-    if squeeze(text) in _CANONICAL:
-        return _CANONICAL[squeeze(text)]
-    if squeeze(text) in _PARAMETERS:
-        raise node.error(f"unknown key {text!r}; a kernel's parameters go under `params`")
+    spelling = squeeze(text)
+    if spelling in _NAME_BY_SPELLING:
+        return _NAME_BY_SPELLING[spelling]
+    if spelling in _KERNEL_PARAMETERS:
+        raise node.error(f"unknown key {text!r}. A kernel's parameters go under `params`.")
     meanings = {name: key.summary for name, key in KEYS.items()} | {CASES: CASES_HELP}
     synonyms = {name: key.mistaken for name, key in KEYS.items()}
     raise node.error(f"unknown key {text[:40]!r}; {suggestion(text, meanings, synonyms)}")
 
 
 def read_survey(root: Node) -> list[Block]:
-    """The top level, followed by each entry of `cases` with the top level as its defaults."""
+    """Return the blocks of a whole config.
+
+    There is one for each entry of `cases`, with the top level as its defaults. Without `cases`,
+    the top level is the only block.
+    """
     if root.text == "":
-        raise root.error("the config is empty; the smallest one gives mu and nu")
-    given = values.entries(root, "a config", canonical_key)
-    cases = given.pop(CASES, None)
-    top = _block(given)
-    if cases is None:
-        return [top]
-    if not cases[1].items:
-        raise cases[1].error("cases needs a list of blocks, as in `- {mu: 0, nu: 1}`")
-    return [top | read_block(item) for item in cases[1].items]
+        raise root.error("the config is empty. Give at least mu and nu, or a kernel.")
+    entries = values.entries(root, "a config", canonical_key)
+    cases_entry = entries.pop(CASES, None)
+    top_level = _settings(entries)
+    if cases_entry is None:
+        return [top_level]
+    _, cases = cases_entry
+    if not cases.items:
+        raise cases.error("cases needs a list of blocks. Write each like `- {mu: 0, nu: 1}`.")
+    return [top_level | read_block(case) for case in cases.items]
 
 
 def read_block(node: Node) -> Block:
-    given = values.entries(node, "a case", canonical_key)
-    if CASES in given:
-        raise given[CASES][0].error("`cases` belongs at the top level of a config file only")
-    return _block(given)
+    """Return the settings of one mapping, which must not have `cases` of its own."""
+    entries = values.entries(node, "a case", canonical_key)
+    if CASES in entries:
+        key_node, _ = entries[CASES]
+        raise key_node.error("`cases` belongs at the top level of a config file only.")
+    return _settings(entries)
 
 
-def _block(given: dict[str, tuple[Node, Node]]) -> Block:
+def _settings(entries: dict[str, tuple[Node, Node]]) -> Block:
+    """Return a setting for each (key, value) entry of a mapping.
+
+    Each entry of `params` becomes a setting of its own, such as "params.a". So it can be swept or
+    overridden apart from the others.
+    """
     block = {}
-    for name, (_, node) in given.items():
-        if (key := KEYS[name]) is PARAMS:
-            for param, (_, value) in values.entries(node, name, param_name).items():
-                block[PARAM + param] = Setting(
-                    PARAM + param, key, value, values_or_history(value, param)
-                )
-        else:
+    for name, (_, node) in entries.items():
+        key = KEYS[name]
+        if key is not PARAMS:
             block[name] = Setting(name, key, node, key.variants(node, name))
+            continue
+        for parameter, (_, value) in values.entries(node, name, param_name).items():
+            full_name = PARAM + parameter
+            block[full_name] = Setting(full_name, key, value, values_or_history(value, parameter))
     return block

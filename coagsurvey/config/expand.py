@@ -1,4 +1,16 @@
-"""Multiplies out the axes of each block, and drops the duplicates."""
+"""Expands the sweeps of a config into its list of distinct runs.
+
+The input is a list of *blocks*. A block is a dict of *settings*, and a setting is one key with all
+of its values. The block's runs are the Cartesian product of those values. `expand` does this:
+
+1. It applies `--set` to each block, counts the runs, and refuses too many.
+2. It parses every value, and loads the earlier results from which any runs begin.
+3. It has `config/resolve.py` turn each combination of values into a `Case`, which is a run that is
+   ready to be solved.
+4. It drops duplicates: cases with the same name, which ends in a hash of their settings.
+5. It collects the warnings, and refuses a setting that no run has used, since the user would
+   otherwise believe that it had an effect.
+"""
 
 import itertools
 import logging
@@ -20,9 +32,17 @@ from coagsurvey.spectra.file_keys import Earlier, Handover
 from coagsurvey.spectra.given import GivenSpectrum
 
 _log = logging.getLogger(__name__)
-Fetch = Callable[[Earlier], Handover]  # the store's, which is built on this package
+
+# Loads the output of an earlier run that a config names. This is `store.fetch`, which cannot be
+# imported here, because the package `store` imports this one.
+Fetch = Callable[[Earlier], Handover]
+
+# How many messages of one kind are shown. The rest are only counted.
 _MOST_REPORTS = 10
-_HAIR = 2e-3  # as far as rounding two fractions to three decimals can move their sum
+_MOST_ROUNDING_WARNINGS = 5
+# An exponent this near to 1 may be meant as 1. Cutting two fractions to three decimals can move
+# their sum so far.
+_NEAR_ONE = 2e-3
 
 
 def expand(
@@ -33,84 +53,154 @@ def expand(
     progress: Progress | None = None,
     reading: Reading | None = None,
 ) -> tuple[list[Case], list[str]]:
-    """The cases, and the warnings about them. What was read is logged, unless `reading` has it."""
-    merged = [overrides.applied_to(block) for block in blocks]
-    count = sum(math.prod(len(setting.items) for setting in block.values()) for block in merged)
-    if count > limits.RUNS:
-        raise InputError(f"{source} asks for {count:,} runs, over the limit of {limits.RUNS:,}")
-    for block in blocks:
-        for setting in block.values():
-            _ = setting.values  # a mistyped value is refused even where --set hides it
-    fetch_all(merged, fetch)
-    cases: dict[str, Case] = {}
+    """Return the distinct runs of these blocks, and the warnings about them.
+
+    Reports on the data files that were read are logged.
+
+    Args:
+        blocks: The config's blocks.
+        overrides: The assignments of `--set`.
+        source: The config's name, for messages.
+        fetch: Loads an earlier run's output, for a run that begins from one.
+        progress: Shows how many of the runs have been resolved.
+        reading: What earlier calls for the same config have collected. The reports that it already
+            holds are not logged again.
+    """
+    overridden = [overrides.applied_to(block) for block in blocks]
+    run_count = sum(map(_run_count, overridden))
+    if run_count > limits.RUNS:
+        raise InputError(
+            f"{source} asks for {run_count:,} runs, over the limit of {limits.RUNS:,}. Sweep fewer "
+            "values, or split it into several configs."
+        )
+    for setting in _distinct_settings(blocks):
+        _ = setting.values  # parses them, so that a mistake is refused even where --set hides it
+    fetch_all(overridden, fetch)
+
     reading = reading or Reading(source)
-    told = len(reading.reports)
-    found: Iterable[Case] = itertools.chain.from_iterable(
-        _cases(block, reading) for block in merged
-    )
-    for case in progress(found, count) if progress else found:
-        kept = cases.setdefault(case.name, case)
-        if kept.solver.schedule.max_seconds < case.solver.schedule.max_seconds:
-            cases[case.name] = case
-    for report in itertools.islice(reading.reports, told, _MOST_REPORTS):
-        _log.info("%s", report)
-    if (more := len(reading.reports) - max(told, _MOST_REPORTS)) > 0:
-        _log.info("And %d more of the kind.", more)
-    notices = list(reading.notices.values())
-    for setting in dict.fromkeys(setting for block in merged for setting in block.values()):
-        notices += setting.node.notices()
+    earlier_report_count = len(reading.reports)
+    all_cases: Iterable[Case] = _resolve_all(overridden, reading)
+    if progress:
+        all_cases = progress(all_cases, run_count)
+    cases = _without_duplicates(all_cases)
+    _log_reports(reading, earlier_report_count)
+
+    warnings = list(reading.notices.values())
+    is_kernel_overridden = KERNEL.name in overrides.settings
+    for setting in _distinct_settings(overridden):
+        warnings += setting.node.notices()
         if setting not in reading.used:
-            users = [block for block in merged if setting in block.values()]
-            notices.append(_unused(setting, users, KERNEL.name in overrides.settings))
-    return list(cases.values()), [*dict.fromkeys(notices)] + _rounding_notices(list(cases.values()))
+            warnings.append(_refuse_or_warn_of_unused(setting, overridden, is_kernel_overridden))
+    distinct_warnings = list(dict.fromkeys(warnings))
+    return cases, distinct_warnings + _rounding_warnings(cases)
 
 
 def fetch_all(blocks: list[Block], fetch: Fetch | None) -> None:
-    """The earlier runs from which these start."""
-    for setting in dict.fromkeys(setting for block in blocks for setting in block.values()):
-        if fetch and isinstance(setting.values[0], GivenSpectrum):
-            setting.values = [value.fetched(fetch) for value in setting.values]
+    """Load the earlier runs' outputs that the blocks' spectra name, into the settings' values."""
+    if not fetch:
+        return
+    for setting in _distinct_settings(blocks):
+        if isinstance(setting.values[0], GivenSpectrum):
+            setting.values = [spectrum.fetched(fetch) for spectrum in setting.values]
 
 
-def _cases(block: Block, reading: Reading) -> Iterator[Case]:
-    for values in itertools.product(*(setting.values for setting in block.values())):
-        yield resolve(Choice(block, dict(zip(block, values, strict=True)), reading))
+def _run_count(block: Block) -> int:
+    """Return the number of a block's runs, duplicates included, without parsing its values."""
+    return math.prod(len(setting.items) for setting in block.values())
 
 
-def _unused(setting: Setting, blocks: list[Block], kernel_overridden: bool) -> str:
-    """A refusal, or a warning where the first release gave one."""
-    names = [name for block in blocks if METHOD.name in block for name in block[METHOD.name].values]
-    if setting.key in (MU, NU, PARAMS):
-        message = f"no kernel here takes {setting.name}"
-        if not kernel_overridden:
-            raise setting.node.error(f"{message}; remove it, or check the kernel")
-    elif setting.key.naming is not Naming.ALWAYS:
-        raise setting.node.error(f"no run here takes {setting.name}: {setting.key.unused}")
-    elif strict := [name for name in names if METHODS[name].traits.is_finite]:
-        takers = [name for name, each in METHODS.items() if setting.key in each.traits.keys]
-        raise setting.node.error(
-            f"method {strict[0]} takes no {setting.name}; it belongs to method: {takers[0]}"
-        )
-    else:
-        message = f"{setting.name} has no effect with this method and stepper"
-    return f"{setting.node.where}: {message}"
+def _distinct_settings(blocks: list[Block]) -> Iterable[Setting]:
+    """Return each setting once, in order. Blocks share those of the config's top level."""
+    return dict.fromkeys(setting for block in blocks for setting in block.values())
 
 
-def _rounding_notices(cases: list[Case]) -> list[str]:
-    near = {
-        (mu, nu): (name, value, exponents.regime)
-        for exponents in (case.problem.exponents for case in cases)
-        if abs(exponents.nu - 1) < _HAIR or abs(exponents.degree - 1) < _HAIR
-        for mu, nu in [exponents[:2]]
-        for name, value in (("lambda", exponents.degree), ("nu", nu))
-        if abs(value - 1) < _HAIR and not equal(value, 1)
-    }
-    notices = [
+def _resolve_all(blocks: list[Block], reading: Reading) -> Iterator[Case]:
+    """Yield the case for each combination of each block's values."""
+    for block in blocks:
+        axes = [setting.values for setting in block.values()]
+        for combination in itertools.product(*axes):
+            chosen = dict(zip(block, combination, strict=True))
+            yield resolve(Choice(block, chosen, reading))
+
+
+def _without_duplicates(cases: Iterable[Case]) -> list[Case]:
+    """Return one case of each name. The name omits `max_seconds`, so the largest of those wins."""
+    by_name: dict[str, Case] = {}
+    for case in cases:
+        kept = by_name.setdefault(case.name, case)
+        if kept.solver.schedule.max_seconds < case.solver.schedule.max_seconds:
+            by_name[case.name] = case
+    return list(by_name.values())
+
+
+def _log_reports(reading: Reading, earlier_count: int) -> None:
+    """Log the reports that follow the first `earlier_count`, up to the limit for one config."""
+    for report in itertools.islice(reading.reports, earlier_count, _MOST_REPORTS):
+        _log.info("%s", report)
+    omitted_count = len(reading.reports) - max(earlier_count, _MOST_REPORTS)
+    if omitted_count > 0:
+        _log.info("And %d more of the kind.", omitted_count)
+
+
+def _refuse_or_warn_of_unused(
+    setting: Setting, blocks: list[Block], is_kernel_overridden: bool
+) -> str:
+    """Raise InputError for a setting that no run has used, or in two cases return a warning.
+
+    Those cases got only a warning in the first release, whose configs must still run:
+
+    - mu, nu or a parameter is unused because `--set` has replaced the kernel.
+    - A key of that release (`Naming.ALWAYS`) belongs to another method or stepper. With a method
+      for finite systems this is refused all the same.
+    """
+    name, key, node = setting.name, setting.key, setting.node
+    if key in (MU, NU, PARAMS):
+        if is_kernel_overridden:
+            return f"{node.where}: no kernel here takes {name}, so it has no effect."
+        raise node.error(f"no kernel here takes {name}. Remove it, or check the kernel.")
+
+    if key.naming is not Naming.ALWAYS:
+        reason = f": {key.unused}" if key.unused else ""
+        raise node.error(f"no run here takes {name}{reason}. Remove {name}.")
+
+    for block in blocks:
+        if METHOD.name not in block or setting not in block.values():
+            continue
+        for method in block[METHOD.name].values:
+            if METHODS[method].traits.is_finite:
+                owners = [other for other, solver in METHODS.items() if key in solver.traits.keys]
+                raise node.error(
+                    f"method {method} takes no {name}, which belongs to method: {owners[0]}. "
+                    f"Remove {name}, or change the method."
+                )
+    return f"{node.where}: {name} has no effect with this method and stepper."
+
+
+def _rounding_warnings(cases: list[Case]) -> list[str]:
+    """Return warnings about kernels whose lambda = mu + nu, or whose nu, is nearly but not quite 1.
+
+    The regime changes at 1. So (1/3, 0.6667) gels, although (1/3, 2/3) was probably meant.
+    """
+    suspects = {}  # by (mu, nu): the name and value of the exponent near 1, and the regime
+    for case in cases:
+        exponents = case.problem.exponents
+        if _is_nearly_one(exponents.nu):
+            suspects[exponents.mu, exponents.nu] = ("nu", exponents.nu, exponents.regime)
+        elif _is_nearly_one(exponents.degree):
+            suspects[exponents.mu, exponents.nu] = ("lambda", exponents.degree, exponents.regime)
+
+    shown = itertools.islice(suspects.items(), _MOST_ROUNDING_WARNINGS)
+    warnings = [
         f"(mu, nu) = ({mu:.10g}, {nu:.10g}) has {name} = {value:.10g}, a hair from 1, so its "
-        f"regime is {regime}. Decimals are taken as typed: write fractions, such as 2/3, to get "
-        "exactly 1."
-        for (mu, nu), (name, value, regime) in itertools.islice(near.items(), 5)
+        f"regime is {regime}. Decimals are taken as typed. To get exactly 1, write fractions, "
+        "such as 2/3."
+        for (mu, nu), (name, value, regime) in shown
     ]
-    if len(near) > 5:
-        notices.append(f"{len(near) - 5} more pairs are a hair from lambda = 1 or nu = 1.")
-    return notices
+    omitted_count = len(suspects) - _MOST_ROUNDING_WARNINGS
+    if omitted_count > 0:
+        warnings.append(f"{omitted_count} more pairs are a hair from lambda = 1 or nu = 1.")
+    return warnings
+
+
+def _is_nearly_one(exponent: float) -> bool:
+    return abs(exponent - 1) < _NEAR_ONE and not equal(exponent, 1)

@@ -1,4 +1,16 @@
-"""The key `fit`: the settings that are free, and their bounds."""
+"""The key `fit`, which names the free parameters of a fit and gives their bounds.
+
+    fit: {params.sticking: [0.05, 3], params.wall: [1e-7 /s, 1e-2 /s]}
+
+This module reads the key into one `Free` for each parameter. The package `fitting` does the search,
+and any other command ignores the key.
+
+The optimiser does not see a parameter's value x, but its *place* p, a coordinate that goes from 0
+at the lower bound to 1 at the upper one:
+
+    x = low (high / low)^p      if the bounds are positive and span at least a decade
+    x = low + (high - low) p    otherwise
+"""
 
 import math
 from collections.abc import Iterator
@@ -11,79 +23,94 @@ from coagsurvey.parsing.axes import axis
 from coagsurvey.parsing.document import Node
 from coagsurvey.parsing.key import Key, Naming, Parser, whole
 
-_DECADES = 10  # bounds in this ratio, or a larger one, are searched in the logarithm
+# Bounds with this ratio high / low, or a larger one, are searched in the logarithm.
+_LOGARITHMIC_RATIO = 10
 
 
 class Free(NamedTuple):
-    """A search sees its place, which goes from 0 to 1 between the bounds."""
+    """One free parameter of a fit, with the map between its value and its place in [0, 1].
 
-    name: str  # as --set takes it
-    low: float
-    high: float
-    dimension: Dimension
-    where: str
+    The first four fields enter the hash that labels a stored fit, so their order must not change.
+    """
+
+    name: str  # the setting, as `--set` names it, such as "params.wall"
+    low: float  # the lower bound, in SI units
+    high: float  # the upper bound, in SI units
+    dimension: Dimension  # of the parameter and its bounds
+    where: str  # the file and line of the bounds, for messages
 
     @property
     def is_logarithmic(self) -> bool:
-        return 0 < _DECADES * self.low <= self.high
+        """Whether the place is linear in the logarithm of the value, and not in the value."""
+        return 0 < _LOGARITHMIC_RATIO * self.low <= self.high
 
     def value(self, place: float) -> float:
+        """Return the value at a place. Rounding cannot take it above the upper bound."""
         if self.is_logarithmic:
             return min(self.low * math.pow(self.high / self.low, place), self.high)
         return min(self.low + (self.high - self.low) * place, self.high)
 
     def place(self, value: float) -> float:
-        """Of the nearest value within the bounds."""
+        """Return the place of a value, or that of the nearer bound if the value lies outside."""
         value = min(max(value, self.low), self.high)
         if self.is_logarithmic:
             return math.log(value / self.low) / math.log(self.high / self.low)
         return (value - self.low) / (self.high - self.low)
 
     def slope(self, place: float) -> float:
-        """Of the value, by the place."""
+        """Return d(value) / d(place), which turns an error of the place into one of the value."""
         if self.is_logarithmic:
             return self.value(place) * math.log(self.high / self.low)
         return self.high - self.low
 
     def text(self, place: float, digits: int = 12) -> str:
+        """Return the value at a place as a config would give it, with its SI unit."""
         unit = "" if self.dimension == PLAIN else f" {self.dimension.unit}"
         return f"{self.value(place):.{digits}g}{unit}"
 
 
-def _flat(node: Node, start: str) -> Iterator[tuple[str, Node]]:
-    for name, (_, value) in values.entries(
-        node, "fit", lambda key: values.scalar(key, "fit")
-    ).items():
-        yield from _flat(value, f"{start}{name}.") if value.pairs else [(start + name, value)]
-
-
-def _read_free(name: str, node: Node) -> Free:
-    if len(node.items or ()) != 2:
-        raise node.error(f"fit: {name} needs two bounds, as in [0.1, 2]")
-    low, high = (values.measure(item, name) for item in axis(node, name))
-    dimensions = [each.dimension for each in (low, high) if each != Measure(0)] or [PLAIN]
-    if not dimensions[0].matches(dimensions[-1]):
-        raise node.error(f"fit: the upper bound of {name} {high.dimension.mismatch(low.dimension)}")
-    if not low.value < high.value:
-        raise node.error(f"fit: the bounds of {name} must rise")
-    return Free(name, low.value, high.value, dimensions[0], node.where)
-
-
-def _read(node: Node, key: str) -> tuple[Free, ...]:
+def _read_fit(node: Node, key: str) -> tuple[Free, ...]:
     if values.is_none(node):
         return ()
     if not node.pairs:
-        raise node.error(f"{key} maps settings to their bounds, as in {{params.a: [0.1, 2]}}")
-    if len(given := list(_flat(node, ""))) > limits.FREE:
-        raise node.error(f"{key} has {len(given)} free values, over the limit of {limits.FREE}")
-    return tuple(_read_free(name, bounds) for name, bounds in given)
+        raise node.error(
+            f"{key} maps settings to their bounds. Write it like {{params.a: [0.1, 2]}}."
+        )
+    entries = list(_flattened(node, ""))
+    if len(entries) > limits.FREE:
+        raise node.error(f"{key} has {len(entries)} free values, over the limit of {limits.FREE}.")
+    return tuple(_read_bounds(name, bounds) for name, bounds in entries)
+
+
+def _flattened(node: Node, prefix: str) -> Iterator[tuple[str, Node]]:
+    """Yield each dotted name with its bounds, so that {params: {a: ...}} gives "params.a"."""
+    entries = values.entries(node, "fit", lambda key: values.scalar(key, "fit"))
+    for name, (_, value) in entries.items():
+        if value.pairs:
+            yield from _flattened(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, value
+
+
+def _read_bounds(name: str, node: Node) -> Free:
+    """Return the parameter with the bounds [low, high]. A bare 0 takes the other bound's unit."""
+    if len(node.items or ()) != 2:
+        raise node.error(f"fit: {name} needs two bounds. Write them like [0.1, 2].")
+    low, high = (values.measure(item, name) for item in axis(node, name))
+    dimensions = [bound.dimension for bound in (low, high) if bound != Measure(0)] or [PLAIN]
+    if not dimensions[0].matches(dimensions[-1]):
+        fault = high.dimension.mismatch(low.dimension)
+        raise node.error(f"fit: the upper bound of {name} {fault}.")
+    if not low.value < high.value:
+        raise node.error(f"fit: the bounds of {name} must rise. Give the lower one first.")
+    return Free(name, low.value, high.value, dimensions[0], node.where)
 
 
 FIT: Key[tuple[Free, ...]] = Key(
     "fit",
-    Parser(_read, {"type": ["object", "string", "null"]}, f"{limits.FREE} values"),
-    (),
-    "The settings that [`coagsurvey fit`](fit.md) is to find, each with its bounds",
+    Parser(_read_fit, {"type": ["object", "string", "null"]}, f"{limits.FREE} values"),
+    default=(),
+    help="The settings that [`coagsurvey fit`](fit.md) is to find, each with its bounds",
     variants=whole,
     naming=Naming.NEVER,
     mistaken=("bounds", "free", "optimize"),

@@ -1,4 +1,12 @@
-"""Every key of a config, and the name that a run gets from their values."""
+"""The table of all config keys, and the name that a run gets from their values.
+
+Each key is declared beside the code that reads it, and is only collected here.
+
+A run's name, such as `mu1over3_nu1_` followed by 12 hexadecimal digits, identifies it in a results
+file. Duplicates in a sweep, and runs that are already solved, are recognised by it. So `run_name`
+must go on giving the same name for the same settings, in every release and on every machine. That
+fixes which values are hashed, their JSON encoding, and the words before the hash.
+"""
 
 import hashlib
 import json
@@ -18,31 +26,57 @@ from coagsurvey.problem.keys import INITIAL, MATERIAL_KEYS, SCHEDULE_KEYS, SMALL
 from coagsurvey.problem.measured import MEASURED
 from coagsurvey.processes import PROCESSES
 
-_OF_PROCESSES = [key for kind in PROCESSES for key in kind.keys]
-_OF_METHODS = [key for method in METHODS.values() for key in method.traits.keys]
-OF_PROBLEM: list[Key[Any]] = [*KERNEL_KEYS, INITIAL, *MATERIAL_KEYS, *_OF_PROCESSES, SMALLEST_MASS]
+_PROCESS_KEYS = [key for process in PROCESSES for key in process.keys]
+_METHOD_KEYS = [key for method in METHODS.values() for key in method.traits.keys]
+# The keys that describe the equation and its initial condition, and not how it is solved.
+OF_PROBLEM: list[Key[Any]] = [*KERNEL_KEYS, INITIAL, *MATERIAL_KEYS, *_PROCESS_KEYS, SMALLEST_MASS]
+# All the keys by name, in the order of the table in docs/config.md.
 KEYS: dict[str, Key[Any]] = {
     key.name: key
-    for key in [METHOD, *OF_PROBLEM, *SCHEDULE_KEYS, START_TIME, MEASURED, FIT, *_OF_METHODS]
+    for key in [METHOD, *OF_PROBLEM, *SCHEDULE_KEYS, START_TIME, MEASURED, FIT, *_METHOD_KEYS]
 }
-# Every run's record has these keys, with None for those that its method does not take.
+
+# A run's record is the dict of its settings, as they are stored. It begins as a copy of this, so
+# the keys that are always hashed are None if the run's method does not take them.
 BLANK_RECORD: Record = {name: None for name, key in KEYS.items() if key.naming is Naming.ALWAYS}
-_UNLESS = {name: key.default for name, key in KEYS.items() if key.naming is Naming.IF_CHANGED}
-_ENCODE = json.JSONEncoder(sort_keys=True, check_circular=False).encode
+# The keys that are hashed only if they differ from their defaults, with those defaults. Adding such
+# a key to the program therefore renames no run.
+_UNHASHED_DEFAULTS = {
+    name: key.default for name, key in KEYS.items() if key.naming is Naming.IF_CHANGED
+}
+_to_json = json.JSONEncoder(sort_keys=True, check_circular=False).encode
+_HASH_DIGITS = 12
 
 
 def run_name(record: Record, traits: Traits) -> str:
-    """A readable name that ends in a hash of the settings that affect the result."""
-    named = {
+    """Return a readable name that ends in a hash of the settings that affect the result.
+
+    Its parts, joined by underscores, are the kernel unless it is `power`, the exponents mu and nu
+    if the kernel has them, the method's label if it has one, and the hash.
+
+    Args:
+        record: The run's settings, by key. Entries that are no config keys are not hashed.
+        traits: The description of the run's method.
+    """
+    hashed = {
         name: value
         for name, value in record.items()
-        if name in BLANK_RECORD or (name in _UNLESS and value != _UNLESS[name])
+        if name in BLANK_RECORD
+        or (name in _UNHASHED_DEFAULTS and value != _UNHASHED_DEFAULTS[name])
     }
-    mu, nu, kernel = record["mu"], record["nu"], record["kernel"]
-    words = [f"mu{in_name(mu)}", f"nu{in_name(nu)}"] if math.isfinite(mu) else []
+    words = []
+    kernel = record["kernel"]
     if kernel != "power":
-        del named["mu"], named["nu"]  # measured, and so not the same to the last digit everywhere
-        words.insert(0, kernel if re.fullmatch("[a-z-]{2,}", kernel) else "formula")
+        # Such a kernel's exponents are measured from its values, so their last digits may differ
+        # between machines.
+        del hashed["mu"], hashed["nu"]
+        is_named_kernel = re.fullmatch("[a-z-]{2,}", kernel)
+        words.append(kernel if is_named_kernel else "formula")
+    if math.isfinite(record["mu"]):
+        words.append(f"mu{in_name(record['mu'])}")
+        words.append(f"nu{in_name(record['nu'])}")
     if traits.label:
         words.append(traits.label)
-    return "_".join([*words, hashlib.sha256(_ENCODE(named).encode()).hexdigest()[:12]])
+    digest = hashlib.sha256(_to_json(hashed).encode()).hexdigest()
+    words.append(digest[:_HASH_DIGITS])
+    return "_".join(words)
