@@ -1,7 +1,21 @@
-"""Puts the files of one run on one clock: its logs, its measurements and its initial scan.
+"""Puts the times of a run's data files on one time axis, and declares the key `start_time`.
 
-Without `start_time`, each file has its own t = 0: its first scan, the first row of a dated log, or
-the 0 of a log whose times are numbers. If those are different moments, the run gets a warning.
+A run may read several files that each have a clock: *logs* (a parameter against time), the
+measurements under `measured`, and a *scan* (one measured spectrum) as its initial condition. Each
+has been read with times that count from its own *zero*. That is its first scan, the first row of a
+dated log, or the 0 of a log whose times are numbers. A `Timestamp` says what the file's clock shows
+at its zero: a date, a time of day, a day of the year or a plain number.
+
+`start_time` names the moment that is the run's t = 0. Each file's times are then shifted:
+
+    t = (time since the file's zero) + offset,      offset = (the file's zero) - start_time
+
+Without `start_time` nothing is shifted, and the run gets a warning if two zeros are different
+moments. docs/time.md, under "Clocks", states these rules for users. The shifted times enter the
+hash in a run's name, so their rounding must not change.
+
+In the functions here, `choice` holds the run's settings, and `name` is the setting that has the
+file, at whose line a warning points.
 """
 
 import itertools
@@ -9,7 +23,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from coagsurvey.core.clock import DAY, ClockKind, Timestamp
 from coagsurvey.core.dimensions import PLAIN, TIME, Dimension, rounded
@@ -27,216 +41,305 @@ from coagsurvey.spectra.given import GivenSpectrum
 from coagsurvey.spectra.series import Series
 from coagsurvey.spectra.table import Table
 
-_DIGITS = 6  # of a second, to which two clocks are compared
-_SAME_MOMENT = 1e-3  # the share of a series' length by which its first scan may miss t = 0
+if TYPE_CHECKING:
+    from coagsurvey.core.arrays import Array
+
+# Clocks are compared, and offsets rounded, to this many decimals of a second.
+_DECIMALS = 6
+_RESOLUTION = 10.0**-_DECIMALS
+# Times without a unit may have any scale, so their offsets are in effect not rounded.
+_DECIMALS_WITHOUT_UNIT = 300
+# The scan that becomes the initial condition may miss t = 0 by this share of the series' duration.
+_INITIAL_SCAN_TOLERANCE = 1e-3
+
+_A_DATE = "a date and a time, such as 2024-03-14 11:00"
 
 
 def _read_start_time(node: Node, key: str) -> Timestamp:
+    """Return the value of `start_time`: a date, a time of day, or a number such as `0 s`."""
     text = values.scalar(node, key)
-    stamps = read_stamps(Path(), [(0, text)], None, "hh:mm") if not text.isdigit() else None
-    if stamps and len(stamps.first.readings) > 1:
-        raise node.error(f"{key}: {text!r} has no clear order; write it like 2024-03-14 11:00")
-    if stamps and (":" in text or stamps.first.kind is ClockKind.DATE):
-        return stamps.first
+    if not text.isdigit():  # digits alone are a number, although 20240314 could be a date
+        # The text is read as a column of one cell, whose title says that 11:00 is no mm:ss.
+        stamps = read_stamps(Path(), [(0, text)], order=None, title="hh:mm")
+        if stamps and len(stamps.first.readings) > 1:
+            raise node.error(
+                f"{key}: {text!r} has no clear order of day, month and year. Write it like "
+                "2024-03-14 11:00."
+            )
+        if stamps and (":" in text or stamps.first.kind is ClockKind.DATE):
+            return stamps.first
+
     try:
         value, dimension = values.measure(node, key)
     except InputError:
         raise node.error(
-            f"{key}: {text[:40]!r} is no date and time, such as 2024-03-14 11:00, and no number, "
-            "such as 0 s"
+            f"{key}: {text[:40]!r} is no date and time, and no number. Write it like "
+            "2024-03-14 11:00, or like 0 s."
         ) from None
     if dimension not in (PLAIN, TIME):
-        raise node.error(f"{key} {dimension.mismatch(TIME)}")
+        raise node.error(f"{key} {dimension.mismatch(TIME)}.")
     return Timestamp(ClockKind.NUMBER, (value,), text, has_unit=dimension == TIME)
 
 
 START_TIME: Key[Timestamp | None] = Key(
     "start_time",
     or_none(Parser(_read_start_time, {"type": ["string", "number"]})),
-    None,
-    "The moment that is t = 0, which puts all files [on one clock](time.md#clocks)",
+    default=None,
+    help="The moment that is t = 0, which puts all files [on one clock](time.md#clocks)",
     mistaken=("t_start", "t0", "start", "start_date", "time_zero"),
     unused="it is for files that have times of their own",
 )
 
 
 def put_on_one_clock(choice: Choice) -> None:
-    """Shift the times of the run's logs and measurements to `start_time`, if that is given."""
-    zeros = dict(_zeros(choice.chosen))
+    """Shift the times of the run's logs and measurements to `start_time`, if that is given.
+
+    The shifted copies replace the values in `choice.chosen`. So this must be called once, before
+    anything else reads them.
+    """
+    zeros = dict(_file_zeros(choice.chosen))
     if not zeros:
         return
-    start = choice.take(START_TIME.name, None)
-    if start is None:
-        _warn_of_different_clocks(choice, zeros)
+    start_time = choice.take(START_TIME.name, None)
+    if start_time is None:
+        _warn_of_different_zeros(choice, zeros)
         return
-    choice.settle(START_TIME, start.text)
+
+    choice.settle(START_TIME, start_time.text)
     for name, zero in zeros.items():
         value = choice.chosen[name]
         if isinstance(value, Timed):
-            choice.chosen[name] = _shifted_log(choice, name, value, start)
+            choice.chosen[name] = _shifted_log(choice, name, value, start_time)
         elif isinstance(value, Series):
-            choice.chosen[name] = _shifted_series(choice, name, value, start)
-        elif offset := _offset(choice, name, zero, start, 0.0, TIME):
-            message = (
-                f"the scan of {zero.source} was taken at t = {in_field_units(offset, 's')}, and is "
-                "the start at t = 0 all the same"
-            )
-            choice.notice("scan", message, name)
+            choice.chosen[name] = _shifted_series(choice, name, value, start_time)
+        else:
+            _warn_if_initial_scan_is_off(choice, name, zero, start_time)
 
 
-def _zeros(chosen: dict[str, Any]) -> Iterator[tuple[str, Timestamp]]:
-    """Yield each setting that has a file with a clock, and what that shows at the file's t = 0."""
+def _file_zeros(chosen: dict[str, Any]) -> Iterator[tuple[str, Timestamp]]:
+    """Yield the name of each setting that has a file with a clock, and that file's zero."""
     for name, value in chosen.items():
         if isinstance(value, Timed | Series) and value.zero:
             yield name, value.zero
         elif name == INITIAL.name and isinstance(value, GivenSpectrum):
-            tables = (file.content for file in value.files if isinstance(file.content, Table))
-            if moment := next((table.moment for table in tables if table.moment), None):
-                yield name, moment
+            for file in value.files:
+                if isinstance(file.content, Table) and file.content.moment:
+                    yield name, file.content.moment  # the time at which the scan was taken
+                    break
 
 
-def _warn_of_different_clocks(choice: Choice, zeros: dict[str, Timestamp]) -> None:
+def _warn_of_different_zeros(choice: Choice, zeros: dict[str, Timestamp]) -> None:
+    """Warn of the first two files whose zeros are different moments, if there are any."""
     for (name, one), (_, other) in itertools.combinations(zeros.items(), 2):
-        if _differ(one, other):
+        if _are_different_moments(one, other):
             message = (
                 f"{one.source} has its t = 0 at {one.text}, and {other.source} at {other.text}. "
-                "To put them on one clock, give `start_time`"
+                "To put them on one clock, give `start_time`."
             )
             choice.notice("clocks", message, name)
             return
 
 
-def _differ(one: Timestamp, other: Timestamp) -> bool:
-    """Numbers from 0 are the run's own times, so they agree with any date."""
-    kinds = {one.kind, other.kind}
-    are_dated = [each.kind in (ClockKind.DATE, ClockKind.TIME_OF_DAY) for each in (one, other)]
-    if any(are_dated) and not all(are_dated):
-        numbers, dated = (other, one) if are_dated[0] else (one, other)
-        if numbers.date_of_zero:
-            return _differ(numbers.date_of_zero.later(numbers.readings[0], ""), dated)
-        return numbers.readings != (0,)
-    zones = _between_zones(one, other)
-    gaps = (first - second - zones for first in one.readings for second in other.readings)
-    if ClockKind.TIME_OF_DAY in kinds:
-        gaps = (math.remainder(gap, DAY) for gap in gaps)
-    return all(round(gap, _DIGITS) for gap in gaps)
+def _are_different_moments(one: Timestamp, other: Timestamp) -> bool:
+    """Return whether two zeros differ, under every possible reading of an ambiguous date."""
+    if _is_dated(one) != _is_dated(other):
+        dated, numeric = (one, other) if _is_dated(one) else (other, one)
+        if numeric.date_of_zero:  # the file states the date from which its numbers count
+            numeric_as_date = numeric.date_of_zero.later(numeric.readings[0], "")
+            return _are_different_moments(numeric_as_date, dated)
+        # Numbers from 0 are taken as the run's own times, so they agree with any date.
+        return numeric.readings != (0,)
+
+    zone_difference = _zone_difference(one, other)
+    gaps = [first - second - zone_difference for first in one.readings for second in other.readings]
+    if ClockKind.TIME_OF_DAY in (one.kind, other.kind):
+        gaps = [math.remainder(gap, DAY) for gap in gaps]
+    return all(round(gap, _DECIMALS) != 0 for gap in gaps)
 
 
-def _between_zones(one: Timestamp, other: Timestamp) -> float:
-    """Return by how much the first clock is ahead of the other, if both state their zone."""
-    return 0.0 if one.zone is None or other.zone is None else one.zone - other.zone
+def _is_dated(moment: Timestamp) -> bool:
+    """Return whether the moment is a date or a time of day, as opposed to a number."""
+    return moment.kind in (ClockKind.DATE, ClockKind.TIME_OF_DAY)
 
 
-def _shifted_log(choice: Choice, name: str, log: Timed, start: Timestamp) -> Timed:
+def _zone_difference(one: Timestamp, other: Timestamp) -> float:
+    """Return the seconds by which one clock is ahead of the other, or 0 if a zone is unknown."""
+    if one.zone is None or other.zone is None:
+        return 0.0
+    return one.zone - other.zone
+
+
+def _warn_if_initial_scan_is_off(
+    choice: Choice, name: str, taken_at: Timestamp, start_time: Timestamp
+) -> None:
+    """Warn if the scan under `initial` was not taken at t = 0. It cannot be shifted."""
+    offset = _offset(choice, name, taken_at, start_time, duration=0.0, dimension=TIME)
+    if offset:
+        message = (
+            f"the scan of {taken_at.source} was taken at t = {in_field_units(offset, 's')}, but is "
+            "used as the initial condition at t = 0."
+        )
+        choice.notice("scan", message, name)
+
+
+def _shifted_log(choice: Choice, name: str, log: Timed, start_time: Timestamp) -> Timed:
+    """Return the log on the run's time axis, with a warning if it does not cover t = 0."""
     assert log.zero
     dimension = log.time_dimension or PLAIN
-    offset = _offset(choice, name, log.zero, start, log.times[-1], dimension)
+    offset = _offset(choice, name, log.zero, start_time, log.times[-1], dimension)
     times = tuple(rounded(time + offset) for time in log.times) if offset else log.times
-    if times[0] > 0 or times[-1] < 0:
-        word, time = ("begins", times[0]) if times[0] > 0 else ("ends", times[-1])
-        when, others = in_field_units(time, dimension.unit), "earlier" if time > 0 else "later"
-        message = f"{log.zero.source} {word} at t = {when}, and that value holds at {others} times"
+
+    source = log.zero.source
+    if times[0] > 0:
+        when = in_field_units(times[0], dimension.unit)
+        message = f"{source} begins at t = {when}, and its first value holds at earlier times."
         choice.notice("cover", message, name)
-    return replace(log, times=times, zero=start)
+    elif times[-1] < 0:
+        when = in_field_units(times[-1], dimension.unit)
+        message = f"{source} ends at t = {when}, and its last value holds at later times."
+        choice.notice("cover", message, name)
+    return replace(log, times=times, zero=start_time)
 
 
-def _shifted_series(choice: Choice, name: str, series: Series, start: Timestamp) -> Series:
-    """Return the measurements from t = 0 on."""
+def _shifted_series(choice: Choice, name: str, series: Series, start_time: Timestamp) -> Series:
+    """Return the measurements on the run's time axis, without those before t = 0."""
     assert series.zero
-    length, dimension = float(series.times[-1]), series.dimensions[1]
-    times = series.times + _offset(choice, name, series.zero, start, length, dimension)
-    nearest = int(abs(times).argmin())
-    miss = float(times[nearest])
-    needs_a_start = series.tables and not choice.given(INITIAL)
-    if miss and abs(miss) <= (_SAME_MOMENT * length if needs_a_start else 10.0**-_DIGITS):
-        times[nearest] = 0
-        if abs(miss) > 10.0**-_DIGITS:
-            when = in_field_units(miss, "s")
-            choice.notice("near", f"the scan at t = {when} is taken as the start at t = 0", name)
-    elif miss and needs_a_start:
-        moment = series.tables[nearest].moment
-        raise choice.error(
-            f"{series.name} has no scan at start_time that `scan` and `skip` leave, and the run "
-            "could start from. The nearest "
-            f"is at t = {in_field_units(miss, 's')}, which its file gives as "
-            f"{moment and moment.text}: make that start_time, or give `initial`",
-            START_TIME,
-        )
+    duration = float(series.times[-1])
+    _, time_dimension = series.dimensions
+    times = series.times + _offset(choice, name, series.zero, start_time, duration, time_dimension)
+    _snap_nearest_to_zero(choice, name, series, times)
 
     is_kept = times >= 0
     if is_kept.sum() < 2:
         raise choice.error(
-            f"{series.name} has under two measurements from start_time on", START_TIME
+            f"{series.name} has under two measurements from start_time on. Give an earlier "
+            "start_time.",
+            START_TIME,
         )
     if not is_kept.all():
         count = int((~is_kept).sum())
         message = (
-            f"{count:,} of the measurements lie before start_time, {start.text}, and are left out"
+            f"{count:,} of the measurements lie before start_time, {start_time.text}, and are left "
+            "out."
         )
-        choice.notice(f"before {start.text}", message, name)
-    return replace(series, times=times, zero=start).only(is_kept)
+        choice.notice(f"before {start_time.text}", message, name)
+    return replace(series, times=times, zero=start_time).only(is_kept)
+
+
+def _snap_nearest_to_zero(choice: Choice, name: str, series: Series, times: "Array") -> None:
+    """Set the entry of the shifted `times` that is nearest to 0 to exactly 0, if it is near enough.
+
+    If the config gives no `initial`, that scan becomes the initial condition. The tolerance is then
+    wider, and it is an error if no scan lies within it. Otherwise only rounding is removed.
+    """
+    nearest = int(abs(times).argmin())
+    nearest_time = float(times[nearest])
+    if nearest_time == 0:
+        return
+    needs_initial_scan = series.tables and not choice.given(INITIAL)
+    duration = float(series.times[-1])
+    tolerance = _INITIAL_SCAN_TOLERANCE * duration if needs_initial_scan else _RESOLUTION
+
+    if abs(nearest_time) <= tolerance:
+        times[nearest] = 0
+        if abs(nearest_time) > _RESOLUTION:
+            when = in_field_units(nearest_time, "s")
+            message = f"the scan at t = {when} is taken as the initial condition at t = 0."
+            choice.notice("near", message, name)
+    elif needs_initial_scan:
+        taken_at = series.tables[nearest].moment
+        raise choice.error(
+            f"{series.name} has no scan at start_time to serve as the initial condition. Of those "
+            "that `scan` and `skip` leave, the nearest is at "
+            f"t = {in_field_units(nearest_time, 's')}, which its file gives as "
+            f"{taken_at and taken_at.text}. Make that the start_time, or give `initial`.",
+            START_TIME,
+        )
 
 
 def _offset(
     choice: Choice,
     name: str,
     zero: Timestamp,
-    start: Timestamp,
-    length: float,
+    start_time: Timestamp,
+    duration: float,
     dimension: Dimension,
 ) -> float:
-    """Return the run's time at a file's own t = 0. The file goes on for `length` from there."""
+    """Return the run's time at a file's zero, which is zero - start_time.
 
-    def refusal(advice: str) -> InputError:
+    Args:
+        duration: The time from the file's zero to its last entry.
+        dimension: TIME if the file's times have a unit, and otherwise PLAIN.
+
+    Raises:
+        InputError: If the two are kinds of time that cannot be compared.
+    """
+
+    def mismatch(needed: str) -> InputError:
         message = (
-            f"the times of {zero.source} are {zero.kind.value}, so start_time must be {advice}"
+            f"the times of {zero.source} are {zero.kind.value}, so start_time must be {needed}."
         )
         return choice.error(message, START_TIME)
 
-    if start.kind is ClockKind.NUMBER:
+    # A numeric start_time is a reading of the file's own clock.
+    if start_time.kind is ClockKind.NUMBER:
         if zero.kind is ClockKind.DATE:
-            raise refusal("a date and a time, such as 2024-03-14 11:00")
-        if start.readings[0] and start.has_unit != (dimension == TIME):
-            raise refusal("a number with a unit" if dimension == TIME else "a number with no unit")
-        return round(zero.readings[0] - start.readings[0], _DIGITS if dimension == TIME else 300)
+            raise mismatch(_A_DATE)
+        file_has_unit = dimension == TIME
+        if start_time.readings[0] != 0 and start_time.has_unit != file_has_unit:
+            raise mismatch("a number with a unit" if file_has_unit else "a number with no unit")
+        decimals = _DECIMALS if file_has_unit else _DECIMALS_WITHOUT_UNIT
+        return round(zero.readings[0] - start_time.readings[0], decimals)
+
+    # From here on, start_time is a date or a time of day.
     if zero.kind is ClockKind.DAY_OF_YEAR:
-        raise refusal(f"one too, such as {zero.readings[0] / DAY:.10g} d")
+        raise mismatch(f"one too, such as {zero.readings[0] / DAY:.10g} d")
     if zero.kind is ClockKind.NUMBER and not zero.date_of_zero:
         message = f"the times of {zero.source} are numbers, and count from start_time"
-        if start.kind is ClockKind.TIME_OF_DAY:
-            choice.notice("numbers", f"{message}, which is taken as a time of day", name)
+        if start_time.kind is ClockKind.TIME_OF_DAY:
+            choice.notice("numbers", f"{message}, which is taken as a time of day.", name)
         else:
             choice.report(f"Note: {message}.")
         return zero.readings[0]
-    if zero.date_of_zero and not zero.date_of_zero.readings:
-        raise refusal(f"one too, as its own start, {zero.date_of_zero.text!r}, is not understood")
-    if zero.date_of_zero:
-        zero = zero.date_of_zero.later(zero.readings[0], zero.date_of_zero.text)
-    if zero.kind is ClockKind.DATE and start.kind is not ClockKind.DATE:
-        raise refusal("a date and a time, such as 2024-03-14 11:00")
-    return round(_between_dates(choice, name, zero, start, length), _DIGITS)
+
+    origin = zero.date_of_zero  # the date from which the file's numbers count, if it states one
+    if origin:
+        if not origin.readings:
+            raise mismatch(f"one too, as its own start, {origin.text!r}, is not understood")
+        zero = origin.later(zero.readings[0], origin.text)
+    if zero.kind is ClockKind.DATE and start_time.kind is not ClockKind.DATE:
+        raise mismatch(_A_DATE)
+    return round(_offset_between_dates(choice, name, zero, start_time, duration), _DECIMALS)
 
 
-def _between_dates(
-    choice: Choice, name: str, zero: Timestamp, start: Timestamp, length: float
+def _offset_between_dates(
+    choice: Choice, name: str, zero: Timestamp, start_time: Timestamp, duration: float
 ) -> float:
-    if (zero.zone is None) != (start.zone is None):
+    """Return zero - start_time in seconds, where each is a date or a time of day.
+
+    A file with only times of day is put on the day that brings its middle nearest to t = 0. Of the
+    readings of an ambiguous date, such as 05/02/24, the one is taken that brings some part of the
+    file within a day of t = 0.
+    """
+    if (zero.zone is None) != (start_time.zone is None):
         message = (
             f"only one of start_time and {zero.source} states a time zone, so both are taken to "
-            "be in that zone"
+            "be in that zone."
         )
         choice.notice("zone", message, name)
-    zones = _between_zones(zero, start)
-    offsets = [reading - start.readings[0] - zones for reading in zero.readings]
+    zone_difference = _zone_difference(zero, start_time)
+    offsets = [reading - start_time.readings[0] - zone_difference for reading in zero.readings]
 
-    if zero.kind is ClockKind.TIME_OF_DAY:  # on the day that puts its middle nearest to t = 0
-        return math.remainder(offsets[0] + length / 2, DAY) - length / 2
-    # A date whose day and month could be swapped is the one that is near the start.
-    near = [offset for offset in offsets if -length - DAY < offset < DAY]
-    if len(offsets) > 1 and len(near) != 1:
+    if zero.kind is ClockKind.TIME_OF_DAY:
+        middle = math.remainder(offsets[0] + duration / 2, DAY)
+        return middle - duration / 2
+    if len(offsets) == 1:
+        return offsets[0]
+    within_a_day = [offset for offset in offsets if -duration - DAY < offset < DAY]
+    if len(within_a_day) != 1:
         raise choice.error(
-            f"{zero.text!r} in {zero.source} may be more than one date: beside `file`, give "
-            "`dates: day-first`, `month-first` or `year-first`",
+            f"{zero.text!r} in {zero.source} may be more than one date. Beside `file`, give "
+            "`dates: day-first`, `month-first` or `year-first`.",
             name,
         )
-    return (near or offsets)[0]
+    return within_a_day[0]
