@@ -52,7 +52,7 @@ def test_the_start_and_the_model_are_those_of_the_whole_file(spoilt):
 def test_a_skipped_first_scan_is_still_the_start_unless_there_is_another(spoilt):
     warnings = []
     case = case_from_keywords(with_choice(spoilt, skip=1), warnings.append)
-    assert case.measured.times[0] == 0 and "is the start all the same" in warnings[0]
+    assert case.measured.times[0] == 0 and "is the initial condition all the same" in warnings[0]
     mode = {"lognormal": {"number": "3e5 /cm^3", "median_diameter": "60 nm", "gsd": 1.5}}
     skipped = with_choice(spoilt, skip={"from": 1, "to": 3, "step": 1})
     assert case_from_keywords(skipped | {"initial": mode}).measured.times[0] == 1800

@@ -77,7 +77,7 @@ def test_temperatures_in_celsius_and_gaps(tmp_path):
     ("text", "message"),
     [
         ("", "no column 'pressure'"),
-        (CLEAN.replace("pressure", "p"), "its titles are 'time .s.', 'flow"),
+        (CLEAN.replace("pressure", "p"), "Its titles are 'time .s.', 'flow"),
         (CLEAN.replace("flow [L/min]", "pressure [Pa]"), "two columns"),
         (CLEAN.replace("90,", "0,", 1), "line 3: the times must rise"),
         (CLEAN.replace("990", "high"), "line 4: 'high' is not a number"),

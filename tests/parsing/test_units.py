@@ -39,15 +39,15 @@ def test_spellings_of_the_field(value, unit):
     ("text", "cause"),
     [
         ("1 gr/cm3", "the gram or the grain"),
-        ("15 degrees", "name the scale"),
+        ("15 degrees", "Name the scale"),
         ("288 k", "write K"),
         ("100 rpm", "turns or radians"),
         *((f"1 {unit}", "is not a unit") for unit in ("Mm", "Mbar", "ML", "cms-1", "barn", "mol")),
         ("1 s*((((min^99)^99)^99)^99)^99", "powers .* the limit"),
         ("1 ym^20", "beyond the range"),
-        ("1,000 hPa", "thousands; write 1000 hPa"),
-        ("1,013.25 hPa", "thousands; write 1013.25 hPa$"),
-        ("1 013 hPa", "thousands; write 1013 hPa$"),
+        ("1,000 hPa", "thousands. Write 1000 hPa"),
+        ("1,013.25 hPa", r"thousands. Write 1013.25 hPa\.$"),
+        ("1 013 hPa", r"thousands. Write 1013 hPa\.$"),
     ],
 )
 def test_refused_with_the_cause(text, cause):
@@ -58,11 +58,11 @@ def test_refused_with_the_cause(text, cause):
 @pytest.mark.parametrize(
     ("text", "assignments", "cause"),
     [
-        (SMOKE.replace("1000 hPa", "1,000 hPa"), [], "line 3: .*write 1000 hPa"),
-        (SMOKE.replace("1000 hPa", "[1,000 hPa]"), [], "line 3: .*write 1000 hPa"),
-        (SMOKE, ["params.pressure=1,000 hPa"], "write 1000 hPa"),
-        (SMOKE, ["params.pressure=1,500 hPa"], "write 1500 hPa"),
-        (SMOKE, ["times=1,000,000"], "write 1000000"),
+        (SMOKE.replace("1000 hPa", "1,000 hPa"), [], "line 3: .*Write 1000 hPa"),
+        (SMOKE.replace("1000 hPa", "[1,000 hPa]"), [], "line 3: .*Write 1000 hPa"),
+        (SMOKE, ["params.pressure=1,000 hPa"], "Write 1000 hPa"),
+        (SMOKE, ["params.pressure=1,500 hPa"], "Write 1500 hPa"),
+        (SMOKE, ["times=1,000,000"], "Write 1000000"),
         (SMOKE.replace(" /cm^3", " #/cm3"), [], "line 6: YAML takes '#/cm3' for .* a comment"),
         ("kernel: 1\ninitial:\n  monodisperse:\n    mass: 1 pg\n    number: 1 #/cc", [], "comment"),
     ],

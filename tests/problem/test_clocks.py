@@ -89,7 +89,9 @@ def test_scans_before_the_start_are_left_out_and_later_ones_need_a_start(setting
     with pytest.raises(InputError, match="t = 120 min, which its file gives as 03/14/24 11:00:00"):
         read(settings(start_time=DATED[0]))
     assert read(settings(start_time=DATED[0], initial=MODE))[1] == [7200, 9000, 10800]
-    assert "is taken as the start" in read(settings(start_time="2024-03-14 10:59:58"))[2]
+    assert (
+        "is taken as the initial condition" in read(settings(start_time="2024-03-14 10:59:58"))[2]
+    )
 
 
 def test_a_fast_sizer_counts_its_seconds_from_the_date_above_them(settings):

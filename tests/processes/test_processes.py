@@ -204,13 +204,16 @@ def test_physical_breakage_and_shattering_equal_the_plain_run():
         ({"shattering": "i"}, "not symmetric"),
         ({"sink": "i + j"}, "cannot hold j"),
         ({"sink": "k*i"}, "needs k under `params`"),
-        ({"sink": "1e-3 /s"}, "has a unit, and the start has none"),
+        ({"sink": "1e-3 /s"}, "has a unit, and the initial condition has none"),
         ({"source": -1}, "outside the limits"),
         ({"initial": "none"}, "no particles, and there is no source"),
         ({"initial": "none", "source": 0, "sink": 1}, "no source"),
         ({"daughters": "halves"}, "belongs to `breakage`"),
-        ({"source": 1, "method": "laplace"}, "takes no source; use method: bins"),
-        ({"breakage": 1, "method": "laplace"}, "takes no breakage; use method: bins"),
+        ({"source": 1, "method": "laplace"}, "takes no source. For this problem, use method: bins"),
+        (
+            {"breakage": 1, "method": "laplace"},
+            "takes no breakage. For this problem, use method: bins",
+        ),
     ],
 )
 def test_refused_before_any_run(settings, message):

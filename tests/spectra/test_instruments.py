@@ -267,7 +267,7 @@ def test_bad_input_is_named(read, content, beside, message):
 
 def test_a_fault_in_another_scan_is_a_warning(read, caplog):
     assert read(aim()[:-400], "scan: 2").name == read(aim(), "scan: 2").name
-    assert "scan 3 cannot be read (line 9: a cell is empty; mend or remove it)" in caplog.text
+    assert "scan 3 cannot be read (line 9: a cell is empty. Put a number there.)" in caplog.text
 
 
 def test_a_row_of_averages_is_no_scan(read, caplog):

@@ -227,10 +227,14 @@ def test_bare_times_need_their_unit(read):
         (aim(), {"scans": "columns"}, "has a scan in each row, as its titles show"),
         (aim(columns=True), {"scans": "rows"}, "has a scan in each column"),
         (in_rows([0], [0, 1, 2]), {"scans": "sideways"}, "scans: unknown value"),
-        (random.Random(0).randbytes(5000), {}, "is a binary file.*export the spectrum as text"),
+        (random.Random(0).randbytes(5000), {}, "is a binary file.*Export the spectrum as text"),
         (np.arange(900.0).tobytes(), TITLES, "is a binary file"),
         (b"TSI scan\r\n" + np.arange(900, dtype=np.int16).tobytes(), {}, "is a binary file"),
-        ("1," * limits.CSV_LINE, {}, "line 1: longer than the limit of 1,048,576 characters"),
+        (
+            "1," * limits.CSV_LINE,
+            {},
+            "line 1: this is longer than the limit of 1,048,576 characters",
+        ),
     ],
     ids=lambda value: str(value)[:20],
 )

@@ -65,7 +65,7 @@ def test_refused_with_the_line_and_the_dimension(read, old, new, message):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("t_end: 2 h", "t_end has a unit, and the start has none"),
+        ("t_end: 2 h", "t_end has a unit, and the initial condition has none"),
         ("density: 1 g/cm^3", "density is for physical runs"),
         ("initial: {1 um: 5}", "`monodisperse` mode"),
         ("initial: {monodisperse: {number: 1, radius: 2}}", "radius has no unit"),
@@ -115,7 +115,7 @@ def test_set_takes_a_bare_list(read, assignment, count):
 
 @pytest.mark.parametrize("value", ["0,5", "-0,5", "0,5, 1", "1,5e-1"])
 def test_set_refuses_what_could_be_a_decimal_comma(read, value):
-    with pytest.raises(InputError, match=r"write -?\d\.5.* for one number, or '\[-?\d, 5.*for two"):
+    with pytest.raises(InputError, match=r"Write -?\d\.5.* for one number, or '\[-?\d, 5.*for two"):
         read("mu: 0\nnu: 0", f"nu={value}")
 
 

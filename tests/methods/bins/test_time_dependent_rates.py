@@ -190,7 +190,10 @@ def test_the_halving_time_after_a_wait():
         ({"kernel": "1", "source": 1, "source_factor": "1 - t"}, "source_factor is negative at t"),
         ({"kernel": "1", "source": 1, "source_factor": "i"}, "cannot hold i"),
         ({"kernel": "1", "source_factor": "t"}, "belongs to `source`"),
-        ({"kernel": "1 + t", "method": "laplace"}, "constant in time; use method: bins"),
+        (
+            {"kernel": "1 + t", "method": "laplace"},
+            "constant in time. For this problem, use method: bins",
+        ),
         ({"kernel": "1 + t", "method": "montecarlo", "n0": 9}, "constant in time"),
         ({"kernel": "1 + t", "method": "leaping", "n0": 9}, "constant in time"),
         (AIR | {"kernel": "none", "sink": "t"}, "is a time .* must be a rate"),

@@ -27,7 +27,7 @@ def read(**settings):
         ({"kernel": "(i + j) * log(1 + i + j)", "t_end": 1}, "no faster than the heavier mass"),
         ({"kernel": "(i + j)^2 / (1 + (i + j) / 1e3)"}, "no faster than the heavier mass"),
         ({"kernel": "max(i, 1.03) * max(j, 1.03)"}, "has a kink"),
-        ({"mu": 1, "nu": 1, "t_end": 1.001}, "before gelation, which comes by t = 1;"),
+        ({"mu": 1, "nu": 1, "t_end": 1.001}, r"before gelation, which comes by t = 1\. "),
         ({"kernel": "none", "t_end": 1}, "not zero"),
         ({"kernel": "max(i, j)"}, "has a kink"),
         ({"kernel": np.minimum}, "has a kink"),
