@@ -1,4 +1,12 @@
-"""Opens HDF5 files on file systems that have no locks, or that answer from a stale cache."""
+"""Helps the rest of the store to read files on a network file system, such as NFS.
+
+Such a system may have no file locks, so `open_hdf5` does without. It may also answer from a stale
+cache, with "no such file" (ENOENT) or "stale file handle" (ESTALE) for a file that another machine
+has just written or replaced. Those faults pass. `detecting_transient_faults` turns them into a
+`TransientFileError`, and the caller tries again in a loop over `attempts()`.
+
+The number and the length of the pauses may be tuned.
+"""
 
 import contextlib
 import errno
@@ -10,42 +18,49 @@ from typing import Any
 
 import h5py
 
-# What h5py raises for a damaged file depends on where the damage lies.
-DAMAGE = (OSError, KeyError, RuntimeError, ValueError, TypeError)
-_PAUSES = (0, 0, 0.01, 0.03, 0.1, 0.3, 1, 2, 4)  # seconds before each try
+# What h5py may raise for a damaged file. The type depends on where the damage lies.
+HDF5_ERRORS = (OSError, KeyError, RuntimeError, ValueError, TypeError)
+TRANSIENT_ERRNOS = (errno.ENOENT, errno.ESTALE)
+_PAUSES = (0, 0, 0.01, 0.03, 0.1, 0.3, 1, 2, 4)  # the seconds before each attempt
 
 
-class UnsteadyError(OSError):
-    """A file was not found, or its handle went stale. On NFS both can pass: look again."""
+class TransientFileError(OSError):
+    """A file was not found, or its handle went stale. A later attempt may succeed."""
 
 
 def errno_of(error: BaseException) -> int | None:
-    """HDF5 gives the system's error in its message, whatever h5py raises."""
-    found = re.search(r"errno = (\d+)", str(error))
-    return int(found[1]) if found else getattr(error, "errno", None)
+    """Return the system's error number behind an exception. HDF5 puts it in the message."""
+    match = re.search(r"errno = (\d+)", str(error))
+    if match:
+        return int(match[1])
+    return getattr(error, "errno", None)
 
 
 @contextlib.contextmanager
-def noticing_staleness(path: Path) -> Iterator[None]:
+def detecting_transient_faults(path: Path) -> Iterator[None]:
+    """Raise TransientFileError in place of any error that says that `path` is missing or stale."""
     try:
         yield
-    except DAMAGE as error:
-        if (code := errno_of(error)) in (errno.ENOENT, errno.ESTALE):
-            raise UnsteadyError(
-                code, "the file system is not steady; try again", str(path)
-            ) from None
+    except HDF5_ERRORS as error:
+        code = errno_of(error)
+        if code in TRANSIENT_ERRNOS:
+            message = "this file is missing, or its handle is stale (try again)"
+            raise TransientFileError(code, message, str(path)) from None
         raise
 
 
-def tries() -> Iterator[bool]:
-    """Waits a little longer before each, and says whether it is the last."""
+def attempts() -> Iterator[bool]:
+    """Yield once for each attempt, after a growing pause. The value is True for the last one."""
     for number, pause in enumerate(_PAUSES, 1):
         time.sleep(pause)
         yield number == len(_PAUSES)
 
 
 def is_listed(path: Path) -> bool:
-    """By its folder's listing, which NFS renews where it would repeat a cached 'no such file'."""
+    """Return whether a file exists, judged by the listing of its folder.
+
+    NFS renews a listing, where a lookup of the name could repeat a cached "no such file".
+    """
     try:
         return path in path.parent.iterdir()
     except (FileNotFoundError, NotADirectoryError, PermissionError):
@@ -54,13 +69,15 @@ def is_listed(path: Path) -> bool:
 
 @contextlib.contextmanager
 def open_hdf5(path: Path, mode: str, **options: Any) -> Iterator[h5py.File]:
-    """With no lock. HDF5_USE_FILE_LOCKING overrides that, except for a file that Python opens."""
+    """Open an HDF5 file without locking it. The options are those of `h5py.File`."""
     with contextlib.ExitStack() as stack:
         try:
             file = h5py.File(path, mode, locking=False, **options)
         except OSError as error:
             if not re.search("unable to (un)?lock|locking", str(error), re.IGNORECASE):
                 raise
-            file = h5py.File(stack.enter_context(path.open(f"{mode}b")), mode, **options)
+            # The variable HDF5_USE_FILE_LOCKING overrides `locking`, but not for a file object.
+            file_object = stack.enter_context(path.open(f"{mode}b"))
+            file = h5py.File(file_object, mode, **options)
         with file:
             yield file

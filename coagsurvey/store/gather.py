@@ -1,9 +1,18 @@
-"""Builds a new output from the old one and the parts, and renames it into place.
+"""Gathers finished runs into the results file. `run` and `fit` end with this, and `merge` is this.
 
-Several jobs may gather at once, and any may be killed. A lock would go stale, and many network
-file systems have none, so the rename itself is the guard. A job creates its draft, deletes every
-other draft, and only then reads. If another job starts later, it deletes this draft and the rename
-fails. So an output is only ever replaced by one that was built from it.
+Finished runs wait as *parts*, which are small files in a folder beside the *output* (`parts.py`).
+Several jobs may gather at once, and any may be killed. A lock would outlive a killed job, and many
+network file systems have none, so a rename is the guard. Each job does this:
+
+1. It creates a *draft*: an empty file with a unique name, in the folder of parts.
+2. It deletes every other draft.
+3. It reads the output and the parts, and copies them into its draft.
+4. It renames the draft over the output.
+5. It deletes the parts that it has taken in.
+
+If another job starts later, it deletes this draft, so that step 4 fails and this job starts again.
+An output is thus only ever replaced by one that was built from it. That rests on the order of the
+steps, and on a deleted draft never being created again. The waiting times may be tuned.
 """
 
 import contextlib
@@ -17,149 +26,189 @@ import time
 import uuid
 from pathlib import Path
 
+import h5py
+
 from coagsurvey.core.atomic import TEMPORARY, replace_patiently
 from coagsurvey.core.errors import InputError
 from coagsurvey.store import layout
-from coagsurvey.store.access import DAMAGE, errno_of, is_listed, open_hdf5, tries
-from coagsurvey.store.parts import Parts, write_error
-from coagsurvey.store.survey import RECORD, Survey, scan
+from coagsurvey.store.access import HDF5_ERRORS, attempts, errno_of, is_listed, open_hdf5
+from coagsurvey.store.parts import RACE_ERRNOS, Parts, write_error
+from coagsurvey.store.survey import SURVEY_ATTRIBUTE, Survey, scan
 
 _log = logging.getLogger(__name__)
-_DRAFT = ".draft"
+_DRAFT_SUFFIX = ".draft"
 _PATIENCE = 1.0  # seconds for which another job's draft may stand still before it counts as dead
-_ROOM_PER_RUN = 1 << 15  # bytes, beyond the part itself
+_POLL_SECONDS = 0.05
+_SPARE_BYTES = 32 * 1024  # reserved for each run beyond the size of its part, and once for the file
+_COPY_BUFFER_BYTES = 1024 * 1024
 
 
 def gather(parts: Parts) -> Survey:
-    """Gather all that is waiting. Returns the survey as it then stands."""
-    patience, retries = _PATIENCE, tries()
+    """Move all the waiting parts into the output, and return what is then stored."""
+    patience = _PATIENCE
+    retries = attempts()
     while parts.files():
-        _wait_for_others(parts, patience)
-        draft = parts.folder / (uuid.uuid4().hex + _DRAFT)
+        _wait_for_other_drafts(parts, patience)
+        draft = parts.folder / (uuid.uuid4().hex + _DRAFT_SUFFIX)
         try:
             parts.folder.mkdir(exist_ok=True)
             draft.touch(exist_ok=False)
         except (FileNotFoundError, FileExistsError):
-            continue  # another job finished, and took the folder away
+            continue  # another job has finished, and has removed the folder
         except OSError as error:
-            raise write_error(parts.folder, error) from None
+            raise write_error(parts.folder, error, keeps_runs=True) from None
+
         try:
             return _publish(parts, draft)
-        except (InputError, *DAMAGE) as error:
+        except (InputError, *HDF5_ERRORS) as error:
             if not is_listed(draft):
-                patience *= 1.5 + random.random()  # overtaken: give the other job room to finish
-            elif errno_of(error) not in (errno.ENOENT, errno.ESTALE, errno.EEXIST) or next(retries):
-                raise _explained(parts, error) from None
+                # Another job has overtaken this one. A random back-off lets one of them finish.
+                patience *= 1.5 + random.random()
+                continue
+            if errno_of(error) not in RACE_ERRNOS:
+                raise _as_input_error(parts, error) from None
+            was_last_retry = next(retries)
+            if was_last_retry:
+                raise _as_input_error(parts, error) from None
         finally:
             parts.remove([draft])
     return scan(parts)
 
 
-def _explained(parts: Parts, error: Exception) -> InputError:
+def _as_input_error(parts: Parts, error: Exception) -> InputError:
     if isinstance(error, InputError):
         return error
     if isinstance(error, OSError) and error.errno:
-        return write_error(parts.output, error)
-    return InputError(f"cannot gather into {parts.output}, which is left as it was: {error}")
+        return write_error(parts.output, error, keeps_runs=True)
+    return InputError(
+        f"cannot gather the finished runs into {parts.output} ({error}). The file is left as it "
+        f"was, and the runs stay in {parts.folder}."
+    )
 
 
-def _wait_for_others(parts: Parts, patience: float) -> None:
-    """A courtesy, not a safeguard: let a draft that is still changing be finished."""
-    seen, since = None, time.monotonic()
-    while time.monotonic() - since < patience:
+def _wait_for_other_drafts(parts: Parts, patience: float) -> None:
+    """Wait until there is no draft, or none has changed for `patience` seconds.
+
+    This only spares other jobs from repeating their work. Safety does not depend on it.
+    """
+    last_seen = None
+    last_change = time.monotonic()
+    while time.monotonic() - last_change < patience:
         with contextlib.suppress(OSError):
-            drafts = {f: f.stat().st_mtime_ns for f in parts.files() if f.suffix == _DRAFT}
+            drafts = [file for file in parts.files() if file.suffix == _DRAFT_SUFFIX]
             if not drafts:
                 return
-            if drafts != seen:
-                seen, since = drafts, time.monotonic()
-        time.sleep(0.05)
+            modification_times = {draft: draft.stat().st_mtime_ns for draft in drafts}
+            if modification_times != last_seen:
+                last_seen = modification_times
+                last_change = time.monotonic()
+        time.sleep(_POLL_SECONDS)
 
 
 def _publish(parts: Parts, draft: Path) -> Survey:
+    """Carry out steps 2 to 5 with this draft, and return what is then stored."""
     files = parts.files()
-    for other in files:
-        if other.suffix == _DRAFT and other != draft:
-            other.unlink(missing_ok=True)
+    for file in files:
+        if file.suffix == _DRAFT_SUFFIX and file != draft:
+            file.unlink(missing_ok=True)
+
     survey = scan(parts)
-    if survey.taken:
+    if survey.parts_read:
         _write_draft(survey, draft)
-        _put_in_place(draft, parts.output, survey.has_output)
+        _put_in_place(draft, parts.output, is_replacing=survey.has_output)
         survey.has_output = True
-        _sync(parts.output.parent)
-    # A job that was still writing one of the temporary files starts it again.
-    parts.remove([draft, *survey.taken, *(file for file in files if file.suffix == TEMPORARY)])
-    survey.stored = {n: entry._replace(file=parts.output) for n, entry in survey.stored.items()}
+        _sync_folder(parts.output.parent)  # the rename must be on the disk before the parts go
+
+    # Temporary files are left by killed jobs. A live job that loses one writes it again.
+    temporary_files = [file for file in files if file.suffix == TEMPORARY]
+    parts.remove([draft, *survey.parts_read, *temporary_files])
+    survey.stored = {name: run._replace(file=parts.output) for name, run in survey.stored.items()}
     return survey
 
 
-def _put_in_place(draft: Path, output: Path, replacing: bool) -> None:
-    """A first output is linked into place, which fails if a stale cache has hidden an older one."""
-    if not replacing:
+def _put_in_place(draft: Path, output: Path, is_replacing: bool) -> None:
+    """Make the draft the output, in one atomic step.
+
+    A first output is made by a hard link. Unlike a rename, that fails if an output does exist, and
+    was hidden by a stale cache of the file system.
+    """
+    if not is_replacing:
         try:
             os.link(draft, output)
             return
-        except OSError as error:  # a file system with no hard links gives one of several errors
-            if error.errno in (errno.EEXIST, errno.ENOENT, errno.ESTALE):
+        except OSError as error:
+            if error.errno in RACE_ERRNOS:
                 raise
+            # Any other error is taken to mean that the file system has no hard links.
     replace_patiently(draft, output)
 
 
-def _take_over_access(output: Path, draft: Path) -> None:
-    """The old output's owner where that is allowed, its group, its mode and its access lists."""
+def _write_draft(survey: Survey, draft: Path) -> None:
+    """Fill the draft with a copy of the output, and add the runs that wait in parts."""
+    output = survey.parts.output
+    waiting = {name: run.file for name, run in survey.stored.items() if run.file != output}
+    plan_and_failures = json.dumps({"planned": sorted(survey.planned), "errors": survey.errors})
+    with draft.open("r+b") as raw:  # never "w", which would bring a deleted draft back
+        if survey.has_output:
+            with output.open("rb") as old:
+                shutil.copyfileobj(old, raw, _COPY_BUFFER_BYTES)
+            _copy_permissions(output, draft)
+        else:
+            raw.write(layout.file_image())
+        raw.flush()
+
+        # HDF5 can crash when the disk fills under it, so the room is reserved beforehand.
+        room_for_runs = sum(part.stat().st_size + _SPARE_BYTES for part in waiting.values())
+        _reserve(raw.fileno(), raw.tell() + room_for_runs + len(plan_and_failures) + _SPARE_BYTES)
+
+        with open_hdf5(draft, "r+", libver=layout.LIBRARY_VERSIONS) as file:
+            for name, part in waiting.items():
+                _copy_run(part, name, file)
+            if file.attrs.get(SURVEY_ATTRIBUTE) != plan_and_failures:
+                file.attrs[SURVEY_ATTRIBUTE] = plan_and_failures
+        os.fsync(raw.fileno())
+
+
+def _copy_run(part: Path, name: str, file: h5py.File) -> None:
+    """Copy a run from its part into the file, and raise the file's format version if it must."""
+    runs = file[layout.RUNS]
+    if name in runs:  # an earlier attempt, which was incomplete, outdated or cut short
+        del runs[name]
+    with layout.open_file(part) as source:
+        version = source.attrs["format_version"]
+        if version > file.attrs["format_version"]:
+            file.attrs["format_version"] = version
+        source.copy(source[layout.RUNS][name], runs, name)
+    layout.attach_scales(runs[name])
+
+
+def _copy_permissions(output: Path, draft: Path) -> None:
+    """Give the draft the output's mode and access lists and, where allowed, its group and owner."""
     old = output.stat()
     if hasattr(os, "chown"):
         with contextlib.suppress(OSError):
             os.chown(draft, -1, old.st_gid)
             os.chown(draft, old.st_uid, -1)
         if draft.stat().st_gid != old.st_gid:
-            _log.warning("%s loses its group %d, of which you are no member", output, old.st_gid)
+            _log.warning(
+                "%s loses its group %d, as you are not a member of it.", output, old.st_gid
+            )
     shutil.copystat(output, draft)
 
 
-def _write_draft(survey: Survey, draft: Path) -> None:
-    output = survey.parts.output
-    new = {name: entry.file for name, entry in survey.stored.items() if entry.file != output}
-    record = json.dumps({"planned": sorted(survey.planned), "errors": survey.errors})
-    with draft.open("r+b") as raw:  # never "w", which would bring a deleted draft back
-        if survey.has_output:
-            with output.open("rb") as old:
-                shutil.copyfileobj(old, raw, 1 << 20)
-            _take_over_access(output, draft)
-        else:
-            raw.write(layout.file_image())
-        raw.flush()
-        # HDF5 can crash when the disk fills under it, so the room is claimed beforehand.
-        needed = sum(file.stat().st_size + _ROOM_PER_RUN for file in new.values())
-        used = raw.tell()
-        _claim(raw.fileno(), used + needed + len(record) + _ROOM_PER_RUN)
-        with open_hdf5(draft, "r+", libver=layout.LIBRARY_VERSIONS) as file:
-            runs = file[layout.RUNS]
-            for name, part in new.items():
-                if name in runs:  # an incomplete or outdated one
-                    del runs[name]
-                with layout.open_file(part) as source:
-                    if (version := source.attrs["format_version"]) > file.attrs["format_version"]:
-                        file.attrs["format_version"] = version
-                    source.copy(source[layout.RUNS][name], runs, name)
-                layout.attach_scales(runs[name])
-            if file.attrs.get(RECORD) != record:
-                file.attrs[RECORD] = record
-        os.fsync(raw.fileno())
-
-
-def _claim(descriptor: int, size: int) -> None:
-    """HDF5 cuts the file back to what it used, when it closes."""
+def _reserve(descriptor: int, size: int) -> None:
+    """Claim disk space for a file of this size. On closing, HDF5 cuts it back to what it used."""
     try:
         if hasattr(os, "posix_fallocate"):
             os.posix_fallocate(descriptor, 0, size)
     except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):  # a file system without it
+        is_unsupported = error.errno in (errno.EINVAL, errno.EOPNOTSUPP)
+        if not is_unsupported:
             raise
 
 
-def _sync(folder: Path) -> None:
-    """The rename must be on the disk before the parts leave it."""
+def _sync_folder(folder: Path) -> None:
+    """Flush a folder's entries to the disk, where the system allows that."""
     with contextlib.suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:

@@ -1,6 +1,17 @@
-"""The folder beside an output file, where results wait to be gathered into it.
+"""The folder OUTPUT.parts, in which results wait until `gather.py` moves them into the file OUTPUT.
 
-Every file there is written whole under a name of its own, so any number of jobs can add to it.
+The runner saves everything here first. Each file, or *part*, is written whole and then renamed into
+place, under a name that no different content shares. So any number of jobs can add parts at once
+without locks, and a killed job leaves no partial one.
+
+| File | Content |
+|---|---|
+| NAME.ID.h5 | The run called NAME. ID is random. |
+| NAME.ID.failed | Why that run left no result |
+| NAME.VERSION-K.piece | Piece K of a Monte Carlo run: some of its realizations |
+| ID.plan | The names of the runs that a config asks for. ID is their hash. |
+
+These names are part of the file format (docs/file-format.md), and must not change.
 """
 
 import contextlib
@@ -12,50 +23,62 @@ from pathlib import Path
 
 from coagsurvey.core.atomic import FileInUseError, write_atomically
 from coagsurvey.core.errors import InputError
-from coagsurvey.store.access import is_listed, tries
+from coagsurvey.store.access import TRANSIENT_ERRNOS, attempts, is_listed
 from coagsurvey.version import __version__
 
-RUN, FAILURE, PLAN, PIECE = ".h5", ".failed", ".plan", ".piece"
-_TRIES = 20
+RUN_SUFFIX = ".h5"
+FAILURE_SUFFIX = ".failed"
+PLAN_SUFFIX = ".plan"
+PIECE_SUFFIX = ".piece"
+
+# The errors that come of another job creating or removing a file or the folder at the same moment.
+RACE_ERRNOS = (errno.ENOENT, errno.ESTALE, errno.EEXIST)
+_WRITE_ATTEMPTS = 20
 
 
 class Parts:
+    """The folder of parts of one results file. It exists only while there is something in it."""
+
     def __init__(self, output: Path) -> None:
-        self.output = Path(os.path.realpath(output))  # through a link, not over it
+        # If the output is a symbolic link, its target is replaced, and the link stays.
+        self.output = Path(os.path.realpath(output))
         self.folder = self.output.with_name(self.output.name + ".parts")
 
     def add_run(self, name: str, image: bytes) -> None:
-        self._add(f"{name}.{uuid.uuid4().hex[:12]}{RUN}", image)
+        """Save a run, given as the bytes of an HDF5 file from `layout.file_image`."""
+        self._add(f"{name}.{_random_id()}{RUN_SUFFIX}", image)
 
     def add_failure(self, name: str, reason: str) -> None:
-        self._add(f"{name}.{uuid.uuid4().hex[:12]}{FAILURE}", reason.encode(errors="replace"))
+        self._add(f"{name}.{_random_id()}{FAILURE_SUFFIX}", reason.encode(errors="replace"))
 
     def add_piece(self, name: str, index: int, content: bytes) -> None:
-        self._add(self.piece(name, index).name, content)
+        self._add(self.piece_path(name, index).name, content)
 
-    def piece(self, name: str, index: int) -> Path:
-        """Where a finished share of a run waits for the others. It serves this version only."""
-        return self.folder / f"{name}.{__version__.replace('.', '_')}-{index}{PIECE}"
+    def piece_path(self, name: str, index: int) -> Path:
+        """Return the file of one piece of a run. Each version of the program has its own."""
+        version = __version__.replace(".", "_")
+        return self.folder / f"{name}.{version}-{index}{PIECE_SUFFIX}"
 
     def add_plan(self, names: list[str]) -> None:
-        """Record the runs that the survey should end up with."""
+        """Record the runs that were asked for, so that `status` can tell which are missing."""
         content = "\n".join(sorted(names)).encode()
-        self._add(hashlib.sha256(content).hexdigest()[:12] + PLAN, content)
+        digest = hashlib.sha256(content).hexdigest()[:12]
+        self._add(digest + PLAN_SUFFIX, content)
 
     def _add(self, filename: str, content: bytes) -> None:
-        for tries_left in reversed(range(_TRIES)):
+        for attempt in range(1, _WRITE_ATTEMPTS + 1):
             try:
                 self.folder.mkdir(exist_ok=True)
                 write_atomically(self.folder / filename, content)
                 return
             except OSError as error:
-                # Another job's gathering may just have tidied the folder away.
-                tidied = error.errno in (errno.ENOENT, errno.ESTALE, errno.EEXIST)
-                if not (tidied and tries_left):
-                    raise write_error(self.folder, error) from None
+                # Another job may just have finished gathering, and removed the folder.
+                if error.errno not in RACE_ERRNOS or attempt == _WRITE_ATTEMPTS:
+                    raise write_error(self.folder, error, keeps_runs=True) from None
 
     def files(self) -> list[Path]:
-        for last in tries():
+        """Return the files in the folder, sorted, or none if there is no folder."""
+        for is_last_attempt in attempts():
             try:
                 return sorted(self.folder.iterdir())
             except NotADirectoryError:
@@ -63,12 +86,12 @@ class Parts:
             except OSError as error:
                 if error.errno == errno.ENOENT and not is_listed(self.folder):
                     break
-                if last or error.errno not in (errno.ENOENT, errno.ESTALE):
-                    raise InputError(f"cannot read {self.folder}: {error.strerror}") from None
+                if is_last_attempt or error.errno not in TRANSIENT_ERRNOS:
+                    raise InputError(f"cannot read {self.folder}: {error.strerror}.") from None
         return []
 
     def remove(self, files: list[Path]) -> None:
-        """Delete these files, and the folder if that empties it."""
+        """Delete these files, and the folder if that empties it. Errors are ignored."""
         for file in files:
             with contextlib.suppress(OSError):
                 file.unlink()
@@ -76,19 +99,29 @@ class Parts:
             self.folder.rmdir()
 
 
-def run_of(part: Path) -> str:
+def _random_id() -> str:
+    return uuid.uuid4().hex[:12]
+
+
+def run_name_of(part: Path) -> str:
+    """Return NAME from the file name NAME.ID.SUFFIX. NAME may itself hold dots."""
     return part.name.rsplit(".", 2)[0]
 
 
-def write_error(place: Path, error: OSError) -> InputError:
+def write_error(place: Path, error: OSError, keeps_runs: bool = False) -> InputError:
+    """Return the error to show when a file or a folder cannot be written.
+
+    With `keeps_runs`, a message that advises repeating the command adds that no run is lost.
+    """
+    kept = " Finished runs are kept." if keeps_runs else ""
     if isinstance(error, FileInUseError):
         return InputError(
             f"cannot replace {place} ({error.strerror}). If another program has it open, close "
-            "that, and repeat the command. Finished runs are kept."
+            f"that, and repeat the command.{kept}"
         )
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return InputError(
             f"cannot write to {place}: the disk or a quota is full ({os.strerror(error.errno)}). "
-            "Finished runs are kept: make room, and repeat the command."
+            f"Make room, and repeat the command.{kept}"
         )
-    return InputError(f"cannot write to {place}: {error.strerror or error}")
+    return InputError(f"cannot write to {place}: {error.strerror or error}.")

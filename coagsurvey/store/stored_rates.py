@@ -1,6 +1,14 @@
-"""Rebuilds the formulas of a stored run, and examines them as its release did not.
+"""Finds the stored runs whose rates vary faster than their bins could resolve.
 
-`outdated.py` uses this to find the runs whose rates vary within the bins that they have reached.
+Earlier releases did not look for that, so `outdated.py` asks here. A *rate* is the kernel, the sink
+or the breakage. If it is a formula, it is rebuilt from the run's settings together with the grid,
+and examined by the tests that `kernels/` applies to a new run. A fault counts only if the spectrum
+has reached the bins that have it.
+
+A *lattice* is a grid for masses that are whole multiples of one unit. It has a linear bin for each
+of the first few, which is exact for any rate, and logarithmic bins above them.
+
+A change of the constants here changes which of the users' runs are marked as outdated.
 """
 
 import math
@@ -20,45 +28,64 @@ from coagsurvey.kernels.named import FAMILIES
 from coagsurvey.kernels.roughness import roughness_of
 from coagsurvey.kernels.spec import Frame, KernelSpec
 
-Settings = dict[str, Any]
-Read = Callable[[str], Array]  # a dataset, by its name
+Settings = dict[str, Any]  # the attributes of a stored run
+ReadDataset = Callable[[str], Array]  # returns the dataset of that run that has this name
 
-_RATES = ("kernel", "sink", "breakage")
-_SINGLE_SIZES = 40  # that a finite system is taken to have told apart
-_REACHED = 1e-6  # the share of M_2 from which a fault in some bins matters
+_RATE_KEYS = ("kernel", "sink", "breakage")
+# A run with no `bins_per_decade`, such as a finite system, is given so many linear bins.
+_SINGLE_SIZES = 40
+_REACHED_SHARE = 1e-6  # bins count as reached once they have held this share of M_2
 
 
 class StoredRate(NamedTuple):
-    spec: KernelSpec  # in the solver's units, up to a constant factor
+    """A rate of a stored run, and the grid on which it was used."""
+
+    spec: KernelSpec  # the formula in the solver's units, up to a constant factor
     grid: Grid
 
 
-def stored_rate(settings: Settings, read: Read, key: str) -> StoredRate | None:
-    """Return the formula under this key, if it is one that the settings alone can rebuild."""
-    form = settings.get(key)
-    if not isinstance(form, str) or form in FAMILIES or key in settings.get("varies", "").split():
-        return None
-    scales = Scales.of(settings)
-    mass, width = (read(name) / (scales.mass_unit if scales else 1) for name in ("mass", "width"))
-    unit, per_decade = float(mass[0]), settings["bins_per_decade"]
+def stored_rate(settings: Settings, read: ReadDataset, key: str) -> StoredRate | None:
+    """Rebuild the rate under this key.
 
-    params = tuple(item for item in settings["params"].items() if not isinstance(item[1], dict))
-    frame = scales and Frame(scales.mass_unit, scales.material, scales.number_unit)
-    spec = KernelSpec(form, params, normalize=False, frame=frame, lightest=min(unit, 1.0))
+    Returns None if it is absent, is a named kernel, changes in time, or cannot be evaluated from
+    the settings alone.
+    """
+    formula = settings.get(key)
+    if not isinstance(formula, str) or formula in FAMILIES:
+        return None
+    if key in settings.get("varies", "").split():
+        return None
+
+    scales = Scales.of(settings)  # None for a run without units
+    mass_unit = scales.mass_unit if scales else 1
+    mass = read("mass") / mass_unit
+    width = read("width") / mass_unit
+    lightest = float(mass[0])
+
+    constants = tuple(
+        (name, value) for name, value in settings["params"].items() if not isinstance(value, dict)
+    )
+    frame = Frame(scales.mass_unit, scales.material, scales.number_unit) if scales else None
+    spec = KernelSpec(formula, constants, normalize=False, frame=frame, lightest=min(lightest, 1.0))
     try:
         Kernel(spec).unchecked(mass, mass)
     except (InputError, KeyError):  # such as a constant with its unit, or a Python function's hash
         return None
 
-    if per_decade and not math.isclose(width[0], unit):
-        return StoredRate(spec, Grid(per_decade, mass.size, 0, unit))
+    per_decade = settings["bins_per_decade"]
+    is_lattice = not per_decade or math.isclose(width[0], lightest)
+    if not is_lattice:
+        return StoredRate(spec, Grid(per_decade, mass.size, 0, lightest))  # with no linear bins
     per_decade = per_decade or _SINGLE_SIZES
-    decades = math.ceil(math.log10(max(mass[-1] / (per_decade * unit), 10)))
-    return StoredRate(spec._replace(lattice=unit), Grid.lattice(per_decade, decades, unit))
+    decades = math.ceil(math.log10(max(mass[-1] / (per_decade * lightest), 10)))
+    return StoredRate(spec._replace(lattice=lightest), Grid.lattice(per_decade, decades, lightest))
 
 
-def has_rough_rate(settings: Settings, read: Read) -> bool:
-    """Return whether a rate varies between neighbouring masses, in bins that the run reached."""
+def has_rough_rate(settings: Settings, read: ReadDataset) -> bool:
+    """Return whether a rate varies between neighbouring masses, in bins that the run reached.
+
+    A kernel that is singular at i = j does so in all the logarithmic bins.
+    """
     for key, (spec, grid) in _stored_rates(settings, read):
         roughness = roughness_of(spec, grid)
         is_rough = roughness.anywhere > 0 if roughness else np.zeros(grid.size, dtype=bool)
@@ -69,30 +96,38 @@ def has_rough_rate(settings: Settings, read: Read) -> bool:
     return False
 
 
-def has_threshold(settings: Settings, read: Read) -> bool:
-    """Return whether a rate jumps at a whole mass, in logarithmic bins that the run reached."""
-    for _, (spec, grid) in _stored_rates(settings, read) if settings["bins_per_decade"] else ():
+def has_jump_in_rate(settings: Settings, read: ReadDataset) -> bool:
+    """Return whether a rate jumps within a logarithmic bin of a lattice, which the run reached."""
+    if not settings["bins_per_decade"]:
+        return False
+    for _, (spec, grid) in _stored_rates(settings, read):
         if not (grid.linear and has_break(spec, grid)):
             continue
         with np.errstate(all="ignore"):
             jumps = size_of_jumps(Kernel(spec).unchecked, grid, grid.mass[:, None], grid.mass)
-        is_cut = np.tril(jumps).any(axis=1) & (np.arange(grid.size) >= grid.linear)
-        if _has_reached(read, grid, is_cut):
+        has_jump = np.tril(jumps).any(axis=1)  # each pair of bins counts for the heavier one
+        is_logarithmic = np.arange(grid.size) >= grid.linear
+        if _has_reached(read, grid, has_jump & is_logarithmic):
             return True
     return False
 
 
-def _stored_rates(settings: Settings, read: Read) -> Iterator[tuple[str, StoredRate]]:
-    for key in _RATES:
-        if rate := stored_rate(settings, read, key):
+def _stored_rates(settings: Settings, read: ReadDataset) -> Iterator[tuple[str, StoredRate]]:
+    """Yield each rate that can be rebuilt, with its key."""
+    for key in _RATE_KEYS:
+        rate = stored_rate(settings, read, key)
+        if rate:
             yield key, rate
 
 
-def _has_reached(read: Read, grid: Grid, bins: Mask) -> bool:
+def _has_reached(read: ReadDataset, grid: Grid, bins: Mask) -> bool:
     """Return whether the spectrum has ever got as far as the first of these bins."""
     if not bins.any():
         return False
     mass = read("mass")
-    amounts = read("n") * read("width") * (mass / mass[-1]) ** 2
-    beyond = amounts[:, mass / mass[0] >= grid.edges[np.argmax(bins)] / grid.unit]
-    return bool((beyond.sum(axis=1) > _REACHED * amounts.sum(axis=1)).any())
+    # The part of M_2 in each bin at each time, up to a factor that avoids overflow.
+    second_moment = read("n") * read("width") * (mass / mass[-1]) ** 2
+    first_edge = grid.edges[np.argmax(bins)]
+    is_beyond = mass / mass[0] >= first_edge / grid.unit
+    beyond = second_moment[:, is_beyond].sum(axis=1)
+    return bool((beyond > _REACHED_SHARE * second_moment.sum(axis=1)).any())
