@@ -1,4 +1,16 @@
-"""Runs cases on a Dask cluster. Results come back as bytes, so no file system is shared."""
+"""Carries out tasks on a Dask cluster, for `run --scheduler ADDRESS`.
+
+A *task* is one run, or one piece of a Monte Carlo run (`task.py`). `survey.py` calls
+`run_on_cluster` in place of `local.run_locally`. It works as follows:
+
+1. Connect, and check that the scheduler and each worker have this very version of coagsurvey.
+2. Submit the first tasks, with priorities that keep their order.
+3. As each finishes, save its result in the folder of parts, and submit the next.
+
+Results come back as bytes and are saved by this process, so the cluster needs no shared file
+system. If a worker dies, Dask itself gives its tasks to another. Dask is optional, and must be
+imported only when it is used. The constants may be tuned, and affect no result.
+"""
 
 import contextlib
 import itertools
@@ -10,117 +22,137 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from coagsurvey.core.errors import InputError
-from coagsurvey.runner.task import Report, Task, compute, save
+from coagsurvey.runner.task import Task, TaskResult, compute, save
 from coagsurvey.store.parts import Parts
 from coagsurvey.version import __version__
 
 _log = logging.getLogger(__name__)
 _CONNECT_SECONDS = 10
-_POLL_SECONDS = 2
-_IN_FLIGHT = 512  # bounds the results that can pile up on the cluster
+_POLL_SECONDS = 2  # while no result arrives, new workers are looked for this often
+# So many tasks are submitted at a time, or two for each thread of the cluster if that is more. It
+# bounds the results that can pile up there.
+_TASKS_IN_FLIGHT = 512
 
 
-def run_on_cluster(tasks: list[Task], parts: Parts, address: str) -> Iterator[Report]:
-    """Dask itself moves the runs of a worker that dies to another one."""
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            "--scheduler needs Dask: install coagsurvey with its `dask` extra, or `distributed`"
-        ) from None
-    # Dask logs a traceback for each failed attempt to reconnect; the outcome is reported below.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    try:
-        distributed.comm.resolve_address(address)  # a Client given a bad one hangs as it closes
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
-        inspector = _Inspector(client, address)
-        if not inspector.check_workers():
-            _log.warning("the scheduler at %s has no workers yet; waiting for one", address)
-            while not inspector.check_workers():
+def run_on_cluster(tasks: list[Task], parts: Parts, address: str) -> Iterator[TaskResult]:
+    """Carry out the tasks, and yield each result once it is on the disk."""
+    with _connect(address) as client:
+        versions = _VersionChecker(client, address)
+        if not versions.check_workers():
+            _log.warning("the scheduler at %s has no workers yet. Waiting for one.", address)
+            while not versions.check_workers():
                 time.sleep(_POLL_SECONDS / 4)
+
         waiting = enumerate(tasks)
+        submitted = {}  # by Dask's key: the future, and the name of its run
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        futures = {}
 
         def submit(count: int) -> None:
-            for rank, task in itertools.islice(waiting, count):
-                future = client.submit(compute, task, pure=False, priority=-rank)
-                futures[future.key] = future, task.case.name
+            for position, task in itertools.islice(waiting, count):
+                future = client.submit(compute, task, pure=False, priority=-position)
+                submitted[future.key] = future, task.case.name
                 future.add_done_callback(finished.put)
 
-        submit(max(_IN_FLIGHT, 2 * sum(client.nthreads().values())))
-        while futures:
+        threads = sum(client.nthreads().values())
+        submit(max(_TASKS_IN_FLIGHT, 2 * threads))
+        while submitted:
             try:
-                future, name = futures.pop(finished.get(timeout=_POLL_SECONDS).key)
+                key = finished.get(timeout=_POLL_SECONDS).key
             except queue.Empty:
-                inspector.check_workers()  # one that joins without coagsurvey would hang its runs
+                versions.check_workers()  # one that joins without coagsurvey would hang its tasks
                 continue
-            yield save(_report(future, name, address), parts)
+            future, name = submitted.pop(key)
+            yield save(_result_of(future, name, address), parts)
             future.release()
             submit(1)
 
 
-class _Inspector:
-    """Makes sure that the scheduler and each worker have this version of coagsurvey."""
+def _connect(address: str) -> Any:
+    """Return a `distributed.Client` of the scheduler at this address."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask, which is not installed. Install coagsurvey with its `dask` "
+            "extra, or install `distributed`."
+        ) from None
+    # Dask logs a traceback for each failed attempt to reconnect. This module reports the outcome.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        distributed.comm.resolve_address(address)  # a Client with a bad address hangs as it closes
+        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"cannot reach a Dask scheduler at {address} ({error}). Check the address, and that "
+            "the scheduler is running."
+        ) from None
+
+
+class _VersionChecker:
+    """Raises InputError unless the scheduler and each worker have this version of coagsurvey."""
 
     def __init__(self, client: Any, address: str) -> None:
-        def installed() -> str:  # nested, so that it travels as code and needs no coagsurvey
+        # This function must be nested. It then travels as code, and runs without coagsurvey.
+        def installed_version() -> str:
             try:
                 return f"coagsurvey {__import__('coagsurvey').__version__}"
             except ImportError:
                 return "no coagsurvey"
 
-        self._client, self._address, self._probe = client, address, installed
-        self._checked: set[str] = set()
-        with self._asking():
-            self._require(f"the Dask scheduler at {address}", client.run_on_scheduler(installed))
+        self._client = client
+        self._address = address
+        self._installed_version = installed_version
+        self._checked_workers: set[str] = set()
+        with self._reporting_lost_connection():
+            answer = client.run_on_scheduler(installed_version)
+        _require_same_version(f"the Dask scheduler at {address}", answer)
 
     def check_workers(self) -> bool:
-        """Whether there are any."""
-        with self._asking():
+        """Check the workers that have joined since the last call. Return whether there is any."""
+        answers = {}
+        with self._reporting_lost_connection():
             workers = self._client.nthreads()
-            if new := [worker for worker in workers if worker not in self._checked]:
-                answers = self._client.run(self._probe, workers=new, on_error="return")
-                for worker, answer in answers.items():
-                    if not isinstance(answer, OSError):  # one that has just died
-                        self._require(f"the Dask worker at {worker}", answer)
-                        self._checked.add(worker)
+            new = [worker for worker in workers if worker not in self._checked_workers]
+            if new:
+                answers = self._client.run(self._installed_version, workers=new, on_error="return")
+        for worker, answer in answers.items():
+            has_just_died = isinstance(answer, OSError)
+            if not has_just_died:
+                _require_same_version(f"the Dask worker at {worker}", answer)
+                self._checked_workers.add(worker)
         return bool(workers)
 
-    @staticmethod
-    def _require(who: str, answer: object) -> None:
-        if answer != f"coagsurvey {__version__}":
-            found = answer if isinstance(answer, str) else f"another Python ({answer!r})"
-            raise InputError(
-                f"{who} has {found}, and this command has coagsurvey {__version__}: install the "
-                "same there, and repeat the command"
-            )
-
     @contextlib.contextmanager
-    def _asking(self) -> Iterator[None]:
+    def _reporting_lost_connection(self) -> Iterator[None]:
         try:
             yield
-        except InputError:
-            raise
         except Exception as error:
-            raise _lost(self._address, error) from None
+            raise _lost_scheduler(self._address, error) from None
 
 
-def _lost(address: str, error: BaseException) -> InputError:
+def _require_same_version(who: str, answer: object) -> None:
+    """Check what a machine has answered: its version in words, or the exception that it met."""
+    if answer != f"coagsurvey {__version__}":
+        found = answer if isinstance(answer, str) else f"another Python ({answer!r})"
+        raise InputError(
+            f"{who} has {found}, and this command has coagsurvey {__version__}. Install the same "
+            "there, and repeat the command."
+        )
+
+
+def _lost_scheduler(address: str, error: BaseException) -> InputError:
     return InputError(
-        f"lost the Dask scheduler at {address} ({type(error).__name__}). Finished runs are kept: "
-        "repeat the command."
+        f"the connection to the Dask scheduler at {address} was lost ({type(error).__name__}). "
+        "Finished runs are kept. Repeat the command to go on."
     )
 
 
-def _report(future: Any, name: str, address: str) -> Report:
+def _result_of(future: Any, name: str, address: str) -> TaskResult:
+    """Fetch a task's result. A lost connection is raised, and any other error fails the run."""
     try:
-        report: Report = future.result()
-        return report
+        result: TaskResult = future.result()
+        return result
     except (CancelledError, OSError) as error:
-        raise _lost(address, error) from None
+        raise _lost_scheduler(address, error) from None
     except Exception as error:
-        return Report(name, f"Dask could not run it ({type(error).__name__}: {error})")
+        return TaskResult(name, failure=f"Dask could not run it ({type(error).__name__}: {error})")

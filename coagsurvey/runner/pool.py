@@ -1,6 +1,10 @@
-"""A pool of worker processes that all apply one function, for the trials of a fit and for figures.
+"""A parallel `map` over worker processes, for the trial runs of a fit and for drawing figures.
 
-Each worker is driven by a thread of this process, which sends it a job and waits for the answer.
+Each job is handled by a thread of this process, which takes an idle worker (`worker.py`), sends it
+the job and waits for the answer. So several threads may call `map` at once. Unlike Python's own
+pools, this one survives the death of a worker: that costs one job, and the worker is replaced.
+
+The answers must come in the order of the jobs, so that no result depends on the number of workers.
 """
 
 import multiprocessing
@@ -18,9 +22,11 @@ Answer = TypeVar("Answer")
 class Pool(Generic[Job, Answer]):
     """Applies `work` to jobs in several processes, or in this one if no others can be had.
 
+    Use it in a `with` statement, whose end stops the workers.
+
     Args:
         work: The function. On Linux the workers inherit it by forking.
-        jobs: The number of workers.
+        jobs: The number of workers, as in the option `--jobs`.
         is_picklable: Whether `work` can be sent to a fresh interpreter, as other platforms need.
     """
 
@@ -35,29 +41,31 @@ class Pool(Generic[Job, Answer]):
         self._idle = queue.SimpleQueue[Worker]()
         for worker in self._workers:
             self._idle.put(worker)
-        self._closed = False
+        self._is_closed = False
 
     def map(self, jobs: Iterable[Job]) -> list[Answer | str]:
-        """Return the answers in the order of the jobs. See `answers`."""
+        """Return the list of all that `answers` yields."""
         return list(self.answers(jobs))
 
     def answers(self, jobs: Iterable[Job]) -> Iterator[Answer | str]:
         """Yield the answers in the order of the jobs, each as soon as it is there.
 
-        If a job kills its worker, its answer is the cause of that in words.
+        If a job kills its worker, its answer is the cause of that in words. If it raises an
+        InputError in a worker, its answer is that error.
         """
-        return self._threads.map(self._ask if self._workers else self._work, jobs)
+        do_job = self._send_to_worker if self._workers else self._work
+        return self._threads.map(do_job, jobs)
 
-    def _ask(self, job: Job) -> Any:
+    def _send_to_worker(self, job: Job) -> Any:
         worker = self._idle.get()
         try:
             worker.pipe.send(job)
             return worker.pipe.recv()
         except (EOFError, OSError):
-            if self._closed:
+            if self._is_closed:  # the worker was stopped on purpose
                 raise
             cause = worker.cause_of_death()
-            worker = Worker(self._work)
+            worker = Worker(self._work)  # the replacement joins the idle ones below
             self._workers.append(worker)
             return cause
         finally:
@@ -67,7 +75,7 @@ class Pool(Generic[Job, Answer]):
         return self
 
     def __exit__(self, *_error: object) -> None:
-        self._closed = True
+        self._is_closed = True
         self._threads.shutdown(wait=False, cancel_futures=True)
         for worker in self._workers:
             worker.stop()

@@ -1,13 +1,18 @@
-"""The convergence study of one run: solve, measure, decide.
+"""The convergence study of one run: solve, measure, and decide whether another grid is needed.
 
-1. The method solves the problem, and again on a coarser grid. Their difference gives the
-   discretisation error. A run without an `accuracy` ends here.
+1. The method solves the problem, and again on a coarser grid (the *coarse-grid run*). Their
+   difference gives the discretisation error. A run without the key `accuracy` ends here.
 2. The analysis measures the values that the `accuracy` is for, and says what they still need.
 3. If they need a longer range of masses, the study begins again with more decades. If they need a
-   finer grid, the method solves the next refinement level. Then step 2 is repeated.
+   finer grid, the method solves the next *refinement level*. Then step 2 is repeated.
 
-The method and the analysis never call each other. Whatever goes wrong on a later level, the levels
+`solve.py` calls `convergence_study`. The method chooses its levels (`Deterministic`, in
+`methods/solver.py`) and the analysis judges them (`analysis/accuracy.py`), so there is nothing to
+tune here, and those two never call each other. Whatever goes wrong on a later level, the levels
 before it stand, and the run's diagnostics say what happened.
+
+The type `Solved` is a list with one `Integration` for each grid. It is stored in its order, and the
+analysis relies on the first being the run itself and the second its coarse-grid run.
 """
 
 import time
@@ -25,24 +30,32 @@ from coagsurvey.methods.solver import Case, Deterministic, Integration, Solved
 
 
 class Study(NamedTuple):
+    """The outcome of a convergence study."""
+
     runs: Solved  # the finest run, its coarse-grid run, and any other levels
-    proof: Measurements | None = None  # if the runs have the accuracy, their measured values
+    # If an `accuracy` was reached, the measured values that show it. They need not be found again.
+    proof: Measurements | None = None
 
 
 def convergence_study(case: Case) -> Study:
     """Solve a case at all the resolutions that its error estimates and its `accuracy` need."""
     assert isinstance(case.solver, Deterministic)
     started = time.thread_time()
-    deadline = time.monotonic() + case.solver.schedule.max_seconds
+    deadline = time.monotonic() + case.solver.schedule.max_seconds  # for all the grids together
     solver = case.solver.first_level
-    runs, proof = _with_coarse_grid_run(solver, deadline), None
+    runs = _solve_with_coarse_grid_run(solver, deadline)
+    proof = None
+
     if runs[-1].stop_reason == stops.MAX_SECONDS:
+        # A run counts as out of time even if only its coarse-grid run is.
         runs = [runs[0]._replace(stop_reason=stops.MAX_SECONDS)]
-    elif len(runs) > 1 and runs[0].diagnostics.is_refined:
+    elif len(runs) > 1 and runs[0].diagnostics.is_refined:  # it is complete, and has an `accuracy`
         runs, proof = _refine(case, solver, runs, deadline)
         if not solver.traits.is_high_order and (solver.is_slow(runs[0]) or not proof):
-            runs = _noting(runs, better_method=_high_order_method(case))
-    return Study([runs[0]._replace(cpu_seconds=time.thread_time() - started), *runs[1:]], proof)
+            runs = _with_diagnostics(runs, better_method=_high_order_method(case))
+
+    main = runs[0]._replace(cpu_seconds=time.thread_time() - started)
+    return Study([main, *runs[1:]], proof)
 
 
 def _refine(case: Case, solver: Deterministic[Any], levels: Solved, deadline: float) -> Study:
@@ -51,10 +64,10 @@ def _refine(case: Case, solver: Deterministic[Any], levels: Solved, deadline: fl
     `levels` holds the runs on the present range of masses, from the finest to the coarsest.
     """
     case = case._replace(measured=None)  # the comparison with measurements decides nothing here
-    best = levels
+    best = levels  # what is returned if the next level fails
     while True:
         if len(levels) < len(best):  # a longer range first catches up with the shorter one
-            needs = Needs(finer_by=1.0)
+            needs = Needs(finer_by=1.0)  # which asks for just the next level
         else:
             best = _coarse_grid_run_second(levels, solver.coarse_grid_ratio)
             needs = needs_of(solution_of(case, best))
@@ -63,36 +76,41 @@ def _refine(case: Case, solver: Deterministic[Any], levels: Solved, deadline: fl
         if needs.longer_range and solver.chooses_range:
             longer = solver.with_longer_range()
             if longer is None:
-                best = _noting(best, has_longest_range=True)
+                best = _with_diagnostics(best, has_longest_range=True)
         finer = None
         if longer is None and needs.finer_by is not None:
             finer = solver.next_level(levels[0], needs.finer_by)
 
         try:
             if longer:
-                solver, levels = longer, _with_coarse_grid_run(longer, deadline)
+                solver = longer
+                levels = _solve_with_coarse_grid_run(solver, deadline)
             elif finer:
-                solver, levels = finer, [_integrate(finer, deadline), *levels]
+                solver = finer
+                levels = [_integrate(solver, deadline), *levels]
             else:
                 return Study(best, needs.proof)
         except InputError as error:
-            return Study(_noting(best, interruption=Interruption.REFUSED, refusal=str(error)))
-        if interruption := _interruption(levels[:2]):
-            return Study(_noting(best, interruption=interruption))
+            best = _with_diagnostics(best, interruption=Interruption.REFUSED, refusal=str(error))
+            return Study(best)
+
+        interruption = _interruption(levels[:2])
+        if interruption:
+            return Study(_with_diagnostics(best, interruption=interruption))
 
 
 def _high_order_method(case: Case) -> str | None:
-    """Return the name of a method of a high order that takes the case's problem, if one does."""
+    """Return the name of a high-order method that takes the case's problem, if one does."""
     for name, method in METHODS.items():
-        with suppress(InputError):  # it may look at the kernel beyond this run's range
-            if method.traits.is_high_order and not method.refusal(
-                case.problem, case.solver.schedule
-            ):
+        if not method.traits.is_high_order:
+            continue
+        with suppress(InputError):  # the method may evaluate the kernel beyond this run's range
+            if not method.refusal(case.problem, case.solver.schedule):
                 return name
     return None
 
 
-def _with_coarse_grid_run(solver: Deterministic[Any], deadline: float) -> Solved:
+def _solve_with_coarse_grid_run(solver: Deterministic[Any], deadline: float) -> Solved:
     """Return a run, and its coarse-grid run unless the first is incomplete."""
     main = _integrate(solver, deadline)
     if main.stop_reason in stops.INCOMPLETE:
@@ -101,13 +119,14 @@ def _with_coarse_grid_run(solver: Deterministic[Any], deadline: float) -> Solved
 
 
 def _integrate(solver: Deterministic[Any], deadline: float) -> Integration:
+    """Solve one grid, and record the processor time that it took."""
     started = time.thread_time()
     run = solver.integrate(deadline)
     return run._replace(cpu_seconds=time.thread_time() - started)
 
 
 def _interruption(runs: Solved) -> Interruption | None:
-    """Return why these new runs cannot take the place of the earlier ones, if so."""
+    """Return why these new runs cannot take the place of the earlier ones, or None if they can."""
     for run in runs:
         if run.diagnostics.fragment_number is FragmentNumber.DIVERGES:
             return Interruption.NO_ROOM_FOR_FRAGMENTS
@@ -118,17 +137,20 @@ def _interruption(runs: Solved) -> Interruption | None:
     return None
 
 
-def _noting(runs: Solved, **findings: Any) -> Solved:
+def _with_diagnostics(runs: Solved, **findings: Any) -> Solved:
     """Return the runs, with these fields set in the diagnostics of the first."""
     main, *others = runs
     return [main._replace(diagnostics=main.diagnostics._replace(**findings)), *others]
 
 
 def _coarse_grid_run_second(levels: Solved, ratio: float) -> Solved:
-    """Put the finest level with over `ratio` times the spacing of the first in the second place."""
+    """Return the levels, with the one that is to serve as the coarse-grid run in second place.
+
+    That is the finest whose spacing is over `ratio` times that of the first.
+    """
     main, *others = levels
     least_spacing = ratio * main.diagnostics.spacing
-    for place, run in enumerate(others):
+    for index, run in enumerate(others):
         if run.diagnostics.spacing > least_spacing:
-            return [main, run, *others[:place], *others[place + 1 :]]
+            return [main, run, *others[:index], *others[index + 1 :]]
     return levels

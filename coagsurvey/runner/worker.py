@@ -1,4 +1,11 @@
-"""A process that does one task at a time, and never outlives its parent."""
+"""A child process that applies one function to each task that it is sent, one at a time.
+
+The parent sends a task down the worker's pipe, and reads the answer from the same pipe. If the
+worker has died, that read raises EOFError or OSError. `local.py` and `pool.py` are built on this.
+
+A worker must never outlive its parent, even if that is killed with `kill -9`. So a thread in it
+watches the parent. It ignores Ctrl-C, on which the parent stops all its workers.
+"""
 
 import contextlib
 import gc
@@ -14,25 +21,31 @@ from typing import Any
 
 from coagsurvey.core.errors import InputError
 
-# A forked worker inherits the compiled code. Elsewhere forking is unsafe, and it reads the cache.
+# On Linux a worker is forked, and so inherits the compiled solvers. Elsewhere forking is unsafe, so
+# a worker is a fresh interpreter, which reads them from the compile cache.
 FORKS = sys.platform == "linux"
 _CONTEXT: Any = multiprocessing.get_context("fork" if FORKS else "spawn")
+_WATCH_SECONDS = 0.1  # how often a worker looks whether its parent is still there
 
 
 class Worker:
-    """It answers each task that is sent down its pipe, or else with an InputError."""
+    """Starts a process that answers each task on `pipe` with `work(task)`.
+
+    If `work` raises an InputError, that error is the answer. Any other error ends the process.
+    """
 
     def __init__(self, work: Callable[[Any], object]) -> None:
-        self.pipe, theirs = _CONTEXT.Pipe()
-        self.process = _CONTEXT.Process(target=_work, args=(theirs, work), daemon=True)
+        self.pipe, childs_end = _CONTEXT.Pipe()
+        self.process = _CONTEXT.Process(target=_serve, args=(childs_end, work), daemon=True)
         self.process.start()
-        theirs.close()
+        childs_end.close()  # or the pipe would stay open after the child's death
 
     def stop(self) -> None:
         self.process.kill()
         self.process.join()
 
     def cause_of_death(self) -> str:
+        """Clean up after a worker whose pipe has broken, and return a clause on how it ended."""
         self.process.join()
         self.pipe.close()
         code = self.process.exitcode
@@ -40,29 +53,32 @@ class Worker:
         return f"its worker process died ({cause})"
 
 
-def _work(pipe: Connection, work: Callable[[Any], object]) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides
+def _serve(pipe: Connection, work: Callable[[Any], object]) -> None:
+    """Answer tasks until the pipe is closed. This is the main function of the child."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    threading.Thread(target=_follow_parent, daemon=True).start()
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
     with contextlib.suppress(EOFError, OSError):
         while True:
-            gc.freeze()  # so that the collection below looks at this run's objects alone
+            gc.freeze()  # so that the collection below looks at this task's objects alone
             try:
                 answer = work(pipe.recv())
             except InputError as error:
                 answer = error
-            gc.collect()  # cycles of references hold a run's arrays
+            gc.collect()  # a run's arrays are held by reference cycles
             pipe.send(answer)
 
 
-def _follow_parent() -> None:
-    """Exit when the parent is gone, even if it was killed outright.
+def _exit_with_parent() -> None:
+    """Wait until the parent is gone, and then end this process.
 
-    On Windows only the parent's handle shows that, since the parent's id never changes. After a
-    fork only the id does, since the workers that were forked later keep the handle open.
+    Two tests are needed. On Windows only the parent's handle shows that it is gone, since the
+    parent's id never changes. After a fork only the id does, since the workers that were forked
+    later keep the handle open.
     """
-    parent, first_id = multiprocessing.parent_process(), os.getppid()
+    parent = multiprocessing.parent_process()
     assert parent
-    while parent.is_alive() and os.getppid() == (parent.pid if FORKS else first_id):
-        time.sleep(0.1)
+    parent_id = parent.pid if FORKS else os.getppid()
+    while parent.is_alive() and os.getppid() == parent_id:
+        time.sleep(_WATCH_SECONDS)
     os._exit(1)

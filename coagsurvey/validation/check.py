@@ -1,33 +1,58 @@
-"""One comparison with an exact solution."""
+"""One line of `coagsurvey validate`, and the measures of error that its problems share.
+
+The other modules of this package solve problems whose answers are known, and yield a `Check` for
+each quantity. The tests use `mass_error` too. Each problem sets its own limits.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from coagsurvey.core.arrays import Array
 from coagsurvey.core.solution import BUDGET_DATASETS, Solution, stored_arrays
 
 
 class Check(NamedTuple):
-    case: str
-    quantity: str
+    """The comparison of one computed quantity with its known value."""
+
+    case: str  # the problem, in a few words
+    quantity: str  # what is compared
     error: float
-    limit: float
+    limit: float  # the largest error that passes
 
     @property
     def passed(self) -> bool:
+        """Whether the error is within the limit. An error of NaN is not."""
         return bool(self.error <= self.limit)
 
 
-def off(measured: float | None, exact: float) -> float:
-    """Relative, except about zero. A withheld value counts as off."""
-    return math.inf if measured is None else abs(measured - exact) / (abs(exact) or 1)
+def relative_error(computed: float | None, exact: float) -> float:
+    """Return |computed - exact| / |exact|, or the absolute error if the exact value is zero.
+
+    A value that the analysis has withheld is None, and its error is infinite.
+    """
+    if computed is None:
+        return math.inf
+    return abs(computed - exact) / (abs(exact) or 1)
+
+
+def largest_relative_error(computed: Array, exact: Array) -> float:
+    return float(np.abs(computed / exact - 1).max())
 
 
 def mass_error(run: Solution) -> float:
-    """Over the largest entry of the mass budget."""
+    """Return the largest relative error of a run's mass budget, over all its output times.
+
+    The budget is the mass on the grid, plus the mass that has left it (the gel), plus what sinks
+    have removed, less what sources and growth have added. That sum should stay constant. Its change
+    since t = 0 is divided by the largest of those entries at the same time.
+    """
     arrays = stored_arrays(run)
-    parts = [run.moment(1), run.gel_mass]
-    parts += [-sign * arrays[name] for name, sign in BUDGET_DATASETS.items() if name in arrays]
-    total = np.sum(parts, axis=0)
-    return float(np.max(np.abs(total - total[0]) / (np.abs(parts).max(axis=0) + 1e-300)))
+    entries = [run.moment(1), run.gel_mass]
+    for name, sign in BUDGET_DATASETS.items():  # the sign is 1 for mass added, and -1 for removed
+        if name in arrays:
+            entries.append(-sign * arrays[name])
+    total = np.sum(entries, axis=0)
+    largest_entry = np.abs(entries).max(axis=0) + 1e-300
+    return float(np.max(np.abs(total - total[0]) / largest_entry))
