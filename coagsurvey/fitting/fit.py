@@ -1,7 +1,19 @@
-"""Carries out fits, and keeps each with its best run."""
+"""Carries out fits from beginning to end: `fit_one` for Python, and `fit_all` for the command.
+
+A fit has these stages, which a progress bar counts:
+
+1. Several least-squares descents on the coarse grid (`search.py`).
+2. A descent from the best of their minima, on the full grid.
+3. The *best run*, which is an ordinary run at the fitted values, with its coarse-grid run. The
+   error estimates (`uncertainty.py`) and the choice of values to give (`verdict.py`) follow.
+
+The result is an *entry*: one object of `coagsurvey fit --format json`. It is stored as the
+attribute `fitted` of the best run, whose name ends in the model's label. That is how a repeated
+command finds it. The fields of an entry are public, and are listed in docs/fit.md.
+"""
 
 import logging
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,109 +24,164 @@ from coagsurvey.analysis import analyze_solution
 from coagsurvey.analysis.cautions import cautions
 from coagsurvey.analysis.flat import flat_settings, setting_units
 from coagsurvey.analysis.history import error_model_of
+from coagsurvey.core.arrays import Array
 from coagsurvey.core.errors import InputError, SolverError
 from coagsurvey.core.progress import Progress
 from coagsurvey.core.reasons import explain_stop
 from coagsurvey.core.solution import Solution
 from coagsurvey.fitting.model import Model, Trial
-from coagsurvey.fitting.search import STARTS, Search
+from coagsurvey.fitting.search import DESCENTS, Minimum, Search
+from coagsurvey.fitting.uncertainty import estimate_errors
 from coagsurvey.fitting.verdict import judge
-from coagsurvey.runner.local import prepare
+from coagsurvey.runner.local import compile_solvers
 from coagsurvey.runner.pool import Pool
 from coagsurvey.runner.solve import solve_case
 from coagsurvey.runner.survey import open_output
 from coagsurvey.store.gather import gather
 from coagsurvey.store.layout import FITTED, file_image
+from coagsurvey.store.survey import Survey
 
-Entry = dict[str, Any]  # one fit, as JSON has it
-_STAGES = STARTS + 2
+Entry = dict[str, Any]
+_STAGES = DESCENTS + 2  # the rough descents, the one on the full grid, and the best run
 _log = logging.getLogger(__name__)
 
 
 def fit_one(model: Model, jobs: int) -> Entry:
-    *_, run = _stages(model, jobs)
-    assert run
-    return dict(run.settings[FITTED])
+    """Fit a model with this many worker processes. Raises SolverError if the fit fails."""
+    best_run = list(_fit_in_stages(model, jobs))[-1]
+    assert best_run
+    return dict(best_run.settings[FITTED])
 
 
 def fit_all(models: list[Model], output: Path, jobs: int, progress: Progress) -> list[Entry]:
-    """Those that the output holds are not made again. One that fails has no `run`."""
-    survey, entries = open_output(output, writing=True), {}
-    for model in models:
-        names = [name for name in survey.stored if name.endswith(model.label)]
-        max_seconds = model.case.solver.schedule.max_seconds
-        for run in survey.solutions([name for name in names if survey.holds(name, max_seconds)]):
-            entries[model.label] = run.settings[FITTED]
-    if entries:
-        _log.info("%s already holds %d of the fits", output, len(entries))
-    left = [model for model in models if model.label not in entries]
-    if left:
-        survey.parts.add_plan([])  # which proves that the folder is writable
+    """Return an entry for each model, and store each best run in the results file `output`.
 
-    def stages() -> Iterator[None]:
-        for model in left:
+    A fit that the file already holds is not repeated. The entry of one that fails has no `run`.
+    """
+    survey = open_output(output, writing=True)
+    entries = _stored_entries(survey, models)
+    if entries:
+        _log.info("%s already holds %d of the fits.", output, len(entries))
+    unfitted = [model for model in models if model.label not in entries]
+    if unfitted:
+        survey.parts.add_plan([])  # fails now, before any computing, if the folder is not writable
+
+    def stages_of_all() -> Iterator[None]:
+        for model in unfitted:
             try:
-                for run in _stages(model, jobs):
-                    if run:
-                        survey.parts.add_run(run.name, file_image(run))
-                        entries[model.label] = run.settings[FITTED]
+                for best_run in _fit_in_stages(model, jobs):
+                    if best_run:
+                        survey.parts.add_run(best_run.name, file_image(best_run))
+                        entries[model.label] = best_run.settings[FITTED]
                     yield None
             except SolverError as error:
-                entries[model.label] = _entry(model) | {"notes": f"The fit failed: {error}."}
+                note = _with_full_stop(f"The fit failed: {error}")
+                entries[model.label] = _empty_entry(model) | {"notes": note}
 
-    for _ in progress(stages(), _STAGES * len(left)):
-        pass
+    for _ in progress(stages_of_all(), _STAGES * len(unfitted)):
+        pass  # the work is done by iterating
     gather(survey.parts)
     return [entries[model.label] for model in models]
 
 
-def _entry(model: Model) -> Entry:
-    """With nothing found."""
-    names, record = [free.name for free in model.free], model.case.record
-    units = {free.name: free.dimension.unit for free in model.free}
-    found = {"run": None, "values": dict.fromkeys(names), "errors": dict.fromkeys(names)}
-    found |= dict.fromkeys(
-        ("correlation", "misfit", "misfit_err", "describes_data", "gain_scatter")
-    )
-    own = setting_units(record) if model.case.problem.scales else {}
-    return found | {"notes": "", "settings": flat_settings(record), "units": own | units}
+def _stored_entries(survey: Survey, models: list[Model]) -> dict[str, Entry]:
+    """Return the entries that a results file holds for these models, by the models' labels."""
+    entries = {}
+    for model in models:
+        max_seconds = model.case.solver.schedule.max_seconds
+        names = [
+            name
+            for name in survey.stored
+            if name.endswith(model.label) and survey.holds(name, max_seconds)
+        ]
+        for run in survey.solutions(names):
+            entries[model.label] = run.settings[FITTED]
+    return entries
 
 
-def _stages(model: Model, jobs: int) -> Generator[Solution | None, None, None]:
-    """Nothing after each stage, and the best run after the last."""
-    prepare([model.case], jobs)
+def _empty_entry(model: Model) -> Entry:
+    """Return an entry with all its fields in their order, and nothing found yet."""
+    record = model.case.record
+    names = [free.name for free in model.free]
+    units_of_settings = setting_units(record) if model.case.problem.scales else {}
+    units_of_free_values = {free.name: free.dimension.unit for free in model.free}
+    return {
+        "run": None,
+        "values": dict.fromkeys(names),
+        "errors": dict.fromkeys(names),
+        "correlation": None,
+        "misfit": None,
+        "misfit_err": None,
+        "describes_data": None,
+        "gain_scatter": None,
+        "notes": "",
+        "settings": flat_settings(record),
+        "units": units_of_settings | units_of_free_values,
+    }
+
+
+def _fit_in_stages(model: Model, jobs: int) -> Iterator[Solution | None]:
+    """Yield None after each stage but the last, and then the best run, which holds the entry."""
+    compile_solvers([model.case], jobs)
     with Pool(model.run, jobs) as pool:
-        search, minima = Search(model, pool.map), []
+        search = Search(model, pool.map)
+        minima = []
         for minimum in search.rough_minima():
-            minima += [minimum] if minimum else []
+            if minimum is not None:
+                minima.append(minimum)
             yield None
         if not minima:
-            raise SolverError(f"no search got under way, as {search.failures[-1]}")
-        minima.sort(key=lambda each: each.cost)
-        best = search.polished(minima[0])
+            raise SolverError(f"every search ended on a run that failed: {search.failures[-1]}")
+        minima.sort(key=lambda minimum: minimum.cost)
+
+        best = search.polish(minima[0])
         yield None
-        try:
-            run = solve_case(case := model.case_of(Trial(best.places)))
-        except InputError as error:
-            raise SolverError(f"the run at the best values failed, as {error}") from None
-        if not (
-            run.complete
-            and run.check
-            and np.isfinite(model.numbers(case, run.check.modelled)).all()
-        ):
-            why = explain_stop((run.check or run).stop_reason)
-            raise SolverError(f"the best run has no coarse-grid run, as {why}")
-        # With an `accuracy`, the run is on another grid than the trials.
-        numbers = model.numbers(case, run.modelled)
-        shift = error_model_of(run).grid_error(numbers, model.numbers(case, run.check.modelled))
-        grid_error = best.numbers - numbers + shift
-        entry = _entry(model) | judge(model, search, minima, best, grid_error)
-    row, name = analyze_solution(run), f"{run.name.rpartition('_')[0]}_{model.label}"
-    notes = [entry["notes"], *(f"The best run {caution}." for caution in cautions(run))]
-    if search.failures:
-        notes.append(
-            f"Of the trial runs {len(search.failures)} failed, one as {min(search.failures)}."
-        )
-    entry |= {"run": name, "misfit": row["misfit"], "misfit_err": row["misfit_err"]}
-    entry["notes"] = " ".join(filter(None, notes))
+
+        run, grid_error = _solve_best_run(model, best)
+        errors = estimate_errors(model, search, minima, best, grid_error)
+    entry = _empty_entry(model) | judge(model.free, best.places, errors)
+
+    name_without_hash = run.name.rpartition("_")[0]
+    name = f"{name_without_hash}_{model.label}"
+    fields = analyze_solution(run)
+    entry |= {"run": name, "misfit": fields["misfit"], "misfit_err": fields["misfit_err"]}
+    entry["notes"] = _all_notes(entry["notes"], run, search.failures)
     yield replace(run, name=name, settings=run.settings | {FITTED: entry})
+
+
+def _solve_best_run(model: Model, best: Minimum) -> tuple[Solution, Array]:
+    """Return the run at the best values, and the signed discretisation error of `best.numbers`."""
+    try:
+        case = model.case_of(Trial(best.places))
+        run = solve_case(case)
+    except InputError as error:
+        raise SolverError(f"the run at the best values failed: {error}") from None
+
+    on_coarse_grid = None
+    if run.complete and run.check:
+        on_coarse_grid = model.comparable_numbers(case, run.check.modelled)
+    if on_coarse_grid is None or not np.isfinite(on_coarse_grid).all():
+        why = explain_stop((run.check or run).stop_reason)
+        raise SolverError(f"the best run has no coarse-grid run, as {why}")
+
+    numbers = model.comparable_numbers(case, run.modelled)
+    error_of_run = error_model_of(run).grid_error(numbers, on_coarse_grid)
+    # With an `accuracy`, the run is on another grid than the trial that gave `best.numbers`.
+    return run, best.numbers - numbers + error_of_run
+
+
+def _all_notes(notes_on_values: str, best_run: Solution, failures: list[str]) -> str:
+    """Return the notes on the values, followed by those on the best run and on failed trials."""
+    notes = [notes_on_values] if notes_on_values else []
+    for caution in cautions(best_run):
+        notes.append(_with_full_stop(f"The best run {caution}"))
+    if failures:
+        example = min(failures)  # their order depends on timing, and the notes must not
+        notes.append(
+            _with_full_stop(f"{len(failures)} of the trial runs failed. For example: {example}")
+        )
+    return " ".join(notes)
+
+
+def _with_full_stop(text: str) -> str:
+    return text if text.endswith((".", "?")) else f"{text}."

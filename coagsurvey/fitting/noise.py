@@ -1,7 +1,26 @@
-"""What a fit's residuals tell of the noise, and how that reaches the fitted values.
+"""Propagates the noise of the measurements to the fitted values, linearly about the best fit.
 
-All is linear about the best run, and weighted as the fit is. A scan is its gain times the true
-numbers plus counting noise. The first scan's gain and noise are in the start, and so in every scan.
+The instrument is modelled as D_sc = (1 + g_s) N_sc + e_sc, for scan s and size channel c. N is the
+true number of particles. The *gain* g_s is common to a scan, and has an unknown standard deviation
+σ. The *counting noise* e is independent, with the variance a N + b N². If the run starts from the
+first scan, then that scan's gain and noise reach all the later ones through the model.
+
+The fitted *places* x, which go from 0 to 1 between the bounds of the free values, move with the
+weighted data as δx_p = Σ_sc P_psc w_sc δD_sc. P is the *influence* of the data. The steps are:
+
+1. Fit a and b to the roughness of the residuals. Widen the variances if the residuals drift in time
+   or have a shape across the channels (all in `residuals.py`).
+2. Propagate the counting noise through P, which gives a covariance C of the places.
+3. Propagate the gains through P, which adds σ² G Gᵀ, with G = dx/dg.
+4. Find the posterior distribution of σ from the gains that are seen in the residuals.
+5. Average the normal distribution of each place over that posterior. Its error estimate is half of
+   the distance that holds as much probability as two standard deviations of a normal distribution.
+
+With total numbers there is one channel, so a gain cannot be told from counting noise. Steps 3 to 5
+then give way to Student's t distribution.
+
+`uncertainty.py` calls `propagate_noise`. After any change, run `scripts/fit_errors.py`, which
+compares the error estimates with the true errors of random experiments.
 """
 
 from typing import NamedTuple
@@ -9,177 +28,219 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize, special
 
-from coagsurvey.core.arrays import Array, Mask
+from coagsurvey.core.arrays import Array
+from coagsurvey.fitting.linearization import LinearizedFit
+from coagsurvey.fitting.residuals import (
+    ScanGains,
+    drift_factor,
+    fit_variance_law,
+    shape_misfit,
+    squared_roughness,
+)
 
-TWO_SIGMA = float(special.ndtr(2))
-_GAINS = np.geomspace(1e-5, 0.3, 150)  # the scatters of the gain that are weighed
-_PLACED = 2e-4  # the least relative error of a scan's total, for how a grid holds it
-_GROUPS = 8  # of channels, in which the residuals' shape is tested
-_UNLIKELY, _VISIBLE = 1e-3, 5e-3  # a pattern counts from such odds and such a share of the signal
-
-
-class Linear(NamedTuple):
-    """Each array ends in (scan, channel), and is zero where `used` is false."""
-
-    used: Mask
-    weights: Array
-    numbers: Array  # of the model, not weighted
-    residuals: Array  # measured less modelled
-    slopes: Array  # (free, ...): of the model, by each place
-    responses: Array  # (hat, ...): of the model, to the first scan's relative change by each hat
-    hats: Array  # (hat, channel), which add up to 1
-    first: Array  # (channel): the first scan
+_BELOW_TWO_SIGMA = float(special.ndtr(2))  # the normal distribution function at 2, or 0.977
+_GAIN_SCATTERS = np.geomspace(1e-5, 0.3, 150)  # the values of σ at which its posterior is found
+_LEAST_ERROR_OF_TOTAL = 2e-4  # the relative error of a scan's total from putting it on a grid
+_LEAST_UNFITTED_SHARE = 0.05  # a floor on 1 - leverage, by which a squared residual is divided
+_TINY = 1e-300  # keeps a divisor, or the argument of a logarithm, from being zero
 
 
-class Scatter(NamedTuple):
-    covariance: Array  # of the places
-    errors: Array  # of which two hold the truth as often as for a normal law
-    gain: float | None  # its scatter from scan to scan
-    misdescribed: str  # what the residuals show, if they are no noise
+class NoiseErrors(NamedTuple):
+    """The errors that the noise of the measurements leaves in the places of the free values."""
+
+    covariance: Array  # of the places, with σ at its median
+    errors: Array  # for each place. The truth is within two of these with a probability of 95%.
+    gain_scatter: float | None  # the median of σ, or None for total numbers
+    misdescribed: str  # in words, where the residuals are more than noise; or else empty
 
 
-def scatter_of(fit: Linear, pull: Array) -> Scatter:
-    """`pull` is (free, scan, channel): what each weighted datum adds to each place."""
-    signal = fit.weights * fit.numbers
-    levels = signal / (np.sum(signal**2, axis=1, keepdims=True) + 1e-300)  # which give the gains
-    rows, free, is_total = fit.used.any(axis=1), len(pull), signal.shape[1] == 1
-    gains, dof = np.sum(levels * fit.residuals, axis=1), max(rows.sum() - free, 1)
-    if is_total:
-        left = np.maximum(1 - np.sum(pull * fit.slopes, axis=0), 0.05)  # of a datum, by the fit
-        law = _variance_law(fit, fit.residuals**2 / left, fit.used)
-    else:
-        law = _variance_law(fit, *_roughness(fit.residuals - gains[:, None] * signal, fit.used))
-    variance = fit.weights**2 * (law[0] * fit.numbers + law[1] * fit.numbers**2)
-    by_gain = np.einsum(
-        "sc,ksc->sk", levels, np.concatenate([fit.slopes, fit.responses.sum(axis=0)[None]])
-    )
-    spread = (
-        np.sqrt(np.sum(levels**2 * variance, axis=1) + _PLACED**2)
-        if is_total
-        else np.ones(gains.size)
-    )
-    trend = _trend(gains[rows], by_gain[rows], spread[rows])
-    excess, misshapen = (1.0, False) if is_total else _misshapen(fit, signal, levels, variance)
-    law, variance = law * excess, variance * excess
-    own = _of_hats(fit, law)
-    start = np.einsum("psc,ksc->pk", pull, fit.responses)
-    counted = np.einsum("psc,qsc->pq", pull * variance, pull)
-    white = counted + start @ own @ start.T
-    by_gains = np.column_stack([np.sum(pull * signal, axis=2)[:, rows], -start.sum(axis=1)])
-    level = np.sum(pull * signal, axis=(1, 2))
-    white += _PLACED**2 * np.outer(level, level)
-    what = " and ".join(["the total number"] * (trend > 1) + ["the spectrum's shape"] * misshapen)
-    if is_total:
-        widening = trend * (special.stdtrit(dof, TWO_SIGMA) / 2) ** 2
-        return Scatter(white, np.sqrt(np.diag(white) * widening), None, what)
-    # The gains as the fit has left them: their parts from each true gain, and from counting.
-    moved, seen = by_gain[rows, :free], np.einsum("sc,ksc->sk", levels, fit.responses)[rows]
-    mixing = np.column_stack([np.eye(rows.sum()), -seen.sum(axis=1)]) - moved @ by_gains
-    cross, left = (
-        np.einsum("sc,psc->sp", levels * variance, pull)[rows] @ moved.T,
-        seen - moved @ start,
-    )
-    counting = np.diag(np.sum(levels**2 * variance, axis=1)[rows] + _PLACED**2) - cross - cross.T
-    counting += moved @ counted @ moved.T + left @ own @ left.T
-    odds = _odds_of_gains(gains[rows], mixing @ mixing.T, counting)
-    gain, per_gain = (
-        float(_GAINS[np.searchsorted(odds.cumsum(), 0.5)]),
-        trend * by_gains @ by_gains.T,
-    )
-    widths = np.sqrt(np.diag(white)[:, None] + np.diag(per_gain)[:, None] * _GAINS**2) + 1e-300
-    errors = np.array([_covering(each, odds) for each in widths])
-    return Scatter(white + gain**2 * per_gain, errors, gain, what)
+class _CountingNoise(NamedTuple):
+    """The counting noise, and how it reaches the places.
 
-
-def _roughness(shapes: Array, used: Mask) -> tuple[Array, Mask]:
-    """Squares whose mean is the counting variance, and where there are any.
-
-    Differences across the channels remove whatever is smooth, such as a wrong model's misfit, and
-    those across the scans remove the first scan's noise.
+    The noise of the first scan is described by the amplitudes of a few hat functions, by which that
+    scan is changed in `linearization.py`.
     """
-    if shapes.shape[1] < 6:
-        return shapes**2 * shapes.shape[1] / (shapes.shape[1] - 1), used
-    rough, known = np.zeros(shapes.shape), np.zeros(shapes.shape, bool)
-    rough[:, 1:-1], known[:, 1:-1] = np.diff(shapes, 2) / 6**0.5, used[:, :-2] & used[:, 2:]
-    if (both := known & np.roll(known, 1, axis=0) & (np.arange(len(known)) > 0)[:, None]).any():
-        return (rough - np.roll(rough, 1, axis=0)) ** 2 / 2, both
-    return rough**2, known
+
+    variance: Array  # (scan, channel): of the weighted data
+    hat_covariance: Array  # (hat, hat): of the amplitudes
+    places_per_hat: Array  # (free value, hat): P applied to the model's response to each hat
+    direct_covariance: Array  # of the places, from the fitted scans alone
+    covariance: Array  # C, of the places: also from the first scan, and the least error of a total
 
 
-def _variance_law(fit: Linear, squares: Array, known: Mask) -> Array:
-    """a and b in a N + b N^2."""
-    terms = np.column_stack([(fit.weights**2 * fit.numbers**k)[known] for k in (1, 2)])
-    sizes = np.linalg.norm(terms, axis=0) + 1e-300
-    return np.asarray(optimize.nnls(terms / sizes, squares[known])[0] / sizes)
+def propagate_noise(fit: LinearizedFit, influence: Array) -> NoiseErrors:
+    """Return the errors of the places. `influence` is P, as (free value, scan, channel)."""
+    gains = ScanGains.of(fit)
+    has_one_channel = gains.signal.shape[1] == 1
+    if has_one_channel:
+        return _errors_from_totals(fit, influence, gains)
+    return _errors_from_scans(fit, influence, gains)
 
 
-def _of_hats(fit: Linear, law: Array) -> Array:
-    """The covariance of the hats' sizes, as the first scan's noise makes them."""
-    sizes = np.linalg.pinv((fit.hats * fit.first) @ fit.hats.T, 1e-10) @ fit.hats
-    return np.asarray((sizes * (law[0] * fit.first + law[1] * fit.first**2)) @ sizes.T)
+def _errors_from_totals(fit: LinearizedFit, influence: Array, gains: ScanGains) -> NoiseErrors:
+    """Return the errors for a series of total numbers, whose residuals give the variance."""
+    is_fitted = fit.used.any(axis=1)
+    # The fit absorbs a share of each datum's noise, which is its leverage.
+    leverage = np.sum(influence * fit.slopes, axis=0)
+    unfitted_share = np.maximum(1 - leverage, _LEAST_UNFITTED_SHARE)
+    law = fit_variance_law(fit, fit.residuals**2 / unfitted_share, fit.used)
+    noise = _counting_noise(fit, influence, gains, law, _weighted_variance(fit, law))
+
+    spread = np.sqrt(np.sum(gains.projector**2 * noise.variance, axis=1) + _LEAST_ERROR_OF_TOTAL**2)
+    model_gains = _gains_of_model(fit, gains)
+    drift = drift_factor(gains.apparent[is_fitted], model_gains[is_fitted], spread[is_fitted])
+
+    degrees_of_freedom = max(is_fitted.sum() - len(influence), 1)
+    student_factor = special.stdtrit(degrees_of_freedom, _BELOW_TWO_SIGMA) / 2
+    widening = drift * student_factor**2
+    errors = np.sqrt(np.diag(noise.covariance) * widening)
+    return NoiseErrors(noise.covariance, errors, None, _in_words(drift > 1, has_shape=False))
 
 
-def _left_by(columns: Array, values: Array) -> tuple[Array, int]:
-    """What a least-squares fit leaves, and the number of its columns that count."""
-    columns = columns / (np.linalg.norm(columns, axis=0) + 1e-300)
-    sizes, _, rank, _ = np.linalg.lstsq(columns, values, rcond=1e-3)
-    return values - columns @ sizes, int(rank)
+def _errors_from_scans(fit: LinearizedFit, influence: Array, gains: ScanGains) -> NoiseErrors:
+    """Return the errors for scans with several channels, by the module's five steps."""
+    is_fitted = fit.used.any(axis=1)
+    seen_gains = gains.apparent[is_fitted]
+    model_gains = _gains_of_model(fit, gains)
 
+    # Steps 1 and 2.
+    without_gains = fit.residuals - gains.apparent[:, None] * gains.signal
+    squares, is_known = squared_roughness(without_gains, fit.used)
+    law = fit_variance_law(fit, squares, is_known)
+    variance = _weighted_variance(fit, law)
+    drift = drift_factor(seen_gains, model_gains[is_fitted], np.ones(seen_gains.size))
+    excess, has_shape = shape_misfit(fit, gains, variance)
+    noise = _counting_noise(fit, influence, gains, law * excess, variance * excess)
 
-def _trend(gains: Array, explained: Array, spread: Array) -> float:
-    """By how much a slow drift of the totals, if there is one, widens the variances."""
-    slow = np.polynomial.chebyshev.chebvander(np.linspace(-1, 1, gains.size), 3)
-    columns = (each / spread[:, None] for each in (explained, np.hstack([explained, slow])))
-    (before, few), (after, many) = (_left_by(each, gains / spread) for each in columns)
-    gained, terms, dof = before @ before - after @ after, many - few, gains.size - many
-    if min(terms, dof) < 1 or gained <= 0 or np.std((before - after) * spread) < _VISIBLE:
-        return 1.0
-    if special.fdtrc(terms, dof, gained / terms / (after @ after / dof + 1e-300)) > _UNLIKELY:
-        return 1.0
-    return float(gained / terms / (before @ before / (terms + dof)))
-
-
-def _misshapen(fit: Linear, signal: Array, levels: Array, variance: Array) -> tuple[float, bool]:
-    """The variance of groups of channels over that of counting, and whether that is telling."""
-
-    def without_gains(values: Array) -> Array:
-        return np.asarray(values - np.sum(levels * values, axis=-1, keepdims=True) * signal)
-
-    share = np.cumsum(np.abs(signal).sum(axis=0))
-    starts = np.unique(np.searchsorted(share, share[-1] * np.arange(_GROUPS) / _GROUPS))
-    groups = np.searchsorted(starts, np.arange(share.size), "right") - 1
-    # The first scan's noise stays in each group, and is rougher than the hats.
-    kept = signal * (groups == np.arange(starts.size if fit.hats.size else 0)[:, None])[:, None]
-    columns = without_gains(np.concatenate([fit.slopes, fit.responses, kept]))[:, fit.used].T
-    left = np.zeros(signal.shape)
-    left[fit.used], rank = _left_by(columns, without_gains(fit.residuals)[fit.used])
-    variance = fit.used * (variance + 0.1 * variance[fit.used].mean() + 1e-140)
-    sums, expected, counts = (
-        np.add.reduceat(each, starts, axis=1) for each in (left, variance, 1.0 * fit.used)
+    # Step 3. The last column of G is for the first scan, whose gain raises the model, not the data.
+    places_per_gain = np.column_stack(
+        [np.sum(influence * gains.signal, axis=2)[:, is_fitted], -noise.places_per_hat.sum(axis=1)]
     )
-    held = counts > 0
-    dof = held.sum() - fit.used.any(axis=1).sum() - rank
-    ratio = float(np.sum(sums[held] ** 2 / expected[held]) / max(dof, 1))
-    known = variance.sum() ** 2 / np.sum(variance**2) / 4  # differences share their channels
-    if dof < 1 or special.fdtrc(dof, known, ratio) > _UNLIKELY:
-        return 1.0, False
-    size = np.sqrt(np.sum(sums[held] ** 2 / counts[held])) / np.linalg.norm(signal)
-    return ratio, bool(ratio > 2 and size > _VISIBLE)
+    covariance_per_gain = drift * places_per_gain @ places_per_gain.T
+
+    # Step 4.
+    gains_per_place = model_gains[is_fitted, : len(influence)]
+    from_gains, from_counting = _covariances_of_seen_gains(
+        fit, influence, gains, noise, places_per_gain, gains_per_place
+    )
+    posterior = _posterior_of_gain_scatter(seen_gains, from_gains, from_counting)
+    median = float(_GAIN_SCATTERS[np.searchsorted(posterior.cumsum(), 0.5)])
+
+    # Step 5. The standard deviations have a row for each place, and a column for each σ.
+    gain_variances = np.diag(covariance_per_gain)[:, None] * _GAIN_SCATTERS**2
+    deviations = np.sqrt(np.diag(noise.covariance)[:, None] + gain_variances) + _TINY
+    errors = np.array([_error_of_mixture(row, posterior) for row in deviations])
+    covariance = noise.covariance + median**2 * covariance_per_gain
+    return NoiseErrors(covariance, errors, median, _in_words(drift > 1, has_shape))
 
 
-def _odds_of_gains(gains: Array, per_gain: Array, counting: Array) -> Array:
-    """Of each of _GAINS, with Jeffreys' prior."""
-    sizes, axes = linalg.eigh(per_gain, counting)
-    ratio = np.outer(_GAINS**2, np.maximum(sizes, 0))
-    likely = -np.sum((gains @ axes) ** 2 / (1 + ratio) + np.log1p(ratio), axis=1) / 2
-    odds = np.exp(likely - likely.max()) * (np.linalg.norm(ratio / (1 + ratio), axis=1) + 1e-300)
-    return np.asarray(odds / odds.sum())
+def _weighted_variance(fit: LinearizedFit, law: Array) -> Array:
+    """Return w² (a N + b N²), where `law` is (a, b)."""
+    return np.asarray(fit.weights**2 * (law[0] * fit.numbers + law[1] * fit.numbers**2))
 
 
-def _covering(widths: Array, odds: Array) -> float:
-    """For a mixture of normal laws. With few scans it has tails like Student's."""
+def _gains_of_model(fit: LinearizedFit, gains: ScanGains) -> Array:
+    """Return by what share each scan of the model rises with each place, as (scan, column).
 
-    def short(log_error: float) -> float:
-        return float(odds @ special.ndtr(2 * np.exp(log_error) / widths) - TWO_SIGMA)
+    One more column, the last, is for a rise of the whole first scan.
+    """
+    response_to_first_scan = fit.responses.sum(axis=0)
+    patterns = np.concatenate([fit.slopes, response_to_first_scan[None]])
+    return np.asarray(np.einsum("sc,ksc->sk", gains.projector, patterns))
 
-    return float(np.exp(optimize.brentq(short, np.log(widths[0]) - 1, np.log(widths[-1]) + 1)))
+
+def _counting_noise(
+    fit: LinearizedFit, influence: Array, gains: ScanGains, law: Array, variance: Array
+) -> _CountingNoise:
+    """Propagate counting noise of this law (a, b), and so of this variance, to the places."""
+    # The amplitudes of the hat functions H follow from the noise of the first scan F by least
+    # squares with the weights 1 / F. They are (H F Hᵀ)⁻¹ H times that noise.
+    amplitudes_per_count = (
+        np.linalg.pinv((fit.hats * fit.first_scan) @ fit.hats.T, 1e-10) @ fit.hats
+    )
+    first_scan_variance = law[0] * fit.first_scan + law[1] * fit.first_scan**2
+    hat_covariance = (amplitudes_per_count * first_scan_variance) @ amplitudes_per_count.T
+    places_per_hat = np.einsum("psc,ksc->pk", influence, fit.responses)
+
+    direct = np.einsum("psc,qsc->pq", influence * variance, influence)
+    covariance = direct + places_per_hat @ hat_covariance @ places_per_hat.T
+    places_per_common_gain = np.sum(influence * gains.signal, axis=(1, 2))
+    covariance += _LEAST_ERROR_OF_TOTAL**2 * np.outer(
+        places_per_common_gain, places_per_common_gain
+    )
+    return _CountingNoise(variance, hat_covariance, places_per_hat, direct, covariance)
+
+
+def _covariances_of_seen_gains(
+    fit: LinearizedFit,
+    influence: Array,
+    gains: ScanGains,
+    noise: _CountingNoise,
+    places_per_gain: Array,
+    gains_per_place: Array,
+) -> tuple[Array, Array]:
+    """Return A and B, where σ² A + B is the covariance of the gains seen in the residuals.
+
+    A comes from the true gains, and B from the counting noise. Either kind of noise shows in the
+    residuals directly, less the part that the fit has absorbed by moving the places.
+    """
+    is_fitted = fit.used.any(axis=1)
+    gains_per_hat = np.einsum("sc,ksc->sk", gains.projector, fit.responses)[is_fitted]
+
+    before_fit = np.column_stack([np.eye(is_fitted.sum()), -gains_per_hat.sum(axis=1)])
+    seen_per_true_gain = before_fit - gains_per_place @ places_per_gain
+    from_gains = seen_per_true_gain @ seen_per_true_gain.T
+
+    # B is var(direct) - cov(direct, absorbed) - its transpose + var(absorbed) + var(first scan).
+    direct = np.sum(gains.projector**2 * noise.variance, axis=1)[is_fitted]
+    with_places = np.einsum("sc,psc->sp", gains.projector * noise.variance, influence)[is_fitted]
+    cross = with_places @ gains_per_place.T
+    absorbed = gains_per_place @ noise.direct_covariance @ gains_per_place.T
+    seen_per_hat = gains_per_hat - gains_per_place @ noise.places_per_hat
+    from_first_scan = seen_per_hat @ noise.hat_covariance @ seen_per_hat.T
+    from_counting = np.diag(direct + _LEAST_ERROR_OF_TOTAL**2) - cross - cross.T
+    from_counting += absorbed + from_first_scan
+    return from_gains, from_counting
+
+
+def _posterior_of_gain_scatter(seen_gains: Array, from_gains: Array, from_counting: Array) -> Array:
+    """Return the probability of each σ in `_GAIN_SCATTERS`, with Jeffreys' prior.
+
+    The seen gains are normal, with the covariance σ² A + B, where A is `from_gains` and B is
+    `from_counting`. Along the eigenvectors of A v = λ B v, their components y are independent, with
+    the variances 1 + r, where r = σ² λ. So ln(likelihood) = -Σ (y² / (1 + r) + ln(1 + r)) / 2, and
+    the prior in ln σ is proportional to the norm of r / (1 + r).
+    """
+    eigenvalues, eigenvectors = linalg.eigh(from_gains, from_counting)
+    r = np.outer(_GAIN_SCATTERS**2, np.maximum(eigenvalues, 0))
+    y = seen_gains @ eigenvectors
+    log_likelihood = -np.sum(y**2 / (1 + r) + np.log1p(r), axis=1) / 2
+    prior = np.linalg.norm(r / (1 + r), axis=1) + _TINY
+    posterior = np.exp(log_likelihood - log_likelihood.max()) * prior
+    return np.asarray(posterior / posterior.sum())
+
+
+def _error_of_mixture(deviations: Array, probabilities: Array) -> float:
+    """Return the error estimate E of a mixture of centred normal distributions.
+
+    E solves Σ_k p_k Φ(2 E / s_k) = Φ(2), where s are the `deviations` in rising order, and Φ is the
+    normal distribution function. With few scans the mixture has tails like Student's.
+    """
+
+    def excess_coverage(log_error: float) -> float:
+        coverage = probabilities @ special.ndtr(2 * np.exp(log_error) / deviations)
+        return float(coverage - _BELOW_TWO_SIGMA)
+
+    lowest = np.log(deviations[0]) - 1
+    highest = np.log(deviations[-1]) + 1
+    return float(np.exp(optimize.brentq(excess_coverage, lowest, highest)))
+
+
+def _in_words(has_drift: bool, has_shape: bool) -> str:
+    """Return the words that complete "the residuals in ...", or none if they are only noise."""
+    patterns = []
+    if has_drift:
+        patterns.append("the total number")
+    if has_shape:
+        patterns.append("the spectrum's shape")
+    return " and ".join(patterns)
