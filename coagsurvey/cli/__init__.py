@@ -1,4 +1,17 @@
-"""The command line: it parses, calls and prints."""
+"""The program `coagsurvey`. Its commands parse their options, call the other packages, and print.
+
+| Module | Job |
+|---|---|
+| `run.py` | The commands `run`, `validate`, `example` and `schema` |
+| `fit.py` | The command `fit` |
+| `results.py` | The commands that read a results file, such as `analyze` and `plot` |
+| `options.py` | The options that several commands share |
+| `console.py`, `encoding.py` | Messages, the progress bar and Ctrl-C |
+
+The commands are built with click, which shows their docstrings as help. Their names, options and
+exit statuses are public (docs/commands.md). No module here may import NumPy at its top: `main` must
+first limit its threads, and `--help` should be quick. So each command imports what it needs.
+"""
 
 import gc
 import os
@@ -36,15 +49,17 @@ for _command in (results.status, results.merge):
 
 
 def main() -> None:
-    # One process is one core. This must be set before NumPy is imported.
+    """Run the command on the command line. An expected error is one message, with exit status 2."""
+    # Each process is to use one core. The libraries read these when NumPy is imported.
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
     os.environ["VECLIB_MAXIMUM_THREADS"] = "1"  # for Apple's Accelerate
-    os.environ.pop("MPLBACKEND", None)  # figures go to files, and a notebook's may not be installed
+    # Figures go to files. A back end that is inherited from a notebook may not be installed here.
+    os.environ.pop("MPLBACKEND", None)
     console.set_up()
     if os.environ.pop("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
-        console.log.warning("NUMBA_DISABLE_JIT is ignored, since the solvers run only compiled")
-    gc.set_threshold(100_000)  # importing the libraries sets off many useless collections
+        console.log.warning("NUMBA_DISABLE_JIT is ignored, since the solvers run only compiled.")
+    gc.set_threshold(100_000)  # importing the libraries sets off many useless garbage collections
     try:
         commands(prog_name="coagsurvey")
     except (InputError, SolverError, OSError) as error:

@@ -1,4 +1,11 @@
-"""Standard error: messages, the progress bar, and what a signal does."""
+"""What the commands show besides their results: messages, the progress bar, and the end on Ctrl-C.
+
+All of it goes to standard error, so that standard output holds only results. The other packages
+report through the logger "coagsurvey", and `main` calls `set_up` once to have that printed.
+
+Ctrl-C and SIGTERM end the process at once, with no exception and no clean-up, since a library could
+swallow an exception. That is safe only because results files are never changed in place.
+"""
 
 import contextlib
 import logging
@@ -13,16 +20,19 @@ from typing import Any, TextIO, TypeVar
 from coagsurvey.cli.encoding import spell_out_missing_symbols
 
 Item = TypeVar("Item")
-INTERRUPTED = 130
-_LOG_FILE_INTERVAL = 60  # seconds between progress lines when nobody is watching
+INTERRUPTED = 130  # the exit status after Ctrl-C or SIGTERM, as docs/commands.md promises
+_LOG_FILE_INTERVAL = 60  # the seconds between lines of progress, where no bar can be shown
 
 log = logging.getLogger("coagsurvey")
+_interrupt_message = "Interrupted."
 
 
 class _Handler(logging.Handler):
+    """Prints log messages to standard error, without breaking up a progress bar."""
+
     def emit(self, record: logging.LogRecord) -> None:
-        text = ("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
-        _print_beside_bar(text, sys.stderr)
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        _print_beside_bar(prefix + record.getMessage(), sys.stderr)
 
 
 def print_result(text: str) -> None:
@@ -32,43 +42,54 @@ def print_result(text: str) -> None:
 
 
 def _print_beside_bar(text: str, stream: TextIO) -> None:
-    if "tqdm" in sys.modules:
+    if "tqdm" in sys.modules:  # the library that draws the bar is imported only when it is needed
         sys.modules["tqdm"].tqdm.write(text, file=stream)
     else:
         print(text, file=stream)
 
 
 def set_up() -> None:
+    """Install the handlers of log messages, of symbols that cannot be printed, and of signals."""
     log.handlers = [_Handler()]
     log.setLevel(logging.INFO)
     spell_out_missing_symbols()
-    parent = os.getpid()
+    main_process_id = os.getpid()
 
-    def stop(_number: int, _frame: Any) -> None:
-        # The files are safe at every moment, so nothing needs unwinding. An exception could be
-        # swallowed by whichever library it was raised in.
-        if os.getpid() == parent:
+    def stop(_signal_number: int, _frame: Any) -> None:
+        if os.getpid() == main_process_id:  # a forked child inherits this handler
             _kill_workers()
             with contextlib.suppress(OSError):
-                os.write(
-                    2, b"\nInterrupted. Finished runs are kept: repeat the command to go on.\n"
-                )
+                # The signal may have come in the middle of a print, so sys.stderr is bypassed.
+                os.write(2, f"\n{_interrupt_message}\n".encode())
         os._exit(INTERRUPTED)
 
     signal.signal(signal.SIGINT, stop)
     signal.signal(signal.SIGTERM, stop)
 
 
+def say_on_interrupt(advice: str) -> None:
+    """Add advice to the message after Ctrl-C. This is for a command that can be resumed."""
+    global _interrupt_message
+    _interrupt_message = f"Interrupted. {advice}"
+
+
 def _kill_workers() -> None:
-    children: list[Any] = getattr(sys.modules.get("multiprocessing"), "active_children", list)()
+    # If the module is not imported yet, or only in part, then no worker has been started.
+    active_children = getattr(sys.modules.get("multiprocessing"), "active_children", None)
+    if active_children is None:
+        return
+    children = active_children()
     for child in children:
         child.kill()
     for child in children:
-        child.join(1)
+        child.join(timeout=1)
 
 
 def progress(items: Iterable[Item], total: int, unit: str = "task") -> Iterator[Item]:
-    """A bar on a terminal. In a log file, one plain line a minute."""
+    """Yield the items, and show how many of `total` have passed.
+
+    A terminal gets a progress bar, and a log file gets one plain line a minute.
+    """
     if sys.stderr.isatty() and log.isEnabledFor(logging.INFO):
         from tqdm import tqdm
 
@@ -76,9 +97,10 @@ def progress(items: Iterable[Item], total: int, unit: str = "task") -> Iterator[
         tqdm.set_lock(threading.RLock())
         yield from tqdm(items, total=total, unit=unit, leave=False)
         return
-    told = time.monotonic()
+
+    last_line = time.monotonic()
     for count, item in enumerate(items, 1):
         yield item
-        if time.monotonic() - told > _LOG_FILE_INTERVAL:
-            told = time.monotonic()
+        if time.monotonic() - last_line > _LOG_FILE_INTERVAL:
+            last_line = time.monotonic()
             log.info("%d of %d %ss finished", count, total, unit)

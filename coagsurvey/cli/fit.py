@@ -1,4 +1,12 @@
-"""The command `fit`."""
+"""The command `coagsurvey fit`, which fits the free values of a config to its measurements.
+
+It reads the config into one model for each of its runs, has the package `fitting` fit and store
+them, and prints a table. Each fit comes back as an *entry*: a dict with the fields that docs/fit.md
+lists. Its `run` names the stored run at the best values, and is None if the fit failed.
+
+Only the table goes to standard output. The exit status is 1 if any fit failed. The imports are
+inside the command, so that no other command waits for them. Its docstring is its `--help`.
+"""
 
 import logging
 import shlex
@@ -6,6 +14,7 @@ import sys
 import time
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -29,6 +38,7 @@ def fit(
     style: str,
 ) -> None:
     """Fit the free values of CONFIG to its measurements, and store each best run."""
+    console.say_on_interrupt("Finished fits are kept. Repeat the command to go on.")
     from coagsurvey.config import reading_config
     from coagsurvey.config.overrides import read_overrides
     from coagsurvey.fitting.fit import fit_all
@@ -41,21 +51,31 @@ def fit(
         console.log.setLevel(logging.WARNING)
     with reading_config(config) as (blocks, notices):
         models = models_of(blocks, read_overrides(assignments), str(config))
-        notices += dict.fromkeys(notice for model in models for notice in model.notices)
+        # The warnings are logged at the end of this block. One that models share is given once.
+        distinct = dict.fromkeys(notice for model in models for notice in model.notices)
+        notices.extend(distinct)
     warn_of_suffix(output)
-    entries = fit_all(
-        models, output, jobs or usable_cores(), partial(console.progress, unit="stage")
-    )
+
+    progress = partial(console.progress, unit="stage")
+    entries = fit_all(models, output, jobs or usable_cores(), progress)
     click.echo(FIT_FORMATS[style](entries), nl=False)
-    for place, entry in enumerate(entries, 1):
-        if not entry["describes_data"]:
-            what = "does not describe the data" if entry["run"] else "could not be fitted"
-            console.log.warning(
-                "the model%s %s; see its note", f" of fit {place}" * (len(entries) > 1), what
-            )
+    _warn_of_poor_fits(entries)
+
     failed = sum(entry["run"] is None for entry in entries)
     console.log.info(
         "%d fitted, %d failed, in %.1f s. Next: coagsurvey plot %s --figure measured",
-        *(len(entries) - failed, failed, time.monotonic() - started, shlex.quote(str(output))),
+        len(entries) - failed,
+        failed,
+        time.monotonic() - started,
+        shlex.quote(str(output)),
     )
     sys.exit(1 if failed else 0)
+
+
+def _warn_of_poor_fits(entries: list[dict[str, Any]]) -> None:
+    for number, entry in enumerate(entries, 1):
+        model = f"the model of fit {number}" if len(entries) > 1 else "the model"
+        if entry["run"] is None:
+            console.log.warning("%s could not be fitted. See its note.", model)
+        elif not entry["describes_data"]:
+            console.log.warning("%s does not describe the data. See its note.", model)

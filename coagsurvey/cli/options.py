@@ -1,4 +1,9 @@
-"""The options that several commands share."""
+"""The arguments and options that several commands share, as decorators of the library click.
+
+A command in `run.py`, `fit.py` or `results.py` lists those it takes, as in `@options.JOBS`, and
+gets each value as a parameter. The comments give the parameters' names. The flags and their
+defaults are public (docs/commands.md), and must stay. The help texts may be reworded.
+"""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -6,7 +11,10 @@ from typing import Any
 
 import click
 
+# `config`: the path of the YAML file that describes the runs.
 CONFIG = click.argument("config", type=click.Path(path_type=Path))
+
+# `jobs`: None unless given, and the command then counts the cores.
 JOBS = click.option(
     "-j",
     "--jobs",
@@ -14,10 +22,16 @@ JOBS = click.option(
     metavar="N",
     help="Worker processes.  [default: the usable cores]",
 )
+
+# `assignments`: a tuple of the texts KEY=VALUE, which `config/overrides.py` reads.
 SET = click.option(
     "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Override a key of the config."
 )
+
+# `quiet`: a boolean.
 QUIET = click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors.")
+
+# `style`: the format in which a table of results is printed.
 FORMAT = click.option(
     "--format",
     "style",
@@ -28,7 +42,12 @@ FORMAT = click.option(
 
 
 def output(default: str) -> Callable[[Any], Any]:
-    kind = click.Path(path_type=Path)
+    """Return the option for the parameter `output`, with the command's own default file name."""
     return click.option(
-        "-o", "--output", type=kind, default=default, show_default=True, help="The results file."
+        "-o",
+        "--output",
+        type=click.Path(path_type=Path),
+        default=default,
+        show_default=True,
+        help="The results file.",
     )

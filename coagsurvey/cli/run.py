@@ -1,4 +1,12 @@
-"""The commands that compute: run and validate, and example and schema, which help with a config."""
+"""The commands `run` and `validate`, which solve, and `example` and `schema`, for writing configs.
+
+`run` expands a config into its *cases*, one for each run, and hands them to `runner/survey.py`.
+`validate` prints the checks of the package `validation`. Both exit with status 1 if any fails.
+
+The commands are built with click, which shows their docstrings as help. Their options are public
+(docs/commands.md). Each imports what it needs inside its body, so that `--help` and `--dry-run`
+need not wait for the numerical libraries.
+"""
 
 import gc
 import json
@@ -15,27 +23,32 @@ import click
 from coagsurvey.cli import console, options
 from coagsurvey.core.errors import InputError
 
+# Suffixes that suggest that the user expects another kind of file than HDF5.
 _OTHER_FORMATS = re.compile(
     r"\.([ct]sv|txt|dat|json|ya?ml|tex|xlsx?|png|pdf|svg|np[yz]|mat|parquet)"
 )
 
 
 def warn_of_suffix(output: Path) -> None:
+    """Warn if the name of a results file looks like that of a table, a figure or the like."""
     if _OTHER_FORMATS.fullmatch(output.suffix.lower()):
         console.log.warning(
-            "%s will be an HDF5 file, whatever its name. Give -o a name that ends in .h5; "
-            "`analyze --format csv` and `export` print tables from it.",
+            "%s will be an HDF5 file, whatever its name. Give -o a name that ends in .h5. "
+            "To get tables from it, use `analyze --format csv` or `export`.",
             output,
         )
 
 
 def _parse_shard(_context: object, _option: object, text: str | None) -> tuple[int, int] | None:
+    """Read the option --shard I/N as (I, N). click passes the first two arguments."""
     if text is None:
         return None
     match = re.fullmatch(r"\s*(\d{1,9})\s*/\s*(\d{1,9})\s*", text)
-    if not match or not 1 <= int(match[1]) <= int(match[2]):
-        raise click.BadParameter(f"{text!r} is not I/N with 1 <= I <= N (shards count from 1)")
-    return int(match[1]), int(match[2])
+    if match:
+        index, count = int(match[1]), int(match[2])
+        if 1 <= index <= count:
+            return index, count
+    raise click.BadParameter(f"{text!r} names no shard. Write I/N with 1 <= I <= N, as in 1/4.")
 
 
 @click.command()
@@ -65,6 +78,8 @@ def run(
     scheduler: str | None,
 ) -> None:
     """Solve the runs of CONFIG that the output does not hold yet."""
+    if not dry_run:
+        console.say_on_interrupt("Finished runs are kept. Repeat the command to go on.")
     from coagsurvey.config import read_config
     from coagsurvey.runner import shards
     from coagsurvey.store import fetch
@@ -73,12 +88,15 @@ def run(
     if quiet:
         console.log.setLevel(logging.WARNING)
     if scheduler is not None and not scheduler.strip():
-        raise InputError("--scheduler needs an address, such as tcp://HOST:8786")
+        raise InputError("--scheduler has no address. Give one, such as tcp://HOST:8786.")
+
+    # The cases stay to the end, so the garbage collector need never look at them.
     gc.disable()
     cases = read_config(config, assignments, partial(console.progress, unit="check"), fetch)
-    gc.freeze()  # the cases stay to the end, so the collector need never look at them
+    gc.freeze()
     gc.enable()
     warn_of_suffix(output)
+
     if dry_run:
         from coagsurvey.tables.listings import case_lines
 
@@ -86,20 +104,28 @@ def run(
         sys.stdout.writelines(f"{line}\n" for line in case_lines(listed))
         console.log.info("%d run%s", len(listed), "" if len(listed) == 1 else "s")
         return
-    from coagsurvey.runner.survey import Options, run_survey
 
-    how = Options(scheduler or jobs or shards.usable_cores(), shard, redo)
-    summary = run_survey(cases, output, how, console.progress)
+    from coagsurvey.runner.survey import RunOptions, run_survey
+
+    workers = scheduler or jobs or shards.usable_cores()
+    counts = run_survey(cases, output, RunOptions(workers, shard, redo), console.progress)
+    if counts.failed:
+        next_command = "status"
+    elif shard:
+        next_command = "merge"
+    else:
+        next_command = "analyze"
     console.log.log(
-        logging.WARNING if summary.failed else logging.INFO,
+        logging.WARNING if counts.failed else logging.INFO,
         "%d solved, %d failed, %d already done, in %.1f s. Next: coagsurvey %s %s",
-        *(summary.solved, summary.failed, summary.already_done, time.monotonic() - started),
-        *(
-            "status" if summary.failed else "merge" if shard else "analyze",
-            shlex.quote(str(output)),
-        ),
+        counts.solved,
+        counts.failed,
+        counts.already_done,
+        time.monotonic() - started,
+        next_command,
+        shlex.quote(str(output)),
     )
-    sys.exit(1 if summary.failed else 0)
+    sys.exit(1 if counts.failed else 0)
 
 
 @click.command()
@@ -111,8 +137,8 @@ def example(name: str | None) -> None:
     if name is not None:
         click.echo(example_text(name), nl=False)
         return
-    for found, summary in summaries().items():
-        click.echo(f"{found:16}{summary}")
+    for example_name, summary in summaries().items():
+        click.echo(f"{example_name:16}{summary}")
 
 
 @click.command()
@@ -131,10 +157,12 @@ def validate() -> None:
     click.echo(f"{'case':46}{'quantity':20}{'error':>10}{'limit':>10}")
     failed = 0
     for check in run_checks():
-        failed += not check.passed
+        if not check.passed:
+            failed += 1
+        verdict = "ok" if check.passed else "OFF"
         figures = f"{check.error:10.1e}{check.limit:10.1e}"
-        click.echo(
-            f"{check.case:46}{check.quantity:20}{figures}  {'ok' if check.passed else 'OFF'}"
-        )
-    click.echo(f"{failed} of the checks are off." if failed else "All checks passed.")
+        click.echo(f"{check.case:46}{check.quantity:20}{figures}  {verdict}")
+    click.echo(
+        f"{failed} of the checks failed. They are marked OFF." if failed else "All checks passed."
+    )
     sys.exit(1 if failed else 0)
