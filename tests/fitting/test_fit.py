@@ -12,8 +12,9 @@ from experiments import Chamber, noisy, random_experiment
 from helpers import cli, start, wait_for
 
 from coagsurvey import InputError, SolverError, fit, load
+from coagsurvey.fitting.linearization import LinearizedFit
 from coagsurvey.fitting.model import Model
-from coagsurvey.fitting.noise import Linear, scatter_of
+from coagsurvey.fitting.noise import propagate_noise
 from coagsurvey.tables.fits import FIT_FORMATS
 
 QUICK = {"normalize": False, "decades": 2, "bins_per_decade": 12}
@@ -60,8 +61,8 @@ def test_the_errors_match_the_scatter_of_a_linear_model(counts, gain):
         found = np.sum(pull * weights * (data - model), axis=(1, 2))
         left = weights * (data - model) - np.tensordot(found, slopes, 1)
         responses = weights * model * hats[:, None]
-        scatter = scatter_of(
-            Linear(used, weights, model, left, slopes, responses, hats, data[0]), pull
+        scatter = propagate_noise(
+            LinearizedFit(used, weights, model, left, slopes, responses, hats, data[0]), pull
         )
         misses.append(found / scatter.errors)
         alarms += bool(scatter.misdescribed)
@@ -136,7 +137,7 @@ def test_a_wrong_model_is_warned_of(totals, tmp_path):
 
 def test_trials_that_fail_do_not_end_it(totals):
     entry = fit(**totals, kernel="a", params={"a": 2}, fit={"params.a": [-3, 3]})
-    assert is_near(entry, "params.a", 0.7) and "failed, one as" in entry["notes"]
+    assert is_near(entry, "params.a", 0.7) and "of the trial runs failed" in entry["notes"]
     with pytest.raises(SolverError, match="every trial run failed"):
         fit(**totals, kernel="a", max_seconds=1e-6, fit={"params.a": [0.1, 3]})
 
@@ -168,7 +169,7 @@ def test_a_worker_that_dies_costs_one_trial(totals, monkeypatch):
         ({"fit": {"source": [-1, 2]}}, "outside the limits"),
         ({"fit": {"initial.gamma.shape": [1, 2]}}, "has no initial to change"),
         ({"fit": {f"params.a{k}": [1, 2] for k in range(9)}}, "over the limit of 8"),
-        ({"params": {"a": {"linear": {0: 1}}}}, "params.a is no number"),
+        ({"params": {"a": {"linear": {0: 1}}}}, "params.a is not a number"),
         ({"params": {"a": [1, 2]}}, "does one fit"),
         (
             {"method": "montecarlo", "n0": 9, "decades": None, "bins_per_decade": None},

@@ -79,5 +79,5 @@ def test_a_released_file_with_several_runs():
             run = solve(mu=0, nu=0, initial=start | {"run": name, "time": 0}, t_end=2)
             outcomes.append(round(run.moment(0)[-1], 4))
         except InputError as error:
-            outcomes.append(str(error).partition(": ")[2][:38])
-    assert 0.5 in outcomes and {*outcomes} <= {0.5, "a start needs a run of method: bins or"}
+            outcomes.append(str(error).partition(name)[2][:32])
+    assert 0.5 in outcomes and {*outcomes} <= {0.5, " cannot be an initial condition."}
