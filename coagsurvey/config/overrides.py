@@ -123,17 +123,18 @@ def _refuse_comma_within_number(
     has_other_separator = ", " in text or ";" in text
     if item_count > 2 and not has_other_separator:
         return  # as in 0,1,2
-    begins_an_item = re.search(rf"(^|[,;] ?)[+-]?{re.escape(suspect)}", text)
+    begins_an_item = re.search(rf"(?:^|[,;] ?)([+-]?){re.escape(suspect)}", text)
     if not (begins_an_item and DECIMAL_COMMA.fullmatch(suspect)):
         return  # as in 1/2,1 and 0,1/2
     if takes_integers and ",0" not in suspect:
         return
 
-    as_one_number = suspect.replace(",", ".")
+    sign = begins_an_item[1]
+    as_one_number = sign + suspect.replace(",", ".")
     may_be_thousands = re.match(r"[1-9]\d{0,2},\d{3}(?!\d)", suspect)
     if may_be_thousands:
-        as_one_number = f"{suspect.replace(',', '')} or {as_one_number}"
-    as_list = f"[{suspect.replace(',', ', ')}]"
+        as_one_number = f"{sign}{suspect.replace(',', '')} or {as_one_number}"
+    as_list = f"[{sign}{suspect.replace(',', ', ')}]"
     raise InputError(
         f"{where}: {suspect!r} may have a decimal comma or a separator of thousands. Write "
         f"{as_one_number} for one number, or '{as_list}' for two."

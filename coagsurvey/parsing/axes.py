@@ -32,7 +32,7 @@ RANGE_WORDS = ("from", "to", "step", "per_decade")
 # a semicolon and further numbers.
 DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+([eEdD][+-]?\d+)?+%?(;.*|(?P<unit> ?/?[^\W\d].*))?")
 
-_KEYS_WITH_PERCENT_RANGES = ("delta_m", "rtol")
+_KEYS_WITH_PERCENT_RANGES = ("accuracy", "delta_m", "leap_tolerance", "rtol")
 # The kernel's exponents are small, so [0,5] more likely means one half than the values 0 and 5.
 _EXPONENT_KEYS = ("mu", "nu")
 _USUAL_WHOLE_EXPONENTS = ("0", "1", "2")
@@ -133,7 +133,7 @@ def _in_one_unit(node: Node, key: str, given: dict[str, Node]) -> tuple[dict[str
         _, step_unit = typed["step"]
         offset = values.in_si(node, key, 0, step_unit).value
         numbers["step"] -= Fraction(repr(offset))
-    return numbers, dimensions.pop().unit
+    return numbers, (dimensions.pop() if dimensions else in_si["from"].dimension).unit
 
 
 def _equal_steps(

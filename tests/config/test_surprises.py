@@ -157,3 +157,12 @@ def test_a_respelling_is(typed):
 def test_an_output_named_for_another_format(small_config, tmp_path):
     done = cli("run", small_config, "-o", tmp_path / "res.csv", "--dry-run")
     assert "will be an HDF5 file" in done.stderr
+
+
+def test_ranges_at_the_edge_of_what_they_take(tmp_path):
+    config = tmp_path / "config.yaml"
+    config.write_text("{mu: 0, nu: 0, accuracy: {from: 0.1%, to: 0.3%, step: 0.1%}}")
+    assert cli("run", config, "--dry-run").stdout.count("mu0_nu0_") == 3
+    assert "Write -0.5 " in cli("run", config, "--set", "nu=-0,5", status=2).stderr
+    config.write_text("{mu: 0, nu: 0, times: {from: 0 s, to: 0 h, step: 0 s}}")
+    assert "times" in cli("run", config, status=2).stderr
