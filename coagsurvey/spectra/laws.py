@@ -1,7 +1,18 @@
-"""One particle's worth of each kind of mode, from the values that a config gives.
+"""Builds the analytic modes (lognormal, gamma and power law) from the values in a config.
 
-Each takes `solid`, the mass of a solid particle of the size given, which goes as that size to the
-`power`. It has the material if the size is a length, since only then do aggregates differ.
+A config describes a mode by a size X, which is a diameter, a radius, a volume or a mass. The
+solvers need it in the mass. Each function here changes the variable, and returns a `Mode` of one
+particle with a shape from `shapes.py`. `convert.py` calls them, and scales the mode to its total.
+
+The functions share these arguments:
+
+    solid_mass  The mass of a solid particle of the size X that the config gives.
+    power       The exponent in solid_mass ~ X^power: 3 for a length, and 1 for a volume or a mass.
+    material    The particles' material if X is a length, and otherwise None. A fractal aggregate
+                is lighter than a solid sphere of its outer size, which matters only for a length.
+
+The laws are those that docs/physical.md defines. Derived parameters are `rounded`, so that the same
+mode gives the same bits in whatever units it was typed.
 """
 
 import math
@@ -10,51 +21,81 @@ import numpy as np
 
 from coagsurvey.core.dimensions import rounded
 from coagsurvey.core.material import Material
-from coagsurvey.spectra.shapes import Bent, Gamma, Lognormal, PowerLaw, Shape
+from coagsurvey.spectra.shapes import AggregateShape, Gamma, Lognormal, PowerLaw, Shape
 from coagsurvey.spectra.spectrum import Mode
 
+_NEAR_ZERO = 1e-100  # stands for a scaled mass of 0, which has no logarithm
 
-def true_mass(solid: float, material: Material | None) -> float:
+
+def true_mass(solid_mass: float, material: Material | None) -> float:
+    """Return the mass of a particle whose outer diameter is that of a solid sphere of this mass."""
     if material is None or material.is_solid:
-        return solid
-    return float(material.mass(Material(material.density).diameter(solid)))
+        return solid_mass
+    diameter = Material(material.density).diameter(solid_mass)
+    return float(material.mass(diameter))
 
 
-def _mode(solid: float, law: Shape, material: Material | None) -> Mode:
-    if material is None or material.is_solid:
-        return Mode(1.0, solid, law)
-    knee = rounded(material.primary_mass / solid)
-    return Mode(1.0, solid, Bent(law, knee, material.fractal_dimension / 3))
+def lognormal(
+    solid_mass: float, power: int, gsd: float, centre: str, material: Material | None
+) -> Mode:
+    """Return a mode that is lognormal in X, with the geometric standard deviation `gsd`.
 
+    `centre` says which size the config gives. By the relations of Hatch and Choate it is
 
-def lognormal(solid: float, power: int, gsd: float, centre: str, material: Material | None) -> Mode:
-    """By the relations of Hatch and Choate, in which each centre is the median times e^(k s^2)."""
-    law, variance = Lognormal(rounded(power * math.log(gsd))), math.log(gsd) ** 2
+        X = median * exp(k ln^2 gsd),
 
-    def with_k(k: float) -> Mode:
-        return _mode(solid * math.exp(-power * k * variance), law, material)
+    with k = 0 for "median", 1/2 for "mean", -1 for "mode" and `power` for "mass_median". The mass
+    of aggregates is no single power of X, so for their mass median k is found as a root.
+    """
+    shape = Lognormal(rounded(power * math.log(gsd)))
+    variance = math.log(gsd) ** 2
 
-    def excess(k: float) -> float:
-        """Of the mass below the size given, over a half."""
-        mode = with_k(k)
-        edges = np.array([1e-100, true_mass(solid, material) / mode.scale])
+    def mode_for(k: float) -> Mode:
+        solid_mass_at_median = solid_mass * math.exp(-power * k * variance)
+        return _mode(solid_mass_at_median, shape, material)
+
+    def excess_over_half(k: float) -> float:
+        """Return the share of the mass that lies below the given size, minus 1/2."""
+        mode = mode_for(k)
+        edges = np.array([_NEAR_ZERO, true_mass(solid_mass, material) / mode.scale])
         return float(mode.shape.shares(edges, 1)[0]) - 0.5
 
     if centre == "mass_median" and material and not material.is_solid:
         from scipy.optimize import brentq  # which is slow to import
 
-        return with_k(brentq(excess, 0, 4))  # k lies between D_f and 3
-    return with_k({"median": 0, "mass_median": power, "mean": 0.5, "mode": -1}[centre])
+        return mode_for(brentq(excess_over_half, 0, 4))  # k is between the fractal dimension and 3
+    k_by_centre = {"median": 0, "mass_median": power, "mean": 0.5, "mode": -1}
+    return mode_for(k_by_centre[centre])
 
 
-def gamma(solid: float, power: int, shape: float, centre: str, material: Material | None) -> Mode:
-    """The law is in the size whose mean is given, and else in the mass."""
+def gamma(
+    solid_mass: float, power: int, shape: float, centre: str, material: Material | None
+) -> Mode:
+    """Return the mode dN/dX ~ X^(shape - 1) exp(-shape X / mean). A shape of 1 is exponential.
+
+    `centre` is "mean" if the config gives the mean of X. It is empty if the config gives a bare
+    `radius` or `diameter`: then the law is in the mass, and that is the size of the mean mass.
+    """
     if centre:
-        return _mode(solid, Gamma(shape, power), material)
-    return Mode(1.0, true_mass(solid, material), Gamma(shape))
+        return _mode(solid_mass, Gamma(shape, power), material)
+    return Mode(1.0, true_mass(solid_mass, material), Gamma(shape))
 
 
 def power_law(
-    solid: float, top: float, power: int, slope: float, material: Material | None
+    solid_mass: float, top_solid_mass: float, power: int, slope: float, material: Material | None
 ) -> Mode:
-    return _mode(solid, PowerLaw(rounded((slope + 1) / power), rounded(top / solid)), material)
+    """Return the mode dN/dX ~ X^slope, between the sizes of these two solid masses.
+
+    In the solid mass m that is dN / d ln m ~ m^((slope + 1) / power).
+    """
+    index = rounded((slope + 1) / power)
+    top = rounded(top_solid_mass / solid_mass)
+    return _mode(solid_mass, PowerLaw(index, top), material)
+
+
+def _mode(scale: float, solid_shape: Shape, material: Material | None) -> Mode:
+    """Return a mode of one particle, given the distribution of its solid mass over `scale`."""
+    if material is None or material.is_solid:
+        return Mode(1.0, scale, solid_shape)
+    primary = rounded(material.primary_mass / scale)
+    return Mode(1.0, scale, AggregateShape(solid_shape, primary, material.fractal_dimension / 3))

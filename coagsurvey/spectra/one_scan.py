@@ -1,186 +1,237 @@
-"""Takes one scan of a file as a Table, and says what that took."""
+"""Converts one scan of an instrument's file into a `Table` in SI units.
+
+A "scan" is one measured size distribution, with an "amount" in each "channel" (a size, or a range
+of sizes). An amount sums the particles' number, diameter, surface, volume or mass, which is called
+its "weight". It is either the content of its channel, or a density such as dN/dD or dV/dlogD.
+`file_keys.py` and `series.py` call `take_scan`, which works in these steps:
+
+1. Find the factor that takes the amounts to SI units, and a logarithmic density to one per unit of
+   ln(size). Amounts in per cent are scaled by the file's own total, if it states one.
+2. Leave out open channels, such as >32 µm, whose particles have no definite size.
+3. If the channels have edges, multiply a density by their widths, to get the amount in each.
+   Otherwise the table is a density that is sampled at the middles, or else a set of single sizes.
+4. Add the warnings and the report, from `scan_report.py` and `size_checks.py`.
+
+The table's numbers are stored in results files and enter the runs' names. So the order of the
+arithmetic and the rounding must stay. The rounding drops the last digits, in which the file's units
+would show. docs/spectra.md, "From channels to particles", states step 3 for users.
+"""
 
 import math
 
-from coagsurvey.core.dimensions import MASS_DENSITY, PLAIN, rounded
+from coagsurvey.core.dimensions import MASS_DENSITY, PLAIN, VOLUME, Dimension, rounded
 from coagsurvey.core.errors import InputError
-from coagsurvey.core.field_units import field_unit, in_field_units
 from coagsurvey.core.material import WATER
+from coagsurvey.spectra.scan_report import channel_warnings, with_report
 from coagsurvey.spectra.scans import Scans
-from coagsurvey.spectra.size_checks import doubts_of_sizes
-from coagsurvey.spectra.sizes import Channel, converted, in_equal_ratios, joined
+from coagsurvey.spectra.size_checks import size_warnings
+from coagsurvey.spectra.sizes import Channel, in_equal_ratios, join_channels, si_conversion
 from coagsurvey.spectra.table import DIMENSIONS, Table
 from coagsurvey.spectra.titles import AERODYNAMIC, AMOUNT, Title
 
-_HARMLESS = 0.01  # the share of the total that may be in doubt, or differ from the file's own
+_DIGITS = 13  # significant digits that a converted amount keeps
 
 
 def take_scan(scans: Scans, scan: int) -> Table:
-    """Counted from 0."""
-    size, amount, amounts = scans.size, scans.amount, scans.amounts(scan)
-    size_dimension = converted(size, scans.where)[1]
-    unit, dimension = converted(amount, scans.where)
-    if amount.scale == "":
-        if amount.kind != size.kind and {amount.kind, size.kind} != {"diameter", AERODYNAMIC}:
-            raise InputError(f"{scans.where}: {amount.text!r} needs a column of the {amount.kind}")
-        dimension = dimension.times(size_dimension)
-    elif amount.kind:
-        unit *= (
-            _power(size.kind) / _power(amount.kind) / (1 if amount.scale == "ln" else math.log(10))
-        )
-    stated, in_shares = scans.stated_total(scan), amount.unit == "%" and size_dimension != PLAIN
-    if in_shares and stated and stated.weight == amount.weight and not amount.kind:
-        unit, in_shares = stated.value / (sum(amounts.values()) or 1), False
-        dimension = DIMENSIONS[amount.weight].times(DIMENSIONS["volume"], -1)
-    if size_dimension != PLAIN:
-        dimension = dimension.times(DIMENSIONS[amount.weight], -1)
-    # Down to zero, neither a logarithm nor a weight can tell the number.
-    to_zero = amount.scale or amount.weight != "number"
-    closed = {c: a for c, a in amounts.items() if not (c.is_open or (to_zero and not c.low))}
-    if not any(closed.values()):
-        line = scans.sheet.channels[0].cell(scan)[0]
-        raise InputError(f"{scans.path}, line {line}: scan {scan + 1} needs some particles")
+    """Return the scan with this index, counted from 0. Raises InputError if it is faulty."""
+    amounts = scans.amounts(scan)
+    _, size_dimension = si_conversion(scans.size, scans.where)
+    factor, number_dimension = _amount_conversion(scans, scan, amounts, size_dimension)
+    usable = _usable_channels(scans, scan, amounts)
+
     table = Table(
-        str(size.kind),
-        (),
-        (),
-        False,
-        (size_dimension, None if in_shares else dimension),
-        scans.where,
-        weight=amount.weight,
+        kind=str(scans.size.kind),
+        sizes=(),
+        amounts=(),
+        is_density=False,
+        dimensions=(size_dimension, number_dimension),
+        where=scans.where,
+        weight=scans.amount.weight,
         sphere_density=_sphere_density(scans, scan),
         scan=scan + 1 if scans.count > 1 else None,
-        moment=scans.moment(scan),
+        moment=scans.clock.timestamp(scan),
     )
-    has_edges = any(channel.low != channel.high for channel in closed)
-    table = (_between_edges if has_edges else _at_sizes)(scans, table, closed, unit)
-    left_out = {channel: amounts.get(channel) for channel in amounts.keys() - closed.keys()}
-    warnings = [*scans.warnings, *_of_the_channels(scans, table, left_out, len(amounts))]
-    warnings += doubts_of_sizes(scans, scan, table)
-    return _reported(scans, scan, table._replace(warnings=tuple(warnings)), any(left_out.values()))
+    if any(channel.low != channel.high for channel in usable):
+        table = _filled_between_edges(table, scans, usable, factor)
+    else:
+        table = _filled_at_sizes(table, scans, usable, factor)
+
+    left_out = sorted(amounts.keys() - usable.keys())
+    warnings = (
+        *scans.warnings,
+        *channel_warnings(scans, table, left_out, channels_with_values=len(amounts)),
+        *size_warnings(scans, scan, table),
+    )
+    omits_particles = any(amounts[channel] for channel in left_out)
+    return with_report(table._replace(warnings=warnings), scans, scan, omits_particles)
 
 
-def _power(kind: str | None) -> int:
-    """A sphere's mass goes as this power of such a size."""
+def _amount_conversion(
+    scans: Scans, scan: int, amounts: dict[Channel, float], size_dimension: Dimension
+) -> tuple[float, Dimension | None]:
+    """Return the factor for the amounts (step 1), and the dimension of a number of particles.
+
+    The dimension is None if the amounts are shares of an unknown total. With s the file's size and
+    X the size in the title of a density, dN / d ln s = (d ln X / d ln s) dN / d ln X. For spheres
+    that derivative is a constant, and a logarithm to base 10 adds the factor 1 / ln 10.
+    """
+    size, amount = scans.size, scans.amount
+    factor, dimension = si_conversion(amount, scans.where)
+    is_linear_density = amount.scale == ""  # such as dN/dD
+    if is_linear_density:
+        if amount.kind != size.kind and {amount.kind, size.kind} != {"diameter", AERODYNAMIC}:
+            raise InputError(
+                f"{scans.where}: {amount.text!r} needs a column of the {amount.kind}. Give the "
+                "sizes so, or give a density per logarithm, such as dN/dlogD."
+            )
+        dimension = dimension.times(size_dimension)
+    elif amount.kind:  # a logarithmic density, such as dN/dlogD
+        ln_of_base = 1 if amount.scale == "ln" else math.log(10)
+        factor *= _mass_exponent(size.kind) / _mass_exponent(amount.kind) / ln_of_base
+
+    if size_dimension == PLAIN:  # a file without units
+        return factor, dimension
+    weight_dimension = DIMENSIONS[amount.weight]
+    if amount.unit == "%":
+        total = scans.total_in_file(scan)
+        if not total or total.weight != amount.weight or amount.kind:
+            return factor, None
+        factor = total.value / (sum(amounts.values()) or 1)
+        dimension = weight_dimension.times(VOLUME, -1)
+    return factor, dimension.times(weight_dimension, -1)
+
+
+def _mass_exponent(kind: str | None) -> int:
+    """Return the power of this kind of size to which a sphere's mass is proportional."""
     return 1 if kind in ("volume", "mass") else 3
 
 
-def _sphere_density(scans: Scans, scan: int) -> float | None:
-    if not scans.instrument.is_tsi or scans.amount.weight == "number":
-        return None
-    value, unit = scans.beside("(aerosol|particle)?density", scan) or (0, "")
-    if scans.size.kind == AERODYNAMIC and value not in (0, 1):
+def _usable_channels(
+    scans: Scans, scan: int, amounts: dict[Channel, float]
+) -> dict[Channel, float]:
+    """Return the amounts without the open channels (step 2), and refuse a scan that is left empty.
+
+    A channel that begins at size 0 counts as open too, if its amount is per logarithm or weighted:
+    its number of particles is then undetermined.
+    """
+    zero_is_open = bool(scans.amount.scale) or scans.amount.weight != "number"
+    usable = {
+        channel: amount
+        for channel, amount in amounts.items()
+        if not (channel.is_open or (zero_is_open and channel.low == 0))
+    }
+    if not any(usable.values()):
+        line, _ = scans.sheet.channels[0].cell(scan)
         raise InputError(
-            f"{scans.where}: at a density of {value:g} g/cm^3 it is not clear with which diameter "
-            f"its {scans.amount.weight} was worked out; export it by number"
+            f"{scans.path}, line {line}: scan {scan + 1} needs some particles, in a channel that "
+            "is not open."
         )
-    if scans.amount.weight != "mass":
-        return WATER
+    return usable
+
+
+def _sphere_density(scans: Scans, scan: int) -> float | None:
+    """Return the density in kg/m^3 of the spheres by which a TSI instrument weighted its amounts.
+
+    The result is None for any other file, and for amounts that are numbers.
+    """
+    weight = scans.amount.weight
+    if not scans.instrument.is_tsi or weight == "number":
+        return None
+    density, unit = scans.find_value("(aerosol|particle)?density", scan) or (0, "")
+    if scans.size.kind == AERODYNAMIC and density not in (0, 1):
+        raise InputError(
+            f"{scans.where}: at a density of {density:g} g/cm^3 it is not clear with which "
+            f"diameter its {weight} was worked out. Export it by number."
+        )
+    if weight != "mass":
+        return WATER  # any density would do, since only a mass depends on it
+    if density <= 0:
+        raise InputError(
+            f"{scans.where}: the file has masses, and not the density that they are for. Export it "
+            "by number."
+        )
+    return rounded(density * _density_factor(unit))
+
+
+def _density_factor(unit: str) -> float:
+    """Return the factor to kg/m^3. A unit that is missing or not understood is taken as g/cm^3."""
     try:
         factor, dimension = Title("", AMOUNT, unit).conversion
     except InputError:
-        dimension = PLAIN
-    if value <= 0:
-        raise InputError(f"{scans.where}: it has masses, and not the density that they are for")
-    return rounded(value * (factor if dimension == MASS_DENSITY else WATER))
+        return WATER
+    return factor if dimension == MASS_DENSITY else WATER
 
 
-def _between_edges(scans: Scans, table: Table, found: dict[Channel, float], unit: float) -> Table:
+def _filled_between_edges(
+    table: Table, scans: Scans, amounts: dict[Channel, float], factor: float
+) -> Table:
+    """Return the table with the channels' edges, and the amount between each two."""
+
     def width(channel: Channel) -> float:
-        if scans.amount.scale is None:
+        if scans.amount.scale is None:  # the amount is no density
             return 1
-        return (
-            math.log(channel.high / channel.low)
-            if scans.amount.scale
-            else channel.high - channel.low
-        )
+        if scans.amount.scale == "":
+            return channel.high - channel.low
+        return math.log(channel.high / channel.low)
 
-    amounts = [rounded(unit * amount * width(channel), 13) for channel, amount in found.items()]
-    edges, amounts = joined(scans.path, scans.sheet, list(found), amounts)
-    table = table._replace(is_histogram=scans.instrument.is_tsi)
-    return table._replace(edges=tuple(map(rounded, edges)), amounts=tuple(amounts))
-
-
-def _at_sizes(scans: Scans, table: Table, found: dict[Channel, float], unit: float) -> Table:
-    """Numbers in a plain table are single sizes. Other amounts are channels, if they can be."""
-    amount, summed = scans.amount, dict[float, float]()
-    for (size, _, index), value in found.items():
-        if size in summed and (amount.kind or not scans.sheet.is_plain):
-            line = scans.sheet.channels[index].line
-            raise InputError(f"{scans.path}, line {line}: a size twice")
-        summed[size] = summed.get(size, 0) + value * unit * (size if amount.scale == "" else 1)
-    if amount.kind and len(summed) < 2:
-        raise InputError(f"{scans.where}: a density needs two sizes")
-    sizes = in_equal_ratios(list(summed)) if scans.instrument.is_tsi else summed
-    amounts = tuple(value if unit == 1 else rounded(value, 13) for value in summed.values())
-    table = table._replace(sizes=tuple(sizes), amounts=amounts, is_density=bool(amount.kind))
-    counted = scans.sheet.is_plain and amount.weight == "number" and table.dimensions[1]
-    if amount.kind or counted or len(sizes) < 3:
-        return table
-    widths = table._replace(amounts=(1.0,) * len(sizes)).channels
-    if scans.sheet.is_plain and not widths.is_even:
-        return table
-    densities = (rounded(each, 13) for each in amounts / widths.counts)
-    return table._replace(amounts=tuple(densities), is_density=True)
-
-
-def _of_the_channels(
-    scans: Scans, table: Table, left_out: dict[Channel, float | None], count: int
-) -> list[str]:
-    labels = (repr(scans.sheet.channels[channel.place].title) for channel in sorted(left_out))
-    warnings = [f"the open channel {label} is left out" for label in labels]
-    if missing := len(scans.channels) - count:
-        warnings.append(f"{missing} channels at the ends have no value in this scan")
-    if (
-        table.is_density
-        and not scans.instrument.name
-        and (channels := table.channels).doubt > _HARMLESS
-    ):
-        warnings.append(
-            "its sizes are unevenly spaced, or too few to tell the channels' widths. Each is taken "
-            f"to reach halfway to the next in the {'' if channels.linear else 'logarithm of the '}"
-            f"{table.kind}, which gives {_amount(table, table.total)} in all; other edges could "
-            f"change that by {channels.doubt:.0%}"
-        )
-    title = scans.amount.text.lower()
-    if (
-        not scans.amount.kind
-        and (title[:2] in ("n", "n ", "n_", "n[", "n(") or "conc" in title)
-        and scans.sheet.is_plain
-    ):
-        warnings.append(
-            f"{scans.amount.text!r} is taken as the {table.weight.replace('number', 'count')} in "
-            f"each channel, which gives {_amount(table, table.total)} in all; if it is a density, "
-            "give it a title such as dN/dlogD or dN/dD"
-        )
-    return warnings
-
-
-def _amount(table: Table, value: float) -> str:
-    size, number = table.dimensions
-    if number is None:
-        return f"{100 * value:.4g}%"
-    dimension = number.times(DIMENSIONS[table.weight], size != PLAIN)
-    if table.weight == "volume" and dimension.matches(PLAIN) and size != PLAIN:
-        return f"{value * 1e12:.5g} µm³/cm³"
-    return in_field_units(value, dimension.unit, 5)
-
-
-def _reported(scans: Scans, scan: int, table: Table, has_more: bool) -> Table:
-    ends = table.edges or (table.channels.ends if table.is_density else table.sizes)
-    unit = field_unit(table.dimensions[0].unit, [ends[0], ends[-1]])
-    count, stamp = len(table.amounts), scans.stamp(scan)[1][:40]
-    words = [f"scan {scan + 1} of {scans.count}" + f" ({stamp})" * bool(stamp)] * (scans.count > 1)
-    words += [
-        f"{count} {'channels' if table.edges or table.is_density else 'single sizes'} of "
-        f"{table.kind.replace('_', ' ')} from {unit.text(ends[0], 3)} to {unit.text(ends[-1], 3)}",
-        f"as {scans.amount.symbol}: {_amount(table, table.total)} in all",
+    contents = [
+        rounded(factor * amount * width(channel), _DIGITS) for channel, amount in amounts.items()
     ]
-    report, stated = ", ".join(words), scans.stated_total(scan)
-    if not (stated and stated.weight == table.weight and table.dimensions[1]):
-        return table._replace(report=report)
-    own = f"the file states {_amount(table, stated.value)}"
-    if has_more or abs(table.total - stated.value) <= _HARMLESS * stated.value:
-        return table._replace(report=f"{report} ({own}{' with the open channel' * has_more})")
-    differs = f"its channels add up to {_amount(table, table.total)}, and {own}"
-    return table._replace(report=report, warnings=(*table.warnings, differs))
+    edges, contents = join_channels(scans.path, scans.sheet, list(amounts), contents)
+    return table._replace(
+        edges=tuple(rounded(edge) for edge in edges),
+        amounts=tuple(contents),
+        is_histogram=scans.instrument.is_tsi,
+    )
+
+
+def _filled_at_sizes(
+    table: Table, scans: Scans, amounts: dict[Channel, float], factor: float
+) -> Table:
+    """Return the table for channels without edges: a density at their middles, or single sizes."""
+    is_density = bool(scans.amount.kind)
+    may_repeat_sizes = scans.sheet.is_plain and not is_density
+    amount_by_size: dict[float, float] = {}
+    for channel, amount in amounts.items():
+        size = channel.low
+        if size in amount_by_size and not may_repeat_sizes:
+            line = scans.sheet.channels[channel.position].line
+            raise InputError(
+                f"{scans.path}, line {line}: the file has a size twice. Mend or remove one."
+            )
+        converted = amount * factor
+        if scans.amount.scale == "":
+            converted *= size  # dN / d ln D = D dN/dD
+        amount_by_size[size] = amount_by_size.get(size, 0) + converted
+    if is_density and len(amount_by_size) < 2:
+        raise InputError(
+            f"{scans.where}: a density needs two sizes, to tell the channels' widths. Give more "
+            "sizes, or the channel's edges."
+        )
+
+    sizes = list(amount_by_size)
+    if scans.instrument.is_tsi:
+        sizes = in_equal_ratios(sizes)
+    values = list(amount_by_size.values())
+    if factor != 1:
+        values = [rounded(value, _DIGITS) for value in values]
+    table = table._replace(sizes=tuple(sizes), amounts=tuple(values), is_density=is_density)
+    return table if is_density else _as_density_if_channels(table, scans.sheet.is_plain)
+
+
+def _as_density_if_channels(table: Table, is_plain: bool) -> Table:
+    """Divide the amounts by the widths of inferred channels, unless they are of single sizes.
+
+    Fewer than three sizes are single sizes. So are those of a plain table (one whose header names
+    its columns), if it has absolute numbers of particles, or if they are unevenly spaced.
+    """
+    _, number_dimension = table.dimensions
+    has_absolute_numbers = table.weight == "number" and number_dimension is not None
+    if len(table.sizes) < 3 or (is_plain and has_absolute_numbers):
+        return table
+    unit_density = table._replace(amounts=(1.0,) * len(table.sizes)).channels
+    if is_plain and not unit_density.is_even:
+        return table
+    log_widths = unit_density.counts  # what each channel holds at a density of 1 per ln(size)
+    densities = tuple(rounded(density, _DIGITS) for density in table.amounts / log_widths)
+    return table._replace(amounts=densities, is_density=True)

@@ -1,145 +1,218 @@
-"""Reads the table of a file whose layout is known: with a scan in each row, or in each column."""
+"""Cuts a table of measured size distributions into a `Sheet`, once its layout is known.
+
+A "scan" is one measured distribution, and a "channel" is one of its sizes or ranges of size.
+`layouts.py` and `bare_table.py` decide which way round a table lies, and then call one of
+
+    read_rows: a scan in each row        read_columns: a scan in each column
+
+    time [s], 10, 20, 40                 time [s], 0, 60
+    0,         5,  9,  2                 10,       5,  4
+    60,        4,  8,  3                 20,       9,  8
+
+Both produce `Strip`s, which are the columns in the first case and the rows in the second, so that a
+strip always has a title and a cell for each scan. The first unbroken run of strips whose titles are
+sizes (`read_label`) are the channels. The other strips hold times, totals and the like.
+
+The cells stay text, and each keeps its line for messages. The special cases here follow the exports
+of real instruments, which docs/spectra.md lists and which must stay readable. The module also has
+the small tools with which its callers examine single lines.
+"""
 
 import itertools
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
 from coagsurvey.core.errors import InputError
 from coagsurvey.parsing.rows import DELIMITERS, Row, rows_from, split
-from coagsurvey.spectra import orientation, titles
-from coagsurvey.spectra.sheet import (
-    Sheet,
-    Strip,
-    is_missing,
-    is_time_title,
-    require_rows,
-)
-from coagsurvey.spectra.titles import SIZE, read_label
+from coagsurvey.spectra import orientation
+from coagsurvey.spectra.sheet import Sheet, Strip, is_missing, is_time_title, require_rows
+from coagsurvey.spectra.titles import SIZE, read_label, read_title
 
-UNTITLED_TIME = "time"
+IMPLIED_TIME_TITLE = "time"  # is given to a row or column of times that has no title of its own
+# The beginning of a date (14/03/24, 14-Mar-2024) or of a time of day (9:05).
 DATE_OR_TIME = re.compile(r"\d+([-/.])(\d\d?|[A-Za-z]{3})\1\d+|\d\d?:\d\d")
-_WITH_TIME_UNIT = re.compile(r"([\d.,]+) ?(s|min|h|d)")
-_RAW_DATA = "rawdata"  # the title with which TSI's block of raw counts begins
+_TIME_WITH_UNIT = re.compile(r"(?P<number>[\d.,]+) ?(?P<unit>s|min|h|d)")
+_RAW_DATA_NAME = "rawdata"  # begins the block of raw counts that a TSI export may have at its end
+# A last column of free comments may contain the delimiter, and so add up to so many cells.
+_CELLS_IN_A_COMMENT = 20
 
 
 class TableLine(NamedTuple):
-    place: int  # in the file, from 0
+    """One line of a file, split into cells."""
+
+    line_index: int  # in the file, counted from 0. Messages and `Strip.line` count from 1.
     delimiter: str
     cells: list[str]
 
 
 def cells_of(line: str, delimiter: str) -> list[str]:
+    """Return the cells of a line. A leading # is dropped, since a header may be a comment."""
     return split(line.lstrip("# "), delimiter)
 
 
-def line_beside(lines: list[str], place: int, delimiter: str, way: int) -> TableLine:
-    """Return the nearest line above (-1) or below (1) that is not blank, or else no cells."""
-    for other in range(place + way, len(lines) if way > 0 else -1, way):
-        if lines[other].strip(DELIMITERS):
-            return TableLine(other, delimiter, cells_of(lines[other], delimiter))
-    return TableLine(place, delimiter, [])
+def line_above(lines: list[str], line: TableLine) -> TableLine:
+    """Return the nearest line above that is not blank. It has no cells if there is none."""
+    return _first_not_blank(lines, line, range(line.line_index - 1, -1, -1))
+
+
+def line_below(lines: list[str], line: TableLine) -> TableLine:
+    """Return the nearest line below that is not blank. It has no cells if there is none."""
+    return _first_not_blank(lines, line, range(line.line_index + 1, len(lines)))
+
+
+def _first_not_blank(lines: list[str], origin: TableLine, indices: Iterable[int]) -> TableLine:
+    for index in indices:
+        if lines[index].strip(DELIMITERS):
+            return TableLine(index, origin.delimiter, cells_of(lines[index], origin.delimiter))
+    return origin._replace(cells=[])
 
 
 def bare_numbers(cells: list[str]) -> list[float] | None:
-    """Return the cells as bare numbers, well enough to tell their spacing, if they all are."""
+    """Return the cells as numbers, or None if any is not a number without a unit.
+
+    A comma is taken as a decimal mark. That is good enough to judge their spacing, and the values
+    that a run uses are read with more care, by `scans.py`.
+    """
     try:
         return [float(cell.replace(",", ".")) for cell in cells]
     except ValueError:
         return None
 
 
-def read_rows(path: Path, lines: list[str], place: int, delimiter: str, header: list[str]) -> Sheet:
-    """Read a scan from each row below this header."""
-    rows, notes = list[Row](), [split(line, delimiter) for line in lines[:place]]
-    first, strays = next(k for k, cell in enumerate(header) if read_label(cell)), []
-    for row in rows_from(path, lines, place + 1, delimiter):
-        if row.cells == header:
+def read_rows(path: Path, lines: list[str], header: TableLine) -> Sheet:
+    """Read a scan from each row below a header, whose cells include the channels' sizes."""
+    titles = header.cells
+    first_channel = next(k for k, title in enumerate(titles) if read_label(title))
+    middle_channel = (first_channel + len(titles)) // 2
+    notes = [split(line, header.delimiter) for line in lines[: header.line_index]]
+    scan_rows: list[Row] = []
+    strays = []
+    for row in rows_from(path, lines, header.line_index + 1, header.delimiter):
+        if row.cells == titles:  # the header is repeated
             continue
-        if rows and row.cells[:2] == header[:2]:
-            raise InputError(f"{path}, line {row.line}: other channels begin; split the file here")
-        is_long = len(row.cells) > (first + len(header)) // 2
-        if row.cells[0][:1].isdigit() or (is_long and not row.cells[0].isalpha()):
-            rows.append(row)
-        elif is_long:  # such as an average
-            strays.append(Strip(row.cells[0], row.line, ()))
+        if scan_rows and row.cells[:2] == titles[:2]:
+            raise InputError(
+                f"{path}, line {row.line}: other channels begin on this line. Split the file here."
+            )
+        first_cell = row.cells[0]
+        is_long = len(row.cells) > middle_channel
+        if first_cell[:1].isdigit() or (is_long and not first_cell.isalpha()):
+            scan_rows.append(row)
+        elif is_long:  # it begins with a word, such as "Average"
+            strays.append(Strip(first_cell, row.line, ()))
         else:
             notes.append(row.cells)
-    # A free comment at the end of a row may hold the delimiter.
-    require_rows(path, place, rows, len(header) + 20 * ("comment" in header[-1].lower()))
-    numbers = [row.line for row in rows]
-    columns = itertools.zip_longest(header, *(row.cells for row in rows), fillvalue="")
-    strips = [Strip(texts[0], place + 1, texts[1:], numbers) for texts in columns]
-    return _sheet(path, strips, notes)._replace(strays=tuple(strays))
+
+    width = len(titles)
+    if "comment" in titles[-1].lower():
+        width += _CELLS_IN_A_COMMENT
+    require_rows(path, header.line_index, scan_rows, width)
+
+    scan_lines = [row.line for row in scan_rows]
+    columns = itertools.zip_longest(titles, *(row.cells for row in scan_rows), fillvalue="")
+    strips = [Strip(column[0], header.line_index + 1, column[1:], scan_lines) for column in columns]
+    return _sheet_of(path, strips, notes)._replace(strays=tuple(strays))
 
 
 def read_columns(
     path: Path, lines: list[str], delimiter: str, first_row_is_times: bool = False
 ) -> Sheet:
-    """Read a scan from each column but the first, which holds the sizes."""
-    rows = list(rows_from(path, lines, 0, delimiter))
+    """Read a scan from each column but the first, which holds the sizes.
+
+    Args:
+        first_row_is_times: The first row that begins with a number holds the scans' times, and that
+            number only fills the corner.
+    """
+    rows = rows_from(path, lines, 0, delimiter)
     strips = [Strip(cells[0], line, cells[1:]) for line, cells in rows]
-    strips = list(itertools.takewhile(_is_no_raw_data, strips))
-    remarks = []
+    strips = list(itertools.takewhile(lambda strip: not _begins_raw_data(strip), strips))
+    warnings = []
     if first_row_is_times:
         first = next(k for k, strip in enumerate(strips) if read_label(strip.title))
-        strips[first] = strips[first]._replace(title=UNTITLED_TIME)
-        remarks.append(f"line {strips[first].line} is taken as the scans' times, and is no channel")
-    notes = [[each.title, *each.texts] for each in strips if not read_label(each.title)]
-    sheet = _with_times_above(_without_spacers(_sheet(path, strips, notes)))
-    return sheet._replace(remarks=tuple(remarks))
+        strips[first] = strips[first]._replace(title=IMPLIED_TIME_TITLE)
+        line = strips[first].line
+        warnings.append(f"line {line} is taken as the scans' times, and is no channel.")
+    notes = [[strip.title, *strip.texts] for strip in strips if not read_label(strip.title)]
+    sheet = _sheet_of(path, strips, notes)
+    sheet = _without_spacer_columns(sheet)
+    sheet = _with_times_from_header(sheet)
+    return sheet._replace(warnings=tuple(warnings))
 
 
-def _with_times_above(sheet: Sheet) -> Sheet:
-    """Take the titles of the scans' columns as their times, if they look like times."""
-    above = [strip for strip in sheet.others if strip.line < sheet.line]
-    if not above or any(is_time_title(strip.title) for strip in sheet.others):
-        return sheet
-    header, texts = above[-1], list(above[-1].texts)
-    title = titles.read_title(header.title)
-    if len(texts) != sheet.scans or not (is_missing(header.title) or title and title.role == SIZE):
-        return sheet
-
-    numbers, with_unit = bare_numbers(texts), [*filter(None, map(_WITH_TIME_UNIT.fullmatch, texts))]
-    if len(with_unit) == len(texts) and len({found[2] for found in with_unit}) == 1:
-        times = Strip(f"time [{with_unit[0][2]}]", header.line, [found[1] for found in with_unit])
-    elif all(map(DATE_OR_TIME.match, texts)) or (numbers and not orientation.counts_scans(numbers)):
-        times = header._replace(title=UNTITLED_TIME)
-    else:
-        return sheet
-    return sheet._replace(others=[times if each is header else each for each in sheet.others])
+def _begins_raw_data(strip: Strip) -> bool:
+    # The test of the first letter spares most rows the slower `name`.
+    return strip.title[:1] in "Rr" and strip.name.startswith(_RAW_DATA_NAME)
 
 
-def _is_no_raw_data(strip: Strip) -> bool:
-    return not (strip.title[:1] in "Rr" and strip.name_and_unit[0].startswith(_RAW_DATA))
+def _sheet_of(path: Path, strips: list[Strip], notes: list[list[str]]) -> Sheet:
+    """Return a sheet whose channels are the first unbroken run of strips titled with sizes."""
+    labels = [read_label(strip.title) for strip in strips]
+    start = next((k for k, label in enumerate(labels) if label), None)
+    if start is None:
+        raise InputError(f"{path} has its sizes in a comment. Remove the # in front of them.")
+    end = next((k for k in range(start, len(labels)) if not labels[k]), len(labels))
+
+    # An instrument may list the same sizes again, with its raw counts. Any other size further on
+    # means that a faulty title has broken the run.
+    next_label = next((label for label in labels[end:] if label), None)
+    if next_label and next_label != labels[start]:
+        faulty = strips[end]
+        raise InputError(
+            f"{path}, line {faulty.line}: {faulty.title[:30]!r} stands among the sizes. Mend or "
+            "remove it."
+        )
+    others = strips[:start] + strips[end:]
+    return Sheet(strips[start].line, strips[start:end], others, notes)
 
 
-def _without_spacers(sheet: Sheet) -> Sheet:
-    """Drop the blank column that follows each scan in a file with raw data.
+def _without_spacer_columns(sheet: Sheet) -> Sheet:
+    """Drop every second column if no channel uses it, as in a TSI export with raw data.
 
-    Some of a scan's statistics stand in that column.
+    Some of a scan's statistics stand in that column, so they are moved into the scan's own.
     """
     if any(any(strip.texts[1::2]) for strip in sheet.channels):
         return sheet
 
     def closed_up(strip: Strip) -> Strip:
         pairs = itertools.zip_longest(strip.texts[::2], strip.texts[1::2], fillvalue="")
-        return strip._replace(texts=[own or beside for own, beside in pairs])
+        return strip._replace(texts=[own or spacer for own, spacer in pairs])
 
     return sheet._replace(
-        channels=list(map(closed_up, sheet.channels)), others=list(map(closed_up, sheet.others))
+        channels=[closed_up(strip) for strip in sheet.channels],
+        others=[closed_up(strip) for strip in sheet.others],
     )
 
 
-def _sheet(path: Path, strips: list[Strip], notes: list[list[str]]) -> Sheet:
-    labels = [read_label(strip.title) for strip in strips]
-    start = next((k for k, label in enumerate(labels) if label), None)
-    if start is None:
-        raise InputError(f"{path} has its sizes in a comment")
-    end = next((k for k in range(start, len(labels)) if not labels[k]), len(labels))
-    # An instrument may list the same sizes again, with its raw counts.
-    later = next((label for label in labels[end:] if label), labels[start])
-    if later != labels[start]:
-        line, text = strips[end].line, strips[end].title[:30]
-        raise InputError(f"{path}, line {line}: {text!r} stands among the sizes; mend or remove it")
-    return Sheet(strips[start].line, strips[start:end], strips[:start] + strips[end:], notes)
+def _with_times_from_header(sheet: Sheet) -> Sheet:
+    """Take the titles of the scans' columns as their times, if no row is titled as the time."""
+    above = [strip for strip in sheet.others if strip.line < sheet.line]
+    if not above or any(is_time_title(strip.title) for strip in sheet.others):
+        return sheet
+    header = above[-1]
+    corner = read_title(header.title)
+    is_header = is_missing(header.title) or (corner is not None and corner.role == SIZE)
+    if not is_header or len(header.texts) != sheet.scan_count:
+        return sheet
+    times = _as_times(header)
+    if times is None:
+        return sheet
+    return sheet._replace(others=[times if strip is header else strip for strip in sheet.others])
+
+
+def _as_times(header: Strip) -> Strip | None:
+    """Return a header as a strip of times, or None if its cells do not look like times.
+
+    They may be numbers that share a unit, dates, or bare numbers that do not just count the scans.
+    """
+    texts = list(header.texts)
+    matches = [match for match in map(_TIME_WITH_UNIT.fullmatch, texts) if match]
+    units = {match["unit"] for match in matches}
+    if len(matches) == len(texts) and len(units) == 1:
+        return Strip(f"time [{units.pop()}]", header.line, [match["number"] for match in matches])
+    numbers = bare_numbers(texts)
+    are_dates = all(map(DATE_OR_TIME.match, texts))
+    if are_dates or (numbers and not orientation.are_scan_numbers(numbers)):
+        return header._replace(title=IMPLIED_TIME_TITLE)
+    return None

@@ -1,9 +1,29 @@
-"""The particles of a measured spectrum: their masses, and the shape that its channels give."""
+"""Turns a tabulated size distribution into a continuous distribution of particle masses.
+
+A `Table` gives amounts in a few "channels" (ranges of size), and the solver's grid has other edges.
+`SampledShape` bridges the two. It implements `Shape` of `shapes.py`, so that `convert.py` can treat
+a measured spectrum like an analytic mode.
+
+1. The table's range is cut into slices, which are far thinner than its channels.
+2. Each slice gets a number of particles from a smooth curve through the channels, or from a
+   histogram if the table asks for one. Amounts of surface, volume or mass are divided by those of
+   one particle.
+3. The numbers are normalised. If the channels' edges are known, each channel holds exactly its
+   amount. If only their middles are known, the total number is that of the channels.
+4. If the table has a size for each channel, all masses are multiplied by one factor near 1, so
+   that the total mass is the sum over the channels of their number times the mass at that size.
+
+A moment is then a sum over the slices' geometric middles, and the share of a moment below some
+mass is interpolated linearly between the slices' edges.
+
+The constants below set the resolution. They can be tuned, which changes the last digits of every
+run from such a table. The normalisations of steps 3 and 4 are promised in docs/spectra.md.
+"""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,96 +33,148 @@ from coagsurvey.spectra.channels import Channels
 from coagsurvey.spectra.shapes import between_edges
 from coagsurvey.spectra.table import Table, mass_of, weight_of
 
-_SLICES = 1000  # in a factor e of the mass
+_SLICES_PER_E_FOLD = 1000  # slices in a unit of ln(mass)
+_MOST_E_FOLDS = 300  # a wider range of ln(mass) gets no more slices than this one
+_FEWEST_SLICES_PER_CHANNEL = 4
+_TINY = 1e-300  # is added to the curve, so that an empty channel can be normalised without 0 / 0
+
+
+class _Slices(NamedTuple):
+    """The thin slices of a distribution, in the scaled mass x."""
+
+    edges: Array
+    middles: Array
+    numbers: Array  # of the particles in each slice
 
 
 @dataclass(frozen=True)
-class Sampled:
-    """A smooth curve through the channels' middles, cut into thin slices. x is 1 at `scale`.
-
-    Where the edges are known, each channel holds just its amount. Where the sizes are, the mean
-    mass is made that of the channels' own sums.
-    """
+class SampledShape:
+    """The distribution of x = mass / `scale` in a table that has edges or is a density."""
 
     table: Table
-    material: Material | None
+    material: Material | None  # None in a run without units, whose sizes are masses
+
+    @property
+    def scale(self) -> float:
+        """The mass at which x = 1: that at the table's first edge, or else at its first size."""
+        sizes = self.table.edges or self.table.sizes
+        return float(self._mass(sizes[0]))
+
+    @property
+    def number(self) -> float:
+        """The total number of particles."""
+        return float(self._slices.numbers.sum())
+
+    def moment(self, order: float) -> float:
+        """Return the mean of x^order."""
+        slices = self._slices
+        return float(np.average(slices.middles**order, weights=slices.numbers))
+
+    def ends(self, below: float, above: float) -> tuple[float, float]:
+        """Return the narrowest range of x, in whole slices, that leaves out no more than asked.
+
+        At most the share `below` of the number lies under it, and `above` of M_2 over it.
+        """
+        edges = self._slices.edges
+        number_below, _ = self._cumulative(0)
+        _, second_moment_above = self._cumulative(2)
+        low = edges[number_below <= below][-1]
+        high = edges[second_moment_above <= above][0]
+        return float(low), float(high)
+
+    def shares(self, edges: Array, order: float) -> Array:
+        """Return the share of the moment of this order between each two of these values of x."""
+        slice_edges = self._slices.edges
+        below, above = self._cumulative(order)
+        return between_edges(
+            np.interp(edges, slice_edges, below), np.interp(edges, slice_edges, above)
+        )
 
     def _mass(self, size: Any) -> Any:
         return mass_of(self.table.kind, size, self.material)
 
-    @property
-    def scale(self) -> float:
-        return float(self._mass((self.table.edges or self.table.sizes)[0]))
+    def _slice_count(self, smallest_size: float, largest_size: float) -> int:
+        e_folds = math.log(self._mass(largest_size) / self._mass(smallest_size))
+        for_the_range = round(_SLICES_PER_E_FOLD * min(e_folds, _MOST_E_FOLDS))
+        return max(for_the_range, _FEWEST_SLICES_PER_CHANNEL * len(self.table.amounts))
 
-    @property
-    def number(self) -> float:
-        return float(self._slices[2].sum())
+    @cached_property
+    def _slices(self) -> _Slices:
+        if self.table.edges:
+            sizes, numbers = self._slice_between_edges()
+            # Only a table of numbers has both edges and sizes, and so reaches step 4.
+            channel_numbers = np.array(self.table.amounts)
+        else:
+            channels = self._channels_by_number()
+            sizes, numbers = self._slice_about_middles(channels)
+            channel_numbers = channels.counts
+        edges = self._mass(sizes) / self.scale
+        middles = _geometric_middles(edges)
 
-    def _count(self, low: float, high: float) -> int:
-        span = math.log(self._mass(high) / self._mass(low))
-        return max(round(_SLICES * min(span, 300)), 4 * len(self.table.amounts))
+        mass_factor = 1.0
+        if self.table.sizes:
+            mass_in_channels = channel_numbers @ self._mass(np.array(self.table.sizes)) / self.scale
+            mass_in_slices = numbers @ middles
+            mass_factor = mass_in_channels / mass_in_slices
+        return _Slices(mass_factor * edges, mass_factor * middles, numbers)
 
-    def _about_middles(self) -> tuple[Array, Array, Array]:
-        """The slices' edges and numbers, and the channels' numbers."""
+    def _channels_by_number(self) -> Channels:
+        """Return the channels of a table of densities, converted to densities of the number."""
         channels = self.table.channels
         weights = weight_of(self.table, channels.sizes, self.material)
-        channels = channels._replace(density=channels.density / weights)
-        edges = np.geomspace(*channels.ends, self._count(*channels.ends) + 1)
-        numbers = channels.curve(_middles(edges))
-        return edges, numbers * channels.counts.sum() / numbers.sum(), channels.counts
+        return channels._replace(density=channels.density / weights)
 
-    def _within_edges(self) -> tuple[Array, Array, Array]:
-        own, amounts = np.array(self.table.edges), np.array(self.table.amounts)
-        each = math.ceil(self._count(own[0], own[-1]) / amounts.size)
-        edges = np.append(np.geomspace(own[:-1], own[1:], each, endpoint=False, axis=1), own[-1])
-        middles, heights = _middles(edges), np.ones((amounts.size, each))
-        if amounts.size > 1 and not self.table.is_histogram:
-            channels = Channels(_middles(own), amounts / np.diff(np.log(own)), linear=False)
-            heights = channels.curve(middles).reshape(heights.shape) + 1e-300
+    def _slice_about_middles(self, channels: Channels) -> tuple[Array, Array]:
+        """Return the sizes at the slices' edges and the slices' numbers, for sampled densities."""
+        low, high = channels.ends
+        edges = np.geomspace(low, high, self._slice_count(low, high) + 1)
+        heights = channels.curve(_geometric_middles(edges))
+        return edges, heights * channels.counts.sum() / heights.sum()
+
+    def _slice_between_edges(self) -> tuple[Array, Array]:
+        """Return the sizes at the slices' edges and the slices' numbers, for known channel edges.
+
+        Every channel is cut into the same number of slices, of equal width in ln(size).
+        """
+        channel_edges = np.array(self.table.edges)
+        amounts = np.array(self.table.amounts)
+        slice_count = self._slice_count(channel_edges[0], channel_edges[-1])
+        per_channel = math.ceil(slice_count / amounts.size)
+        lower_edges = np.geomspace(
+            channel_edges[:-1], channel_edges[1:], per_channel, endpoint=False, axis=1
+        )
+        edges = np.append(lower_edges, channel_edges[-1])
+        middles = _geometric_middles(edges)
         weights = weight_of(self.table, middles, self.material)
-        if self.table.is_histogram:  # whose number is level, whatever its amounts are weighted by
-            heights = (heights.ravel() * weights).reshape(heights.shape)
-        heights *= (amounts / heights.sum(axis=1))[:, None]
-        return edges, heights.ravel() / weights, amounts
+
+        # The slices' amounts, by (channel, slice), at first only up to a factor for each channel.
+        slice_amounts = np.ones((amounts.size, per_channel))
+        if self.table.is_histogram:
+            # It is the number that is constant in a channel, whatever the amounts are weighted by.
+            slice_amounts = (slice_amounts.ravel() * weights).reshape(slice_amounts.shape)
+        elif amounts.size > 1:
+            densities = amounts / np.diff(np.log(channel_edges))
+            channels = Channels(_geometric_middles(channel_edges), densities, linear=False)
+            slice_amounts = channels.curve(middles).reshape(slice_amounts.shape) + _TINY
+        slice_amounts *= (amounts / slice_amounts.sum(axis=1))[:, None]
+        return edges, slice_amounts.ravel() / weights
 
     @cached_property
-    def _slices(self) -> tuple[Array, Array, Array]:
-        """Their edges and middles in x, and their numbers."""
-        sizes, numbers, counts = self._within_edges() if self.table.edges else self._about_middles()
-        edges = self._mass(sizes) / self.scale
-        middles, shift = _middles(edges), 1.0
-        if self.table.sizes:
-            shift = counts @ self._mass(np.array(self.table.sizes)) / self.scale
-            shift /= numbers @ middles
-        return shift * edges, shift * middles, numbers
-
-    def moment(self, order: float) -> float:
-        _, middles, numbers = self._slices
-        return float(np.average(middles**order, weights=numbers))
-
-    @cached_property
-    def _known_cumulative(self) -> dict[float, tuple[Array, Array]]:
+    def _cumulative_by_order(self) -> dict[float, tuple[Array, Array]]:
+        """The cache of `_cumulative`."""
         return {}
 
     def _cumulative(self, order: float) -> tuple[Array, Array]:
-        """The shares of a moment below and above each edge."""
-        if order not in self._known_cumulative:
-            _, middles, numbers = self._slices
-            parts = numbers * middles**order
-            parts /= parts.sum()
-            below, above = np.cumsum(parts), np.cumsum(parts[::-1])[::-1]
-            self._known_cumulative[order] = np.append(0, below), np.append(above, 0)
-        return self._known_cumulative[order]
-
-    def ends(self, below: float, above: float) -> tuple[float, float]:
-        edges = self._slices[0]
-        low, high = self._cumulative(0)[0] <= below, self._cumulative(2)[1] <= above
-        return float(edges[low][-1]), float(edges[high][0])
-
-    def shares(self, edges: Array, order: float) -> Array:
-        own = self._slices[0]
-        return between_edges(*(np.interp(edges, own, each) for each in self._cumulative(order)))
+        """Return the shares of a moment that lie below, and above, each edge of the slices."""
+        if order not in self._cumulative_by_order:
+            slices = self._slices
+            shares = slices.numbers * slices.middles**order
+            shares /= shares.sum()
+            below = np.append(0, np.cumsum(shares))
+            above = np.append(np.cumsum(shares[::-1])[::-1], 0)
+            self._cumulative_by_order[order] = below, above
+        return self._cumulative_by_order[order]
 
 
-def _middles(edges: Array) -> Array:
+def _geometric_middles(edges: Array) -> Array:
     return np.asarray(np.sqrt(edges[1:]) * np.sqrt(edges[:-1]))

@@ -1,8 +1,18 @@
-"""Sets the sizes that were read against those that the file itself states, and against physics.
+"""Checks that the sizes read from a file of measured size distributions are plausible.
 
-A wrong unit shows here, where the total number would still agree.
+A wrong unit of the sizes, such as nm for µm, can leave the total number unchanged, so comparing
+totals does not reveal it. `one_scan.py` therefore has each "scan" (one measured distribution)
+checked here in three ways:
+
+1. Its smallest particle, taken as a drop of water, must not be lighter than a molecule.
+2. Its mean size must agree with the mean that the instrument has written into the file, if any.
+3. Its sizes must lie within the range that the file states, if any.
+
+A failed check gives a warning, and never changes the spectrum. So the tolerances below are free to
+tune, though docs/spectra.md quotes that of the mean.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -13,69 +23,105 @@ from coagsurvey.core.material import WATER, Material
 from coagsurvey.spectra.scans import Scans
 from coagsurvey.spectra.table import DIMENSIONS, Table, mass_of
 
-_MOLECULE = 3e-26  # kg: one of water, which as a drop would be 0.39 nm across
-_HARMLESS = 0.02  # the share by which a mean may differ, as a channel's middle is a convention
-_ROUNDING = 0.01  # of a size with three digits
+_MOLECULE_MASS = 3e-26  # kg: a molecule of water, which as a drop would be 0.39 nm across
+_MEAN_TOLERANCE = (
+    0.02  # relative. The means differ a little, as a channel's middle is a convention.
+)
+_RANGE_TOLERANCE = 0.01  # relative. It allows for sizes that are rounded to three digits.
+_ADVICE = "Check the unit of its sizes."
 
 
-def doubts_of_sizes(scans: Scans, scan: int, table: Table) -> list[str]:
-    """Return the warnings about the sizes of one scan."""
-    if table.dimensions[0] == PLAIN or not table.dimensions[0].matches(DIMENSIONS[table.kind]):
-        return []
+def size_warnings(scans: Scans, scan: int, table: Table) -> list[str]:
+    """Return the warnings about the sizes of one scan.
+
+    Args:
+        scans: The whole file, which may state a mean and a range for each scan.
+        scan: The scan's index, counted from 0.
+        table: That scan, as it has been read, in SI units.
+    """
+    size_dimension, _ = table.dimensions
+    if size_dimension == PLAIN or not size_dimension.matches(DIMENSIONS[table.kind]):
+        return []  # it has no unit to check, or one that is refused later
     if table.edges:
-        sizes = [(low + high) / 2 for low, high in zip(table.edges, table.edges[1:], strict=False)]
+        middles = [(low + high) / 2 for low, high in itertools.pairwise(table.edges)]
     else:
-        sizes = list(table.sizes)
+        middles = list(table.sizes)
     return [
-        *_below_a_molecule(table, sizes),
-        *_against_the_mean(scans, scan, table, sizes),
-        *_against_the_range(scans, scan, table, sizes),
+        *_check_against_a_molecule(table, middles),
+        *_check_against_the_mean(scans, scan, table, middles),
+        *_check_against_the_range(scans, scan, table, middles),
     ]
 
 
-def _below_a_molecule(table: Table, sizes: list[float]) -> Iterator[str]:
-    if mass_of(table.kind, sizes[0], Material(WATER)) < _MOLECULE:
+def _check_against_a_molecule(table: Table, middles: list[float]) -> Iterator[str]:
+    if mass_of(table.kind, middles[0], Material(WATER)) < _MOLECULE_MASS:
         yield (
-            f"its smallest {table.kind.replace('_', ' ')}, {_text(table, sizes[0])}, is less than "
-            "that of a molecule: check the unit of its sizes"
+            f"its smallest {table.kind.replace('_', ' ')}, {_size_text(table, middles[0])}, is "
+            f"less than that of a molecule. {_ADVICE}"
         )
 
 
-def _against_the_mean(scans: Scans, scan: int, table: Table, sizes: list[float]) -> Iterator[str]:
-    """An instrument weighs its mean as it does its amounts."""
-    geometric = _stated(scans, scan, r"geo(metric|\.)?mean")
-    stated = geometric or _stated(scans, scan, "mean")
-    if not stated:
+def _check_against_the_mean(
+    scans: Scans, scan: int, table: Table, middles: list[float]
+) -> Iterator[str]:
+    """Compare the geometric mean size if the file states one, and else the arithmetic mean.
+
+    Like the instrument's, the mean is weighted by the amounts, be they numbers or masses.
+    """
+    files_geometric_mean = _size_in_file(scans, scan, r"geo(metric|\.)?mean")
+    files_mean = files_geometric_mean or _size_in_file(scans, scan, "mean")
+    if not files_mean:
         return
-    amounts = table.channels.counts.tolist() if table.is_density else table.amounts
-    values = map(math.log, sizes) if geometric else sizes
-    mean = sum(value * amount for value, amount in zip(values, amounts, strict=True)) / sum(amounts)
-    mean = math.exp(mean) if geometric else mean
-    if abs(mean / stated - 1) > _HARMLESS:
+    amounts = table.channels.counts.tolist() if table.is_density else list(table.amounts)
+    if files_geometric_mean:
+        name = "geometric mean"
+        mean = math.exp(_weighted_mean([math.log(size) for size in middles], amounts))
+    else:
+        name = "mean"
+        mean = _weighted_mean(middles, amounts)
+    if abs(mean / files_mean - 1) > _MEAN_TOLERANCE:
         yield (
-            f"its channels have a {'geometric ' * bool(geometric)}mean of {_text(table, mean)}, "
-            f"and the file states {_text(table, stated)}"
+            f"its channels have a {name} of {_size_text(table, mean)}, and the file states "
+            f"{_size_text(table, files_mean)}. {_ADVICE}"
         )
 
 
-def _against_the_range(scans: Scans, scan: int, table: Table, sizes: list[float]) -> Iterator[str]:
-    low, high = (_stated(scans, scan, f"{end}size") for end in ("lower", "upper"))
-    if low and high and not (1 - _ROUNDING) * low < sizes[0] <= sizes[-1] < (1 + _ROUNDING) * high:
+def _check_against_the_range(
+    scans: Scans, scan: int, table: Table, middles: list[float]
+) -> Iterator[str]:
+    low = _size_in_file(scans, scan, "lowersize")
+    high = _size_in_file(scans, scan, "uppersize")
+    if not (low and high):
+        return
+    smallest, largest = middles[0], middles[-1]
+    if not (1 - _RANGE_TOLERANCE) * low < smallest <= largest < (1 + _RANGE_TOLERANCE) * high:
         yield (
-            f"its channels lie from {_text(table, sizes[0])} to {_text(table, sizes[-1])}, and the "
-            f"file states a range from {_text(table, low)} to {_text(table, high)}"
+            f"its channels lie from {_size_text(table, smallest)} to {_size_text(table, largest)}, "
+            f"and the file states a range from {_size_text(table, low)} to "
+            f"{_size_text(table, high)}. {_ADVICE}"
         )
 
 
-def _stated(scans: Scans, scan: int, title: str) -> float | None:
-    """Return a size that the file states, in SI units. With no unit, it has that of the sizes."""
-    value, unit = scans.beside(title, scan) or (0, "")
+def _weighted_mean(values: list[float], weights: list[float]) -> float:
+    return sum(value * weight for value, weight in zip(values, weights, strict=True)) / sum(weights)
+
+
+def _size_in_file(scans: Scans, scan: int, pattern: str) -> float | None:
+    """Return a size that the file states for a scan, in SI units, or None if it has no usable one.
+
+    `pattern` matches its title, in lower case and without spaces. If that title has no unit, the
+    unit of the channels' sizes is assumed.
+    """
+    value, unit = scans.find_value(pattern, scan) or (0, "")
+    title = scans.size._replace(unit=unit or scans.size.unit)
     try:
-        factor, dimension = scans.size._replace(unit=unit or scans.size.unit).conversion
-    except InputError:  # as when a code page has garbled it
+        factor, dimension = title.conversion
+    except InputError:  # as when a wrong encoding has garbled the unit
         return None
-    return factor * value if value > 0 and dimension == scans.size.conversion[1] else None
+    _, size_dimension = scans.size.conversion
+    return factor * value if value > 0 and dimension == size_dimension else None
 
 
-def _text(table: Table, size: float) -> str:
-    return in_field_units(size, table.dimensions[0].unit, 3)
+def _size_text(table: Table, size: float) -> str:
+    size_dimension, _ = table.dimensions
+    return in_field_units(size, size_dimension.unit, 3)

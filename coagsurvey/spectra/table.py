@@ -1,4 +1,17 @@
-"""One measured spectrum, as its file has it, in SI units."""
+"""One tabulated size distribution in SI units, and the conversion of its sizes to masses.
+
+A `Table` comes from one scan of an instrument's file (`one_scan.py`), or from an output of an
+earlier run (`store/earlier.py`). It still has the file's own kind of size, such as a diameter,
+since masses follow only once the particles' material is known. `convert.py` then turns it into a
+`Spectrum`, with `mass_of` and `weight_of`.
+
+A "channel" is a range of sizes. An "amount" is what the file gives for a channel: the number of
+its particles, or the sum of their diameters, surfaces, volumes or masses. The table's "weight"
+says which of these it is.
+
+`Table.record` is stored in results files and enters a run's name, so its keys and their order must
+not change.
+"""
 
 import math
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -6,64 +19,87 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from coagsurvey.core.clock import Timestamp
 from coagsurvey.core.dimensions import LENGTH, MASS, PLAIN, VOLUME, Dimension
 from coagsurvey.core.material import Material
-from coagsurvey.spectra.titles import AERODYNAMIC, WEIGHTS
+from coagsurvey.spectra.titles import AERODYNAMIC, WEIGHT_LETTERS
 
 if TYPE_CHECKING:
     from coagsurvey.spectra.channels import Channels
 
+# The ways in which a config can give a particle's size, each with its dimension.
 SIZE_KINDS = {"diameter": LENGTH, "radius": LENGTH, "volume": VOLUME, "mass": MASS}
+# The dimension of every kind of size, and of every weight, that a file can have.
 DIMENSIONS = SIZE_KINDS | {AERODYNAMIC: LENGTH, "number": PLAIN, "surface": Dimension(m=2)}
 
 
 class Table(NamedTuple):
-    """A density at the middles of channels, or amounts between edges, or else single sizes."""
+    """A size distribution in one of three forms, with its sizes in rising order.
 
-    kind: str  # of size
-    sizes: tuple[float, ...]  # with edges they are optional, and are those of the mean masses
-    amounts: tuple[float, ...]  # per unit of ln(size) if it is a density
+    1. With `edges`, amount k lies between edges k and k + 1.
+    2. With `is_density`, amount k is a density per unit of ln(size), sampled at size k. That size
+       is the middle of a channel whose edges are not known.
+    3. Otherwise amount k belongs to particles of exactly size k.
+    """
+
+    kind: str  # what the sizes are: a key of SIZE_KINDS, or AERODYNAMIC
+    # In form 1 the sizes are optional, and each is that of its channel's mean mass.
+    sizes: tuple[float, ...]
+    amounts: tuple[float, ...]
     is_density: bool
-    dimensions: tuple[Dimension, Dimension | None]  # of a size, and of a number unless in per cent
-    where: str
+    # The dimensions of a size and of a number of particles. The second is None if the amounts are
+    # only shares of an unknown total, as in a file in per cent.
+    dimensions: tuple[Dimension, Dimension | None]
+    where: str  # the file and line, with which a message about the table begins
     edges: tuple[float, ...] = ()
-    weight: str = "number"  # what a particle adds to an amount
-    sphere_density: float | None = None  # if an instrument has weighed each as a solid sphere
-    # The density is level between each two edges, as in the instrument's own means and mass.
+    weight: str = "number"  # what the amounts sum: number, diameter, surface, volume or mass
+    # Set if an instrument has computed its amounts for solid spheres of this density, in kg/m^3.
+    sphere_density: float | None = None
+    # Whether dN / d ln(size) is constant within each channel, as the instrument itself assumes for
+    # its means and its mass. Otherwise a smooth curve is drawn through the channels.
     is_histogram: bool = False
-    scan: int | None = None  # of several
-    report: str = ""  # what was read
+    scan: int | None = None  # the scan's number, counted from 1, if the file has several
+    report: str = ""  # a line that tells the user what was read
     warnings: tuple[str, ...] = ()
-    moment: Timestamp | None = None  # at which it was taken, on its file's own clock
+    moment: Timestamp | None = None  # when the scan was taken, on its file's own clock
 
     @property
     def channels(self) -> "Channels":
-        """Of a density."""
+        """The channels that are inferred around `sizes`, with `amounts` as their densities."""
+        # These are imported late, since NumPy and SciPy are slow to import.
         import numpy as np
 
-        from coagsurvey.spectra.channels import Channels  # whose SciPy module is slow to import
+        from coagsurvey.spectra.channels import Channels
 
         return Channels.of(np.array(self.sizes), np.array(self.amounts))
 
     @property
     def total(self) -> float:
+        """The total amount: the integral of a density, and otherwise the sum of the amounts."""
         return float(self.channels.counts.sum()) if self.is_density else sum(self.amounts)
 
     @property
     def record(self) -> dict[str, Any]:
-        """All that decides the particles."""
-        letter = next(letter for letter, weight in WEIGHTS.items() if weight == self.weight)
-        amount = self.weight if self.weight == "number" else f"total_{self.weight}"
-        found = {
+        """The values that determine the particles, as a run's settings store them."""
+        if self.is_density:
+            amounts_key = f"d{WEIGHT_LETTERS[self.weight]}_dln_{self.kind}"
+        elif self.weight == "number":
+            amounts_key = "number"
+        else:
+            amounts_key = f"total_{self.weight}"
+        edges_key = "edges" if self.sizes else f"{self.kind}_edges"
+        entries = {
             self.kind: list(self.sizes),
-            "edges" if self.sizes else f"{self.kind}_edges": list(self.edges),
-            f"d{letter}_dln_{self.kind}" if self.is_density else amount: list(self.amounts),
+            edges_key: list(self.edges),
+            amounts_key: list(self.amounts),
             "sphere_density": self.sphere_density,
             "histogram": self.is_histogram,
         }
-        return {name: value for name, value in found.items() if value}
+        return {key: value for key, value in entries.items() if value}
 
 
 def mass_of(kind: str, size: Any, material: Material | None) -> Any:
-    """Of a particle with such a size. Both are numbers, or arrays."""
+    """Return the mass of a particle of this size, for a number or for an array of sizes.
+
+    The material may be None only if the size is itself a mass, as in a run without units.
+    """
     if kind == "mass":
         return size
     assert material
@@ -71,20 +107,30 @@ def mass_of(kind: str, size: Any, material: Material | None) -> Any:
         return material.density * size
     if kind == AERODYNAMIC:
         return material.mass(material.from_aerodynamic(size))
-    return material.mass(2 * size if kind == "radius" else size)
+    diameter = 2 * size if kind == "radius" else size
+    return material.mass(diameter)
 
 
 def weight_of(table: Table, size: Any, material: Material | None) -> Any:
-    """What a particle of this size adds to the table's amounts."""
+    """Return what one particle of this size adds to the table's amounts.
+
+    That is 1, or the particle's diameter, surface, volume or mass. So an amount divided by it is a
+    number of particles.
+    """
     if table.weight == "number":
         return 1.0
     kind = table.kind
     if table.sphere_density:
-        kind, material = kind.replace(AERODYNAMIC, "diameter"), Material(table.sphere_density)
+        # Undo the instrument's own weighting, whatever the particles really are.
+        material = Material(table.sphere_density)
+        if kind == AERODYNAMIC:
+            kind = "diameter"
     mass = mass_of(kind, size, material)
     if table.weight == "mass" or material is None:
         return mass
+    if table.weight == "volume":
+        return mass / material.density
     diameter = material.diameter(mass)
-    return {"volume": mass / material.density, "diameter": diameter}.get(
-        table.weight, math.pi * diameter**2
-    )
+    if table.weight == "diameter":
+        return diameter
+    return math.pi * diameter**2
