@@ -111,7 +111,7 @@ def test_refusals(tmp_path):
         ({"measured": {"file": tmp_path / "nothing.csv"}}, "cannot read"),
         ({"measured": scans | {"scans": 2}}, "did you mean 'scan'"),
         ({"measured": scans | {"scan": 3}}, "needs 2 to 2,000 scans, and s.csv has 1 from scan 3"),
-        ({"measured": scans | {"file": bare}}, "give `scan_interval`"),
+        ({"measured": scans | {"file": bare}}, "Give `scan_interval`"),
         ({"measured": decaying(tmp_path / "b.csv", rows=(0, 9, 5))}, "line 4: scan 3 is not later"),
         ({"measured": scans, "t_end": "1 s"}, "before the second measurement"),
         ({"measured": {"file": units}}, "give `initial` too"),

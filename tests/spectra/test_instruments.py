@@ -244,10 +244,10 @@ DOUBTFUL = aim(stamps=("05/02/26,23:59", "06/02/26,00:00", "06/02/26,00:01"))
         (aim(), "time: 1 h", "time is for one of our results files"),
         (aim(), "number: 1 /cm^3, total_mass: 1 g/m^3", "just one of"),
         (aim(), "number: 5", "number has no unit"),
-        (aim(units="Cum. Concentration"), "", "export them as dW/dlogDp"),
+        (aim(units="Cum. Concentration"), "", "Export them as dW/dlogDp"),
         (aim(units="Raw Counts"), "", "its amounts are 'Raw Counts'"),
         (aim("Mass").replace("Density", "Rho"), "", "not the density"),
-        (aps("dM/dlogDp", density=2), "", "export it by number"),
+        (aps("dM/dlogDp", density=2), "", "Export it by number"),
         (instruments.untitled(), "", "`size: diameter .nm.` and `amount: "),
         (instruments.untitled(), "size: 'diameter [m]'", "give `amount: "),
         (instruments.untitled(), "size: big", "line 3: size: 'big' is not understood"),
@@ -267,12 +267,13 @@ def test_bad_input_is_named(read, content, beside, message):
 
 def test_a_fault_in_another_scan_is_a_warning(read, caplog):
     assert read(aim()[:-400], "scan: 2").name == read(aim(), "scan: 2").name
-    assert "scan 3 cannot be read (line 9: a cell is empty. Put a number there.)" in caplog.text
+    fault = "line 9: a cell is empty. Put a number there."
+    assert f"scan 3 cannot be read because of {fault}" in caplog.text
 
 
 def test_a_row_of_averages_is_no_scan(read, caplog):
     read(aim() + aim().splitlines()[-1].replace("3", "Average", 1))
-    assert "of its 3 scans" in caplog.text and "line 10, 'Average', is taken for no" in caplog.text
+    assert "of its 3 scans" in caplog.text and "line 10, 'Average', is not taken" in caplog.text
 
 
 def test_channels_beyond_a_scans_range_are_left_out_and_said(read, caplog):

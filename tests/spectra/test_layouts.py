@@ -209,7 +209,7 @@ def test_sizes_with_exponents_are_no_dates(read):
 
 def test_bare_times_need_their_unit(read):
     content = in_rows([1], [209, 209.25, 209.5])
-    with pytest.raises(InputError, match="no unit for its times: give `time_unit`"):
+    with pytest.raises(InputError, match="no unit for its times. Give `time_unit`"):
         read(content, "measured", **TITLES)
     with pytest.raises(InputError, match="t_end comes before the second"):
         read(content, "measured", **TITLES, time_unit="d")
