@@ -130,6 +130,11 @@ def read_columns(
     strips = list(itertools.takewhile(lambda strip: not _begins_raw_data(strip), strips))
     warnings = []
     if first_row_is_times:
+        if not any(read_label(strip.title) for strip in strips):
+            raise InputError(
+                f"{path} has no row that begins with a size. Look for a quotation mark that is "
+                "never closed."
+            )
         first = next(k for k, strip in enumerate(strips) if read_label(strip.title))
         strips[first] = strips[first]._replace(title=IMPLIED_TIME_TITLE)
         line = strips[first].line

@@ -256,6 +256,7 @@ DOUBTFUL = aim(stamps=("05/02/26,23:59", "06/02/26,00:00", "06/02/26,00:01"))
         ("lower [nm],upper [nm],dN [cm-3]\n3,1,1\n", "", "line 2: a channel must run"),
         ("lower [nm],upper [kg],dN [cm-3]\n1,3,1\n", "", "line 1: 'upper .kg.' is no diameter"),
         ("d [nm],dN/dlogD [cm-3]\n1,1\n1e300,1\n", "", "line 3: 1e300 is outside the limits"),
+        ('"d [nm],N\num,\n1,2', f"{UNTITLED}, scans: columns", "quotation mark"),
         ("d [nm],dV/dlogD [kg]\n1,1\n2,1\n", "", "line 1: the amount is a mass"),
     ],
     ids=lambda value: value[:30],
