@@ -1,9 +1,18 @@
-"""The finite methods' own settings."""
+"""Reads the settings of a finite system, for `method: montecarlo` and `method: leaping`.
+
+An *ensemble* is a set of realizations: independent random histories of the same n0 particles. Both
+methods work with whole numbers of particles and whole masses, called *sizes*. So this module finds
+a unit of which all the initial masses are multiples, and rounds the initial condition to n0
+particles. It does that in exact fractions, since n0 can be far beyond the digits of a double.
+
+It runs while a config is read, so it imports NumPy only if a kernel has to be examined.
+"""
 
 import math
 from fractions import Fraction
 from typing import NamedTuple
 
+from coagsurvey.core import limits
 from coagsurvey.kernels.keys import KERNEL
 from coagsurvey.methods.keys import REALIZATIONS, SEED
 from coagsurvey.parsing.choice import Choice
@@ -11,77 +20,131 @@ from coagsurvey.problem.keys import INITIAL, MOMENTS, N0
 from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import Schedule
 
-SINGLE_SIZES = 40  # that a leap tells apart at the default tolerance
+# The number of sizes that tau-leaping tells apart at the default tolerance; see `leap_tables.py`.
+SINGLE_SIZES = 40
+# Whole initial masses keep the unit 1 if the lightest is at most this, as in the sectional method.
+_HEAVIEST_WITH_UNIT_ONE = 40
+_CHECKED_PER_DECADE = 10  # the masses in each decade at which a kernel is checked to be a rate
+_COUNTS_SHOWN = 8  # in the warning about rounding
 
 
 class Ensemble(NamedTuple):
-    """The realizations of one system, whose masses are whole multiples of `unit`."""
+    """The initial particles of a finite system, and how its realizations are simulated."""
 
-    counts: tuple[tuple[int, int], ...]  # (multiple, particles)
-    unit: float
+    counts: tuple[tuple[int, int], ...]  # each initial size with its number of particles, by size
+    unit: float  # the mass of the size 1
     realizations: int
     seed: int
     leap_tolerance: float  # zero for the exact process
-    has_rough_kernel: bool = False  # it varies between neighbouring masses
+    has_rough_kernel: bool = False  # whether the kernel varies between neighbouring masses
 
     @property
     def n0(self) -> int:
+        """The initial number of particles."""
         return sum(count for _, count in self.counts)
 
     @property
-    def total(self) -> int:
+    def total_mass(self) -> int:
+        """The mass of the whole system, in multiples of `unit`."""
         return sum(size * count for size, count in self.counts)
+
+    @property
+    def decades(self) -> int:
+        """The whole decades from the size 1 to the total mass, and at least 1."""
+        return max(len(str(self.total_mass)) - 1, 1)
 
 
 def read_ensemble(
     choice: Choice, problem: Problem, schedule: Schedule, leap_tolerance: float = 0
 ) -> Ensemble:
+    """Return the ensemble for one run's settings. Raises InputError if they cannot work."""
     if not choice.given(N0):
-        raise choice.error("a finite system needs n0, its number of particles", "method")
+        message = "a finite system needs n0, its number of particles. Add it, as in n0: 1e4."
+        raise choice.error(message, "method")
     masses = [Fraction(repr(mass)) for mass in problem.initial.masses]
-    unit = Fraction(1, math.lcm(*(mass.denominator for mass in masses)))
-    if masses[0] > 40 or unit < 1:  # as the bins do
-        unit *= math.gcd(*(int(mass / unit) for mass in masses))
-    counts = zip((int(mass / unit) for mass in masses), _counts(choice, problem), strict=True)
+    unit = _unit_of(masses)
+    sizes = [int(mass / unit) for mass in masses]
     ensemble = Ensemble(
-        tuple(counts), float(unit), choice.get(REALIZATIONS), choice.get(SEED), leap_tolerance
+        counts=tuple(zip(sizes, _whole_particles(choice, problem), strict=True)),
+        unit=float(unit),
+        realizations=choice.get(REALIZATIONS),
+        seed=choice.get(SEED),
+        leap_tolerance=leap_tolerance,
     )
-    mu, nu = problem.exponents.finite_powers
-    power = max(abs(mu) + abs(nu) + 2, 2 * abs(schedule.orders[0]), 2 * schedule.orders[-1])
-    if power * math.log10(ensemble.total * max(ensemble.unit, 1)) > 290:
-        raise choice.error("at this n0 the rates or the moments would overflow", MOMENTS, N0)
-    if problem.kernel.form != "power":
-        from coagsurvey.core.grid import Grid  # imports NumPy
-        from coagsurvey.kernels.examine import validate_on_grid
-        from coagsurvey.kernels.roughness import tells_sizes_apart
-
-        decades = max(len(str(ensemble.total)) - 1, 1)
-        with choice.blaming(KERNEL):
-            validate_on_grid(problem.kernel, Grid.lattice(10, decades, problem.initial.masses[0]))
-            is_rough = tells_sizes_apart(
-                problem.kernel._replace(lattice=ensemble.unit),
-                Grid.lattice(SINGLE_SIZES, decades, ensemble.unit),
-            )
-        ensemble = ensemble._replace(has_rough_kernel=is_rough)
-    return ensemble
+    _reject_overflow(choice, problem, schedule, ensemble)
+    if problem.kernel.form == "power":
+        return ensemble
+    with choice.blaming(KERNEL):
+        return _with_kernel_examined(problem, ensemble)
 
 
-def _counts(choice: Choice, problem: Problem) -> list[int]:
-    """n0 particles in the start's proportions. The largest remainders are rounded up."""
-    n0, numbers = choice.get(N0), [Fraction(repr(number)) for _, number in problem.initial.sizes]
-    shares = [n0 * number / sum(numbers) for number in numbers]
+def _unit_of(masses: list[Fraction]) -> Fraction:
+    """Return a mass of which all of these are whole multiples: 1, or else the largest such."""
+    unit = Fraction(1, math.lcm(*(mass.denominator for mass in masses)))
+    if masses[0] > _HEAVIEST_WITH_UNIT_ONE or unit < 1:
+        unit *= math.gcd(*(int(mass / unit) for mass in masses))
+    return unit
+
+
+def _whole_particles(choice: Choice, problem: Problem) -> list[int]:
+    """Share n0 particles among the initial sizes, in proportion to their numbers.
+
+    Each share is rounded down, and the particles that are left go to the largest remainders.
+    """
+    n0 = choice.get(N0)
+    numbers = [Fraction(repr(number)) for _, number in problem.initial.sizes]
+    total_number = sum(numbers)
+    shares = [n0 * number / total_number for number in numbers]
     counts = [int(share) for share in shares]
-    for k in sorted(range(len(shares)), key=lambda k: counts[k] - shares[k])[: n0 - sum(counts)]:
+    by_remainder = sorted(range(len(shares)), key=lambda k: counts[k] - shares[k])
+    for k in by_remainder[: n0 - sum(counts)]:
         counts[k] += 1
+
     if not all(counts):
         mass = problem.initial.masses[counts.index(0)]
-        raise choice.error(f"of n0 = {n0} particles, none would have the mass {mass:g}", N0)
-    if abs(float(sum(numbers)) - 1) > 1e-9:
+        message = (
+            f"of n0 = {n0} particles, none would have the mass {mass:g}. "
+            "Raise n0, or remove that mass from `initial`."
+        )
+        raise choice.error(message, N0)
+    if abs(float(total_number) - 1) > 1e-9:
         message = (
             "a finite system has n0 particles in all, so the numbers of `initial` are taken as "
+            f"shares. The sectional method would run {float(total_number):g} times as fast from "
+            "them. To compare the two, make the numbers add up to 1."
         )
-        message += f"shares; the bins would run {float(sum(numbers)):g} times as fast from them"
         choice.notice("shares", message, INITIAL)
     if any(abs(count - share) > 1e-6 * share for count, share in zip(counts, shares, strict=True)):
-        choice.notice("whole", f"the start is rounded to whole particles: {counts[:8]}", INITIAL)
+        message = f"the initial condition is rounded to whole particles: {counts[:_COUNTS_SHOWN]}."
+        choice.notice("whole", message, INITIAL)
     return counts
+
+
+def _reject_overflow(
+    choice: Choice, problem: Problem, schedule: Schedule, ensemble: Ensemble
+) -> None:
+    """Raise InputError if a rate, or the square of a moment, could overflow at the total mass."""
+    mu, nu = problem.exponents.finite_powers
+    power_in_rates = abs(mu) + abs(nu) + 2  # the kernel, times two numbers of particles
+    power = max(power_in_rates, 2 * abs(schedule.orders[0]), 2 * schedule.orders[-1])
+    if power * math.log10(ensemble.total_mass * max(ensemble.unit, 1)) > limits.POWER_OF_TEN:
+        message = (
+            "at this n0 the rates or the moments would overflow. "
+            "Lower n0, or ask for moments of orders nearer to 0."
+        )
+        raise choice.error(message, MOMENTS, N0)
+
+
+def _with_kernel_examined(problem: Problem, ensemble: Ensemble) -> Ensemble:
+    """Return the ensemble with `has_rough_kernel` set. Raises InputError for an invalid kernel."""
+    from coagsurvey.core.grid import Grid  # imports NumPy
+    from coagsurvey.kernels.examine import validate_on_grid
+    from coagsurvey.kernels.roughness import tells_sizes_apart
+
+    lightest = problem.initial.masses[0]
+    validate_on_grid(problem.kernel, Grid.lattice(_CHECKED_PER_DECADE, ensemble.decades, lightest))
+    is_rough = tells_sizes_apart(
+        problem.kernel._replace(lattice=ensemble.unit),
+        Grid.lattice(SINGLE_SIZES, ensemble.decades, ensemble.unit),
+    )
+    return ensemble._replace(has_rough_kernel=is_rough)

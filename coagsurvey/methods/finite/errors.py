@@ -1,7 +1,14 @@
-"""The errors of the two finite methods, beside the scatter of their realizations.
+"""The error models of the two methods for a finite system, `montecarlo` and `leaping`.
 
-The analysis measures that scatter. The Marcus-Lushnikov process has no other error. Tau-leaping is
-repeated with twice the `leap_tolerance` ε, which takes the place of a grid's spacing.
+The analysis measures the statistical error of a mean over the realizations. It then asks the
+method's `ErrorModel` for any further terms. The exact Marcus-Lushnikov process has none.
+Tau-leaping has a bias, so it is repeated with twice the `leap_tolerance` ε. That second ensemble is
+stored as `run.check`, where other methods have their coarse-grid run, and ε takes the place of a
+grid's spacing.
+
+A function under `@error_term` is one named term. Its name appears in the results, and its docstring
+in docs/method.md. C is its `calibrated` factor, which the decorator applies and
+`scripts/calibrate.py` tests. ν is the kernel's exponent in the heavier mass.
 """
 
 from coagsurvey.core.estimate import BOUND, STANDARD_ERROR, ErrorTerm, Estimate, error_term
@@ -48,11 +55,15 @@ class ExactProcessErrors(ErrorModel):
 
 
 class LeapingErrors(ErrorModel):
+    """The bias of tau-leaping, and its error where the kernel varies within a class of mass."""
+
     @property
     def order(self) -> float:
+        """The order in ε of the weak trapezoidal rule, by which the leaps are taken."""
         return 2
 
     def adapted(self, reason: Reason) -> Reason:
+        """Advise the exact process for a kernel that varies between neighbouring masses."""
         if reason.remedy is Remedy.MORE_LINEAR_BINS:
             return reason._replace(remedy=Remedy.EXACT_PROCESS)
         return reason
@@ -61,6 +72,7 @@ class LeapingErrors(ErrorModel):
         return [kernel_roughness(self.run, observable, value)]
 
     def converged(self, observable: Observable, on_grids: dict[Solution, Estimate]) -> Estimate:
+        """Return the run's own value, with the measured bias and a bound on the rest of it."""
         own = on_grids[self.run]
         if self.run.check:
             grid_error = self.grid_error(own.value, on_grids[self.run.check].value)

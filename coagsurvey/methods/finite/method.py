@@ -1,4 +1,15 @@
-"""The two finite methods, as the rest of the package sees them."""
+"""The `Solver` classes for a finite system: `method: montecarlo` and `method: leaping`.
+
+Both simulate n0 particles that merge at random (the Marcus-Lushnikov process), and average over
+many *realizations* of that. `MonteCarlo` follows every merger, and `Leaping` approximates the
+process by tau-leaping. The classes here check the settings, estimate the cost, and divide the
+realizations into *pieces* that the runner can give to different workers. The numerical work is in
+`realizations.py` and the two simulators, which are imported only when a run is solved.
+
+A piece is a fixed range of realizations, so the sums never change their order with the number of
+workers. The ranges follow from the estimated cost. A change in that estimate therefore changes the
+rounding of the results, and the pieces that an interrupted run has saved would no longer fit.
+"""
 
 import abc
 import functools
@@ -29,51 +40,66 @@ if TYPE_CHECKING:
     from coagsurvey.methods.error_model import ErrorModel
     from coagsurvey.methods.finite.realizations import Simulator
 
-_KEYS = (N0, REALIZATIONS, SEED)
-_MOST_EXACT, _MOST_MASS, _MOST_CLASSES = 10**9, 10**15, 2500
-_PIECE_COST, _FEWEST_PIECES, _MOST_PIECES = 300, 16, 5000  # the first in milliseconds
+_SHARED_KEYS = (N0, REALIZATIONS, SEED)
+
+# The limits of `montecarlo`. The mass is in multiples of the ensemble's unit.
+_MOST_PARTICLES = 10**9
+_MOST_MASS = 10**15
+# The limit of `leaping`, whose tables have an entry for each pair of classes of mass.
+_MOST_CLASSES = 2500
+
+_PIECE_MILLISECONDS = 300  # the intended cost of a piece
+_FEWEST_PIECES = 16  # of a run that is divided at all
+_MOST_PIECES = 5000
 
 
-class _Finite(Divisible[Ensemble]):
-    """What the two share. A piece is a fixed range of realizations, so sums never change order."""
+class _FiniteMethod(Divisible[Ensemble]):
+    """What the two methods share: the problems that they take, and the division into pieces."""
 
     @property
     @abc.abstractmethod
-    def _cost_of_one(self) -> float: ...
+    def _realization_cost(self) -> float:
+        """The rough time that one realization takes, in milliseconds."""
 
     @abc.abstractmethod
     def simulators(self) -> "list[Simulator]":
-        """That of the run, and that of its check if it has one."""
+        """Return the run's simulator, and then any coarser one for its error estimate."""
 
     @classmethod
     def refusal(cls, problem: Problem, schedule: Schedule) -> Refusal | None:
-        continuous = Refusal("a start of single sizes, and no continuous one", INITIAL)
         if vanishes(problem.kernel):
             return Refusal("a kernel that is not zero", KERNEL)
-        return refusal_of_processes(problem) or (continuous if problem.initial.modes else None)
+        if refusal := refusal_of_processes(problem):
+            return refusal
+        if problem.initial.modes:
+            return Refusal("an initial condition of single sizes, not a continuous one", INITIAL)
+        return None
 
     @property
     def cost(self) -> int:
-        return round(self._cost_of_one * self.numerics.realizations) + 10
+        return round(self._realization_cost * self.numerics.realizations) + 10
 
     @property
     def pieces(self) -> int:
-        count = self.numerics.realizations
-        wanted = math.ceil(count * self._cost_of_one / _PIECE_COST)
-        return min(wanted if wanted < 2 else max(wanted, _FEWEST_PIECES), count, _MOST_PIECES)
+        realizations = self.numerics.realizations
+        pieces = math.ceil(realizations * self._realization_cost / _PIECE_MILLISECONDS)
+        if pieces > 1:
+            pieces = max(pieces, _FEWEST_PIECES)
+        return min(pieces, realizations, _MOST_PIECES)
 
     def solve_all(self) -> Solved:
         simulators = self.simulators()
-        return self.assemble(self._simulated(simulators, k) for k in range(self.pieces))
+        return self.assemble(self._simulate_piece(simulators, k) for k in range(self.pieces))
 
     def solve_piece(self, index: int) -> bytes:
-        return self._simulated(_kept(self, threading.get_ident()), index)
+        return self._simulate_piece(_cached_simulators(self, threading.get_ident()), index)
 
-    def _simulated(self, simulators: "list[Simulator]", index: int) -> bytes:
+    def _simulate_piece(self, simulators: "list[Simulator]", index: int) -> bytes:
         from coagsurvey.methods.finite.realizations import simulate
 
-        low, high = (k * self.numerics.realizations // self.pieces for k in (index, index + 1))
-        return simulate(simulators, self.problem, self.numerics, self.schedule, range(low, high))
+        first = index * self.numerics.realizations // self.pieces
+        end = (index + 1) * self.numerics.realizations // self.pieces
+        return simulate(simulators, self.problem, self.numerics, self.schedule, range(first, end))
 
     def assemble(self, pieces: Iterable[bytes]) -> Solved:
         from coagsurvey.methods.finite.realizations import assemble
@@ -82,21 +108,26 @@ class _Finite(Divisible[Ensemble]):
 
 
 @functools.lru_cache(maxsize=2)
-def _kept(solver: _Finite, _thread: int) -> "list[Simulator]":
-    """For the next piece. They hold a realization's state, so each thread has its own."""
+def _cached_simulators(solver: _FiniteMethod, _thread: int) -> "list[Simulator]":
+    """Return the solver's simulators, and keep them so that its next piece need not build them.
+
+    A simulator holds the state of a realization, so each thread must have its own.
+    """
     return solver.simulators()
 
 
-class MonteCarlo(_Finite):
-    traits = Traits("montecarlo", "montecarlo", _KEYS, is_finite=True)
+class MonteCarlo(_FiniteMethod):
+    """The exact Marcus-Lushnikov process, by Gillespie's algorithm with thinning."""
+
+    traits = Traits(name="montecarlo", label="montecarlo", keys=_SHARED_KEYS, is_finite=True)
 
     @classmethod
     def read(cls, choice: Choice, problem: Problem, schedule: Schedule) -> Self:
         ensemble = read_ensemble(choice, problem, schedule)
-        if ensemble.n0 > _MOST_EXACT or ensemble.total > _MOST_MASS:
+        if ensemble.n0 > _MOST_PARTICLES or ensemble.total_mass > _MOST_MASS:
             raise choice.error(
-                "method montecarlo takes every merger, and so no more than n0 = 1e9 particles, "
-                "with a mass of 1e15 in all; use method: leaping",
+                "method montecarlo simulates every merger, so it takes no more than n0 = 1e9 "
+                "particles, with a mass of 1e15 in all. Use method: leaping.",
                 N0,
             )
         return cls(problem, schedule, ensemble)
@@ -108,7 +139,8 @@ class MonteCarlo(_Finite):
         return ExactProcessErrors(run)
 
     @property
-    def _cost_of_one(self) -> float:
+    def _realization_cost(self) -> float:
+        """A fixed part, and a part for each of the n0 - 1 mergers."""
         return 0.2 + 3e-5 * self.numerics.n0
 
     def prepare(self) -> None:
@@ -123,14 +155,23 @@ class MonteCarlo(_Finite):
         return [ExactSimulator(self.problem, self.numerics)]
 
 
-class Leaping(_Finite):
-    traits = Traits("leaping", "leaping", (*_KEYS, LEAP_TOLERANCE), is_finite=True)
+class Leaping(_FiniteMethod):
+    """Tau-leaping. A second ensemble with twice the `leap_tolerance` measures its bias."""
+
+    traits = Traits(
+        name="leaping", label="leaping", keys=(*_SHARED_KEYS, LEAP_TOLERANCE), is_finite=True
+    )
 
     @classmethod
     def read(cls, choice: Choice, problem: Problem, schedule: Schedule) -> Self:
-        ensemble = read_ensemble(choice, problem, schedule, tolerance := choice.get(LEAP_TOLERANCE))
-        if math.log(ensemble.total) / tolerance > _MOST_CLASSES:
-            message = f"that takes over {_MOST_CLASSES:,} mass classes: raise leap_tolerance"
+        tolerance = choice.get(LEAP_TOLERANCE)
+        ensemble = read_ensemble(choice, problem, schedule, tolerance)
+        classes = math.log(ensemble.total_mass) / tolerance
+        if classes > _MOST_CLASSES:
+            message = (
+                f"with this leap_tolerance the system needs over {_MOST_CLASSES:,} mass classes. "
+                "Raise leap_tolerance."
+            )
             raise choice.error(message, LEAP_TOLERANCE)
         return cls(problem, schedule, ensemble)
 
@@ -141,9 +182,11 @@ class Leaping(_Finite):
         return LeapingErrors(run)
 
     @property
-    def _cost_of_one(self) -> float:
+    def _realization_cost(self) -> float:
+        """A power of the decades of mass, times the inverse cube of the tolerance."""
+        decades = len(str(self.numerics.total_mass))
         power = 2 if self.problem.regime == INSTANTANEOUS else 2.4
-        decades, fineness = len(str(self.numerics.total)), 0.1 / self.numerics.leap_tolerance
+        fineness = 0.1 / self.numerics.leap_tolerance
         return float(0.4 * decades**power * fineness**3)
 
     def prepare(self) -> None:
@@ -156,4 +199,7 @@ class Leaping(_Finite):
         from coagsurvey.methods.finite.leap_tables import LeapingSimulator
 
         tolerance = self.numerics.leap_tolerance
-        return [LeapingSimulator(self.problem, self.numerics, k * tolerance) for k in (1, 2)]
+        return [
+            LeapingSimulator(self.problem, self.numerics, tolerance),
+            LeapingSimulator(self.problem, self.numerics, 2 * tolerance),
+        ]

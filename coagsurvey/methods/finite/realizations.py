@@ -1,4 +1,18 @@
-"""Runs the realizations of a finite system, and averages them."""
+"""Runs the realizations (random histories) of a finite system, and averages them into datasets.
+
+A run is divided into *pieces*, each a fixed range of realizations, which may be solved on different
+workers. `method.py` calls the two steps:
+
+1. `simulate` runs the realizations of one piece, and returns their `Means` as bytes.
+2. `assemble` joins the pieces in order, and turns the means into the arrays of a `Solution`.
+
+The exact method has one `Simulator`, and so one ensemble of realizations. Tau-leaping has a second
+with twice the tolerance, which plays the part of the coarse-grid run in the error estimate.
+
+The bytes of a piece are saved to disk and read again when a run resumes, so the names in them must
+stay. The output times and the bins must depend on the run's settings alone, since every piece works
+them out for itself. Their density is free to tune, at the price of different results for a `seed`.
+"""
 
 import io
 import math
@@ -19,56 +33,56 @@ from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.kernels.roughness import doubt_in_bins
 from coagsurvey.methods.compiled.packing import Packed
 from coagsurvey.methods.finite.ensemble import SINGLE_SIZES, Ensemble
-from coagsurvey.methods.finite.logbook import HALF, MERGED, NEVER, ROWS, STEPS, Logbook
-from coagsurvey.methods.finite.stream import first_place
+from coagsurvey.methods.finite.logbook import NEVER, ROWS, STEPS, T_HALF, T_MERGED, Logbook
+from coagsurvey.methods.finite.stream import first_position
+from coagsurvey.methods.keys import LEAP_TOLERANCE
 from coagsurvey.methods.solver import Integration, Solved
 from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import Schedule
 
-_LINEAR, _PER_DECADE = 40, 20  # the bins of the stored spectrum
-_EVEN_OUTPUTS, _MOST_OUTPUTS = 40, 1500
+# The stored spectrum has a bin for each of the first sizes, and then logarithmic bins.
+_LINEAR_BINS = 40
+_BINS_PER_DECADE = 20
+
+_FIRST_OUTPUT = 0.02  # at the latest, in mean times to the fastest initial particle's first merger
+_OUTPUTS_PER_DECADE = 24  # of time
+_OUTPUTS_PER_DECADE_ORDERLY = 8  # if the kernel has a degree below 1, so that growth is slow
+_MOST_OUTPUTS = 1500  # of those that are evenly spaced in ln t
+_PARTS_OF_T_END = 40  # from t_end / 10 on, the outputs are t_end over this number apart
+_SAME_TIME = 1e-9  # an output gives way to a requested time within this relative distance
+_SAMPLED_SIZES = 100  # at most so many initial sizes are used to find the first output time
 
 
 class Simulator(Protocol):
-    def start(self) -> None:
-        """Go back to the start, for another realization."""
+    """Simulates one realization at a time: `ExactSimulator` or `LeapingSimulator`."""
+
+    def reset(self) -> None:
+        """Go back to the initial condition, for another realization."""
 
     def advance(self, book: Packed[Logbook]) -> bool:
-        """Go on for a short while, and say whether the realization has ended."""
+        """Simulate for a short while, and return whether the realization has ended."""
 
 
 class Means(NamedTuple):
-    """Over some realizations. The last row holds for all later times too."""
+    """The statistics of one or more realizations, with a row for each output time.
 
-    number: Array  # (row, bin), summed
-    mass: Array
-    series: Array  # (row, order + 1), the mean
-    scatter: Array  # and the sum of the squares about it
-    marks: Array  # (realization, 3): its steps, t_half and t_merged
+    Realizations end at different times, so the last row holds for all later times too.
+    """
 
+    number: Array  # (row, bin): the number of particles, summed over the realizations
+    mass: Array  # (row, bin): their mass, summed likewise
+    series: Array  # (row, order + 1): the means of the moments and of the heaviest particle's mass
+    scatter: Array  # (row, order + 1): the sums of the squared deviations from those means
+    marks: Array  # (realization, 3): the number of steps, t_half and t_merged of each
 
-def output_times(problem: Problem, ensemble: Ensemble, schedule: Schedule) -> Array:
-    """The same for all realizations: in equal ratios from early on, and in equal steps to t_end."""
-    sizes, counts = np.array(ensemble.counts[:: 1 + len(ensemble.counts) // 100], dtype=float).T
-    masses, shares = sizes * ensemble.unit, counts / counts.sum()
-    fastest = float((Kernel(problem.kernel)(masses[:, None], masses) * shares).sum(axis=1).max())
-    per_decade = 8 if problem.regime == ORDERLY else 24
-    first = math.floor(math.log10(0.02 / (fastest or 1)))
-    times = 10.0 ** (first + np.arange(_MOST_OUTPUTS) / per_decade)
-    if schedule.t_end:
-        even = schedule.t_end * np.arange(1, _EVEN_OUTPUTS) / _EVEN_OUTPUTS
-        times = np.append(times[times < schedule.t_end / 10], even[even >= schedule.t_end / 10])
-    asked = np.array(schedule.stops)
-    apart = np.abs(asked[np.searchsorted(asked, times * (1 - 1e-9))] - times) > 1e-9 * times
-    return np.unique([0.0, *times[apart], *asked])
-
-
-def bin_edges(ensemble: Ensemble) -> Array:
-    """Each lies between two whole masses, so that a bin's width is its number of sizes."""
-    count = math.ceil(_PER_DECADE * math.log10(max(ensemble.total / _LINEAR, 1))) + 1
-    wide = np.floor(_LINEAR * 10 ** (np.arange(1, count + 1) / _PER_DECADE))
-    edges = np.append(np.arange(_LINEAR + 1), wide).astype(np.float64) + 0.5
-    return edges[: np.searchsorted(edges, float(ensemble.total), side="right") + 1]
+    def extended(self, rows: int) -> "Means":
+        """Return the statistics with this many rows, by repeating the last or cutting some off."""
+        if len(self.series) == rows:
+            return self
+        row = np.minimum(np.arange(rows), len(self.series) - 1)
+        return Means(
+            self.number[row], self.mass[row], self.series[row], self.scatter[row], self.marks
+        )
 
 
 def simulate(
@@ -78,131 +92,234 @@ def simulate(
     schedule: Schedule,
     indices: range,
 ) -> bytes:
-    """A piece: the means of each simulator over these realizations."""
-    started, times = time.thread_time(), output_times(problem, ensemble, schedule)
+    """Run the realizations with these indices on each simulator, and return the piece.
+
+    A piece is an .npz file. It holds the CPU time as "seconds", and each simulator's `Means` under
+    the fields' names with the simulator's index appended, such as "mass0".
+    """
+    started = time.thread_time()
+    times = _output_times(problem, ensemble, schedule)
+    edges = _bin_edges(ensemble)
     arrays: dict[str, Any] = {}
-    for kind, simulator in enumerate(simulators):
-        places = (first_place(ensemble.seed, index, kind) for index in indices)
-        means = reduce(
-            _joined, _realizations(simulator, schedule, times, bin_edges(ensemble), places)
-        )
-        arrays |= {f"{name}{kind}": values for name, values in means._asdict().items()}
-    arrays["seconds"], buffer = np.array(time.thread_time() - started), io.BytesIO()
+    for which, simulator in enumerate(simulators):
+        positions = (first_position(ensemble.seed, index, which) for index in indices)
+        means = reduce(_joined, _realizations(simulator, schedule, times, edges, positions))
+        arrays |= {f"{name}{which}": values for name, values in means._asdict().items()}
+    arrays["seconds"] = np.array(time.thread_time() - started)
+    buffer = io.BytesIO()
     np.savez_compressed(buffer, **arrays)
     return buffer.getvalue()
-
-
-def _realizations(
-    simulator: Simulator, schedule: Schedule, times: Array, edges: Array, places: Iterable[int]
-) -> Iterable[Means]:
-    """One for each of these places in the random stream."""
-    orders = np.array(schedule.orders)
-    number, mass = np.zeros((2, times.size, edges.size - 1))
-    series = np.zeros((times.size, orders.size + 1))
-    marks, progress = np.zeros(3), np.zeros(3, np.int64)
-    t_end = schedule.t_end or math.inf
-    book = Packed(Logbook(times, t_end, edges, orders, number, mass, series, marks, progress))
-    for place in places:
-        marks[:], progress[:] = (0, NEVER, NEVER), (0, 0, place)
-        simulator.start()
-        deadline, ended = time.monotonic() + schedule.max_seconds, False
-        while not ended:
-            ended = simulator.advance(book)
-            if time.monotonic() > deadline:
-                raise SolverError("a realization ran out of time: raise max_seconds, or lower n0")
-        own = [each[: progress[ROWS]].copy() for each in (number, mass, series)]
-        ends = np.array([[progress[STEPS], marks[HALF], marks[MERGED]]])
-        yield Means(own[0], own[1], own[2], 0 * own[2], ends)
-        for each in (number, mass, series):
-            each[: progress[ROWS]] = 0
-
-
-def _held(values: Array, rows: int) -> Array:
-    return values if len(values) == rows else values[np.minimum(np.arange(rows), len(values) - 1)]
-
-
-def _joined(one: Means, other: Means) -> Means:
-    """By Chan's formula, which keeps the digits of a small scatter."""
-    rows, (first, second) = (
-        max(len(one.series), len(other.series)),
-        (len(one.marks), len(other.marks)),
-    )
-    a, b = ([_held(values, rows) for values in means[:4]] for means in (one, other))
-    step, share = b[2] - a[2], second / (first + second)
-    scatter = a[3] + b[3] + step**2 * first * share
-    return Means(
-        a[0] + b[0], a[1] + b[1], a[2] + step * share, scatter, np.append(one.marks, other.marks, 0)
-    )
 
 
 def assemble(
     problem: Problem, ensemble: Ensemble, schedule: Schedule, pieces: Iterable[bytes]
 ) -> Solved:
-    means: list[Means] = []
+    """Join all the pieces of a run, in order, and return the result of each simulator."""
+    totals: list[Means] = []
     seconds = 0.0
     for piece in pieces:
         with np.load(io.BytesIO(piece)) as arrays:
-            kinds = [kind for kind in (0, 1) if f"marks{kind}" in arrays]
-            found = [Means(*(arrays[f"{name}{kind}"] for name in Means._fields)) for kind in kinds]
+            of_piece = [
+                Means(*(arrays[f"{name}{which}"] for name in Means._fields))
+                for which in (0, 1)
+                if f"marks{which}" in arrays
+            ]
             seconds += float(arrays["seconds"])
-        means = list(map(_joined, means, found)) if means else found
-    main, *check = (
-        _integration(problem, ensemble, schedule, each, k) for k, each in enumerate(means)
+        totals = list(map(_joined, totals, of_piece)) if totals else of_piece
+
+    main, *others = (
+        _integration(problem, ensemble, schedule, means, which)
+        for which, means in enumerate(totals)
     )
-    return [main._replace(cpu_seconds=seconds), *check]
+    return [main._replace(cpu_seconds=seconds), *others]
+
+
+def _output_times(problem: Problem, ensemble: Ensemble, schedule: Schedule) -> Array:
+    """Return the output times of every realization, from 0 and with infinity last.
+
+    They are evenly spaced in ln t, and from t_end / 10 on in t. The requested times are added.
+    """
+    stride = 1 + len(ensemble.counts) // _SAMPLED_SIZES
+    sizes, counts = np.array(ensemble.counts[::stride], dtype=float).T
+    masses = sizes * ensemble.unit
+    shares = counts / counts.sum()
+    merger_rates = (Kernel(problem.kernel)(masses[:, None], masses) * shares).sum(axis=1)
+    fastest = float(merger_rates.max()) or 1
+
+    first_decade = math.floor(math.log10(_FIRST_OUTPUT / fastest))
+    per_decade = _OUTPUTS_PER_DECADE_ORDERLY if problem.regime == ORDERLY else _OUTPUTS_PER_DECADE
+    times = 10.0 ** (first_decade + np.arange(_MOST_OUTPUTS) / per_decade)
+    if schedule.t_end:
+        even = schedule.t_end * np.arange(1, _PARTS_OF_T_END) / _PARTS_OF_T_END
+        times = np.append(times[times < schedule.t_end / 10], even[even >= schedule.t_end / 10])
+
+    requested = np.array(schedule.stops)
+    next_requested = requested[np.searchsorted(requested, times * (1 - _SAME_TIME))]
+    is_distinct = np.abs(next_requested - times) > _SAME_TIME * times
+    return np.unique([0.0, *times[is_distinct], *requested])
+
+
+def _bin_edges(ensemble: Ensemble) -> Array:
+    """Return the edges of the stored bins, in multiples of the unit and up to the total mass.
+
+    Each lies halfway between two sizes, so that a bin's width is its number of sizes.
+    """
+    decades = math.log10(max(ensemble.total_mass / _LINEAR_BINS, 1))
+    count = math.ceil(_BINS_PER_DECADE * decades) + 1
+    logarithmic = np.floor(_LINEAR_BINS * 10 ** (np.arange(1, count + 1) / _BINS_PER_DECADE))
+    edges = np.append(np.arange(_LINEAR_BINS + 1), logarithmic).astype(np.float64) + 0.5
+    return edges[: np.searchsorted(edges, float(ensemble.total_mass), side="right") + 1]
+
+
+def _realizations(
+    simulator: Simulator, schedule: Schedule, times: Array, edges: Array, positions: Iterable[int]
+) -> Iterable[Means]:
+    """Yield one realization for each of these first positions in the sequence of random numbers."""
+    orders = np.array(schedule.orders)
+    number, mass = np.zeros((2, times.size, edges.size - 1))
+    book = Logbook(
+        output_times=times,
+        t_end=schedule.t_end or math.inf,
+        edges=edges,
+        orders=orders,
+        number=number,
+        mass=mass,
+        series=np.zeros((times.size, orders.size + 1)),
+        clock=np.zeros(3),
+        counters=np.zeros(3, np.int64),
+    )
+    packed = Packed(book)
+    for position in positions:
+        book.clock[:] = (0, NEVER, NEVER)  # NOW, T_HALF, T_MERGED
+        book.counters[:] = (0, 0, position)  # ROWS, STEPS, POSITION
+        _run_to_end(simulator, packed, schedule.max_seconds)
+
+        written = slice(book.counters[ROWS])
+        yield Means(
+            number=book.number[written].copy(),
+            mass=book.mass[written].copy(),
+            series=book.series[written].copy(),
+            scatter=0 * book.series[written],
+            marks=np.array([[book.counters[STEPS], book.clock[T_HALF], book.clock[T_MERGED]]]),
+        )
+        for outputs in (book.number, book.mass, book.series):
+            outputs[written] = 0
+
+
+def _run_to_end(simulator: Simulator, book: Packed[Logbook], max_seconds: float) -> None:
+    """Run one realization from the initial condition. Raises SolverError if it takes too long."""
+    simulator.reset()
+    deadline = time.monotonic() + max_seconds
+    has_ended = False
+    while not has_ended:
+        has_ended = simulator.advance(book)
+        if time.monotonic() > deadline:
+            raise SolverError("a realization ran out of time. Raise max_seconds, or lower n0.")
+
+
+def _joined(first: Means, second: Means) -> Means:
+    """Return the statistics of two sets of realizations together.
+
+    Chan's formula keeps the digits of a small scatter. For sets of a and b realizations whose means
+    differ by δ, the mean moves by δ b / (a + b), and the scatters add up with δ² a b / (a + b).
+    """
+    rows = max(len(first.series), len(second.series))
+    first = first.extended(rows)
+    second = second.extended(rows)
+    first_count = len(first.marks)
+    second_share = len(second.marks) / (first_count + len(second.marks))
+    difference = second.series - first.series
+    return Means(
+        number=first.number + second.number,
+        mass=first.mass + second.mass,
+        series=first.series + difference * second_share,
+        scatter=first.scatter + second.scatter + difference**2 * first_count * second_share,
+        marks=np.append(first.marks, second.marks, axis=0),
+    )
 
 
 def _integration(
-    problem: Problem, ensemble: Ensemble, schedule: Schedule, means: Means, kind: int
+    problem: Problem, ensemble: Ensemble, schedule: Schedule, means: Means, which: int
 ) -> Integration:
-    times, orders = output_times(problem, ensemble, schedule)[:-1], np.array(schedule.orders)
-    last = max(schedule.t_end or 0, *schedule.times, times[min(len(means.series), times.size) - 1])
-    t, (count, n0, unit) = (
-        times[times <= last],
-        (len(means.marks), float(ensemble.n0), ensemble.unit),
-    )
-    number, mass, series, scatter = (_held(values, t.size) for values in means[:4])
-    units, edges = np.append(unit**orders / n0, unit), unit * bin_edges(ensemble)
-    series, errors = series * units, np.sqrt(scatter / (count * max(count - 1, 1))) * units
+    """Return the result of the first (0) or the second (1) simulator, from all its realizations."""
+    # The outputs go on until the last realization has ended, and through all the requested times.
+    times = _output_times(problem, ensemble, schedule)[:-1]
+    last_written = times[min(len(means.series), times.size) - 1]
+    t = times[times <= max(schedule.t_end or 0, *schedule.times, last_written)]
+    arrays = _datasets(ensemble, schedule, means.extended(t.size), t)
+
+    # These times are stored only if every realization has reached them.
+    steps, half_times, merge_times = means.marks.T
+    if np.isfinite(half_times).all():
+        arrays["half_times"] = half_times.copy()
+    if np.isfinite(merge_times).all():
+        arrays["merge_times"] = merge_times.copy()
+
+    if schedule.t_end:
+        stop_reason = stops.T_END
+    elif "merge_times" in arrays:
+        stop_reason = stops.MERGED
+    else:
+        stop_reason = stops.FROZEN
+
+    # The tolerance of the leaps stands for a grid's spacing. The second run's is twice the first's.
+    diagnostics = Diagnostics(spacing=1.0 + which)
+    if ensemble.has_rough_kernel and ensemble.leap_tolerance:
+        diagnostics = diagnostics._replace(rough_mergers=_rough_shares(problem, ensemble, arrays))
+    return Integration(arrays, stop_reason, int(steps.sum()), diagnostics)
+
+
+def _datasets(ensemble: Ensemble, schedule: Schedule, means: Means, t: Array) -> dict[str, Array]:
+    """Return the datasets at the times t, as means over the realizations.
+
+    Masses go back from sizes to the problem's own units. The spectrum and the moments are divided
+    by n0, so that they compare with a solution of Smoluchowski's equation.
+    """
+    realizations = len(means.marks)
+    n0 = float(ensemble.n0)
+    unit = ensemble.unit
+    orders = np.array(schedule.orders)
+    edges = unit * _bin_edges(ensemble)
+
+    scale = np.append(unit**orders / n0, unit)  # of the moments, and of the heaviest mass
+    series = means.series * scale
+    standard_errors = np.sqrt(means.scatter / (realizations * max(realizations - 1, 1))) * scale
     m_star = series[:, schedule.orders.index(3)] / series[:, schedule.orders.index(2)]
-    arrays: dict[str, Any] = {
+    return {
         "t": t,
         "order": orders,
         "edges": edges,
         "mass": (edges[1:] + edges[:-1]) / 2,
         "width": np.diff(edges),
-        "n": number / (count * n0 * np.diff(edges)),
-        "bin_number": number / (count * n0),
-        "bin_mass": mass * (unit / (count * n0)),
+        "n": means.number / (realizations * n0 * np.diff(edges)),
+        "bin_number": means.number / (realizations * n0),
+        "bin_mass": means.mass * (unit / (realizations * n0)),
         "m_star": m_star,
         "m_star_rate": np.gradient(np.log(m_star), t) if t.size > 1 else np.zeros(1),
         "moments": series[:, :-1],
-        "moments_err": errors[:, :-1],
+        "moments_err": standard_errors[:, :-1],
         "largest": series[:, -1],
-        "largest_err": errors[:, -1],
+        "largest_err": standard_errors[:, -1],
         "gel_mass": np.zeros(t.size),
-        "realization": np.arange(float(count)),
+        "realization": np.arange(float(realizations)),
     }
-    for name, reached in zip(("half_times", "merge_times"), means.marks.T[1:], strict=True):
-        if np.isfinite(reached).all():
-            arrays[name] = reached.copy()
-    ending = stops.MERGED if "merge_times" in arrays else stops.FROZEN
-    steps = int(means.marks[:, 0].sum())
-    # The tolerance of the leaps stands for a grid's spacing. The second run's is twice the first's.
-    diagnostics = Diagnostics(spacing=1.0 + kind)
-    if ensemble.has_rough_kernel and ensemble.leap_tolerance:
-        diagnostics = diagnostics._replace(rough_mergers=_rough_leaps(problem, ensemble, arrays))
-    return Integration(arrays, stops.T_END if schedule.t_end else ending, steps, diagnostics)
 
 
-def _rough_leaps(problem: Problem, ensemble: Ensemble, arrays: dict[str, Array]) -> RoughMergers:
-    """Return the shares of the particles that lie in classes within which the kernel varies."""
-    single = min(SINGLE_SIZES, round(SINGLE_SIZES * 0.1 / ensemble.leap_tolerance))
-    grid = Grid.lattice(single, max(len(str(ensemble.total)) - 1, 1), ensemble.unit)
-    in_bins = doubt_in_bins(problem.kernel._replace(lattice=ensemble.unit), grid)
-    # A stored bin takes the largest doubt of those that it overlaps.
-    first = np.searchsorted(grid.edges, arrays["edges"][:-1], side="right") - 1
-    doubt = np.maximum.reduceat(in_bins, first.clip(0, grid.size - 1))
+def _rough_shares(problem: Problem, ensemble: Ensemble, arrays: dict[str, Array]) -> RoughMergers:
+    """Return the shares of the particles in those classes of the leaps that miss a rough kernel.
+
+    A rough kernel varies between neighbouring masses, which a class of several sizes cannot
+    resolve. The shares are taken by number and by second moment, and the larger counts.
+    """
+    single_sizes = round(SINGLE_SIZES * LEAP_TOLERANCE.default / ensemble.leap_tolerance)
+    grid = Grid.lattice(min(SINGLE_SIZES, single_sizes), ensemble.decades, ensemble.unit)
+    doubt_on_grid = doubt_in_bins(problem.kernel._replace(lattice=ensemble.unit), grid)
+
+    # A stored bin takes the largest doubt of the grid's bins that it overlaps.
+    first_overlapped = np.searchsorted(grid.edges, arrays["edges"][:-1], side="right") - 1
+    doubt = np.maximum.reduceat(doubt_on_grid, first_overlapped.clip(0, grid.size - 1))
+
     amounts = np.array([arrays["bin_number"], arrays["bin_mass"] * arrays["mass"]])
-    shares = amounts @ doubt / amounts.sum(axis=2)
-    return RoughMergers(float(shares.max()), float(shares[:, -1].max()), float(shares.max()))
+    shares = amounts @ doubt / amounts.sum(axis=2)  # (number or second moment, output)
+    largest = float(shares.max())
+    return RoughMergers(largest=largest, last=float(shares[:, -1].max()), of_number=largest)
