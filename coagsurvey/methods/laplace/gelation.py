@@ -1,4 +1,17 @@
-"""Finds out, before a survey starts, whether a Laplace run could reach its t_end."""
+"""Finds out, while a config is read, whether a Laplace run would gel before its t_end.
+
+The Laplace method cannot go past the gel time t_0, at which M_2 diverges. So `method.py` refuses a
+t_end that is certain to lie beyond it. The bound that is returned here must therefore never be
+below t_0. One that is too high only lets a run begin, which then stops as "gelled".
+
+For the `power` kernel with the exponents μ ≤ ν ≤ 1 and the degree λ = μ + ν, Hölder's inequality
+bounds the growth of the second moment:
+
+    dM_2/dt = M_(1+μ) M_(1+ν) ≤ M_1^(2-λ) M_2^λ,    so    t_0 ≥ (M_1 / M_2)^(λ-1) / ((λ - 1) M_1),
+
+with the initial moments. That is an equality for A = ij. For other kernels it settles the question
+if t_end is earlier, and otherwise a short trial run does.
+"""
 
 import math
 
@@ -7,27 +20,27 @@ from coagsurvey.methods.laplace.numerics import LAPLACE_RTOL, LaplaceNumerics
 from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import Schedule
 
-_DECADES = 16
+_TRIAL_DECADES = 16  # of growth in m_* = M_3 / M_2. More make the bound closer, and take longer.
 
 
 def latest_gelation(problem: Problem, t_end: float) -> float:
-    """A time by which it has gelled, or infinity if that is not certain before t_end."""
+    """Return a time by which the problem has gelled, or infinity if none is found or needed."""
     if problem.regime != GELLING:
         return math.inf
     mu, nu = problem.exponents.mu, problem.exponents.nu
-    first, second = problem.initial.moment(1), problem.initial.moment(2)
-    # dM_2/dt <= M_1^(2 - lambda) M_2^lambda by Hoelder's inequality, with equality for A = ij.
-    excess = mu + nu - 1
-    earliest = math.pow(first / second, excess) / (excess * first)
-    if mu == 1:
+    mass = problem.initial.moment(1)
+    second_moment = problem.initial.moment(2)
+    degree_above_one = mu + nu - 1
+    earliest = math.pow(mass / second_moment, degree_above_one) / (degree_above_one * mass)
+    if mu == 1:  # the kernel is ij, for which the bound is t_0 itself
         return earliest
     if t_end < earliest:
         return math.inf
-    from coagsurvey.methods.gel_time_bound import gel_time_bound
+
+    from coagsurvey.methods.gel_time_bound import gel_time_bound  # imports NumPy
     from coagsurvey.methods.laplace.driver import LaplaceRun
 
-    trial = LaplaceRun(
-        problem, LaplaceNumerics(_DECADES, LAPLACE_RTOL), Schedule(None, (), (), math.inf)
-    )
-    arrays = trial.integrate(math.inf).arrays
+    open_ended = Schedule(t_end=None, times=(), moments=(), max_seconds=math.inf)
+    trial = LaplaceRun(problem, LaplaceNumerics(_TRIAL_DECADES, LAPLACE_RTOL), open_ended)
+    arrays = trial.integrate(deadline=math.inf).arrays
     return gel_time_bound(arrays["t"], arrays["m_star"], arrays["m_star_rate"])

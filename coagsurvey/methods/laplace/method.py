@@ -1,8 +1,18 @@
-"""The Laplace method, as the rest of the package sees it."""
+"""The `Solver` class of the Laplace method, which solves for the Laplace transform of the spectrum.
+
+The class says which problems the method takes, reads its keys, and hands the work to `driver.py`.
+That is imported only when a run is solved, so that reading a config needs no SciPy or numba.
+
+The method has one resolution, and a second, coarser one for its error estimate. It needs the
+`power` kernel (i^μ j^ν + i^ν j^μ) / 2 with 0 ≤ μ ≤ ν ≤ 1, for which the transform obeys a closed
+equation, and it cannot go past gelation. Those conditions come from the mathematics. The limits
+on the initial condition below are practical ones, and docs/config.md states them too.
+"""
 
 import math
 from typing import TYPE_CHECKING, Self
 
+from coagsurvey.core.limits import DECADES_LAPLACE
 from coagsurvey.kernels.keys import KERNEL
 from coagsurvey.methods.keys import ACCURACY, DECADES, RTOL
 from coagsurvey.methods.laplace.numerics import LAPLACE_RTOL, LaplaceNumerics
@@ -23,12 +33,26 @@ if TYPE_CHECKING:
     from coagsurvey.core.solution import Solution
     from coagsurvey.methods.error_model import ErrorModel
 
+_LOWEST_ORDER = -4  # of the moments
+_HIGHEST_ORDER = 3
+_HEAVIEST_INITIAL_MASS = 1e6
+# The transform is scaled by exp(s), which suits a spectrum that begins near the mass 1. So at least
+# this share of the initial particles must have at most this mass.
+_LEAST_LIGHT_SHARE = 0.01
+_LIGHT_MASS = 4
+
+# The coarse-grid run has about ten times the error of the run itself.
+_COARSE_SPACING = 0.25  # in ln s
+_COARSE_RTOL_FACTOR = 10
+
 
 class LaplaceMethod(Deterministic[LaplaceNumerics]):
+    """`method: laplace`. It gives the moments and the first few n_k, but no whole spectrum."""
+
     traits = Traits(
-        "laplace",
-        "laplace",
-        (ACCURACY, DECADES, RTOL),
+        name="laplace",
+        label="laplace",
+        keys=(ACCURACY, DECADES, RTOL),
         has_spectrum=False,
         authority=2,
     )
@@ -42,29 +66,32 @@ class LaplaceMethod(Deterministic[LaplaceNumerics]):
         if problem.kernel.form != "power":
             return Refusal("the power kernel", KERNEL)
         if problem.initial.modes:
-            return Refusal("a start of whole masses, and no continuous one", INITIAL)
+            return Refusal("an initial condition of whole masses, not a continuous one", INITIAL)
         if mu < 0 or nu > 1:
             return Refusal(f"0 <= mu <= nu <= 1, not ({mu:g}, {nu:g})", KERNEL)
-        if not -4 <= schedule.orders[0] <= schedule.orders[-1] <= 3:
-            return Refusal("moments from -4 to 3", MOMENTS)
-        if any(not float(mass).is_integer() or mass > 1e6 for mass, _ in sizes):
+        if schedule.orders[0] < _LOWEST_ORDER or schedule.orders[-1] > _HIGHEST_ORDER:
+            return Refusal(f"moments from {_LOWEST_ORDER} to {_HIGHEST_ORDER}", MOMENTS)
+        if any(not float(mass).is_integer() or mass > _HEAVIEST_INITIAL_MASS for mass, _ in sizes):
             return Refusal("whole initial masses up to 1e6", INITIAL)
-        # The transform is scaled by exp(s), which suits a spectrum that starts near mass 1.
-        if sum(n for mass, n in sizes if mass <= 4) < 0.01 * problem.initial.moment(0):
+        light_number = sum(number for mass, number in sizes if mass <= _LIGHT_MASS)
+        if light_number < _LEAST_LIGHT_SHARE * problem.initial.moment(0):
             return Refusal("at least 1% of the initial particles at masses up to 4", INITIAL)
         if schedule.t_end is not None:
             from coagsurvey.methods.laplace.gelation import latest_gelation
 
-            if schedule.t_end >= (latest := latest_gelation(problem, schedule.t_end)):
+            latest = latest_gelation(problem, schedule.t_end)
+            if schedule.t_end >= latest:
                 needs = f"t_end before gelation, which comes by t = {latest:.4g}"
                 return Refusal(needs, T_END)
         return None
 
     @classmethod
     def read(cls, choice: Choice, problem: Problem, schedule: Schedule) -> Self:
-        read_accuracy(choice, RTOL)  # with one resolution, it is only held against the errors
-        # A tolerance meant for the bins must not spoil the Laplace run of the same config.
-        choice.settle(RTOL, rtol := min(choice.get(RTOL, LAPLACE_RTOL), LAPLACE_RTOL))
+        # An `accuracy` refines nothing here. It is recorded, for the analysis to test the errors.
+        read_accuracy(choice, RTOL)
+        # A tolerance meant for the sectional method must not spoil this run of the same config.
+        rtol = min(choice.get(RTOL, LAPLACE_RTOL), LAPLACE_RTOL)
+        choice.settle(RTOL, rtol)
         decades = choice.get(DECADES) if choice.given(DECADES) else None
         return cls(problem, schedule, LaplaceNumerics(decades, rtol))
 
@@ -76,8 +103,10 @@ class LaplaceMethod(Deterministic[LaplaceNumerics]):
 
     @property
     def cost(self) -> int:
-        distance = abs(self.problem.exponents.degree - 1)
-        decades = self.numerics.decades or min(20 + 5 / max(distance, 0.01), 140)
+        """Rough milliseconds. The steps go as the decades, and so do the nodes in each step."""
+        # The exponents take more decades to converge as the kernel's degree comes near 1.
+        distance_from_one = max(abs(self.problem.exponents.degree - 1), 0.01)
+        decades = self.numerics.decades or min(20 + 5 / distance_from_one, DECADES_LAPLACE)
         return round(8 * decades + decades * decades / 25)
 
     def prepare(self) -> None:
@@ -92,8 +121,8 @@ class LaplaceMethod(Deterministic[LaplaceNumerics]):
         return LaplaceRun(self.problem, self.numerics, self.schedule).integrate(deadline)
 
     def coarse_grid_solver(self, main: Integration) -> Self:
-        """The same range on a wider grid and at a looser tolerance: about ten times the error."""
+        """Return a solver for the decades of `main`, with a coarser grid and tolerance."""
         m_star = main.arrays["m_star"]
         decades = self.numerics.decades or max(round(math.log10(m_star[-1] / m_star[0])), 1)
-        wider = LaplaceNumerics(decades, 10 * self.numerics.rtol, spacing=0.25)
-        return type(self)(self.problem, self.schedule, wider)
+        coarse = LaplaceNumerics(decades, _COARSE_RTOL_FACTOR * self.numerics.rtol, _COARSE_SPACING)
+        return type(self)(self.problem, self.schedule, coarse)
