@@ -3,11 +3,12 @@
 The logarithm of the spectrum is a smooth function of y = ln m, even in the exponential tail. So the
 method follows v = ln(m² n), the logarithm of the mass per unit y, at about ten nodes a decade, and
 interpolates between them with polynomials of degree 9 or more. The lightest sizes obey the discrete
-equation.
+equation. The method takes kernels with ν ≤ 1 in a closed system, before gelation. "The collocation
+method" in docs/method.md has an overview, and `tables.py` has the discrete equations.
 
 | Module | Job |
 |---|---|
-| `method.py` | What the rest of the package sees, and which problems are refused |
+| `method.py` | The `Solver` class, which is all that the rest of the package uses |
 | `smoothness.py` | Finds a kink or a jump in a kernel |
 | `resolution.py` | The refinement levels, from which `accuracy` chooses |
 | `ranges.py` | The decades of mass that a run covers |
@@ -17,4 +18,7 @@ equation.
 | `initial_state.py`, `driver.py` | The first state, and one run from there to its stop |
 | `output.py` | The datasets that a run stores |
 | `errors.py` | The error terms |
+
+The resolutions in `resolution.py` are the place to trade speed against accuracy. The layout of a
+state, which `nodes.py` defines, is shared by nearly all the modules and must be the same in each.
 """

@@ -1,7 +1,13 @@
-"""The errors of a run of the collocation method.
+"""The error model of the collocation method, which tells the analysis how accurate a run is.
 
-There are two terms, which rest on different evidence: a second resolution, and the drift of a mass
-that the scheme does not conserve by construction.
+The analysis measures a value on a run and on its coarse-grid run, `run.check`, which is the next
+coarser level of resolution. `CollocationErrors` adds two terms that rest on different evidence:
+the difference of the two values, and the drift of the mass M_1, which the scheme does not conserve
+by construction. It also turns the analysis's advice into keys that this method has.
+
+A function under `@error_term` is one named term. Its name appears in the results, and its docstring
+in docs/method.md. There m_* = M_3 / M_2 is the characteristic mass, which grows as t^z. Neither
+term has a calibrated constant. `scripts/accuracy.py --collocation` tests them after a change.
 """
 
 import numpy as np
@@ -14,7 +20,7 @@ from coagsurvey.core.solution import Solution
 from coagsurvey.methods.error_model import ErrorModel, Observable, grid_convergence_index
 
 _ORDER = 8  # the lowest of all the levels' rules, and that of the time steps
-_ORDER_OF_STORED_BINS = 2
+_ORDER_OF_STORED_BINS = 2  # of a value that is read from the bins in which the spectrum is stored
 _LINEAR_ERROR = 0.1  # up to this share, M_2 changes in proportion to an error in the time
 _EXPONENTS = (Observable.ANOMALOUS_EXPONENT, Observable.SHAPE)
 _NEEDS_FINER_LEVEL = (Remedy.MORE_BINS, Remedy.LOWER_RTOL, Remedy.LOWER_N_MIN)
@@ -52,22 +58,26 @@ def mass_drift(run: Solution, observable: Observable, value: float) -> float:
 
 
 class CollocationErrors(ErrorModel):
+    """The errors of one collocation run."""
+
     @property
     def order(self) -> float:
-        """That of the stored bins, whose width is the run's `spacing`."""
+        """The order in the width of the stored bins, since that is the run's `spacing`."""
         return _ORDER_OF_STORED_BINS
 
     @property
     def precision(self) -> float:
+        """The least relative error that is claimed."""
         return 1e-9
 
     @property
     def is_cut_off_at_front(self) -> bool:
+        """False, as the spectrum is continued above the heaviest node that takes part."""
         return False
 
     @property
     def is_below_default(self) -> bool:
-        """A spectrum that the coarse-grid run has lost is worth one more level."""
+        """Whether the coarse-grid run failed. That makes one more level worth trying."""
         return self.run.check is not None and not self.run.check.complete
 
     @property
@@ -75,6 +85,7 @@ class CollocationErrors(ErrorModel):
         return self.run.stop_reason in (stops.GRID_FULL, stops.OUTGROWN)
 
     def adapted(self, reason: Reason) -> Reason:
+        """Return the reason with a remedy that a collocation run can take."""
         if reason.remedy in _NEEDS_FINER_LEVEL:
             return reason._replace(remedy=Remedy.MORE_ACCURACY)
         if reason.remedy is Remedy.MORE_DECADES and self.run.diagnostics.has_longest_range:
@@ -87,7 +98,10 @@ class CollocationErrors(ErrorModel):
         return [mass_drift(self.run, observable, value)]
 
     def why_unreliable(self, observable: Observable) -> Reason | None:
-        """Within the error of t_0 from it, every level gives a finite M_2 that means nothing."""
+        """Withhold M_2 if t_end lies too close to the gel time, compared with that time's error.
+
+        Every level then gives a finite M_2, but it means nothing.
+        """
         if observable is not Observable.SECOND_MOMENT:
             return None
         error_of_time = self.step_noise.size + mass_drift(self.run, Observable.GEL_TIME, 1).size
@@ -96,6 +110,7 @@ class CollocationErrors(ErrorModel):
         return Reason(Cause.NEAR_GELATION, Remedy.T_END_OFF_GELATION)
 
     def converged(self, observable: Observable, on_grids: dict[Solution, Estimate]) -> Estimate:
+        """Return the run's own value, with the term from its difference to the coarse-grid run."""
         assert self.run.check
         own, coarse = on_grids[self.run], on_grids[self.run.check]
         if observable is Observable.MISFIT:

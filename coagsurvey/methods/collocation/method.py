@@ -1,4 +1,18 @@
-"""The collocation method, as the rest of the package sees it."""
+"""The `Solver` class of the collocation method, a high-order solver for smooth kernels.
+
+The method interpolates the logarithm of the spectrum between a few nodes in each decade of mass. So
+it needs a smooth kernel, an initial condition of monomers, and an exponential tail, which rules out
+ν > 1 and times past gelation. The class refuses other problems, reads the method's keys, and hands
+the work to `driver.py`. That is imported only when needed, so that reading a config stays fast.
+
+A run's resolution is a *level*, an index into `resolution.LEVELS`, and its *range* is the number of
+decades of mass that it covers. `accuracy` chooses the first of each. `runner/refinement.py` then
+asks for finer levels or a longer range until the errors are small enough. The level below a run's
+own is its coarse-grid run, from which those errors are estimated.
+
+The estimate of the cost and the trial run for the gel time may be tuned freely. A refusal may be
+relaxed only with a test that the errors still hold for the problems that it lets through.
+"""
 
 import math
 from typing import TYPE_CHECKING, NamedTuple, Self
@@ -28,22 +42,28 @@ if TYPE_CHECKING:
     from coagsurvey.methods.error_model import ErrorModel
 
 _DEFAULT_ACCURACY = 1e-6
-_HIGHEST_MOMENT = 6  # a higher one lies too near the front
-_TRIAL_DECADES = 12  # above the kernel's `scaling_mass`, of the run that looks for t_0
-_TRIAL_ERROR = 1e-5  # a bound of the relative error of its times
+_HIGHEST_MOMENT = 6  # a higher one lies too near the heaviest node that takes part
+# The trial run that looks for the gel time covers so many decades above the mass at which the
+# the limit of the range, unless `decades` is given
+_TRIAL_DECADES = 12
+_TRIAL_ERROR = 1e-5
 
 
 class CollocationNumerics(NamedTuple):
+    """The resolution and the range of a collocation run."""
+
     level: int  # an index into LEVELS
-    decades: int
-    most_decades: int | None = None  # to which the range may grow, unless `decades` is given
+    decades: int  # of mass
+    most_decades: int | None = None  # the limit of the range; None if the config fixes it
 
 
 class CollocationMethod(Deterministic[CollocationNumerics]):
+    """`method: collocation`, set to one problem at one level."""
+
     traits = Traits(
-        "collocation",
-        "collocation",
-        (ACCURACY, DECADES),
+        name="collocation",
+        label="collocation",
+        keys=(ACCURACY, DECADES),
         authority=1,
         first_format=4,
         is_high_order=True,
@@ -81,14 +101,17 @@ class CollocationMethod(Deterministic[CollocationNumerics]):
         found = trial.integrate(math.inf)
         if found.stop_reason != stops.GELLED:
             return math.inf
-        bound = gel_time_bound(*(found.arrays[name] for name in ("t", "m_star", "m_star_rate")))
+        arrays = found.arrays
+        bound = gel_time_bound(arrays["t"], arrays["m_star"], arrays["m_star_rate"])
         return bound * (1 + _TRIAL_ERROR)
 
     @classmethod
     def read(cls, choice: Choice, problem: Problem, schedule: Schedule) -> Self:
         accuracy = choice.get(ACCURACY, _DEFAULT_ACCURACY)
         if problem.regime == UNKNOWN and not (problem.exponents.has_logarithm or schedule.t_end):
-            message = "the kernel shows no power law at large masses, so the run needs a t_end"
+            message = (
+                "the kernel shows no power law at large masses, so the run needs a t_end. Add one."
+            )
             raise choice.error(message, KERNEL)
         most = _longest_range(problem, schedule)
         if choice.given(DECADES):
@@ -107,7 +130,7 @@ class CollocationMethod(Deterministic[CollocationNumerics]):
 
     @property
     def cost(self) -> int:
-        """The steps go as the decades. Each takes all the nodes, and in part all their pairs."""
+        """Rough milliseconds. The steps go as the decades, each over the nodes and their pairs."""
         decades = 6 if self.schedule.t_end else self.numerics.decades
         return round(20 + 2.0**self.numerics.level * decades * decades * (decades + 40) / 1000)
 
@@ -124,7 +147,7 @@ class CollocationMethod(Deterministic[CollocationNumerics]):
         resolution, decades = LEVELS[self.numerics.level], self.numerics.decades
         run = CollocationRun(self.problem, self.schedule, resolution, ranges.top_mass(decades))
         integration = run.integrate(deadline)
-        if self.schedule.t_end and self.chooses_range:
+        if self.schedule.t_end and self.chooses_range:  # store the decades that it has used
             decades = math.ceil(math.log10(run.reach / ranges.top_mass(0)))
         chosen = {
             BINS_PER_DECADE.name: resolution.bins_per_decade,
@@ -158,7 +181,7 @@ class CollocationMethod(Deterministic[CollocationNumerics]):
 
 
 def _are_monomers(masses: list[float]) -> bool:
-    """With units, the unit of mass is the monomer's, rounded to 12 digits."""
+    """Return whether the only mass is 1. With units, the unit is the monomer's, to 12 digits."""
     return len(masses) == 1 and math.isclose(masses[0], 1, rel_tol=1e-10)
 
 
@@ -171,8 +194,9 @@ def _needs_of_kernel(problem: Problem, schedule: Schedule) -> str | None:
         return f"a kernel with nu <= 1, not nu = {exponents.nu:g}"
     from coagsurvey.methods.collocation.smoothness import FaultKind, outgrows_mass  # imports NumPy
 
-    fault, clear_decades = ranges.kernel_fault(problem, schedule) or (None, math.inf)
-    if fault and clear_decades < ranges.USUAL_DECADES:
+    limit = ranges.smooth_range(problem, schedule)
+    if limit and limit.decades < ranges.USUAL_DECADES:
+        fault = limit.fault
         if fault.kind is FaultKind.NO_RATE:  # `read` refuses that, as no other method would take it
             return None
         return f"a smooth kernel, and this one {fault.words(problem.kernel)}"
@@ -183,16 +207,21 @@ def _needs_of_kernel(problem: Problem, schedule: Schedule) -> str | None:
 
 
 def _longest_range(problem: Problem, schedule: Schedule) -> int:
+    """Return the most decades on which nothing overflows and the kernel is smooth."""
     decades = ranges.decades_within_limits(problem, schedule)
-    found = ranges.kernel_fault(problem, schedule)
-    return min(decades, found[1]) if found else decades
+    limit = ranges.smooth_range(problem, schedule)
+    return min(decades, limit.decades) if limit else decades
 
 
 def _check_range(choice: Choice, problem: Problem, schedule: Schedule, decades: int) -> None:
-    """Refuse a range on which the numbers would overflow, or the kernel is no smooth rate."""
+    """Refuse a range on which numbers would overflow, or the kernel is invalid or not smooth."""
     most = ranges.decades_within_limits(problem, schedule)
     if most < max(decades, 1):
-        message = f"with these exponents and moments, method collocation takes up to {most} decades"
+        message = (
+            f"with these exponents and moments, method collocation takes up to {most} decades."
+        )
+        if most >= 1:
+            message += " Lower decades."
         raise choice.error(message, DECADES, MOMENTS, KERNEL)
     if is_sum_of_powers(problem.kernel):
         return
@@ -202,8 +231,11 @@ def _check_range(choice: Choice, problem: Problem, schedule: Schedule, decades: 
     needed = decades if choice.given(DECADES) else min(ranges.USUAL_DECADES, most)
     with choice.blaming(KERNEL):
         validate_on_grid(problem.kernel, Grid.lattice(10, needed))
-    found = ranges.kernel_fault(problem, schedule)
-    if found and found[1] < needed:
-        advice = f"set decades to {found[1]} or less, or " if found[1] >= 1 else ""
-        message = f"the kernel {found[0].words(problem.kernel)}: {advice}use method: bins"
+    limit = ranges.smooth_range(problem, schedule)
+    if limit and limit.decades < needed:
+        if limit.decades >= 1:
+            advice = f"Set decades to {limit.decades} or less, or use method: bins."
+        else:
+            advice = "Use method: bins."
+        message = f"the kernel {limit.fault.words(problem.kernel)}. {advice}"
         raise choice.error(message, DECADES, KERNEL)

@@ -1,6 +1,6 @@
 """The masses at which the collocation method knows the spectrum, and how it sums over them.
 
-A *state* holds one value for each of these masses, in this order:
+A *state* holds v = ln(m² n) for each of these masses, in this order:
 
 1. The sizes 1 to K, which follow the discrete equation.
 2. The ghost nodes, which lie among those sizes and are interpolated from them.
@@ -15,6 +15,11 @@ across the ghost nodes:
 
 The first part ends at K. The second takes the trapezoidal rule, which converges exponentially for a
 smooth function that vanishes at both ends (Trefethen and Weideman 2014, SIAM Review 56, 385).
+
+`tables.py` builds the equation's coefficients from these weights and interpolations, and
+`output.py` the stored spectrum. The order of a state is fixed, and its parts are padded to whole
+SIMD vectors, since the compiled code in `rates.py` relies on both. K, the spacing and the length of
+an interpolation's *stencil* come from a `Resolution`, and are tuned there.
 """
 
 import math
@@ -27,7 +32,7 @@ from coagsurvey.methods.collocation.rules import lagrange_weights, middle_cell_i
 from coagsurvey.methods.compiled.simd import SIMD_WIDTH, round_up
 
 LIGHTEST_INTERPOLATED = 1 / 3  # times K: from this mass on, the nodes have a centred stencil
-_SHARE_OF_RTOL = 0.1  # that the window may leave out, at its ends and by aliasing
+_SHARE_OF_RTOL = 0.1  # the window's error, at its ends and by aliasing, is this times rtol
 
 
 class CollocationNodes:
@@ -37,13 +42,14 @@ class CollocationNodes:
         sizes: K, which is also the index of the first ghost node.
         first: The index of the first node above K.
         end: One past the index of the last node that can take part.
-        mass: Of each entry. Those from `end` on are only ever extrapolated.
-        weights: Of the sum over all whole masses: Σ_k f(k) = Σ weights f(mass).
+        mass: The mass of each entry. Those from `end` on are only ever extrapolated.
+        weights: The weights of the sum over all whole masses: Σ_k f(k) = Σ weights f(mass).
     """
 
     def __init__(self, resolution: Resolution, heaviest: float) -> None:
         self.spacing = spacing = resolution.spacing
-        self.stencil, self.sizes = resolution.stencil, resolution.sizes
+        self.stencil = resolution.stencil
+        self.sizes = resolution.sizes
         # A window that is cut off at e^-E, and aliased by as much, is 2 E / π nodes wide.
         e_folds = -math.log(_SHARE_OF_RTOL * resolution.rtol)
         window_width = 2 * e_folds / math.pi
@@ -55,10 +61,11 @@ class CollocationNodes:
         steps = np.arange(self.sizes, count) - (self.first - 1)
         self.mass = np.append(np.arange(1.0, self.sizes + 1), self.sizes * np.exp(spacing * steps))
 
+        # The window rises while `across` goes from -1 to 1, which it reaches at K.
         across = 1 + 2 * np.log(self.mass[: self.first] / self.sizes) / (spacing * window_width)
         window = np.ones(count)
         window[: self.first] = [math.erfc(-x * math.sqrt(e_folds)) / 2 for x in across]
-        window[: self.first] *= across > -1
+        window[np.flatnonzero(across <= -1)] = 0
         self.weights = spacing * self.mass * window
         self.weights[: self.sizes] = 1 - window[: self.sizes]
 
@@ -82,9 +89,8 @@ class CollocationNodes:
         The lightest ghost nodes take fewer sizes, as a one-sided stencil would swing widely there.
         """
         matrix = np.zeros((self.first - self.sizes, self.sizes))
-        for row, mass in zip(
-            matrix, np.maximum(self.mass[self.sizes : self.first], 1), strict=True
-        ):
+        ghost_masses = np.maximum(self.mass[self.sizes : self.first], 1)
+        for row, mass in zip(matrix, ghost_masses, strict=True):
             count = min(2 * int(mass), self.stencil)
             start = min(int(mass) - count // 2, self.sizes - count)
             log_sizes = np.log(np.arange(start, start + count) + 1.0)

@@ -1,7 +1,16 @@
 """Turns the states of a collocation run into the datasets that every method stores.
 
-The moments are sums over the nodes. The spectrum is interpolated to the bins of the paper's grid,
-and what a bin holds is the integral of that interpolant.
+A *state* holds v = ln(m² n) at the first whole masses (the *sizes*), and at nodes that are evenly
+spaced in ln m, up to the *front*: the heaviest node that takes part. `nodes.py` has its layout.
+`driver.py` keeps a state for each output, and calls `datasets` when the run has ended.
+
+The moments are sums over the nodes, and have the solver's full accuracy. The spectrum is stored on
+the sectional method's grid, so that the analysis can treat both methods alike. That grid has a
+linear bin for each of the first whole masses, and logarithmic bins above the *junction*. v is
+interpolated to it, and what a bin holds is the integral of that interpolant.
+
+The names and the meanings of the datasets are those of `Solution`, and are part of the file format.
+The constants here affect only what is stored, and never the solution itself.
 """
 
 import math
@@ -17,28 +26,31 @@ from coagsurvey.methods.collocation.rules import gauss_legendre
 
 _ROWS_AT_ONCE = 24  # few enough to skip most of the empty bins, and to stay in the cache
 _POINTS_IN_A_BIN = 3  # of a Gauss-Legendre rule. The middle one is the bin's centre.
-_SIZES_IN_DIAMETER = 8000  # beyond them a sum and an integral differ by under 1e-9
-_SPARE_BINS = 2  # above the front of a run that has not used up its range
+# `log_diameter` sums so many sizes one by one. Beyond them an integral is off by under 1e-9.
+_SIZES_IN_DIAMETER = 8000
+_SPARE_BINS = 2  # the empty bins above the front of a run that has not used up its range
 
 
 class StoredState(NamedTuple):
+    """One output of a run."""
+
     t: float
-    m_star: float
-    m_star_rate: float
+    m_star: float  # the characteristic mass M_3 / M_2
+    m_star_rate: float  # d ln m_* / dt
     active: int  # one past the index of the heaviest node that takes part
     state: Array  # v, up to a few nodes beyond that
 
 
-class Start(NamedTuple):
-    """The output at t = 0, which has no logarithm."""
+class InitialOutput(NamedTuple):
+    """The output at t = 0. It has no state, as only the monomers have a logarithm then."""
 
     number: float  # of monomers
-    m_star_rate: float
+    m_star_rate: float  # d ln m_* / dt
 
 
 def datasets(
     nodes: CollocationNodes,
-    start: Start,
+    initial: InitialOutput,
     snapshots: list[StoredState],
     orders: tuple[float, ...],
     per_decade: int,
@@ -46,8 +58,8 @@ def datasets(
 ) -> dict[str, Array]:
     """Return the arrays of a Solution, on a grid with this many bins a decade.
 
-    If the run has used up its range, the last front lies in the top bin, as for the sectional
-    method.
+    `is_full` says that the run has used up its range of masses. The last front then lies in the
+    top bin, as for the sectional method. `orders` are those of the moments.
     """
     fronts = nodes.mass[[snapshot.active - 1 for snapshot in snapshots]]
     decades = math.ceil(math.log10(fronts[-1])) + 1
@@ -57,12 +69,13 @@ def datasets(
 
     states = _states(nodes, snapshots)
     density = np.exp(states)
-    moments = np.full((len(snapshots) + 1, len(orders)), start.number)
+    moments = np.full((len(snapshots) + 1, len(orders)), initial.number)
     for column, order in enumerate(orders):
         moments[1:, column] = (density * _weights_of_moment(nodes, order, states)).sum(axis=1)
 
-    n, number, mass = in_bins = np.zeros((3, len(snapshots) + 1, size))
-    in_bins[:, 0, 0] = start.number
+    in_bins = np.zeros((3, len(snapshots) + 1, size))
+    n, number, mass = in_bins  # views, which are filled through `in_bins`
+    in_bins[:, 0, 0] = initial.number
     _fill_bins(nodes, grid, states, filled, in_bins[:, 1:])
     return {
         "t": np.array([0.0, *(snapshot.t for snapshot in snapshots)]),
@@ -75,7 +88,7 @@ def datasets(
         "bin_mass": mass,
         "moments": moments,
         "m_star": moments[:, orders.index(3)] / moments[:, orders.index(2)],
-        "m_star_rate": np.array([start.m_star_rate, *(each.m_star_rate for each in snapshots)]),
+        "m_star_rate": np.array([initial.m_star_rate, *(each.m_star_rate for each in snapshots)]),
         "m_front": grid.mass[np.append(0, filled - 1)],
         "gel_mass": np.zeros(len(snapshots) + 1),
     }
@@ -84,7 +97,7 @@ def datasets(
 def log_diameter(
     nodes: CollocationNodes, snapshot: StoredState, scales: Scales
 ) -> tuple[float, float]:
-    """Return the mean of ln(D / m) over the particles, and its standard deviation.
+    """Return the mean and the standard deviation of ln D, for the particles' diameter D in metres.
 
     For aggregates ln D has a kink at the primary's mass, which the nodes' own weights would miss.
     So the lighter masses are summed one by one, and the integral above them is split at the kink.
@@ -124,19 +137,28 @@ def _weights_of_moment(nodes: CollocationNodes, order: float, states: Matrix) ->
 def _fill_bins(
     nodes: CollocationNodes, grid: Grid, states: Matrix, filled: Indices, in_bins: Array
 ) -> None:
-    """Put n, the number and the mass into `in_bins`, for each output's `filled` lowest bins."""
+    """Interpolate the states to the bins, and integrate over each bin.
+
+    Args:
+        states: v, with a row for each output.
+        filled: For each output, the number of bins up to its front. The others stay empty.
+        in_bins: Gets n, the number and the mass, with the shape (3, output, bin).
+    """
+    # The masses at which v is needed: the linear bins' sizes, then each other bin's Gauss points.
     linear = grid.linear
     points, weights = gauss_legendre(_POINTS_IN_A_BIN)
     within = grid.edges[linear : grid.size, None] + grid.width[linear:, None] * points
     sizes = np.arange(1.0, linear + 2)  # with one more, for the slope at the junction
     mass = np.append(sizes, within)
     start, stencils = nodes.stencils(np.maximum(mass, LIGHTEST_INTERPOLATED * nodes.sizes))
-    exact = min(sizes.size, nodes.sizes)
+    exact = min(sizes.size, nodes.sizes)  # the state holds these sizes themselves
 
     for first in range(0, len(states), _ROWS_AT_ONCE):
         rows = slice(first, first + _ROWS_AT_ONCE)
         end = max(int(filled[rows].max()), linear + 1)
         used = slice(sizes.size + _POINTS_IN_A_BIN * (end - linear))
+
+        # Interpolate, with a row for each mass and a column for each output.
         by_node = np.ascontiguousarray(states[rows].T)
         v = np.zeros((used.stop, by_node.shape[1]))
         for k in range(nodes.stencil):
@@ -148,6 +170,7 @@ def _fill_bins(
         v[bin_of_mass[:, None] >= filled[rows]] = -np.inf
         density = (np.exp(v) / mass[used, None] / mass[used, None]).T
 
+        # n is the density at a bin's centre. The number and the mass are integrals over the bin.
         in_bins[0, rows, :linear] = density[:, :linear]
         in_bins[0, rows, linear:end] = density[:, sizes.size + points.size // 2 :: points.size]
         for order, contents in enumerate(in_bins[1:, rows]):

@@ -1,4 +1,24 @@
-"""The compiled rates dv/dt of the collocation method. `tables.py` has the equations."""
+"""The compiled right-hand side of the collocation method, which `stepping.py` calls at every stage.
+
+With v = ln(m² n) and the kernel A, Smoluchowski's equation at the mass M is
+
+    dv/dt = Σ_{x ≤ M/2} A(x, M - x) n(x) n(M - x) / n(M) - Σ_x A(x, M) n(x).
+
+A *state* holds v at the sizes 1 to K, then at *ghost nodes* that are interpolated from those sizes,
+and then at nodes that are evenly spaced in ln m. The nodes up to the *front* are *active*. One
+evaluation has these steps:
+
+1. Fill in the ghost nodes, and extrapolate a few nodes beyond the front (`complete`).
+2. The loss, the second sum, is a matrix times exp(v).
+3. The gain of the *low masses*, which are the sizes and the first nodes, is a sum over a list of
+   pairs. Each adds a factor times exp(v(x) + v(M - x) - v(M)).
+4. The *upper nodes* are taken in groups of eight, one SIMD vector. Their gain from partners of a
+   comparable mass is such a sum too. That from far lighter partners is a power series in x / M.
+
+All the coefficients come from `tables.py`, which derives them. Nothing here is tunable. The loops
+must match the layout of those tables, and they read past the end of the active nodes, so every
+array must be padded. The order of the additions decides the last bits of the results.
+"""
 
 import ctypes
 from typing import NamedTuple
@@ -23,6 +43,8 @@ from coagsurvey.methods.compiled.simd import (
 
 @mutable
 class ActiveNodes(ctypes.Structure):
+    """The position of the front, which the stepper moves and Python reads."""
+
     active: int  # one past the index of the heaviest node that takes part
 
 
@@ -64,7 +86,7 @@ def complete(tables: Tables, values: Array, active: int) -> None:
 
 @jit_inline
 def _interpolated(stencils: Stencils, row: int, state: Array, node: int) -> SimdVector:
-    """Return v at one share of the masses of the eight nodes from `node` on."""
+    """Return v(s M) for the eight nodes M from `node` on, where `row` selects the share s."""
     start, weights = node + stencils.offset[row], stencils.weights[row]
     even = odd = spread(0.0)
     for k in range(weights.size // 2):
@@ -75,7 +97,10 @@ def _interpolated(stencils: Stencils, row: int, state: Array, node: int) -> Simd
 
 @jit_inline
 def _add_gain_of_low_masses(tables: Tables, work: Evaluation) -> None:
-    pairs, state, exponents = tables.low, work.state, work.scratch
+    """Add Σ factor exp(v(x) + v(M - x) - v(M)) over its pairs to the rate of each low mass."""
+    pairs = tables.low
+    state = work.state
+    exponents = work.scratch
     end = min(tables.upper, work.front.active)
     for panel in range(pairs.first_panel[end]):
         light = panel_product(pairs.light, panel, state, state.size)
@@ -84,16 +109,19 @@ def _add_gain_of_low_masses(tables: Tables, work: Evaluation) -> None:
     for index in range(end):
         gain = spread(0.0)
         for panel in range(pairs.first_panel[index], pairs.first_panel[index + 1]):
-            gain += load(pairs.factor, SIMD_WIDTH * panel) * exp(
-                load(exponents, SIMD_WIDTH * panel)
-            )
+            factor = load(pairs.factor, SIMD_WIDTH * panel)
+            gain += factor * exp(load(exponents, SIMD_WIDTH * panel))
         work.rates[index] += total(gain)
 
 
 @jit_inline
 def _gain_from_comparable_partners(tables: Tables, work: Evaluation, group: int) -> SimdVector:
-    pairs, state, exponents = tables.high, work.state, work.scratch
-    node, points = tables.upper + SIMD_WIDTH * group, pairs.light.offset.size
+    """Return a group's Σ factor exp(v(x) + v(M - x) - v(M)), over the Gauss points in ln x."""
+    pairs = tables.high
+    state = work.state
+    exponents = work.scratch
+    node = tables.upper + SIMD_WIDTH * group
+    points = pairs.light.offset.size
     own = load(state, node)
     for point in range(points):
         light = _interpolated(pairs.light, point, state, node)
@@ -108,15 +136,21 @@ def _gain_from_comparable_partners(tables: Tables, work: Evaluation, group: int)
 
 @jit_inline
 def _gain_from_light_partners(tables: Tables, work: Evaluation, group: int) -> SimdVector:
-    pairs, state, excess = tables.high, work.state, work.scratch
-    node, terms = tables.upper + SIMD_WIDTH * group, pairs.beside.offset.size
+    """Return a group's Σ_k e_k S_k, the part of its light partners' gain that v's slope makes.
+
+    The excess exp(v(M - x) - v(M)) - 1 is sampled at a few x, and e_k are the coefficients of the
+    polynomial in x through those samples. S_k sums x^k times the rate over the light partners, and
+    is a matrix times exp(v). The rest of their gain has been subtracted from the loss matrix.
+    """
+    pairs = tables.high
+    state = work.state
+    excess = work.scratch
+    node = tables.upper + SIMD_WIDTH * group
+    terms = pairs.beside.offset.size
     own = load(state, node)
     for point in range(terms):
-        store(
-            excess,
-            SIMD_WIDTH * point,
-            exp(_interpolated(pairs.beside, point, state, node) - own) - 1,
-        )
+        beside = _interpolated(pairs.beside, point, state, node)
+        store(excess, SIMD_WIDTH * point, exp(beside - own) - 1)
     gain = spread(0.0)
     for k in range(terms):
         coefficient = spread(0.0)
@@ -127,8 +161,10 @@ def _gain_from_light_partners(tables: Tables, work: Evaluation, group: int) -> S
     return gain
 
 
-def _rates(own: int, shared: int) -> int:
-    tables, work = unpack(Tables, own), unpack(Evaluation, shared)
+def _rates(tables_address: int, work_address: int) -> int:
+    """Put dv/dt for the work's `state` into its `rates`."""
+    tables = unpack(Tables, tables_address)
+    work = unpack(Evaluation, work_address)
     active = work.front.active
     complete(tables, work.state, active)
     length = summed_length(active)

@@ -1,4 +1,15 @@
-"""The resolutions of the collocation method, and how an `accuracy` chooses among them."""
+"""The resolutions of the collocation method, and how an `accuracy` chooses among them.
+
+The method solves the discrete equation for the first whole masses, the *sizes*. Above them it
+follows the logarithm of the spectrum n(m) at *nodes* that are evenly spaced in ln m, and
+interpolates between those. A `Resolution` holds all the parameters of that scheme, and `LEVELS`
+lists those in use, from coarse to fine. `method.py` picks a level, and takes the one before as the
+coarse-grid run, whose difference from the run is the error estimate.
+
+The numbers may be tuned, but each level must stay far more accurate than the one before in every
+respect, or that estimate would miss an error. The estimate also takes `bins_per_decade` to grow by
+about 1.4 from level to level. docs/method.md has a copy of the table.
+"""
 
 from typing import NamedTuple
 
@@ -7,13 +18,13 @@ class Resolution(NamedTuple):
     """Every setting that leaves an error. All are refined together, from one level to the next."""
 
     spacing: float  # h, of the nodes in ln m
-    stencil: int  # the nodes that one interpolation uses; even
-    sizes: int  # the sizes 1, 2, ... that follow the discrete equation; a multiple of 8
-    gauss_points: int  # for the partners of a comparable mass
-    light_terms: int  # the degree of the polynomial for the light partners
-    front_slope: float  # the nodes reach up to where -d ln n / d ln m is this
-    rtol: float  # of a time step
-    bins_per_decade: int  # of the stored spectrum
+    stencil: int  # the number of nodes that one interpolation uses; must be even
+    sizes: int  # how many sizes follow the discrete equation; must be a multiple of 8
+    gauss_points: int  # of the rule that integrates over merger partners of a comparable mass
+    light_terms: int  # the degree of the polynomial that stands for n(m - x) / n(m) at x << m
+    front_slope: float  # the nodes take part up to where -d ln n / d ln m is this
+    rtol: float  # the relative tolerance of a time step
+    bins_per_decade: int  # of the grid on which the spectrum is stored
 
 
 # Each level is some 20 times more accurate than the one before, which is its coarse-grid run.
@@ -24,15 +35,16 @@ LEVELS = (
     Resolution(0.18, 14, 64, 21, 6, 44.0, 1e-10, 80),
     Resolution(0.15, 16, 80, 24, 7, 52.0, 1e-11, 112),
 )
-# The accuracy that the second level mostly reaches, the third, and so on.
+# The accuracies that LEVELS[1] and LEVELS[2] mostly reach. LEVELS[0] is too coarse to begin with.
 _REACHED = (1e-6, 3e-8)
-_FAR_SLOPE = 500.0
+_FAR_SLOPE = 500.0  # the `front_slope` with which a run's last stage follows the far tail
 
 
 def for_far_tail(resolution: Resolution) -> Resolution:
     """Return the resolution of a run's last stage, which has the same nodes.
 
-    Its light partners end at a far smaller mass, so the Gauss rule has further to reach.
+    The Gauss rule covers the partners down to a mass that goes as 1 / `front_slope`. So it has
+    further to reach in that stage, and gets more points.
     """
     gauss_points = resolution.gauss_points * 3 // 2
     return resolution._replace(front_slope=_FAR_SLOPE, gauss_points=gauss_points)

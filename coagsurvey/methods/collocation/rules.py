@@ -1,4 +1,12 @@
-"""Rules of interpolation and quadrature, which know nothing of the coagulation equation."""
+"""Rules of interpolation and quadrature, which know nothing of the coagulation equation.
+
+They are Lagrange interpolation, Gauss-Legendre quadrature, and the Euler-Maclaurin formula that
+joins a sum over whole numbers to an integral. The collocation method builds its weights from them,
+in `nodes.py`, `tables.py` and `output.py`.
+
+Nothing here is tunable: the callers choose the numbers of points. The cached functions return the
+same arrays to every caller, so those must never be changed in place.
+"""
 
 import math
 from functools import cache
@@ -46,7 +54,7 @@ def sum_over_whole_masses(sizes: int, end: float, gauss_points: int) -> tuple[Ar
     The points are the first `sizes` whole masses, and then those of a Gauss-Legendre rule. The last
     eight whole masses give the derivatives for the Euler-Maclaurin formula at their middle.
     """
-    half = len(_EULER_MACLAURIN) // 2
+    half = len(_EULER_MACLAURIN) // 2  # the sum ends at J = sizes - half
     of_sizes = np.append(np.ones(sizes - half), np.zeros(half))
     of_sizes[-2 * half :] += _euler_maclaurin_weights()
     x, weights = gauss_rule_in_logarithm(sizes - half + 0.5, end, gauss_points)
@@ -55,6 +63,7 @@ def sum_over_whole_masses(sizes: int, end: float, gauss_points: int) -> tuple[Ar
 
 @cache
 def _euler_maclaurin_weights() -> Array:
+    """Return the weights on eight whole masses that give the correction, up to the degree 7."""
     offsets = np.arange(len(_EULER_MACLAURIN)) - (len(_EULER_MACLAURIN) - 1) / 2
     return np.linalg.solve(np.vander(offsets, increasing=True).T, _EULER_MACLAURIN)
 

@@ -1,11 +1,19 @@
 """Finds where a kernel is not smooth, since collocation would there lose its high order.
 
+Such a place is a *fault*: a kink, a jump, or a change too fast for the method's nodes. `method.py`
+calls `lightest_fault` while a config is read, and then refuses the kernel A(i, j), or limits the
+run to the masses below the fault. The search has three steps.
+
 1. The kernel is sampled along lines of a fixed partner j, at points that are evenly spaced in ln i.
    The tenth differences of a smooth kernel are all but zero.
 2. Where they are not, the spacing is cut to a quarter three times. The difference at a jump stays
    as it is, that at a kink falls as a low power of the spacing, and any other vanishes.
 3. Small regions, which no line may hit, are looked for at the whole masses, and next to the numbers
    in a formula.
+
+The search is a heuristic, and its thresholds may be tuned. A missed fault is the worse mistake, as
+it can make an error estimate too small. tests/methods/collocation/test_refusals.py lists kernels
+that must be refused, and smooth ones that must be taken.
 """
 
 import enum
@@ -25,7 +33,8 @@ from coagsurvey.kernels.spec import KernelSpec
 
 _ORDER = 10  # of the differences
 _SPACING = 0.08  # in ln i
-_ZOOM, _ZOOMS = 4, 3
+_ZOOM = 4  # the factor by which each zoom cuts the spacing
+_ZOOMS = 3  # `_classified` relies on there being three
 _SUSPECT = 1e-7  # a smaller relative difference is no sign of anything
 _ROUNDING = 1e-9  # nor is a smaller one after zooming in
 # With a larger difference the finest nodes cannot follow even a smooth kernel. It is that of a
@@ -38,21 +47,24 @@ _HIGHEST_KINK = 4  # a difference that falls as a higher power of the spacing is
 _SMALL_JUMP = 0.01  # a jump with a smaller difference is most likely rounding
 # A rate that falls from below the second to below the first underflows, and has no jump. Both are
 # relative to its value for equal masses, if that is above 1.
-_UNDERFLOWING, _NEGLIGIBLE_RATE = 1e-290, 1e-30
-_MOST_GROWTH = 4.0  # of A(i, j) / j, over any range of j
-_STILL_GROWING = 1e-3  # its relative growth in the last third of a decade
+_UNDERFLOWING = 1e-290
+_NEGLIGIBLE_RATE = 1e-30
+# A(i, j) / j may grow by this factor over any range of j, and by this share between the last two
+# masses that are sampled.
+_MOST_GROWTH = 4.0
+_STILL_GROWING = 1e-3
 # Up to this mass the lines lie as close as the points on them. Then they lie half a decade apart,
 # and ever further.
 _CLOSE_LINES_UP_TO = 1e6
 _FAR_PARTNERS = 10.0 ** np.append(np.arange(0, 10, 0.5), np.geomspace(10, 100, 12))
 _BESIDE = (0.999, 1.001)  # times a number in the formula
-_MOST_PLACES = 3000  # that are zoomed in on
+_MOST_PLACES = 3000  # no more places than this are zoomed in on
 _EVERY_PAIR = 300  # up to this mass, all pairs of whole masses are tried
 _LINEAR_BINS = 24  # of the grid on which heavier single masses are looked for
 
 
 class FaultKind(enum.Enum):
-    """The words follow "the kernel"."""
+    """The kinds of fault. Each value completes a message that begins with "the kernel"."""
 
     KINK = "has a kink"
     JUMP = "has a jump"
@@ -63,6 +75,8 @@ class FaultKind(enum.Enum):
 
 
 class Fault(NamedTuple):
+    """A place at which the kernel is not smooth."""
+
     kind: FaultKind
     masses: tuple[float, ...]  # one or two, in the solver's units
 
@@ -70,15 +84,17 @@ class Fault(NamedTuple):
         """Return what the kernel has, and where."""
         unit, name = (spec.frame.mass_unit, " kg") if spec.frame else (1.0, "")
         listed = " and ".join(f"{mass * unit:.3g}{name}" for mass in self.masses)
-        return f"{self.kind.value} near the mass{'es' * (len(self.masses) > 1)} {listed}"
+        noun = "masses" if len(self.masses) > 1 else "mass"
+        return f"{self.kind.value} near the {noun} {listed}"
 
 
 def lightest_fault(spec: KernelSpec, heaviest: float) -> Fault | None:
     """Return the fault that a growing spectrum would meet first, up to this mass."""
     if is_sum_of_powers(spec):
         return None
-    # A Python function is looked at afresh each time, since it may have changed.
-    return (_lightest_fault if callable(spec.form) else _lightest_of_formula)(spec, heaviest)
+    if callable(spec.form):  # a Python function may have changed, so its result is not cached
+        return _lightest_fault(spec, heaviest)
+    return _lightest_of_formula(spec, heaviest)
 
 
 @np.errstate(all="ignore")
@@ -127,8 +143,10 @@ def _along_lines(kernel: Kernel, partners: Array, heaviest: float) -> list[Fault
 def _beside_constants(kernel: Kernel, constants: Array, heaviest: float) -> list[Fault]:
     """Return the faults next to the numbers in a formula, which may mark out a small region."""
     constants = np.unique(constants[(constants > 1) & (constants < heaviest)])
-    mass, partners = (each.ravel() for each in np.meshgrid(*[np.outer(constants, _BESIDE)] * 2))
-    return _classified(kernel, np.log(mass), partners, np.zeros(mass.size, dtype=bool))
+    beside = np.outer(constants, _BESIDE)
+    mass, partners = np.meshgrid(beside, beside)
+    is_steep = np.zeros(mass.size, dtype=bool)
+    return _classified(kernel, np.log(mass.ravel()), partners.ravel(), is_steep)
 
 
 def _classified(kernel: Kernel, log_mass: Array, partners: Array, is_steep: Mask) -> list[Fault]:
@@ -155,8 +173,11 @@ def _classified(kernel: Kernel, log_mass: Array, partners: Array, is_steep: Mask
 
 def _zoomed(kernel: Kernel, log_mass: Array, partners: Array) -> tuple[Array, list[Array]]:
     """Close in on the largest difference near each place. Return where it is, and its sizes."""
-    offsets = np.arange(-_ZOOM * _ORDER // 2 - _ORDER // 2, _ZOOM * _ORDER // 2 + _ORDER // 2 + 1)
-    spacing, each = _SPACING, np.arange(log_mass.size)
+    # The new points span the previous difference's stencil, and half a stencil more on each side.
+    reach = _ZOOM * _ORDER // 2 + _ORDER // 2
+    offsets = np.arange(-reach, reach + 1)
+    spacing = _SPACING
+    each = np.arange(log_mass.size)
     sizes = []
     for _ in range(_ZOOMS):
         spacing /= _ZOOM
@@ -176,16 +197,16 @@ def _differences(kernel: Kernel, mass: Array, partners: Array) -> tuple[Matrix, 
     is the smaller of the two.
     """
     values = kernel.unchecked(mass, partners[:, None])
-    on_diagonal = np.maximum(*(kernel.unchecked(each, each) for each in (mass, partners[:, None])))
+    column = partners[:, None]
+    on_diagonal = np.maximum(kernel.unchecked(mass, mass), kernel.unchecked(column, column))
     of_logarithm = np.abs(np.diff(np.log(values), _ORDER))
     line, place = np.nonzero(~(of_logarithm < _ROUNDING))
     windows = values[line[:, None], place[:, None] + np.arange(_ORDER + 1)]
     largest = windows.max(axis=1)
     of_value = np.abs(np.diff(windows, _ORDER)[:, 0]) / largest
     scale = np.fmax(on_diagonal[line, place + _ORDER], 1)
-    underflows = (windows.min(axis=1) < _UNDERFLOWING * scale) & (
-        largest < _NEGLIGIBLE_RATE * scale
-    )
+    smallest = windows.min(axis=1)
+    underflows = (smallest < _UNDERFLOWING * scale) & (largest < _NEGLIGIBLE_RATE * scale)
     counts = (largest < np.inf) & ~underflows
     of_logarithm[line, place] = np.where(counts, np.fmin(of_logarithm[line, place], of_value), 0)
     return values, of_logarithm
@@ -193,8 +214,9 @@ def _differences(kernel: Kernel, mass: Array, partners: Array) -> tuple[Matrix, 
 
 def _at_whole_masses(spec: KernelSpec, heaviest: float) -> list[Fault]:
     """Return the lightest whole masses at which the kernel differs from its neighbourhood."""
-    kernel, sizes = Kernel(spec), np.arange(1.0, _EVERY_PAIR + 1)
-    apart = sizes[sizes > 1 / _SPACING]  # which the lines do not all meet
+    kernel = Kernel(spec)
+    sizes = np.arange(1.0, _EVERY_PAIR + 1)
+    apart = sizes[sizes > 1 / _SPACING]  # here the lines' points skip some whole masses
     _, differences = _differences(kernel, apart, sizes)
     line, place = np.nonzero(differences > _TOO_STEEP)
     if faults := _lightest(FaultKind.TOO_STEEP, apart[place + _ORDER // 2], sizes[line]):
@@ -202,7 +224,8 @@ def _at_whole_masses(spec: KernelSpec, heaviest: float) -> list[Fault]:
     if not may_be_piecewise(spec):
         return []
 
-    i, j = np.meshgrid(*[sizes[sizes <= 2 / _SPACING]] * 2)
+    small = sizes[sizes <= 2 / _SPACING]
+    i, j = np.meshgrid(small, small)
     # The two masses move by different amounts, so as to leave any line through the pair.
     own, beside = kernel.unchecked(i, j), kernel.unchecked(i * (1 + 1e-11), j * (1 + 3e-11))
     is_special = np.abs(own - beside) > _SUSPECT * np.maximum(own, own.mean(axis=0))
@@ -210,9 +233,8 @@ def _at_whole_masses(spec: KernelSpec, heaviest: float) -> list[Fault]:
         return faults
     grid = Grid.lattice(_LINEAR_BINS, math.floor(math.log10(heaviest)) - 2)
     if roughness := roughness_of(spec, grid):
-        return [
-            Fault(FaultKind.SINGLES_OUT, (float(grid.mass[np.argmax(roughness.anywhere > 0)]),))
-        ]
+        first_rough = float(grid.mass[np.argmax(roughness.anywhere > 0)])
+        return [Fault(FaultKind.SINGLES_OUT, (first_rough,))]
     return []
 
 

@@ -4,7 +4,14 @@ The scheme is DOP853, an explicit Runge-Kutta method of order 8 with error estim
 3 (Hairer, Nørsett and Wanner 1993, "Solving Ordinary Differential Equations I", section II.10). Its
 coefficients are SciPy's. SciPy's own loop would cost more than the rates do.
 
-After each step the front moves up, until the spectrum there is as steep as the resolution asks.
+The *state* is v = ln(m² n) at the first whole masses, at *ghost nodes* that are interpolated from
+those and have no equation, and at nodes that are evenly spaced in ln m. `rates.py` gives dv/dt. The
+nodes up to the *front* are *active*. After each step the front moves up, until the spectrum there
+is as steep as the resolution asks.
+
+`driver.py` calls `ADVANCE`, which steps until an output is due, and returns why it stopped. The
+constants of the step-size control may be tuned for speed. The number of stages and the formula of
+the error belong to DOP853.
 """
 
 import ctypes
@@ -21,14 +28,18 @@ from coagsurvey.methods.compiled.routine import Routine, invoke
 from coagsurvey.methods.compiled.simd import SIMD_WIDTH, load, spread, store
 
 STAGES = 12
-# Why `advance` has returned.
+# Why `ADVANCE` has returned: only to let Python look at the clock, for an output, because the front
+# is at the last node, or because the nodes cannot follow the spectrum.
 PAUSED, OUTPUT_DUE, NODES_USED_UP, UNRESOLVED = range(4)
 
 _ATTEMPTS_AT_ONCE = 100  # between two looks at the clock, and at Ctrl-C
 # The steps are mostly as long as the front's stability allows. With the usual exponent of 1/8 they
 # would swing about that length, and a third of them would be rejected.
 _CONTROL_EXPONENT = 1 / 16
-_SAFETY, _LEAST_FACTOR, _GREATEST_FACTOR = 0.9, 0.3, 1.3
+# The next step is this one times _SAFETY / error^_CONTROL_EXPONENT, within these factors.
+_SAFETY = 0.9
+_LEAST_FACTOR = 0.3
+_GREATEST_FACTOR = 1.3
 _SHORTEST_STEP = 1e-300
 _GREATEST_DRIFT = 1e-2  # of the mass. Past it, the nodes have lost the spectrum.
 
@@ -38,14 +49,14 @@ class StepProgress(ctypes.Structure):
     """Where the run stands, and how far the next call is to take it."""
 
     t: float
-    step: float  # the length that the next one will try
-    steps: int
+    step: float  # the length that the next step will try
+    steps: int  # the number of steps accepted so far
     total_mass: float  # M_1
-    log_m_star: float
+    log_m_star: float  # ln m_*, where m_* = M_3 / M_2
     m_star_rate: float  # d ln m_* / dt
     exact_time: float  # a step ends on this time, and an output is then due
-    due_time: float  # an output is also due after the step that passes this time,
-    due_log_m_star: float  # or this ln m_*
+    due_time: float  # an output is also due after the step that passes this time
+    due_log_m_star: float  # and after the step that passes this ln m_*
 
 
 class Tableau(NamedTuple):
@@ -57,18 +68,20 @@ class Tableau(NamedTuple):
 
 
 class Stepper(NamedTuple):
-    rates_routine: int  # its address, and those of its two arguments
-    tables_address: int
-    work_address: int
+    """The stepper's settings and its own arrays: the first argument of `ADVANCE`."""
+
+    rates_routine: int  # the address of the compiled rates
+    tables_address: int  # the address of their first argument, the `Tables`
+    work_address: int  # the address of their second argument, the `Evaluation`
     rtol: float
     total_mass: float  # of the initial condition
     front_fall: float  # the fall of v from one node to the next, at the slope of the front
     tableau: Tableau
-    mass: Array
+    mass: Array  # of each entry of the state
     log_mass: Array
     weights: Array  # of a sum over all whole masses
     state: Array  # v at the time `progress.t`
-    stage_rates: Matrix
+    stage_rates: Matrix  # (stage, entry): dv/dt
     tolerance: Array  # of each entry of the state; infinite for the ghost nodes
     scratch: Matrix
 
@@ -86,6 +99,7 @@ def _combine(stepper: Stepper, weights: Array, count: int, length: int, result: 
 
 @jit
 def _evaluate(stepper: Stepper, work: Evaluation, stage: int) -> None:
+    """Evaluate the rates for the state in `work`, and keep them as those of this stage."""
     invoke(stepper.rates_routine, stepper.tables_address, stepper.work_address)
     row = stage * stepper.stage_rates.shape[1]
     for index in range(0, work.front.active, SIMD_WIDTH):
@@ -95,7 +109,9 @@ def _evaluate(stepper: Stepper, work: Evaluation, stage: int) -> None:
 @jit
 def _attempt(stepper: Stepper, work: Evaluation, step: float) -> float:
     """Leave the state after one step in `work`, and return its error over the tolerance."""
-    tableau, active, change = stepper.tableau, work.front.active, stepper.scratch[0]
+    tableau = stepper.tableau
+    active = work.front.active
+    change = stepper.scratch[0]
     for stage in range(1, STAGES + 1):
         _combine(stepper, tableau.stages[stage], stage, active, change)
         for index in range(0, active, SIMD_WIDTH):
@@ -183,14 +199,17 @@ def _is_sound(stepper: Stepper, work: Evaluation, progress: StepProgress) -> boo
 
 
 class SharedState(NamedTuple):
+    """What the stepper shares with the rates and the driver: the second argument of `ADVANCE`."""
+
     tables: Tables
     work: Evaluation
     progress: StepProgress
 
 
-def _advance(own: int, shared: int) -> int:
+def _advance(stepper_address: int, shared_address: int) -> int:
     """Step from the state in `work` until an output is due, and return why the steps ended."""
-    stepper, (tables, work, progress) = unpack(Stepper, own), unpack(SharedState, shared)
+    stepper = unpack(Stepper, stepper_address)
+    tables, work, progress = unpack(SharedState, shared_address)
     _accept(stepper, tables, work, progress)
     attempts = 0
     while attempts < _ATTEMPTS_AT_ONCE and progress.t < progress.exact_time:
@@ -199,7 +218,8 @@ def _advance(own: int, shared: int) -> int:
         while True:
             attempts += 1
             error = _attempt(stepper, work, step)
-            factor = _SAFETY * error**-_CONTROL_EXPONENT if error == error else 0.0
+            is_number = error == error  # false for NaN
+            factor = _SAFETY * error**-_CONTROL_EXPONENT if is_number else 0.0
             factor = smaller(larger(factor, _LEAST_FACTOR), _GREATEST_FACTOR)
             if error < 1:
                 break
@@ -208,7 +228,8 @@ def _advance(own: int, shared: int) -> int:
                 return UNRESOLVED
 
         if step < remaining:
-            progress.t, progress.step = progress.t + step, step * factor
+            progress.t += step
+            progress.step = step * factor
         else:
             progress.t = progress.exact_time
         progress.steps += 1

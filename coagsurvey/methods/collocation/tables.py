@@ -1,4 +1,9 @@
-"""The coefficients of the collocation equations, which are all that the compiled code knows of A.
+"""The coefficients of the collocation equations, worked out from the kernel A.
+
+`driver.py` calls `build_tables` once for each set of nodes, and the compiled code in `rates.py`
+evaluates the equations from the result. A *state* holds v at the sizes 1 to K, at *ghost nodes*
+that are interpolated from them, and at nodes that are evenly spaced in ln m (see `nodes.py`). A
+*panel* is eight rows of a matrix, stored for SIMD products.
 
 With v = ln(m² n), Smoluchowski's equation at the mass M is
 
@@ -18,6 +23,9 @@ gain and loss nearly cancel. With B = A(x, M - x) / (1 - s)², their net effect 
 
 where exp(v(M - x) - v(M)) - 1 = Σ_k e_k (s / s_0)^k is interpolated at Chebyshev points in s. The
 first sum joins the loss. The sums with k = 1, 2, ... are banded matrices times m² n.
+
+The shapes and the order of the tables must match the loops in `rates.py`. The accuracy is tuned in
+`resolution.py`, and tests/methods/collocation/test_rules.py sets the rates against plain sums.
 """
 
 import math
@@ -53,7 +61,7 @@ class Stencils(NamedTuple):
 class LowPairs(NamedTuple):
     """The gain of the low masses. The pairs of each one fill whole panels."""
 
-    first_panel: Indices  # of each entry of a state, and one more
+    first_panel: Indices  # where the pairs of each low mass begin, and where the last one's end
     light: Panels  # gives v(x) from a state
     heavy: Panels  # gives v(M - x) - v(M)
     factor: Array  # of each pair's exponential
@@ -71,14 +79,16 @@ class UpperPairs(NamedTuple):
 
 
 class Tables(NamedTuple):
+    """All that the compiled rates need besides the state."""
+
     sizes: int  # K
     first: int  # the index in a state of the first node above K
-    upper: int  # that of the first upper node
-    end: int  # one past that of the last node
-    stencil: int
+    upper: int  # the index of the first upper node
+    end: int  # one past the index of the last node
+    stencil: int  # the number of nodes in one interpolation
     mass_ratio: float  # of neighbouring nodes
     ghosts: Panels  # gives the ghost nodes from the sizes
-    loss: Panels
+    loss: Panels  # gives the loss, less the light partners' first sum, from m² n
     low: LowPairs
     high: UpperPairs
 
@@ -90,13 +100,14 @@ def build_tables(kernel: Kernel, nodes: CollocationNodes, resolution: Resolution
     low_factor = layout.weight * _rate_in_v(kernel, layout.light_mass, layout.heavy_mass)
     low = LowPairs(layout.first_panel, layout.light, layout.heavy, aligned(low_factor))
 
+    # The loss matrix begins as the bare kernel, and gets the weights of the sum over x below.
     mass = np.maximum(nodes.mass, 1)  # the lowest ghost nodes have no weight
     loss = np.zeros((mass.size, mass.size))
     for start in range(0, nodes.end, _ROWS_AT_ONCE):  # the kernel is symmetric
         rows = slice(start, start + _ROWS_AT_ONCE)
         loss[rows, start:] = kernel(mass[rows, None], mass[None, start:])
         loss[start:, rows] = loss[rows, start:].T
-    loss[nodes.sizes : nodes.first] = 0
+    loss[nodes.sizes : nodes.first] = 0  # a ghost node has no equation
 
     light_sums = []
     upper_end = upper + round_up(max(nodes.end - upper, 1))
@@ -106,25 +117,26 @@ def build_tables(kernel: Kernel, nodes: CollocationNodes, resolution: Resolution
     loss[:upper] *= nodes.weights / mass**2
 
     return Tables(
-        nodes.sizes,
-        nodes.first,
-        upper,
-        nodes.end,
-        nodes.stencil,
-        math.exp(nodes.spacing),
-        layout.ghosts,
-        as_panels(np.split(loss, range(_ROWS_AT_ONCE, mass.size, _ROWS_AT_ONCE))),
-        low,
-        _upper_pairs(kernel, nodes, resolution, mass[upper:upper_end], as_panels(light_sums)),
+        sizes=nodes.sizes,
+        first=nodes.first,
+        upper=upper,
+        end=nodes.end,
+        stencil=nodes.stencil,
+        mass_ratio=math.exp(nodes.spacing),
+        ghosts=layout.ghosts,
+        loss=as_panels(np.split(loss, range(_ROWS_AT_ONCE, mass.size, _ROWS_AT_ONCE))),
+        low=low,
+        high=_upper_pairs(kernel, nodes, resolution, mass[upper:upper_end], as_panels(light_sums)),
     )
 
 
 def lightest_range(resolution: Resolution) -> float:
-    """Return the least `heaviest` for a set of nodes: they must hold all the low masses."""
+    """Return the mass that any set of nodes must reach, so as to hold all the low masses."""
     return resolution.sizes / _light_share(resolution)
 
 
 def _light_share(resolution: Resolution) -> float:
+    """Return s_0, the share of a mass below which its partners count as light."""
     return _LIGHT_E_FOLDS / resolution.front_slope
 
 
@@ -136,6 +148,7 @@ def _rate_in_v(kernel: Kernel, light: Array, heavy: Array) -> Array:
 def _upper_pairs(
     kernel: Kernel, nodes: CollocationNodes, resolution: Resolution, mass: Array, light_sums: Panels
 ) -> UpperPairs:
+    """Return the tables of the gain of the upper nodes, which have these masses."""
     least_share = _light_share(resolution)
     shares, weights = gauss_rule_in_logarithm(least_share, 0.5, resolution.gauss_points)
     by_group = mass.reshape(-1, 1, SIMD_WIDTH)
@@ -146,12 +159,12 @@ def _upper_pairs(
     chebyshev = (1 - np.cos(math.pi * (np.arange(terms) + 0.5) / terms)) / 2
     to_powers = np.linalg.inv(chebyshev[:, None] ** np.arange(1, terms + 1))
     return UpperPairs(
-        _stencils_at(nodes, shares),
-        _stencils_at(nodes, 1 - shares),
-        aligned(factor.ravel()),
-        _stencils_at(nodes, 1 - least_share * chebyshev),
-        to_powers,
-        light_sums,
+        light=_stencils_at(nodes, shares),
+        heavy=_stencils_at(nodes, 1 - shares),
+        factor=aligned(factor.ravel()),
+        beside=_stencils_at(nodes, 1 - least_share * chebyshev),
+        to_powers=to_powers,
+        light_sums=light_sums,
     )
 
 
@@ -177,12 +190,16 @@ def _take_light_partners(
     weights = weights[:, :columns] / light**2
     share = np.where(weights != 0, light / mass[:, None], 0)
 
-    # Between M - x and M, or over a wider interval about the same midpoint.
+    # The change A(x, M - x) - A(x, M), if need be from a wider interval about the same midpoint.
     half_width = np.maximum(share / 2, _NARROWEST_DIFFERENCE)
     midpoint = 1 - share / 2
-    below, above = (kernel(light, mass[:, None] * (midpoint + way * half_width)) for way in (-1, 1))
+    below = kernel(light, mass[:, None] * (midpoint - half_width))
+    above = kernel(light, mass[:, None] * (midpoint + half_width))
     change = (below - above) * (share / (2 * half_width))
-    rate, stretch = loss[:, :columns].copy(), 1 / (1 - share) ** 2
+
+    # B - A(x, M), in a form in which nothing cancels.
+    rate = loss[:, :columns].copy()
+    stretch = 1 / (1 - share) ** 2
     net_gain = weights * stretch * (change + rate * share * (2 - share))
 
     loss *= heavier_weights / np.maximum(nodes.mass, 1) ** 2
