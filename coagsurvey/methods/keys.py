@@ -1,4 +1,17 @@
-"""The keys of the methods' own settings."""
+"""The config keys that set a method's resolution, or a finite system's sampling.
+
+Each method lists the keys that it takes in its `Traits`, and reads them in its `read`. A `Key` has
+a name, a parser with the allowed range, a default, and a help text that goes into docs/config.md.
+The paper in those texts is Lee (2001). The other arguments are:
+
+- `spellings`: further names that are accepted.
+- `mistaken`: names that users may try, which are refused with a pointer to this key.
+- `unused`: completes the message "no run here takes KEY: ...".
+- `naming`: whether the key always enters the hash in a run's name, or only when not at its default.
+
+The texts and the ranges may change freely. The names, the defaults and `naming` decide under which
+name a run is stored, and so whether a results file is recognised when a survey resumes.
+"""
 
 from typing import Any
 
@@ -14,7 +27,7 @@ ACCURACY: Key[Any] = Key(
     "The largest relative error of t_0, K, τ and σ, of z, and of the values at `t_end`. The "
     "grid is [refined](accuracy.md) until they have it, so give no `bins_per_decade` or `rtol`.",
     mistaken=("precision", "error", "rel_error", "digits"),
-    unused="a finite system's errors are its scatter, so raise realizations",
+    unused="a finite system's errors are statistical, so raise realizations instead",
 )
 BINS_PER_DECADE = Key(
     "bins_per_decade",
@@ -30,8 +43,8 @@ DECADES = Key(
     whole_number(1, limits.DECADES_LAPLACE),
     19,
     "The decades of mass on the grid: the paper's N_dec. The top mass is about N_bd × 10^N_dec. "
-    f"The bins and collocation take up to {limits.DECADES}. A [fitted grid](physical.md#the-grid) "
-    "grows up to this far past the start.",
+    f"The sectional and collocation methods take up to {limits.DECADES}. "
+    "A [fitted grid](physical.md#the-grid) grows up to this far past the initial condition.",
     naming=Naming.ALWAYS,
     spellings=("N_dec",),
     mistaken=("n_decades",),
@@ -41,7 +54,7 @@ N_MIN = Key(
     between(1e-250, 1e-2),
     1e-30,
     "A bin reacts once it holds this many particles. With ν ≤ 1, the default falls by 100 for "
-    "each decade beyond 19, and in step with the number of the start's rarest size, or of a "
+    "each decade beyond 19, and in step with the number of the rarest initial size, or of a "
     "far tail that holds its M_2.",
     naming=Naming.ALWAYS,
     mistaken=("cutoff", "threshold"),
@@ -68,7 +81,7 @@ DELTA_M = Key(
     "delta_m",
     between(1e-4, 0.5, percent=True),
     0.05,
-    "The paper's δ_M, for its stepper",
+    "The paper's δ_M, which sets the time step of `stepper: paper`",
     naming=Naming.ALWAYS,
     spellings=("\N{GREEK SMALL LETTER DELTA}_M",),
 )
@@ -76,7 +89,7 @@ REALIZATIONS = Key(
     "realizations",
     whole_number(1, 10**6),
     100,
-    "Of a finite system, over which its results are means",
+    "The number of random histories of a finite system, over which its results are averaged",
     spellings=("realisations",),
     mistaken=("samples", "repeats", "trials", "runs"),
     unused="it belongs to method: montecarlo or leaping",
@@ -85,7 +98,7 @@ SEED = Key(
     "seed",
     whole_number(0, 10**18),
     0,
-    "Of the random streams",
+    "The seed of a finite system's random numbers",
     mistaken=("random_seed", "rng"),
     unused="it belongs to method: montecarlo or leaping",
 )
@@ -93,6 +106,6 @@ LEAP_TOLERANCE = Key(
     "leap_tolerance",
     between(0.02, 0.25, percent=True),
     0.1,
-    "The relative width of a mass class, and the most that one changes in a leap",
+    "The relative width of a mass class, and the most that a class changes in one leap",
     unused="it belongs to method: leaping",
 )

@@ -1,4 +1,14 @@
-"""The error from a rate that varies within a bin or a class, which all resolutions may share."""
+"""The error term for a *rough* rate: one that varies between neighbouring whole masses.
+
+A kernel that depends on parity is an example. A bin, or a class of tau-leaping, holds many masses
+and cannot resolve that. A coarser grid misses the same thing, so the difference between two grids
+does not show the error. Instead, the solver measures which share of the run involves such rates,
+and stores it as `Diagnostics.rough_mergers`. "Rough kernels" in docs/method.md says how.
+
+The error models of the sectional method and of tau-leaping turn that share into an error of each
+value with `kernel_roughness`. The function's name appears in the results, and the first paragraph
+of its docstring in the docs. The term has no constant to tune.
+"""
 
 from coagsurvey.core.estimate import BOUND, error_term
 from coagsurvey.core.predicates import is_finite, is_open, steepness_of_growth
@@ -7,8 +17,9 @@ from coagsurvey.core.solution import Solution
 from coagsurvey.methods.error_model import Observable
 
 
-# As the linear bins take in the spectrum, the term falls faster than any power of h. The high order
-# lets an `accuracy` go on to the finest grids.
+# A finer grid has more linear bins, which hold one mass each and are exact. As they take in the
+# spectrum, the term falls faster than any power of the spacing. So it is declared to be of a high
+# order, which lets a run with an `accuracy` go on to the finest grids.
 @error_term(
     BOUND, "A rate that varies between neighbouring masses", Remedy.MORE_LINEAR_BINS, order=12
 )
@@ -16,15 +27,21 @@ def kernel_roughness(run: Solution, observable: Observable, value: float) -> flo
     """The share of the run that is [in doubt](#rough-kernels), taken as the value's relative error.
     An exponent takes the share at the last output, and the number its own. For M_2 the share is
     multiplied by d ln m_* / d ln t, if that is above 1.
+
+    Args:
+        observable: The kind of the value.
+        value: The value as measured. The error is returned in the same unit.
     """
     shares = run.diagnostics.rough_mergers
-    if shares is None or (observable is Observable.MASS and not is_open(run)):
+    if shares is None:
+        return 0.0
+    if observable is Observable.MASS and not is_open(run):  # mergers always conserve it
         return 0.0
     if observable in (Observable.ANOMALOUS_EXPONENT, Observable.SHAPE) and not is_finite(run):
         return shares.last * max(abs(value), 1)
-    if observable is Observable.GEL_MASS:
+    if observable is Observable.GEL_MASS:  # the error is a share of the whole initial mass
         return shares.largest * float(run.moment(1)[0])
-    if observable is Observable.MISFIT:
+    if observable is Observable.MISFIT:  # which is a relative quantity already
         return max(shares)
     if observable.counts_particles:
         return shares.of_number * value
