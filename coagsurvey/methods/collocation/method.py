@@ -44,7 +44,7 @@ if TYPE_CHECKING:
 _DEFAULT_ACCURACY = 1e-6
 _HIGHEST_MOMENT = 6  # a higher one lies too near the heaviest node that takes part
 # The trial run that looks for the gel time covers so many decades above the mass at which the
-# the limit of the range, unless `decades` is given
+# kernel becomes homogeneous. _TRIAL_ERROR is a bound on the relative error of its times.
 _TRIAL_DECADES = 12
 _TRIAL_ERROR = 1e-5
 
