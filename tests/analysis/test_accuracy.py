@@ -94,8 +94,8 @@ def test_a_failure_on_a_finer_grid_leaves_the_runs_before_it(monkeypatch):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"bins_per_decade": 20}, "remove bins_per_decade, or accuracy"),
-        ({"rtol": 1e-6}, "remove rtol, or accuracy"),
+        ({"bins_per_decade": 20}, "Remove bins_per_decade, or accuracy"),
+        ({"rtol": 1e-6}, "Remove rtol, or accuracy"),
         ({"stepper": "paper"}, "steps with error control"),
         ({"accuracy": 1e-9}, "accuracy"),
         ({"accuracy": 0.1}, "accuracy"),

@@ -80,7 +80,7 @@ def test_what_is_no_kernel_is_not_sent_to_the_bins(kernel, fault):
 def test_a_kink_at_a_huge_mass_only_limits_the_range():
     kernel = "min(i * j, 1e70)^0.1"
     assert 19 < read(kernel=kernel).solver.numerics.most_decades < 35
-    with pytest.raises(InputError, match=r"has a kink .* set decades to \d+ or less"):
+    with pytest.raises(InputError, match=r"has a kink .* Set decades to \d+ or less"):
         read(kernel=kernel, decades=40)
 
 
