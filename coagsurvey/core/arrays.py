@@ -1,4 +1,9 @@
-"""Names for arrays. Compiled code reads the number of dimensions from them."""
+"""Type aliases for NumPy arrays, as they are used in annotations throughout the package.
+
+In ordinary Python code they serve only the reader and mypy. For the functions and records that
+numba compiles, `methods/compiled` derives the machine types from these annotations. There the
+alias must be exact: `Annotated[..., k]` declares k dimensions, and a bare alias declares one.
+"""
 
 from typing import Annotated
 

@@ -1,7 +1,12 @@
 """What a run found out while it was solved, as opposed to the settings that it was given.
 
+A run is the solution of one problem on one grid. Its solver fills in a `Diagnostics` record, from
+which the error estimates and the notes for the user are later made.
+
 A results file stores these findings as attributes of the run, and `Solution.settings` shows them
-under the same released names. This module alone knows those names. All other code uses the record.
+under the same names. `as_attributes` and `from_attributes` translate between the record and those
+names, and all other code uses the record. The stored names and values must not change, since old
+files must stay readable. A new finding needs a field with a default, and a line in both methods.
 """
 
 import enum
@@ -40,26 +45,36 @@ def interruption_of(attributes: Mapping[str, Any]) -> Interruption | None:
 
 
 class RoughMergers(NamedTuple):
-    """The share of a run that is in doubt, as a rate varies within its bins."""
+    """The share of the mergers that is in doubt, because a rate varies within a bin.
 
-    largest: float  # over the whole run, in any moment
-    last: float  # at the last output
-    of_number: float  # the relative error that it leaves in the number at the last output
+    A bin takes a rate at a few points, and so misses what it does at single masses. The order of
+    the fields is that of the stored attribute `roughness`.
+    """
+
+    largest: float  # the largest share over the whole run, weighted as in any of the moments
+    last: float  # the share at the last output
+    of_number: float  # the relative error that is left in the number of particles at the end
 
 
-# The error from a magnified peak is the first term of a series, and no bound past this share.
+# The errors in a `Magnification` are the first terms of a series. Above this size they are no
+# longer trusted as bounds.
 LARGEST_MAGNIFIED_ERROR = 0.25
 
 
 class Magnification(NamedTuple):
-    """What the false width of unresolved peaks has done to one output, under `growth`."""
+    """The errors at one output time that come from a magnified peak, in a run with `growth`.
 
-    factor: float  # by which the paths of their particles have drifted apart in ln m
-    number: float  # the relative error of M_0
-    mass: float
-    second_moment: float
-    log_diameter: float  # the error of the mean of ln D
-    variance: float  # and that of its variance. Without units both are of ln m.
+    Under condensation or evaporation, the bins give a narrow peak a false width. If its particles
+    later drift apart in ln m, that width is magnified. The order of the fields is that of the
+    stored attribute `magnification`. In a run without units, ln m takes the place of ln D.
+    """
+
+    factor: float  # the factor by which the particles have drifted apart in ln m
+    number: float  # the relative error of the number M_0
+    mass: float  # the relative error of the mass M_1
+    second_moment: float  # the relative error of M_2
+    log_diameter: float  # the error of the mean of ln D, where D is the diameter
+    variance: float  # the error of the variance of ln D
 
     @property
     def is_too_large(self) -> bool:
@@ -67,7 +82,7 @@ class Magnification(NamedTuple):
         return max(self.number, self.mass) >= LARGEST_MAGNIFIED_ERROR
 
     def after(self, earlier: "Magnification | None") -> "Magnification":
-        """Return these errors together with those of an earlier stage."""
+        """Return these errors added to those of the earlier run that this one continues."""
         if earlier is None:
             return self
         errors = (own + other for own, other in zip(self[1:], earlier[1:], strict=True))
@@ -79,45 +94,54 @@ class Diagnostics(NamedTuple):
 
     # The spacing h of the grid in ln m, or its like in another method. The error falls with it.
     spacing: float
-    # A rate jumps within a bin, or the like, so that the error falls as h and irregularly.
+    # Whether the error falls only as h, and irregularly, as when a rate jumps within a bin.
     is_first_order: bool = False
     # With `growth`: the relative error from where a jump in its rate falls within a bin.
     jump_error: float | None = None
-    rough_mergers: RoughMergers | None = None
+    rough_mergers: RoughMergers | None = None  # None if the rates are smooth within the bins
     shrinks: bool = False  # `growth` takes some particles down to smaller masses
-    # At some of the outputs, each with its time. The last is that of the last output.
+    # With `growth`: pairs (time, errors) for some of the outputs, ending with the last output.
     magnifications: tuple[tuple[float, Magnification], ...] = ()
     # The particles followed their paths, as there are no mergers. The bins only hold the outputs.
     is_along_characteristics: bool = False
-    # Of a physical run of that kind: the mean of ln(D / m) and its spread, at the last output.
+    # For a physical run along the characteristics: the mean and the standard deviation of ln D at
+    # the last output, with the diameter D in metres.
     log_diameter: tuple[float, float] | None = None
-    # With a start from an earlier run: the spacing of the coarsest grid among the earlier stages.
+    # If the initial condition is the output of an earlier run: the spacing of the coarsest grid
+    # among all the runs that led up to this one.
     earlier_spacing: float | None = None
-    # Only where the grid follows fragments down.
+    # These two are set only where the grid is extended to small masses, to follow fragments.
     fragment_number: FragmentNumber | None = None
-    smallest_fragment: float | None = None  # its mass in the solver's units, which is not stored
+    smallest_fragment: float | None = None  # a mass in the solver's units; it is not stored
     # What an open system settled on, as a stop reason such as "steady".
     outcome: str | None = None
-    # The grid is a refinement level, chosen for the run's `accuracy`.
+    # Whether the grid is a refinement level: one of a sequence, solved to reach an `accuracy`.
     is_refined: bool = False
-    interruption: Interruption | None = None
+    interruption: Interruption | None = None  # what kept the next level from being used
     refusal: str = ""  # the message, if the interruption is REFUSED
     # The `accuracy` needed more decades than the limits allow.
     has_longest_range: bool = False
-    # The `accuracy` was slow or out of reach, and this method of a high order takes the problem.
+    # The name of a method of a high order that takes the problem, if the `accuracy` was slow to
+    # reach or out of reach.
     better_method: str | None = None
 
     @property
     def magnification(self) -> Magnification | None:
+        """The errors from magnified peaks at the last output, if the run has any."""
         return self.magnifications[-1][1] if self.magnifications else None
 
     def magnification_at(self, t: float) -> Magnification | None:
-        """Return that of an output at this time, or else the larger of those on either side."""
-        before = [each for time, each in self.magnifications if time <= t][-1:]
-        after = [each for time, each in self.magnifications if time >= t][:1]
+        """Return the errors from magnified peaks at the time t, if the run has any.
+
+        Between two recorded times, each error is the larger of its values on either side.
+        """
         if not self.magnifications:
             return None
-        return Magnification(*map(max, zip(*before, *after, strict=True)))
+        before = [each for time, each in self.magnifications if time <= t]
+        after = [each for time, each in self.magnifications if time >= t]
+        neighbours = before[-1:] + after[:1]
+        largest = [max(values) for values in zip(*neighbours, strict=True)]
+        return Magnification(*largest)
 
     def as_attributes(self) -> dict[str, Any]:
         """Return the findings under their names in a results file, without those that are unset."""

@@ -1,14 +1,22 @@
-"""Physical dimensions, and values in SI units. Nothing here needs pint."""
+"""Physical dimensions, and values in SI units.
+
+A config may give a value with a unit, such as `50 nm`. `parsing/units.py` converts it to a
+`Measure`, which is a number in SI units with its `Dimension`. All later code checks dimensions with
+the small algebra here, and so need not load the units library pint, which is slow to import.
+
+To add a named dimension, define its constant, and give it words for messages in `_NAMES`.
+"""
 
 from typing import NamedTuple
 
 from coagsurvey.core.words import as_fraction
 
 BOLTZMANN = 1.380649e-23  # J/K
+_POWER_TOLERANCE = 1e-6  # powers may be fractions, such as 1/3, and so are compared with this slack
 
 
 class Dimension(NamedTuple):
-    """The powers of the SI base units."""
+    """The powers of the SI base units. A velocity is Dimension(m=1, s=-1)."""
 
     kg: float = 0
     m: float = 0
@@ -16,34 +24,59 @@ class Dimension(NamedTuple):
     K: float = 0
 
     def times(self, other: "Dimension", power: float = 1) -> "Dimension":
+        """Return the dimension of self × other^power."""
         return Dimension(*(a + power * b for a, b in zip(self, other, strict=True)))
 
     def matches(self, other: "Dimension") -> bool:
-        return all(abs(a - b) < 1e-6 for a, b in zip(self, other, strict=True))
+        """Return whether the two dimensions are the same, but for rounding."""
+        return all(abs(a - b) < _POWER_TOLERANCE for a, b in zip(self, other, strict=True))
 
     def mismatch(self, wanted: "Dimension") -> str:
-        """Follows a value's name in a message."""
-        return f"{'has no unit' if self.matches(PLAIN) else f'is {self}'}, and must be {wanted}"
+        """Return the part of a message that follows the name of a value with the wrong dimension.
+
+        An example is "has no unit, and must be a time (such as s or h)".
+        """
+        found = "has no unit" if self.matches(PLAIN) else f"is {self}"
+        return f"{found}, and must be {wanted}"
 
     @property
     def unit(self) -> str:
-        """Such as 'kg m^-3', or '1'."""
-        powers = [(name, as_fraction(round(p, 13))) for name, p in self._asdict().items()]
-        words = [
-            name if p == "1" else f"{name}^({p})" if "/" in p else f"{name}^{p}"
-            for name, p in powers
-            if p != "0"
-        ]
-        return " ".join(words) or "1"
+        """The SI unit as text, such as 'kg m^-3', or '1' for a plain number.
+
+        Results files store this text, and `field_units.py` looks units up by it.
+        """
+        factors = []
+        for name, value in self._asdict().items():
+            power = as_fraction(round(value, 13))
+            if power == "1":
+                factors.append(name)
+            elif "/" in power:
+                factors.append(f"{name}^({power})")
+            elif power != "0":
+                factors.append(f"{name}^{power}")
+        return " ".join(factors) or "1"
 
     def __str__(self) -> str:
-        return next((name for known, name in _NAMES.items() if self.matches(known)), self.unit)
+        """Return the dimension in words if it has a name, and else its SI unit."""
+        for known, name in _NAMES.items():
+            if self.matches(known):
+                return name
+        return self.unit
 
 
-PLAIN, MASS, LENGTH, VOLUME = Dimension(), Dimension(kg=1), Dimension(m=1), Dimension(m=3)
-TIME, RATE, TEMPERATURE = Dimension(s=1), Dimension(s=-1), Dimension(K=1)
-PER_VOLUME, MASS_DENSITY, VOLUME_RATE = Dimension(m=-3), Dimension(kg=1, m=-3), Dimension(m=3, s=-1)
-PRESSURE, VISCOSITY = Dimension(kg=1, m=-1, s=-2), Dimension(kg=1, m=-1, s=-1)
+PLAIN = Dimension()  # a number without a unit
+MASS = Dimension(kg=1)
+LENGTH = Dimension(m=1)
+VOLUME = Dimension(m=3)
+TIME = Dimension(s=1)
+RATE = Dimension(s=-1)
+TEMPERATURE = Dimension(K=1)
+PER_VOLUME = Dimension(m=-3)
+MASS_DENSITY = Dimension(kg=1, m=-3)
+VOLUME_RATE = Dimension(m=3, s=-1)  # the dimension of a coagulation kernel
+PRESSURE = Dimension(kg=1, m=-1, s=-2)
+VISCOSITY = Dimension(kg=1, m=-1, s=-1)
+
 _NAMES = {
     PLAIN: "a plain number",
     MASS: "a mass (such as kg)",
@@ -62,10 +95,16 @@ _NAMES = {
 
 
 class Measure(NamedTuple):
+    """A physical quantity."""
+
     value: float  # in SI units
     dimension: Dimension = PLAIN
 
 
 def rounded(value: float, digits: int = 12) -> float:
-    """Without the last digits, in which the units that a value was typed in would show."""
+    """Return the value rounded to so many significant digits.
+
+    Converting a unit leaves rounding errors in the last digits. Without those, `50 nm` and
+    `0.05 um` are the same number. The rounded values enter a run's name, so the default must stay.
+    """
     return float(f"{value:.{digits}g}")

@@ -1,4 +1,9 @@
-"""The errors that reach a user as one message, with no traceback."""
+"""The two exceptions that are meant for the user. They have nothing to do with numerical errors.
+
+The command line prints either as one message, with no traceback, and exits with the status 2. A
+message says what happened and then what to do. Python users catch them as `coagsurvey.InputError`
+and `coagsurvey.SolverError`, so their names and their base classes are public and must stay.
+"""
 
 
 class InputError(ValueError):
@@ -6,4 +11,4 @@ class InputError(ValueError):
 
 
 class SolverError(RuntimeError):
-    """A run could not be carried out."""
+    """The input was accepted, but a run could not be carried out."""

@@ -1,13 +1,16 @@
 """A measured value, with the named error terms whose total is its error estimate.
 
+The analysis measures a value as an `Estimate`, and the method that solved the run adds the terms of
+its own discretisation. The user gets the total as the field `X_err` beside the value `X`.
+
 A term is either a bound or a standard error. Bounds are added, since they are systematic and may
 all have one sign. Standard errors are independent, and are combined in quadrature:
 
     error = sum(bounds) + sqrt(sum(standard errors^2)).
 
 Each term is a small function under the decorator `error_term`. The function's name is the name
-that users see in `error_terms`, and the first paragraph of its docstring is its entry in the table
-of docs/method.md.
+that users see in `error_terms`, so it must not change. The first paragraph of its docstring is its
+entry in the table of docs/method.md.
 """
 
 import enum
@@ -23,11 +26,14 @@ Arguments = ParamSpec("Arguments")
 
 
 class TermKind(enum.Enum):
+    """How a term enters the total. A bound estimates a systematic error, and is no guarantee."""
+
     BOUND = "bound"
     STANDARD_ERROR = "standard error"
 
 
-BOUND, STANDARD_ERROR = TermKind.BOUND, TermKind.STANDARD_ERROR
+BOUND = TermKind.BOUND
+STANDARD_ERROR = TermKind.STANDARD_ERROR
 
 
 class ErrorTerm(NamedTuple):
@@ -36,7 +42,7 @@ class ErrorTerm(NamedTuple):
     name: str
     kind: TermKind
     size: float  # in the units of the value, and never negative
-    remedy: Remedy | None = None  # what lowers the term
+    remedy: Remedy | None = None  # the change of settings that lowers the term, if any does
     # The term falls as this power of the grid's spacing. It is 0 where no such law is known.
     order: float = 0.0
     # 1 if the term makes the value too high, -1 if too low, and 0 if that is not known.
@@ -54,7 +60,9 @@ class Estimate(NamedTuple):
 
     value: float
     terms: tuple[ErrorTerm, ...] = ()
-    window: tuple[float, float] | None = None  # the range of m or of m_* that it was measured on
+    # The range on which the value was measured: of the particles' mass m for a feature of one
+    # spectrum, or of the characteristic mass m_* for one that is followed through time.
+    window: tuple[float, float] | None = None
 
     @property
     def error(self) -> float:
@@ -96,7 +104,7 @@ class Estimate(NamedTuple):
         return sum(term.sign * term.size for term in self.terms)
 
     def size_of(self, function: Callable[..., ErrorTerm]) -> float:
-        """Return the total size of the terms that this function has made."""
+        """Return the total size of the terms that this `error_term` function has made."""
         return sum(term.size for term in self.terms if term.name == function.__name__)
 
     def with_terms(self, *terms: ErrorTerm) -> "Estimate":
@@ -104,7 +112,12 @@ class Estimate(NamedTuple):
         return Estimate(self.value, (*self.terms, *terms), self.window)
 
     def propagated(self, value: float, derivative: float) -> "Estimate":
-        """Return the estimate of a function of this value, given its value and its derivative."""
+        """Return the estimate of f(x), where x is this estimate, with errors to first order.
+
+        Args:
+            value: f(x).
+            derivative: f'(x), by which each term is multiplied.
+        """
         terms = tuple(term.scaled(derivative) for term in self.terms)
         return Estimate(float(value), terms, self.window)
 
@@ -114,7 +127,10 @@ class Estimate(NamedTuple):
 
 
 class TermDeclaration(NamedTuple):
-    """What the docs and `scripts/calibrate.py` know of an error term."""
+    """What the docs and `scripts/calibrate.py` know of an error term.
+
+    The description is from its docstring. The other fields are the arguments of `error_term`.
+    """
 
     kind: TermKind
     applies_to: str
@@ -123,6 +139,7 @@ class TermDeclaration(NamedTuple):
     calibrated: float | None
 
 
+# Each term enters itself here by its name, when its module is imported.
 DECLARED_TERMS: dict[str, TermDeclaration] = {}
 
 
@@ -135,7 +152,9 @@ def error_term(
     order: float = 0.0,
     signed: bool = False,
 ) -> Callable[[Callable[Arguments, float]], Callable[Arguments, ErrorTerm]]:
-    """Declare a function that returns the size of an error term.
+    """Declare a function that computes the size of an error term.
+
+    The decorated function returns an `ErrorTerm`, whose size is the absolute value of the result.
 
     Args:
         kind: Whether the size is a bound or a standard error.

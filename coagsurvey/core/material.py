@@ -1,21 +1,33 @@
-"""What the particles are made of and how they are built, which ties a diameter to a mass."""
+"""Converts between a particle's mass and its diameter, in problems with physical units.
+
+The solvers know only masses, while kernels, measured spectra and results speak of diameters. A
+particle is a solid sphere of density ρ, or a fractal aggregate of primary spheres of diameter D_p
+and mass m_p. With the fractal dimension D_f, its mass m and its outer diameter D obey
+
+    m = ρ π D³ / 6          for D ≤ D_p,
+    m = m_p (D / D_p)^D_f   for D > D_p.
+
+Each conversion below is the formula for a solid sphere, times a power of D / D_p or m / m_p that
+applies above the primary size only. All values are in SI units, and may be numbers or arrays.
+"""
 
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-WATER = 1000.0  # kg/m^3
+WATER = 1000.0  # the density of water in kg/m^3, by which the aerodynamic diameter is defined
 
 
 class Material(NamedTuple):
-    """In SI units. A particle heavier than a primary sphere has the mass m_p (D / D_p)^D_f."""
+    """What the particles are made of. The fields are named as in configs and results files."""
 
-    density: float
-    fractal_dimension: float = 3.0
-    primary_diameter: float = math.inf
+    density: float  # ρ, of the solid and not of a porous aggregate
+    fractal_dimension: float = 3.0  # D_f
+    primary_diameter: float = math.inf  # D_p
 
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> "Material":
+        """Return the material that a run's settings describe."""
         return cls(**{name: settings[name] for name in cls._fields if name in settings})
 
     @property
@@ -27,30 +39,38 @@ class Material(NamedTuple):
         return float(self.solid_mass(self.primary_diameter))
 
     def solid_mass(self, diameter: Any) -> Any:
-        """Of a sphere of this diameter."""
+        """Return the mass of a solid sphere of this diameter."""
         return self.density * math.pi / 6 * diameter**3
 
     def mass(self, diameter: Any) -> Any:
-        return self.solid_mass(diameter) * _past(
-            diameter / self.primary_diameter, self.fractal_dimension - 3
-        )
+        """Return the mass of a particle of this outer diameter."""
+        solid_mass = self.solid_mass(diameter)
+        ratio = diameter / self.primary_diameter
+        return solid_mass * _power_above_one(ratio, self.fractal_dimension - 3)
 
     def diameter(self, mass: Any) -> Any:
-        """The outer one."""
-        solid = (6 * mass / (math.pi * self.density)) ** (1 / 3)
-        return solid * _past(mass / self.primary_mass, 1 / self.fractal_dimension - 1 / 3)
+        """Return the outer diameter of a particle of this mass."""
+        solid_diameter = (6 * mass / (math.pi * self.density)) ** (1 / 3)
+        ratio = mass / self.primary_mass
+        return solid_diameter * _power_above_one(ratio, 1 / self.fractal_dimension - 1 / 3)
 
     def from_aerodynamic(self, diameter: Any) -> Any:
-        """The outer diameter at which it falls as a water drop of this one does, without slip."""
-        solid = diameter * math.sqrt(WATER / self.density)
-        return solid * _past(solid / self.primary_diameter, 2 / (self.fractal_dimension - 1) - 1)
+        """Return the outer diameter of a particle with this aerodynamic diameter.
+
+        Such a particle settles as fast as a water drop of the given diameter. Under Stokes' drag
+        without slip the speed goes as m / D, so the two have the same m / D.
+        """
+        solid_diameter = diameter * math.sqrt(WATER / self.density)
+        ratio = solid_diameter / self.primary_diameter
+        return solid_diameter * _power_above_one(ratio, 2 / (self.fractal_dimension - 1) - 1)
 
     def power(self, mass: Any) -> Any:
-        """d ln m / d ln D."""
-        return 3 + (self.fractal_dimension - 3) * (mass > self.primary_mass)
+        """Return d ln m / d ln D, which is 3 up to the primary mass and D_f above it."""
+        is_aggregate = mass > self.primary_mass  # as a factor, it serves numbers and arrays alike
+        return 3 + (self.fractal_dimension - 3) * is_aggregate
 
     def per_log_diameter(self, mass: Any, n: Any) -> Any:
-        """dN / d log10 D, from dN/dm."""
+        """Return the size distribution dN / d log10 D, given the spectrum n = dN / dm."""
         return math.log(10) * self.power(mass) * mass * n
 
     def __str__(self) -> str:
@@ -61,6 +81,10 @@ class Material(NamedTuple):
         return f"{density}, {primaries} and a fractal dimension of {self.fractal_dimension:.6g}"
 
 
-def _past(ratio: Any, power: float) -> Any:
-    """ratio^power where the ratio is above 1, and else 1. It takes a number or an array."""
-    return ratio ** (power * (ratio > 1)) if power else 1.0
+def _power_above_one(ratio: Any, power: float) -> Any:
+    """Return ratio^power where the ratio is above 1, and 1 elsewhere."""
+    if not power:
+        return 1.0
+    # Multiplying by the condition does the work of np.where, which reading a config must not load.
+    is_above = ratio > 1
+    return ratio ** (power * is_above)

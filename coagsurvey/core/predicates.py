@@ -1,4 +1,14 @@
-"""Simple questions about a solved run, which the analysis and the error models both ask."""
+"""Simple questions about a solved run, which the analysis and the error models both ask.
+
+Each function reads a `Solution`, whose arrays have one row for each output time. They stand here so
+that a value and its error estimate rest on the same definitions. The words used below are:
+
+- The *front* is the heaviest bin that takes part in mergers. It moves up as the particles grow,
+  until it reaches the *top*, the last bin of the grid.
+- Mass that grows past the top counts as *gel*. The particles on the grid are the *sol*.
+- M_k is the k-th moment of the sol's spectrum n(m), and m_* = M_3 / M_2 its characteristic mass.
+- lambda is the kernel's degree of homogeneity, and nu its power of the heavier mass.
+"""
 
 import numpy as np
 
@@ -8,7 +18,7 @@ from coagsurvey.core.regime import GELLING, ROUNDING
 from coagsurvey.core.scales import Scales
 from coagsurvey.core.solution import Solution
 
-# The tail after gelation is read this many decades below the top, which bends it.
+# The top of the grid bends the tail of a gelled run. So it is read this many decades further down.
 _BELOW_THE_TOP = 2
 
 
@@ -41,7 +51,10 @@ def has_reactive_gel(run: Solution) -> bool:
 
 
 def has_endless_mode(run: Solution) -> bool:
-    """Return whether the initial condition has a mode with no heaviest mass, which a grid cuts."""
+    """Return whether the initial condition has a part with no heaviest mass, such as a lognormal.
+
+    Any grid has to cut the tail of such a mode off.
+    """
     parts = run.settings["initial"]
     endless = {"lognormal", "exponential", "gamma"}
     return isinstance(parts, list) and any(endless & part.keys() for part in parts)
@@ -53,7 +66,7 @@ def number_diverges(run: Solution) -> bool:
 
 
 def full_rows(run: Solution) -> Indices:
-    """Return the outputs at which the front of the spectrum is at the top of the grid.
+    """Return the indices of the outputs at which the front of the spectrum is at the top of the grid.
 
     There are none if the method has no grid of masses.
     """
@@ -61,7 +74,10 @@ def full_rows(run: Solution) -> Indices:
 
 
 def past_gelation(run: Solution) -> bool:
-    """Return whether the run went on after its front had reached the top of the grid."""
+    """Return whether the run went on after its front had reached the top of the grid.
+
+    That means gelation only if the kernel gels, which the caller has to check.
+    """
     return full_rows(run).size > 1
 
 
@@ -74,11 +90,12 @@ def has_steep_tail(run: Solution) -> bool:
 def tail_above_the_top(run: Solution, order: int) -> float:
     """Return the part of M_k that a gelled run's tail n ~ m^(-(lambda + 3)/2) has above the top.
 
-    With e = (lambda + 1)/2 - k, the moment per unit ln m is m^(k+1) n ~ m^-e, and its integral is
-    m^(k+1) n / e.
+    Here k is the order. With e = (lambda + 1)/2 - k, the moment per unit ln m is m^(k+1) n ~ m^-e.
+    Its integral from the top to infinity is the value of m^(k+1) n at the top, divided by e.
     """
     below = max(run.mass.size - _BELOW_THE_TOP * run.settings["bins_per_decade"], 0)
-    mass, n = run.mass[below], run.n[-1, below]
+    mass = run.mass[below]
+    n = run.n[-1, below]
     exponent = (run.exponents.degree - (2 * order - 1)) / 2
     at_the_top = n * mass ** (order + 1) * (mass / run.mass[-1]) ** exponent
     return float(at_the_top / exponent)

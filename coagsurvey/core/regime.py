@@ -1,24 +1,42 @@
-"""The kinds of solution, told apart by the kernel's exponents (Lee 2001, section 4)."""
+"""The exponents of a kernel, and the regime of growth that they imply (Lee 2001, sections 1 and 4).
+
+The kernel A(i, j) is the rate at which particles of the masses i and j merge. At large masses it is
+described by its degree lambda, with A(ai, aj) = a^lambda A(i, j), and by A ~ i^mu j^nu for i << j.
+
+| Regime | Exponents | The solution |
+|---|---|---|
+| orderly | nu ≤ 1, lambda < 1 | The typical mass grows as a power of the time. |
+| borderline | nu ≤ 1, lambda = 1 | It grows faster than any power, but stays finite. |
+| gelling | nu ≤ 1, lambda > 1 | It diverges at a time t_0, and mass is then lost to a gel. |
+| instantaneous | nu > 1 | On an endless range of masses, a gel would form at once. |
+
+`kernels/exponents.py` finds the exponents. By the regime, the solvers decide when to stop, and the
+analysis decides what to measure.
+"""
 
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+# These strings are public: they are the values of the result field `regime`.
 ORDERLY = "orderly"
 BORDERLINE = "borderline"
 GELLING = "gelling"
 INSTANTANEOUS = "instantaneous"
 UNKNOWN = "unknown"  # the kernel is no power law at large masses, or its values cannot show it
-REGIMES = (ORDERLY, BORDERLINE, GELLING, INSTANTANEOUS, UNKNOWN)
-KEEPS_MASS = (ORDERLY, BORDERLINE)
+REGIMES = (ORDERLY, BORDERLINE, GELLING, INSTANTANEOUS, UNKNOWN)  # in the order of the tables
+KEEPS_MASS = (ORDERLY, BORDERLINE)  # the regimes without a gel
 
-# Absorbs the rounding of fractions to floats, and nothing that a person would type.
+# The tolerance in comparing exponents. It absorbs the rounding of fractions, as in 1/3 + 2/3, and is
+# far below any difference that a person would type.
 ROUNDING = 1e-12
-SCALING_ROOM = 1e6  # how far m_* must be above the mass at which a kernel turns homogeneous
+# A kernel may be homogeneous only above some mass. Scaling exponents are then measured only if the
+# characteristic mass m_* = M_3 / M_2 has grown to this many times that mass.
+SCALING_ROOM = 1e6
 
 
 def equal(first: float, second: float) -> bool:
-    """Whether two exponents are the same but for rounding."""
+    """Return whether two exponents are the same but for rounding."""
     return abs(first - second) <= ROUNDING
 
 
@@ -62,12 +80,16 @@ class Exponents(NamedTuple):
 
     @property
     def can_sweep(self) -> bool:
-        """Whether there is a gel that, if it reacts, takes anything from the sol."""
+        """Whether a gel forms that, if it reacts, sweeps up the finite particles (the sol).
+
+        The gel is a particle of infinite mass j. Its rate per unit of its mass goes as j^(nu - 1),
+        and so vanishes for nu < 1.
+        """
         return self.regime in (GELLING, INSTANTANEOUS) and self.nu > 1 - ROUNDING
 
     @property
     def finite_powers(self) -> tuple[float, float]:
-        """mu and nu, or finite stand-ins for them, where only their rough size matters."""
+        """The pair (mu, nu), or finite stand-ins, for uses that need only their rough size."""
         if self.regime == UNKNOWN:
             return 0.0, 0.0
         if self.is_local:
@@ -76,7 +98,7 @@ class Exponents(NamedTuple):
 
     @property
     def largest(self) -> float:
-        """The highest power of a mass in the kernel, whatever its sign, or 0 if it is unknown."""
+        """The largest of |mu|, |nu| and |lambda|, or 0 if the exponents are unknown."""
         mu, nu = self.finite_powers
         return max(abs(mu), abs(nu), abs(mu + nu))
 

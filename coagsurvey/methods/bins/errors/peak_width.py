@@ -1,7 +1,12 @@
 """The errors of the geometric mean diameter D_g and the gsd that come from the width of the bins.
 
-Both are moments of ln D over the particles, which are taken to sit at the centres of their bins. A
-peak that is narrower than a bin is thereby widened. Each term here is relative to the value.
+ln D_g is the mean of ln D over the particles, where D is their diameter. The standard deviation of
+ln D, here called the spread, is ln gsd. The particles are taken to sit at the centres of their
+bins, so a peak that is narrower than a bin is widened. A change of the mean or of the spread is a
+relative change of D_g or of the gsd, and so each term here is relative to the value.
+
+`model.py` calls `width_terms`. The first paragraph of a term's docstring is copied into the docs.
+Its C is the factor `calibrated`, which may be changed only with `scripts/calibrate.py` as a check.
 """
 
 import math
@@ -46,17 +51,20 @@ def vanishing_bin(change: float) -> float:
 
 
 def width_terms(run: Solution) -> tuple[list[ErrorTerm], list[ErrorTerm]]:
-    """Return the relative errors of D_g and those of the gsd, at the last output."""
+    """Return the relative error terms of D_g and those of the gsd, at the last output."""
     scales = Scales.of(run.settings)
     assert scales
     masses = run.mass * scales.mass_unit
     number = run.n[-1] * run.width
-    log_diameter, mean, spread = diameters = log_diameters(run)
+    diameters = log_diameters(run)
+    log_diameter, mean, spread = diameters
 
     def widening(variance: float) -> float:
+        """Return how much the spread of ln D grows, if this is added to its variance."""
         return math.sqrt(spread**2 + variance) - spread
 
-    widths = run.diagnostics.spacing / scales.material.power(masses)
+    widths = run.diagnostics.spacing / scales.material.power(masses)  # w, of each bin in ln D
+    # The mean of w² over the particles, in which each counts as far as its peak is unresolved.
     squared_width = float((widths**2 * under_resolution(run) * number).sum() / number.sum())
     of_mean = [peak_width(squared_width / 4)]
     of_gsd = [peak_width(widening(squared_width / 4))]
@@ -66,6 +74,7 @@ def width_terms(run: Solution) -> tuple[list[ErrorTerm], list[ErrorTerm]]:
     of_gsd.append(lower_gsd)
 
     if run.growth_mass is not None:
+        # The bin from which particles vanish is that of `smallest_mass`, or else the first.
         lowest = int(np.searchsorted(masses, run.settings.get("smallest_mass") or 0))
         share = number[lowest] / number.sum()
         distance = abs(mean - log_diameter[lowest])
@@ -78,14 +87,18 @@ def width_terms(run: Solution) -> tuple[list[ErrorTerm], list[ErrorTerm]]:
 def terms_below_the_grid(run: Solution, diameters: LogDiameters) -> tuple[ErrorTerm, ErrorTerm]:
     """Return the relative errors of D_g and of the gsd from the particles that the grid lacks.
 
-    Those fall off exponentially in ln D, so their spread is their depth.
+    Their number is taken to fall off exponentially in ln D below the grid. So their mean depth d
+    below it is also their standard deviation. A small share s of such particles, whose mean lies a
+    distance L below that of the others, moves the mean of ln D by s L. It adds s (L² + d²) to the
+    variance.
     """
     scales = Scales.of(run.settings)
     assert scales
     log_diameter, mean, spread = diameters
-    missing, depth = below_the_grid(run)
-    depth /= float(scales.material.power(run.mass[:1] * scales.mass_unit)[0])
-    share = missing / (run.n[-1] @ run.width)
+    missing_number, depth_in_log_mass = below_the_grid(run)
+    power = float(scales.material.power(run.mass[:1] * scales.mass_unit)[0])  # d ln m / d ln D
+    depth = depth_in_log_mass / power
+    share = missing_number / (run.n[-1] @ run.width)
     distance = mean - log_diameter[0] + depth
     widened = math.sqrt(spread**2 + share * (distance**2 + depth**2))
     return lower_term(run, share * distance), lower_term(run, widened - spread)

@@ -1,9 +1,14 @@
 """Sub-grid position errors: those that depend on where a particle falls within its bin.
 
 They change irregularly from one grid to the next. So the run and its coarse-grid run can agree by
-chance, and the grid convergence index then misses them. Each term here is relative to the value,
-and h is the spacing of the logarithmic bins in ln m. A run from monomers has only
-`doubling_position`, since its linear bins hold every size exactly until the spectrum is smooth.
+chance, and the grid convergence index then misses them. `model.py` adds them to a value through
+`position_terms`. A run from monomers has only `doubling_position`, since its first N_bd bins, the
+linear ones, hold every whole size exactly until the spectrum is smooth.
+
+Each term here is relative to the value. N_bd is the number of bins per decade, h the spacing of the
+logarithmic bins in ln m, M_k the k-th moment, and m_* = M_3 / M_2. The first paragraph of a term's
+docstring is copied into the docs. Its C is the factor `calibrated`, which may be changed only with
+`scripts/calibrate.py` as a check.
 """
 
 import math
@@ -16,7 +21,7 @@ from coagsurvey.core.predicates import is_open, steepness_of_growth
 from coagsurvey.core.reasons import Remedy
 from coagsurvey.core.solution import Solution
 
-_DEFAULT_SPACING = math.log(10) / 40
+_DEFAULT_SPACING = math.log(10) / 40  # h at the default of 40 bins a decade
 # Sums of the first few whole sizes fill the linear bins evenly, and so form no peak beyond them.
 # This is their number on the default grid. It grows in proportion to the bins per decade.
 _EVENLY_FILLING_SIZES = 4
@@ -35,9 +40,9 @@ def sub_grid_position(share: float, h: float) -> float:
     leaves a relative C s h × max(h, 0.0576), which past 40 bins a decade falls only as h. A size is
     lone if its bin's number N_k has N_k² > 2 N_(k−1) N_(k+1). That holds in the linear bins too,
     except for the first max(4, N_bd / 10) sizes, whose sums fill the bins evenly. The share s is
-    that of the lone sizes at the start, in the moment in which it is largest. The moments that
-    count run from min(0, μ) up to the largest of ν, λ and the value's own order: 0 for M_0, 2 for
-    M_2 and 3 for t_0.
+    that of the lone sizes in the initial condition, in the moment in which it is largest. The
+    moments that count run from min(0, μ) up to the largest of ν, λ and the value's own order: 0 for
+    M_0, 2 for M_2 and 3 for t_0.
     """
     return share * h * max(h, _DEFAULT_SPACING)
 
@@ -99,6 +104,8 @@ def position_terms(run: Solution, moment_order: float, has_levels: bool) -> list
     """Return the relative errors of a value that rests on the moments up to this order.
 
     Args:
+        run: The run, with its coarse-grid run as `run.check`.
+        moment_order: The order of the highest moment that the value rests on.
         has_levels: The run has a sequence of refinement levels, which shows what two grids hide.
     """
     is_conserved = moment_order == 1 and run.growth_mass is None
@@ -111,12 +118,16 @@ def position_terms(run: Solution, moment_order: float, has_levels: bool) -> list
     h = run.diagnostics.spacing
     lone_share = _share_in_lone_sizes(run, moment_order)
     # A lone size is a narrow peak too, so only the larger of these two terms counts.
-    peaks = sub_grid_position(lone_share, h), narrow_peak(_share_in_moved_peaks(run, has_levels), h)
-    terms += [max(peaks, key=lambda term: term.size), jump_position(run)]
+    of_lone_sizes = sub_grid_position(lone_share, h)
+    of_moved_peaks = narrow_peak(_share_in_moved_peaks(run, has_levels), h)
+    terms.append(max(of_lone_sizes, of_moved_peaks, key=lambda term: term.size))
+    terms.append(jump_position(run))
     if not has_linear_bins(run):
         assert run.check
-        terms.append(narrow_mode(_share_in_narrow_modes(run.check, moment_order) - lone_share, h))
-    if earlier_h := run.diagnostics.earlier_spacing:
+        share_on_coarse_grid = _share_in_narrow_modes(run.check, moment_order)
+        terms.append(narrow_mode(share_on_coarse_grid - lone_share, h))
+    earlier_h = run.diagnostics.earlier_spacing  # set if the run continues earlier runs
+    if earlier_h:
         terms.append(third_order(max(h, earlier_h), _MEMORY))
     elif not has_levels:
         terms.append(third_order(h, e_folds_of_growth(run)))
@@ -124,6 +135,7 @@ def position_terms(run: Solution, moment_order: float, has_levels: bool) -> list
 
 
 def _doubling_term(run: Solution, moment_order: float) -> ErrorTerm:
+    """Return `doubling_position`, with the two further factors that its docstring names."""
     assert run.check
     term = doubling_position(run.diagnostics.spacing, run.check.diagnostics.spacing)
     if has_linear_bins(run):  # whose own mergers are exact
@@ -140,15 +152,16 @@ def _share_in_moved_peaks(run: Solution, has_levels: bool) -> float:
     """Return the share of M_0 or M_2 that `growth` has left in unresolved peaks."""
     if run.growth_mass is None:
         return 0.0
-    narrowness = under_resolution(run)
+    counted = under_resolution(run)
     if has_levels:  # they show the error of the wider peaks, which the cube leaves out
-        narrowness = narrowness**3
-    return largest_share(run, run.n[-1] * run.width, narrowness, np.array([0.0, 2.0]))
+        counted = counted**3
+    return largest_share(run, run.n[-1] * run.width, counted, np.array([0.0, 2.0]))
 
 
 def e_folds_of_growth(run: Solution) -> float:
     """Return by how much ln m_* has changed in the run."""
-    first, last = run.m_star[_first_output(run)], run.m_star[-1]
+    first = run.m_star[_first_output(run)]
+    last = run.m_star[-1]
     return abs(math.log(last / first)) if first and last else 0.0
 
 
@@ -213,6 +226,7 @@ def _first_output(run: Solution) -> int:
 
 
 def _is_from_monomers(run: Solution) -> bool:
+    """Return whether all the initial or the fed particles are in the first linear bin."""
     first = _first_output(run)
     number = run.n[first] * run.width
     allowed = _FIRST_MERGERS * number[0] if first else 0.0
@@ -222,7 +236,8 @@ def _is_from_monomers(run: Solution) -> bool:
 def _orders_that_matter(run: Solution, moment_order: float) -> Array:
     """Return the orders of the moments on which a moment's evolution depends.
 
-    Its rate takes in the moments of the kernel's exponents, and their rates take in others.
+    Its rate takes in the moments of the kernel's exponents, and their rates take in others. Four
+    orders sample that range. Where the range is not known, they are 0 to 3.
     """
     is_plain = not is_open(run) and run.exponents.is_homogeneous and run.nu <= 1
     if not is_plain:
@@ -243,9 +258,16 @@ def _lone_sizes(run: Solution, number: Array) -> Array:
 def largest_share(run: Solution, number: Array, counted: Array | Mask, orders: Array) -> float:
     """Return the largest share that the counted bins have in any of the moments of these orders.
 
-    `number` has the particles in each bin, at one output or, row by row, at several.
+    For the order k, the share is Σ c N m^k / Σ N m^k, summed over the bins.
+
+    Args:
+        run: The run, which gives the masses m of the bins.
+        number: N, the particles in each bin, at one output or, row by row, at several.
+        counted: c, how far each bin counts, from 0 to 1.
+        orders: The orders k.
     """
     number = np.atleast_2d(number)
     heaviest = run.mass[np.flatnonzero(number.any(axis=0)).max(initial=0)]
     powers = np.minimum(run.mass / heaviest, 1)[:, None] ** orders  # scaled against overflow
-    return float(((number * counted) @ powers / (number @ powers + _TINY)).max())
+    shares = (number * counted) @ powers / (number @ powers + _TINY)
+    return float(shares.max())

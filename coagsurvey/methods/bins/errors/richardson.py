@@ -1,6 +1,14 @@
 """Richardson extrapolation of a value to bins of no width, from a sequence of refinement levels.
 
-The value on a grid of spacing h is fitted as f(h) = f(0) + Σ c_p h^p, by weighted least squares.
+A run with an `accuracy` is solved on ever finer grids, its refinement levels. `model.py` hands
+`extrapolated` a value f on each level, with the level's spacing h in ln m. The steps are:
+
+1. Check that the four finest levels converge at a steady order. If not, there is no result.
+2. Fit f(h) = f(0) + Σ c_p h^p by weighted least squares, with the powers from `expansion_of`.
+3. Repeat the fit without the finest levels. How far f(0) then moves gives its error.
+
+The powers belong to the scheme, and are not for tuning. A term's C is its factor `calibrated`.
+`scripts/accuracy.py` tries any change of the constants on problems with known answers.
 """
 
 from typing import NamedTuple
@@ -21,31 +29,36 @@ _ACCEPTED_ORDERS = 1.5, 3.5  # the observed order must lie between these
 
 
 class ErrorExpansion(NamedTuple):
-    powers: tuple[float, ...]  # of h, in the fit
+    """The form that a value's error is taken to have, as a series in h."""
+
+    powers: tuple[float, ...]  # the powers p of h that are fitted
     remainder: float  # the power of h with which the error of the limit is seen to fall
     # The first power's coefficient changes irregularly from level to level.
     is_irregular: bool = False
 
 
 OF_LOGARITHMIC_BINS = ErrorExpansion((2.0, 3.0, 4.0), 4.0)
-# Where linear bins meet logarithmic ones, a half power comes in.
+# A grid may begin with linear bins, one for each whole mass. Where those meet the logarithmic bins,
+# a half power comes in.
 _OF_LINEAR_BINS = ErrorExpansion((2.0, 2.5), 3.0)
 _WEIGHT_POWER = 5  # a level's weight is the inverse of h^5, the first term that no fit has
 
 
 class Extrapolated(NamedTuple):
-    value: float
-    term: ErrorTerm
+    """The outcome of an extrapolation."""
+
+    value: float  # the limit f(0)
+    term: ErrorTerm  # the error of that limit
     # By how much the fit magnifies an error that goes as h, and is independent from level to level.
     noise_gain: float
 
 
 @error_term(BOUND, "Values with an `accuracy`", Remedy.MORE_BINS, calibrated=1, order=4)
 def richardson_extrapolation(without_one: float, without_two: float, order: float) -> float:
-    """It takes the place of `discretisation` where the value is extrapolated to h = 0. It is C
-    times the larger of Δ_1 and 2 Δ_2 / 2^p, where Δ_k is how far the limit moves when the k finest
-    levels are left out. The limit's error is taken to fall as h^p with p = 4, which is one order
-    less than the fit promises, or with p = 3 on linear bins.
+    """This term takes the place of `discretisation` where the value is extrapolated to h = 0. It is
+    C times the larger of Δ_1 and 2 Δ_2 / 2^p, where Δ_k is how far the limit moves when the k
+    finest levels are left out. The limit's error is taken to fall as h^p with p = 4, which is one
+    order less than the fit promises, or with p = 3 on linear bins.
 
     Two levels back h was twice as large, and the limit 2^p times as far off. The other 2 is a
     safety factor. Δ_2 guards against a Δ_1 that is small by chance.
@@ -59,12 +72,16 @@ def level_scatter(h: Array, values: Array, powers: tuple[float, ...]) -> float:
     irregular part of a percent. This is that scatter, from the residuals of the levels about the
     fit, carried to the limit. If it is larger than `richardson_extrapolation`, it takes its place.
     """
+    # The fit is repeated with each level divided by its leading power of h. The residuals are then
+    # the levels' departures from the leading coefficient.
     x = h / h[0]
     leading = x ** powers[0]
     design = x[:, None] ** np.array([0, *powers]) / leading[:, None]
     scaled = (values - values[0]) / leading
-    residuals = scaled - design @ np.linalg.lstsq(design, scaled, rcond=None)[0]
-    scatter = np.linalg.norm(residuals) / np.sqrt(h.size - design.shape[1])
+    coefficients = np.linalg.lstsq(design, scaled, rcond=None)[0]
+    residuals = scaled - design @ coefficients
+    degrees_of_freedom = h.size - design.shape[1]
+    scatter = np.linalg.norm(residuals) / np.sqrt(degrees_of_freedom)
     return float(scatter * np.linalg.norm(_weights(h, 0, powers) * leading))
 
 
@@ -78,14 +95,16 @@ def junction_crossover(correction: float, run: Solution) -> float:
     the finest level at the end.
     """
     mass = run.n[-1] * run.width * run.mass
-    return correction * float(mass[: run.settings["bins_per_decade"]].sum() / (mass.sum() + 1e-300))
+    in_linear_bins = mass[: run.settings["bins_per_decade"]].sum()
+    return correction * float(in_linear_bins / (mass.sum() + 1e-300))
 
 
 def expansion_of(run: Solution, observable: Observable) -> ErrorExpansion:
     """Return the powers of h in a value's error.
 
-    Linear bins are exact, so t_0 gathers its error only in the time that is left when the spectrum
-    passes them. They reach up to a mass of about 1 / h, and that time goes as h^sigma.
+    Linear bins are exact, so the time of gelation t_0 gathers its error only in the time that is
+    left when the spectrum passes them. At a characteristic mass m_*, that time goes as m_*^-sigma.
+    The linear bins reach up to a mass of about 1 / h, so every power gains sigma.
     """
     if not has_linear_bins(run):
         return OF_LOGARITHMIC_BINS
@@ -97,12 +116,17 @@ def expansion_of(run: Solution, observable: Observable) -> ErrorExpansion:
 
 
 def _rough_sigma(run: Solution) -> float:
-    """Return the power of the front's mass in the rate of growth, over the run's second half."""
+    """Return a rough sigma in d ln m_* / dt ~ m_*^sigma, from the second half of the outputs.
+
+    The mass of the front, which is the heaviest bin that reacts, stands in for m_*.
+    """
     assert run.m_front is not None
     end = min([*full_rows(run), run.t.size - 1])
     rows = [end // 2, end]
-    log_rate, log_front = np.log(np.abs(run.m_star_rate[rows])), np.log(run.m_front[rows])
-    return float(np.clip(np.diff(log_rate)[0] / max(np.diff(log_front)[0], 1), 0, 2))
+    log_rate = np.log(np.abs(run.m_star_rate[rows]))
+    log_front = np.log(run.m_front[rows])
+    sigma = np.diff(log_rate)[0] / max(np.diff(log_front)[0], 1)
+    return float(np.clip(sigma, 0, 2))
 
 
 def extrapolated(h: Array, values: Array, expansion: ErrorExpansion) -> Extrapolated | None:
@@ -113,6 +137,7 @@ def extrapolated(h: Array, values: Array, expansion: ErrorExpansion) -> Extrapol
     if h.size < FEWEST_LEVELS or not _shows_order(h[:FEWEST_LEVELS], values[:FEWEST_LEVELS]):
         return None
     powers, remainder, is_irregular = expansion
+    # There are three fits: with all the levels, without the finest, and without the two finest.
     weights = [_weights(h, finest, powers) for finest in range(3)]
     limits = values[0] + np.array(weights) @ (values - values[0])
     term = richardson_extrapolation(limits[1] - limits[0], limits[2] - limits[0], remainder)
@@ -123,7 +148,11 @@ def extrapolated(h: Array, values: Array, expansion: ErrorExpansion) -> Extrapol
 
 
 def _shows_order(h: Array, values: Array) -> bool:
-    """Return whether each step of the values is to the next as an accepted power of h has it."""
+    """Return whether the observed order of convergence lies in the accepted range.
+
+    If f = f(0) + c h^p, successive differences of f have the same ratios as those of h^p. Those
+    ratios grow with p, so the two ends of the range bracket them.
+    """
 
     def ratios_of_steps(sequence: Array) -> Array:
         steps = np.diff(sequence)
@@ -136,7 +165,10 @@ def _shows_order(h: Array, values: Array) -> bool:
 
 
 def _weights(h: Array, finest: int, powers: tuple[float, ...]) -> Array:
-    """Return w with f(0) = Σ w_k f(h_k), for a fit that begins at the level `finest`."""
+    """Return w with f(0) = Σ w_k f(h_k), for a fit that begins at the level `finest`.
+
+    If there are too few levels for all the powers, the highest powers are left out.
+    """
     used = (h >= h[finest]) & (h < WIDEST_RATIO * h[finest])
     x = h[used] / h[finest]
     design = x[:, None] ** np.array([0, *powers][: x.size])

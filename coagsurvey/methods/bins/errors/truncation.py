@@ -1,8 +1,19 @@
 """The errors from where the sectional method cuts the spectrum off.
 
-Particles that grow past the top of the grid leave it, and count as gel. Fragments and shrinking
-particles are followed down to the first bin. A bin at the front of the spectrum reacts only once it
-holds `n_min`.
+| The cut | Its terms |
+|---|---|
+| Particles that grow past the top of the grid leave it. | `truncation`, `runaway_truncation` |
+| Fragments and shrinking particles are followed down to the first bin. | `lower_truncation` |
+| A heavy bin reacts only once it holds `n_min`. | `front_truncation`, `front_activation` |
+| The endless tail of an initial mode, such as a lognormal, is cut. | `initial_truncation` |
+
+The mass that has left the grid counts as gel, and the rest is the sol. The front is the heaviest
+bin that reacts. M_k is the sol's k-th moment, m_* = M_3 / M_2, and ν and λ are the kernel's
+exponents. A finer grid has much the same cuts, so comparing two grids does not show these errors.
+
+`model.py` decides which value takes which term. The first paragraph of a term's docstring is copied
+into the docs. Its C is the factor `calibrated`, which may be changed only with
+`scripts/calibrate.py` as a check.
 """
 
 import math
@@ -34,6 +45,7 @@ _HEAVIEST_LEAVER = 2.0
 _TAIL_BINS = 3  # over which the fall of an initial mode is read at its end
 # Where the lowest bins hardly fall off, they are taken to go on over this range of ln m.
 _DEEPEST = 20 * math.log(10)
+_TINY = 1e-300  # avoids a division by zero
 
 
 @error_term(BOUND, "Values at the last output", Remedy.MORE_DECADES)
@@ -43,10 +55,11 @@ def truncation(run: Solution, observable: Observable, value: float) -> float:
     m_top, which adds a relative S / M_1 to each value, and S to `gel_mass`. Without a gel S is G.
     After gelation it is the mass of the tail's power law, continued to infinity.
     """
-    top, lost = run.mass[-1], run.gel_mass[-1]
+    top = run.mass[-1]
+    lost = run.gel_mass[-1]
     if observable is Observable.GEL_MASS:
         return tail_above_the_top(run, 1)
-    direct = 0.0
+    direct = 0.0  # what the particles that have left would add to the value themselves
     if observable is Observable.NUMBER and not has_reactive_gel(run):
         direct = lost / top
     if observable is Observable.SECOND_MOMENT:
@@ -62,9 +75,11 @@ def runaway_truncation(run: Solution) -> float:
     """
     if run.exponents.regime != INSTANTANEOUS or has_reactive_gel(run) or not run.gel_mass[-1]:
         return 0.0
-    below = np.cumsum(run.n[-1] * run.width * run.mass)
-    median = run.mass[np.searchsorted(below, below[-1] / 2)]
-    return float(run.gel_mass[-1] / (below[-1] + 1e-300) * run.mass[-1] / median)
+    cumulative_mass = np.cumsum(run.n[-1] * run.width * run.mass)
+    total_mass = cumulative_mass[-1]
+    median = run.mass[np.searchsorted(cumulative_mass, total_mass / 2)]
+    lost_share = run.gel_mass[-1] / (total_mass + _TINY)
+    return float(lost_share * run.mass[-1] / median)
 
 
 @error_term(
@@ -81,20 +96,27 @@ def lower_truncation(effect: float) -> float:
 
 
 def lower_term(run: Solution, effect: float) -> ErrorTerm:
-    """Return `lower_truncation`. Its remedy does nothing for a mode that only a sink thins."""
+    """Return the term `lower_truncation`, with its remedy only where that helps.
+
+    `smallest_mass` bounds fragments and shrinking particles. It does nothing for the light tail of
+    an initial mode, which only matters because a sink has thinned the rest.
+    """
     term = lower_truncation(effect)
     return term if _follows_down(run) else term._replace(remedy=None)
 
 
 def _follows_down(run: Solution) -> bool:
+    """Return whether the grid was extended downwards, for fragments or for shrinking particles."""
     return bool(run.diagnostics.fragment_number or run.diagnostics.shrinks)
 
 
 def below_the_grid(run: Solution) -> tuple[float, float]:
     """Return the number of particles below the grid at the last output, and their depth.
 
-    The depth is their mean distance from the grid in ln m. The first bin is left out of the series,
-    since it keeps the mass of all smaller fragments.
+    The number in a bin is taken to go as N ~ m^p, with p from the lowest half decade. Below a bin
+    with N particles there are then N / (exp(p h) - 1) more, where h is the bins' spacing in ln m.
+    Their depth, or mean distance from the grid in ln m, is 1 / p. The series begins at the second
+    bin, since the first keeps the mass of all smaller fragments.
     """
     # A sink may spare the light tail of a mode, until that is much of what is left.
     spares_tail = run.sink_mass is not None and run.sink_mass[-1] > 0 and not has_linear_bins(run)
@@ -123,7 +145,8 @@ def front_truncation(share: float, growth: float) -> float:
 def front_terms(run: Solution) -> tuple[ErrorTerm, ErrorTerm]:
     """Return the relative `front_truncation` of the number and the like, and that of M_2."""
     assert run.m_front is not None
-    number, is_frozen = run.n * run.width, run.mass > run.m_front[:, None]
+    number = run.n * run.width
+    is_frozen = run.mass > run.m_front[:, None]  # by (output, bin)
     of_mass = largest_share(run, number, is_frozen, np.ones(1))
     growth = max(e_folds_of_growth(run), steepness_of_growth(run))
 
@@ -148,7 +171,9 @@ def initial_truncation(run: Solution) -> float:
     if filled.size < _TAIL_BINS + 1:
         return 0.0
     mass = run.mass[filled]
-    parts = run.n[0, filled] * run.width[filled] * (mass / mass[-1]) ** degree
+    parts = run.n[0, filled] * run.width[filled] * (mass / mass[-1]) ** degree  # of M_lambda
+    # Each bin's part is less than the one before by this factor, so the bins that are cut off would
+    # add up to the last part over (fall - 1).
     fall = (parts[-1 - _TAIL_BINS] / parts[-1]) ** (1 / _TAIL_BINS)
     return float(parts[-1] / parts.sum() / max(fall - 1, 1e-9))
 
@@ -166,7 +191,7 @@ def _share_above_the_top(run: Solution) -> float:
     if is_open(run):
         return 0.0
     regime = run.exponents.regime
-    sol = run.moment(1)[-1] + 1e-300
+    sol = run.moment(1)[-1] + _TINY
     if regime == GELLING and past_gelation(run):
         return float(tail_above_the_top(run, 1) / sol)
     if regime in (*KEEPS_MASS, UNKNOWN):
