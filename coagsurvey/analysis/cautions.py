@@ -1,4 +1,12 @@
-"""What a user should hear of a run as soon as it is solved. Each text follows the run's name."""
+"""The warnings that a user gets about a run as soon as it is solved, before any analysis.
+
+`runner/solve.py` calls `cautions` for each finished run. It warns if the run stopped before the
+times that were asked for, falls short of its `accuracy`, or leaves the moments M_0 and M_2 at t_end
+poorly determined. To keep this cheap, only those few values are measured.
+
+Each text is to follow the run's name, as in "The run" + " depends on its resolution: ...", and comes
+without its last full stop. The thresholds decide only when to warn, and change no result.
+"""
 
 from coagsurvey.analysis.accuracy import method_advice, promised, verdict
 from coagsurvey.analysis.aerosol import kernel_warning
@@ -12,37 +20,56 @@ from coagsurvey.core.predicates import is_finite, number_diverges
 from coagsurvey.core.reasons import Cause, Reason, Remedy, explain, explain_stop, from_stop
 from coagsurvey.core.solution import Solution
 
-TOLERATED = 0.01  # the relative error of a last moment
-_MOMENTS = {"M0": "M_0", "M2": "M_2"}
-# A finite system is said to depend on its resolution if its scatter is under this share of the
-# error.
+_TOLERATED_ERROR = 0.01  # a larger relative error in a moment at t_end draws a warning
+_MOMENTS = {"M0": "M_0", "M2": "M_2"}  # the names of the fields, and their symbols in messages
+# A finite system is said to depend on its resolution only if the statistical scatter of its
+# realizations is under this share of the error.
 _SCATTER_SHARE = 1 / 3
+_MOST_TIMES_SHOWN = 5
 
 
 def cautions(run: Solution, measured: Measurements | None = None) -> list[str]:
-    """Return the cautions of a complete run. An incomplete one has none, as it counts as failed.
+    """Return the warnings for a complete run. An incomplete one has none, as it counts as failed.
 
     Args:
+        run: The run, with its coarse-grid run.
         measured: The values that its `accuracy` is for, if they have been measured already.
     """
     if not run.complete:
         return []
     if number_diverges(run):
         return [f"depends on its smallest fragment, as {explain(NUMBER_DIVERGES)}"]
-    nothing = Measurements({}, {}, {})
     if measured is None:
-        names = [*_MOMENTS] if run.settings["t_end"] else []
-        names = promised(run) if run.settings.get("accuracy") else names
-        measured = measure(run, [FIELDS[name] for name in names]) if names else nothing
-    _, shortfall = verdict(run, measured)  # which says all that the last moments would
-    found = _of_the_end(run, nothing if shortfall else measured)
-    if run.diagnostics.better_method and not shortfall:
+        measured = _measure_for_warnings(run)
+    _, shortfall = verdict(run, measured)
+    if shortfall:  # it says all that a warning about the moments would
+        measured = Measurements({}, {}, {})
+
+    warnings = _warnings_about_the_end(run, measured)
+    if shortfall:
+        warnings.append(str(shortfall))
+    elif run.diagnostics.better_method:
         advice = method_advice(run.diagnostics.better_method)
-        found.append(f"needed a fine and slow grid for its accuracy. {advice}")
-    return found + [str(each) for each in (shortfall, kernel_warning(run)) if each]
+        warnings.append(f"needed a fine and slow grid for its accuracy. {advice}")
+    if about_kernel := kernel_warning(run):
+        warnings.append(about_kernel)
+    return warnings
 
 
-def _of_the_end(run: Solution, measured: Measurements) -> list[str]:
+def _measure_for_warnings(run: Solution) -> Measurements:
+    """Measure the values that the `accuracy` is for, or else the moments at t_end, if any."""
+    names: list[str] = []
+    if run.settings.get("accuracy"):
+        names = promised(run)
+    elif run.settings["t_end"]:
+        names = list(_MOMENTS)
+    if not names:
+        return Measurements({}, {}, {})
+    return measure(run, [FIELDS[name] for name in names])
+
+
+def _warnings_about_the_end(run: Solution, measured: Measurements) -> list[str]:
+    """Return the warnings about an early stop, or else those about the moments at t_end."""
     unreached = [t for t in run.settings["times"] if t > run.t[-1]]
     if run.settings["t_end"] is None:
         if run.stop_reason in (stops.UNDECIDED, stops.BEYOND_GRID):
@@ -68,37 +95,46 @@ def _of_the_end(run: Solution, measured: Measurements) -> list[str]:
 
 def resolution_warning(run: Solution, found: Estimates) -> str | None:
     """Return a warning if the discretisation leaves a large error in a moment at t_end."""
-    wide = {
+    uncertain = {
         symbol: found[name]
         for name, symbol in _MOMENTS.items()
         if name in found and _is_poorly_resolved(found[name])
     }
-    if not wide:
+    if not uncertain:
         return None
-    errors = {symbol: each.error / each.value for symbol, each in wide.items()}
+    relative_errors = {symbol: each.error / each.value for symbol, each in uncertain.items()}
     listed = " and ".join(
         f"{symbol} by {error:.1%}" if error < 1 else f"{symbol} by more than its value"
-        for symbol, error in errors.items()
+        for symbol, error in relative_errors.items()
     )
-    worst = wide[max(errors, key=errors.__getitem__)]
-    if worst.remedy is Remedy.MORE_LINEAR_BINS:
+    worst = max(relative_errors, key=lambda symbol: relative_errors[symbol])
+    remedy = uncertain[worst].remedy
+    if remedy is Remedy.MORE_LINEAR_BINS:
         listed += f", as {Cause.ROUGH_KERNEL.value}"
-    reason = error_model_of(run).adapted(Reason(Cause.MAY_BE_OFF, worst.remedy, detail=listed))
+    reason = error_model_of(run).adapted(Reason(Cause.MAY_BE_OFF, remedy, detail=listed))
     return f"depends on its resolution: {explain(reason, 'To lower that')}"
 
 
 def _is_poorly_resolved(moment: Estimate) -> bool:
-    """The scatter of a finite system is no fault of the run, and does not count."""
-    scatter = moment.size_of(sampling)
-    return moment.error > TOLERATED * moment.value and scatter < _SCATTER_SHARE * moment.error
+    """Return whether a moment has a large error that is not due to a finite system's scatter."""
+    is_large = moment.error > _TOLERATED_ERROR * moment.value
+    return is_large and moment.size_of(sampling) < _SCATTER_SHARE * moment.error
 
 
 def _has_gelled(run: Solution) -> bool:
-    """A true gel hardly depends on where the grid ends."""
+    """Return whether the mass that has left the grid is a true gel.
+
+    A true gel hardly depends on the grid, so the coarse-grid run must have lost the same mass.
+    """
+    if run.check is None:
+        return False
     gel = run.gel_mass[-1]
-    return run.check is not None and bool(abs(run.check.gel_mass[-1] - gel) < TOLERATED * gel)
+    return bool(abs(run.check.gel_mass[-1] - gel) < _TOLERATED_ERROR * gel)
 
 
 def _times(times: list[float]) -> str:
-    shown = ", ".join(f"{t:g}" for t in times[:5]) + (", ..." if len(times) > 5 else "")
+    """Return words such as 'time 3' or 'times 3, 4', with a long list cut short."""
+    shown = ", ".join(f"{t:g}" for t in times[:_MOST_TIMES_SHOWN])
+    if len(times) > _MOST_TIMES_SHOWN:
+        shown += ", ..."
     return f"times {shown}" if len(times) > 1 else f"time {shown}"

@@ -1,4 +1,13 @@
-"""What the declaration of a measured field holds."""
+"""The records with which a result field is declared, and the helpers that fill a row of results.
+
+A *field* is one quantity that the analysis reports for a run, such as `tau` or `t0`. An *estimator*
+is one way of measuring it from the run's arrays. A field that cannot be measured well enough is
+*withheld*: it is left empty, and a note gives the reason. A *row* holds all the results of one run.
+
+`fields.py` declares the actual fields with these records. `measure.py` runs their estimators, and
+the package `tables` lays out their columns. The records are internal. The keys of a row, such as
+`tau`, `tau_err` and `error_terms`, are public.
+"""
 
 import math
 from collections.abc import Callable
@@ -11,65 +20,83 @@ from coagsurvey.core.scales import Unit
 from coagsurvey.core.solution import Solution
 from coagsurvey.methods.error_model import Observable
 
-Row = dict[str, Any]  # one run's analysis, as JSON has it
+Row = dict[str, Any]  # one run's results by the names of their fields, as in the JSON output
 
 
 class Estimator(NamedTuple):
-    function: Callable[[History], dict[str, Estimate]]  # it may give several fields at once
-    regimes: tuple[str, ...]
-    when: Callable[[Solution], object] = lambda run: True
-    needs_spectrum: bool = False
-    needs_scaling: bool = True  # closed and infinite, with a kernel that is homogeneous at its end
-    widest: float | None = None  # in place of the field's own limit
-    refined: bool = False  # `accuracy` applies to it
-    needs_collapse: bool = False  # onto a scaling function
-    needs_powers: bool = False  # it uses mu or nu, and a logarithm beside them would mislead it
-    second_way: "Estimator | None" = None  # to the same value, from other data
+    """One way of measuring a field, with the conditions under which it may be used.
+
+    If `regimes` or `when` rules a run out, the estimator is passed over in silence. If one of the
+    `needs_...` is not met, the field is withheld with a reason.
+    """
+
+    # It measures one grid's run. It returns estimates by the names of their fields, of which it may
+    # give several at once, or it raises `WithheldError`.
+    function: Callable[[History], dict[str, Estimate]]
+    regimes: tuple[str, ...]  # the regimes of the kernel in which it applies; see core/regime.py
+    when: Callable[[Solution], object] = lambda run: True  # a further condition on the run
+    needs_spectrum: bool = False  # it reads all of n(m), which the Laplace method does not store
+    # It needs a closed and infinite system with constant rates, whose kernel is homogeneous at the
+    # masses that the run reaches.
+    needs_scaling: bool = True
+    widest: float | None = None  # a limit on the absolute error, in place of the field's own
+    refined: bool = False  # `accuracy` applies to it, and it is run on all the refinement levels
+    needs_collapse: bool = False  # the spectrum must have become self-similar
+    needs_powers: bool = False  # it uses mu or nu, so a logarithm in the kernel would mislead it
+    second_way: "Estimator | None" = None  # measures the same value from other data, as a check
 
     def applies(self, run: Solution) -> bool:
         return run.exponents.regime in self.regimes and bool(self.when(run))
 
 
 class Topic(NamedTuple):
-    """A section of the table for people."""
+    """A section of the printed tables, such as that of the gelling runs."""
 
     title: str
-    applies: Callable[[Row], object]
+    applies: Callable[[Row], object]  # whether a run is listed in the section
 
 
 class Column(NamedTuple):
-    """Where a field stands in the tables for people, and what heads it.
+    """Where a field stands in the printed tables, and what heads it.
 
     In print the heading is `words` followed by `symbol`. With neither, it is the field's name.
     """
 
-    topics: tuple[Topic, ...]
-    place: int  # from left to right
+    topics: tuple[Topic, ...]  # the sections that have the column
+    place: int  # a section's columns are sorted by this, from left to right
     symbol: str = ""  # in TeX's notation
     words: str = ""
-    short_name: str = ""  # on a terminal, if it is not the field's name
+    short_name: str = ""  # the heading on a terminal, if it is not the field's name
 
 
 class Field(NamedTuple):
+    """The declaration of one reported quantity."""
+
     name: str
-    scope: str  # where it applies, in words
-    help: str
+    scope: str  # the runs that have it, in words for the docs
+    help: str  # what it is, in words for the docs
     column: Column
-    estimators: tuple[Estimator, ...] = ()  # the first to succeed is used; none if it is derived
-    widest: float = math.inf  # with a larger error, it is withheld
-    relative: bool = False  # `widest` is
-    has_theory: bool = False
-    unit: Unit | Dimension | None = None  # a Dimension if its estimator gives SI units already
-    observable: Observable = Observable.SHAPE  # which decides the error terms of the method
+    # The first to succeed is used. A field that is worked out from other fields has none.
+    estimators: tuple[Estimator, ...] = ()
+    widest: float = math.inf  # the largest error with which the value is still reported
+    relative: bool = False  # whether `widest` and the other limits are relative to the value
+    has_theory: bool = False  # whether a predicted value stands beside it, as NAME_theory
+    # A Unit if the estimator gives the solver's units, which must be converted. A Dimension if it
+    # gives SI units already. None for a plain number.
+    unit: Unit | Dimension | None = None
+    observable: Observable = Observable.SHAPE  # its kind, by which a method picks its error terms
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return (self.name, f"{self.name}_err", f"{self.name}_theory")[: 2 + self.has_theory]
+        """The field's keys in a row."""
+        measured = (self.name, f"{self.name}_err")
+        return (*measured, f"{self.name}_theory") if self.has_theory else measured
 
 
 def put_estimate(row: Row, name: str, estimate: Estimate) -> None:
-    """Enter a value, its error and the terms of that."""
-    row[name], row[f"{name}_err"] = float(estimate.value), estimate.error
+    """Enter a field's value, its error and its error terms into the row."""
+    row[name] = float(estimate.value)
+    row[f"{name}_err"] = estimate.error
     row["error_terms"][name] = estimate.shares()
     if f"{name}_rel_err" in row:
         row[f"{name}_rel_err"] = estimate.error / estimate.value
@@ -79,11 +106,12 @@ class Note(NamedTuple):
     """One or two sentences of a row's `notes`."""
 
     text: str
-    # The withheld fields that it explains, if the user has asked for none of them. The table for
-    # people then shows the note only where one of those fields has a column.
+    # The withheld fields that it explains, if the user has asked for none of them. The printed
+    # tables then show the note only where one of those fields has a column.
     unasked_fields: tuple[str, ...] = ()
 
 
 def add_note(row: Row, words: str, unasked_fields: tuple[str, ...] = ()) -> None:
+    """Append a note to the row. The words come without their last full stop."""
     row["note_list"].append(Note(f"{words}.", unasked_fields))
     row["notes"] = " ".join(note.text for note in row["note_list"])

@@ -1,6 +1,13 @@
 """The mass of the gel at the last output, and whether a run has truly gelled by then.
 
-A short or a coarse grid gels early. So a run may show a gel where the true M_2 is still finite.
+With a kernel of degree lambda > 1, mass escapes to infinite size from a time t_0 on. That mass is
+the gel, and the second moment M_2 diverges at t_0. A solver counts as gel whatever leaves the top
+of its grid. But a short or a coarse grid loses mass early, so a run may show a gel where the true
+M_2 is still finite.
+
+`gel_mass` is the estimator of that result field. The other functions tell a true gel from a false
+one for `final.py` and `accuracy.py`. They change no value, and only decide which values are due and
+what the user is told. Their argument, an `ErrorModel`, holds the run and knows its method's errors.
 """
 
 from coagsurvey.analysis.history import History
@@ -16,6 +23,7 @@ _SIGNIFICANT = 2  # a gel is believed if its mass is this many times its error
 
 
 def gel_mass(history: History) -> dict[str, Estimate]:
+    """Return the result field `gel_mass`, with the error that the time steps leave in it."""
     mass = float(history.run.gel_mass[-1])
     return {"gel_mass": Estimate(mass, (history.noise.scaled(mass),))}
 
@@ -24,7 +32,8 @@ def why_second_moment_is_lost(errors: ErrorModel) -> Reason:
     """Return why M_2 is withheld, for a run in which much of it has left the grid."""
     run = errors.run
     stays_finite = has_reactive_gel(run) or has_steep_tail(run)  # a reactive gel eats the tail
-    if stays_finite or not (run.exponents.degree > 1 and past_gelation(run)):
+    may_have_gelled = run.exponents.degree > 1 and past_gelation(run)
+    if stays_finite or not may_have_gelled:
         return Reason(Cause.MASS_LEFT_GRID, Remedy.MORE_DECADES)
     if _has_losses(run):
         return Reason(Cause.GRID_OR_GEL, Remedy.MORE_DECADES)
@@ -35,13 +44,18 @@ def _has_losses(run: Solution) -> bool:
     """Return whether the run has a process that could stop heavy particles from growing."""
     if run.sink_mass is not None and run.sink_mass[-1] > 0:
         return True
-    lightening = (process.keys[0].name for process in PROCESSES if process.makes_lighter)
-    idle = run.settings.get("idle", "").split()  # those whose rates are zero
+    # A process, such as breakage, is in the settings under the name of its first key.
+    lightening = [process.keys[0].name for process in PROCESSES if process.makes_lighter]
+    idle = run.settings.get("idle", "").split()  # the processes whose rates are zero
     return any(run.settings.get(name) and name not in idle for name in lightening)
 
 
 def doubt_of_gel(errors: ErrorModel) -> Reason | None:
-    """Return why the gel of a run that has passed the top of its grid may be false, if it may."""
+    """Return why the gel of a run that has passed the top of its grid may be false, if it may.
+
+    The gel's mass must stand clear of two errors: that from the grid's limited range, and that from
+    its resolution, which the coarse-grid run `run.check` shows.
+    """
     run = errors.run
     if run.exponents.regime != GELLING or not run.complete or not run.check:
         return None
@@ -49,6 +63,7 @@ def doubt_of_gel(errors: ErrorModel) -> Reason | None:
     truncation = sum(term.size for term in errors.terms_of_one_grid(Observable.GEL_MASS, mass))
     if mass < _SIGNIFICANT * truncation:
         return Reason(Cause.GEL_IN_DOUBT, Remedy.MORE_DECADES)
-    if mass < _SIGNIFICANT * abs(errors.grid_error(mass, float(run.check.gel_mass[-1]))):
+    discretisation = abs(errors.grid_error(mass, float(run.check.gel_mass[-1])))
+    if mass < _SIGNIFICANT * discretisation:
         return Reason(Cause.NEAR_GELATION, Remedy.T_END_OFF_GELATION)
     return None

@@ -1,11 +1,16 @@
 """The limit of a local value as m_* grows, by Aitken's extrapolation.
 
+m_* is the characteristic mass of the spectrum, and a scaling exponent is a limit at infinite m_*.
+The analysis measures it locally at several m_* (see `history.py`), and hands the sequence to
+`limit`.
+
 Corrections to scaling are powers of m_*. So samples f_k that are evenly spaced in ln m_* converge
 geometrically, with a ratio q = (f_k - f_(k-1)) / (f_(k-1) - f_(k-2)). Aitken's formula
 
     f = f_k + (f_k - f_(k-1)) q / (1 - q)
 
 removes the leading correction. A sequence that turns, or is lost in noise, keeps its last value.
+The two thresholds are choices. `scripts/error_bars.py` shows whether the errors hold with others.
 """
 
 import math
@@ -31,11 +36,13 @@ def limit(values: Array, noise: ErrorTerm) -> Estimate:
     """
     last = float(values[-1])
     steps = np.diff(values[-4:])
-    if (np.abs(steps[1:]) < 2 * noise.size).all():  # a step is the difference of two noisy samples
+    # The sequence has settled within its noise. A step is the difference of two noisy samples.
+    if (np.abs(steps[1:]) < 2 * noise.size).all():
         return Estimate(last, (drift(values[-2:]), noise))
 
     with np.errstate(all="ignore"):
         ratios = steps[1:] / steps[:-1]
+    # It converges steadily. The formula is applied at the last two samples, to see the limit move.
     if ((ratios > 0) & (ratios < _SLOWEST_RATIO)).all():
         gains = ratios / (1 - ratios)
         earlier, latest = values[-2:] + steps[1:] * gains
@@ -46,6 +53,7 @@ def limit(values: Array, noise: ErrorTerm) -> Estimate:
         )
         return Estimate(float(latest), terms)
 
+    # It goes on one way without slowing enough, and has an infinite error. Or else it turns.
     is_monotonic = (np.diff(values[-5:]) * steps[-1] > 0).all()
     is_slow = ratios[1] >= _SLOWEST_RATIO
     if is_monotonic and is_slow and abs(steps[-1]) > _CLEAR_OF_NOISE * noise.size:

@@ -1,14 +1,19 @@
-"""Runs the estimators on each of a run's grids, and gives every value its whole error estimate.
+"""Measures the result fields of a run, and gives every value its whole error estimate.
 
-For each field:
+`measure` is the entry point. A *field* is a reported quantity, and an *estimator* is a function
+that reads one off a run's arrays. `fields.py` declares both. Every run comes with a *coarse-grid
+run*, `run.check`, which is the same problem at a lower resolution. For each field:
 
 1. Its estimator measures the value on the run and on its coarse-grid run, with the error terms of
    that measurement. With an `accuracy` it does so on the other refinement levels too.
 2. The method's error model adds the terms of the discretisation, and may extrapolate the value.
-3. An exponent needs a spectrum that has collapsed. It is then set against a second way of measuring
-   it, if there is one.
-4. If the total is larger than the field allows, the value is withheld. The reason comes from the
-   terms that make up most of the error.
+3. An exponent needs a spectrum that has collapsed onto a scaling function, as its characteristic
+   mass m_* grows. It is then set against a second way of measuring it, if there is one.
+4. If the total error is larger than the field allows, the value is *withheld*: the user gets a
+   reason in its place. That comes from the terms that make up most of the error.
+
+The limits here decide only which values are withheld. A new field needs no change in this module,
+and nothing here may ask which method solved the run: that is for its `ErrorModel`.
 """
 
 import math
@@ -41,24 +46,26 @@ from coagsurvey.core.solution import Solution, rescaled
 from coagsurvey.methods.error_model import Observable, precision_floor
 from coagsurvey.store.outdated import Flaw, Spoils, flaw_of
 
-_FRAGMENTS_SHIFT = 0.01  # a value that moves more with the smallest fragment does not converge
-# These errors, by their remedies, are estimated to first order. That no longer holds past the
-# relative error given here.
+# If the number of fragments diverges, a value is kept only if it moves by less than this when the
+# grid follows them to another smallest mass.
+_FRAGMENTS_SHIFT = 0.01
+# The error terms with these remedies are estimates to first order. Where they make up most of an
+# error, that is not trusted past the relative size given here.
 _FIRST_ORDER_LIMITS: dict[Remedy | None, float] = {
     Remedy.LOWER_N_MIN: 0.5,
     Remedy.MORE_LINEAR_BINS: 0.5,
     Remedy.EARLIER_T_END: 0.05,
     Remedy.DEFINITE_END: 0.05,
 }
-_RANGE_SLACK = 1.15  # on the highest m_* that all grids share, so that its output is not lost
+_RANGE_SLACK = 1.15  # a factor on the highest m_* that all grids share, so that its output is kept
 
 NUMBER_DIVERGES = Reason(Cause.NUMBER_DIVERGES, Remedy.GIVE_SMALLEST_MASS)
 
-Estimates = dict[str, Estimate]
+Estimates = dict[str, Estimate]  # by the name of the field
 
 
 class Measurements(NamedTuple):
-    """Each is by the name of the field."""
+    """All that was measured on one run. The mappings are by the name of the field."""
 
     found: Estimates
     withheld: dict[str, Reason]
@@ -74,25 +81,27 @@ def measure(run: Solution, fields: Iterable[Field] = FIELDS.values()) -> Measure
     measured = Measurements({}, {}, {})
     scales = Scales.of(run.settings)
     for field in fields:
-        unit = scales.factor(field.unit) if scales and isinstance(field.unit, Unit) else 1
-        for estimator in (each for each in field.estimators if each.applies(run)):
+        to_si = scales.factor(field.unit) if scales and isinstance(field.unit, Unit) else 1
+        for estimator in field.estimators:  # the first to succeed gives the value
+            if not estimator.applies(run):
+                continue
             try:
                 estimate, on_coarse_grid = measurer.measure(field, estimator)
             except WithheldError as error:
                 measured.withheld[field.name] = measurer.errors.adapted(error.reason)
                 continue
-            measured.found[field.name] = estimate.scaled(unit)
-            measured.on_coarse_grid[field.name] = on_coarse_grid.scaled(unit)
+            measured.found[field.name] = estimate.scaled(to_si)
+            measured.on_coarse_grid[field.name] = on_coarse_grid.scaled(to_si)
             measured.withheld.pop(field.name, None)
             break
     return measured._replace(is_self_similar=measurer.is_self_similar)
 
 
 def flaw(run: Solution) -> Flaw | None:
-    """Return the fault of an earlier release that the run has, if any."""
-    return flaw_of(
-        run.version, run.settings | {"stop_reason": run.stop_reason}, partial(getattr, run)
-    )
+    """Return the known fault that the run has, if an earlier release with one has solved it."""
+    attributes = run.settings | {"stop_reason": run.stop_reason}
+    read_dataset = partial(getattr, run)
+    return flaw_of(run.version, attributes, read_dataset)
 
 
 def has_scaling(run: Solution) -> bool:
@@ -101,16 +110,25 @@ def has_scaling(run: Solution) -> bool:
 
 
 class Measurer:
-    """Measures one run, in the solver's units. An estimator is run once for all its fields."""
+    """Measures one run, in the solver's units. An estimator is run once for all its fields.
+
+    Attributes:
+        errors: What the run's method knows of its own errors.
+    """
 
     def __init__(self, run: Solution) -> None:
         self.run = run
         self.errors = error_model_of(run)
         self._flaw = flaw(run)
+        # By an estimator's function: what it found on each grid, or why it found nothing.
         self._results: dict[object, dict[History, Estimates] | WithheldError] = {}
 
     def measure(self, field: Field, estimator: Estimator) -> tuple[Estimate, Estimate]:
-        """Return the field's estimate, and that of the coarse-grid run alone."""
+        """Return the field's estimate, and that of the coarse-grid run alone.
+
+        Raises:
+            WithheldError: The run cannot support the value.
+        """
         self._require_sound(field)
         self._require_applicable(estimator)
         if estimator.needs_collapse:
@@ -121,30 +139,38 @@ class Measurer:
         if reason := self.errors.why_unreliable(field.observable):
             raise WithheldError(reason)
 
-        unit = abs(found.value) if field.relative else 1
-        found = found.with_terms(precision_floor(found.error, self.errors.precision * unit))
+        scale = abs(found.value) if field.relative else 1  # which the limits on the error refer to
+        found = found.with_terms(precision_floor(found.error, self.errors.precision * scale))
         if estimator.second_way:
             with suppress(WithheldError):  # a run may be too short for it
                 self._require_applicable(estimator.second_way)
                 other, _ = self._converged(field, estimator.second_way)
                 found = found.with_terms(cross_check(found, other))
+        self._require_small_error(found, scale, field, estimator)
+        return found, on_coarse_grid
+
+    def _require_small_error(
+        self, found: Estimate, scale: float, field: Field, estimator: Estimator
+    ) -> None:
+        """Withhold a value that depends on the smallest fragment, or whose error is too large."""
         if number_diverges(self.run):  # the coarse-grid run then has another smallest fragment
-            moves = abs(found.known_bias) > _FRAGMENTS_SHIFT * unit
+            moves = abs(found.known_bias) > _FRAGMENTS_SHIFT * scale
             if moves or field.observable.counts_particles:
                 raise WithheldError(NUMBER_DIVERGES)
-        widest = estimator.widest or field.widest * unit
+        widest = estimator.widest or field.widest * scale
         if found.remedy in _FIRST_ORDER_LIMITS:
-            widest = min(widest, _FIRST_ORDER_LIMITS[found.remedy] * unit)
+            widest = min(widest, _FIRST_ORDER_LIMITS[found.remedy] * scale)
         if not (math.isfinite(found.value + found.error) and found.error <= widest):
             raise WithheldError(self._why_too_uncertain(found))
-        return found, on_coarse_grid
 
     @cached_property
     def why_not_collapsed(self) -> Reason | None:
+        """Why the spectrum does not count as self-similar, or None if it does."""
         return why_not_collapsed(self.histories[0])
 
     @property
     def is_self_similar(self) -> bool | None:
+        """Whether the spectrum has collapsed, or None if the run is of no kind that could."""
         run = self.run
         is_spoilt = self._flaw is not None and self._flaw.spoils is Spoils.EVERYTHING
         if run.exponents.regime not in (*KEEPS_MASS, GELLING) or is_spoilt:
@@ -170,6 +196,7 @@ class Measurer:
             raise WithheldError(reason)
         if self._flaw is None or self._flaw.spoils is Spoils.NO_FIELD:
             return
+        # Any lesser fault spoils the times and the moments, but not the exponents and the shapes.
         is_amount = field.observable not in (Observable.ANOMALOUS_EXPONENT, Observable.SHAPE)
         if self._flaw.spoils is Spoils.EVERYTHING or is_amount:
             raise WithheldError(Reason(Cause.OUTDATED, Remedy.REDO, detail=self._flaw.reason))
@@ -188,6 +215,7 @@ class Measurer:
             raise WithheldError(Reason(Cause.NO_SPECTRUM, Remedy.SECTIONAL_METHOD))
 
     def _why_too_uncertain(self, estimate: Estimate) -> Reason:
+        """Return the reason for a large error, from the remedy for the greater part of it."""
         if estimate.size_of(cross_check) > estimate.error / 2:
             return Reason(Cause.TWO_WAYS_DISAGREE, longer_run(self.run))
         if estimate.remedy in (Remedy.MORE_BINS, Remedy.ROUND_GRID):
@@ -202,23 +230,28 @@ class Measurer:
             return PAST_RUNAWAY
         if estimate.remedy is Remedy.DEFINITE_END:
             return TAIL_OF_A_MODE
-        return self.histories[0].shortfall
+        return self.histories[0].shortfall  # the range of m_* is too short, for this reason
 
     @cached_property
     def histories(self) -> list[History]:
-        """Those of all the grids, over one range of m_*, so that only their grids differ."""
-        run, grids = self.run, self.errors.grids()
+        """The history of each grid: the run, its coarse-grid run, and any other levels.
+
+        All cover one range of m_*, so that their values differ only by the resolution.
+        """
+        run = self.run
+        grids = self.errors.grids()
         if is_finite(run):
             return [History(each) for each in grids]
         histories = _over_one_range(grids, moment_order=2)
         may_be_steep = run.exponents.regime == GELLING and traits_of(run).has_spectrum
         if may_be_steep and not _why_no_scaling(run) and why_not_collapsed(histories[0]):
-            # With tau > 3, only M_4 / M_3 follows the cut-off of the spectrum.
+            # If the spectrum is steeper than m^-3, only M_4 / M_3 follows its cut-off.
             higher = _over_one_range(grids, moment_order=3)
             return histories if why_not_collapsed(higher[0]) else higher
         return histories
 
     def _on_each_grid(self, estimator: Estimator) -> dict[History, Estimates]:
+        """Return what the estimator finds on each grid. Its result or its failure is cached."""
         if estimator.function not in self._results:
             try:
                 self._results[estimator.function] = _estimates(estimator, self.histories)
@@ -252,12 +285,14 @@ def _estimates(estimator: Estimator, histories: list[History]) -> dict[History, 
     main = histories[0]
     with np.errstate(all="ignore"):  # whatever is not finite is withheld
         found = {main: estimator.function(main)}
-        for coarse in histories[1:2]:
+        if len(histories) > 1:
+            coarse = histories[1]
             try:
                 found[coarse] = estimator.function(coarse)
             except WithheldError as error:
                 raise WithheldError(_on_coarse_grid(error.reason)) from None
-        for other in histories[2:] if estimator.refined else ():
+        further_levels = histories[2:] if estimator.refined else []
+        for other in further_levels:
             with suppress(WithheldError):
                 found[other] = estimator.function(other)
     return found
@@ -275,6 +310,11 @@ def _on_coarse_grid(reason: Reason) -> Reason:
 
 
 def _why_no_scaling(run: Solution) -> Reason | None:
+    """Return why the run can have no scaling exponents, or None if it can.
+
+    It must be a closed, infinite system with constant rates. Its m_* must also grow far past
+    `scaling_mass`, above which the kernel is homogeneous.
+    """
     if varies(run):
         return Reason(Cause.RATES_VARY)
     if is_open(run):
@@ -286,6 +326,7 @@ def _why_no_scaling(run: Solution) -> Reason | None:
         return Reason(Cause.LOGARITHM if run.exponents.has_logarithm else Cause.NEVER_HOMOGENEOUS)
     if scaling_mass == 1 or run.m_star.max() >= SCALING_ROOM * scaling_mass:
         return None
-    if scales := Scales.of(run.settings):  # nobody wants such a run followed to unphysical masses
+    scales = Scales.of(run.settings)
+    if scales:  # no remedy is given, as nobody wants a physical run followed to unphysical masses
         return Reason(Cause.NOT_YET_HOMOGENEOUS, detail=f"{scaling_mass * scales.mass_unit:.0e} kg")
     return Reason(Cause.NOT_YET_HOMOGENEOUS, longer_run(run), detail=f"{scaling_mass:.0e}")

@@ -1,9 +1,19 @@
 """The exponents that come from two runs: how t_crit falls with n_min, and t_half with n0.
 
-Each is p in  time ~ L^p,  with L = ln(1 / n_min) or L = ln n0. A run is paired with the run of the
-next smaller L among those that differ from it in that one setting alone, and
+If the kernel grows faster than the heavier mass (nu > 1), an infinite system gels at once. A run
+does so at a finite time, which goes slowly to zero as its cut-off is taken away:
 
-    p = ln(time / earlier time) / ln(L / earlier L).
+- t_crit, when the spectrum runs away to infinite mass, depends on n_min, the least number with
+  which a bin reacts.
+- t_half, when one particle holds half of the mass, depends on n0, the initial number of particles.
+
+Each exponent is p in  time ~ L^p,  with L = ln(1 / n_min) or L = ln n0. A run is paired with the
+run of the next smaller L among those that differ from it in that one setting alone, and
+
+    p = ln(time / partner's time) / ln(L / partner's L).
+
+The analysis calls `add_exponents` once all its runs are measured. The rule of one differing setting
+must stay strict, since the effect of any other difference would be taken for part of p.
 """
 
 import json
@@ -25,6 +35,8 @@ Settings = dict[str, Any]
 
 
 class _PairedField(NamedTuple):
+    """A result field that comes from two runs."""
+
     name: str
     time: str  # the field that it is measured from
     key: str  # the one setting in which the two runs differ
@@ -39,8 +51,8 @@ _PAIRED_FIELDS = (
 def given_settings(run: Solution) -> Settings:
     """Return the settings that can affect the run's results, as its config has given them.
 
-    A refined run records the grid that it ended on. Its coarsest level has the settings with which
-    it began, which are the same for all runs of one config.
+    A run with an `accuracy` is solved on ever finer grids, and records the one that it ended on.
+    Its coarsest grid has the settings with which it began, which runs of one config share.
     """
     if not run.diagnostics.is_refined:
         return flat_settings(run.settings)
@@ -54,10 +66,10 @@ def add_exponents(runs: list[Analysed]) -> None:
         for members in _families(runs, field):
             members.sort(key=lambda run: _logarithm(run, field))
             for place, run in enumerate(members):
-                earlier = reversed(members[:place])
-                partner = next((each for each in earlier if _are_a_pair(each, run, field)), None)
-                if partner:
-                    put_estimate(run.row, field.name, _exponent(partner, run, field))
+                for partner in reversed(members[:place]):  # the nearest in L comes first
+                    if _are_a_pair(partner, run, field):
+                        put_estimate(run.row, field.name, _exponent(partner, run, field))
+                        break
 
 
 def _families(runs: list[Analysed], field: _PairedField) -> list[list[Analysed]]:
@@ -76,7 +88,8 @@ def _families(runs: list[Analysed], field: _PairedField) -> list[list[Analysed]]
 def _are_a_pair(early: Analysed, late: Analysed, field: _PairedField) -> bool:
     """Return whether two runs of one family differ in the field's setting, and in no other.
 
-    With a reactive gel, n_min and decades follow n0 by default. That is no further difference.
+    A sectional run whose gel reacts stands for a system of n0 particles. By default its n_min and
+    its decades then follow from n0, and that counts as no further difference.
     """
     if early.given[field.key] == late.given[field.key]:
         return False
@@ -89,6 +102,7 @@ def _are_a_pair(early: Analysed, late: Analysed, field: _PairedField) -> bool:
 
 
 def _follows_n0(key: str, early: Settings, late: Settings) -> bool:
+    """Return whether the two runs' n_min, or their decades, differ only as their n0 implies."""
     if key == N_MIN.name:
         return all(each[key] == n_min_for_system(each[N0.name]) for each in (early, late))
     offsets = {each[key] - decades_for_system(each[N0.name]) for each in (early, late)}
@@ -96,12 +110,15 @@ def _follows_n0(key: str, early: Settings, late: Settings) -> bool:
 
 
 def _logarithm(run: Analysed, field: _PairedField) -> float:
+    """Return the run's L, which is ln(1 / n_min) or ln n0."""
     return abs(math.log(run.given[field.key]))
 
 
 def _exponent(early: Analysed, late: Analysed, field: _PairedField) -> Estimate:
+    """Return p, with the error terms of both times carried through its formula."""
     lever = math.log(_logarithm(late, field) / _logarithm(early, field))
-    first, second = early.found[field.time], late.found[field.time]
+    first = early.found[field.time]
+    second = late.found[field.time]
     terms = [term.scaled(-1 / (lever * first.value)) for term in first.terms]
     terms += [term.scaled(1 / (lever * second.value)) for term in second.terms]
     return Estimate(math.log(second.value / first.value) / lever, _cancelled(terms))
@@ -116,8 +133,9 @@ def _cancelled(terms: list[ErrorTerm]) -> tuple[ErrorTerm, ...]:
     for term in terms:
         if term.sign:
             signed[term.name].append(term)
-    sums = [
-        alike[0]._replace(size=abs(sum(term.sign * term.size for term in alike)), sign=0)
-        for alike in signed.values()
-    ]
-    return (*sums, *(term for term in terms if not term.sign))
+    net_terms = []
+    for alike in signed.values():
+        net_size = abs(sum(term.sign * term.size for term in alike))
+        net_terms.append(alike[0]._replace(size=net_size, sign=0))
+    unsigned = [term for term in terms if not term.sign]
+    return tuple(net_terms + unsigned)

@@ -1,8 +1,18 @@
 """The error terms of a measurement on one grid, which do not depend on the method.
 
-They say how well a fit, an extrapolation or a mean is determined by the stored arrays. The terms of
-the discretisation come from the method, through `methods/error_model.py`. A term that belongs to
-one estimator alone stands beside that estimator.
+A value's error estimate is the total of named terms (`core/estimate.py`). Those here say how well a
+fit, an extrapolation or a mean is determined by the stored arrays, and several of the functions
+that measure values share them. A term that belongs to one such function stands beside it. The terms
+of the discretisation come from the method, through `methods/error_model.py`.
+
+The decorator `error_term` takes the term's kind, the fields that have it, and the setting that
+lowers it. It takes the absolute value of the function's result, and multiplies it by the factor
+`calibrated`, which the docstrings call C. `scripts/calibrate.py` finds the least C that problems
+with known answers need. A function's name is public, and the first paragraph of its docstring is
+copied into docs/method.md.
+
+Exponents are measured over successive *windows* of ln m_*, where m_* is the characteristic mass,
+and are extrapolated to infinite m_* by Aitken's formula. See `history.py` and `limit.py`.
 """
 
 import math
@@ -32,6 +42,8 @@ def fit(value: float, alternatives: Iterable[float]) -> float:
 def extrapolation(limit: float, earlier_limit: float, gain: float) -> float:
     """How far Aitken's limit has moved with the last window. If the last step of the sequence is q
     times the one before, with q above ½, the move is multiplied by q / (1 − q).
+
+    That factor is the argument `gain`.
     """
     return abs(limit - earlier_limit) * max(gain, 1)
 
@@ -80,4 +92,5 @@ def sampling(standard_error: float) -> float:
 
 
 def standard_error_of_mean(samples: Array) -> float:
+    """Return s / √N, where s is the sample standard deviation of the N samples."""
     return float(samples.std(ddof=1)) / math.sqrt(samples.size)

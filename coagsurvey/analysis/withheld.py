@@ -1,10 +1,20 @@
-"""How an estimator says that a run cannot support a value."""
+"""How the analysis declines to report a value that a run cannot support.
+
+Such a value is *withheld*: its result field is left empty, and a note says why and what to do. Any
+function that measures a value may raise `WithheldError` with a `Reason`, which pairs a cause with a
+remedy. `measure.py` catches it, records the reason, and goes on to the next field. So the exception
+is part of the normal course of an analysis, and must never reach the user.
+
+The causes, the remedies and their wording are in `core/reasons.py`. This module adds only the
+reasons and the checks that several measurements share.
+"""
 
 from coagsurvey.core.predicates import has_endless_mode
 from coagsurvey.core.reasons import Cause, Reason, Remedy, from_stop
 from coagsurvey.core.regime import INSTANTANEOUS
 from coagsurvey.core.solution import Solution
 
+# The reasons that several modules give.
 TOO_COARSE = Reason(Cause.TOO_COARSE, Remedy.MORE_BINS)
 CUT_BY_N_MIN = Reason(Cause.CUT_BY_N_MIN, Remedy.LOWER_N_MIN)
 TAIL_OF_A_MODE = Reason(Cause.TAIL_OF_A_MODE, Remedy.DEFINITE_END)
@@ -12,7 +22,7 @@ PAST_RUNAWAY = Reason(Cause.PAST_RUNAWAY, Remedy.EARLIER_T_END)
 
 
 class WithheldError(Exception):
-    """The value is withheld. `measure` catches this, and keeps the reason for the notes."""
+    """The run cannot support the value that is being measured, for this reason."""
 
     def __init__(self, reason: Reason) -> None:
         super().__init__(reason)
@@ -20,7 +30,10 @@ class WithheldError(Exception):
 
 
 def why_incomplete(run: Solution) -> Reason | None:
-    """Return why a run's convergence study is not whole, if it is not."""
+    """Return why no error can be estimated, unless the run and its coarse-grid run are complete.
+
+    The coarse-grid run, `run.check`, is the same problem solved at a lower resolution.
+    """
     if not run.complete:
         return from_stop(run.stop_reason, Cause.INCOMPLETE)
     if run.check is None:  # as when it is a coarse-grid run itself
@@ -31,6 +44,10 @@ def why_incomplete(run: Solution) -> Reason | None:
 
 
 def require_definite_end(run: Solution) -> None:
-    """Withhold the time of a runaway if it depends on where the grid has cut a mode's tail off."""
+    """Withhold the time of a runaway if the initial condition has no heaviest mass.
+
+    With nu > 1 the heaviest particles run away first. So with a lognormal mode or the like, that
+    time would depend on where the grid has cut the mode's tail off.
+    """
     if has_endless_mode(run) and run.exponents.regime == INSTANTANEOUS:
         raise WithheldError(TAIL_OF_A_MODE)

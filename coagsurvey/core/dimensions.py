@@ -105,6 +105,6 @@ def rounded(value: float, digits: int = 12) -> float:
     """Return the value rounded to so many significant digits.
 
     Converting a unit leaves rounding errors in the last digits. Without those, `50 nm` and
-    `0.05 um` are the same number. The rounded values enter a run's name, so the default must stay.
+    `0.05 um` are the same number, and so give the same run.
     """
     return float(f"{value:.{digits}g}")

@@ -66,7 +66,7 @@ def number_diverges(run: Solution) -> bool:
 
 
 def full_rows(run: Solution) -> Indices:
-    """Return the indices of the outputs at which the front of the spectrum is at the top of the grid.
+    """Return the indices of the outputs at which the front is at the top of the grid.
 
     There are none if the method has no grid of masses.
     """

@@ -27,8 +27,8 @@ UNKNOWN = "unknown"  # the kernel is no power law at large masses, or its values
 REGIMES = (ORDERLY, BORDERLINE, GELLING, INSTANTANEOUS, UNKNOWN)  # in the order of the tables
 KEEPS_MASS = (ORDERLY, BORDERLINE)  # the regimes without a gel
 
-# The tolerance in comparing exponents. It absorbs the rounding of fractions, as in 1/3 + 2/3, and is
-# far below any difference that a person would type.
+# The tolerance in comparing exponents. It absorbs the rounding of fractions, as in 1/3 + 2/3, and
+# is far below any difference that a person would type.
 ROUNDING = 1e-12
 # A kernel may be homogeneous only above some mass. Scaling exponents are then measured only if the
 # characteristic mass m_* = M_3 / M_2 has grown to this many times that mass.
