@@ -4,8 +4,8 @@
 times that were asked for, falls short of its `accuracy`, or leaves the moments M_0 and M_2 at t_end
 poorly determined. To keep this cheap, only those few values are measured.
 
-Each text is to follow the run's name, as in "The run" + " depends on its resolution: ...", and comes
-without its last full stop. The thresholds decide only when to warn, and change no result.
+Each text is to follow the run's name, as in "The run" + " depends on its resolution: ...", and
+has no last full stop. The thresholds decide only when to warn, and change no result.
 """
 
 from coagsurvey.analysis.accuracy import method_advice, promised, verdict
