@@ -91,7 +91,7 @@ def solve(**settings: Any) -> "Solution":
     if not solution.complete:
         warnings.warn(f"incomplete run: {explain_stop(solution.stop_reason)}.", stacklevel=2)
     for caution in cautions:
-        warnings.warn(f"the run {caution}", stacklevel=2)
+        warnings.warn(f"the run {caution.removesuffix('.')}.", stacklevel=2)
     return solution
 
 

@@ -1,7 +1,9 @@
 """From stored arrays to scaling properties with error estimates. Nothing here imports numba.
 
 `measure.py` has the way from a run to its values, and `fields.py` declares the fields. This module
-puts each run's values, predictions and notes into a row.
+puts each run's values, predictions and notes into a *row*: a dict by the names of the fields, which
+`coagsurvey.analyze` returns and from which the tables and the figures are made. The entries that
+`public` keeps are released, and may not be renamed. The others are for the program's own use.
 """
 
 import json
@@ -41,8 +43,9 @@ _UNITS = {"t_end": "s"} | {
 
 
 def analyze_solution(run: Solution) -> Row:
+    """Return the public row of one run."""
     if not isinstance(run, Solution):
-        raise InputError(f"analyze() takes one Solution, not a {type(run).__name__}")
+        raise InputError(f"analyze() takes one Solution, not a {type(run).__name__}.")
     return public(_analyze(run).row)
 
 
@@ -67,6 +70,7 @@ def analyze_solutions(runs: Iterable[Solution]) -> list[Row]:
 
 
 def _analyze(run: Solution) -> Analysed:
+    """Return a run's whole row, with what it takes to compare it with other runs."""
     run = with_present_exponents(run)
     row = _description(run)
     measured = measure(run)
@@ -149,10 +153,12 @@ def _explain_withheld(row: Row) -> None:
 
 
 def _own_params(row: Row) -> list[tuple[str, object]]:
+    """Return the parameters other than the exponents. A process may use them as well."""
     return [entry for entry in row["params"].items() if entry[0] not in ("mu", "nu")]
 
 
 def _add_predictions(run: Solution, row: Row) -> None:
+    """Enter the theoretical values as `X_theory`, or a note on why the kernel allows none."""
     if row["realizations"] or row["varies"]:
         return
     if row["open"]:
@@ -185,7 +191,7 @@ def _add_predictions(run: Solution, row: Row) -> None:
 
 
 def _place(row: Row) -> tuple[object, ...]:
-    """Gelling runs go in the order of the paper's Table 1."""
+    """Return the key by which rows are sorted. Gelling runs go as in Table 1 of Lee (2001)."""
     leads = {GELLING: round(row["lambda"] or 0, 9), INSTANTANEOUS: row["nu"]}
     exponents = (leads.get(row["regime"], 0), row["mu"] or 0, row["nu"] or 0)
     numerics = [

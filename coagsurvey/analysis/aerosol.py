@@ -1,4 +1,13 @@
-"""What an aerosol or a cloud is described by. The estimators work in the solver's units."""
+"""Estimators of the fields that describe a run with physical units, such as an aerosol or a cloud.
+
+They are the number and the mass per volume at t_end, the geometric mean diameter D_g and the
+geometric standard deviation, and the time in which the number halves. Each takes the `History` of
+one grid, in the solver's units, and returns its fields or raises `WithheldError`. `measure.py` adds
+the errors of the discretisation, and converts to SI.
+
+`kernel_warning` is apart from those. It tells whether a built-in law, such as Stokes' fall speed,
+was used for particles beyond its range. The constants are thresholds, and may be tuned.
+"""
 
 import math
 import re
@@ -70,7 +79,11 @@ def size_distribution(history: History) -> dict[str, Estimate]:
 
 
 def halving_time(history: History) -> dict[str, Estimate]:
-    """Interpolate t in M_0(0) / M_0(t), which is about linear in t."""
+    """Return the time at which M_0(0) / M_0(t) first reaches 2.
+
+    That ratio is about linear in t, so t is interpolated in it, by a cubic through the outputs up
+    to the crossing. The difference from a quadratic is the error of the interpolation.
+    """
     run = history.run
     _require_spectrum(run)
     if not run.moment(0)[0]:
@@ -99,10 +112,15 @@ def halving_time(history: History) -> dict[str, Estimate]:
 
 
 def kernel_warning(run: Solution) -> str | None:
-    """If a built-in law is out of its range for particles that matter. The run is in SI units."""
-    if not (scales := Scales.of(run.settings)):
+    """Return a warning if a built-in law is out of its range for particles that matter.
+
+    The run is in SI units, and the words follow "The run".
+    """
+    scales = Scales.of(run.settings)
+    if not scales:
         return None
-    params, texts = run.settings["params"], (run.settings.get(key) for key in _RATES)
+    params = run.settings["params"]
+    texts = [run.settings.get(key) for key in _RATES]
     names = {name for text in texts if isinstance(text, str) for name in re.findall(r"\w+", text)}
     for name in sorted(names & QUANTITIES.keys() - params.keys()):
         if misuse := QUANTITIES[name].misuse:
@@ -123,9 +141,7 @@ def _masses_that_matter(run: Solution) -> tuple[float, float]:
 
 
 def _least(value: Any) -> Any:
-    """Of a history. A law fails first in the thinnest fluid."""
-    return (
-        min(each for rows in value.values() for _, each in rows)
-        if isinstance(value, dict)
-        else value
-    )
+    """Return a parameter, or its least value in time. A law fails first in the thinnest fluid."""
+    if not isinstance(value, dict):
+        return value
+    return min(each for rows in value.values() for _, each in rows)

@@ -112,6 +112,10 @@ class Note(NamedTuple):
 
 
 def add_note(row: Row, words: str, unasked_fields: tuple[str, ...] = ()) -> None:
-    """Append a note to the row. The words come without their last full stop."""
+    """Add a note to the row. The words come without their last full stop.
+
+    The notes on fields that the user has not asked for come last, so that they bury no other.
+    """
     row["note_list"].append(Note(f"{words}.", unasked_fields))
+    row["note_list"].sort(key=lambda note: bool(note.unasked_fields))
     row["notes"] = " ".join(note.text for note in row["note_list"])

@@ -1,4 +1,13 @@
-"""The moments at t_end."""
+"""Estimators of the fields `M0` and `M2`: the number and the second moment of a run at t_end.
+
+The values are read off the last output. The work here is to decide when they mean nothing, as when
+the run ended early, has nothing left, or has lost part of M_2 over the top of its grid. An
+estimator then raises `WithheldError` with the reason. `measure.py` calls the estimators on each grid of
+a run, and adds the errors of the discretisation. `aerosol.py` shares the functions
+`require_t_end` and `last_moment`.
+
+The constants are the thresholds for withholding. They change no value that is given.
+"""
 
 from coagsurvey.analysis.finite import require_scatter
 from coagsurvey.analysis.gel import why_second_moment_is_lost
@@ -19,17 +28,21 @@ from coagsurvey.core.reasons import Cause, Reason, Remedy, from_stop
 from coagsurvey.core.regime import GELLING, INSTANTANEOUS
 from coagsurvey.core.solution import Solution
 
-_VANISHED = 1e-6  # what shrinking leaves below this share is the edge of the start, or of the grid
+# If evaporation leaves less than this share, the rest depends on where the initial mode was cut.
+_VANISHED = 1e-6
 # M_2 feeds its own growth. Near t_0, a grid that has lost a half of it is off by any factor. Up to
 # this share, the loss is a fair estimate of the error.
 _MOST_LOST = 0.05
-_FAR_BELOW = 0.7  # past this share of the M_2 of the run, 1 / M_2 extrapolates to far more
-_NOTHING = 1e-25  # of what a sink has taken: near n_min, where the steps no longer follow a bin
+# A coarse-grid run that has gelled, with less than this share of the run's M_2, shows that t_end is
+# so near t_0 that the true M_2 may be far larger.
+_FAR_BELOW = 0.7
+# A mass below this share of what a sink has taken is near n_min, where the steps follow no bin.
+_NOTHING = 1e-25
 
 
 def require_t_end(run: Solution) -> None:
     """Withhold the values at t_end if the run did not get there, or has nothing left there."""
-    if run.stop_reason == stops.STEADY:  # which it would be at any later time
+    if run.stop_reason == stops.STEADY:  # a steady state is the same at any later time
         return
     if run.settings["t_end"] is None:
         raise WithheldError(Reason(Cause.NO_T_END, Remedy.SET_T_END))
@@ -42,17 +55,14 @@ def require_t_end(run: Solution) -> None:
         raise WithheldError(PAST_RUNAWAY)
 
     is_fed = run.source_mass is not None and run.source_mass[-1] > 0
-    if (
-        run.sink_mass is not None
-        and not is_fed
-        and run.moment(1)[-1] < _NOTHING * run.sink_mass[-1]
-    ):
+    removed = 0.0 if run.sink_mass is None else run.sink_mass[-1]
+    if removed and not is_fed and run.moment(1)[-1] < _NOTHING * removed:
         raise WithheldError(Reason(Cause.DRAINED, Remedy.EARLIER_T_END))
     has_shrunk = run.growth_mass is not None and run.growth_mass[-1] < 0
     if has_shrunk and all(run.moment(k)[-1] < _VANISHED * run.moment(k).max() for k in (0, 1)):
         raise WithheldError(Reason(Cause.EVAPORATED, Remedy.EARLIER_T_END))
     n0 = run.settings.get("n0") if has_reactive_gel(run) else None
-    if n0 and run.moment(0)[-1] * n0 < run.moment(0)[0]:
+    if n0 and run.moment(0)[-1] * n0 < run.moment(0)[0]:  # less than one particle is left
         raise WithheldError(Reason(Cause.SWEPT_UP, Remedy.EARLIER_T_END))
 
 
@@ -68,11 +78,13 @@ def _has_run_away(run: Solution) -> bool:
 
 
 def number(history: History) -> dict[str, Estimate]:
+    """Return M_0 at t_end."""
     require_t_end(history.run)
     return {"M0": last_moment(history, 0)}
 
 
 def second_moment(history: History) -> dict[str, Estimate]:
+    """Return M_2 at t_end, unless the top of the grid or the nearness of gelation spoils it."""
     run = history.run
     require_t_end(run)
     if not is_finite(run) and second_moment_at_the_top(run) > _MOST_LOST * run.moment(2)[-1]:

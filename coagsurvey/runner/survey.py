@@ -183,7 +183,7 @@ def _solve(
         if result.failure is None:
             counts.solved += 1
             for warning in result.warnings:
-                _log.warning("%s %s", result.name, warning)
+                _log.warning("%s %s.", result.name, warning.removesuffix("."))
         else:
             counts.failed += 1
             _log.warning("%s failed: %s", result.name, result.failure)

@@ -138,3 +138,8 @@ def test_the_heaviest_particles_share_is_a_plain_number(tmp_path):
     (path := tmp_path / "out.h5").write_bytes(file_image(run))
     largest_mass(figure := Figure(), [Entry(coagsurvey.analyze(run), open_survey(path))])
     assert figure.axes[0].lines[0].get_ydata()[[0, -1]] == pytest.approx([1 / 50, 1], rel=0.3)
+
+
+def test_a_warning_comes_before_the_notes_on_values_that_nobody_sought():
+    (row,), _ = table_of("smoke", "bins_per_decade=5")
+    assert row["notes"].startswith("The run depends on its resolution") and "No z" in row["notes"]

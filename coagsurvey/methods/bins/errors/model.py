@@ -1,4 +1,17 @@
-"""The error model of the sectional method: which terms each value takes, and what lowers them."""
+"""The error model of the sectional method: which terms each value takes, and what lowers them.
+
+The analysis measures a value on a run and on its coarser grids. It then asks `SectionalErrors` for
+the terms of the value's error estimate that come from the method:
+
+1. `terms_of_one_grid` are those that a run shows by itself, such as the mass lost over its top.
+2. `converged` adds those from comparing the grids: Roache's grid convergence index and the sub-grid
+   position errors, or with refinement levels the error of a Richardson extrapolation.
+
+The terms' formulas are in the other modules of this package. This one chooses among them by the
+`Observable`, which is the kind of the value. `adapted` turns the advice for a withheld value into
+settings that this run has. A change of the choice changes the error estimates, so try it with
+scripts/error_bars.py.
+"""
 
 from collections.abc import Callable
 from functools import cache, cached_property, partial
