@@ -2,8 +2,8 @@
 
 The values are read off the last output. The work here is to decide when they mean nothing, as when
 the run ended early, has nothing left, or has lost part of M_2 over the top of its grid. An
-estimator then raises `WithheldError` with the reason. `measure.py` calls the estimators on each grid of
-a run, and adds the errors of the discretisation. `aerosol.py` shares the functions
+estimator then raises `WithheldError` with the reason. `measure.py` calls the estimators on each
+grid of a run, and adds the errors of the discretisation. `aerosol.py` shares the functions
 `require_t_end` and `last_moment`.
 
 The constants are the thresholds for withholding. They change no value that is given.
