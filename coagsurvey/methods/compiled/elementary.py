@@ -1,4 +1,10 @@
-"""A logarithm and (e^x - 1)/x in plain arithmetic: numba does not vectorise library calls."""
+"""The logarithm, and exprel(x) = (e^x - 1) / x, in plain arithmetic for compiled loops.
+
+numba does not vectorise a loop that calls the maths library. These functions are short series, and
+are inlined, so the solvers' loops over the bins can use SIMD instructions. They check no argument:
+each docstring gives the range and the accuracy on which the callers rely. A change to any series
+changes the last digits of the results. All are for use in compiled code only.
+"""
 
 from typing import Any
 
@@ -8,40 +14,55 @@ from numba.extending import intrinsic
 from coagsurvey.methods.compiled.jit import jit_inline
 
 _LN_2 = 0.6931471805599453
+# The layout of an IEEE 754 double.
+_MANTISSA_BITS = 52
+_EXPONENT_BIAS = 1023
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD  # the bits of sqrt(1/2)
+
 GENTLE = 0.5  # the largest |x| for `exprel_gentle`
+_MAX_HALVINGS = 6  # which bring |x| = 32 down to GENTLE
+_AFTER_MAX_HALVINGS = 1 / 2**_MAX_HALVINGS
 
 
 def _bitcast(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Emit the LLVM code that reads the argument's bits as a value of the return type."""
     return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
 
 
 @intrinsic
 def to_bits(_context: Any, value: Any = None) -> Any:
+    """to_bits(value): the 64 bits of a double, as an integer."""
     return types.int64(types.float64), _bitcast
 
 
 @intrinsic
 def _from_bits(_context: Any, value: Any = None) -> Any:
+    """_from_bits(value): the double that has the bits of this integer."""
     return types.float64(types.int64), _bitcast
 
 
 @jit_inline
 def smaller(a: float, b: float) -> float:
+    """Return the minimum, or b if either is NaN."""
     return a if a < b else b
 
 
 @jit_inline
 def larger(a: float, b: float) -> float:
+    """Return the maximum, or b if either is NaN."""
     return a if a > b else b
 
 
 @jit_inline
 def log(x: float) -> float:
-    """ln x for a normal x > 0, to 1e-12: x = 2^k f with f near 1, and ln f = 2 artanh(u)."""
+    """Return ln x to 1e-12, for an x > 0 that is not denormal.
+
+    The bits give x = 2^k f, with f from sqrt(1/2) to sqrt(2). Then ln f = 2 artanh(u), with
+    u = (f - 1) / (f + 1), is summed by its Taylor series.
+    """
     bits = to_bits(x)
-    k = (bits - _ROOT_HALF_BITS) >> 52
-    f = _from_bits(bits - (k << 52))
+    k = (bits - _ROOT_HALF_BITS) >> _MANTISSA_BITS
+    f = _from_bits(bits - (k << _MANTISSA_BITS))
     u = (f - 1) / (f + 1)
     v = u * u
     series = 1 + v * (1 / 3 + v * (1 / 5 + v * (1 / 7 + v * (1 / 9 + v * (1 / 11 + v * (1 / 13))))))
@@ -50,40 +71,48 @@ def log(x: float) -> float:
 
 @jit_inline
 def exprel_gentle(x: float) -> float:
-    """(e^x - 1)/x for |x| <= GENTLE: to 4e-6 at the ends, and to 2e-10 for |x| < 0.1."""
+    """Return exprel(x) by its Taylor series: to 4e-6 for |x| <= GENTLE, and 2e-10 for |x| < 0.1."""
     return 1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720)))))
 
 
 @jit_inline
 def exprel(x: float) -> float:
-    """(e^x - 1)/x for |x| <= 32, by halving x six times: f(2x) = f(x) (1 + e^x)/2."""
-    small = x * (1 / 64)
-    value = exprel_gentle(small)
-    power = 1 + small * value
-    for _ in range(6):
-        value += value * power
-        power *= power
-    return value * (1 / 64)
+    """Return exprel(x) for |x| <= 32.
+
+    The series is summed at x / 64, and doubled back by exprel(2y) = exprel(y) (1 + e^y) / 2. The
+    divisions by 2 are made together, at the end.
+    """
+    y = x * _AFTER_MAX_HALVINGS
+    value = exprel_gentle(y)
+    exponential = 1 + y * value
+    for _ in range(_MAX_HALVINGS):
+        value += value * exponential
+        exponential *= exponential
+    return value * _AFTER_MAX_HALVINGS
 
 
 @jit_inline
 def halvings_for(square: float) -> int:
-    """How often an x with this square must be halved to be gentle, with some to spare."""
+    """Return how often an x with this square must be halved to be below GENTLE, with a margin."""
     count = 0
-    while square > 0.5 * GENTLE**2 and count < 6:
-        square, count = square * 0.25, count + 1
+    while square > 0.5 * GENTLE**2 and count < _MAX_HALVINGS:
+        square *= 0.25
+        count += 1
     return count
 
 
 @jit_inline
 def exprel_halved(x: float, halvings: int) -> float:
-    """`exprel`, with no more work than the size of x needs."""
+    """Return exprel(x) as `exprel` does, but with only this many halvings, from `halvings_for`.
+
+    x may also be a SIMD vector.
+    """
     if halvings == 0:
         return exprel_gentle(x)
-    share = _from_bits((1023 - halvings) << 52)
-    value = exprel_gentle(x * share)
-    power = 1 + x * share * value
+    scale = _from_bits((_EXPONENT_BIAS - halvings) << _MANTISSA_BITS)  # 2^-halvings
+    value = exprel_gentle(x * scale)
+    exponential = 1 + x * scale * value
     for _ in range(halvings):
-        value += value * power
-        power *= power
-    return value * share
+        value += value * exponential
+        exponential *= exponential
+    return value * scale

@@ -1,12 +1,25 @@
-"""Accretion: mergers in which the light particle is smaller than the heavy bin's width.
+"""The mass fluxes of far pairs, for a kernel that is a sum of powers, c m_i^a m_j^b.
 
-The product stays in bin j or moves to j + 1, so only two net flows are formed: the light mass
-that bin j takes up, and the mass that crosses its upper edge E. With e = m_i / E and a rate
-that goes as m^p across the bin, the latter is proportional to
+A light bin i and a logarithmic bin j are *far* if the light mass m_i is at most the width of bin j.
+The product then stays in bin j or moves to j + 1. What bin j loses and regains can be 1e20 times
+its net change, so only two net fluxes are formed:
 
-    integral from 0 to e of (1 - v)^(p-1) (1 - v + e) dv  =  e (1 + c_1 e + c_2 e^2 + ...),
+1. The light mass that bin j takes up: M_i times the integral of A(m_i, m) n(m) dm over bin j. Here
+   M_i is the mass in bin i, A is the kernel, and n is the spectrum.
+2. The mass that crosses bin j's upper edge E. Let e = m_i / E and v = 1 - m / E, and let A times
+   the mass density go as m^p across the bin. The flux is then proportional to
 
-so that bin j needs only the sums over i of A M_i e^k.
+       integral from 0 to e of (1 - v)^(p-1) (1 - v + e) dv  =  e (1 + c_1 e + c_2 e^2 + ...),
+       c_k = (1 - p)(2 - p)...(k - 1 - p) (k + 1 - p) / (k + 1)!
+
+So all that bin j needs of its partners are the sums S_k = sum over i of M_i e^k A(m_i, E) / E, for
+k < SERIES_TERMS. For a power of m_i they are running sums, and the cost for each bin is constant.
+`far_general.py` forms the same sums for other kernels, and shares `cross_edges`.
+
+Within bin j, u = ln(m / E) / h runs from -1 to 0, and the mass density in u is
+M_j at_edge exp(tilt u); `stage.py` defines that profile. A *block* is SIMD_WIDTH consecutive bins,
+which form one SIMD vector. This is compiled code: it checks no index, and np.uint64 spares it the
+test for a negative one. `jacobian.py` differentiates these formulas, and must change with them.
 """
 
 import numpy as np
@@ -36,74 +49,98 @@ MAX_SERIES_TILT = 3.0
 
 @jit_inline
 def cross_edges(
-    spacing: float, profile: Profile, j: int, index: SimdVector, fluxes: Fluxes
+    spacing: float, profile: Profile, j: int, kernel_power: SimdVector, fluxes: Fluxes
 ) -> None:
-    """For a block, sum the series, whose c_k is (1 - p)(2 - p)...(k - 1 - p)(k + 1 - p) / (k + 1)!.
+    """Add the flux over the upper edge of each bin in the block that begins at bin j.
 
-    `index` is the kernel's local power of the heavy mass. Where the density bends away from the
-    power law, the top share c = e / h of the bin holds more than that, by c (1 - c) (1 - 2c) times
-    the difference at the edge.
+    With h = `spacing`, and the sums S_k in `fluxes.sums`, the flux is
+
+        (M_j / h) [at_edge (S_0 + c_1 S_1 + c_2 S_2 + ...) + bend (S_0 - 3 S_1 / h + 2 S_2 / h²)],
+
+    or zero if that is negative. `bend` is the excess of the spectrum's density at the edge over
+    the power law's. It adds bend × x (1 - x) (1 - 2x) to the mass in the top part x = e / h of
+    the bin. `kernel_power` is the kernel's local exponent in the heavy mass, which is part of p.
     """
-    sums, row, inverse = fluxes.sums, fluxes.sums.shape[1], 1 / spacing
-    p = least(load(profile.tilt, j), spread(MAX_SERIES_TILT)) * inverse - 1 + index
-    series = spread(0.0)
+    sums = fluxes.sums
+    row = fluxes.sums.shape[1]  # S_k of bin j is at the flat index k * row + j
+    inverse_h = 1 / spacing
+    p = least(load(profile.tilt, j), spread(MAX_SERIES_TILT)) * inverse_h - 1 + kernel_power
+    series = spread(0.0)  # becomes 2 (c_1 S_1 + c_2 S_2 + ...), by Horner's rule
     for k in range(SERIES_TERMS - 1, 0, -1):
         series = (k + 1 - p) * load(sums, k * row + j) + (k - p) * (1 / (k + 2)) * series
-    bent = load(sums, row + j) * 3 - load(sums, 2 * row + j) * (2 * inverse)
-    bent = (load(sums, j) - bent * inverse) * load(profile.bend, j)
-    density = (load(sums, j) + 0.5 * series) * load(profile.at_edge, j) + bent
-    flow = least(density * -inverse, spread(0.0)) * load(profile.content, j) * -1
-    add_to(fluxes.loss, j, flow)
-    add_to(fluxes.spill, j, flow)
+    higher_sums = load(sums, row + j) * 3 - load(sums, 2 * row + j) * (2 * inverse_h)
+    of_bend = (load(sums, j) - higher_sums * inverse_h) * load(profile.bend, j)
+    bracket = (load(sums, j) + 0.5 * series) * load(profile.at_edge, j) + of_bend
+    # SIMD vectors have a minimum only, so max(x, 0) is written as -min(-x, 0).
+    flux = least(bracket * -inverse_h, spread(0.0)) * load(profile.content, j) * -1
+    add_to(fluxes.loss, j, flux)
+    add_to(fluxes.spill, j, flux)  # which the next bin up gains
 
 
 def _add_far_powers(data: int, shared: int) -> int:
-    pairs, (bins, _, now, profile, fluxes) = unpack(FarPowers, data), unpack(Stage, shared)
-    first, last = now.first, now.last
-    low, weight, uptake = max(first, bins.linear), fluxes.scratch[0], fluxes.scratch[1]
-    block = fluxes.scratch[2]
-    start, end = low // SIMD_WIDTH * SIMD_WIDTH, -(-last // SIMD_WIDTH) * SIMD_WIDTH
-    for term in range(pairs.exponent.size if low < last else 0):
-        light, heavy = pairs.light_factor[term], pairs.heavy_factor[term]
+    """Add the far pairs' fluxes. The arguments are the addresses of FarPowers and of a Stage."""
+    pairs = unpack(FarPowers, data)
+    bins, _, now, profile, fluxes = unpack(Stage, shared)
+    first, last = now.first, now.last  # the bins that react
+    first_heavy = max(first, bins.linear)
+    supply = fluxes.scratch[0]  # (light bin): c m_i^a M_i
+    uptake = fluxes.scratch[1]  # (heavy bin): the integral of m^b n(m) dm over it
+    block_sums = fluxes.scratch[2]  # the running sums of one block, as a square matrix
+    start = first_heavy // SIMD_WIDTH * SIMD_WIDTH
+    end = -(-last // SIMD_WIDTH) * SIMD_WIDTH  # rounded up to whole blocks
+    term_count = pairs.exponent.size if first_heavy < last else 0
+
+    for term in range(term_count):
+        light_factor = pairs.light_factor[term]
+        heavy_factor = pairs.heavy_factor[term]
         for i in range(0, end, SIMD_WIDTH):
-            store(weight, i, load(light, i) * load(profile.content, i))
-        extra_tilt, light_bin = (pairs.exponent[term] - 1) * bins.spacing, first
-        running = spread(0.0)  # the sums of c m_i^a M_i (m_i / m)^k up to m, with k along the lanes
+            store(supply, i, load(light_factor, i) * load(profile.content, i))
+        kernel_tilt = (pairs.exponent[term] - 1) * bins.spacing  # m^(b-1) goes as exp(this u)
+        light_bin = first
+        # Element k is the sum of supply_i (m_i / m)^k, where m is the last mass that has joined.
+        running = spread(0.0)
+
         for j in range(start, end, SIMD_WIDTH):
-            for lane in range(SIMD_WIDTH):
-                while light_bin < pairs.below[np.uint64(j + lane)]:
-                    running *= load(pairs.falls, light_bin * SIMD_WIDTH)
-                    running += weight[np.uint64(light_bin)]
+            # Take the running sums up to the heaviest far partner of each bin in the block.
+            for place in range(SIMD_WIDTH):
+                while light_bin < pairs.far_count[np.uint64(j + place)]:
+                    running *= load(pairs.step_powers, light_bin * SIMD_WIDTH)
+                    running += supply[np.uint64(light_bin)]
                     light_bin += 1
-                store(block, lane * SIMD_WIDTH, running)
-            transpose(block)
-            factor, ratio = load(heavy, j), load(pairs.nearest, j)
+                store(block_sums, place * SIMD_WIDTH, running)
+            transpose(block_sums)  # from (bin, k) to (k, bin)
+
+            # S_k is the running sum times E^(b-1) (m / E)^k.
+            factor = load(heavy_factor, j)
+            ratio = load(pairs.nearest_ratio, j)
             for k in range(SERIES_TERMS):
                 factor *= ratio if k else spread(1.0)
-                store(
-                    fluxes.sums, k * fluxes.sums.shape[1] + j, load(block, k * SIMD_WIDTH) * factor
-                )
+                at = k * fluxes.sums.shape[1] + j
+                store(fluxes.sums, at, load(block_sums, k * SIMD_WIDTH) * factor)
+
             # The light mass moves into the heavy bins, with m^(b-1) integrated over their profiles.
-            x = -extra_tilt - load(profile.tilt, j)
-            share = load(profile.content, j) * load(profile.at_edge, j) * load(heavy, j)
-            share *= exprel_halved(x, halvings_for(total(x * x)))
-            add_to(fluxes.gain, j, load(block, 0) * share)
-            store(uptake, j, share)
+            x = -kernel_tilt - load(profile.tilt, j)
+            integral = load(profile.content, j) * load(profile.at_edge, j) * load(heavy_factor, j)
+            integral *= exprel_halved(x, halvings_for(total(x * x)))  # (e^x - 1) / x
+            add_to(fluxes.gain, j, load(block_sums, 0) * integral)
+            store(uptake, j, integral)
             cross_edges(bins.spacing, profile, j, pairs.exponent[term], fluxes)
-        _take_from_light(pairs, weight, uptake, first, last, fluxes.loss)
+        _take_from_light(pairs, supply, uptake, first, last, fluxes.loss)
     return 0
 
 
 @jit
 def _take_from_light(
-    pairs: FarPowers, weight: Array, uptake: Array, first: int, last: int, loss: Array
+    pairs: FarPowers, supply: Array, uptake: Array, first: int, last: int, loss: Array
 ) -> None:
-    heavier, j = 0.0, last - 1
-    for i in range(pairs.below[j] - 1, first - 1, -1):
-        while pairs.below[np.uint64(j)] > i:
-            heavier += uptake[np.uint64(j)]
+    """Add to each light bin's loss its supply, times the uptake of all the bins far above it."""
+    uptake_above = 0.0
+    j = last - 1
+    for i in range(pairs.far_count[j] - 1, first - 1, -1):
+        while pairs.far_count[np.uint64(j)] > i:
+            uptake_above += uptake[np.uint64(j)]
             j -= 1
-        loss[np.uint64(i)] += weight[np.uint64(i)] * heavier
+        loss[np.uint64(i)] += supply[np.uint64(i)] * uptake_above
 
 
 FAR_POWERS = Routine("far-powers", _add_far_powers)

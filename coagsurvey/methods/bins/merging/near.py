@@ -1,4 +1,31 @@
-"""Mergers of comparable masses: within the linear bins, across the junction, and near pairs."""
+"""The mass fluxes of mergers between bins of comparable mass, after Lee (2001), section 3.
+
+There is a compiled routine for each of three kinds of pair, i <= j. Each takes the addresses of its
+tables (`pairs.py`) and of a `Stage`, and adds to the stage's `fluxes.gain`, `fluxes.loss` and
+`fluxes.spill`. The last is what the next bin up gains.
+
+- LINEAR: two linear bins, which hold one whole mass each. This is the discrete equation itself.
+- JUNCTION: a linear bin with a logarithmic bin that is narrower than the light mass.
+- NEAR: two logarithmic bins, of which the heavier is narrower than the light mass.
+
+In a logarithmic bin, u = ln(m / upper edge) / h runs from -1 to 0. The mass density in u is
+M_j at_edge exp(tilt u), and `centroid` is the mean of u + 1/2. With N_i particles in the light bin,
+the fluxes of a junction or a near pair are N_i M_j times
+
+    heavy = HEAVY_MEAN + HEAVY_SLOPE centroid                   out of bin j
+    light = LIGHT_MEAN + LIGHT_SLOPE centroid                   out of bin i
+    upper = at_edge CUT_RATE exprel(-CUT (tilt + CUT_TILT))     into the upper target
+    lower = heavy + light - upper                               into the lower target
+
+The capitals are the entries of the pair's *record* in the tables. The *targets* are the two
+neighbouring bins into which the products fall, and exprel(x) = (e^x - 1) / x. `upper` is limited so
+that `lower` is not negative. The last line conserves the mass, and must stay exact. `jacobian.py`
+differentiates these formulas, and must change with them.
+
+A *block* is SIMD_WIDTH consecutive bins, which form one SIMD vector. No index is checked, and
+np.uint64 spares the test for a negative one. Only the pairs whose heavier bin is in the range from
+`now.near_from` up to `now.near_to` are added. Linear and junction pairs count there as bin 0.
+"""
 
 import numpy as np
 
@@ -11,7 +38,7 @@ from coagsurvey.methods.bins.merging.pairs import (
     HEAVY_SLOPE,
     LIGHT_MEAN,
     LIGHT_SLOPE,
-    RECORD,
+    RECORD_LENGTH,
     JunctionPairs,
     LinearPairs,
     NearPairs,
@@ -33,69 +60,88 @@ from coagsurvey.methods.compiled.simd import (
     total,
 )
 
-_CUBIC = 0.5  # the largest norm of a block's tilts for NearPairs.series
+# Where the Euclidean norm of a block's tilts is below this, a cubic in the tilt stands for the
+# exponential in `upper`. A higher limit is faster and less accurate.
+_MAX_CUBIC_TILT = 0.5
+_USE_CUBIC = -1  # says so, in place of a number of halvings
 
 
 @jit_inline
-def _passing(table: Array, record: int, tilt: SimdVector, halvings: int) -> SimdVector:
-    """The flow into the upper target, per unit of density at the heavy bin's upper edge."""
+def _upper_rate(table: Array, record: int, tilt: SimdVector, halvings: int) -> SimdVector:
+    """Return `upper` / at_edge, for the record at this flat index of the table.
+
+    `halvings` is how often exprel must halve its argument for its Taylor series to hold.
+    """
     x = load(table, record + CUT) * (-1 * tilt - load(table, record + CUT_TILT))
     return load(table, record + CUT_RATE) * exprel_halved(x, halvings)
 
 
 def _add_linear_pairs(data: int, shared: int) -> int:
-    """The discrete equation itself. Each pair is met twice, once in each order."""
-    pairs, (bins, _, now, profile, fluxes) = unpack(LinearPairs, data), unpack(Stage, shared)
-    first, last = now.first, now.last * (now.near_from == 0)
+    """Add the fluxes of the discrete equation, Lee (2001), eq. 1, among the linear bins."""
+    pairs = unpack(LinearPairs, data)
+    bins, _, now, profile, fluxes = unpack(Stage, shared)
+    first, last = now.first, now.last  # the bins that react
+    if now.near_from != 0:  # bin 0 is not in the range that is asked for
+        last = 0
     linear, row = pairs.kernel.shape
-    last, products = min(last, linear), fluxes.scratch[0]
+    last = min(last, linear)
+    mergers = fluxes.scratch[0]  # element k: the sum of A N_i N_j that makes the mass k + 1
     for k in range(2 * last + SIMD_WIDTH):
-        products[k] = 0.0
+        mergers[k] = 0.0
     for i in range(first, last):
         merged = spread(0.0)
         for j in range(0, last, SIMD_WIDTH):
             rate = profile.number[i] * load(pairs.kernel, i * row + j) * load(profile.number, j)
-            add_to(products, i + j + 1, rate)
+            add_to(mergers, i + j + 1, rate)
             merged += rate
         fluxes.loss[i] += bins.mass[i] * total(merged)
     for k in range(2 * first + 1, 2 * last):
-        mass = 0.5 * (k + 1) * bins.mass[0] * products[k]
-        fluxes.gain[pairs.target[k]] += mass * (1 - pairs.spill[k])
-        fluxes.spill[pairs.target[k]] += mass * pairs.spill[k]
+        flux = 0.5 * (k + 1) * bins.mass[0] * mergers[k]  # each pair was met in both orders
+        fluxes.gain[pairs.target[k]] += flux * (1 - pairs.spill[k])
+        fluxes.spill[pairs.target[k]] += flux * pairs.spill[k]
     return 0
 
 
 def _add_junction_pairs(data: int, shared: int) -> int:
-    """Linear bins with the first logarithmic ones, where each pair has its own targets."""
-    pairs, (_, _, now, profile, fluxes) = unpack(JunctionPairs, data), unpack(Stage, shared)
-    first, last = now.first, now.last * (now.near_from == 0)
+    """Add the junction pairs' fluxes: each heavy bin j with one block of linear bins at a time."""
+    pairs = unpack(JunctionPairs, data)
+    _, _, now, profile, fluxes = unpack(Stage, shared)
+    first, last = now.first, now.last  # the bins that react
+    if now.near_from != 0:  # bin 0 is not in the range that is asked for
+        last = 0
     rows, linear = pairs.target.shape
-    table, lower, upper = pairs.table, fluxes.scratch[0], fluxes.scratch[1]
-    for j in range(linear, min(last, linear + rows) if first < linear else 0):
-        tilt, centroid, edge = profile.tilt[j], profile.centroid[j], profile.at_edge[j]
-        lightest, loss = max(pairs.lightest[j], first), spread(0.0)
+    table = pairs.table
+    to_lower, to_upper = fluxes.scratch[0], fluxes.scratch[1]  # the targets' gains, by light bin
+    end = min(last, linear + rows) if first < linear else 0
+    for j in range(linear, end):
+        tilt, centroid, at_edge = profile.tilt[j], profile.centroid[j], profile.at_edge[j]
+        lightest = max(pairs.lightest[j], first)
+        heavy_loss = spread(0.0)
         halvings = halvings_for(tilt * tilt)
         for i in range(lightest // SIMD_WIDTH * SIMD_WIDTH, linear, SIMD_WIDTH):
-            record = ((j - linear) * table.shape[1] + i // SIMD_WIDTH) * RECORD
-            rate = load(profile.number, i) * profile.content[j]
+            record = ((j - linear) * table.shape[1] + i // SIMD_WIDTH) * RECORD_LENGTH
+            weight = load(profile.number, i) * profile.content[j]  # N_i M_j
             heavy = load(table, record + HEAVY_MEAN) + load(table, record + HEAVY_SLOPE) * centroid
             light = load(table, record + LIGHT_MEAN) + load(table, record + LIGHT_SLOPE) * centroid
-            passing = edge * _passing(table, record, spread(tilt), halvings)
-            passing = least(passing, heavy + light)
-            loss += rate * heavy
-            add_to(fluxes.loss, i, rate * light)
-            store(lower, i, rate * (heavy + light - passing))
-            store(upper, i, rate * passing)
-        fluxes.loss[j] += total(loss)
-        _scatter(pairs.target[j - linear, lightest:], lower[lightest:], upper[lightest:], fluxes)
+            upper = at_edge * _upper_rate(table, record, spread(tilt), halvings)
+            upper = least(upper, heavy + light)
+            heavy_loss += weight * heavy
+            add_to(fluxes.loss, i, weight * light)
+            store(to_lower, i, weight * (heavy + light - upper))
+            store(to_upper, i, weight * upper)
+        fluxes.loss[j] += total(heavy_loss)
+        targets = pairs.target[j - linear, lightest:]
+        _add_to_targets(targets, to_lower[lightest:], to_upper[lightest:], fluxes)
     return 0
 
 
 @jit_inline
-def _scatter(target: Indices, lower: Array, upper: Array, fluxes: Fluxes) -> None:
+def _add_to_targets(target: Indices, to_lower: Array, to_upper: Array, fluxes: Fluxes) -> None:
+    """Add the pairs' gains to their targets. Consecutive pairs with one target are summed first."""
     gain = spill = 0.0
     for i in range(target.size):
-        gain, spill = gain + lower[i], spill + upper[i]
+        gain += to_lower[i]
+        spill += to_upper[i]
         if i + 1 == target.size or target[np.uint64(i + 1)] != target[i]:
             fluxes.gain[np.uint64(target[i])] += gain
             fluxes.spill[np.uint64(target[i])] += spill
@@ -103,29 +149,43 @@ def _scatter(target: Indices, lower: Array, upper: Array, fluxes: Fluxes) -> Non
 
 
 def _add_near_pairs(data: int, shared: int) -> int:
-    """Pairs of logarithmic bins, whose targets and cuts depend on the offset j - i alone."""
-    pairs, (bins, _, now, profile, fluxes) = unpack(NearPairs, data), unpack(Stage, shared)
-    first, reach = max(now.first, bins.linear), pairs.start[-1]
-    low, high = max(first, now.near_from), min(now.last, now.near_to)
+    """Add the near pairs' fluxes, whose targets depend on the *offset* j - i alone.
+
+    One pass over the blocks of heavy bins adds their losses and all the gains. A second pass, over
+    the blocks of light bins, adds the losses of those.
+    """
+    pairs = unpack(NearPairs, data)
+    bins, _, now, profile, fluxes = unpack(Stage, shared)
+    first = max(now.first, bins.linear)
+    offset_count = pairs.group_start[-1]
+    low = max(first, now.near_from)  # the heavy bins run from `low` up to `high`
+    high = min(now.last, now.near_to)
     if low >= high:
         return 0
-    # Copies that are zero for the bins that take no part, so that whole blocks can be taken.
-    # `number` is shifted by one block, as offsets reach below bin 0.
-    number, weight, moment = fluxes.scratch[0], fluxes.scratch[1], fluxes.scratch[2]
-    lightest = max(first, low - reach)
-    for k in range(
-        max(lightest // SIMD_WIDTH - 1, 0) * SIMD_WIDTH, high + reach + 2 * SIMD_WIDTH, SIMD_WIDTH
-    ):
+
+    # Both passes read these copies. They are zero in the bins that take no part, so that whole
+    # blocks can be loaded.
+    number = fluxes.scratch[0]  # N_i, at SIMD_WIDTH + i, since offsets reach below bin 0
+    weight = fluxes.scratch[1]  # M_j times the scale of its records
+    moment = fluxes.scratch[2]  # the weight times the centroid
+    lightest = max(first, low - offset_count)
+    clear_from = max(lightest // SIMD_WIDTH - 1, 0) * SIMD_WIDTH
+    clear_to = high + offset_count + 2 * SIMD_WIDTH
+    for k in range(clear_from, clear_to, SIMD_WIDTH):
         for array in (number, weight, moment):
             store(array, k, spread(0.0))
     _copy(profile.number[lightest:high], number[lightest + SIMD_WIDTH :])
-    _weigh(profile.content[low:high], pairs.scale[low:], weight[low:])
-    _weigh(weight[low:high], profile.centroid[low:], moment[low:])
+    _multiply(profile.content[low:high], pairs.scale[low:], weight[low:])
+    _multiply(weight[low:high], profile.centroid[low:], moment[low:])
+
     for j in range(low // SIMD_WIDTH * SIMD_WIDTH, high, SIMD_WIDTH):
         tilt = load(profile.tilt, j)
         square = total(tilt * tilt)
-        # Most of a spectrum is a gentle power law, for which a short polynomial does.
-        halvings = -1 if pairs.series.size and square < _CUBIC**2 else halvings_for(square)
+        # Most of a spectrum is a gentle power law, for which the cubic is enough.
+        if pairs.series.size and square < _MAX_CUBIC_TILT**2:
+            halvings = _USE_CUBIC
+        else:
+            halvings = halvings_for(square)
         _add_heavy_block(pairs, profile, j, j + SIMD_WIDTH - first, halvings, fluxes)
     for i in range(lightest // SIMD_WIDTH * SIMD_WIDTH, high, SIMD_WIDTH):
         _add_light_block(pairs, i, high - i, fluxes)
@@ -139,76 +199,99 @@ def _copy(values: Array, into: Array) -> None:
 
 
 @jit_inline
-def _weigh(values: Array, weights: Array, into: Array) -> None:
+def _multiply(values: Array, factors: Array, into: Array) -> None:
     for k in range(values.size):
-        into[k] = values[k] * weights[k]
+        into[k] = values[k] * factors[k]
 
 
 @jit_inline
 def _add_heavy_block(
-    pairs: NearPairs, profile: Profile, j: int, reach: int, halvings: int, fluxes: Fluxes
+    pairs: NearPairs, profile: Profile, j: int, offset_end: int, halvings: int, fluxes: Fluxes
 ) -> None:
-    """The bins from j on as the heavier parents, with offsets below `reach`.
+    """Add the losses of the block from bin j as heavier parents, and the gains of their targets.
 
-    `halvings` is for the exponential of the tilt, or -1 where the cubic will do.
+    The offsets below `offset_end` are taken in *groups* that share their targets. The targets of
+    each group lie one bin below those of the group before. `halvings` is that of `_upper_rate`, or
+    _USE_CUBIC.
     """
-    table, number, weight = pairs.table, fluxes.scratch[0], load(fluxes.scratch[1], j)
-    tilt, centroid = load(profile.tilt, j), load(profile.centroid, j)
-    block = min(j // SIMD_WIDTH, table.shape[0] - 1)
-    # The gains gather in registers. Stored one by one, each would wait for the one before.
-    loss = lower = gains = beyond = spread(0.0)
-    for group in range(pairs.start.size - 1):
-        heavy = heavy_slope = light = light_slope = passing = first = second = third = spread(0.0)
-        begin, end = pairs.start[np.uint64(group)], min(pairs.start[np.uint64(group + 1)], reach)
-        if halvings < 0:
+    table = pairs.table
+    number = fluxes.scratch[0]
+    weight = load(fluxes.scratch[1], j)
+    tilt = load(profile.tilt, j)
+    centroid = load(profile.centroid, j)
+    block = min(j // SIMD_WIDTH, table.shape[0] - 1)  # a homogeneous kernel has only one
+    loss = lower = spread(0.0)
+    # The gains gather in registers, because in memory each sum would wait for the one before.
+    # These two vectors are a window of consecutive bins, from the present upper targets upwards.
+    gains = gains_above = spread(0.0)
+
+    for group in range(pairs.group_start.size - 1):
+        # Sum the records' entries over the group, weighted with the partners' numbers.
+        heavy = heavy_slope = light = light_slope = upper_rate = spread(0.0)
+        by_tilt = by_square = by_cube = spread(0.0)  # the cubic's higher coefficients
+        begin = pairs.group_start[np.uint64(group)]
+        end = min(pairs.group_start[np.uint64(group + 1)], offset_end)
+        if halvings < 0:  # _USE_CUBIC
             for offset in range(begin, end):
-                partners, c = load(number, SIMD_WIDTH + j - offset), pairs.series[np.uint64(offset)]
-                heavy, heavy_slope = heavy + partners * c[0], heavy_slope + partners * c[1]
-                light, light_slope = light + partners * c[2], light_slope + partners * c[3]
-                passing, first = passing + partners * c[4], first + partners * c[5]
-                second, third = second + partners * c[6], third + partners * c[7]
-            passing += tilt * (first + tilt * (second + tilt * third))
+                partners = load(number, SIMD_WIDTH + j - offset)
+                entries = pairs.series[np.uint64(offset)]
+                heavy += partners * entries[0]
+                heavy_slope += partners * entries[1]
+                light += partners * entries[2]
+                light_slope += partners * entries[3]
+                upper_rate += partners * entries[4]
+                by_tilt += partners * entries[5]
+                by_square += partners * entries[6]
+                by_cube += partners * entries[7]
+            upper_rate += tilt * (by_tilt + tilt * (by_square + tilt * by_cube))
         else:
             for offset in range(begin, end):
-                record = (block * table.shape[1] + offset) * RECORD
+                record = (block * table.shape[1] + offset) * RECORD_LENGTH
                 partners = load(number, SIMD_WIDTH + j - offset)
                 heavy += partners * load(table, record + HEAVY_MEAN)
                 heavy_slope += partners * load(table, record + HEAVY_SLOPE)
                 light += partners * load(table, record + LIGHT_MEAN)
                 light_slope += partners * load(table, record + LIGHT_SLOPE)
-                passing += partners * _passing(table, record, tilt, halvings)
+                upper_rate += partners * _upper_rate(table, record, tilt, halvings)
         heavy += heavy_slope * centroid
         products = heavy + light + light_slope * centroid
-        upper = least(passing * load(profile.at_edge, j), products)
-        # This group's upper target is the last group's lower one.
+        upper = least(upper_rate * load(profile.at_edge, j), products)
+
+        # This group's upper target is the previous group's lower one.
         gains += weight * (upper + lower)
-        if group % SIMD_WIDTH == SIMD_WIDTH - 1:
+        if group % SIMD_WIDTH == SIMD_WIDTH - 1:  # the window is full, so write it out
             add_to(fluxes.gain, j + pairs.top_shift + 1 - group, gains)
-            add_to(fluxes.gain, j + pairs.top_shift + 1 - group + SIMD_WIDTH, beyond)
-            gains = beyond = spread(0.0)
-        gains, beyond = slide(spread(0.0), gains), slide(gains, beyond)
-        loss, lower = loss + heavy, products - upper
-    add_to(fluxes.gain, j + pairs.top_shift + 2 - pairs.start.size, gains + weight * lower)
-    add_to(fluxes.gain, j + pairs.top_shift + 2 - pairs.start.size + SIMD_WIDTH, beyond)
+            add_to(fluxes.gain, j + pairs.top_shift + 1 - group + SIMD_WIDTH, gains_above)
+            gains = gains_above = spread(0.0)
+        # Move the window down by one bin.
+        gains, gains_above = slide(spread(0.0), gains), slide(gains, gains_above)
+        loss += heavy
+        lower = products - upper
+
+    # The window now begins at the last group's lower targets.
+    add_to(fluxes.gain, j + pairs.top_shift + 2 - pairs.group_start.size, gains + weight * lower)
+    add_to(fluxes.gain, j + pairs.top_shift + 2 - pairs.group_start.size + SIMD_WIDTH, gains_above)
     add_to(fluxes.loss, j, weight * loss)
 
 
 @jit_inline
-def _add_light_block(pairs: NearPairs, i: int, reach: int, fluxes: Fluxes) -> None:
-    """The bins from i on as the lighter parents, with offsets below `reach`."""
-    table, weight, moment = pairs.light_table, fluxes.scratch[1], fluxes.scratch[2]
+def _add_light_block(pairs: NearPairs, i: int, offset_end: int, fluxes: Fluxes) -> None:
+    """Add the losses of the block from bin i as lighter parents, at offsets below `offset_end`."""
+    table = pairs.light_table
+    weight, moment = fluxes.scratch[1], fluxes.scratch[2]
     block = min(i // SIMD_WIDTH, table.shape[0] - 1)
-    mean = slope = spread(0.0)
+    of_mean = of_slope = spread(0.0)  # the parts from LIGHT_MEAN and from LIGHT_SLOPE
     if pairs.series.size:
-        for offset in range(min(table.shape[1], reach)):
-            mean += load(weight, i + offset) * pairs.series[np.uint64(offset), 2]
-            slope += load(moment, i + offset) * pairs.series[np.uint64(offset), 3]
+        for offset in range(min(table.shape[1], offset_end)):
+            of_mean += load(weight, i + offset) * pairs.series[np.uint64(offset), 2]
+            of_slope += load(moment, i + offset) * pairs.series[np.uint64(offset), 3]
     else:
-        for offset in range(min(table.shape[1], reach)):
+        for offset in range(min(table.shape[1], offset_end)):
             record = (block * table.shape[1] + offset) * 2 * SIMD_WIDTH
-            mean += load(weight, i + offset) * load(table, record)
-            slope += load(moment, i + offset) * load(table, record + SIMD_WIDTH)
-    add_to(fluxes.loss, i, load(fluxes.scratch[0], SIMD_WIDTH + i) * (mean + slope))
+            of_mean += load(weight, i + offset) * load(table, record)
+            of_slope += load(moment, i + offset) * load(table, record + SIMD_WIDTH)
+    number = load(fluxes.scratch[0], SIMD_WIDTH + i)
+    add_to(fluxes.loss, i, number * (of_mean + of_slope))
 
 
 LINEAR = Routine("linear-pairs", _add_linear_pairs)

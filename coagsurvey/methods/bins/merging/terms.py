@@ -1,70 +1,99 @@
-"""The terms that the mergers add to the rates, in the forms that the plan has chosen."""
+"""Builds the terms that mergers add to the sectional method's rates, dM/dt.
+
+`system.py` calls this module for each grid that it builds. A `Term` is a compiled routine, the
+tables that it reads, and a function that adds its part of the Jacobian. There is a term for each
+kind of pair of a light and a heavy bin:
+
+- *linear*: both are linear bins, which hold one whole mass each;
+- *far*: the light mass is at most the width of the heavy, logarithmic bin;
+- *junction*: the other pairs of a linear with a logarithmic bin;
+- *near*: the other pairs of two logarithmic bins.
+
+The run's `Plan` has already chosen among the forms of these terms. Nothing is decided here.
+"""
 
 import functools
-from collections.abc import Callable
 from typing import Any
 
 from coagsurvey.core.grid import Grid
-from coagsurvey.kernels.breaks import averaged_over_breaks, lattice_on, rate_on
+from coagsurvey.kernels.breaks import Rate, averaged_over_breaks, lattice_on, rate_on
 from coagsurvey.kernels.diagonal import smoothed
 from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.kernels.read import vanishes
 from coagsurvey.methods.bins.merging import far_setup, jacobian, near_setup
 from coagsurvey.methods.bins.merging.far import FAR_POWERS
 from coagsurvey.methods.bins.merging.far_general import FAR_PANELS, FAR_TABLE
-from coagsurvey.methods.bins.merging.far_setup import far_counts
 from coagsurvey.methods.bins.merging.near import JUNCTION, LINEAR, NEAR
+from coagsurvey.methods.bins.merging.pairs import FarTable
 from coagsurvey.methods.bins.plan import Plan
 from coagsurvey.methods.bins.stage import Term
 from coagsurvey.methods.compiled.packing import Packed
 from coagsurvey.methods.compiled.routine import Routine
 
-_FAR = {"powers": FAR_POWERS, "panels": FAR_PANELS, "table": FAR_TABLE}
+_FAR_ROUTINES = {"powers": FAR_POWERS, "panels": FAR_PANELS, "table": FAR_TABLE}  # by `Plan.far`
 
 
 def merging_routines(plan: Plan) -> list[Routine]:
-    """With those of the Jacobian, if the run is likely to need them."""
+    """Return the routines to compile ahead of the run, with the Jacobian's if it may be stiff."""
     if vanishes(plan.problem.kernel):
         return []
-    of_lattice = bool(plan.grid.linear)
+    rates = [NEAR, _FAR_ROUTINES[plan.far]]
     derivatives = [jacobian.OF_NEAR, jacobian.OF_FAR]
-    derivatives += [jacobian.OF_JUNCTION, jacobian.OF_LINEAR] * of_lattice
-    return [
-        NEAR,
-        _FAR[plan.far],
-        *[JUNCTION, LINEAR] * of_lattice,
-        *derivatives * plan.stiff.likely,
-    ]
+    if plan.grid.linear:
+        rates += [JUNCTION, LINEAR]
+        derivatives += [jacobian.OF_JUNCTION, jacobian.OF_LINEAR]
+    return rates + derivatives if plan.stiff.likely else rates
 
 
 def merging_terms(plan: Plan, grid: Grid) -> list[Term]:
+    """Return the mergers' terms on this grid. Their order is that in which fluxes are summed."""
     if vanishes(plan.problem.kernel):
         return []
-    exponents = plan.problem.exponents
-    degree = exponents.degree if exponents.is_homogeneous else None
-    rate, lattice = rate_on(plan.problem.kernel, grid), lattice_on(plan.problem.kernel, grid)
-    if plan.has_singular_diagonal:
-        rate, degree = smoothed(rate, grid, lattice), None
-    elif plan.has_break:
-        rate = averaged_over_breaks(rate, grid, lattice)
-    count = far_counts(grid)
-    table = functools.cache(lambda: Packed(far_setup.far_table(grid, rate, count, degree)))
-
-    def near(rates: Routine, derivatives: Routine, data: tuple[Any, ...]) -> Term:
-        packed = functools.cache(lambda: Packed(data))
-        return Term(rates, data, lambda at: derivatives(packed(), at), is_near=True)
+    kernel, degree = _kernel_on_grid(plan, grid)
+    far_count = far_setup.far_counts(grid)
 
     terms = []
     if grid.linear:
-        linear = near_setup.linear_pairs(grid, rate, plan.products == "spread")
-        terms += [near(LINEAR, jacobian.OF_LINEAR, pairs) for pairs in linear]
-        terms.append(
-            near(JUNCTION, jacobian.OF_JUNCTION, near_setup.junction_pairs(grid, rate, count))
-        )
-    terms.append(near(NEAR, jacobian.OF_NEAR, near_setup.near_pairs(grid, rate, count, degree)))
-    far: Callable[[], tuple[Any, ...]] = {
-        "powers": lambda: far_setup.far_powers(grid, Kernel(plan.problem.kernel).terms, count),
-        "panels": lambda: far_setup.far_panels(grid, rate, count, plan.panel),
-        "table": lambda: table().data,
-    }[plan.far]
-    return [*terms, Term(_FAR[plan.far], far(), lambda at: jacobian.OF_FAR(table(), at))]
+        for linear in near_setup.linear_pairs(grid, kernel, plan.products == "spread"):
+            terms.append(_near_term(LINEAR, jacobian.OF_LINEAR, linear))
+        junction = near_setup.junction_pairs(grid, kernel, far_count)
+        terms.append(_near_term(JUNCTION, jacobian.OF_JUNCTION, junction))
+    near = near_setup.near_pairs(grid, kernel, far_count, degree)
+    terms.append(_near_term(NEAR, jacobian.OF_NEAR, near))
+
+    # The far pairs' Jacobian always reads the full table. It is built only when it is first used.
+    @functools.cache
+    def far_table() -> Packed[FarTable]:
+        return Packed(far_setup.far_table(grid, kernel, far_count, degree))
+
+    far: tuple[Any, ...]
+    if plan.far == "powers":
+        far = far_setup.far_powers(grid, Kernel(plan.problem.kernel).terms, far_count)
+    elif plan.far == "panels":
+        far = far_setup.far_panels(grid, kernel, far_count, plan.panel)
+    else:
+        far = far_table().data
+    terms.append(Term(_FAR_ROUTINES[plan.far], far, lambda at: jacobian.OF_FAR(far_table(), at)))
+    return terms
+
+
+def _kernel_on_grid(plan: Plan, grid: Grid) -> tuple[Rate, float | None]:
+    """Return the kernel to tabulate, and its degree of homogeneity, or None if it has none.
+
+    A singular diagonal, a jump or a kink is averaged over, since the bins cannot resolve it.
+    """
+    exponents = plan.problem.exponents
+    degree = exponents.degree if exponents.is_homogeneous else None
+    kernel = rate_on(plan.problem.kernel, grid)
+    lattice = lattice_on(plan.problem.kernel, grid)
+    if plan.has_singular_diagonal:
+        return smoothed(kernel, grid, lattice), None
+    if plan.has_break:
+        return averaged_over_breaks(kernel, grid, lattice), degree
+    return kernel, degree
+
+
+def _near_term(rates: Routine, derivatives: Routine, tables: tuple[Any, ...]) -> Term:
+    """Return a term of pairs with comparable masses, whose fluxes a stepper may hold fixed."""
+    packed = functools.cache(lambda: Packed(tables))
+    return Term(rates, tables, lambda at: derivatives(packed(), at), is_near=True)

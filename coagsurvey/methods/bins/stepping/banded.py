@@ -1,9 +1,23 @@
-"""Solves a stiff step's linear systems in a time that is linear in the bins.
+"""An LU solver for the stiff stepper's linear systems, whose cost is linear in the number of bins.
 
-The matrix is cut into blocks as wide as the near pairs reach. Beyond the neighbouring blocks its
-entries are smooth, and a few columns stand for all the others. So each block gets RANK more
-unknowns that sum up the blocks below it, and RANK for those above, each from the last block's. That
-system is block tridiagonal. Nothing here knows whether the entries were smooth: the caller checks.
+The matrix is dense, since every bin merges with every other. But away from the diagonal its entries
+are smooth, and so of low rank. The method is:
+
+1. Cut the matrix into *blocks* of bins, wide enough that all its rough entries lie in the diagonal
+   blocks and their two neighbours. Those are kept exactly.
+2. In the rows of block k, approximate all the columns of the blocks up to k - 2 by combinations of
+   RANK of them (a cross approximation). Their product with the solution then needs only RANK
+   weighted *sums* of its entries. Do the same for the blocks from k + 2 on.
+3. Take those sums as further unknowns. Each block's sums follow from the bins and the sums of its
+   neighbour, so the extended system is block tridiagonal.
+4. Factorise that system, without pivoting, and solve it by substitution.
+
+`linear.py` allocates the `Factors`, calls FACTORISE once for a matrix, and SUBSTITUTE for each
+right-hand side. Both are compiled, and take the addresses of a `Shifted` and of the `Factors`.
+Nothing here tests whether the entries were smooth: the caller must check the solution.
+
+The loops work on whole SIMD vectors, with flat indices and no bounds checks. So RANK and the width
+of a block must be multiples of SIMD_WIDTH. The other constants are free to tune.
 """
 
 from typing import NamedTuple
@@ -26,162 +40,218 @@ from coagsurvey.methods.compiled.simd import (
     total,
 )
 
-RANK = SIMD_WIDTH
-SAMPLES = 32  # the rows from which the columns are chosen
-_NOISE = 1e-15  # beside the diagonal
-_FEWEST = 5, 250  # the blocks and the bins from which it is faster than a dense solve
+RANK = SIMD_WIDTH  # the number of columns that stand for all the distant ones on one side
+SAMPLES = 32  # the number of rows from which those columns are chosen
+_NOISE = 1e-15  # no smaller entry is taken as a pivot; the matrix's diagonal is about 1
+# Above both of these sizes, this solver is faster than a dense one.
+_MIN_BLOCKS = 5
+_MIN_BINS = 250
 
 
-def block_of(grid: Grid) -> int:
-    """No near pair joins bins that are further apart."""
-    apart = (np.arange(grid.size) - far_counts(grid)).max()
-    return round_up(int(max(apart, grid.reach)) + 3)
+def block_width(grid: Grid) -> int:
+    """Return the number of bins in a block.
+
+    It exceeds the distance between any two bins that merge as comparable masses, and that from the
+    heavier of them to their products.
+    """
+    widest_pair = (np.arange(grid.size) - far_counts(grid)).max()
+    return round_up(int(max(widest_pair, grid.reach)) + 3)
 
 
-def gains(block: int, count: int) -> bool:
-    return count > max(_FEWEST[0] * block, _FEWEST[1])
+def beats_dense(block: int, count: int) -> bool:
+    """Return whether this solver is the faster for `count` unknowns, in blocks of this width."""
+    return count > max(_MIN_BLOCKS * block, _MIN_BINS)
 
 
 class Shifted(NamedTuple):
-    """The matrix by_row (shift - J) by_column, whose diagonal is about 1."""
+    """The matrix diag(by_row) (shift I - J) diag(by_column), scaled to a diagonal of about 1."""
 
-    jacobian: Matrix  # its rows may be longer than they are many
+    jacobian: Matrix  # J; any columns beyond the number of its rows are ignored
     shift: float
     by_row: Array
     by_column: Array
 
 
 class Factors(NamedTuple):
-    """A block's unknowns are its sums from below, its bins, and its sums from above."""
+    """The extended system, its LU factors, and scratch space.
 
-    block: int  # its bins
-    rows: Matrix  # (unknown, 3 blocks): the system about each one's own block, and then L
-    upper: Matrix  # (unknown, 2 blocks): U, without its diagonal of ones
-    inverse: Array  # (unknown): of L's diagonal
-    vector: Array  # (unknown + 2 blocks): a right-hand side, and then the solution
-    sample: Matrix  # (SAMPLES, RANK + block)
-    columns: Indices  # (RANK + block): those of the sample
-    chosen: Indices  # (RANK): the places among them of those that stand for all
+    A block has size = block + 2 RANK unknowns, in this order: its sums over the blocks below it,
+    its bins, and its sums over the blocks above it. Only the band of each row is stored.
+    """
+
+    block: int  # the number of bins in a block
+    # (unknown, 3 size): its equation, over the previous, its own and the next block. FACTORISE
+    # replaces that by the row of L, without the diagonal.
+    rows: Matrix
+    upper: Matrix  # (unknown, 2 size): U over its own and the next block, without the unit diagonal
+    inverse_diagonal: Array  # (unknown): 1 / the diagonal of L
+    vector: Array  # a right-hand side, and then the solution, with `size` zeros before and after
+    sample: Matrix  # (SAMPLES, RANK + block): some distant rows of the candidate columns
+    columns: Indices  # (RANK + block): the candidates: those chosen before, then one block's bins
+    chosen: Indices  # (RANK): the places of the chosen columns among the candidates
 
 
 @jit_inline
 def _entry(matrix: Shifted, i: int, j: int) -> float:
+    """Return an entry of the scaled matrix, without the shift on its diagonal."""
     row, column = np.uint64(i), np.uint64(j)  # unsigned, which lets a loop over them vectorise
     return float(-matrix.jacobian[row, column] * matrix.by_column[column] * matrix.by_row[row])
 
 
 @jit
-def _choose(sample: Matrix, chosen: Indices) -> None:
-    """By Gauss-Jordan with full pivoting. Row r then has each column's share of the r-th chosen."""
+def _choose_columns(sample: Matrix, chosen: Indices) -> None:
+    """Choose RANK columns of the sample, by Gauss-Jordan elimination with full pivoting.
+
+    Afterwards, column j of the original sample is about the sum over r of sample[r, j] times its
+    column chosen[r]. If only noise is left before RANK are chosen, the remaining rows r are zero.
+    """
     width = sample.shape[1]
     for rank in range(RANK):
-        best, row, column = _NOISE, -1, RANK
+        largest = _NOISE
+        row, column = -1, RANK  # no pivot yet; the column is then any that exists
         for i in range(rank, SAMPLES):
             for j in range(width):
-                if abs(sample[i, j]) > best:
-                    best, row, column = abs(sample[i, j]), i, j
-        chosen[rank], inverse = column, 1 / sample[row, column] if row >= 0 else 0.0
+                if abs(sample[i, j]) > largest:
+                    largest = abs(sample[i, j])
+                    row, column = i, j
+        inverse = 1 / sample[row, column] if row >= 0 else 0.0
+        chosen[rank] = column
+        # Normalise the pivot's row, and swap it with the row `rank`.
         for j in range(0, width, SIMD_WIDTH):
-            pivot = load(sample, max(row, rank) * width + j) * inverse
+            pivot_row = load(sample, max(row, rank) * width + j) * inverse
             store(sample, max(row, rank) * width + j, load(sample, rank * width + j))
-            store(sample, rank * width + j, pivot)
+            store(sample, rank * width + j, pivot_row)
+        # Eliminate its column from the other rows. For its own row the multiple is zero.
         for i in range(SAMPLES):
-            share = -sample[i, column] * (i != rank)
+            multiple = -sample[i, column] * (i != rank)
             for j in range(0, width, SIMD_WIDTH):
-                add_to(sample, i * width + j, share * load(sample, rank * width + j))
+                add_to(sample, i * width + j, multiple * load(sample, rank * width + j))
 
 
 @jit
-def _sum_up(matrix: Shifted, factors: Factors, way: int) -> None:
-    """The far columns, for the rows below them (1) or above them (-1)."""
+def _fill_sums(matrix: Shifted, factors: Factors, direction: int) -> None:
+    """Write the parts of the extended system that stand for the distant columns on one side.
+
+    With `direction` = 1 it sweeps upwards, and forms the sums over the blocks below. With -1 it
+    sweeps downwards. At block k, the sums of block k + direction are defined from block k's bins
+    and sums. They are then used in the equations of block k + 2 direction.
+    """
     block, rows, _, _, _, sample, columns, chosen = factors
-    count, size = matrix.by_row.size, block + 2 * RANK
-    blocks, own = -(-count // block), 0 if way > 0 else RANK + block  # the sums' place in a block
+    count = matrix.by_row.size
+    size = block + 2 * RANK
+    blocks = -(-count // block)  # rounded up
+    sums_at = 0 if direction > 0 else RANK + block  # the place of these sums within a block
     for step in range(blocks - 2):
-        k = step if way > 0 else blocks - 1 - step
-        nearest = (k + 2) * block if way > 0 else (k - 1) * block - 1
-        furthest = count - 1 - nearest if way > 0 else nearest
+        k = step if direction > 0 else blocks - 1 - step
+
+        # Sample the rows that are two or more blocks away, most densely among the nearest.
+        nearest = (k + 2) * block if direction > 0 else (k - 1) * block - 1
+        span = count - 1 - nearest if direction > 0 else nearest
         for j in range(block):
             columns[RANK + j] = min(k * block + j, count - 1)
         for s in range(SAMPLES):
-            i = nearest + way * int(furthest * (s / (SAMPLES - 1)) ** 3 + 0.5)
+            i = nearest + direction * int(span * (s / (SAMPLES - 1)) ** 3 + 0.5)
             for j in range(RANK + block):
+                # The first step has no columns chosen before, and the last block may be short.
                 exists = step > 0 if j < RANK else k * block + j - RANK < count
                 sample[s, j] = _entry(matrix, i, columns[j]) if exists else 0.0
-        _choose(sample, chosen)
-        source, user = (1 - way) * size, k + 2 * way  # block k among the next one's columns
+        _choose_columns(sample, chosen)
+
+        behind = (1 - direction) * size  # where a row's band has the block that the sweep has left
+        user = k + 2 * direction
+        # Each new sum, minus its weights times block k's sums and bins, is zero.
         for rank in range(RANK):
-            row = (k + way) * size + own + rank
+            row = (k + direction) * size + sums_at + rank
             for j in range(RANK + block):
-                rows[row, source + (own + j if j < RANK else j)] = -sample[rank, j]
+                rows[row, behind + (sums_at + j if j < RANK else j)] = -sample[rank, j]
             chosen[rank] = columns[chosen[rank]]
+        # In the equations of the block `user`, each new sum is multiplied by its chosen column.
         for rank in range(RANK):
             columns[rank] = chosen[rank]
             for i in range(min(block, count - user * block)):
                 entry = _entry(matrix, user * block + i, columns[rank])
-                rows[user * size + RANK + i, source + own + rank] = entry
+                rows[user * size + RANK + i, behind + sums_at + rank] = entry
 
 
 @jit
 def _fill_band(matrix: Shifted, factors: Factors) -> None:
-    block, rows, count = factors.block, factors.rows, matrix.by_row.size
-    size, blocks = block + 2 * RANK, -(-count // block)
+    """Clear the extended system, and copy in the matrix's three central diagonals of blocks.
+
+    The sums, and the unused places in the last block, get a 1 on the diagonal.
+    """
+    block, rows = factors.block, factors.rows
+    count = matrix.by_row.size
+    size = block + 2 * RANK
+    blocks = -(-count // block)  # rounded up
     for row in range(blocks * size):
         for j in range(0, 3 * size, SIMD_WIDTH):
             store(rows, 3 * size * row + j, spread(0.0))
         k, place = divmod(row, size)
-        diagonal, i = 1.0, k * block + place - RANK
+        diagonal = 1.0
+        i = k * block + place - RANK  # the bin, if this row is that of a bin
         if RANK <= place < RANK + block and i < count:
-            for near in range(max(k - 1, 0), min(k + 2, blocks)):
-                into = rows[row, (near - k + 1) * size + RANK :]
-                for j in range(min(block, count - near * block)):
-                    into[j] = _entry(matrix, i, near * block + j)
+            for neighbour in range(max(k - 1, 0), min(k + 2, blocks)):
+                into = rows[row, (neighbour - k + 1) * size + RANK :]
+                for j in range(min(block, count - neighbour * block)):
+                    into[j] = _entry(matrix, i, neighbour * block + j)
             diagonal = matrix.shift * matrix.by_column[i] * matrix.by_row[i]
         rows[row, size + place] += diagonal
 
 
 def _factorise(shifted: int, own: int) -> int:
-    """Row by row, without pivoting."""
-    matrix, factors = unpack(Shifted, shifted), unpack(Factors, own)
+    """Build the extended system, and factorise it into L U, row by row and without pivoting."""
+    matrix = unpack(Shifted, shifted)
+    factors = unpack(Factors, own)
     _fill_band(matrix, factors)
-    for way in range(-1, 2, 2):
-        _sum_up(matrix, factors, way)
-    rows, upper, size = factors.rows, factors.upper, factors.block + 2 * RANK
-    for row in range(-(-matrix.by_row.size // factors.block) * size):
-        place = row % size
+    for direction in range(-1, 2, 2):
+        _fill_sums(matrix, factors, direction)
+
+    rows, upper = factors.rows, factors.upper
+    size = factors.block + 2 * RANK
+    blocks = -(-matrix.by_row.size // factors.block)  # rounded up
+    for row in range(blocks * size):
+        place = row % size  # within its block; the diagonal is at size + place in the band
+        # Each entry left of the diagonal is one of L. Subtract that multiple of a row of U.
         for column in range(size + place):
-            share = rows[np.uint64(row), np.uint64(column)]
-            start, pivot = size * (column >= size), row - place - size + column
-            for j in range(
-                (column - start) // SIMD_WIDTH * SIMD_WIDTH, 2 * size * (share != 0), SIMD_WIDTH
-            ):
-                add_to(rows, 3 * size * row + start + j, -share * load(upper, 2 * size * pivot + j))
-        factors.inverse[row] = inverse = 1 / rows[row, size + place]
+            multiple = rows[np.uint64(row), np.uint64(column)]
+            start = size if column >= size else 0  # where that row of U begins in this row's band
+            pivot = row - place - size + column
+            begin = (column - start) // SIMD_WIDTH * SIMD_WIDTH
+            end = 2 * size if multiple != 0 else 0
+            for j in range(begin, end, SIMD_WIDTH):
+                at = 3 * size * row + start + j
+                add_to(rows, at, -multiple * load(upper, 2 * size * pivot + j))
+        # What is left, divided by the diagonal, is this row of U.
+        inverse = 1 / rows[row, size + place]
+        factors.inverse_diagonal[row] = inverse
         for j in range(0, 2 * size, SIMD_WIDTH):
             store(upper, 2 * size * row + j, inverse * load(rows, (3 * row + 1) * size + j))
+        # Within the row's own block, clear U up to the diagonal, and L from the diagonal on.
         for j in range(size):
-            (upper if j <= place else rows)[row, j + size * (j > place)] = 0.0
+            cleared = upper if j <= place else rows
+            cleared[row, j + (size if j > place else 0)] = 0.0
         rows[row, size + place] = 0.0
     return 0
 
 
 def _substitute(shifted: int, own: int) -> int:
-    matrix, (block, rows, upper, inverse, vector, _, _, _) = (
-        unpack(Shifted, shifted),
-        unpack(Factors, own),
-    )
+    """Solve L U x = `Factors.vector` in place, by forward and then back substitution."""
+    matrix = unpack(Shifted, shifted)
+    block, lower, upper, inverse_diagonal, vector, _, _, _ = unpack(Factors, own)
     size = block + 2 * RANK
-    count = -(-matrix.by_row.size // block) * size
-    for row in range(count):
-        known = _dot(rows, 3 * size * row, vector, row - row % size, 2 * size)
-        vector[size + row] = (vector[size + row] - known) * inverse[row]
-    for row in range(count - 1, -1, -1):
+    unknowns = -(-matrix.by_row.size // block) * size
+    # The unknown `row` is at vector[size + row], and its block's first row is row - row % size.
+    for row in range(unknowns):
+        known = _dot(lower, 3 * size * row, vector, row - row % size, 2 * size)
+        vector[size + row] = (vector[size + row] - known) * inverse_diagonal[row]
+    for row in range(unknowns - 1, -1, -1):
         vector[size + row] -= _dot(upper, 2 * size * row, vector, size + row - row % size, 2 * size)
     return 0
 
 
 @jit_inline
 def _dot(one: Matrix, start: int, other: Array, other_start: int, length: int) -> float:
+    """Return a dot product from two flat indices, over an even number of SIMD vectors."""
     even = odd = spread(0.0)
     for j in range(0, length, 2 * SIMD_WIDTH):
         even += load(one, start + j) * load(other, other_start + j)
@@ -189,4 +259,5 @@ def _dot(one: Matrix, start: int, other: Array, other_start: int, length: int) -
     return float(total(even + odd))
 
 
-FACTORISE, SUBSTITUTE = Routine("factorise", _factorise), Routine("substitute", _substitute)
+FACTORISE = Routine("factorise", _factorise)
+SUBSTITUTE = Routine("substitute", _substitute)

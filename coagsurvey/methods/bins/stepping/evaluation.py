@@ -1,8 +1,18 @@
-"""Adds up the terms of the rates.
+"""Evaluates the sectional method's rates, dM/dt, as the sum of their terms.
 
-Near a gel time the step shrinks with the heaviest bins' time scale, and most of the spectrum hardly
-moves during one. The near pairs of those bins are held: worked out once a step, and not at each of
-its four stages. They keep the mass by themselves, so holding them does too.
+Each term is a compiled routine that adds mass fluxes to three arrays of the `Stage`: a bin's
+`gain`, its `loss`, and its `spill`, which the next bin up gains. EVALUATE calls them, and forms
+
+    dM_k/dt = gain_k + spill_(k-1) - loss_k.
+
+It takes one shortcut. Close to a gel time the step shrinks with the heaviest bins' time scale, and
+most of the spectrum hardly moves during one. For those bins, the *near* terms, which are the
+mergers of comparable masses, are *held*: they are evaluated once a step, and not at each of its
+four Runge-Kutta stages. The other bins are *live*, and CHOOSE_LIVE picks their range. A pair
+belongs to its heavier bin. Each pair conserves the mass by itself, so holding it does too.
+
+Both routines take the addresses of the stepper's `Work` and of the `Stage`. The two thresholds
+below are free to tune: lower ones hold fewer bins, which is slower and more accurate.
 """
 
 from typing import Any
@@ -17,31 +27,44 @@ from coagsurvey.methods.compiled.packing import unpack
 from coagsurvey.methods.compiled.routine import Routine, invoke
 from coagsurvey.methods.compiled.simd import SIMD_WIDTH, load, spread, store
 
-EVERY_BIN = 1 << 40
-# A bin is live if its near pairs renew more than the first share of it in a step, or if that share
-# times the change of its partners is more than the second, in units of rtol.
-_MOST_RENEWED, _MOST_ERROR = 0.2, 0.1
+EVERY_BIN = 1 << 40  # an index beyond any grid
+_TRAFFIC = 3  # the row of `Terms.held` with the near terms' gain + spill + loss
+
+# A bin is live if the near terms move more than this share of its mass in a step,
+_MAX_TURNOVER = 0.2
+# or if that share, times the relative change of its partners, is more than this times rtol.
+_MAX_HOLDING_ERROR = 0.1
 
 
 @jit_inline
 def hold_nothing(live: Live) -> None:
+    """Make every bin live, now and after the next renewal."""
     live.low = live.next_low = 0
     live.high = live.next_high = EVERY_BIN
 
 
 @jit
 def _add_near(terms: IndexMatrix, now: Now, shared: int, low: int, high: int) -> None:
-    now.near_from, now.near_to = low, high
-    for term in range(terms.shape[0] if low < min(high, now.last) else 0):
+    """Add the near terms' fluxes, for the pairs whose heavier bin is from `low` up to `high`."""
+    now.near_from = low
+    now.near_to = high
+    count = terms.shape[0] if low < min(high, now.last) else 0
+    for term in range(count):
         invoke(terms[term, 0], terms[term, 1], shared)
 
 
 def _evaluate(own: int, shared: int) -> int:
-    """dM/dt at the stage's state, with all beyond the grid as gel."""
-    terms, (bins, _, now, _, fluxes) = unpack(Work, own).terms, unpack(Stage, shared)
-    live, held, size, row = terms.live, terms.held, bins.mass.size, terms.held.shape[1]
+    """Write the rates at the stage's state into `fluxes.net`."""
+    terms = unpack(Work, own).terms
+    bins, _, now, _, fluxes = unpack(Stage, shared)
+    live, held = terms.live, terms.held
+    size = bins.mass.size
+    row = terms.held.shape[1]  # the length of `gain`, `spill` and `loss`, which pass the grid's end
     gain, spill, loss, rates = fluxes.gain, fluxes.spill, fluxes.loss, fluxes.net
-    invoke(terms.profile[0], terms.profile[1], shared)
+
+    invoke(terms.profile[0], terms.profile[1], shared)  # how the mass lies within each bin
+
+    # Begin with the held fluxes. Within a step they are loaded, and at its end they are renewed.
     if live.renew:
         live.low, live.high = live.next_low, live.next_high
     holds = live.low > 0 or live.high < now.last
@@ -55,14 +78,22 @@ def _evaluate(own: int, shared: int) -> int:
         for k in range(0, row, SIMD_WIDTH):
             for part, array in enumerate((gain, spill, loss)):
                 store(held, part * row + k, load(array, k))
+
+    # Add the live bins' near terms. At the end of a step, note the traffic for `_choose_live`.
     _add_near(terms.near, now, shared, live.low, live.high)
-    for k in range(0, now.last if live.renew else 0, SIMD_WIDTH):
-        store(held, 3 * row + k, load(gain, k) + load(spill, k) + load(loss, k))
+    noted_bins = now.last if live.renew else 0
+    for k in range(0, noted_bins, SIMD_WIDTH):
+        store(held, _TRAFFIC * row + k, load(gain, k) + load(spill, k) + load(loss, k))
+
+    # Add the other terms. Only these can add mass to the system, or remove it.
     for k in range(fluxes.budget.size):
         fluxes.budget[k] = 0.0
     for term in range(terms.others.shape[0]):
         invoke(terms.others[term, 0], terms.others[term, 1], shared)
-    rates[0], rates[size] = gain[0] - loss[0], 0.0
+
+    # Form the rates of the bins, of the gel, which gains all beyond the grid, and of the budget.
+    rates[0] = gain[0] - loss[0]
+    rates[size] = 0.0
     _net(gain[1:size], spill, loss[1:], rates[1:])
     for k in range(size, row):
         rates[size] += gain[k] + spill[k - 1]
@@ -72,38 +103,58 @@ def _evaluate(own: int, shared: int) -> int:
 
 
 @jit_inline
-def _net(gain: Array, spill: Array, loss: Array, rates: Array) -> None:
+def _net(gain: Array, spill_from_below: Array, loss: Array, rates: Array) -> None:
     for k in range(gain.size):
-        rates[k] = gain[k] + spill[k] - loss[k]
+        rates[k] = gain[k] + spill_from_below[k] - loss[k]
 
 
 @jit_reduction
-def _fastest(flow: Array, state: Array) -> float:
+def _fastest(flux: Array, state: Array) -> float:
+    """Return the largest |flux| per unit of a bin's mass."""
     fastest = 0.0
     for k in range(state.size):
-        fastest = max(fastest, abs(flow[k]) / (state[k] + FLUSH))
+        fastest = max(fastest, abs(flux[k]) / (state[k] + FLUSH))
     return fastest
 
 
 def _choose_live(own: int, shared: int) -> int:
-    """For the next few steps, by half decades. Near pairs lie within a few of those."""
-    work, stage = unpack(Work, own), unpack(Stage, shared)
-    first, last, bins, live = work.front.first, work.front.last, stage.bins, work.terms.live
+    """Choose the range of live bins for the next few steps.
+
+    The active bins are judged in *parts* of half a decade. The range covers every part that passes
+    one of the two thresholds, with a margin of one part below and of `reach` parts above.
+    """
+    work = unpack(Work, own)
+    stage = unpack(Stage, shared)
+    first, last = work.front.first, work.front.last
+    bins = stage.bins
+    live = work.terms.live
     dt = 2 * work.step.dt  # as long as the next steps can become
-    length = max(bins.per_decade // 2, 1)
-    # Near pairs differ in mass by less than 1 / h, which is within so many of these parts.
-    reach, count = 4 + 2 * (bins.per_decade > 40), -(-(last - first) // length)
-    change, low, high = stage.fluxes.scratch[0], last, 0
+    length = max(bins.per_decade // 2, 1)  # of a part, in bins
+    # The masses of a near pair differ by a factor below 1 / h, where h is the bins' width in ln m.
+    # That is within this many parts.
+    reach = 6 if bins.per_decade > 40 else 4
+    count = -(-(last - first) // length)  # of parts, rounded up
+
+    change = stage.fluxes.scratch[0]  # (part): the largest relative change of a bin in a step
+    low, high = last, 0  # an empty range
     for part in range(count):
-        start, end = first + part * length, min(first + (part + 1) * length, last)
+        start = first + part * length
+        end = min(first + (part + 1) * length, last)
         change[part] = _fastest(work.rates[start:end], work.state[start:end]) * dt
     for part in range(count):
-        start, end, partners = first + part * length, min(first + (part + 1) * length, last), 0.0
-        renewed = _fastest(work.terms.held[3, start:end], work.state[start:end]) * dt
+        start = first + part * length
+        end = min(first + (part + 1) * length, last)
+        turnover = _fastest(work.terms.held[_TRAFFIC, start:end], work.state[start:end]) * dt
+        partners_change = 0.0
         for other in range(max(part - reach, 0), min(part + reach + 1, count)):
-            partners = max(partners, change[other])
-        if renewed > _MOST_RENEWED or renewed * partners > _MOST_ERROR * work.step.rtol:
-            low, high = min(low, start - length), end + reach * length
+            partners_change = max(partners_change, change[other])
+        holding_error = turnover * partners_change
+        if turnover > _MAX_TURNOVER or holding_error > _MAX_HOLDING_ERROR * work.step.rtol:
+            low = min(low, start - length)
+            high = end + reach * length
+
+    # Round the range down to whole SIMD vectors, and extend it to an end of the grid that is close.
+    # If no part is live, `high` is still 0, and the range begins beyond the grid.
     low = low // SIMD_WIDTH * SIMD_WIDTH if low > bins.linear + reach * length or high == 0 else 0
     live.next_low = low if high else EVERY_BIN
     live.next_high = high // SIMD_WIDTH * SIMD_WIDTH if 0 < high < last - SIMD_WIDTH else EVERY_BIN

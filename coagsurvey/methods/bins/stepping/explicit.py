@@ -1,4 +1,21 @@
-"""Time stepping: classical Runge-Kutta with error control, and the paper's RK2 with delta_M."""
+"""The explicit stepper of the sectional method, for the bins' masses M with dM/dt = f(M, t).
+
+It has two schemes. With k_1 = f(M) and k_2 = f(M + k_1 dt/2), they are:
+
+- `stepper: adaptive`, the classical Runge-Kutta method of order 4, with error control:
+  k_3 = f(M + k_2 dt/2), k_4 = f(M + k_3 dt), and the change is (k_1 + 2 k_2 + 2 k_3 + k_4) dt/6.
+  The rates at the new state give the error estimate, and are the next step's k_1.
+- `stepper: paper`, the midpoint rule, whose change is k_2 dt. The step is limited by delta_M, as in
+  Lee (2001), section 3.
+
+Either rejects a step that would make a bin negative. `step_size.py` chooses dt, and `front.py` the
+*active* bins, which are those that react.
+
+`System.advance` calls the compiled routine ADVANCE, with the addresses of a `Work` (`state.py`) and
+of a `Stage`, at whose state f is evaluated. It steps until it reaches one of the caller's *marks*,
+such as an output time, and returns which. The state changes only by sums of the k_i, by Kahan
+summation, and so keeps its total mass to rounding. Any change here must preserve that.
+"""
 
 import math
 
@@ -21,9 +38,11 @@ from coagsurvey.methods.bins.stepping.state import (
     Work,
 )
 from coagsurvey.methods.bins.stepping.step_size import (
-    BELOW_NOTE,
-    MOST_IGNORED,
-    aim,
+    IGNORED_SHARE_OF_N_MIN,
+    LONGEST_STEP,
+    MAX_IGNORED_MASS,
+    SHORTEST_STEP,
+    fit_to_outputs,
     paper_step,
     resize,
     step_error,
@@ -36,108 +55,146 @@ from coagsurvey.methods.compiled.packing import unpack
 from coagsurvey.methods.compiled.routine import Routine, invoke
 from coagsurvey.methods.compiled.simd import SIMD_WIDTH, load, store
 
-_CHOICE_LASTS = 4  # steps, for which the same near pairs are held
+# In slow bins, some fluxes are *held*: evaluated once a step, and not at each stage. Which bins
+# those are is chosen anew after this many steps. See `evaluation.py`.
+_STEPS_PER_CHOICE = 4
+_MAX_CARRY = 1e-15  # relative to the entry; a larger remainder is not from rounding, and is dropped
 
 
 @jit_inline
-def _move(state: Array, dt: float, rates: Array, moved: Array) -> None:
-    for k in range(0, state.size, SIMD_WIDTH):
-        store(moved, k, load(state, k) + dt * load(rates, k))
+def _add_scaled(base: Array, factor: float, rates: Array, result: Array) -> None:
+    """Set result = base + factor × rates. With a factor of 0, this serves as a copy."""
+    for k in range(0, base.size, SIMD_WIDTH):
+        store(result, k, load(base, k) + factor * load(rates, k))
 
 
 @jit_reduction
-def _propose(state: Array, change: Array, trial: Array, floor: float, masses: Array) -> bool:
-    """Form the trial state. False if a bin that holds anything of note would go negative."""
-    negative = 0
+def _propose(state: Array, change: Array, trial: Array, ignored: float, masses: Array) -> bool:
+    """Set trial = state + change, and return False if that makes a bin negative.
+
+    A bin that falls short by fewer than `ignored` particles, and by a negligible mass, is set to
+    zero instead. The entries after the bins are the mass budget, and may have either sign.
+    """
+    negative_bins = 0
     for k in range(masses.size):
         value = state[k] + change[k]
-        negative += value < -smaller(floor * masses[k], MOST_IGNORED)
+        negative_bins += value < -smaller(ignored * masses[k], MAX_IGNORED_MASS)
         trial[k] = value if value > FLUSH else 0.0
     for k in range(masses.size, state.size):
         trial[k] = state[k] + change[k]
-    return negative == 0
+    return negative_bins == 0
 
 
 @jit
 def _accept(state: Array, change: Array, carry: Array, trial: Array) -> None:
-    """Compensated summation, which keeps the total mass over millions of tiny steps."""
+    """Make the trial the state, and keep in `carry` the part of the change that rounding lost.
+
+    The next step's change begins with that part. This is Kahan summation, which keeps the total
+    mass over millions of tiny steps.
+    """
     for k in range(state.size):
         carry[k] = change[k] - (trial[k] - state[k]) if trial[k] > 0 else 0.0
-        carry[k] = carry[k] if abs(carry[k]) < 1e-15 * trial[k] else 0.0
+        carry[k] = carry[k] if abs(carry[k]) < _MAX_CARRY * trial[k] else 0.0
         state[k] = trial[k]
 
 
 @jit_reduction
 def _measure_m_star(masses: Array, state: Array, rates: Array, m_star: MStar) -> None:
-    """With each bin's mass at its centre."""
+    """Set ln m_* and its rate, for m_* = (third moment) / (second), from the bins' centres."""
     second = third = second_rate = third_rate = 0.0
     for k in range(masses.size):
         second += masses[k] * state[k]
         third += masses[k] ** 2 * state[k]
         second_rate += masses[k] * rates[k]
         third_rate += masses[k] ** 2 * rates[k]
-    if second > 0:  # a fed system may start empty
+    if second > 0:  # a system with a source may begin empty
         m_star.log = math.log(third / second)
         m_star.rate = third_rate / third - second_rate / second
 
 
 def _observe(own: int, shared: int) -> int:
-    """After a step of any stepper: the mark that it has passed, if any."""
-    work, stage = unpack(Work, own), unpack(Stage, shared)
-    marks, m_star, before, last = work.marks, work.m_star, work.m_star.log, work.front.last
+    """Measure m_*, and return the mark that the state has reached, or PAUSED for none.
+
+    The stiff stepper's states come here too. The mark in time is left to the steppers.
+    """
+    work = unpack(Work, own)
+    stage = unpack(Stage, shared)
+    marks, m_star = work.marks, work.m_star
+    log_before = work.m_star.log
+    last = work.front.last
     _measure_m_star(stage.bins.mass, work.state, work.rates, m_star)
     if last >= marks.last:
         return AT_FRONT
-    if work.state[stage.bins.mass.size] > marks.gel:
+    if work.state[stage.bins.mass.size] > marks.gel:  # the gel follows the bins
         return AT_GEL
-    if m_star.log + 0.25 * (m_star.log - before) >= marks.log_m_star:  # within a quarter step
+    if m_star.log + 0.25 * (m_star.log - log_before) >= marks.log_m_star:  # within a quarter step
         return AT_MASS
     return AT_NUMBER if sum_of(stage.profile.number[:last]) < marks.number else PAUSED
 
 
 def _advance(own: int, shared: int) -> int:
-    """Step until one of the marks."""
-    work, (bins, trial, now, _, fluxes) = unpack(Work, own), unpack(Stage, shared)
+    """Step until a mark is reached, and return it. Return PAUSED after `work.tries` attempts."""
+    work = unpack(Work, own)
+    # `work.evaluate` writes f(trial, now.t) into `fluxes.net`.
+    bins, trial, now, _, fluxes = unpack(Stage, shared)
     rules, clock, front, live = work.rules, work.clock, work.front, work.terms.live
     for _ in range(work.tries):
-        dt, arrives = aim(work.step.dt, clock, work.m_star, work.marks)
-        if not 1e-290 < dt < 1e290:
+        dt, reaches_time = fit_to_outputs(work.step.dt, clock, work.m_star, work.marks)
+        if not SHORTEST_STEP < dt < LONGEST_STEP:
             return STALLED
-        now.first, now.last, live.renew = front.first, front.last, False
-        _move(work.carry, 0.0 if rules.midpoint else dt / 6, work.rates, work.change)
-        for part in range(1 if rules.midpoint else 3):
-            ahead = dt if part == 2 else dt / 2
-            _move(work.state, ahead, work.rates if part == 0 else fluxes.net, trial)
+
+        # Sum the stages into `work.change`. k_1 is `work.rates`, and the loop forms the others.
+        now.first, now.last = front.first, front.last
+        live.renew = False  # the stages reuse the held fluxes
+        first_weight = 0.0 if rules.midpoint else dt / 6
+        _add_scaled(work.carry, first_weight, work.rates, work.change)
+        for stage in range(1 if rules.midpoint else 3):
+            ahead = dt if stage == 2 else dt / 2
+            previous_rates = work.rates if stage == 0 else fluxes.net
+            _add_scaled(work.state, ahead, previous_rates, trial)
             now.t = clock.t + ahead
             invoke(work.evaluate, own, shared)
-            weight = 1.0 if rules.midpoint else 1 / 6 if part == 2 else 1 / 3
-            _move(work.change, weight * dt, fluxes.net, work.change)
-        _move(fluxes.net, 0.0, fluxes.net, work.last_stage)
-        if not _propose(work.state, work.change, trial, BELOW_NOTE * rules.n_min, bins.mass):
+            if rules.midpoint:
+                weight = 1.0
+            elif stage == 2:
+                weight = 1 / 6
+            else:
+                weight = 1 / 3
+            _add_scaled(work.change, weight * dt, fluxes.net, work.change)
+        _add_scaled(fluxes.net, 0.0, fluxes.net, work.last_stage)
+
+        # Form the new state, its active bins and its rates, unless a bin goes negative.
+        ignored = IGNORED_SHARE_OF_N_MIN * rules.n_min
+        if not _propose(work.state, work.change, trial, ignored, bins.mass):
             resize(work.step, dt, np.inf)
             continue
         now.last = advance_front(bins, trial, rules, front.last)
         now.first = close_lightest(bins, trial, work.rates, rules.negligible, front.first, now.last)
-        now.t, live.renew = clock.t + dt, True
+        now.t = clock.t + dt
+        live.renew = True
         invoke(work.evaluate, own, shared)
+
         if not rules.midpoint:
             error = step_error(own, shared, dt)
             resize(work.step, dt, error)
-            if not error <= 1:
-                hold_nothing(live)  # what is held belongs to the step that failed
+            if not error <= 1:  # which rejects NaN too
+                hold_nothing(live)  # the held fluxes belong to the step that failed
                 continue
+
+        # Accept the step, and prepare the next.
         _accept(work.state, work.change, work.carry, trial)
-        _move(fluxes.net, 0.0, fluxes.net, work.rates)
-        tick(clock, dt, arrives, work.marks.t)
+        _add_scaled(fluxes.net, 0.0, fluxes.net, work.rates)
+        tick(clock, dt, reaches_time, work.marks.t)
         front.first, front.last = now.first, now.last
         if rules.midpoint:
             work.step.dt = paper_step(own, fluxes.loss, bins.mass)
-        elif clock.steps % _CHOICE_LASTS == 0:
+        elif clock.steps % _STEPS_PER_CHOICE == 0:
             invoke(work.choose_live, own, shared)
         event = invoke(work.observe, own, shared)
-        if arrives or event != PAUSED:
-            return AT_TIME if arrives else event
+        if reaches_time or event != PAUSED:
+            return AT_TIME if reaches_time else event
     return PAUSED
 
 
-ADVANCE, OBSERVE = Routine("stepper", _advance), Routine("observe", _observe)
+ADVANCE = Routine("stepper", _advance)
+OBSERVE = Routine("observe", _observe)

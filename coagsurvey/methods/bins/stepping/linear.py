@@ -1,4 +1,14 @@
-"""The linear systems (shift - J) x = b of a stiff step, with x of the size of `scale`."""
+"""Solves the linear systems (shift I - J) x = b of the stiff stepper, `stiff.py`.
+
+J is the Jacobian of the bins' rates. One step solves six systems with the same matrix, so the
+matrix is factorised once. The bins' masses span many decades, so the unknowns are scaled: `scale`
+is the expected size of each entry of x.
+
+There are two LU factorisations. That of `banded.py` is approximate, and its cost is linear in the
+number of bins. It is tried where it would be faster, and is checked against the whole matrix.
+LAPACK's dense one is used otherwise. So the choice affects the speed, and the result only within
+the caller's tolerance.
+"""
 
 from collections.abc import Callable
 
@@ -13,17 +23,20 @@ from coagsurvey.methods.bins.stepping.banded import RANK, SAMPLES
 from coagsurvey.methods.compiled.packing import Packed
 from coagsurvey.methods.compiled.simd import padded
 
-Solve = Callable[[Array], Array]
-_DENSE_AFTER_A_MISS = 8  # steps
+Solve = Callable[[Array], Array]  # from b to x, with a matrix that has been factorised
+_DENSE_AFTER_A_MISS = 8  # the further steps that are solved densely after a failed check; tunable
 
 
 class LinearSystems:
-    """Banded where that is faster and comes out right, and else dense."""
+    """The solver for one grid. It keeps its memory from one matrix to the next."""
 
     def __init__(self, grid: Grid) -> None:
-        self._block, self._most = banded.block_of(grid), grid.size + 1
+        self._block = banded.block_width(grid)
+        self._max_unknowns = grid.size + 1  # the bins and the gel
+        # Each method's memory is allocated when it is first used.
         self._factors: Packed[banded.Factors] | None = None
-        self._memory, self._waits = np.empty(0), 0
+        self._dense_memory = np.empty(0)
+        self._dense_steps_left = 0
 
     def first(
         self,
@@ -33,46 +46,85 @@ class LinearSystems:
         b: Array,
         is_small: Callable[[Array], bool],
     ) -> tuple[Array, Solve]:
-        """The solution for this b, and the function for others. `is_small` judges its error."""
-        self._waits -= 1
-        if self._waits < 0 and banded.gains(self._block, scale.size):
-            solve = self._banded(jacobian, shift, scale)
+        """Factorise a new matrix, and solve its first system.
+
+        Args:
+            is_small: Says whether an error of x is acceptable. The banded solution's error is
+                estimated by solving for its residual.
+
+        Returns:
+            x, and the function that solves for another b. That function is valid only until the
+            next call of this method, which reuses its memory.
+        """
+        self._dense_steps_left -= 1
+        if self._dense_steps_left < 0 and banded.beats_dense(self._block, scale.size):
+            solve = self._factorise_banded(jacobian, shift, scale)
             x = solve(b)
-            if is_small(solve(b - shift * x + jacobian @ x)):
+            residual = b - shift * x + jacobian @ x
+            if is_small(solve(residual)):
                 return x, solve
-            self._waits = _DENSE_AFTER_A_MISS
-        solve = self._dense(jacobian, shift, scale)
+            self._dense_steps_left = _DENSE_AFTER_A_MISS
+        solve = self._factorise_dense(jacobian, shift, scale)
         return solve(b), solve
 
-    def _dense(self, jacobian: Array, shift: float, scale: Array) -> Solve:
-        """The transpose is factorised, so that the pivots are chosen along the scaled rows."""
+    def _factorise_dense(self, jacobian: Array, shift: float, scale: Array) -> Solve:
+        """Factorise (shift I - J) diag(scale) with LAPACK."""
         count = scale.size
-        if not self._memory.size:
-            self._memory = np.empty(self._most**2)
-        matrix = np.multiply(jacobian, -scale, out=self._memory[: count**2].reshape(count, count))
+        if not self._dense_memory.size:
+            self._dense_memory = np.empty(self._max_unknowns**2)
+        matrix = self._dense_memory[: count**2].reshape(count, count)
+        np.multiply(jacobian, -scale, out=matrix)
         matrix[np.diag_indices(count)] += shift * scale
+        # The transpose is factorised, so that the pivots are chosen along the scaled rows.
         factors, pivots, _ = lapack.dgetrf(matrix.T, overwrite_a=True)
-        return lambda b: np.asarray(scale * lapack.dgetrs(factors, pivots, b, trans=1)[0])
 
-    def _banded(self, jacobian: Array, shift: float, scale: Array) -> Solve:
-        block, size, bins = self._block, self._block + 2 * RANK, np.arange(scale.size)
+        def solve(b: Array) -> Array:
+            scaled_x, _ = lapack.dgetrs(factors, pivots, b, trans=1)
+            return np.asarray(scale * scaled_x)
+
+        return solve
+
+    def _factorise_banded(self, jacobian: Array, shift: float, scale: Array) -> Solve:
+        """Factorise the same matrix approximately, with its rows scaled to a diagonal near 1."""
         if not self._factors:
-            count = -(-self._most // block) * size
-            arrays = padded(count, 3 * size), padded(count, 2 * size), padded(count)
-            places = np.zeros(RANK + block, dtype=np.int64), np.zeros(RANK, dtype=np.int64)
-            room = padded(count + 2 * size), padded(SAMPLES, RANK + block)
-            self._factors = Packed(banded.Factors(block, *arrays, *room, *places))
-        factors, vector = self._factors, self._factors.data.vector
+            self._factors = Packed(self._empty_factors())
+        factors = self._factors
         by_row = 1 / (scale * (shift + np.abs(jacobian.diagonal())))
-        whole = as_strided(jacobian, (scale.size, jacobian.strides[0] // jacobian.itemsize))
-        matrix = Packed(banded.Shifted(whole, shift, by_row, scale))
+        # J may be a slice of a wider array, and compiled code takes only contiguous ones. So view
+        # it with that array's length of row, which spares a copy.
+        row_length = jacobian.strides[0] // jacobian.itemsize
+        contiguous = as_strided(jacobian, (scale.size, row_length))
+        matrix = Packed(banded.Shifted(contiguous, shift, by_row, scale))
         banded.FACTORISE(matrix, factors)
-        unknowns = (bins // block + 1) * size + RANK + bins % block
+
+        # The place of each bin in the vector, which begins with one block of zeros. In each block,
+        # RANK auxiliary unknowns come before the bins, and RANK after them.
+        block = self._block
+        bins = np.arange(scale.size)
+        places = (bins // block + 1) * (block + 2 * RANK) + RANK + bins % block
+        vector = factors.data.vector
 
         def solve(b: Array) -> Array:
             vector[:] = 0
-            vector[unknowns] = b * by_row
+            vector[places] = b * by_row
             banded.SUBSTITUTE(matrix, factors)
-            return np.asarray(vector[unknowns] * scale)
+            return np.asarray(vector[places] * scale)
 
         return solve
+
+    def _empty_factors(self) -> banded.Factors:
+        """Return the banded solver's memory, with room for the whole grid."""
+        block = self._block
+        size = block + 2 * RANK  # the unknowns of a block
+        blocks = -(-self._max_unknowns // block)  # rounded up
+        unknowns = blocks * size
+        return banded.Factors(
+            block=block,
+            rows=padded(unknowns, 3 * size),
+            upper=padded(unknowns, 2 * size),
+            inverse_diagonal=padded(unknowns),
+            vector=padded(unknowns + 2 * size),
+            sample=padded(SAMPLES, RANK + block),
+            columns=np.zeros(RANK + block, dtype=np.int64),
+            chosen=np.zeros(RANK, dtype=np.int64),
+        )

@@ -1,4 +1,15 @@
-"""The equations near one state: their Jacobian, and how far and how stable the steady state is."""
+"""The sectional method's equations, dM/dt = f(M), linearised about the present state.
+
+- `Jacobian` assembles J = df/dM from the parts that the terms of f supply. The stiff stepper needs
+  it in each step.
+- `Linearised` uses J to tell how far the state is from a steady state, by Newton's method, and
+  whether it is stable, by J's eigenvalues. `outcome.py` decides from those how an open system ends.
+
+A state is the mass M_k in each bin, and then the *mass budget*: the gel, at the index GEL from the
+end, and what each process has added or removed. The *active* bins are those that react. The terms
+write into a matrix whose column k + 1 is the derivative by M_k, so that the lowest bin's missing
+neighbour has a column too. Every term relies on that layout. The constants below are free to tune.
+"""
 
 from functools import cached_property
 
@@ -13,131 +24,183 @@ from coagsurvey.methods.bins.system import System
 from coagsurvey.methods.compiled.packing import Packed
 from coagsurvey.methods.compiled.simd import SIMD_WIDTH
 
-_NUDGE = 1e-6
-_FEW = 200  # the modes among which a clearly stable state is known as such
-_CLEARLY = 0.2  # the least damping of those, in e-folds a radian
+_PROFILE_TERM = 0  # the index of the term that works out how the mass lies within each bin
+_RELATIVE_INCREMENT = 1e-6  # of a mass, for a finite difference
+_EMPTY_NEIGHBOUR = 1e-30  # a neighbour with less than this share of a bin's mass is left out
+_SMALL_TILT = 0.02  # up to here, d centroid / d tilt takes its limit at zero, 1/12
+
+_NEGLIGIBLE = 1e-9  # `Linearised` leaves out the bins whose mass is below this share of their scale
+_TINY = 1e-300  # keeps a row of zeros from being divided by zero
+_SMOOTH_MODES = 200  # the size of the coarse basis in which a large system is tested first
+_CLEAR_DAMPING = 0.2  # that test suffices if each eigenvalue z has Re z < -this × |z|
 
 
 class Jacobian:
-    """Assembles the terms' derivatives, in memory that it keeps from one state to the next."""
+    """Assembles the Jacobian, in memory that it keeps from one state to the next."""
 
     def __init__(self, system: System) -> None:
-        self._system, size = system, system.grid.size
-        matrix, by = (
-            np.zeros((size + BUDGET_ENTRIES, size + 2 + SIMD_WIDTH)),
-            np.zeros((2, size, 3)),
-        )
-        self._at = Derivatives(system.stage, matrix, by[0], by[1], np.zeros(size))
-        self._packed, self._used = Packed(self._at), 0
+        self._system = system
+        size = system.grid.size
+        # The spare columns let compiled code write whole SIMD vectors past the last bin.
+        matrix = np.zeros((size + BUDGET_ENTRIES, size + 2 + SIMD_WIDTH))
+        tilt_by, bend_by = np.zeros((2, size, 3))
+        self._derivatives = Derivatives(system.stage, matrix, tilt_by, bend_by, np.zeros(size))
+        self._packed = Packed(self._derivatives)
+        self._bins_used = 0  # by the previous call, whose entries must be cleared
 
     def unknowns(self) -> Indices:
-        """The bins that a merger can reach, and then the gel if the rates depend on it."""
-        system, size = self._system, self._system.grid.size
-        bins = np.arange(min(system.front.last + system.grid.reach + 1, size))
-        return np.append(bins, size) if system.plan.stiff.with_gel else bins
+        """Return the indices of the bins that a merger can reach, and of the gel if it reacts."""
+        system, grid = self._system, self._system.grid
+        bins = np.arange(min(system.front.last + grid.reach + 1, grid.size))
+        return np.append(bins, grid.size) if system.plan.stiff.with_gel else bins
 
     def among(self, unknowns: Indices) -> tuple[Array, Array]:
-        """The derivatives of their rates and of the ledger's, at the state last evaluated."""
-        count = int((unknowns < self._system.grid.size).sum())
-        matrix, used = self._at.matrix, self._used + 2
-        matrix[:used, :used] = matrix[GEL:, :used] = 0
-        matrix[:, self._system.grid.size + 1], self._used = 0, count
+        """Return the derivatives by these unknowns, at the state whose rates were last evaluated.
+
+        The first matrix has the rows of the unknowns, and the second those of the mass budget. They
+        may be views, which the next call overwrites.
+        """
+        size = self._system.grid.size
+        matrix = self._derivatives.matrix
+        used = self._bins_used + 2
+        matrix[:used, :used] = 0
+        matrix[GEL:, :used] = 0
+        matrix[:, size + 1] = 0  # the gel's column
+        bin_count = int((unknowns < size).sum())
+        self._bins_used = bin_count
+
         self._derive_profile()
         for term in self._system.terms:
             if term.derive:
                 term.derive(self._packed)
-        if count < unknowns.size:
+        if bin_count < unknowns.size:  # the gel is among them
             return matrix[np.ix_(unknowns, unknowns + 1)], matrix[GEL:, unknowns + 1]
-        return matrix[:count, 1 : count + 1], matrix[GEL:, 1 : count + 1]
+        return matrix[:bin_count, 1 : bin_count + 1], matrix[GEL:, 1 : bin_count + 1]
 
     def _derive_profile(self) -> None:
-        """By differences, which pass through its limiters. Every third bin is nudged at once."""
-        system, at, stage = self._system, self._at, self._system.stage
-        size, profile, state = system.grid.size, stage.profile, stage.state.copy()
+        """Fill in the derivatives of each bin's profile, which the terms need for the chain rule.
+
+        The mass density within a logarithmic bin goes as exp(tilt u), for u from -1 to 0, and
+        `bend` corrects its value at the upper edge. Both depend on the masses of the bin and of its
+        two neighbours, through slope limiters. So their derivatives are finite differences, for
+        which every third bin is perturbed at once. They are stored times the bin's own mass.
+        """
+        system, derivatives = self._system, self._derivatives
+        stage, size = system.stage, system.grid.size
+        profile = stage.profile
+        state = stage.state.copy()
         bins = np.arange(max(stage.now.first, system.grid.linear), stage.now.last)
-        before, own = np.array([profile.tilt[bins], profile.bend[bins]]), np.maximum(state[bins], 0)
-        for colour in range(3):
-            stage.state[colour:size:3] *= 1 + _NUDGE
-            system.apply(0)
+        tilt_before, bend_before = profile.tilt[bins], profile.bend[bins]
+        own_mass = np.maximum(state[bins], 0)
+
+        for first_perturbed in range(3):
+            stage.state[first_perturbed:size:3] *= 1 + _RELATIVE_INCREMENT
+            system.apply(_PROFILE_TERM)
             stage.state[:] = state
-            side = (colour - bins + 1) % 3
-            nudged = state[np.clip(bins + side - 1, 0, size - 1)]
-            per_mass = np.divide(
-                own, _NUDGE * nudged, out=np.zeros(bins.size), where=nudged > 1e-30 * own
+            # For each bin, the perturbed one is the bin below (0), itself (1), or that above (2).
+            side = (first_perturbed - bins + 1) % 3
+            perturbed_mass = state[np.clip(bins + side - 1, 0, size - 1)]
+            factor = np.divide(
+                own_mass,
+                _RELATIVE_INCREMENT * perturbed_mass,
+                out=np.zeros(bins.size),
+                where=perturbed_mass > _EMPTY_NEIGHBOUR * own_mass,
             )
-            at.tilt_by[bins, side] = (profile.tilt[bins] - before[0]) * per_mass
-            at.bend_by[bins, side] = (profile.bend[bins] - before[1]) * per_mass
-        system.apply(0)
-        tilt, edge = profile.tilt[bins], profile.at_edge[bins]
-        at.spread[bins] = 1 / 12
-        steep = np.abs(tilt) > 0.02
-        at.spread[bins[steep]] = (1 - edge * (edge - tilt))[steep] / tilt[steep] ** 2
+            derivatives.tilt_by[bins, side] = (profile.tilt[bins] - tilt_before) * factor
+            derivatives.bend_by[bins, side] = (profile.bend[bins] - bend_before) * factor
+        system.apply(_PROFILE_TERM)  # restores the profile
+
+        # `spread` is d centroid / d tilt, which is the variance of u over the bin's mass.
+        tilt, at_edge = profile.tilt[bins], profile.at_edge[bins]
+        derivatives.spread[bins] = 1 / 12
+        steep = np.abs(tilt) > _SMALL_TILT
+        derivatives.spread[bins[steep]] = (1 - at_edge * (at_edge - tilt))[steep] / tilt[steep] ** 2
 
 
 class Linearised:
-    """In units of `scale`, over the active bins that hold anything of note."""
+    """The linearised equations of the active bins that are not all but empty.
+
+    Args:
+        scale: The unit in which each bin's mass is measured.
+        keeps_mass: No process adds or removes mass. J is then singular, so the bin with the largest
+            scale is eliminated: its mass follows from the others'.
+    """
 
     def __init__(self, system: System, jacobian: Jacobian, scale: Array, keeps_mass: bool) -> None:
         last = system.front.last
-        self._bins = bins = np.flatnonzero(system.work.state[:last] > 1e-9 * scale[:last])
-        self._scale, self._rates = scale[bins], system.work.rates[bins] / scale[bins]
-        whole = jacobian.among(jacobian.unknowns())[0]
+        bins = np.flatnonzero(system.work.state[:last] > _NEGLIGIBLE * scale[:last])
+        self._bins = bins
+        self._scale = scale[bins]
+        self._rates = system.work.rates[bins] / scale[bins]
+        whole, _ = jacobian.among(jacobian.unknowns())
         matrix = whole[np.ix_(bins, bins)] * self._scale / self._scale[:, None]
-        # Where the mass is kept, the fullest bin follows from the others.
-        self._fullest = int(np.argmax(self._scale)) if keeps_mass and bins.size > 1 else None
-        if (fullest := self._fullest) is not None:
+
+        self._eliminated: int | None = None
+        if keeps_mass and bins.size > 1:
+            fullest = int(np.argmax(self._scale))
             matrix -= np.outer(matrix[:, fullest], self._scale / self._scale[fullest])
             matrix = np.delete(np.delete(matrix, fullest, 0), fullest, 1)
             self._rates = np.delete(self._rates, fullest)
+            self._eliminated = fullest
         self._matrix = matrix
 
     @property
     def is_empty(self) -> bool:
-        """Whether no active bin holds anything of note, as when a sink has drained them all."""
+        """Whether every active bin is all but empty, as when a sink has drained them."""
         return self._bins.size == 0
 
     @cached_property
-    def _newton(self) -> Array:
-        rows = np.abs(self._matrix).max(axis=1) + 1e-300
-        *_, step, singular = lapack.dgesv(self._matrix / rows[:, None], -self._rates / rows)
-        step = np.full(rows.size, np.inf) if singular and self._rates.any() else step
-        if self._fullest is None:
+    def _newton_step(self) -> Array:
+        """The solution x of J x = -f, in units of `scale`. It is infinite if J is singular."""
+        row_size = np.abs(self._matrix).max(axis=1) + _TINY
+        _, _, step, is_singular = lapack.dgesv(
+            self._matrix / row_size[:, None], -self._rates / row_size
+        )
+        if is_singular and self._rates.any():
+            step = np.full(row_size.size, np.inf)
+        if self._eliminated is None:
             return np.asarray(step)
-        others = np.delete(self._scale, self._fullest) / self._scale[self._fullest]
-        return np.insert(step, self._fullest, -(step * others).sum())
+        # The eliminated bin loses the mass that the others gain.
+        relative_scale = np.delete(self._scale, self._eliminated) / self._scale[self._eliminated]
+        return np.insert(step, self._eliminated, -(step * relative_scale).sum())
 
     @property
     def distance(self) -> float:
-        """To the steady state, by Newton's method."""
-        return float(np.nan_to_num(np.abs(self._newton).max(), nan=np.inf))
+        """The distance to the steady state: the largest entry of Newton's step, over `scale`."""
+        return float(np.nan_to_num(np.abs(self._newton_step).max(), nan=np.inf))
 
     def towards_steady(self, state: Array) -> Array:
-        """One step of that method, which takes at most nine tenths from a bin."""
-        moved, bins = state.copy(), self._bins
-        moved[bins] = np.clip(state[bins] + self._newton * self._scale, state[bins] / 10, None)
+        """Return the state after one Newton step, in which each bin keeps at least a tenth."""
+        bins = self._bins
+        moved = state.copy()
+        moved[bins] = np.clip(state[bins] + self._newton_step * self._scale, state[bins] / 10, None)
         return moved
 
     def leading_eigenvalue(self, slowest: float) -> complex:
-        """That with the largest real part. Rates below `slowest` are lost in rounding."""
+        """Return J's eigenvalue with the largest real part, which is negative at a stable state.
+
+        Eigenvalues with a modulus below `slowest` are taken to be lost in rounding, and ignored.
+        A large matrix is first projected onto smooth modes, which are hat functions over a few bins
+        each. If all of those are clearly damped, their leading eigenvalue is returned.
+        """
         size = len(self._matrix)
-        if size > 1.5 * _FEW:
-            # Among the smooth modes first: hat functions over a few bins each.
-            nodes = np.unique(np.linspace(0, size - 1, _FEW).round())
+        if size > 1.5 * _SMOOTH_MODES:
+            nodes = np.unique(np.linspace(0, size - 1, _SMOOTH_MODES).round())
             hats = np.array([np.interp(np.arange(size), nodes, row) for row in np.eye(nodes.size)])
-            smooth = np.linalg.solve(hats @ hats.T, hats @ self._matrix @ hats.T)
-            values = _eigenvalues(smooth, slowest)
-            if (values.real < -_CLEARLY * np.abs(values)).all():
+            projected = np.linalg.solve(hats @ hats.T, hats @ self._matrix @ hats.T)
+            values = _eigenvalues(projected, slowest)
+            if (values.real < -_CLEAR_DAMPING * np.abs(values)).all():
                 return complex(values[np.argmax(values.real)])
         values = _eigenvalues(self._matrix, slowest)
         return complex(values[np.argmax(values.real)])
 
 
 def _eigenvalues(matrix: Array, slowest: float) -> NDArray[np.complex128]:
+    """Return the eigenvalues with a modulus above `slowest`, or just -slowest if there are none."""
     # The QR algorithm keeps the small eigenvalues' digits if the large entries come first.
-    reverse = abs(matrix[-1, -1]) > abs(matrix[0, 0])
-    values = np.linalg.eigvals(matrix[::-1, ::-1] if reverse else matrix).astype(complex)
-    return (
-        values[np.abs(values) > slowest]
-        if np.abs(values).max() > slowest
-        else np.array([-slowest + 0j])
-    )
+    if abs(matrix[-1, -1]) > abs(matrix[0, 0]):
+        matrix = matrix[::-1, ::-1]
+    values = np.linalg.eigvals(matrix).astype(complex)
+    if np.abs(values).max() > slowest:
+        return np.asarray(values[np.abs(values) > slowest])
+    return np.array([-slowest + 0j])

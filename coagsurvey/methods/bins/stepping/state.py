@@ -1,4 +1,14 @@
-"""What the steppers carry from one call to the next. Each part has one owner."""
+"""The data that the sectional method's steppers keep from one call to the next.
+
+`system.py` builds one `Work`, which holds all of it, and hands its address to the compiled stepper.
+Python and compiled code then see the same memory: the arrays, and the `@mutable` structures, whose
+fields both sides can set. The other members are copied, and stay fixed. Some of these records are
+built by position, so the order of their fields matters.
+
+A *state* is the mass in each bin, followed by the mass budget: the gel, and what each process has
+added or removed. The *active* bins are those that react. m_* = M_3 / M_2 is the spectrum's
+characteristic mass. The rates' *terms* are compiled routines, which are called by their addresses.
+"""
 
 import ctypes
 from typing import NamedTuple
@@ -6,94 +16,114 @@ from typing import NamedTuple
 from coagsurvey.core.arrays import Array, IndexMatrix, Indices, Matrix
 from coagsurvey.methods.compiled.packing import mutable
 
-# Why a stepper returns.
-PAUSED, AT_TIME, AT_MASS, AT_FRONT, AT_GEL, AT_NUMBER, STALLED = range(7)
-NO_FRONT = 2**62  # a mark that no front reaches
-FLUSH = 1e-280  # smaller masses become zero, as denormal numbers are slow
+# Why a stepper has returned.
+PAUSED = 0  # it has reached none of the `Marks`, and is to be called again
+AT_TIME = 1  # it has reached Marks.t
+AT_MASS = 2  # Marks.log_m_star
+AT_FRONT = 3  # Marks.last
+AT_GEL = 4  # Marks.gel
+AT_NUMBER = 5  # Marks.number
+STALLED = 6  # the step size has become too small, too large, or NaN
+
+NO_FRONT = 2**62  # a value of Marks.last that the active bins never reach
+FLUSH = 1e-280  # smaller masses are set to zero, as denormal numbers are slow
 
 
 class Rules(NamedTuple):
-    """The plan's, for the explicit steps."""
+    """The settings of the explicit stepper, which `plan.py` chooses once for a run."""
 
-    midpoint: bool  # the paper's rule with `delta_m`, or else Runge-Kutta with error control
-    delta_m: float
-    thinnest: float  # `delta_m` holds for the bins with more particles than this
-    n_min: float
-    extrapolates: bool  # a bin also joins the front when it continues the spectrum's power law
-    negligible: float  # the share of the fullest bin's particles at which a light one is closed
-    light_floor: float  # below the mean mass, an error counts beside this share of all particles
-    heavy_floor: float  # and above it, beside this share of the mass or of M_3
-    max_slack: float  # the most that a steep flank's tolerance widens
+    # True for the midpoint rule of Lee (2001); False for Runge-Kutta of order 4 with error control.
+    midpoint: bool
+    delta_m: float  # the midpoint rule's limit on the relative change of a bin's mass in a step
+    thinnest: float  # `delta_m` applies only to the bins with more particles than this
+    n_min: float  # a bin becomes active when it has more particles than this
+    extrapolates: bool  # a bin also becomes active when it continues the spectrum's power law
+    negligible: float  # the lightest bin may be closed below this share of the fullest one's number
+    # Two absolute tolerances, which are added to a bin's mass before it is multiplied by rtol.
+    light_floor: float  # below the mean mass: this share of all the particles
+    heavy_floor: float  # above it: this share of the total mass or of M_3, whichever is less
+    max_slack: float  # the largest factor by which the tolerance widens on a steep flank
 
 
 @mutable
 class Marks(ctypes.Structure):
-    """The run's: where a stepper is to return."""
+    """The conditions at which a stepper returns to its caller, which sets them."""
 
-    t: float
-    log_m_star: float
-    last: int
-    gel: float  # when it holds more than this
-    number: float  # when the particles are fewer than this
+    t: float  # the time, which is met exactly
+    log_m_star: float  # ln m_* has reached this, or is within a quarter of a step of it
+    last: int  # the end of the active bins has reached this
+    gel: float  # the gel's mass is above this
+    number: float  # the number of particles is below this
 
 
 @mutable
 class Clock(ctypes.Structure):
+    """The time, kept by Kahan summation, since steps can be far below its last digit."""
+
     t: float
-    carry: float  # what rounding has left out of t, as steps can be far below its last digit
-    steps: int
+    carry: float  # what rounding has left out of t
+    steps: int  # the number of accepted steps
 
 
 @mutable
 class Step(ctypes.Structure):
-    """The step controller's."""
+    """The state of the step-size controller."""
 
-    rtol: float
-    dt: float  # the next step, unless an output comes sooner
-    last_error: float
+    rtol: float  # the relative tolerance
+    dt: float  # the size of the next step, unless an output comes sooner
+    last_error: float  # the previous step's error estimate, over its tolerance
 
 
 @mutable
 class Front(ctypes.Structure):
+    """The active bins, first <= k < last. Those above gather mass, and those below are empty."""
+
     first: int
     last: int
 
 
 @mutable
 class MStar(ctypes.Structure):
-    log: float
-    rate: float  # of change of the log
+    """The characteristic mass m_*, as measured after the latest step."""
+
+    log: float  # ln m_*
+    rate: float  # d ln m_* / dt
 
 
 @mutable
 class Live(ctypes.Structure):
-    """The bins whose near pairs are worked out at every stage. The others' are held."""
+    """The *live* bins, whose mergers with comparable masses are evaluated at every stage of a step.
 
-    renew: bool  # this evaluation is at the end of a step, and not at one of its stages
-    low: int
+    For the other bins those fluxes are *held*: they are evaluated once a step, and reused.
+    """
+
+    renew: bool  # the present evaluation is at the end of a step, and renews the held fluxes
+    low: int  # the live bins are low <= k < high
     high: int
-    next_low: int
+    next_low: int  # the range that takes over at the next renewal
     next_high: int
 
 
 class Terms(NamedTuple):
-    """Each row has the addresses of a term's routine and of its data."""
+    """The terms of the rates. Each is a pair of addresses: of its routine, and of its data."""
 
-    profile: Indices
-    near: IndexMatrix
-    others: IndexMatrix
-    held: Matrix  # (4, bin): the held pairs' gain, spill and loss, and all near pairs' traffic
+    profile: Indices  # (2): the term that works out how the mass lies within each bin
+    near: IndexMatrix  # (term, 2): the mergers of comparable masses, whose fluxes may be held
+    others: IndexMatrix  # (term, 2): the other mergers, and the processes
+    # (4, bin): the held fluxes' gain, spill (the next bin's gain) and loss. The last row is the sum
+    # of all three over the `near` terms, held or not.
+    held: Matrix
     live: Live
 
 
 class Work(NamedTuple):
-    """The arrays have the shape (bin + BUDGET_ENTRIES)."""
+    """All that a stepper keeps between calls. The five arrays are as long as a state."""
 
-    state: Array
-    carry: Array  # what rounding has left out of `state`
-    rates: Array  # at `state`
-    last_stage: Array  # the rates there
-    change: Array
+    state: Array  # the present state
+    carry: Array  # what rounding has left out of `state`, for Kahan summation
+    rates: Array  # d state / dt, at `state`
+    last_stage: Array  # the rates at the last Runge-Kutta stage of the step being tried
+    change: Array  # the change of the state in that step
     rules: Rules
     marks: Marks
     clock: Clock
@@ -101,7 +131,7 @@ class Work(NamedTuple):
     front: Front
     m_star: MStar
     terms: Terms
-    tries: int  # after so many it pauses, so that Python can handle signals
-    evaluate: int  # the addresses of the routines that a step calls
-    choose_live: int
-    observe: int
+    tries: int  # the stepper pauses after trying this many steps, so that Python can handle signals
+    evaluate: int  # the address of the routine that sums the rates
+    choose_live: int  # the address of the routine that chooses the live bins
+    observe: int  # the address of the routine that tests the marks

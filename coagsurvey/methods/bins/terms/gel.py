@@ -1,51 +1,65 @@
-"""A gel that sweeps up the sol."""
+"""The sectional method's term for a reactive gel, which sweeps up the particles on the grid.
+
+The gel is the mass G that has left the top of the grid. If it consists of particles of mass P, it
+removes each particle of mass m at the rate A(m, P) G / P, where A is the kernel. For a large P that
+kernel goes as P^nu, and there are two cases:
+
+- nu = 1: the rate does not depend on P. This is Flory's model.
+- nu > 1: the gel is one particle in a system of n0, so P = G n0, but at least the top of the grid.
+
+With r = P / top, the rate is G r^(nu - 1) times A / (P r^(nu - 1)). That last factor is tabulated
+at nodes in ln r, and interpolated linearly. Across each bin it is a straight line in ln m (see
+`single.py`), which is read at the centroid of the bin's mass.
+
+What the bins lose the gel must gain. `_add_sweep` is the compiled rate, and `derive` its part of
+the Jacobian: they must change together. The spacing of the nodes is free to tune.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from coagsurvey.core.arrays import Matrix
+from coagsurvey.core.arrays import Array, Matrix
 from coagsurvey.core.grid import Grid
 from coagsurvey.core.regime import equal
 from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.methods.bins.mass_budget import GEL
 from coagsurvey.methods.bins.plan import Plan
 from coagsurvey.methods.bins.stage import Derivatives, Stage, Term
-from coagsurvey.methods.bins.terms.single import by_own_bin, mean_and_slope
+from coagsurvey.methods.bins.terms.single import line_flux_derivatives, mean_and_slope
 from coagsurvey.methods.compiled.packing import Packed, unpack
 from coagsurvey.methods.compiled.routine import Routine
 from coagsurvey.processes.gel import ReactiveGel
 
-_STEP = math.log(10) / 16  # of the table, in ln P
-_FAR = 1e30  # times the top mass: where a kernel with nu = 1 has its limit
+_NODE_SPACING = math.log(10) / 16  # in ln r
+_LIMIT_RATIO = 1e30  # the r at which a kernel with nu = 1 is taken to have reached its limit
 
 
-class Sweep(NamedTuple):
-    """A gel G in particles of mass P takes those of mass m at the rate A(m, P) G / P.
-
-    For nu = 1 that does not depend on P (Flory). For nu > 1 the gel is one particle, P = G n0, but
-    no lighter than the top of the grid.
-    """
-
-    per_top: float  # P / G, over the top's mass
+class GelTable(NamedTuple):
+    ratio_per_gel: float  # r / G, which is n0 / top; 0 for nu = 1, where r stays at 1
     power: float  # nu - 1
-    mean: Matrix  # (node in ln P, bin): A / P over (P / top)^power
-    slope: Matrix
+    mean: Matrix  # (node, bin): the mean of A / (P r^power) across the bin
+    slope: Matrix  # (node, bin): the change of its fitted line across the bin
 
 
 def _add_sweep(data: int, shared: int) -> int:
-    sweep, (bins, state, now, profile, fluxes) = unpack(Sweep, data), unpack(Stage, shared)
-    gel = max(state[bins.mass.size], 0.0)
-    growth = max(gel * sweep.per_top, 1.0)
-    place = min(math.log(growth) / _STEP, sweep.mean.shape[0] - 1.001)
-    node, strength = int(place), gel * growth**sweep.power
+    """Add the fluxes into the gel. The arguments are the addresses of a GelTable and of a Stage."""
+    table = unpack(GelTable, data)
+    bins, state, now, profile, fluxes = unpack(Stage, shared)
+    gel_mass = max(state[bins.mass.size], 0.0)  # the gel follows the bins
+    ratio = max(gel_mass * table.ratio_per_gel, 1.0)
+    # The place in the table stays just below the last node, so that there is a node above it.
+    place = min(math.log(ratio) / _NODE_SPACING, table.mean.shape[0] - 1.001)
+    node = int(place)
+    strength = gel_mass * ratio**table.power
     for k in range(now.first, now.last):
-        low = sweep.mean[node, k] + sweep.slope[node, k] * profile.centroid[k]
-        high = sweep.mean[node + 1, k] + sweep.slope[node + 1, k] * profile.centroid[k]
-        flow = strength * max(low + (place - node) * (high - low), 0.0) * profile.content[k]
-        fluxes.loss[k] += flow
-        fluxes.gain[bins.mass.size] += flow
+        below = table.mean[node, k] + table.slope[node, k] * profile.centroid[k]
+        above = table.mean[node + 1, k] + table.slope[node + 1, k] * profile.centroid[k]
+        interpolated = below + (place - node) * (above - below)
+        flux = strength * max(interpolated, 0.0) * profile.content[k]
+        fluxes.loss[k] += flux
+        fluxes.gain[bins.mass.size] += flux
     return 0
 
 
@@ -53,33 +67,51 @@ _ROUTINE = Routine("reactive-gel", _add_sweep)
 
 
 def term(gel: ReactiveGel, plan: Plan, grid: Grid) -> Term:
-    problem = plan.problem
-    kernel, top, masses = Kernel(gel.rate or problem.kernel), grid.edges[grid.size], grid.nodes
-    masses, power = np.maximum(masses, grid.unit), problem.exponents.nu - 1
-    if gel.n0:
-        most = max(math.log(gel.n0 * problem.initial.moment(1) / top), 0)
-        growth = np.exp(_STEP * np.arange(most // _STEP + 3))[:, None, None]
-        rates = kernel(masses, top * growth) / (top * growth ** (power + 1))
-    elif kernel.terms:
-        rates = np.array([sum(c * masses**a for c, a, b in kernel.terms if equal(b, 1))] * 2)
-    else:
-        rates = np.array([kernel(masses, np.array([_FAR * top])) / (_FAR * top)] * 2)
-    sweep = Sweep((gel.n0 or 0) / top, power, *mean_and_slope(rates))
+    """Return the reactive gel's term on this grid."""
+    power = plan.problem.exponents.nu - 1
+    ratio_per_gel = (gel.n0 or 0) / grid.edges[grid.size]
+    table = GelTable(ratio_per_gel, power, *mean_and_slope(_sweep_rates(gel, plan, grid, power)))
 
     def derive(packed: Packed[Derivatives]) -> None:
-        at, gel = packed.data, max(packed.data.stage.state[GEL], 0)
-        growth = max(gel * sweep.per_top, 1.0)
-        node = min(round(math.log(growth) / _STEP), len(sweep.mean) - 1)
-        mean, slope = (growth**power * each[node] for each in (sweep.mean, sweep.slope))
-        bins, columns, values = by_own_bin(at, mean, slope)
-        at.matrix[bins, columns] -= gel * values
-        np.add.at(at.matrix[GEL], columns, gel * values)
-        bins, profile = bins[:, 0], at.stage.profile
-        by_gel = profile.content[bins] * np.maximum(
-            mean[bins] + slope[bins] * profile.centroid[bins], 0
-        )
-        by_gel *= 1 + power * (growth > 1)
-        at.matrix[bins, grid.size + 1] -= by_gel
-        at.matrix[GEL, grid.size + 1] += by_gel.sum()
+        """Add the derivatives, for which the table is read at the nearest node."""
+        derivatives = packed.data
+        matrix, stage = derivatives.matrix, derivatives.stage
+        gel_mass = max(stage.state[GEL], 0)
+        ratio = max(gel_mass * ratio_per_gel, 1.0)
+        node = min(round(math.log(ratio) / _NODE_SPACING), len(table.mean) - 1)
+        mean = ratio**power * table.mean[node]
+        slope = ratio**power * table.slope[node]
 
-    return Term(_ROUTINE, sweep, derive)
+        # By the bins' masses.
+        rows, columns, entries = line_flux_derivatives(derivatives, mean, slope)
+        matrix[rows, columns] -= gel_mass * entries
+        np.add.at(matrix[GEL], columns, gel_mass * entries)
+
+        # By the gel's mass. Once r follows G, the flux goes as G^(1 + power).
+        bins = rows[:, 0]
+        rate = np.maximum(mean[bins] + slope[bins] * stage.profile.centroid[bins], 0)
+        by_gel = stage.profile.content[bins] * rate
+        if ratio > 1:
+            by_gel *= 1 + power
+        gel_column = grid.size + 1
+        matrix[bins, gel_column] -= by_gel
+        matrix[GEL, gel_column] += by_gel.sum()
+
+    return Term(_ROUTINE, table, derive)
+
+
+def _sweep_rates(gel: ReactiveGel, plan: Plan, grid: Grid, power: float) -> Array:
+    """Return A(m, P) / (P r^power), with the axes (node in ln r, bin, point within the bin)."""
+    kernel = Kernel(gel.rate or plan.problem.kernel)
+    top = grid.edges[grid.size]
+    masses = np.maximum(grid.nodes, grid.unit)
+    if gel.n0:  # the nodes reach past the r at which the gel has all the mass
+        max_log_ratio = max(math.log(gel.n0 * plan.problem.initial.moment(1) / top), 0)
+        node_count = max_log_ratio // _NODE_SPACING + 3
+        ratios = np.exp(_NODE_SPACING * np.arange(node_count))[:, None, None]
+        return np.asarray(kernel(masses, top * ratios) / (top * ratios ** (power + 1)))
+    if kernel.terms:  # a sum of c m^a P^b, of which only the terms with b = 1 remain
+        limit = sum(c * masses**a for c, a, b in kernel.terms if equal(b, 1))
+    else:
+        limit = kernel(masses, np.array([_LIMIT_RATIO * top])) / (_LIMIT_RATIO * top)
+    return np.array([limit, limit])  # the interpolation needs two nodes

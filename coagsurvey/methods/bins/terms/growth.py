@@ -1,17 +1,26 @@
-"""Particles that grow or shrink: a flow of their number N = M / m over the bins' edges.
+"""The sectional method's term for particles that grow or shrink at a given rate, G = dm/dt.
 
-With G = dm/dt, the particles that go from bin k up to k + 1 gain the mass
+This is advection along the mass axis, on logarithmic bins. Bin k has N_k = M_k / m_k particles at
+its central mass m_k, and they move over its edges. Those that go from bin k up to k + 1 gain, per
+unit time, the mass
 
-    G_k N_k + D_k - D_(k-1),    D_k = (G_k + 5 G_(k+1)) / 6  N_(k+1) e(s_k + d_k),
+    G_k N_k + D_k - D_(k-1),    D_k = (G_k + 5 G_(k+1)) / 6 × N_(k+1) e(s_k + d_k),
 
-where s_k = ln(N_(k+1) / N_k). The D cancel from bin to bin, so the mass grows at the rate
-sum G N even where the grid resolves nothing, and the number is kept. With
+and their number is that over m_(k+1) - m_k. Here s_k = ln(N_(k+1) / N_k). The corrections D cancel
+from bin to bin. So the mass grows at the rate sum G N even where the grid resolves nothing, and the
+number is conserved. Any change must preserve both. With
 
     e(s) = (s / (1 - e^-s) - 1) / (e^s - 1),
 
-a power law moves at its true speed. As e lies between 0 and 1, no bin gives more than a multiple of
-what it holds. d = 0.3 k_k + 0.2 k_(k+1), from the second differences k of ln N, keeps a peak from
-spreading. It fades where they are large or uneven, or a jump would shed a false peak.
+a power law moves at its true speed. As e lies between 0 and 1, it is also a flux limiter: no bin
+gives more than a multiple of what it holds. The shift d_k = 0.3 κ_k + 0.2 κ_(k+1), from the second
+differences κ of ln N, keeps a peak from spreading. It fades where they are large or uneven, since a
+jump would otherwise shed a false peak. Errors fall as the square of the bins' width.
+
+Shrinking particles take the same formula, with the bins in reverse order. Those that shrink below
+the vanishing mass, or off the grid, are removed. The net change of mass goes into the mass budget.
+The Jacobian is found by finite differences, so it follows any change of the formula, as long as a
+flux depends on no bin beyond _REACH.
 """
 
 from typing import NamedTuple
@@ -32,107 +41,149 @@ from coagsurvey.methods.compiled.packing import Packed, unpack
 from coagsurvey.methods.compiled.routine import Routine
 from coagsurvey.processes.growth import Growth
 
-_MOST_CARRIED = 4.0  # times a bin's own particles, where it lies under a far fuller one
-_UNEVEN = 10.0  # how soon d fades with the change of k. With it, a jump overshoots by a seventh.
+# N_(k+1) e is at most this many times N_k, which matters where a bin lies under a far fuller one.
+_MAX_CARRIED = 4.0
+# How soon d fades with the change of κ. With this value, a jump overshoots by a seventh.
+_FADING_WITH_UNEVENNESS = 10.0
 # Far below the steps' tolerance a light bin is mostly noise, whose ratios would throw a stiff step
-# off. So D fades below this share of what the grid leaves out of a mode.
+# off. So D fades below this share of the particles that the grid may leave out of a mode.
 _FAINT = 0.1
-_REACH, _NUDGE = 3, 1e-7  # a flow depends on the bins within so many; and for its derivatives
+_SMALL_SLOPE = 1e-3  # up to this |s|, e(s) is taken from its Taylor series
+_VANISHING_MARGIN = 1e-9  # relative: a vanishing mass on an edge belongs to the bin above it
+
+# The finite differences. A mass is raised by _INCREMENT of itself, and so that an empty bin changes
+# too, by that much of _NEIGHBOURS_SHARE of its fuller neighbour.
+_REACH = 3  # a flux depends on the bins within this distance
+_INCREMENT = 1e-7
+_NEIGHBOURS_SHARE = 1e-9
+_TINY = 1e-250  # stands for a neighbour where both are empty
+
+_UP, _DOWN, _GONE = 0, 1, 2  # the rows of `GrowthTable.number_flux`
 
 
-class Stream(NamedTuple):
-    """The bins in the direction of the flow, with room for two beyond each end."""
+class Advection(NamedTuple):
+    """Scratch space for one direction, with the bins in the order in which particles pass them."""
 
-    number: Array  # N
-    speed: Array  # G, in that direction
-    faint: Array  # the N below which D fades
-    logs: Array
-    slope: Array  # s, from the bin -2
-    carried: Array  # D, from the bin -1
-    gained: Array  # the result
+    number: Array  # input: N
+    speed: Array  # input: G, positive in this direction
+    faint: Array  # input: the N below which D fades
+    log_number: Array  # ln N
+    slope: Array  # s_k, at the index k + 1
+    correction: Array  # D_k, at the index k + 1
+    mass_change: Array  # output: G_k N_k + D_k - D_(k-1), or zero where no particle moves on
 
 
-class Drift(NamedTuple):
-    weights: Weights
-    tables: Matrix  # (table, bin): G
-    mass: Array  # (bin + 2): from the bin below the grid to that above it
-    cut: int  # the particles that shrink out of this bin, or in one below it, are gone
-    budget_entry: int
-    flow: Matrix  # (3, bin): the particles that go up, down and away, by the bin that they leave
-    stream: Stream
-    share: float  # of all the particles, below which a light bin is faint
+class GrowthTable(NamedTuple):
+    """The compiled routine's data. G at the time t is a weighted sum of G at a few fixed times."""
+
+    weights: Weights  # gives the weights at any t
+    speeds: Matrix  # (fixed time, bin): G
+    mass: Array  # (bin + 2): m_k at the index k + 1, with one more bin beyond each end of the grid
+    vanishing_bin: int  # the particles that shrink out of this bin, or in one below it, are gone
+    budget_entry: int  # the index of the mass added by growth, counted from the end of the state
+    number_flux: Matrix  # (3, bin), output: the particles per unit time that leave the bin
+    advection: Advection
+    faint_share: float  # a light bin is faint below this share of all the particles
 
 
 @jit
-def _gained(count: int, stream: Stream) -> None:
-    """For so many bins. Those beyond both ends continue their slope."""
-    number, speed, faint, logs, slope, carried, gained = stream
+def _advect(count: int, advection: Advection) -> None:
+    """Fill in `mass_change` for the first `count` bins, by the formula of this module."""
+    number, speed, faint, log_number, slope, correction, mass_change = advection
     for k in range(count):
-        logs[k] = log(larger(number[k], EMPTY))
-    slope[1] = 0.0
+        log_number[k] = log(larger(number[k], EMPTY))
+    slope[1] = 0.0  # for a single bin
     for k in range(count - 1):
-        slope[k + 1] = larger(smaller(logs[k + 1] - logs[k], MAX_TILT), -MAX_TILT)
-    slope[0], last = slope[1], slope[max(count - 1, 1)]
-    slope[count] = slope[count + 1] = last
-    number[count] = number[count - 1] * (1 + last * exprel(last))
+        slope[k + 1] = larger(smaller(log_number[k + 1] - log_number[k], MAX_TILT), -MAX_TILT)
+
+    # Continue ln N beyond both ends, and G beyond the last bin, as straight lines.
+    first_slope, last_slope = slope[1], slope[max(count - 1, 1)]
+    slope[0] = first_slope
+    slope[count] = slope[count + 1] = last_slope
+    number[count] = number[count - 1] * (1 + last_slope * exprel(last_slope))  # times e^slope
     speed[count] = 2 * speed[count - 1] - speed[max(count - 2, 0)]
-    carried[0] = 0.0
+
+    correction[0] = 0.0
     for k in range(count):
-        here, there = slope[k + 1] - slope[k], slope[k + 2] - slope[k + 1]
-        d = 0.3 * here + 0.2 * there
-        s = slope[k + 1] + d / (1 + 0.5 * d * d + _UNEVEN * (there - here) ** 2)
-        x = exprel(s)
-        share = (1 + s * x - x) / (s * x * x) if abs(s) > 1e-3 else 0.5 - s * (1 / 6)
-        held = smaller(number[k + 1] * share, _MOST_CARRIED * number[k])
-        held *= number[k] / (number[k] + faint[k])
-        # Nothing is carried to where the flow ends, so that the particles come to rest just there.
+        kappa = slope[k + 1] - slope[k]
+        next_kappa = slope[k + 2] - slope[k + 1]
+        d = 0.3 * kappa + 0.2 * next_kappa
+        fading = 1 + 0.5 * d * d + _FADING_WITH_UNEVENNESS * (next_kappa - kappa) ** 2
+        s = slope[k + 1] + d / fading
+        x = exprel(s)  # (e^s - 1) / s
+        e = (1 + s * x - x) / (s * x * x) if abs(s) > _SMALL_SLOPE else 0.5 - s * (1 / 6)
+        carried = smaller(number[k + 1] * e, _MAX_CARRIED * number[k])
+        carried *= number[k] / (number[k] + faint[k])
+        # There is no correction where the flux ends, so that the particles come to rest just there.
+        # (The operators | and & do not branch, as `or` and `and` would.)
         ends = (speed[k] == 0) | ((speed[k] > 0) & (speed[k + 1] <= 0))
-        carried[k + 1] = 0.0 if ends else held * (speed[k] + 5 * speed[k + 1]) * (1 / 6)
+        correction[k + 1] = 0.0 if ends else carried * (speed[k] + 5 * speed[k + 1]) * (1 / 6)
+
     for k in range(count):
-        fluxes = (speed[k] > 0) | ((speed[k] < 0) & (speed[k] + speed[k + 1] > 0))
-        value = speed[k] * number[k] + carried[k + 1] - carried[k]
-        gained[k] = larger(value, 0.0) if fluxes else 0.0
+        moves_on = (speed[k] > 0) | ((speed[k] < 0) & (speed[k] + speed[k + 1] > 0))
+        value = speed[k] * number[k] + correction[k + 1] - correction[k]
+        mass_change[k] = larger(value, 0.0) if moves_on else 0.0
 
 
 def _add_growth(data: int, shared: int) -> int:
-    (weights, tables, mass, cut, account, flow, stream, share) = unpack(Drift, data)
+    """Add growth's fluxes. The arguments are the addresses of a GrowthTable and of a Stage."""
+    table = unpack(GrowthTable, data)
+    weights, speeds, mass, vanishing_bin, budget_entry, number_flux, advection, faint_share = table
     bins, state, now, profile, fluxes = unpack(Stage, shared)
-    first, last, speed = now.first, now.last, fluxes.scratch[0]
-    number = sum_of(profile.number[first:last])
-    per_mean = number / (sum_of(profile.content[first:last]) + EMPTY)
+    first, last = now.first, now.last  # the bins that react
+    speed = fluxes.scratch[0]
+    total_number = sum_of(profile.number[first:last])
+    inverse_mean_mass = total_number / (sum_of(profile.content[first:last]) + EMPTY)
+
+    # G at the present time.
     for k in range(first, last):
-        speed[k] = flow[0, k] = flow[1, k] = flow[2, k] = 0.0
-    for table in range(tables.shape[0]):
-        weight = weight_at(weights, table, now.t)
+        speed[k] = number_flux[_UP, k] = number_flux[_DOWN, k] = number_flux[_GONE, k] = 0.0
+    for fixed_time in range(speeds.shape[0]):
+        weight = weight_at(weights, fixed_time, now.t)
         for k in range(first, last):
-            speed[k] += weight * tables[table, k]
-    for way in (1, -1):
-        low, forward = first if way > 0 else max(first, cut), 0
-        start, count = low if way > 0 else last - 1, last - low
+            speed[k] += weight * speeds[fixed_time, k]
+
+    # The particles that grow, and then those that shrink. The index k runs in their direction.
+    for direction in (1, -1):
+        low = first if direction > 0 else max(first, vanishing_bin)
+        start = low if direction > 0 else last - 1
+        count = last - low
+        moving_bins = 0
         for k in range(count):
-            at = np.uint64(start + way * k)
-            stream.number[k] = larger(state[at], 0.0) * bins.inverse_mass[at]
-            light = larger(1 - bins.mass[at] * per_mean, 0.0)
-            stream.faint[k] = share * number * light * light + EMPTY
-            stream.speed[k], forward = way * speed[at], forward + (way * speed[at] > 0)
-        if forward:
-            _gained(count, stream)
+            at = np.uint64(start + direction * k)  # unsigned, which spares a test of its sign
+            advection.number[k] = larger(state[at], 0.0) * bins.inverse_mass[at]
+            lightness = larger(1 - bins.mass[at] * inverse_mean_mass, 0.0)
+            advection.faint[k] = faint_share * total_number * lightness * lightness + EMPTY
+            advection.speed[k], is_moving = direction * speed[at], direction * speed[at] > 0
+            moving_bins += is_moving
+        if moving_bins:
+            _advect(count, advection)
             for k in range(count):
-                at = np.uint64(start + way * k)
-                step = abs(mass[np.uint64(start + way * k + 1 + way)] - bins.mass[at])
-                flow[0 if way > 0 else 1 if at > low else 2, at] = stream.gained[k] / step
-    for k in range(first, min(cut, last)):  # each as fast as one would cross the bin at the cut
-        pace = larger(-speed[min(cut, last - 1)], 0.0) / (mass[cut + 1] - mass[cut])
-        flow[2, k] = larger(state[k], 0.0) * bins.inverse_mass[k] * pace * (speed[k] < 0)
-    total = 0.0
+                at = np.uint64(start + direction * k)
+                next_mass = mass[np.uint64(start + direction * k + 1 + direction)]
+                mass_step = abs(next_mass - bins.mass[at])
+                shrinking_row = _DOWN if at > low else _GONE
+                row = _UP if direction > 0 else shrinking_row
+                number_flux[row, at] = advection.mass_change[k] / mass_step
+
+    # Below the vanishing bin, a shrinking particle goes as fast as one would cross that bin.
+    for k in range(first, min(vanishing_bin, last)):
+        shrinking_speed = larger(-speed[min(vanishing_bin, last - 1)], 0.0)
+        pace = shrinking_speed / (mass[vanishing_bin + 1] - mass[vanishing_bin])
+        number = larger(state[k], 0.0) * bins.inverse_mass[k]
+        number_flux[_GONE, k] = number * pace * (speed[k] < 0)
+
+    # Each particle leaves with its bin's mass, and arrives with that of the next bin.
+    added_mass = 0.0
     for k in range(first, last):
-        up, down = flow[0, k] * mass[k + 2], flow[1, k] * mass[k]
-        loss = (flow[0, k] + flow[1, k] + flow[2, k]) * mass[k + 1]
+        up = number_flux[_UP, k] * mass[k + 2]
+        down = number_flux[_DOWN, k] * mass[k]
+        loss = (number_flux[_UP, k] + number_flux[_DOWN, k] + number_flux[_GONE, k]) * mass[k + 1]
         fluxes.loss[k] += loss
-        fluxes.spill[k] += up
+        fluxes.spill[k] += up  # which the next bin up gains
         fluxes.gain[max(k - 1, 0)] += down
-        total += up + down - loss
-    fluxes.budget[account] += total
+        added_mass += up + down - loss
+    fluxes.budget[budget_entry] += added_mass
     return 0
 
 
@@ -140,45 +191,73 @@ _ROUTINE = Routine("growth", _add_growth)
 
 
 def term(growth: Growth, plan: Plan, grid: Grid) -> Term:
-    low_rank, step = plan.low_rank_rates[growth.name], np.exp(grid.spacing)
-    tables = np.zeros((low_rank.times.shape[1], grid.size))
+    """Return growth's term on this grid. A rate that is constant in time has one fixed time."""
+    low_rank = plan.low_rank_rates[growth.name]
+    speeds = np.zeros((low_rank.times.shape[1], grid.size))
 
-    def load(table: int, t: float) -> None:
-        tables[table] = growth.at_time(t).speeds(grid)[0]
+    def tabulate(row: int, t: float) -> None:
+        speeds[row], _ = growth.at_time(t).speeds(grid)
 
-    dial, account = LowRankWeights(low_rank, load), budget_entry_of(growth.budget_dataset)
-    mass = np.concatenate([grid.mass[:1] / step, grid.mass, grid.mass[-1:] * step])
-    cut = max(grid.bin_of((growth.vanishing_mass or 0) * (1 + 1e-9)), 0)
-    flow, stream = np.zeros((3, grid.size)), Stream(*np.zeros((len(Stream._fields), grid.size + 4)))
-    faint = _FAINT * plan.numerics.coverage * grid.spacing
-    drift = Drift(dial.weights, tables, mass, min(cut, grid.size - 1), account, flow, stream, faint)
-    own = Packed(drift)
+    in_time = LowRankWeights(low_rank, tabulate)  # which fills in a row when it is first needed
+    mass_ratio = np.exp(grid.spacing)
+    vanishing_bin = grid.bin_of((growth.vanishing_mass or 0) * (1 + _VANISHING_MARGIN))
+    table = GrowthTable(
+        weights=in_time.weights,
+        speeds=speeds,
+        mass=np.concatenate([grid.mass[:1] / mass_ratio, grid.mass, grid.mass[-1:] * mass_ratio]),
+        vanishing_bin=min(max(vanishing_bin, 0), grid.size - 1),
+        budget_entry=budget_entry_of(growth.budget_dataset),
+        number_flux=np.zeros((3, grid.size)),
+        advection=Advection(*np.zeros((len(Advection._fields), grid.size + 4))),
+        faint_share=_FAINT * plan.numerics.coverage * grid.spacing,
+    )
+    packed_table = Packed(table)
 
     def derive(packed: Packed[Derivatives]) -> None:
-        """By differences. Bins that share no flow are nudged at once."""
-        stage, matrix = packed.data[:2]
-        state, shared, period = stage.state.copy(), Packed(stage), 2 * _REACH + 1
-        bins, content = np.arange(stage.now.first, stage.now.last), np.maximum(state[:GEL], 0)
-        _ROUTINE(own, shared)
-        before, nudge = flow[:, bins], _NUDGE * content + 1e-9 * _NUDGE * _fullest_beside(content)
-        for colour in range(period):
-            stage.state[colour:GEL:period] = (content + nudge)[colour::period]
-            _ROUTINE(own, shared)
-            stage.state[:] = state
-            by = bins + (colour - bins + _REACH) % period - _REACH
-            felt = (bins[0] <= by) & (by <= bins[-1])
-            k, by = bins[felt], by[felt]
-            up, down, gone = (flow[:, k] - before[:, felt]) / nudge[by]
-            changes = down * mass[k], -(up + down + gone) * mass[k + 1], up * mass[k + 2]
-            for rows, change in zip((k - 1, k, k + 1), changes, strict=True):
-                np.add.at(matrix, (np.maximum(rows, 0), by + 1), change)
-            np.add.at(matrix[account], by + 1, sum(changes))
+        _add_derivatives(packed_table, packed.data)
 
-    if not growth.varies:
-        dial.turn(0)
-    return Term(_ROUTINE, drift, derive, turn=dial.turn if growth.varies else None)
+    if growth.varies:
+        return Term(_ROUTINE, table, derive, turn=in_time.turn)
+    in_time.turn(0)  # sets the weights and the speeds for good
+    return Term(_ROUTINE, table, derive)
 
 
-def _fullest_beside(content: Array) -> Array:
+def _add_derivatives(table: Packed[GrowthTable], derivatives: Derivatives) -> None:
+    """Add growth's part of the Jacobian, whose column l + 1 is the derivative by M_l.
+
+    These are finite differences. Bins that no flux has in common are perturbed at once.
+    """
+    stage, matrix = derivatives.stage, derivatives.matrix
+    mass, number_flux = table.data.mass, table.data.number_flux
+    packed_stage = Packed(stage)
+    state = stage.state.copy()
+    bins = np.arange(stage.now.first, stage.now.last)
+    content = np.maximum(state[:GEL], 0)  # the bins' masses, without the mass budget
+    increment = _INCREMENT * content + _NEIGHBOURS_SHARE * _INCREMENT * _fuller_neighbour(content)
+    _ROUTINE(table, packed_stage)
+    unperturbed = number_flux[:, bins]
+
+    period = 2 * _REACH + 1
+    for offset in range(period):
+        stage.state[offset:GEL:period] = (content + increment)[offset::period]
+        _ROUTINE(table, packed_stage)
+        stage.state[:] = state
+        # Each bin k has one perturbed bin within its reach, which counts if it reacts.
+        perturbed = bins + (offset - bins + _REACH) % period - _REACH
+        reacts = (bins[0] <= perturbed) & (perturbed <= bins[-1])
+        k, perturbed = bins[reacts], perturbed[reacts]
+        up, down, gone = (number_flux[:, k] - unperturbed[:, reacts]) / increment[perturbed]
+
+        of_bin_below = down * mass[k]
+        of_own_bin = -(up + down + gone) * mass[k + 1]
+        of_bin_above = up * mass[k + 2]
+        changes = of_bin_below, of_own_bin, of_bin_above
+        for rows, change in zip((k - 1, k, k + 1), changes, strict=True):
+            np.add.at(matrix, (np.maximum(rows, 0), perturbed + 1), change)
+        np.add.at(matrix[table.data.budget_entry], perturbed + 1, sum(changes))
+
+
+def _fuller_neighbour(content: Array) -> Array:
+    """Return, for each bin, the larger of its two neighbours' masses."""
     around = np.pad(content, 1)
-    return np.asarray(np.maximum(around[2:], around[:-2]) + 1e-250)
+    return np.asarray(np.maximum(around[2:], around[:-2]) + _TINY)

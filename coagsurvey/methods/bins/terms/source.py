@@ -1,4 +1,11 @@
-"""Particles that are fed in."""
+"""The sectional method's term for a source, which feeds particles in: dn(m)/dt = S(m).
+
+The source's spectrum is projected onto the bins once, as an initial condition is. Each bin then
+gains mass at a constant rate. The same flux is added to the source's entry in the mass budget,
+which must stay so for the budget to balance. The term does not depend on the state, and so has no
+part in the Jacobian. For a source that varies in time, `term_of` in this package weights such fixed
+terms.
+"""
 
 from typing import NamedTuple
 
@@ -15,16 +22,18 @@ from coagsurvey.methods.compiled.routine import Routine
 from coagsurvey.processes.source import Source
 
 
-class Supply(NamedTuple):
-    mass: Array  # (bin), per unit time
-    budget_entry: int
+class SourceTable(NamedTuple):
+    flux: Array  # (bin): the mass fed in per unit time, up to the last bin that gets any
+    budget_entry: int  # the index of the added mass, counted from the end of the state
 
 
 def _add_source(data: int, shared: int) -> int:
-    (mass, account), fluxes = unpack(Supply, data), unpack(Stage, shared).fluxes
-    for k in range(mass.size):
-        fluxes.gain[k] += mass[k]
-        fluxes.budget[account] += mass[k]
+    """Add the source's fluxes. The arguments are the addresses of a SourceTable and of a Stage."""
+    flux, budget_entry = unpack(SourceTable, data)
+    fluxes = unpack(Stage, shared).fluxes
+    for k in range(flux.size):
+        fluxes.gain[k] += flux[k]
+        fluxes.budget[budget_entry] += flux[k]
     return 0
 
 
@@ -32,5 +41,7 @@ _ROUTINE = Routine("source", _add_source)
 
 
 def term(source: Source, plan: Plan, grid: Grid) -> Term:
-    mass = np.trim_zeros(place(source.spectrum, grid, plan.numerics.coverage), "b")
-    return Term(_ROUTINE, Supply(source.factor() * mass, budget_entry_of(source.budget_dataset)))
+    """Return the source's term on this grid."""
+    mass_by_bin = place(source.spectrum, grid, plan.numerics.coverage)
+    flux = source.factor() * np.trim_zeros(mass_by_bin, "b")
+    return Term(_ROUTINE, SourceTable(flux, budget_entry_of(source.budget_dataset)))
