@@ -256,12 +256,9 @@ def _give_to_heavy(
         to_edge = load(pairs.at_edge, j * SIMD_WIDTH)
         r = pairs.inverse_edge[j] / inverse_top
         fluxes.gain[j] += total(s0 * _uptake(pairs, profile, j))
-        sums[0, j] = total(s0 * to_edge)
-        sums[1, j] = total(s1 * to_edge) * r
-        sums[2, j] = total(s2 * to_edge) * r**2
-        sums[3, j] = total(s3 * to_edge) * r**3
-        sums[4, j] = total(s4 * to_edge) * r**4
-        sums[5, j] = total(s5 * to_edge) * r**5
+        sums[0, j], sums[1, j] = total(s0 * to_edge), total(s1 * to_edge) * r
+        sums[2, j], sums[3, j] = total(s2 * to_edge) * r**2, total(s3 * to_edge) * r**3
+        sums[4, j], sums[5, j] = total(s4 * to_edge) * r**4, total(s5 * to_edge) * r**5
         sums[6, j] = total(s6 * to_edge) * r**6
         s1_of_mean = total(s1 * load(pairs.mean, j * SIMD_WIDTH)) * r
         fluxes.scratch[0, j] = local_power(s1_of_mean, sums[1, j], bins.spacing)

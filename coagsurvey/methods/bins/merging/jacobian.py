@@ -185,8 +185,7 @@ def _series_coefficients(p: float, c: Array, c_by_p: Array) -> None:
 def _derive_far(data: int, shared: int) -> int:
     """Add the derivatives of the far pairs, whose light mass m_i is at most the width of bin j.
 
-    Such a pair has two fluxes. With E the upper edge of bin j and e = m_i / E, they are M_i M_j
-    times
+    Let E be the upper edge of bin j, and e = m_i / E. The pair's two fluxes are M_i M_j times
 
         light   = the mean of A / m over the mass in bin j                    from i to j
         passing = A(m_i, E) / (E h) [at_edge sum of c_k e^k + bend shape]     from j to j + 1

@@ -69,8 +69,9 @@ def step_error(own: int, shared: int, dt: float) -> float:
     stage = unpack(Stage, shared)
     rules, bins, last = work.rules, stage.bins, work.front.last
     # Leave out the bins that this step has closed, and the one that took their mass.
+    first = stage.now.first
     has_closed_bins = work.front.first < stage.now.first < last - 1
-    first = stage.now.first + int(has_closed_bins)
+    first += has_closed_bins
 
     # These views all begin at the bin `first`.
     old = work.state[first:last]
@@ -86,8 +87,8 @@ def step_error(own: int, shared: int, dt: float) -> float:
     to_steepness = 1 / (STEEP_FLANK * bins.spacing)
     total_number = sum_of(stage.profile.number[first:last])
     total_mass = sum_of(stage.profile.content[first:last])
-    mean_mass = total_mass / (total_number + FLUSH)
     third_moment = 0.0  # which only the heavy bins' floor needs
+    mean_mass = total_mass / (total_number + FLUSH)
     for k in range(old.size if rules.heavy_floor > 0 else 0):
         third_moment += old[k] * mass[k] ** 2
     inverse_mass = bins.inverse_mass[first:]

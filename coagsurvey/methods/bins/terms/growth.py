@@ -154,17 +154,23 @@ def _add_growth(data: int, shared: int) -> int:
             advection.number[k] = larger(state[at], 0.0) * bins.inverse_mass[at]
             lightness = larger(1 - bins.mass[at] * inverse_mean_mass, 0.0)
             advection.faint[k] = faint_share * total_number * lightness * lightness + EMPTY
-            advection.speed[k], is_moving = direction * speed[at], direction * speed[at] > 0
-            moving_bins += is_moving
+            forward_speed = direction * speed[at]
+            moving_bins += forward_speed > 0
+            advection.speed[k] = forward_speed
         if moving_bins:
             _advect(count, advection)
             for k in range(count):
                 at = np.uint64(start + direction * k)
                 next_mass = mass[np.uint64(start + direction * k + 1 + direction)]
                 mass_step = abs(next_mass - bins.mass[at])
-                shrinking_row = _DOWN if at > low else _GONE
-                row = _UP if direction > 0 else shrinking_row
-                number_flux[row, at] = advection.mass_change[k] / mass_step
+                leaving = advection.mass_change[k] / mass_step
+                if direction > 0:
+                    row = _UP
+                elif at > low:
+                    row = _DOWN
+                else:
+                    row = _GONE
+                number_flux[row, at] = leaving
 
     # Below the vanishing bin, a shrinking particle goes as fast as one would cross that bin.
     for k in range(first, min(vanishing_bin, last)):
