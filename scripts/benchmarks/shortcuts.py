@@ -62,7 +62,7 @@ def measure(folder: Path) -> None:
         formula = [case_from_keywords({"kernel": "1 + (i*j)^0.4", "decades": decades})]
         _gain(f"Far panels, a formula over {decades} decades", formula, _planned(far="table"))
     fed = [case_from_keywords({"mu": 0, "nu": 0, "source": 1, "initial": "none"})]
-    dense = partial(mock.patch.object, banded, "gains", lambda *_: False)
+    dense = partial(mock.patch.object, banded, "beats_dense", lambda *_: False)
     _gain("Banded solves, a steady state", fed, dense, rounds=3)
     (config := folder / "config.yaml").write_text("{mu: 1/3, nu: 1}")
     cold = [

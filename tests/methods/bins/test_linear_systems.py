@@ -56,7 +56,7 @@ def test_random_runs(seed, monkeypatch):
     settings |= {"mu": round(draw.uniform(-0.2, 0.1), 2), "nu": round(draw.uniform(0.1, 0.3), 2)}
     settings |= {"source": 1, "bins_per_decade": 16, "decades": 19, "rtol": 1e-2}
     fast = solve(**settings)
-    monkeypatch.setattr(banded, "gains", lambda *_: False)
+    monkeypatch.setattr(banded, "beats_dense", lambda *_: False)
     plain = solve(**settings)
     assert not np.array_equal(fast.n, plain.n)
     assert fast.moments[-1] == pytest.approx(plain.moments[-1], rel=1e-5)

@@ -92,7 +92,7 @@ def test_the_layout_of_a_nested_tuple_counts():
         inner = NamedTuple("Inner", [(name, float) for name in members])
         outer = NamedTuple("Outer", [("inner", inner)])  # noqa: UP014 - its member varies
         inner.__module__ = outer.__module__ = "coagsurvey.layouts"
-        return list(fingerprint._words(outer, []))
+        return list(fingerprint._describe(outer, []))
 
     assert words("a", "b") == words("a", "b") != words("b")
 

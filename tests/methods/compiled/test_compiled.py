@@ -7,7 +7,7 @@ from helpers import ROOT
 from coagsurvey import SolverError, solve
 from coagsurvey.methods.compiled import internals, probe
 
-CLAIM = r"numba 0\.99\.0 .* Versions 0\.\d+ to 0\.\d+ do: pip install"
+CLAIM = r"numba 0\.99\.0 .* Versions 0\.\d+ to 0\.\d+ work\. Install one with `pip install"
 
 
 @pytest.fixture
