@@ -1,4 +1,19 @@
-"""Carries one run of the bins from its start to its stop."""
+"""Carries one run of the sectional method from its initial condition to its end.
+
+`integrate` is called by `method.py` once for each grid. It returns the datasets, the reason for
+stopping (one of `core/stops.py`), and the diagnostics that the error estimates need.
+
+An *open* system has a source, a sink, fragmentation or growth, and is left to `open_run.py`. A
+closed one goes through two phases, and ends in either if it reaches its `t_end`:
+
+1. The spectrum spreads until its *front*, the upper end of the reacting bins, is at the top of the
+   grid. A run that is made for its scaling exponents ends here.
+2. Mass leaves through the top of the grid, and is counted as *gel*; what stays is the *sol*. The
+   run goes on to `t_end`, or until a reactive gel has absorbed the sol, or, for a kernel with
+   nu > 1, until the power-law tail of the spectrum has settled.
+
+The constants below are tuning parameters, which set where outputs fall and how long a run waits.
+"""
 
 from collections.abc import Callable
 
@@ -9,8 +24,8 @@ from coagsurvey.core.arrays import Array
 from coagsurvey.core.diagnostics import Diagnostics
 from coagsurvey.core.regime import KEEPS_MASS
 from coagsurvey.methods.bins.levels import chosen_settings
-from coagsurvey.methods.bins.mass_budget import GEL, LOST
-from coagsurvey.methods.bins.output import describe
+from coagsurvey.methods.bins.mass_budget import GEL, NOTABLE_SHARE
+from coagsurvey.methods.bins.output import datasets_of
 from coagsurvey.methods.bins.plan import MOST_CORNERS, Plan
 from coagsurvey.methods.bins.rough_mergers import rough_mergers
 from coagsurvey.methods.bins.run import Run
@@ -18,13 +33,29 @@ from coagsurvey.methods.bins.system import System
 from coagsurvey.methods.bins.tail import TailWatch
 from coagsurvey.methods.solver import Integration
 
-_LONGEST_WAIT = 300  # for a tail to settle, in steps for each bin of a decade
-_QUIETER = 100  # past the full grid, stability sets the step and rtol only the level of the noise
+# In phase 2, rtol is divided by this. Stability then sets the step, and rtol only the noise.
+_RTOL_REDUCTION = 100
+# The wait between two looks at a tail grows up to this many steps, times the bins in a decade.
+_LONGEST_WAIT = 300
+
+# The outputs of a reactive gel are spaced by factors in the ratio gel / sol. The smaller factor
+# applies while neither is ten times the other.
+_GEL_FACTOR = 3
+_GEL_FACTOR_NEAR_HALF = 1.3
+_FIRST_GEL_RATIO = 1e-9
+_LAST_GEL_RATIO = 1e8
+_LEAST_SOL_SHARE = 1e-9  # keeps the ratio finite
 
 
 def integrate(
     plan: Plan, deadline: float, give_up: Callable[[System], bool] = lambda system: False
 ) -> Integration:
+    """Solve the planned run.
+
+    Args:
+        deadline: The value of `time.monotonic()` at which the run is cut short.
+        give_up: Is asked at each output or pause of an open system, and stops it by returning True.
+    """
     run = Run(plan, deadline)
     if plan.problem.resizes:
         _add_turning_times(run)
@@ -36,100 +67,90 @@ def integrate(
         else:
             reason = _fill_the_grid(run) or _go_past_full_grid(run)
     run.record()
-    arrays = describe(run.system.grid, run.snapshots, plan.schedule.orders, plan.outputs)
-    # Where a kernel's jump falls within a bin changes with the grid, so the errors are irregular.
-    is_irregular = plan.has_break or plan.has_singular_diagonal
-    is_irregular |= any(low_rank.is_coarse for low_rank in plan.low_rank_rates.values())
-    earlier = plan.problem.earlier_magnification
-    diagnostics = Diagnostics(
-        spacing=plan.grid.spacing,
-        is_first_order=is_irregular,
-        rough_mergers=rough_mergers(plan.problem, run.system.grid, arrays),
-        shrinks=any(process.shrinks for process in plan.problem.processes),
-        earlier_spacing=plan.problem.earlier_spacing,
-        magnifications=((0.0, earlier),) if earlier else (),
-        outcome=run.outcome,
-        is_refined=plan.numerics.refinement is not None,
-    )
+
+    arrays = datasets_of(run.system.grid, run.snapshots, plan.schedule.orders, plan.outputs)
+    diagnostics = _diagnostics(run, arrays)
     if plan.problem.resizes:
         diagnostics = _with_growth_errors(diagnostics, run, arrays, reason)
     chosen = chosen_settings(plan.numerics)
     return Integration(arrays | run.arrays, reason, run.clock.steps, diagnostics, chosen)
 
 
-def _add_turning_times(run: Run) -> None:
-    """Take an output where growth turns into shrinking, since a peak is narrowest then."""
-    from coagsurvey.methods.bins.characteristics.rates import NodeRates  # imports SciPy
-
-    times = NodeRates(run.plan, nodes_per_bin=1).turning_times()
-    run.add_times(times[:: times.size // MOST_CORNERS + 1].tolist())
-
-
-def _with_growth_errors(
-    diagnostics: Diagnostics, run: Run, arrays: dict[str, Array], reason: str
-) -> Diagnostics:
-    from coagsurvey.methods.bins.growth_errors import jump_error, magnifications  # imports SciPy
-
-    plan, grid = run.plan, run.system.grid
-    diagnostics = diagnostics._replace(jump_error=jump_error(plan, grid, arrays))
-    if reason != stops.T_END or plan.numerics.is_coarse_grid_run:
-        return diagnostics
-    return diagnostics._replace(magnifications=magnifications(plan, grid, arrays))
-
-
 def _fill_the_grid(run: Run) -> str | None:
-    front, size, stride = run.system.front, run.plan.grid.size, run.plan.outputs.front_stride
+    """Step through phase 1. Return None when the grid is full, or the reason for ending sooner."""
+    front = run.system.front
+    size = run.plan.grid.size
+    stride = run.plan.outputs.front_stride
     while front.last < size:
-        if reason := run.advance(min((front.last // stride + 1) * stride, size)):
+        next_output_bin = (front.last // stride + 1) * stride
+        if reason := run.advance(min(next_output_bin, size)):
             return reason
     run.record()
     return None
 
 
 def _go_past_full_grid(run: Run) -> str:
-    """m_* is pinned to the top of the grid from here on, so the outputs are spaced otherwise."""
-    plan, clock, system, t_end = run.plan, run.clock, run.system, run.plan.schedule.t_end
-    system.step.rtol /= _QUIETER
+    """Step through phase 2, and return the reason for stopping."""
+    plan, clock, system = run.plan, run.clock, run.system
+    t_end = plan.schedule.t_end
+    system.step.rtol /= _RTOL_REDUCTION
     if plan.ending == "full grid":
         return stops.GRID_FULL
     if plan.ending == "tail":
         return _settle_tail(run)
+
+    # The typical mass is now pinned to the top of the grid, and can no longer space the outputs.
     if plan.outputs.by_gel:
-        _record_the_gel(run)
+        _take_outputs_by_gel(run)
     elif plan.problem.regime in KEEPS_MASS:
-        system.marks.gel = LOST * system.work.state.sum()
+        # This kernel makes no true gel, so a notable one stops the run as having outgrown the grid.
+        system.marks.gel = NOTABLE_SHARE * system.work.state.sum()
     if t_end:
-        shares = np.concatenate([10 ** np.arange(-4, -1, 0.5), np.arange(1, 10) / 10])
-        run.add_times(clock.t + (t_end - clock.t) * shares)
-    first_step, reason = clock.steps, None
-    while not reason:
-        run.consider_stiff(clock.steps - first_step, t_end - clock.t if t_end else clock.t)
-        reason = run.advance()
-    return reason
+        early_shares = 10 ** np.arange(-4, -1, 0.5)
+        tenths = np.arange(1, 10) / 10
+        run.add_times(clock.t + (t_end - clock.t) * np.concatenate([early_shares, tenths]))
+
+    first_step = clock.steps
+    while True:
+        time_ahead = t_end - clock.t if t_end else clock.t  # without t_end, as long again
+        run.consider_stiff(clock.steps - first_step, time_ahead)
+        if reason := run.advance():
+            return reason
 
 
-def _record_the_gel(run: Run) -> None:
-    """An output whenever gel / sol has grown by a factor, which is small about the half."""
-    state, total = run.system.work.state, run.system.work.state.sum()
+def _take_outputs_by_gel(run: Run) -> None:
+    """Arrange for an output whenever the ratio gel / sol has grown by a factor."""
+    state = run.system.work.state
+    total = state.sum()
 
-    def at_gel() -> str | None:
-        gel, sol = state[GEL], max(total - state[GEL], 1e-9 * total)
-        odds = max(gel / sol * (1.3 if 0.1 < gel / sol < 10 else 3), 1e-9)
-        run.system.marks.gel = total * odds / (1 + odds) if odds < 1e8 else np.inf
-        return stops.ABSORBED if sol < LOST * total and run.plan.ending == "absorbed" else None
+    def set_next_mark() -> str | None:
+        gel = state[GEL]
+        sol = max(total - gel, _LEAST_SOL_SHARE * total)
+        ratio = gel / sol
+        factor = _GEL_FACTOR_NEAR_HALF if 0.1 < ratio < 10 else _GEL_FACTOR
+        next_ratio = max(ratio * factor, _FIRST_GEL_RATIO)
+        if next_ratio < _LAST_GEL_RATIO:
+            run.system.marks.gel = total * next_ratio / (1 + next_ratio)
+        else:
+            run.system.marks.gel = np.inf
+        is_absorbed = sol < NOTABLE_SHARE * total
+        return stops.ABSORBED if is_absorbed and run.plan.ending == "absorbed" else None
 
-    run.at_gel = at_gel
-    at_gel()
+    run.at_gel = set_next_mark
+    set_next_mark()
 
 
 def _settle_tail(run: Run) -> str:
-    watch, wait = TailWatch(run.system), run.plan.grid.per_decade
+    """Step until the tail of a run with nu > 1 has settled, and look at it ever more rarely."""
+    watch = TailWatch(run.system)
     if not watch.has_tail():
         return stops.NO_TAIL
-    run.consider_stiff(0, 0)
-    while wait < _LONGEST_WAIT * run.plan.grid.per_decade:
-        goal = run.clock.steps + wait
-        while run.clock.steps < goal:
+    run.consider_stiff(steps_taken=0, time_ahead=0)  # switches only for `stepper: stiff`
+    per_decade = run.plan.grid.per_decade
+    wait = per_decade  # in steps
+    while wait < _LONGEST_WAIT * per_decade:
+        next_look = run.clock.steps + wait
+        while run.clock.steps < next_look:
             if reason := run.advance():
                 return reason
         run.record()
@@ -137,3 +158,47 @@ def _settle_tail(run: Run) -> str:
             return stops.TAIL_SETTLED
         wait += wait // 2
     return stops.TAIL_UNSETTLED
+
+
+def _add_turning_times(run: Run) -> None:
+    """Take an output where growth turns into shrinking, since a peak is narrowest then."""
+    from coagsurvey.methods.bins.characteristics.rates import NodeRates  # imports SciPy
+
+    times = NodeRates(run.plan, nodes_per_bin=1).turning_times()
+    stride = times.size // MOST_CORNERS + 1
+    run.add_times(times[::stride].tolist())
+
+
+def _diagnostics(run: Run, arrays: dict[str, Array]) -> Diagnostics:
+    """Return what the error estimates need to know of a finished run with these datasets."""
+    plan, problem = run.plan, run.plan.problem
+    # Where a rate's jump falls within a bin changes with the grid, so the errors are irregular.
+    is_first_order = (
+        plan.has_break
+        or plan.has_singular_diagonal
+        or any(low_rank.is_coarse for low_rank in plan.low_rank_rates.values())
+    )
+    inherited = problem.earlier_magnification  # from the run that gave the initial condition
+    return Diagnostics(
+        spacing=plan.grid.spacing,
+        is_first_order=is_first_order,
+        rough_mergers=rough_mergers(problem, run.system.grid, arrays),
+        shrinks=any(process.shrinks for process in problem.processes),
+        earlier_spacing=problem.earlier_spacing,
+        magnifications=((0.0, inherited),) if inherited else (),
+        outcome=run.outcome,
+        is_refined=plan.numerics.refinement is not None,
+    )
+
+
+def _with_growth_errors(
+    diagnostics: Diagnostics, run: Run, arrays: dict[str, Array], reason: str
+) -> Diagnostics:
+    """Return the diagnostics with the errors of `growth` that a second grid would not show."""
+    from coagsurvey.methods.bins.growth_errors import jump_error, magnifications  # imports SciPy
+
+    plan, grid = run.plan, run.system.grid
+    diagnostics = diagnostics._replace(jump_error=jump_error(plan, grid, arrays))
+    if reason != stops.T_END or plan.numerics.is_coarse_grid_run:
+        return diagnostics
+    return diagnostics._replace(magnifications=magnifications(plan, grid, arrays))

@@ -1,4 +1,20 @@
-"""The terms of a rate that changes in time: those of its tables at fixed times, with weights."""
+"""Makes a term of the sectional equations from a rate that changes in time.
+
+`kernels/low_rank.py` approximates such a rate as a short sum of itself at fixed times t_r:
+
+    A(i, j, t) = sum over r of w_r(t) A(i, j, t_r).
+
+The run's time is cut into *pieces*, whose ends are the *knots*. On each piece the weights w_r are
+polynomials, and the t_r may differ from one piece to the next. A *table* is the data for one r.
+
+The mass fluxes between the bins are linear in the rate. So `blended` builds the ordinary terms of a
+constant rate at each t_r, and returns one term that adds up their fluxes with the weights, and
+their Jacobians likewise. `system.py` uses it for the kernel, and `terms` for the processes. The
+fluxes of growth are not linear in its rate, so that term takes only the weights from here.
+
+Compiled code reads the arrays by their addresses, so they must be updated in place. The rows of the
+two buffers in `TimeDependentTerm` must keep the order gain, spill, loss, budget.
+"""
 
 import ctypes
 from collections.abc import Callable
@@ -18,129 +34,181 @@ from coagsurvey.methods.compiled.packing import Packed, mutable, unpack
 from coagsurvey.methods.compiled.routine import Routine, invoke
 from coagsurvey.methods.compiled.simd import padded
 
-_MOST_TERMS = 5  # of one table: the mergers have so many
+_MOST_TERMS = 5  # of one table. It must be at least the number that the mergers have.
+_GAIN, _SPILL, _LOSS, _BUDGET = range(4)  # the rows of a buffer, named as in `Fluxes`
 
 
 @mutable
 class Piece(ctypes.Structure):
+    """The interval of time between two knots."""
+
     start: float
     length: float
 
 
 class Weights(NamedTuple):
-    piece: Piece  # the present one
-    powers: Matrix  # (table, WEIGHT_COEFFICIENTS)
+    """The polynomials w_r on the present piece, in an x that goes from -1 to 1 across it."""
+
+    piece: Piece
+    powers: Matrix  # (table, WEIGHT_COEFFICIENTS): the coefficients of 1, x, x², ...
 
 
 @jit
 def weight_at(weights: Weights, table: int, t: float) -> float:
-    x, value = 2 * (t - weights.piece.start) / weights.piece.length - 1, 0.0
+    """Return a table's weight at a time in the present piece, by Horner's rule."""
+    x = 2 * (t - weights.piece.start) / weights.piece.length - 1
+    value = 0.0
     for k in range(WEIGHT_COEFFICIENTS - 1, -1, -1):
         value = value * x + weights.powers[table, k]
     return value
 
 
 class LowRankWeights:
-    """Holds the present piece's weights, and has each table loaded when it is first needed."""
+    """Keeps `weights` at the present piece of time, and has each table built when it is needed.
+
+    Args:
+        load: `load(r, t_r)` must build the table r from the rate at the time t_r.
+    """
 
     def __init__(self, low_rank: LowRankRate, load: Callable[[int, float], object]) -> None:
-        self._blend, self._load, count = low_rank, load, low_rank.times.shape[1]
-        self.weights = Weights(Piece(), np.zeros((count, WEIGHT_COEFFICIENTS)))
-        self._loaded = np.full(count, np.nan)
+        table_count = low_rank.times.shape[1]
+        self.weights = Weights(Piece(), np.zeros((table_count, WEIGHT_COEFFICIENTS)))
+        self._low_rank = low_rank
+        self._load = load
+        self._loaded_times = np.full(table_count, np.nan)  # the t_r that each table now holds
 
     def turn(self, t: float) -> tuple[float, int]:
-        knots, times, weights = self._blend[:3]
-        at = min(int(knots.searchsorted(t, side="right")), len(times)) - 1
-        piece, self.weights.powers[:] = self.weights.piece, weights[at]
-        piece.start, piece.length = knots[at], knots[at + 1] - knots[at]
-        for table in np.flatnonzero((self._loaded != times[at]) & weights[at].any(axis=1)):
-            self._load(int(table), float(times[at, table]))
-            self._loaded[table] = times[at, table]
-        return float(knots[at + 1]), len(times) - at
+        """Turn to the piece that goes on from t. Return its end, and the number of pieces left."""
+        knots = self._low_rank.knots
+        piece_count = len(self._low_rank.times)
+        index = min(int(knots.searchsorted(t, side="right")), piece_count) - 1
+        times = self._low_rank.times[index]
+        coefficients = self._low_rank.weights[index]
+
+        self.weights.powers[:] = coefficients
+        self.weights.piece.start = knots[index]
+        self.weights.piece.length = knots[index + 1] - knots[index]
+        is_stale = self._loaded_times != times
+        is_used = coefficients.any(axis=1)
+        for table in np.flatnonzero(is_stale & is_used):
+            self._load(int(table), float(times[table]))
+            self._loaded_times[table] = times[table]
+        return float(knots[index + 1]), piece_count - index
 
 
 class TimeDependentTerm(NamedTuple):
+    """The data of the compiled routine that forms the weighted sum."""
+
     weights: Weights
-    calls: IndexMatrix  # (table, 2 _MOST_TERMS): the addresses of routines and of their data
-    others: Matrix  # (4, bin): the flows of the terms before it
-    own: Matrix  # and the weighted sum of its own, with the spill among the gain
+    # (table, 2 _MOST_TERMS): for each of a table's terms, the addresses of its routine and of its
+    # data. Zeros fill the rest of the row.
+    calls: IndexMatrix
+    earlier: Matrix  # (4, bin): a buffer for the fluxes of the terms that came before this one
+    own: Matrix  # (4, bin): a buffer for the weighted sum, which is zero between calls
 
 
 @jit
-def _set_aside(fluxes: Fluxes, into: Matrix) -> None:
+def _set_aside(fluxes: Fluxes, buffer: Matrix) -> None:
+    """Move the fluxes into a buffer, and leave them zero."""
     for row, array in enumerate((fluxes.gain, fluxes.spill, fluxes.loss, fluxes.budget)):
         for k in range(array.size):
-            into[row, k], array[k] = array[k], 0.0
+            buffer[row, k] = array[k]
+            array[k] = 0.0
 
 
 @jit
-def _gather(array: Array, weight: float, into: Array) -> None:
-    for k in range(min(array.size, into.size)):
-        into[k] += weight * array[k]
-        array[k] = 0.0
+def _transfer(source: Array, weight: float, target: Array) -> None:
+    """Add `weight` times the source to the target, and leave the source zero."""
+    for k in range(min(source.size, target.size)):
+        target[k] += weight * source[k]
+        source[k] = 0.0
 
 
 @jit_reduction
-def _kept_share(gain: Array) -> float:
-    """Of the positive gains, once they have made up for the negative ones."""
-    whole = positive = 0.0
+def _share_of_gains_kept(gain: Array) -> float:
+    """Return the sum of all gains over that of the positive ones. It is negative if the sum is."""
+    total = 0.0
+    positive = 0.0
     for k in range(gain.size):
-        whole, positive = whole + gain[k], positive + larger(gain[k], 0.0)
-    return whole / positive if positive > 0 else -1.0 if whole < 0 else 1.0
+        total = total + gain[k]
+        positive = positive + larger(gain[k], 0.0)
+    if positive > 0:
+        return total / positive
+    return -1.0 if total < 0 else 1.0
 
 
-def _add_blended(data: int, shared: int) -> int:
-    """Where the rate is zero, a sum with weights of both signs may come out just below that.
-
-    An empty bin would then go negative in a step of any length, so no gain is left below zero.
-    """
-    (weights, calls, others, own), stage = unpack(TimeDependentTerm, data), unpack(Stage, shared)
+def _add_low_rank_sum(data_address: int, stage_address: int) -> int:
+    """Add the weighted sum of the tables' fluxes to those of the stage."""
+    weights, calls, earlier, own = unpack(TimeDependentTerm, data_address)
+    stage = unpack(Stage, stage_address)
     now, fluxes = stage.now, stage.fluxes
-    now.near_from, now.near_to = 0, EVERY_BIN
-    _set_aside(fluxes, others)
+    now.near_from = 0  # the inner terms are to take every pair of bins
+    now.near_to = EVERY_BIN
+
+    # 1. Let each table's terms add to empty fluxes, and collect those with the table's weight.
+    _set_aside(fluxes, earlier)
     for table in range(calls.shape[0]):
         weight = weight_at(weights, table, now.t)
         if weight != 0:
             for k in range(0, calls.shape[1], 2):
                 if calls[table, k]:
-                    invoke(calls[table, k], calls[table, k + 1], shared)
-            _gather(fluxes.gain, weight, own[0])
-            _gather(fluxes.spill, weight, own[0, 1:])
-            _gather(fluxes.loss, weight, own[2])
-            _gather(fluxes.budget, weight, own[3])
-    share = _kept_share(own[0]) if sum_of(own[2]) >= 0 else -1.0
+                    invoke(calls[table, k], calls[table, k + 1], stage_address)
+            _transfer(fluxes.gain, weight, own[_GAIN])
+            _transfer(fluxes.spill, weight, own[_GAIN, 1:])  # a spill is a gain of the next bin
+            _transfer(fluxes.loss, weight, own[_LOSS])
+            _transfer(fluxes.budget, weight, own[_BUDGET])
+
+    # 2. Where the true rate is zero, a sum with weights of both signs may come out just below it.
+    # An empty bin would then go negative in a step of any length. So negative gains are set to
+    # zero, and the others are scaled down to conserve the mass.
+    share = _share_of_gains_kept(own[_GAIN]) if sum_of(own[_LOSS]) >= 0 else -1.0
     for k in range(own.shape[1]):
-        own[0, k] = larger(own[0, k], 0.0) * share
+        own[_GAIN, k] = larger(own[_GAIN, k], 0.0) * share
+
+    # 3. Put the earlier fluxes back, and add the sum, unless its total gain or loss is negative.
     for row, array in enumerate((fluxes.gain, fluxes.spill, fluxes.loss, fluxes.budget)):
-        _gather(others[row], 1.0, array)
-        _gather(own[row], 1.0 if share >= 0 else 0.0, array)
+        _transfer(earlier[row], 1.0, array)
+        _transfer(own[row], 1.0 if share >= 0 else 0.0, array)
     return 0
 
 
-BLENDED = Routine("blended", _add_blended)
+LOW_RANK_SUM = Routine("low-rank-sum", _add_low_rank_sum)
 
 
 def blended(low_rank: LowRankRate, grid: Grid, terms_at: Callable[[float], list[Term]]) -> Term:
-    count = low_rank.times.shape[1]
-    calls, tables = np.zeros((count, 2 * _MOST_TERMS), np.int64), dict[int, list[Any]]()
+    """Return the term of a time-dependent rate: the weighted sum of its terms at fixed times.
+
+    Args:
+        terms_at: Builds the terms of the rate as it is at a given time.
+    """
+    table_count = low_rank.times.shape[1]
+    calls = np.zeros((table_count, 2 * _MOST_TERMS), np.int64)
+    # Each table's terms, with their packed data, which must live as long as `calls` points to it.
+    tables: dict[int, list[tuple[Any, Packed[Any]]]] = {}
 
     def load(table: int, t: float) -> None:
-        tables[table] = terms = [(term, Packed(term.data)) for term in terms_at(t)]
-        addresses = [each for term, data in terms for each in (term.routine.address, data.address)]
-        calls[table] = addresses + [0] * (calls.shape[1] - len(addresses))
+        tables[table] = [(term, Packed(term.data)) for term in terms_at(t)]
+        addresses = []
+        for term, data in tables[table]:
+            addresses += [term.routine.address, data.address]
+        unused = [0] * (calls.shape[1] - len(addresses))
+        calls[table] = addresses + unused
 
-    def derive(packed: Packed[Derivatives]) -> None:
-        stage, matrix = packed.data[:2]
+    def add_jacobian(derivatives: Packed[Derivatives]) -> None:
+        t = derivatives.data.stage.now.t
+        matrix = derivatives.data.matrix
         for table, terms in tables.items():
-            weight = in_python(weight_at)(dial.weights, table, stage.now.t)
+            weight = in_python(weight_at)(present.weights, table, t)
             if weight and any(term.derive for term, _ in terms):
-                others = matrix.copy()
+                earlier = matrix.copy()
                 matrix[:] = 0
                 for term, _ in terms:
-                    term.derive(packed)
+                    term.derive(derivatives)
                 matrix *= weight
-                matrix += others
+                matrix += earlier
 
-    dial = LowRankWeights(low_rank, load)
-    data = TimeDependentTerm(dial.weights, calls, padded(4, grid.room), padded(4, grid.room))
-    return Term(BLENDED, data, derive, turn=dial.turn)
+    present = LowRankWeights(low_rank, load)
+    data = TimeDependentTerm(
+        present.weights, calls, earlier=padded(4, grid.room), own=padded(4, grid.room)
+    )
+    return Term(LOW_RANK_SUM, data, add_jacobian, turn=present.turn)

@@ -1,4 +1,16 @@
-"""The bins' own settings."""
+"""The numerical settings of the sectional method: how they are read, and the grid that they give.
+
+`method.py` reads a `BinsNumerics` from the config, and `plan.py` turns it into a scheme.
+
+A *lattice* is the grid of Lee (2001): one linear bin for each of the first whole masses, and then
+logarithmic bins. A *continuous* grid has logarithmic bins only. A grid is *fitted* if the problem
+has units, growth, or a *mode* (a continuous size distribution). Its ends then follow from the
+problem's own masses, and `decades` counts from the heaviest of those.
+
+The values of the settings enter a run's name, by which a stored run is recognised. So a change of
+a default here makes users' stored runs look like different ones. Every command loads this module,
+so it imports NumPy only inside functions.
+"""
 
 import math
 from typing import TYPE_CHECKING, NamedTuple
@@ -16,104 +28,150 @@ from coagsurvey.spectra.spectrum import COVERAGE, Mode
 if TYPE_CHECKING:
     from coagsurvey.core.grid import Grid
 
-STEEP_FLANK = 3.0  # on a flank of logarithmic slope s, rtol widens by the factor 1 + (s / this)^4
-RTOL_DEPLETING = 1e-5  # for mu < 0, where `a` is read far down the light flank
-# With nu > 1 the far tail of a mode runs away at once. Further up it would soon swamp M_2.
+# Where the spectrum has the logarithmic slope s, the explicit stepper widens its tolerance by the
+# factor 1 + (s / STEEP_FLANK)^4.
+STEEP_FLANK = 3.0
+# The default rtol for mu < 0. The light bins then empty, and the analysis reads the exponent `a`
+# from their very small contents.
+RTOL_DEPLETING = 1e-5
+
+# With nu > 1 the far tail of a mode runs away to infinite mass at once. By default the grid ends
+# this many decades above where that begins, since a longer tail would soon swamp M_2.
 _RUNAWAY_DECADES = 5
-_BREAKING_DECADES = 10  # where fragmentation can stop it, the bulk follows it up
-_TOLERATED_RARITY = 1e-12  # the far tail of a mode lowers the default n_min only if it is rarer
-_COARSEST_HALVED = 10  # a grid with fewer bins a decade is checked against a finer one
+# Where fragmentation can stop the runaway, the bulk follows the tail up, and needs more decades.
+_RUNAWAY_DECADES_WITH_FRAGMENTS = 10
+# The far tail of a mode lowers the default n_min only if it has fewer particles than this.
+_TOLERATED_RARITY = 1e-12
+_LOWEST_N_MIN_EXPONENT = -250  # the key's own lower limit, as a power of ten
+# A grid with fewer bins a decade is too coarse to be halved, and is compared with a finer one.
+_COARSEST_HALVED = 10
 
 
 class Refinement(NamedTuple):
-    """An `accuracy`, and what it leaves open beside the resolution."""
+    """The `accuracy` that a run must reach, and the settings that may be changed to reach it."""
 
-    accuracy: float
-    decades: int  # the most that a run takes
-    may_lengthen: bool
-    may_lower_n_min: bool
+    accuracy: float  # the largest relative error that is accepted
+    decades: int  # the range of masses, which a level may shorten but not exceed
+    may_lengthen: bool  # that range may itself be extended
+    may_lower_n_min: bool  # the config gives no n_min, so it may fall as the range grows
 
 
 class BinsNumerics(NamedTuple):
-    per_decade: int
-    decades: int
-    n_min: float
-    stepper: str
-    rtol: float  # unless the stepper is the paper's
-    delta_m: float  # if it is
-    coverage: float = COVERAGE
-    decade: float = 10.0  # see Grid
-    refinement: Refinement | None = None  # with an `accuracy`
-    # The smallest fragment is fixed, as the coarse-grid run takes it from the run itself.
+    """The settings of one run on one grid. The first six are those of the config."""
+
+    per_decade: int  # the bins in a decade of mass: the paper's N_bd
+    decades: int  # the length of the grid: the paper's N_dec
+    n_min: float  # a bin reacts once it holds this many particles
+    stepper: str  # "adaptive", "stiff" or "paper"
+    rtol: float  # the relative tolerance of a time step, unless the stepper is the paper's
+    delta_m: float  # the paper's stepper changes no bin's mass by more than this share in a step
+    coverage: float = COVERAGE  # the share of a mode's particles that may lie below the grid
+    decade: float = 10.0  # the ratio of masses that `per_decade` logarithmic bins span
+    refinement: Refinement | None = None  # None unless the run has an `accuracy`
+    # This is the second run, whose difference from the main run gives the error estimates. It
+    # takes its smallest fragment from the main run, and does not search for one.
     is_coarse_grid_run: bool = False
-    like: int = 0  # the bins a decade of the run whose kind of grid a coarse-grid run takes
+    # If not 0, the grid is of the kind (lattice or continuous) that the main run has with so many
+    # bins a decade. Two kinds have different errors, so their difference would measure neither.
+    main_per_decade: int = 0
 
     def grid(self, problem: Problem) -> "Grid":
-        """The whole grid. A run on a fitted one builds only as much of it as it needs."""
+        """Return the whole grid. A run builds only as much of a fitted grid as it needs."""
         from coagsurvey.core.grid import Grid  # imports NumPy
 
         particles = problem.particles
-        if not problem.needs_fitted_grid:
-            return Grid.for_sizes(
-                particles.masses, self.per_decade, self.decades, self.decade, self.like
-            )
-        low, high = particles.ends(self.coverage)
-        if not problem.is_continuous:
-            decades = self.decades + int(math.log10(high))
-            return Grid.for_sizes(
-                particles.masses, self.per_decade, decades, self.decade, self.like
-            )
-        # With a bin at the smallest fragment, or else an edge where the particles vanish.
-        anchor, lowest = problem.smallest or low, problem.lightest(self.coverage)
-        cut = next(filter(None, (each.vanishing_mass for each in problem.processes)), None)
-        h = math.log(self.decade) / self.per_decade
-        if cut and not problem.smallest:
-            anchor = cut * h / -math.expm1(-h)
-            lowest = anchor if cut == lowest < low else lowest
-        below = math.ceil(self.per_decade * math.log10(anchor / lowest) / math.log10(self.decade))
-        below += 2 * bool(particles.modes and low != problem.smallest)  # to even out the number
-        low = anchor * self.decade ** (-below / self.per_decade)
-        return Grid.continuous(self.per_decade, low, high * 10.0**self.decades, self.decade)
-
-    def for_coarse_grid(self, problem: Problem) -> "BinsNumerics":
-        """Half the bins, with errors from the steps and the ends larger in proportion."""
-        halve = self.per_decade >= _COARSEST_HALVED
-        bins = self.per_decade // 2 if halve else self.per_decade * 2
-        ratio = self.per_decade / bins
-        # Long steps make t_crit late and wide bins make it early, so one would hide the other.
-        rtol = self.rtol * (1 if problem.regime == INSTANTANEOUS else ratio**2)
-        # A lattice's top moves with its bins, and a fitted grid's must be moved.
-        decades = max(self.decades - problem.is_continuous, 1)
-        coverage, delta_m = self.coverage * ratio**2, self.delta_m * ratio
-        # From an earlier run, each grid starts with sizes of its own.
-        like = 0 if problem.coarse_initial else self.per_decade
-        return BinsNumerics(
-            bins, decades, self.n_min, self.stepper, rtol, delta_m, coverage, like=like
+        decades = self.decades
+        if problem.needs_fitted_grid:
+            lightest, heaviest = particles.ends(self.coverage)
+            if problem.is_continuous:
+                first_mass = self._mass_of_first_bin(problem, lightest)
+                top_mass = heaviest * 10.0**decades
+                return Grid.continuous(self.per_decade, first_mass, top_mass, self.decade)
+            decades += int(math.log10(heaviest))
+        return Grid.for_sizes(
+            particles.masses, self.per_decade, decades, self.decade, self.main_per_decade
         )
 
-    def size(self, problem: Problem) -> tuple[int, int]:
-        """The bins of its grid, and the decades from the mass 1 to its further end."""
+    def _mass_of_first_bin(self, problem: Problem, lightest: float) -> float:
+        """Return where a continuous grid begins, given the lightest mass that enters the system.
+
+        One bin lies exactly at an anchor mass. That is the smallest fragment, if there is one. Or
+        else it is such that the bin's lower edge is where shrinking particles vanish, or else it
+        is `lightest`. Below the anchor come as many bins as the processes can fill.
+        """
+        anchor = problem.smallest or lightest
+        lowest_reached = problem.lightest(self.coverage)
+        vanishing_masses = (process.vanishing_mass for process in problem.processes)
+        vanishing_mass = next(filter(None, vanishing_masses), None)
+        if vanishing_mass and not problem.smallest:
+            h = math.log(self.decade) / self.per_decade
+            anchor = vanishing_mass * h / -math.expm1(-h)  # the mean mass of the bin above it
+            if vanishing_mass == lowest_reached < lightest:
+                lowest_reached = anchor
+
+        decades_below = math.log10(anchor / lowest_reached)
+        bins_below = math.ceil(self.per_decade * decades_below / math.log10(self.decade))
+        if problem.particles.modes and lightest != problem.smallest:
+            bins_below += 2  # `projection.py` may shift some mass down, to get the number right
+        return float(anchor * self.decade ** (-bins_below / self.per_decade))
+
+    def for_coarse_grid(self, problem: Problem) -> "BinsNumerics":
+        """Return the settings of the coarse-grid run, which normally has half the bins.
+
+        Its errors from the time steps and from the grid's ends are made larger in proportion, so
+        that the difference between the two runs shows those too.
+        """
+        if self.per_decade >= _COARSEST_HALVED:
+            per_decade = self.per_decade // 2
+        else:
+            per_decade = self.per_decade * 2
+        ratio = self.per_decade / per_decade
+
+        rtol = self.rtol
+        # With nu > 1, long steps make the time of the runaway late and wide bins make it early.
+        # If both grew, one error would hide the other.
+        if problem.regime != INSTANTANEOUS:
+            rtol *= ratio**2
+        # The top of a lattice moves with its number of bins. That of a continuous grid is moved.
+        decades = max(self.decades - 1, 1) if problem.is_continuous else self.decades
+        return BinsNumerics(
+            per_decade=per_decade,
+            decades=decades,
+            n_min=self.n_min,
+            stepper=self.stepper,
+            rtol=rtol,
+            delta_m=self.delta_m * ratio,
+            coverage=self.coverage * ratio**2,
+            # In a restart from an earlier run, each grid has initial sizes of its own.
+            main_per_decade=0 if problem.coarse_initial else self.per_decade,
+        )
+
+    def extent(self, problem: Problem) -> tuple[int, int]:
+        """Return the grid's number of bins, and the decades from the mass 1 to its further end."""
         if not problem.needs_fitted_grid:
             return self.per_decade * (self.decades + 1), self.decades
         grid = self.grid(problem)
-        return grid.size, round(math.log10(max(grid.mass[-1], 1 / grid.mass[0])))
+        furthest = max(grid.mass[-1], 1 / grid.mass[0])
+        return grid.size, round(math.log10(furthest))
 
     def most_bins(self, problem: Problem) -> int:
-        """Fewer where a table or a matrix has an entry for every pair of them."""
-        homogeneous = problem.exponents.is_homogeneous and not problem.varies
-        dense = not homogeneous or problem.processes or self.stepper == "stiff"
-        return limits.BINS_DENSE if dense else limits.BINS
+        """Return the limit on the bins, which is lower if a matrix has an entry for every pair."""
+        is_homogeneous = problem.exponents.is_homogeneous and not problem.varies
+        is_dense = not is_homogeneous or problem.processes or self.stepper == "stiff"
+        return limits.BINS_DENSE if is_dense else limits.BINS
 
 
 def follows_characteristics(problem: Problem, numerics: BinsNumerics) -> bool:
+    """Return whether the run is solved along the particles' paths, and not on the bins."""
     return numerics.stepper == "adaptive" and has_characteristics(problem)
 
 
 def has_characteristics(problem: Problem) -> bool:
-    """Return whether the run has only particles that each grow by themselves, up to a t_end.
+    """Return whether the particles each grow by themselves up to a t_end, and never merge.
 
-    Two kinds stay on the bins, which measure their errors: a start from an earlier run, with its
-    narrow peaks, and a sink with a threshold in size.
+    A sink may remove them meanwhile. Two such problems are left to the sectional method, which
+    measures their errors: a restart from an earlier run, with its narrow peaks, and a sink with a
+    threshold in size.
     """
     if not (problem.resizes and problem.t_end < math.inf and vanishes(problem.kernel)):
         return False
@@ -123,33 +181,44 @@ def has_characteristics(problem: Problem) -> bool:
 
 
 def _may_have_threshold(rate: KernelSpec | None) -> bool:
+    """Return whether a rate is a Python function, or a formula that compares a variable."""
     assert rate
     if callable(rate.form):
         return True
-    return bool(formula_of(rate.form).compared_names - {*dict(rate.params), *CONSTANTS})
+    constants = {*dict(rate.params), *CONSTANTS}
+    return bool(formula_of(rate.form).compared_names - constants)
 
 
 def read_numerics(choice: Choice, problem: Problem) -> BinsNumerics:
-    runaway, per_decade = problem.regime == INSTANTANEOUS, choice.get(BINS_PER_DECADE)
+    """Read the method's keys from one run's settings, with defaults that suit the problem."""
+    is_runaway = problem.regime == INSTANTANEOUS
+    # The number of particles, if the equation is to stand for a finite system.
     n0 = next((each.system_size for each in problem.processes if each.system_size), None)
+
+    per_decade = choice.get(BINS_PER_DECADE)
     decades = choice.get(DECADES, _default_decades(problem, n0))
     if decades > limits.DECADES or per_decade * (decades + 1) > limits.BINS:
         raise choice.error(
             f"{decades} decades at {per_decade} bins_per_decade is over the limit of "
-            f"{limits.DECADES} decades or {limits.BINS:,} bins",
+            f"{limits.DECADES} decades or {limits.BINS:,} bins. Lower decades.",
             DECADES,
             BINS_PER_DECADE,
         )
-    if runaway:
-        n_min = choice.get(N_MIN, n0 and n_min_for_system(n0))
+
+    if is_runaway:
+        n_min = choice.get(N_MIN, n_min_for_system(n0) if n0 else None)
     else:
-        n_min = _n_min(choice, problem, decades)
+        n_min = _read_n_min(choice, problem, decades)
+
+    # Only the tolerance that the stepper uses is read, and so enters the run's name.
+    stepper = choice.get(STEPPER)
     rtol, delta_m = RTOL.default, DELTA_M.default
-    if (stepper := choice.get(STEPPER)) == "paper":
+    if stepper == "paper":
         delta_m = choice.get(DELTA_M)
     else:
-        depleting = problem.exponents.mu < 0 and not (runaway or problem.scales or problem.is_open)
-        rtol = choice.get(RTOL, RTOL_DEPLETING if depleting else None)
+        has_scaling_exponents = not (is_runaway or problem.scales or problem.is_open)
+        is_depleting = problem.exponents.mu < 0 and has_scaling_exponents
+        rtol = choice.get(RTOL, RTOL_DEPLETING if is_depleting else None)
     return BinsNumerics(per_decade, decades, n_min, stepper, rtol, delta_m)
 
 
@@ -159,11 +228,12 @@ def n_min_for_system(n0: float) -> float:
 
 
 def decades_for_system(n0: float) -> int:
-    """Return the default decades for n0 particles. Only the runaway one outgrows them."""
+    """Return the default decades for n0 particles. Only the runaway particle outgrows them."""
     return max(round(math.log10(n0) / 2) - 1, 1)
 
 
 def _default_decades(problem: Problem, n0: float | None) -> int | None:
+    """Return the default of `decades` for this problem, or None for the key's own default."""
     if n0:
         heaviest = 1 if problem.needs_fitted_grid else problem.initial.masses[-1]
         return decades_for_system(n0) + int(math.log10(heaviest))
@@ -171,35 +241,52 @@ def _default_decades(problem: Problem, n0: float | None) -> int | None:
         return None
     from coagsurvey.kernels.examine import decades_to_runaway  # imports NumPy
 
-    high = problem.particles.ends(COVERAGE)[1]
-    grown = (math.log10(each.heaviest(high)) - math.log10(high) for each in problem.processes)
-    room = int(max([decades_to_runaway(problem.kernel, high), *grown]))
-    return min(
-        room + (_BREAKING_DECADES if problem.smallest else _RUNAWAY_DECADES), DECADES.default
-    )
+    _, heaviest = problem.particles.ends(COVERAGE)
+    decades_grown = [
+        math.log10(process.heaviest(heaviest)) - math.log10(heaviest)
+        for process in problem.processes
+    ]
+    before_runaway = int(max([decades_to_runaway(problem.kernel, heaviest), *decades_grown]))
+    beyond = _RUNAWAY_DECADES_WITH_FRAGMENTS if problem.smallest else _RUNAWAY_DECADES
+    return min(before_runaway + beyond, DECADES.default)
 
 
 def default_n_min(problem: Problem, decades: int) -> tuple[float, float]:
-    """For nu <= 1, where it is meant to cut nothing off: that of monomers, and this start's."""
-    # The number in a bin falls by at most 1.5 decades a decade (tau = 5/2); this falls by 2.
-    power = round(math.log10(N_MIN.default)) - 2 * max(decades - DECADES.default, 0)
+    """Return the default n_min for nu <= 1, where it is meant to cut nothing off.
+
+    The first value is the default for a run from monomers. The second is this problem's own, which
+    is lower in proportion to the number of its rarest initial particles.
+    """
+    # The number in a bin falls by at most 1.5 decades for each decade of mass, as it does for
+    # n ~ m^(-5/2). So n_min falls by 2 for each decade beyond the default grid.
+    extra_decades = max(decades - DECADES.default, 0)
+    exponent = round(math.log10(N_MIN.default)) - 2 * extra_decades
+
     sizes, modes = problem.particles
-    numbers = [number for _, number in sizes] + [mode.number for mode in modes]
-    numbers += [_far_tail(mode) / _TOLERATED_RARITY for mode in modes]
-    rarity = math.floor(math.log10(min([1, *numbers])))
-    return float(f"1e{power}"), float(f"1e{max(power + rarity, -250)}")
+    numbers = [number for _, number in sizes]
+    numbers += [mode.number for mode in modes]
+    numbers += [_number_in_far_tail(mode) / _TOLERATED_RARITY for mode in modes]
+    rarest_exponent = math.floor(math.log10(min([1, *numbers])))
+    own_exponent = max(exponent + rarest_exponent, _LOWEST_N_MIN_EXPONENT)
+    # Parsing the text gives exactly the numbers that a user would get by typing them.
+    return float(f"1e{exponent}"), float(f"1e{own_exponent}")
 
 
-def _far_tail(mode: Mode) -> float:
+def _number_in_far_tail(mode: Mode) -> float:
     """Return how many particles of the mode's heaviest mass would make up its M_2."""
-    heaviest = mode.shape.ends(COVERAGE, COVERAGE / 100)[1]
+    _, heaviest = mode.shape.ends(COVERAGE, COVERAGE / 100)
     return max(mode.number * mode.shape.moment(2) / heaviest / heaviest, 1e-300)
 
 
-def _n_min(choice: Choice, problem: Problem, decades: int) -> float:
-    usual, fitted = default_n_min(problem, decades)
-    n_min = choice.get(N_MIN, fitted)
-    if usual != fitted and n_min in (usual, fitted):
-        # In the name, the default stands as it does for monomers: stored runs were named so.
-        choice.named_as[N_MIN.name] = usual if n_min == fitted else f"{usual} as given"
+def _read_n_min(choice: Choice, problem: Problem, decades: int) -> float:
+    """Read n_min for nu <= 1, and settle how it appears in the run's name."""
+    monomer_default, own_default = default_n_min(problem, decades)
+    n_min = choice.get(N_MIN, own_default)
+    # In the names of stored runs, any default stands as that for monomers. A user's n_min of that
+    # same value is then a different run, and needs a different name.
+    if monomer_default != own_default:
+        if n_min == own_default:
+            choice.named_as[N_MIN.name] = monomer_default
+        elif n_min == monomer_default:
+            choice.named_as[N_MIN.name] = f"{monomer_default} as given"
     return n_min

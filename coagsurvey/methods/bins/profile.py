@@ -1,10 +1,25 @@
-"""How the mass lies within each logarithmic bin: the paper's power law, and its index.
+"""Reconstructs how the mass lies within each logarithmic bin, from the masses in the bins.
 
-The paper takes the index from the two neighbours (its equations 4 to 6). Over a peak that the grid
-does not resolve, the errors of that add up. The balanced profile takes each quantity as a term at
-the bin's upper edge less the same term at its lower edge. The terms cancel from bin to bin, which
-keeps the sums right for any spectrum, and on a power law the result is the paper's. The paper's is
-the better one in a steep tail, and serves for a start from one size, which never has such a peak.
+This is the first term in every evaluation of dM/dt. It fills in the `Profile` of `stage.py`, which
+the terms of the mergers and the processes then read.
+
+A logarithmic bin has the width h in ln m. Within it the coordinate u = ln(m / upper edge) / h runs
+from -1 to 0, and the mass per unit u is taken as proportional to exp(tilt u). That is the power law
+m^q of Lee (2001), eqs. 4 and 6, with tilt = (q + 1) h. Below, a bin's *density* is its mass per
+unit ln m. There are two ways to find the tilt, between which `plan.py` chooses.
+
+The *paper's profile* takes the central difference of ln(density) between the two neighbours
+(eq. 5), with a slope limiter. It is the better one in a steep tail. But over a peak that the grid
+does not resolve its errors add up, and such a peak sweeps up small particles 14% too fast.
+
+The *balanced profile* takes a bin's centroid, and its density at the upper edge, each as a term at
+the bin's upper edge less a like term at its lower edge. Those terms cancel from bin to bin, which
+keeps the sums over the bins right for any spectrum. On a power law it agrees with the paper's.
+`_edge_terms` has the formulas.
+
+The limiters' constants may be tuned. The two terms of an edge must keep cancelling, and the tilt
+must stay within the range of `exprel`, which is (e^x - 1) / x. All but `profile_term` is compiled,
+with no bounds checks. Its loops are kept simple and apart, so that they vectorise.
 """
 
 import math
@@ -21,126 +36,164 @@ from coagsurvey.methods.compiled.packing import unpack
 from coagsurvey.methods.compiled.routine import Routine
 from coagsurvey.methods.compiled.simd import SIMD_WIDTH
 
-EMPTY = 1e-290  # stands in for an empty bin under the logarithm
-MAX_TILT = 30.0  # within the range of `exprel`
-LIMITER_SLACK = 0.5
-_MOST_CARRIED = 4.0  # bounds the flow out of a bin that lies under a far fuller one
+EMPTY = 1e-290  # stands in for the density of an empty bin under the logarithm
+MAX_TILT = 30.0  # `exprel` holds for arguments up to 32
+_LIMITER_MARGIN = 0.5  # by which the paper's tilt may pass the slope limiter's bounds
+_LARGEST_DENSITY_TERM = 4.0  # bounds the flux out of a bin that lies below a far fuller one
+_SERIES_BELOW = 1e-4  # a quotient that tends to 0 / 0 is replaced by its series this near to that
+_LEAST_RADICAND = 1e-4  # keeps the tilt finite where a centroid lies at an edge or beyond
 
 
 class Edges(NamedTuple):
-    """For each bin's lower edge."""
+    """The balanced profile's data. The entry k belongs to the lower edge of bin k."""
 
-    step_scale: Array  # h / ln(m[k] / m[k-1])
-    pull: Array  # what it adds to the centroid of the bin below
-    carried: Array  # and to the density at that bin's upper edge
+    step_scale: Array  # h / ln(m[k] / m[k-1]), which scales a difference across it to the width h
+    centroid_term: Array  # C_k of `_edge_terms`
+    density_term: Array  # D_k of `_edge_terms`
 
 
 def profile_term(grid: Grid, kind: str) -> Term:
-    steps = np.log(grid.mass[1:] / grid.mass[:-1])
-    scale = np.concatenate([[1], grid.spacing / steps, [1]])
-    return Term(PROFILES[kind], Edges(scale, *np.zeros((2, grid.room))))
+    """Return the term that fills in a stage's profile. `kind` is "papers" or "balanced"."""
+    log_mass_steps = np.log(grid.mass[1:] / grid.mass[:-1])
+    step_scale = np.concatenate([[1], grid.spacing / log_mass_steps, [1]])
+    centroid_term, density_term = np.zeros((2, grid.room))
+    return Term(PROFILES[kind], Edges(step_scale, centroid_term, density_term))
 
 
-def _papers_profile(_data: int, shared: int) -> int:
-    bins, state, now, profile, _ = unpack(Stage, shared)
-    low, last = min(max(now.first, bins.linear), now.last), now.last
+def _papers_profile(_edges_address: int, stage_address: int) -> int:
+    """Fill in the paper's profile for the logarithmic bins that react, from `low` up to `last`."""
+    bins, state, now, profile, _ = unpack(Stage, stage_address)
+    last = now.last
+    low = min(max(now.first, bins.linear), last)
     _densities(state, last, bins, profile)
     _central_tilts(profile.log_density[low:], bins.tilt_scale[low:], profile.tilt[low:last])
-    _shapes(profile.tilt[low:last], profile.at_edge[low:], profile.centroid[low:])
+    _power_law_shapes(profile.tilt[low:last], profile.at_edge[low:], profile.centroid[low:])
     return 0
 
 
-def _balanced_profile(data: int, shared: int) -> int:
-    edges, (bins, state, now, profile, _) = unpack(Edges, data), unpack(Stage, shared)
-    low, last = min(max(now.first, bins.linear), now.last), now.last
+def _balanced_profile(edges_address: int, stage_address: int) -> int:
+    """Fill in the balanced profile for the logarithmic bins that react, from `low` up to `last`."""
+    edges = unpack(Edges, edges_address)
+    bins, state, now, profile, _ = unpack(Stage, stage_address)
+    last = now.last
+    low = min(max(now.first, bins.linear), last)
     _densities(state, last, bins, profile)
     _edge_terms(edges, bins.spacing, profile, low, last)
     _balanced_tilts(edges, profile, low, last)
-    _shapes(profile.tilt[low:last], profile.at_edge[low:], profile.centroid[low:])
+    _power_law_shapes(profile.tilt[low:last], profile.at_edge[low:], profile.centroid[low:])
+    # Complete the density at each upper edge, and keep what it has beyond the bin's power law.
     for k in range(low, last):
-        profile.bend[k] += edges.carried[k + 1] - profile.at_edge[k]
+        profile.bend[k] += edges.density_term[k + 1] - profile.at_edge[k]
     return 0
 
 
 @jit
 def _densities(state: Array, last: int, bins: Bins, profile: Profile) -> None:
-    size, density = bins.mass.size, profile.log_density
+    """Set each bin's mass, number and ln(density). That of bin k is at log_density[k + 1]."""
+    size = bins.mass.size
+    log_density = profile.log_density
     for k in range(min(last + 1, size)):
         mass = larger(state[k], 0.0)  # a Runge-Kutta stage may undershoot
         profile.content[k] = mass
         profile.number[k] = mass * bins.inverse_mass[k]
-        density[k + 1] = log(larger(mass * bins.per_log[k], EMPTY))
-    density[0] = log(EMPTY)
+        log_density[k + 1] = log(larger(mass * bins.per_log[k], EMPTY))
+    # The neighbour below the grid is empty, and that above it continues the power law.
+    log_density[0] = log(EMPTY)
     if last == size:
-        density[size + 1] = 2 * density[size] - density[size - 1]
-    for k in range(
-        last, last + SIMD_WIDTH
-    ):  # the rest of the last block gathers and does not react
+        log_density[size + 1] = 2 * log_density[size] - log_density[size - 1]
+    # A SIMD vector may reach past `last`. The bins there do not react, and so must look empty.
+    for k in range(last, last + SIMD_WIDTH):
         profile.content[k] = profile.number[k] = profile.tilt[k] = 0.0
 
 
 @jit_inline
-def _within_range(tilt: float) -> float:
+def _clipped(tilt: float) -> float:
     return larger(smaller(tilt, MAX_TILT), -MAX_TILT)
 
 
 @jit
 def _central_tilts(log_density: Array, scale: Array, tilt: Array) -> None:
-    """The paper's slope, unless it is far steeper than the gentler one-sided slope.
+    """Set each tilt by Lee (2001), eq. 5, but to at most twice the gentler one-sided slope.
 
-    A smooth spectrum is left alone. Next to an empty bin the central slope means nothing.
+    Next to an empty bin the central difference means nothing, hence the limiter. With its margin,
+    it leaves a smooth spectrum alone.
     """
     for k in range(tilt.size):
         below = log_density[k + 1] - log_density[k]
         above = log_density[k + 2] - log_density[k + 1]
-        high = larger(2 * smaller(below, above), 0.0) + LIMITER_SLACK
-        low = smaller(2 * larger(below, above), 0.0) - LIMITER_SLACK
-        tilt[k] = _within_range(larger(smaller((below + above) * scale[k], high), low))
+        highest = larger(2 * smaller(below, above), 0.0) + _LIMITER_MARGIN
+        lowest = smaller(2 * larger(below, above), 0.0) - _LIMITER_MARGIN
+        central = (below + above) * scale[k]
+        tilt[k] = _clipped(larger(smaller(central, highest), lowest))
 
 
 @jit
 def _edge_terms(edges: Edges, h: float, profile: Profile, low: int, last: int) -> None:
-    """What each bin's lower edge adds to the bin below it, and takes from the bin itself.
+    """Set the two terms of each bin's lower edge, and the bin's own share of them.
 
-    With s the step of ln density across the edge, and both over the bin's own mass:
+    A power law with the tilt s has the density g(s) = s / (1 - e^-s) at its upper edge, relative
+    to its mean. Its centroid, the mean of u + 1/2, is close to c(s) = s / sqrt(144 + 4 s²). With
+    s_k for the rise of ln(density) across the lower edge of bin k, that edge has the terms
 
-        centroid:  c(s) / (1 - e^-s),  with c(s) = s / sqrt(144 + 4 s^2) for a power law's centroid
-        density:   (g(s) - g(-h)) / (1 - e^(-s-h)),  with g(s) = s / (1 - e^-s)
+        C_k = c(s_k) / (1 - e^-s_k),        D_k = (g(s_k) - g(-h)) / (1 - e^(-s_k - h)).
 
-    The second cancels when weighted with the mass, so a peak that sweeps up small particles gains
-    M_2 at the true rate. With the paper's profile it moves 14% too fast.
+    The balanced profile of bin k then has
+
+        the centroid                   C_(k+1) - C_k e^-s_k,
+        the density at its upper edge  g(-h) + D_(k+1) - D_k e^(-s_k - h).
+
+    Where all s_k are equal, these are c(s) and g(s). The C cancel in a sum over the bins that is
+    weighted with their masses M_k, and the D in one that is weighted with m_k M_k. So a peak that
+    sweeps up small particles gains its second moment at the true rate.
+
+    This routine leaves the two expressions in `profile.centroid` and `profile.bend`, still without
+    the upper edge's C_(k+1) and D_(k+1).
     """
-    density, scale = profile.log_density[low:], edges.step_scale[low:]
-    level, decay = 1 / exprel(h), 1 - h * exprel(-h)
-    pull, carried = edges.pull[low:], edges.carried[low:]
-    centroid, crossing = profile.centroid[low : last + 1], profile.bend[low:]
+    log_density = profile.log_density[low:]
+    scale = edges.step_scale[low:]
+    g_of_minus_h = 1 / exprel(h)
+    exp_minus_h = 1 - h * exprel(-h)
+    centroid_term = edges.centroid_term[low:]
+    density_term = edges.density_term[low:]
+    centroid = profile.centroid[low : last + 1]
+    edge_density = profile.bend[low:]
     for k in range(centroid.size):
-        s = _within_range((density[k + 1] - density[k]) * scale[k])
-        mean = exprel(-s)
-        ratio = 1 - s * mean
-        pull[k] = 1 / (mean * math.sqrt(144 + 4 * s * s))
-        centroid[k] = -pull[k] * ratio
-        d = smaller((1 - level * mean) / (mean * (1 - ratio * decay)), _MOST_CARRIED)
-        carried[k] = d if abs(s + h) > 1e-4 else 0.5 - h / 6 + (s + h) * (1 / 3 - h / 12)
-        crossing[k] = level - carried[k] * ratio * decay
+        s = _clipped((log_density[k + 1] - log_density[k]) * scale[k])
+        inverse_g = exprel(-s)
+        exp_minus_s = 1 - s * inverse_g
+        centroid_term[k] = 1 / (inverse_g * math.sqrt(144 + 4 * s * s))
+        centroid[k] = -centroid_term[k] * exp_minus_s
+
+        quotient = (1 - g_of_minus_h * inverse_g) / (inverse_g * (1 - exp_minus_s * exp_minus_h))
+        bounded = smaller(quotient, _LARGEST_DENSITY_TERM)
+        density_term[k] = (
+            bounded if abs(s + h) > _SERIES_BELOW else 0.5 - h / 6 + (s + h) * (1 / 3 - h / 12)
+        )
+        edge_density[k] = g_of_minus_h - density_term[k] * exp_minus_s * exp_minus_h
 
 
 @jit
 def _balanced_tilts(edges: Edges, profile: Profile, low: int, last: int) -> None:
-    """Add the upper edges' pull, and invert c(s)."""
-    tilt, centroid, pull = profile.tilt[low:last], profile.centroid[low:], edges.pull[low + 1 :]
+    """Complete each bin's centroid c, and set the tilt that has it: 12 c / sqrt(1 - 4 c²)."""
+    tilt = profile.tilt[low:last]
+    from_lower_edge = profile.centroid[low:]
+    from_upper_edge = edges.centroid_term[low + 1 :]
     for k in range(tilt.size):
-        c = centroid[k] + pull[k]
-        tilt[k] = _within_range(12 * c / math.sqrt(larger(1 - 4 * c * c, 1e-4)))
+        c = from_lower_edge[k] + from_upper_edge[k]
+        tilt[k] = _clipped(12 * c / math.sqrt(larger(1 - 4 * c * c, _LEAST_RADICAND)))
 
 
 @jit
-def _shapes(tilt: Array, at_edge: Array, centroid: Array) -> None:
+def _power_law_shapes(tilt: Array, at_edge: Array, centroid: Array) -> None:
+    """Set the exact density at the upper edge, and the exact centroid, for each tilt s.
+
+    They are g = s / (1 - e^-s), relative to the bin's mean, and (g - 1) / s - 1/2.
+    """
     for k in range(tilt.size):
-        z = tilt[k]
-        edge = 1 / exprel(-z)
-        at_edge[k] = edge
-        centroid[k] = (edge - 1) / z - 0.5 if abs(z) > 1e-4 else z * (1 / 12)
+        s = tilt[k]
+        g = 1 / exprel(-s)
+        at_edge[k] = g
+        centroid[k] = (g - 1) / s - 0.5 if abs(s) > _SERIES_BELOW else s * (1 / 12)
 
 
 PROFILES = {

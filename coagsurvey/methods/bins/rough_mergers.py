@@ -1,19 +1,26 @@
-"""Measures how much of a solved run is in doubt, as a rate varies within its logarithmic bins.
+"""Measures the error of a solved run that comes from rates that vary within a logarithmic bin.
 
-If the kernel between two bins is uncertain by D_ij, the share of the mergers that is in doubt is
+The sectional method has *linear* bins, each of one whole mass, and above them *logarithmic* bins,
+which take a rate at a few points only. What a rate does between those points is missed by every
+grid alike, so comparing two grids does not show it. `driver.py` therefore calls `rough_mergers` on
+the outputs of a run. The result is stored, and becomes the error term `kernel_roughness`.
+
+If the kernel A_ij between two bins is uncertain by D_ij, the uncertain share of the mergers is
 
     Σ D_ij w_ij N_i N_j / Σ A_ij w_ij N_i N_j.
 
 Here N_i is the number in a bin. The weight w_ij is 1 for the fall of the number, and m_i m_j for
-the growth of M_2. There are five sources of doubt, each with its own function below:
+the growth of M_2. There are five sources of uncertainty, each with its own function below:
 
-1. a kernel that varies between neighbouring masses, as `kernels/roughness.py` finds it;
-2. a singular diagonal, which `kernels/diagonal.py` has spread out;
+1. a *rough* kernel, which varies between neighbouring whole masses, as with their parity;
+2. a *singular diagonal*: a special value or a divergence at equal masses, which the bins smooth;
 3. a jump of the kernel at some mass;
-4. a process whose rate varies between neighbouring masses;
-5. a jump of such a rate.
+4. a process, such as a sink, whose rate is rough;
+5. a jump of a process's rate.
 
-The largest of them counts. The doubt of an earlier stage, from which the run has started, is added.
+The largest of them counts. If the run continues an earlier one, that run's share is added. Nothing
+here changes a spectrum. The calibrated constants may be changed only along with their trials in
+scripts/trials.py, which hold the error estimates against true errors.
 """
 
 from typing import NamedTuple
@@ -31,150 +38,192 @@ from coagsurvey.kernels.roughness import absolute_roughness, roughness_of
 from coagsurvey.kernels.spec import KernelSpec
 from coagsurvey.problem.problem import Problem
 
-# The spreading of a diagonal stops at the linear bins. That leaves this share of it in doubt in the
-# first bins above them, as calibrated on the trials of kind `diagonals` in scripts/trials.py.
-_AT_THE_JUNCTION, _JUNCTION_BINS = 0.1, 3
-# Where a rate jumps within a bin, so does the spectrum, which the bin takes for a power law. This
-# share of the jump is in doubt. Both are calibrated on the trials of kind `thresholds`.
-_AT_A_KERNEL_JUMP, _AT_A_PROCESS_JUMP = 0.3, 0.8
+# The smoothing of a diagonal stops at the linear bins. In the first few bins above them, this share
+# of the smoothed-out rate is uncertain. It is calibrated on the trials of kind `diagonals`.
+_SHARE_AT_JUNCTION = 0.1
+_JUNCTION_BINS = 3
+# Where a rate jumps within a bin, so does the spectrum, which the bin takes for a power law. These
+# shares of the jump are uncertain. Both are calibrated on the trials of kind `thresholds`.
+_SHARE_OF_KERNEL_JUMP = 0.3
+_SHARE_OF_PROCESS_JUMP = 0.8
 _WELL_FILLED = 0.01  # the share of the mass from which the last linear bins show a lasting ripple
-_TINY = 1e-300
+_TINY = 1e-300  # keeps a quotient finite in an empty system
 
 
-class _Outputs(NamedTuple):
-    """A run's spectra, over the bins that it has reached."""
+class _Spectra(NamedTuple):
+    """A run's outputs, over the bins that it has reached."""
 
     grid: Grid
-    t: Array
-    mass: Array  # (bin)
-    number: Matrix  # (output, bin)
+    t: Array  # the time of each output
+    mass: Array  # of a particle in each bin
+    number: Matrix  # (output, bin): the particles in the bin
 
-    def pairs(self, rate: Rate) -> Matrix:
-        """Return a rate between each two of the bins."""
+    def pair_table(self, rate: Rate) -> Matrix:
+        """Return the size of a rate between each two bins, with 0 where it is not finite."""
         values = rate(self.mass[:, None], self.mass[None, :])
         return np.asarray(np.nan_to_num(np.abs(values), posinf=0))
 
-    def shares_of_mergers(self, doubt: Matrix, rates: Matrix) -> Matrix:
-        """Return the doubtful shares at each output: a row for the number, and one for M_2."""
+    def shares_of_mergers(self, uncertainty: Matrix, rates: Matrix) -> Matrix:
+        """Return the module's formula at each output: a row for the number, and one for M_2."""
         amounts = np.array([self.number, self.number * self.mass])
-        part, whole = (((amounts @ matrix) * amounts).sum(axis=2) for matrix in (doubt, rates))
-        return np.asarray(part / (whole + _TINY))
+        uncertain = ((amounts @ uncertainty) * amounts).sum(axis=2)
+        total = ((amounts @ rates) * amounts).sum(axis=2)
+        return np.asarray(uncertain / (total + _TINY))
 
-    def shares_of_particles(self, doubt: Array) -> Matrix:
-        """Return the mean of a bin's doubt at each output: over the number, and over M_2."""
+    def means_over_particles(self, by_bin: Array) -> Matrix:
+        """Return a quantity's mean at each output: a row weighted by number, and one by M_2."""
         amounts = np.array([self.number, self.number * (self.mass / self.mass[-1]) ** 2])
-        return np.asarray(amounts @ doubt[: self.mass.size] / (amounts.sum(axis=2) + _TINY))
+        return np.asarray(amounts @ by_bin[: self.mass.size] / (amounts.sum(axis=2) + _TINY))
 
-    def integral(self, values: Array) -> Array:
-        """Return the integral over the run's time, along the last axis."""
+    def time_integral(self, values: Array) -> Array:
+        """Return the integral over the run by the trapezoidal rule, along the last axis."""
         return np.asarray((values[..., 1:] + values[..., :-1]) @ np.diff(self.t) / 2)
 
-    def as_delay(self, shares: Matrix) -> RoughMergers:
-        """Return the doubt from an error in the rate that only makes the run early or late."""
-        means = self.integral(shares) / (self.t[-1] + _TINY)
-        return RoughMergers(float(means.max()), float(shares[:, -1].max()), float(means[0]))
+    def averaged_over_time(self, shares: Matrix) -> RoughMergers:
+        """Return the result for uncertain shares of a rate that only make the run early or late."""
+        means = self.time_integral(shares) / (self.t[-1] + _TINY)
+        largest = float(means.max())
+        at_end = float(shares[:, -1].max())
+        of_number = float(means[0])
+        return RoughMergers(largest, at_end, of_number)
 
 
 def rough_mergers(problem: Problem, grid: Grid, arrays: dict[str, Array]) -> RoughMergers | None:
-    """Return the doubtful shares of a solved run, or None if its rates are smooth in every bin."""
+    """Return the uncertain shares of a run with these datasets, or None if its rates are smooth.
+
+    There are three: the largest in any moment over the whole run, that at the last output, and the
+    relative error of the final number of particles.
+    """
     if problem.kernel.form == "power" and not (problem.processes or problem.earlier_roughness):
         return None
     number = arrays["n"] * arrays["width"]
-    used = int(np.flatnonzero(number.any(axis=0)).max(initial=0)) + 1
+    bins_reached = int(np.flatnonzero(number.any(axis=0)).max(initial=0)) + 1
     # The first bin may reach below the lightest particle, where a formula need not hold.
-    mass = np.maximum(grid.mass[:used], grid.unit)
-    outputs = _Outputs(grid, arrays["t"], mass, number[:, :used])
+    mass = np.maximum(grid.mass[:bins_reached], grid.unit)
+    spectra = _Spectra(grid, arrays["t"], mass, number[:, :bins_reached])
 
-    found = []
+    sources = []
     for kernel in at_typical_times(problem.kernel):
-        found.append(_of_rough_kernel(kernel, outputs, problem.is_open))
-        found.append(_of_diagonal(kernel, outputs) or _of_kernel_jumps(kernel, outputs))
+        sources.append(_from_rough_kernel(kernel, spectra, problem.is_open))
+        sources.append(_from_diagonal(kernel, spectra) or _from_kernel_jumps(kernel, spectra))
     for process in problem.processes:
+        # Growth has errors of its own, and a reactive gel has no rate but the kernel.
         if process.rate and process.opens and not process.resizes:
             for rate in at_typical_times(process.rate):
-                found.append(_of_rough_process(rate, process.masses, outputs))
-                found.append(_of_process_jumps(rate, outputs) if process.masses == 1 else None)
-    shares = np.max([each or (0.0, 0.0, 0.0) for each in found], axis=0) + problem.earlier_roughness
+                sources.append(_from_rough_process(rate, process.masses, spectra))
+                if process.masses == 1:
+                    sources.append(_from_process_jumps(rate, spectra))
+    largest = np.max([source or (0.0, 0.0, 0.0) for source in sources], axis=0)
+    shares = largest + problem.earlier_roughness
     return RoughMergers(*shares.tolist()) if shares.any() else None
 
 
-def _of_rough_kernel(kernel: KernelSpec, outputs: _Outputs, is_open: bool) -> RoughMergers | None:
-    """Particles that merge too slowly stay, and weigh ever more as the others become fewer. So all
-    the doubtful mergers of the run count against the number that is left.
+def _from_rough_kernel(kernel: KernelSpec, spectra: _Spectra, is_open: bool) -> RoughMergers | None:
+    """Return the shares that a rough kernel leaves uncertain, or None if it is smooth.
+
+    Particles that merge too slowly stay, and weigh ever more as the others become fewer. So in a
+    closed system all the uncertain mergers of the run count against the number that is left.
     """
-    roughness = roughness_of(kernel, outputs.grid)
+    roughness = roughness_of(kernel, spectra.grid)
     if roughness is None:
         return None
-    rates = outputs.pairs(Kernel(kernel).unchecked)
-    shares = outputs.shares_of_mergers(rates * roughness.of_pairs(outputs.mass), rates)
-    total, of_number = outputs.number.sum(axis=1), shares[0]
-    fall = np.maximum(-np.diff(total), 0) * (not is_open)
-    miscounted = fall @ (of_number[1:] + of_number[:-1]) / 2 / (total[-1] + _TINY)
-    largest, last = float(shares.max()), float(shares[:, -1].max())
-    return RoughMergers(largest, last, float(max(miscounted, of_number.max())))
+    rates = spectra.pair_table(Kernel(kernel).unchecked)
+    shares = spectra.shares_of_mergers(rates * roughness.of_pairs(spectra.mass), rates)
+    by_number = shares[0]
+    of_number = by_number.max()
+    if not is_open:
+        total = spectra.number.sum(axis=1)
+        mergers = np.maximum(-np.diff(total), 0)  # between each two outputs
+        uncertain_mergers = mergers @ (by_number[1:] + by_number[:-1]) / 2
+        of_number = max(uncertain_mergers / (total[-1] + _TINY), of_number)
+    return RoughMergers(float(shares.max()), float(shares[:, -1].max()), float(of_number))
 
 
-def _of_diagonal(kernel: KernelSpec, outputs: _Outputs) -> RoughMergers | None:
-    """The spreading assumes a smooth spectrum. But a strong diagonal favours even masses and powers
-    of two, and equal masses then meet more often than the bins know. So the rate that was spread
-    out is in doubt by the ripple of the spectrum.
+def _from_diagonal(kernel: KernelSpec, spectra: _Spectra) -> RoughMergers | None:
+    """Return the shares that a singular diagonal leaves uncertain, or None if there is none.
+
+    Smoothing the diagonal assumes a smooth spectrum. But a strong diagonal favours even masses and
+    powers of two, and equal masses then meet more often than the bins know. So the rate that was
+    smoothed out is uncertain in proportion to the ripple of the spectrum.
     """
-    grid, lattice = outputs.grid, lattice_on(kernel, outputs.grid)
+    grid = spectra.grid
+    lattice = lattice_on(kernel, grid)  # the mass of which all others are multiples, or 0
     if not (lattice and is_singular(kernel, grid)):
         return None
-    rate, bins = Kernel(kernel).unchecked, np.arange(outputs.mass.size)
-    rates = outputs.pairs(smoothed(rate, grid, lattice))
-    moved = moved_by_smoothing(rate, grid, lattice)[bins]
-    at_junction = _AT_THE_JUNCTION * moved * (bins < grid.linear + _JUNCTION_BINS)
-    shares = _ripple(outputs, lattice) * outputs.shares_of_mergers(np.diag(moved), rates)
-    return outputs.as_delay(shares + outputs.shares_of_mergers(np.diag(at_junction), rates))
+    rate = Kernel(kernel).unchecked
+    rates = spectra.pair_table(smoothed(rate, grid, lattice))
+    bins = np.arange(spectra.mass.size)
+    smoothed_out = moved_by_smoothing(rate, grid, lattice)[bins]
+    from_ripple = _ripple(spectra, lattice) * spectra.shares_of_mergers(
+        np.diag(smoothed_out), rates
+    )
+
+    at_junction = _SHARE_AT_JUNCTION * smoothed_out
+    at_junction[grid.linear + _JUNCTION_BINS :] = 0
+    from_junction = spectra.shares_of_mergers(np.diag(at_junction), rates)
+    return spectra.averaged_over_time(from_ripple + from_junction)
 
 
-def _of_kernel_jumps(kernel: KernelSpec, outputs: _Outputs) -> RoughMergers | None:
-    grid, rate = outputs.grid, Kernel(kernel).unchecked
+def _from_kernel_jumps(kernel: KernelSpec, spectra: _Spectra) -> RoughMergers | None:
+    """Return the shares that jumps of the kernel leave uncertain, on a grid with linear bins."""
+    grid = spectra.grid
+    rate = Kernel(kernel).unchecked
     if not (grid.linear and has_break(kernel, grid)):
         return None
-    doubt = _AT_A_KERNEL_JUMP * outputs.pairs(lambda i, j: size_of_jumps(rate, grid, i, j))
-    return outputs.as_delay(outputs.shares_of_mergers(doubt, outputs.pairs(rate)))
+    jumps = spectra.pair_table(lambda i, j: size_of_jumps(rate, grid, i, j))
+    shares = spectra.shares_of_mergers(_SHARE_OF_KERNEL_JUMP * jumps, spectra.pair_table(rate))
+    return spectra.averaged_over_time(shares)
 
 
-def _of_rough_process(rate: KernelSpec, masses: int, outputs: _Outputs) -> RoughMergers | None:
-    """A bin may hold few particles, and yet all may pass through it. So each event that the process
+def _from_rough_process(rate: KernelSpec, masses: int, spectra: _Spectra) -> RoughMergers | None:
+    """Return the shares that a rough rate of one or two masses leaves uncertain, if it is rough.
+
+    A bin may hold few particles, and yet all may pass through it. So each event that the process
     may have missed counts, over the whole run, and against every value.
     """
-    uncertain_rate = absolute_roughness(rate, outputs.grid)
+    uncertain_rate = absolute_roughness(rate, spectra.grid)
     if uncertain_rate is None:
         return None
-    total = outputs.number.sum(axis=1)
-    # A rate of two masses acts on each particle in proportion to the number of its partners.
-    per_time = outputs.shares_of_particles(uncertain_rate) * (total if masses == 2 else 1)
-    of_number = outputs.integral(per_time[0] * total) / (total[-1] + _TINY)
-    largest = float(max(of_number, outputs.integral(per_time[1])))
+    total = spectra.number.sum(axis=1)
+    per_time = spectra.means_over_particles(uncertain_rate)
+    if masses == 2:  # it acts on each particle in proportion to the number of its partners
+        per_time = per_time * total
+    of_number = spectra.time_integral(per_time[0] * total) / (total[-1] + _TINY)
+    of_second_moment = spectra.time_integral(per_time[1])
+    largest = float(max(of_number, of_second_moment))
     return RoughMergers(largest, largest, largest)
 
 
-def _of_process_jumps(rate: KernelSpec, outputs: _Outputs) -> RoughMergers | None:
-    grid, mass = outputs.grid, outputs.mass
+def _from_process_jumps(rate: KernelSpec, spectra: _Spectra) -> RoughMergers | None:
+    """Return the shares of the particles that lie in bins within which a process's rate jumps.
+
+    A bin counts by the jump times the length of the run, up to 1.
+    """
+    grid, mass = spectra.grid, spectra.mass
     if not (grid.linear and has_break(rate, grid)):
         return None
     jump = np.nan_to_num(size_of_jumps(Kernel(rate).unchecked, grid, mass, mass))
-    shares = outputs.shares_of_particles(_AT_A_PROCESS_JUMP * np.minimum(jump * outputs.t[-1], 1))
+    affected = np.minimum(jump * spectra.t[-1], 1)
+    shares = spectra.means_over_particles(_SHARE_OF_PROCESS_JUMP * affected)
     return RoughMergers(float(shares.max()), float(shares[:, -1].max()), float(shares[0].max()))
 
 
-def _ripple(outputs: _Outputs, lattice: float) -> Array:
-    """Return by what share Σ n_k² exceeds that of a smooth spectrum, at each output.
+def _ripple(spectra: _Spectra, lattice: float) -> Array:
+    """Return Σ (n_k - s_k)² / Σ s_k² at each output, where s_k = (n_(k-1) + 2 n_k + n_(k+1)) / 4.
 
-    It is read in the upper half of the linear bins. What has passed through them stays rippled.
+    That is the share by which Σ n_k² exceeds that of a smooth spectrum. It is read in the upper
+    half of the linear bins, at the multiples of the mass `lattice`. What has passed through those
+    bins stays rippled, so the result never falls below a value that it had while they were filled.
     """
-    grid, number = outputs.grid, outputs.number
+    grid, number = spectra.grid, spectra.number
     stride = max(round(lattice / grid.unit), 1)
-    sizes = np.arange(stride - 1, min(grid.linear, outputs.mass.size), stride)
-    sizes = sizes[max(sizes.size // 2 - 1, 0) :]
-    if sizes.size < 3:
-        return np.ones(outputs.t.size)
-    n = number[:, sizes]
+    bins = np.arange(stride - 1, min(grid.linear, spectra.mass.size), stride)
+    bins = bins[max(bins.size // 2 - 1, 0) :]
+    if bins.size < 3:  # too few to tell, so all of the rate is uncertain
+        return np.ones(spectra.t.size)
+    n = number[:, bins]
     smooth = (n[:, :-2] + 2 * n[:, 1:-1] + n[:, 2:]) / 4
     ripple = ((n[:, 1:-1] - smooth) ** 2).sum(axis=1) / ((smooth**2).sum(axis=1) + _TINY)
-    is_filled = n @ outputs.mass[sizes] > _WELL_FILLED * (number @ outputs.mass)
-    return np.asarray(np.maximum(ripple, np.maximum.accumulate(ripple * is_filled)))
+    is_filled = n @ spectra.mass[bins] > _WELL_FILLED * (number @ spectra.mass)
+    lasting = np.maximum.accumulate(np.where(is_filled, ripple, 0.0))
+    return np.asarray(np.maximum(ripple, lasting))

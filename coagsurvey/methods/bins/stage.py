@@ -1,8 +1,19 @@
-"""What every term of the rates sees, and the one interface of the terms.
+"""The data that the terms of the sectional equations share, and the interface of a term.
 
-Within a logarithmic bin the coordinate u = ln(m / upper edge) / h runs from -1 to 0, and the
-paper's power law is a mass density proportional to exp(tilt u), with tilt = (q + 1) h.
-A block is SIMD_WIDTH bins in a row, starting at a multiple of SIMD_WIDTH.
+The equations are dM_k/dt = gain_k + spill_(k-1) - loss_k, where M_k is the mass in bin k. To
+evaluate them, a stepper writes a trial state and its time into a `Stage` (as in a stage of a
+Runge-Kutta step), and calls each `Term` on it. The first term fills in the `Profile`, which says
+how the mass lies within each bin. The others, for the mergers and the processes, add to `Fluxes`.
+
+The first bins may be *linear*, each with one whole mass. The rest are *logarithmic*, with the width
+h in ln m. Within one of those, the coordinate u = ln(m / upper edge) / h runs from -1 to 0, and the
+mass per unit u is proportional to exp(tilt u). That is the power law m^q of Lee (2001), eq. 4, with
+tilt = (q + 1) h.
+
+Compiled code reads these records from memory, in a layout that follows from their annotations, and
+often unpacks them by position. So the order and the types of the fields must not change alone. It
+also reads and writes whole SIMD vectors, past the last bin and without bounds checks. So the arrays
+that `empty_stage` takes from `padded` or `aligned` must keep their spare room.
 """
 
 import ctypes
@@ -18,97 +29,127 @@ from coagsurvey.methods.compiled.packing import Packed, mutable
 from coagsurvey.methods.compiled.routine import Routine
 from coagsurvey.methods.compiled.simd import aligned, padded
 
-SERIES_TERMS = 7  # odd, so that the far pairs' series ends on a positive term
+# Mergers of a light mass m_i with a far heavier m_j are summed as a series in m_i / m_j, with so
+# many terms. The number must be odd, so that the series ends on a positive term.
+SERIES_TERMS = 7
 
 
 class Bins(NamedTuple):
+    """The grid, as compiled code sees it. Each array has one entry for each bin."""
+
     linear: int  # the number of linear bins
-    per_decade: int
+    per_decade: int  # the number of logarithmic bins in a decade of mass
     spacing: float  # h
-    mass: Array  # (bin)
-    inverse_mass: Array  # (bin)
-    per_log: Array  # (bin): m / width, which turns a bin's mass into mass per unit ln m
-    tilt_scale: Array  # (bin): h / ln(m[k+1] / m[k-1])
+    mass: Array  # m, the mass of a particle at the bin's centre
+    inverse_mass: Array  # 1 / m
+    per_log: Array  # m / (the bin's width), which turns a bin's mass into mass per unit ln m
+    tilt_scale: Array  # h / ln(m[k+1] / m[k-1]), which turns a central difference into a tilt
 
 
 class Profile(NamedTuple):
-    """How the mass lies in each bin. Every array has the shape (bin), with room to spare."""
+    """How the mass lies in each bin. Each array has one entry for each bin, and spare room."""
 
-    content: Array  # M, the mass in the bin
+    content: Array  # M, the mass in the bin, and never below zero
     number: Array  # M / m
-    log_density: Array  # ln of the mass per unit ln m, of bin k at k + 1
-    tilt: Array
-    centroid: Array  # the mean of u + 1/2
-    at_edge: Array  # the power law's density in u at the upper edge, over its mean
-    bend: Array  # what the spectrum's own density there has beyond that
+    log_density: Array  # ln of the mass per unit ln m. That of bin k is at the index k + 1.
+    tilt: Array  # the slope of ln(mass per unit u) against u
+    centroid: Array  # the mean of u + 1/2 over the bin's mass: 0 if it is spread evenly
+    at_edge: Array  # the power law's mass per unit u at the upper edge, divided by M
+    bend: Array  # what must be added to `at_edge` where the spectrum is not a power law
 
 
 class Fluxes(NamedTuple):
-    """Mass per unit time, and scratch space. The rows are as long as those of Profile."""
+    """The mass per unit time that the terms move. A bin's arrays are as long as in `Profile`."""
 
-    gain: Array
-    spill: Array  # gained by the next bin up
-    loss: Array
-    budget: Array  # what each process adds to the system, or takes from it
-    net: Array  # (bin + BUDGET_ENTRIES): their sum, which is the rate of change of the state
-    sums: Matrix  # (SERIES_TERMS, bin)
-    scratch: Matrix  # (3, bin)
+    gain: Array  # into each bin
+    spill: Array  # into the next bin up: spill[k] is a gain of bin k + 1
+    loss: Array  # out of each bin
+    budget: Array  # for each entry of the mass budget but the gel: what a process adds or removes
+    net: Array  # the sum of all these, which is the rate of change of `Stage.state`
+    sums: Matrix  # (SERIES_TERMS, bin): work space for the terms of that series
+    scratch: Matrix  # (3, bin): work space for any routine
 
 
 @mutable
 class Now(ctypes.Structure):
+    """The scalars of one evaluation, which Python and compiled code can both set."""
+
     t: float
-    first: int  # the bins from `first` up to `last` react
+    first: int  # the bins k with first <= k < last react
     last: int
-    # A near term takes the pairs whose heavier bin is in this range. Linear bins count as bin 0.
+    # A term with `is_near` takes only the pairs whose heavier bin k has near_from <= k < near_to.
+    # Here all linear bins count as bin 0.
     near_from: int
     near_to: int
 
 
 class Stage(NamedTuple):
+    """The input and the output of one evaluation of dM/dt."""
+
     bins: Bins
-    state: Array  # (bin + BUDGET_ENTRIES): the state at which the rates are wanted
+    state: Array  # the mass in each bin, and then the BUDGET_ENTRIES of `mass_budget.py`
     now: Now
     profile: Profile
     fluxes: Fluxes
 
 
 class Derivatives(NamedTuple):
-    """The Jacobian of the rates, at the stage's state."""
+    """The Jacobian of dM/dt at a stage's state, and the profile's derivatives that it needs."""
 
     stage: Stage
-    matrix: Matrix  # (bin + BUDGET_ENTRIES, 1 + bin + room): column k + 1 is the derivative by M_k
-    tilt_by: Matrix  # (bin, 3): M_k times the derivative of its tilt by M_(k-1), M_k and M_(k+1)
-    bend_by: Matrix  # the same for its bend
-    spread: Array  # (bin): d centroid / d tilt
+    # A row for each entry of the state. Column k + 1 holds the derivatives with respect to M_k.
+    matrix: Matrix
+    # (bin, 3): M_k times the derivatives of bin k's tilt with respect to M_(k-1), M_k and M_(k+1)
+    tilt_by: Matrix
+    bend_by: Matrix  # (bin, 3): the same for the bin's bend
+    spread: Array  # for each bin, d centroid / d tilt, which is the variance of u
 
 
 class Term(NamedTuple):
-    """`routine(data, stage)` adds to the stage's flows."""
+    """One part of dM/dt. The compiled call `routine(data, stage)` adds it to the stage's fluxes."""
 
     routine: Routine
-    data: tuple[Any, ...]
-    derive: Callable[[Packed[Derivatives]], object] | None = None  # adds its part of the Jacobian
-    is_near: bool = False  # it joins only bins of like mass
-    # If it reads the time: sets it to go on from this one, and returns how long it is then smooth,
-    # as the time of its next knot and the number of those that are left.
+    data: tuple[Any, ...]  # the term's own tables, as a named tuple
+    # Adds the term's part of the Jacobian. It is None for a term that has none.
+    derive: Callable[[Packed[Derivatives]], object] | None = None
+    is_near: bool = False  # the term merges only bins of like mass, and obeys `Now.near_from`
+    # A term that depends on the time is smooth between *knots*, at which the steps must stop.
+    # `turn(t)` prepares it for the piece of time that goes on from t. It returns the time of the
+    # next knot, and the number of knots that are left.
     turn: Callable[[float], tuple[float, int]] | None = None
 
 
 def empty_stage(grid: Grid) -> Stage:
-    mass, step = grid.mass, np.exp(grid.spacing)
-    beyond = np.concatenate([[mass[0] / (2 if grid.linear else step)], mass, [mass[-1] * step]])
-    bins = Bins(
+    """Return a stage for this grid, with a state and fluxes of zero."""
+    state_size = grid.size + BUDGET_ENTRIES
+    state, net = padded(2, state_size)[:, :state_size]
+    gain, spill, loss = padded(3, grid.room)
+    fluxes = Fluxes(
+        gain,
+        spill,
+        loss,
+        budget=np.zeros(BUDGET_ENTRIES - 1),
+        net=net,
+        sums=padded(SERIES_TERMS, grid.room),
+        scratch=padded(3, grid.room),
+    )
+    profile = Profile(*padded(len(Profile._fields), grid.room))
+    return Stage(_bins_of(grid), state, Now(), profile, fluxes)
+
+
+def _bins_of(grid: Grid) -> Bins:
+    mass = grid.mass
+    # The central differences at the two ends take an imagined bin beyond each.
+    ratio = np.exp(grid.spacing)
+    below_first = mass[0] / (2 if grid.linear else ratio)
+    above_last = mass[-1] * ratio
+    extended = np.concatenate([[below_first], mass, [above_last]])
+    return Bins(
         linear=grid.linear,
         per_decade=grid.per_decade,
         spacing=grid.spacing,
         mass=aligned(mass)[: grid.size],
         inverse_mass=1 / mass,
         per_log=mass / grid.width,
-        tilt_scale=grid.spacing / np.log(beyond[2:] / beyond[:-2]),
+        tilt_scale=grid.spacing / np.log(extended[2:] / extended[:-2]),
     )
-    gain, spill, loss = padded(3, grid.room)
-    state, net = padded(2, grid.size + BUDGET_ENTRIES)[:, : grid.size + BUDGET_ENTRIES]
-    sums, scratch = padded(SERIES_TERMS, grid.room), padded(3, grid.room)
-    fluxes = Fluxes(gain, spill, loss, np.zeros(BUDGET_ENTRIES - 1), net, sums, scratch)
-    return Stage(bins, state, Now(), Profile(*padded(len(Profile._fields), grid.room)), fluxes)

@@ -1,4 +1,20 @@
-"""One grid's equations and their state, as Python sees them."""
+"""The ordinary differential equations of the sectional method on one grid, and their state.
+
+The *state* is one vector: the mass M_k in each bin, and then the entries of the mass budget (the
+gel, and the mass that each process has added or removed). Its rate of change is a sum of compiled
+*terms*, in this order: the power laws within the bins, the mergers, and each process. `System`
+builds those terms, owns the arrays that they and the steppers work on, and is Python's only way to
+call them. `run.py` drives it, and the stiff stepper evaluates it.
+
+- The *front* is the range of bins that react. Those above it only gather mass.
+- A *mark* is a condition at which a stepper returns to Python, such as an output time. The codes
+  for them (AT_TIME and the like) are in `stepping/state.py`.
+- A *knot* is a time at which a time-dependent rate passes from one polynomial to the next.
+
+Compiled code holds the bare addresses of the arrays. So they must be written in place, and every
+`Packed` must be kept alive, until `_build` replaces them all together. The profile must stay the
+first term, and the processes the last ones. The constants below are tuning parameters.
+"""
 
 import dataclasses
 import math
@@ -6,16 +22,17 @@ import math
 import numpy as np
 
 from coagsurvey.core.arrays import Array
+from coagsurvey.core.grid import Grid
 from coagsurvey.kernels.keys import KERNEL
 from coagsurvey.kernels.read import vanishes
-from coagsurvey.methods.bins.in_time import BLENDED, blended
+from coagsurvey.methods.bins.in_time import LOW_RANK_SUM, blended
 from coagsurvey.methods.bins.mass_budget import BUDGET_ENTRIES
 from coagsurvey.methods.bins.merging.terms import merging_routines, merging_terms
-from coagsurvey.methods.bins.output import Snapshot, bin_numbers, lengthened
+from coagsurvey.methods.bins.output import Snapshot, bin_numbers, lengthened_state
 from coagsurvey.methods.bins.plan import Plan, at_time, plan_of
 from coagsurvey.methods.bins.profile import PROFILES, profile_term
 from coagsurvey.methods.bins.projection import place, with_number
-from coagsurvey.methods.bins.stage import empty_stage
+from coagsurvey.methods.bins.stage import Term, empty_stage
 from coagsurvey.methods.bins.stepping.evaluation import CHOOSE_LIVE, EVALUATE, hold_nothing
 from coagsurvey.methods.bins.stepping.explicit import ADVANCE, OBSERVE
 from coagsurvey.methods.bins.stepping.state import (
@@ -35,144 +52,236 @@ from coagsurvey.methods.compiled.packing import Packed
 from coagsurvey.methods.compiled.routine import Routine
 from coagsurvey.methods.compiled.simd import padded
 
-# The first step, in units of the shortest time in which a bin could empty. The bins above the front
-# do not react in it, which the error control cannot see. A loose rtol allows (3 rtol)², if larger.
-_FIRST_STEP, _FIRST_STEP_BY_RTOL = 1e-7, 3.0
-_AFTER_A_KNOT = 1e-4  # of the time to the next
-# The steps between two pauses. Python then handles signals, and sees whether to turn stiff.
-_WORK_BETWEEN_PAUSES, _MOST_TRIES_OPEN = 100_000, 125  # the first is steps times bins
+# The first step, in units of the shortest time in which a bin could empty. It must be short, since
+# the bins above the front do not react in it, and the error control cannot see that.
+_FIRST_STEP = 1e-7
+# With a loose tolerance the first step is (_FIRST_STEP_BY_RTOL * rtol)², if that is longer.
+_FIRST_STEP_BY_RTOL = 3.0
+# Before any mergers, the first step after a knot is at most this share of the time to the next.
+_FIRST_STEP_AFTER_KNOT = 1e-4
+# The explicit stepper pauses after this many steps times bins, so that Python can handle signals
+# and consider the stiff stepper. In an open system it pauses after _MOST_STEPS_OPEN at the latest.
+_WORK_BETWEEN_PAUSES = 100_000
+_MOST_STEPS_OPEN = 125
+
+_PROFILE_TERM = 0  # its index in `System.terms`
 
 
 def routines_of(plan: Plan) -> list[Routine]:
-    """The slowest to compile come first. A coarse grid shows the processes' without big tables."""
+    """Return the compiled routines that a run will call, with the slowest to compile first."""
+    problem = plan.problem
     routines = [ADVANCE, *merging_routines(plan), EVALUATE, PROFILES[plan.profile]]
-    if plan.problem.processes:
-        coarse = plan_of(plan.problem, plan.schedule, plan.numerics._replace(per_decade=4))
-        routines += [fixed_term(p, coarse, coarse.grid).routine for p in plan.problem.processes]
-    if plan.problem.varies:
-        routines.append(BLENDED)
+    if problem.processes:
+        # A process shows its routine only by building its term, which is cheap on a tiny grid.
+        tiny = plan_of(problem, plan.schedule, plan.numerics._replace(per_decade=4))
+        routines += [fixed_term(process, tiny, tiny.grid).routine for process in problem.processes]
+    if problem.varies:
+        routines.append(LOW_RANK_SUM)
     return [*routines, CHOOSE_LIVE, OBSERVE]
 
 
 class System:
+    """The equations of one run, which begin at its initial condition.
+
+    Attributes:
+        grid: The part of `plan.grid` that has been built so far.
+        terms: The terms of dM/dt.
+        work: The steppers' data. `work.state` is the present state, and `work.rates` its dM/dt.
+        stage: The trial state at which the terms were last evaluated, and their results there.
+        clock, step, m_star: The time, the next time step, and the typical mass of the spectrum.
+        front, marks: See the module's docstring. The caller sets the marks.
+        next_knot, knots_left: The time of the next knot, and the number still ahead.
+    """
+
     def __init__(self, plan: Plan) -> None:
-        self.plan, self.problem = plan, plan.problem
-        problem, grid, modes = plan.problem, plan.grid, bool(plan.problem.initial.modes)
-        start, fed = (
-            place(s, grid, plan.numerics.coverage) for s in (problem.initial, problem.supply)
-        )
-        lightest, heaviest = np.flatnonzero(start + fed)[[0, -1]].tolist()
-        # A mode gets a bin more at each end, as its number is evened out by its neighbours.
-        first = 0 if problem.smallest or problem.resizes else max(lightest - modes, 0)
-        self.front = Front(first, heaviest + 1 + modes)
-        self._first_front = self.front.last
-        self.clock, self.m_star, self.step = Clock(), MStar(), Step(plan.numerics.rtol, 0, 1)
-        self.marks = Marks(math.inf, math.inf, NO_FRONT, math.inf, 0)
-        self._build(heaviest + plan.headroom + grid.linear)
-        start, fed = start[: self.grid.size], fed[: self.grid.size]
-        if modes:
-            start = with_number(start, problem.initial.moment(0), self._number)
-            filled = np.flatnonzero(start)  # and a trace may have gone one further
-            self.front.first = min(self.front.first, int(filled[0]))
-            self.front.last = self._first_front = max(self.front.last, int(filled[-1]) + 1)
-        # A supply meets itself after a time that goes as the inverse root of its rate of loss.
-        fastest = max(math.sqrt(self._fastest_loss(fed)), self._fastest_loss(start))
-        by_rtol = (_FIRST_STEP_BY_RTOL * plan.numerics.rtol) ** 2
-        self.step.dt = max(_FIRST_STEP, by_rtol) / (fastest or 1)
+        self.plan = plan
+        self.problem = problem = plan.problem
+        initial = place(problem.initial, plan.grid, plan.numerics.coverage)
+        supply = place(problem.supply, plan.grid, plan.numerics.coverage)  # fed in unit time
+        filled = np.flatnonzero(initial + supply)
+        lightest, heaviest = int(filled[0]), int(filled[-1])
 
-    def _build(self, size: int) -> None:
-        plan = self.plan
-        self.grid = grid = dataclasses.replace(plan.grid, size=min(size, plan.grid.size))
-        self.terms = [profile_term(grid, plan.profile)]
-        if low_rank := plan.low_rank_rates.get(KERNEL.name):
-            self.terms.append(
-                blended(low_rank, grid, lambda t: merging_terms(at_time(plan, t), grid))
-            )
-        else:
-            self.terms += merging_terms(plan, grid)
-        self.terms += [term_of(process, plan, grid) for process in plan.problem.processes]
-        self._data = [Packed(term.data) for term in self.terms]
-        pairs = zip(self.terms, self._data, strict=True)
-        addresses = np.array([(term.routine.address, data.address) for term, data in pairs])
-        near = np.array([term.is_near for term in self.terms])
-        terms = Terms(
-            addresses[0], addresses[near], addresses[~near][1:], padded(4, grid.room), Live()
-        )
-        self.stage, tries = empty_stage(grid), max(_WORK_BETWEEN_PAUSES // grid.size, 1)
-        rows = padded(5, grid.size + BUDGET_ENTRIES)[:, : grid.size + BUDGET_ENTRIES]
-        parts = plan.rules, self.marks, self.clock, self.step, self.front, self.m_star, terms
-        tries = min(tries, _MOST_TRIES_OPEN) if self.problem.is_open else tries
-        calls = EVALUATE.address, CHOOSE_LIVE.address, OBSERVE.address
-        self.work = Work._make([*rows, *parts, tries, *calls])
-        self._arguments = Packed(self.work), Packed(self.stage)
-        self._turn()
+        # A continuous size distribution gets one more bin at each end, for `_match_number`.
+        margin = 1 if problem.initial.modes else 0
+        can_fill_lighter_bins = problem.smallest or problem.resizes
+        first = 0 if can_fill_lighter_bins else max(lightest - margin, 0)
+        self.front = Front(first, heaviest + 1 + margin)
+        self.clock = Clock()
+        self.m_star = MStar()
+        self.step = Step(plan.numerics.rtol, 0, 1)  # no step size yet, and a last error of 1
+        self.marks = Marks(t=math.inf, log_m_star=math.inf, last=NO_FRONT, gel=math.inf, number=0)
 
-    def _turn(self) -> None:
-        """Set the terms that read the time to go on from now, up to the next of their knots."""
-        ahead = [term.turn(self.clock.t) for term in self.terms if term.turn]
-        self.next_knot = min((knot for knot, _ in ahead), default=math.inf)
-        self.knots_left = max((count for _, count in ahead), default=0)
+        self._build(heaviest + plan.headroom + plan.grid.linear)
+        initial = initial[: self.grid.size]
+        supply = supply[: self.grid.size]
+        if problem.initial.modes:
+            initial = self._match_number(initial)
+        self._initial_front = self.front.last
 
-    def pass_knot(self) -> int:
-        """Returns the mark that the last step has passed.
-
-        The front lets in only so many bins a step. So until the first mergers, which any knot may
-        switch on, the steps begin as short as they do at a start.
-        """
-        self._turn()
-        if self.front.last == self._first_front and not vanishes(self.problem.kernel):
-            self.step.dt = min(self.step.dt, _AFTER_A_KNOT * (self.next_knot - self.clock.t))
-        return self.take(self.work.state)
-
-    def _fastest_loss(self, content: Array) -> float:
-        self.take(np.append(content, np.zeros(BUDGET_ENTRIES)))
-        filled = np.flatnonzero(content)
-        losses = self.stage.fluxes.loss if self.problem.is_open else -self.work.rates
-        return float(np.max(losses[filled] / content[filled], initial=0))
-
-    def _number(self, content: Array) -> float:
-        """Return the number of particles in these masses, which takes only their profile."""
-        stage, last = self.stage, self.front.last
-        stage.state[: content.size] = content
-        stage.now.first, stage.now.last = self.front.first, last
-        self.apply(0)
-        tilt = stage.profile.tilt[: content.size].copy()
-        tilt[last:] = 0
-        return float(bin_numbers(self.grid, content, tilt).sum())
-
-    def make_room(self) -> int:
-        """Build more of the grid if the front is near its end. Returns how far the front may go."""
-        margin, old, size = 2 * self.grid.reach + 2, self.work, self.grid.size
-        if size < self.plan.grid.size and self.front.last >= size - margin:
-            self._build(size + max(self.plan.headroom, size // 3))
-            self.work.carry[:size] = old.carry[:size]
-            self.take(lengthened(old.state, self.grid.size))
-        return self.grid.size - margin if self.grid.size < self.plan.grid.size else NO_FRONT
+        # Supplied particles pile up as t, so they meet after a time of (rate of loss)^(-1/2).
+        self._take_bins(supply)
+        supply_rate = math.sqrt(self._fastest_loss_rate(supply))
+        self._take_bins(initial)
+        fastest_rate = max(supply_rate, self._fastest_loss_rate(initial))
+        share = max(_FIRST_STEP, (_FIRST_STEP_BY_RTOL * plan.numerics.rtol) ** 2)
+        self.step.dt = share / (fastest_rate or 1)
 
     def evaluate(self, state: Array, ahead: float = 0.0) -> Array:
-        """dM/dt at this state, this long after the present time."""
-        stage, live = self.stage, self.work.terms.live
-        stage.state[:], stage.now.t = state, self.clock.t + ahead
-        stage.now.first, stage.now.last, live.renew = self.front.first, self.front.last, True
+        """Return dM/dt at this state, at the time `ahead` after the present one."""
+        stage = self.stage
+        stage.state[:] = state
+        stage.now.t = self.clock.t + ahead
+        stage.now.first = self.front.first
+        stage.now.last = self.front.last
+        # Work out every pair of bins afresh, and reuse none from an earlier evaluation.
+        live = self.work.terms.live
+        live.renew = True
         in_python(hold_nothing)(live)
         EVALUATE(*self._arguments)
         return stage.fluxes.net.copy()
 
     def take(self, state: Array) -> int:
-        """Make this the present state. Returns the mark that it has passed."""
-        self.work.state[:], self.work.rates[:] = state, self.evaluate(state)
+        """Make this the present state, and return the code of any mark that it has passed."""
+        rates = self.evaluate(state)
+        self.work.state[:] = state
+        self.work.rates[:] = rates
         return OBSERVE(*self._arguments)
 
     def apply(self, index: int) -> None:
-        """Call one of the terms, at the stage's state. The first fills in its profile."""
-        self.terms[index].routine(self._data[index], self._arguments[1])
+        """Call one term alone, at the stage's state. The term 0 fills in the stage's profile."""
+        _, packed_stage = self._arguments
+        self.terms[index].routine(self._packed_data[index], packed_stage)
 
     def advance(self) -> int:
-        """Take explicit steps until a mark, or a pause."""
+        """Take explicit steps until a mark or a pause, and return its code."""
         return ADVANCE(*self._arguments)
 
     def snapshot(self) -> Snapshot:
-        """The present state. The last evaluation of the rates must have been at this state."""
-        tilt, last = self.stage.profile.tilt[: self.grid.size].copy(), self.front.last
-        tilt[last:] = 0
-        return Snapshot(self.clock.t, self.m_star.rate, last, self.work.state.copy(), tilt)
+        """Return a copy of the present state, at which the terms must last have been evaluated."""
+        state = self.work.state.copy()
+        return Snapshot(self.clock.t, self.m_star.rate, self.front.last, state, self._tilts())
+
+    def make_room(self) -> int:
+        """Build more of the grid if the front is near its end.
+
+        Return the bin that the front may reach before this must be called again.
+        """
+        margin = 2 * self.grid.reach + 2  # room for the products of two mergers in a row
+        size, whole_size = self.grid.size, self.plan.grid.size
+        if size < whole_size and self.front.last >= size - margin:
+            old_work = self.work
+            self._build(size + max(self.plan.headroom, size // 3))
+            self.work.carry[:size] = old_work.carry[:size]  # the remainders of Kahan summation
+            self.take(lengthened_state(old_work.state, self.grid.size))
+        return self.grid.size - margin if self.grid.size < whole_size else NO_FRONT
+
+    def pass_knot(self) -> int:
+        """Go on to the rates' next piece of time. Return the code of any other mark now passed."""
+        self._load_present_piece()
+        # Any knot may switch on the first mergers, and the front lets in only so many bins a step.
+        # So until the front has moved, each piece begins with a short step, as the run does.
+        if self.front.last == self._initial_front and not vanishes(self.problem.kernel):
+            longest = _FIRST_STEP_AFTER_KNOT * (self.next_knot - self.clock.t)
+            self.step.dt = min(self.step.dt, longest)
+        return self.take(self.work.state)
+
+    def _build(self, size: int) -> None:
+        """Build the terms and an empty state for the first `size` bins of the plan's grid."""
+        self.grid = dataclasses.replace(self.plan.grid, size=min(size, self.plan.grid.size))
+        self.terms = _terms_on(self.plan, self.grid)
+        self._packed_data = [Packed(term.data) for term in self.terms]
+        self.stage = empty_stage(self.grid)
+        self.work = self._empty_work()
+        self._arguments = Packed(self.work), Packed(self.stage)  # of each routine of the stepper
+        self._load_present_piece()
+
+    def _empty_work(self) -> Work:
+        """Return the steppers' data for the present grid and terms, with a state of zero."""
+        grid = self.grid
+        pairs = zip(self.terms, self._packed_data, strict=True)
+        addresses = np.array([(term.routine.address, data.address) for term, data in pairs])
+        is_near = np.array([term.is_near for term in self.terms])
+        profile = addresses[_PROFILE_TERM]
+        others = addresses[~is_near][1:]  # without the profile
+        held_fluxes = padded(4, grid.room)
+        terms = Terms(profile, addresses[is_near], others, held_fluxes, Live())
+
+        steps_between_pauses = max(_WORK_BETWEEN_PAUSES // grid.size, 1)
+        if self.problem.is_open:
+            steps_between_pauses = min(steps_between_pauses, _MOST_STEPS_OPEN)
+        state_size = grid.size + BUDGET_ENTRIES
+        state, carry, rates, last_stage, change = padded(5, state_size)[:, :state_size]
+        return Work(
+            state,
+            carry,
+            rates,
+            last_stage,
+            change,
+            self.plan.rules,
+            self.marks,
+            self.clock,
+            self.step,
+            self.front,
+            self.m_star,
+            terms,
+            steps_between_pauses,
+            EVALUATE.address,
+            CHOOSE_LIVE.address,
+            OBSERVE.address,
+        )
+
+    def _load_present_piece(self) -> None:
+        """Prepare the time-dependent terms for the time from now to their next knots."""
+        ahead = [term.turn(self.clock.t) for term in self.terms if term.turn]
+        self.next_knot = min((knot for knot, _ in ahead), default=math.inf)
+        self.knots_left = max((count for _, count in ahead), default=0)
+
+    def _match_number(self, content: Array) -> Array:
+        """Return the bins' masses, shifted so that their power laws hold the initial number."""
+        content = with_number(content, self.problem.initial.moment(0), self._number_in)
+        filled = np.flatnonzero(content)  # a trace of mass may have moved beyond the front
+        self.front.first = min(self.front.first, int(filled[0]))
+        self.front.last = max(self.front.last, int(filled[-1]) + 1)
+        return content
+
+    def _number_in(self, content: Array) -> float:
+        """Return the number of particles in bins with these masses, from their power laws."""
+        stage = self.stage
+        stage.state[: content.size] = content
+        stage.now.first = self.front.first
+        stage.now.last = self.front.last
+        self.apply(_PROFILE_TERM)
+        return float(bin_numbers(self.grid, content, self._tilts()).sum())
+
+    def _tilts(self) -> Array:
+        """Return the slopes of the bins' power laws at the stage, with 0 above the front."""
+        tilt = self.stage.profile.tilt[: self.grid.size].copy()
+        tilt[self.front.last :] = 0
+        return tilt
+
+    def _take_bins(self, content: Array) -> None:
+        """Make these masses of the bins the present state, with an empty mass budget."""
+        self.take(np.append(content, np.zeros(BUDGET_ENTRIES)))
+
+    def _fastest_loss_rate(self, content: Array) -> float:
+        """Return the largest loss of a bin over its mass. `content` must be the present state."""
+        filled = np.flatnonzero(content)
+        # In an open system a gain can hide a loss, so the net rate will not do.
+        losses = self.stage.fluxes.loss if self.problem.is_open else -self.work.rates
+        return float(np.max(losses[filled] / content[filled], initial=0))
+
+
+def _terms_on(plan: Plan, grid: Grid) -> list[Term]:
+    """Return the terms of dM/dt: the profile, then the mergers, and then each process."""
+    terms = [profile_term(grid, plan.profile)]
+    low_rank_kernel = plan.low_rank_rates.get(KERNEL.name)
+    if low_rank_kernel:  # the kernel changes in time
+
+        def mergers_at(t: float) -> list[Term]:
+            return merging_terms(at_time(plan, t), grid)
+
+        terms.append(blended(low_rank_kernel, grid, mergers_at))
+    else:
+        terms += merging_terms(plan, grid)
+    terms += [term_of(process, plan, grid) for process in plan.problem.processes]
+    return terms

@@ -1,4 +1,17 @@
-"""Decides when a run with nu > 1 may stop. Once its tail has settled, the steps are tiny."""
+"""Decides when a run with nu > 1 may stop, from the power-law tail of its spectrum.
+
+Here nu is the kernel's power of the heavier mass. Above 1, heavy particles run away to infinite
+mass at once. The spectrum then first falls ever more steeply, and beyond its steepest point
+flattens into a tail that reaches the top of the grid. The analysis wants that tail's slope. Once
+the grid is full the time steps are tiny, so `driver.py` goes on only until `TailWatch` finds that
+
+- the slope is the same throughout the top of the tail, or
+- its spread there has stopped improving, or
+- so much mass has left the grid, as gel, that the tail acts back on the rest of the spectrum.
+
+The constants are tuning parameters, which trade run time against the accuracy of the slope.
+docs/method.md states those of the first and the last condition.
+"""
 
 import math
 
@@ -7,44 +20,62 @@ import numpy as np
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.tail import slopes_of, tail_start
 from coagsurvey.methods.bins.mass_budget import GEL
-from coagsurvey.methods.bins.output import describe
+from coagsurvey.methods.bins.output import datasets_of
 from coagsurvey.methods.bins.system import System
 from coagsurvey.problem.schedule import ALWAYS_STORED
 
-_FLAT = 0.015  # the spread of a settled tail's slope
-# A particle's time left to reach infinite mass goes as m^(1 - nu). The tail is watched over the
-# masses in which that changes by this factor.
-_FLIGHT_RATIO = 10.0
-_DISTURBING = 1e-6  # a gel of this share of the mass means that the tail acts back on the rest
+_FLAT_SPREAD = 0.015  # the largest slope less the smallest, in the top of a settled tail
+_STAGNANT_CHANGE = 0.02  # the relative change of that spread, below which it has stopped improving
+_DISTURBING_GEL = 1e-6  # the share of the mass in the gel, from which the tail acts back
+# A particle's time left to reach infinite mass goes as m^(1 - nu). The top of the tail is the range
+# of masses over which that time changes by this factor.
+_FLIGHT_TIME_RATIO = 10.0
+_FEWEST_TOP_BINS = 4
 
 
 class TailWatch:
-    def __init__(self, system: System) -> None:
-        self._system, nu = system, system.problem.exponents.nu
-        self._span = max(math.ceil(math.log(_FLIGHT_RATIO) / (nu - 1) / system.grid.spacing), 4)
-        self._spread = math.inf
+    """Looks at the tail of one run from time to time, once its grid is full."""
 
-    def _slopes(self) -> Array:
-        """Of the spectrum above its steepest point, leaving out the two top bins."""
-        grid = self._system.grid
-        low = max(grid.linear + 1, self._system.front.first)
-        slopes = self._system.snapshot().tilt[low:-2] / grid.spacing
-        # The front may not yet have filled the last bins.
-        inner = slopes[: max(slopes.size - grid.per_decade // 4, 1)]
-        return slopes[np.argmin(inner) :] if slopes.size else np.zeros(1)
+    def __init__(self, system: System) -> None:
+        self._system = system
+        nu = system.problem.exponents.nu
+        top_width = math.log(_FLIGHT_TIME_RATIO) / (nu - 1)  # in ln m
+        self._top_bins = max(math.ceil(top_width / system.grid.spacing), _FEWEST_TOP_BINS)
+        self._last_spread = math.inf
 
     def has_tail(self) -> bool:
-        grid = self._system.grid
-        snapshot, outputs = self._system.snapshot(), self._system.plan.outputs._replace(lean=False)
-        (n,) = describe(grid, [snapshot], ALWAYS_STORED, outputs)["n"]
-        return tail_start(slopes_of(grid.mass[n > 0], n[n > 0])[1], grid.per_decade) is not None
+        """Return whether the present spectrum has a tail, by the test that the analysis uses."""
+        system, grid = self._system, self._system.grid
+        unrounded = system.plan.outputs._replace(lean=False)
+        n = datasets_of(grid, [system.snapshot()], ALWAYS_STORED, unrounded)["n"][0]
+        is_filled = n > 0
+        slopes = slopes_of(grid.mass[is_filled], n[is_filled])[1]
+        return tail_start(slopes, grid.per_decade) is not None
 
     def has_settled(self) -> bool:
-        """Flat, or as flat as it will get before the rest of the spectrum overtakes it."""
-        slopes = self._slopes()
-        top = slopes[-min(self._span, max(slopes.size // 2, 1)) :]
-        before, self._spread = self._spread, float(np.ptp(top))
+        """Return whether one of the three conditions holds. Each call is compared with the last."""
+        slopes = self._slopes_of_tail()
+        upper_half = max(slopes.size // 2, 1)
+        top = slopes[-min(self._top_bins, upper_half) :]
+        spread = float(np.ptp(top))
+        change = abs(self._last_spread - spread)
+        self._last_spread = spread
+
+        is_flat = spread < _FLAT_SPREAD
+        flattens_upwards = top[0] < top[-1]
+        is_stagnant = change < _STAGNANT_CHANGE * spread and flattens_upwards
         state = self._system.work.state
-        disturbed = state[GEL] > _DISTURBING * state.sum()
-        steady = abs(before - self._spread) < 0.02 * self._spread and top[0] < top[-1]
-        return bool(self._spread < _FLAT or disturbed or steady)
+        is_disturbed = state[GEL] > _DISTURBING_GEL * state.sum()
+        return bool(is_flat or is_stagnant or is_disturbed)
+
+    def _slopes_of_tail(self) -> Array:
+        """Return d ln(m² n) / d ln m from the steepest bin up, without the grid's last two bins."""
+        grid = self._system.grid
+        first = max(grid.linear + 1, self._system.front.first)
+        slopes = self._system.snapshot().tilt[first:-2] / grid.spacing
+        if not slopes.size:
+            return np.zeros(1)
+        # The last quarter of a decade may still be filling, and so be steeper than any other part.
+        filled_count = max(slopes.size - grid.per_decade // 4, 1)
+        steepest = np.argmin(slopes[:filled_count])
+        return slopes[steepest:]
