@@ -43,7 +43,8 @@ from coagsurvey.problem.problem import Problem
 _SHARE_AT_JUNCTION = 0.1
 _JUNCTION_BINS = 3
 # Where a rate jumps within a bin, so does the spectrum, which the bin takes for a power law. These
-# shares of the jump are uncertain. Both are calibrated on the trials of kind `thresholds`.
+# factors multiply `size_of_jumps`, which is half of the jump. Both are calibrated on the trials of
+# kind `thresholds`.
 _SHARE_OF_KERNEL_JUMP = 0.3
 _SHARE_OF_PROCESS_JUMP = 0.8
 _WELL_FILLED = 0.01  # the share of the mass from which the last linear bins show a lasting ripple
@@ -197,7 +198,7 @@ def _from_rough_process(rate: KernelSpec, masses: int, spectra: _Spectra) -> Rou
 def _from_process_jumps(rate: KernelSpec, spectra: _Spectra) -> RoughMergers | None:
     """Return the shares of the particles that lie in bins within which a process's rate jumps.
 
-    A bin counts by the jump times the length of the run, up to 1.
+    A bin counts by half the jump times the length of the run, up to 1.
     """
     grid, mass = spectra.grid, spectra.mass
     if not (grid.linear and has_break(rate, grid)):

@@ -85,7 +85,7 @@ class GrowthWatch:
         return last.opposition > reference.opposition * least_rise
 
     def _opposition(self) -> float:
-        """Return the present opposition, by evaluating the processes' terms without the mergers."""
+        """Return the present opposition, from the gains and losses of the processes alone."""
         system = self._system
         fluxes, mass = system.stage.fluxes, system.grid.mass
         fluxes.gain[:] = 0
