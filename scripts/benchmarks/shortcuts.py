@@ -54,7 +54,8 @@ def measure(folder: Path) -> None:
     _gain("Held pairs, gelling", gelling, never_choose)
     _gain("Held pairs, nu > 1", runaway, never_choose)
     _gain("The paper's profile, nu > 1", runaway, _planned(profile="balanced"))
-    _gain("Lean storage, orderly", orderly, partial(mock.patch.object, plan, "_FINE", math.inf))
+    never_lean = partial(mock.patch.object, plan, "_LEAN_FROM_PER_DECADE", math.inf)
+    _gain("Lean storage, orderly", orderly, never_lean)
     fine = [case_from_keywords({"mu": 1 / 3, "nu": 1, "bins_per_decade": 160})]
     no_cubic = partial(mock.patch.object, near_setup, "_series", lambda *_: np.zeros((0, 8)))
     _gain("The near pairs' cubic, 160 bins a decade", fine, no_cubic, rounds=3)

@@ -88,7 +88,7 @@ BOMB = "a: &a0 [1, 1, 1, 1]\n" + "".join(
         ("mu: 0\nnu: {from: 0, to: 1, step: 0}", "does not lead"),
         ("mu: 0\nnu: 1\nt_end: 1\ntimes: [2]", "line 4: times goes past t_end"),
         ("mu: 0\nnu: 1\ninitial: {0.5: 1}", "line 3: .*outside the limits"),
-        ("mu: 0\nnu: 1\ndecades: 2\ninitial: {1e9: 1}", "line 4: .*raise decades"),
+        ("mu: 0\nnu: 1\ndecades: 2\ninitial: {1e9: 1}", "line 4: .*Raise decades"),
         ("kernel: shear\nmu: 1", "line 2: no kernel here takes mu"),
         ("kernel: i^a * j^a", "line 1: .*needs a under `params`"),
         ("mu: -1/2\nnu: 1\nmethod: laplace", "line 3: .*use method: bins"),

@@ -13,7 +13,7 @@ from scipy.integrate import quad
 from coagsurvey import InputError, analyze, load, solve
 from coagsurvey.config import case_from_keywords
 from coagsurvey.kernels.kernel import Kernel
-from coagsurvey.methods.bins.in_time import BLENDED
+from coagsurvey.methods.bins.in_time import LOW_RANK_SUM
 from coagsurvey.methods.bins.stepping.stiff import Rosenbrock
 from coagsurvey.methods.bins.system import System, routines_of
 from coagsurvey.validation.check import mass_error
@@ -212,7 +212,7 @@ def test_a_rate_may_fall_to_zero_within_rounding():
 
 def test_only_runs_with_time_compile_for_it():
     plans = (case_from_keywords({"kernel": k, "t_end": 1}).solver.plan for k in ("1", "1 + t"))
-    assert [BLENDED in routines_of(plan) for plan in plans] == [False, True]
+    assert [LOW_RANK_SUM in routines_of(plan) for plan in plans] == [False, True]
 
 
 def test_the_shipped_stirring(tmp_path):
