@@ -1,10 +1,23 @@
-"""Averages a rate over the bins in which it has a jump or a kink.
+"""Finds the *breaks* of a rate, which are its jumps and kinks, and averages it across them.
 
-The tables sample it at the light bin's centre and at a few points of the heavy bin. That would move
-a jump to the nearest of those, which is an error of the first order in the bins' width.
+A rate is the kernel A(i, j), or that of another process such as a sink. The sectional method
+tabulates it at a few points of each bin: a kernel at the light bin's centre and at a few points of
+the heavy bin. That would move a jump to the nearest of those points, which is an error of the first
+order in the bins' width. So wherever a break is found, the method's tables take a mean instead:
 
-Where the masses are whole, the mean is over those. A threshold such as i < 60 then lies halfway
-between 59 and 60, and i <= 60 halfway between 60 and 61.
+- `averaged_over_breaks` does that for a rate of two masses,
+- `averaged_over_jumps` for a rate of one mass, and
+- `speeds_across_jumps` for the speed at which particles grow.
+
+`has_break` tells whether there is any need, and `size_of_jumps` serves the error estimate.
+
+The grid may begin with *linear* bins, which hold one mass each and need no mean. Above the
+*junction* the bins are logarithmic, with the width h in ln m. `lattice` is the mass of which all
+masses are multiples, or 0 in a continuous spectrum. On a lattice the mean is over those multiples.
+A threshold such as i < 60 then lies halfway between 59 and 60, and i <= 60 between 60 and 61.
+
+The numbers of samples and the thresholds are free to tune. They affect only rates with a break, or
+rates so steep that they look as if they had one.
 """
 
 from collections.abc import Callable
@@ -18,18 +31,31 @@ from coagsurvey.kernels.formula import formula_of
 from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.kernels.spec import KernelSpec
 
-Rate = Callable[[Array, Array], Array]
+Rate = Callable[[Array, Array], Array]  # a function of two arrays of masses that broadcast
 
-# A Fibonacci lattice over the square from -1/2 to 1/2, which has 89 distinct places on each side.
-_POINTS = np.array([(np.arange(89) + 0.5) / 89, (np.arange(89) * 55 % 89 + 0.5) / 89]) - 0.5
-_CORNERS = np.array([(a, b) for a in (-0.5, 0.5) for b in (-0.5, 0.5)])
-_JUMP = 0.35  # of the range over three bins. Between two nodes, a kink makes at most half of it.
-_SAMPLES = 32  # across a range of one mass
-_HEAVY_SHARE = 1 / 3  # of a bin, which one of its sample points stands for
+# The *cell* of a pair of masses is the rectangle in (ln i, ln j) for which one entry of a table
+# stands. It spans a whole light bin, and this share of a heavy one.
+_HEAVY_SHARE = 1 / 3
+# Places in a cell run from -1/2 to 1/2 on each side. A mean is taken over the Fibonacci quadrature
+# rule of 89 points, which all differ in both coordinates.
+_CELL_POINTS = np.array([(np.arange(89) + 0.5) / 89, (np.arange(89) * 55 % 89 + 0.5) / 89]) - 0.5
+_CELL_CORNERS = np.array([(a, b) for a in (-0.5, 0.5) for b in (-0.5, 0.5)])
+_CELLS_AT_ONCE = 4096  # bounds the memory
+
+_SAMPLES = 32  # the points of the midpoint rule for a rate of one mass
+# A step between neighbouring samples is a jump if it exceeds this share of the range of all the
+# samples. For the Gauss nodes of three bins, a kink makes a step of at most half of that.
+_JUMP_SHARE = 0.35
+_ROUNDING = 1e-9  # samples whose relative range is smaller are taken as constant
+_UNDERFLOW = 1e-290  # a smaller absolute difference is never counted as a break
 
 
 def rate_on(spec: KernelSpec, grid: Grid) -> Rate:
-    """The first bin reaches below the lightest particle, where a formula need not hold."""
+    """Return the rate as a function that can be evaluated throughout the bins of this grid.
+
+    The first bin reaches below the lightest particle, where a formula need not be valid. If the
+    rate is refused, it is therefore tried again with the masses raised to the lightest one.
+    """
     kernel = Kernel(spec)
 
     def rate(i: Array, j: Array) -> Array:
@@ -48,112 +74,156 @@ def lattice_on(spec: KernelSpec, grid: Grid) -> float:
 
 def on_lattice(mass: Array, lattice: float) -> Array:
     """Return the nearest masses that particles can have."""
-    return np.asarray(np.maximum(np.round(mass / lattice), 1) * lattice) if lattice else mass
+    if not lattice:
+        return mass
+    return np.asarray(np.maximum(np.round(mass / lattice), 1) * lattice)
 
 
 def may_be_piecewise(spec: KernelSpec) -> bool:
+    """Return whether a rate is a Python function, or a formula whose text suggests a break."""
     return callable(spec.form) or formula_of(spec.form).piecewise
 
 
 def has_break(spec: KernelSpec, grid: Grid) -> bool:
-    """Most functions have none, which a few lines across the grid show."""
+    """Return whether a jump or a kink shows along any of seven lines of fixed i or of fixed j."""
     if not may_be_piecewise(spec):
         return False
-    rate, fine = Kernel(spec).unchecked, np.geomspace(grid.mass[0], grid.mass[-1], 4 * grid.size)
-    lines = np.geomspace(fine[0], fine[-1], 7)[:, None]
+    rate = Kernel(spec).unchecked
+    along = np.geomspace(grid.mass[0], grid.mass[-1], 4 * grid.size)
+    fixed = np.geomspace(along[0], along[-1], 7)[:, None]
     return any(
-        _broken(rate, grid, i, j, rate(i, j)).any() for i, j in [(fine, lines), (lines, fine)]
+        _cell_has_break(rate, grid, i, j, rate(i, j)).any()
+        for i, j in [(along, fixed), (fixed, along)]
     )
 
 
 def averaged_over_breaks(rate: Rate, grid: Grid, lattice: float) -> Rate:
-    """Return a rate of a light and a heavy mass that is its own mean wherever it has a break."""
+    """Return the rate of a light and a heavy mass, averaged over each cell that has a break."""
 
-    def at_whole_masses(i: Array, j: Array) -> Array:
+    def at_lattice_masses(i: Array, j: Array) -> Array:
         return rate(on_lattice(i, lattice), on_lattice(j, lattice))
 
     def averaged(i: Array, j: Array) -> Array:
         values = np.array(rate(i, j))
-        where = _broken(rate, grid, i, j, values, margin=lattice / 2)
-        i, j = (np.broadcast_to(masses, values.shape)[where] for masses in (i, j))
-        means = np.empty(i.size)
-        for start in range(0, i.size, 4096):
-            some = slice(start, start + 4096)
-            samples = _shifted(at_whole_masses, grid, i[some, None], j[some, None], _POINTS)
-            means[some] = samples.mean(axis=1)
-        values[where] = means
+        is_broken = _cell_has_break(rate, grid, i, j, values, margin=lattice / 2)
+        light = np.broadcast_to(i, values.shape)[is_broken]
+        heavy = np.broadcast_to(j, values.shape)[is_broken]
+        means = np.empty(light.size)
+        for first in range(0, light.size, _CELLS_AT_ONCE):
+            cells = slice(first, first + _CELLS_AT_ONCE)
+            samples = _rate_in_cell(
+                at_lattice_masses, grid, light[cells, None], heavy[cells, None], _CELL_POINTS
+            )
+            means[cells] = samples.mean(axis=1)
+        values[is_broken] = means
         return values
 
     return averaged
 
 
+def _rate_in_cell(
+    rate: Rate, grid: Grid, i: Array, j: Array, places: Array, margin: float = 0.0
+) -> Array:
+    """Return the rate at other places in the cell about (i, j). Masses in linear bins stay fixed.
+
+    Args:
+        places: The places along i and those along j, from -1/2 to 1/2.
+        margin: The mass by which the cell is widened on each side.
+    """
+    junction = grid.edges[grid.linear]
+    h = grid.spacing
+    light_width = h + 2 * margin / i
+    heavy_width = h * _HEAVY_SHARE + 2 * margin / j
+    i_may_move = i > junction
+    j_may_move = j > junction
+    light = i * np.exp(light_width * places[0] * i_may_move)
+    heavy = j * np.exp(heavy_width * places[1] * j_may_move)
+    return rate(light, heavy)
+
+
+def _cell_has_break(
+    rate: Rate, grid: Grid, i: Array, j: Array, centre: Array, margin: float = 0.0
+) -> Mask:
+    """Return which cells have a break, given the rate at their centres (i, j).
+
+    The mean of a cell's four corners differs from its centre by O(h²) for a smooth rate, by O(h) at
+    a kink, and by O(1) at a jump.
+    """
+    corners = sum(_rate_in_cell(rate, grid, i, j, corner, margin) for corner in _CELL_CORNERS) / 4
+    smooth_limit = min(grid.spacing**2, grid.spacing / 12)
+    return np.asarray(np.abs(corners - centre) > smooth_limit * centre + _UNDERFLOW)
+
+
 def size_of_jumps(rate: Rate, grid: Grid, i: Array, j: Array) -> Array:
-    """Return half of the jump that the rate makes at some fixed mass within these bins, or else 0.
+    """Return half of the jump that the rate makes at a fixed mass in the bins of i and j, or 0.
 
     Such a jump puts one into the spectrum too. A jump or a kink at a fixed ratio of the masses does
-    not, and does not show when both masses are scaled alike.
+    not, and does not show when both masses are scaled alike. A jump between two linear bins is
+    resolved, and does not show when only the masses in logarithmic bins are scaled.
     """
-    centre, junction = rate(i, j), grid.edges[grid.linear]
-
-    def bend(of_i: Array | float, of_j: Array | float) -> Array:
-        up, down = (rate(i * np.exp(way * of_i), j * np.exp(way * of_j)) for way in (0.5, -0.5))
-        return np.asarray(np.abs((up + down) / 2 - centre))
-
+    centre = rate(i, j)
+    junction = grid.edges[grid.linear]
     h = grid.spacing
-    size = np.minimum(bend(h, h), bend(h * (i > junction), h * (j > junction)))
-    return np.asarray(np.where(size > h / 2 * np.abs(centre), size, 0))
+
+    def half_second_difference(width_i: Array | float, width_j: Array | float) -> Array:
+        above = rate(i * np.exp(0.5 * width_i), j * np.exp(0.5 * width_j))
+        below = rate(i * np.exp(-0.5 * width_i), j * np.exp(-0.5 * width_j))
+        return np.asarray(np.abs((above + below) / 2 - centre))
+
+    scaled_alike = half_second_difference(h, h)
+    within_bins = half_second_difference(np.where(i > junction, h, 0), np.where(j > junction, h, 0))
+    size = np.minimum(scaled_alike, within_bins)
+    is_jump = size > h / 2 * np.abs(centre)
+    return np.asarray(np.where(is_jump, size, 0))
 
 
 def averaged_over_jumps(
     rate: Callable[[Array], Array], mass: Array, ends: tuple[Array, Array], lattice: float
 ) -> Array:
-    """Return a rate of one mass at points that each stand for the range between two ends.
+    """Return a rate of one mass at points that each stand for a range, from ends[0] to ends[1].
 
-    Where the rate jumps in that range, or next to it, its mean over the whole masses is taken.
+    Where the rate jumps in that range, or within half a lattice step of it, the mean over the
+    lattice's masses in the range is taken.
     """
-    low, high = (end[..., None] for end in ends)
+    low, high = ends[0][..., None], ends[1][..., None]
     places = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
-    wider = rate(low - lattice / 2 + places * (high - low + lattice))
-    jumps = np.abs(np.diff(wider)).max(axis=-1) > _JUMP * np.ptp(wider, axis=-1)
-    jumps &= (ends[1] > ends[0]) & (np.ptp(wider, axis=-1) > 1e-9 * np.abs(wider).max(axis=-1))
+    samples = rate(low - lattice / 2 + places * (high - low + lattice))
+    spread = np.ptp(samples, axis=-1)
+    has_jump = np.abs(np.diff(samples)).max(axis=-1) > _JUMP_SHARE * spread
+    has_jump &= spread > _ROUNDING * np.abs(samples).max(axis=-1)
+    has_jump &= ends[1] > ends[0]  # a linear bin has no range
+
     values = np.array(rate(mass))
-    values[jumps] = rate(on_lattice((low + places * (high - low))[jumps], lattice)).mean(axis=-1)
+    within = (low + places * (high - low))[has_jump]
+    values[has_jump] = rate(on_lattice(within, lattice)).mean(axis=-1)
     return values
 
 
-def across_jumps(nodes: Array, centre: Array) -> tuple[Array, Array]:
-    """A speed for each bin, from its values there, and the error of that in widths of a bin.
+def speeds_across_jumps(at_nodes: Array, at_centre: Array) -> tuple[Array, Array]:
+    """Return a speed of growth for each bin, and the error in position that it leaves, in bins.
 
-    A bin's particles spread over it, so a smooth speed is taken with its mean's curvature reversed.
-    Across a jump, the harmonic mean gives the true time to pass. One at which the particles stop or
-    turn round is placed only to within the bin.
+    A bin's particles spread over it, so a smooth speed is taken with the effect of its curvature
+    reversed: twice the value at the centre, less the mean. Across a jump, the harmonic mean gives
+    the true time to pass the bin. A jump at which the particles stop or turn round is placed only
+    to within the bin, so its error is 1.
+
+    Args:
+        at_nodes: (bin, node): the speed at the grid's Gauss-Legendre nodes, which have `WEIGHTS`.
+        at_centre: The speed at each bin's centre.
     """
-    padded = np.pad(nodes, ((1, 1), (0, 0)), mode="edge")
-    around = np.hstack([padded[:-2], nodes, padded[2:]])
-    near = around[:, WEIGHTS.size - 1 : 2 * WEIGHTS.size + 1]
-    step = np.abs(np.diff(near)).max(axis=1)
-    jumps, one_way = step > _JUMP * np.ptp(around, axis=1), np.ptp(np.sign(near), axis=1) == 0
+    padded = np.pad(at_nodes, ((1, 1), (0, 0)), mode="edge")
+    three_bins = np.hstack([padded[:-2], at_nodes, padded[2:]])
+    # The bin's own nodes, and the nearest one on either side.
+    near = three_bins[:, WEIGHTS.size - 1 : 2 * WEIGHTS.size + 1]
+    largest_step = np.abs(np.diff(near)).max(axis=1)
+    has_jump = largest_step > _JUMP_SHARE * np.ptp(three_bins, axis=1)
+    keeps_sign = np.ptp(np.sign(near), axis=1) == 0
+
     with np.errstate(all="ignore"):
-        crossing = np.where(one_way, 1 / ((1 / nodes) @ WEIGHTS), centre)
-        error = np.where(one_way, WEIGHTS.max() * step / np.abs(near).min(axis=1), 1).clip(max=1)
-    smooth = np.clip(2 * centre - nodes @ WEIGHTS, nodes.min(axis=1), nodes.max(axis=1))
-    return np.where(jumps, crossing, smooth), np.where(jumps, error, 0)
-
-
-def _shifted(
-    rate: Rate, grid: Grid, i: Array, j: Array, across: Array, margin: float = 0.0
-) -> Array:
-    """Return the rate at other places in the bins. A linear bin has one mass, and no room for that.
-
-    `across` has the places, from -1/2 to 1/2. At those ends the masses go further by `margin`.
-    """
-    junction, h = grid.edges[grid.linear], grid.spacing
-    light = i * np.exp((h + 2 * margin / i) * across[0] * (i > junction))
-    heavy = j * np.exp((h * _HEAVY_SHARE + 2 * margin / j) * across[1] * (j > junction))
-    return rate(light, heavy)
-
-
-def _broken(rate: Rate, grid: Grid, i: Array, j: Array, centre: Array, margin: float = 0.0) -> Mask:
-    corners = sum(_shifted(rate, grid, i, j, corner, margin) for corner in _CORNERS) / 4
-    smooth = min(grid.spacing**2, grid.spacing / 12)
-    return np.asarray(np.abs(corners - centre) > smooth * centre + 1e-290)
+        harmonic_mean = 1 / ((1 / at_nodes) @ WEIGHTS)
+        # The nodes locate a jump only to within the share of the bin that one of them stands for.
+        passing_error = WEIGHTS.max() * largest_step / np.abs(near).min(axis=1)
+        error = np.where(keeps_sign, passing_error, 1).clip(max=1)
+    at_jump = np.where(keeps_sign, harmonic_mean, at_centre)
+    smooth = np.clip(2 * at_centre - at_nodes @ WEIGHTS, at_nodes.min(axis=1), at_nodes.max(axis=1))
+    return np.where(has_jump, at_jump, smooth), np.where(has_jump, error, 0)

@@ -1,7 +1,17 @@
-"""Kernels typed as arithmetic in i and j.
+"""Parses and evaluates the formulas of a config, such as `(i^a + j^a)^3` for a kernel.
 
-The text is parsed into a syntax tree, which is checked against a short list of node types and
-then walked. It is never compiled or executed.
+A formula is arithmetic in the masses i and j and in named values.
+
+1. Python's parser turns the text into a syntax tree, once ^ has been replaced by **.
+2. Each node is checked: it must be a number, a name, or an operation that `operation_of` allows.
+3. `evaluate` walks the tree, and applies a NumPy function at each inner node.
+
+A config may come from anyone, so its text must never be compiled or executed. `Formula.text` is
+hashed into the names of stored runs, so its spelling must not change. To allow another function,
+add it to `FUNCTIONS`. If it keeps a unit or has a kink, then `dimension_check.py`, `timeline.py`
+and `Formula.piecewise` must know of it too.
+
+NumPy is imported only inside functions, so that a config can be read without it.
 """
 
 import ast
@@ -19,13 +29,11 @@ from coagsurvey.core.timed import Timed
 from coagsurvey.kernels.built_in import KERNELS, value_of
 from coagsurvey.kernels.named import FAMILIES
 
-MAX_LENGTH = 1000
-MAX_DEPTH = 100
+MAX_LENGTH = 1000  # characters in a formula
+MAX_DEPTH = 100  # levels of its syntax tree
+_LARGEST_NUMBER = 1e308
 CONSTANTS = {"pi": math.pi}
-_MARK = "_is_a_name"
-_RESERVED = re.compile(rf"\b({'|'.join(keyword.kwlist)})\b")
-_POWER_THEN_DIVISION = re.compile(r"(\^|\*\*) *(-?\w{1,20})( *)/ *(\d{1,9})(?![\w.])")
-# Each function's NumPy name and number of arguments.
+# The functions of a formula, each with its NumPy name and its number of arguments.
 FUNCTIONS = {
     "abs": ("abs", 1),
     "cbrt": ("cbrt", 1),
@@ -42,6 +50,7 @@ FUNCTIONS = {
     "tanh": ("tanh", 1),
     "where": ("where", 3),
 }
+# The NumPy names of the comparisons and of the operators.
 _COMPARISONS: dict[type, str] = {
     ast.Lt: "less",
     ast.LtE: "less_equal",
@@ -59,52 +68,64 @@ _OPERATORS: dict[type, str] = {
     ast.USub: "negative",
     ast.UAdd: "positive",
 }
+# How many of an operation's first arguments are conditions. Only those may be comparisons.
+_CONDITION_COUNTS = {"where": 1, "logical_and": 2}
+
+_PYTHON_KEYWORD = re.compile(rf"\b({'|'.join(keyword.kwlist)})\b")
+_KEYWORD_SUFFIX = "_is_a_name"  # hides a keyword from Python's parser
+# Text such as ^1/3. The groups are the operator, the exponent, any spaces, and the divisor.
+_POWER_THEN_DIVISION = re.compile(r"(\^|\*\*) *(-?\w{1,20})( *)/ *(\d{1,9})(?![\w.])")
 
 
 class Formula:
-    """A checked formula. `text` is its canonical spelling and `names` its parameters."""
+    """A parsed formula. The constructor raises InputError if the text is not a valid one.
+
+    Attributes:
+        tree: The syntax tree.
+        text: The canonical spelling.
+        names: The names that need a value, from `params` or built in: all but i, j and pi.
+        numbers: The numbers that stand in the text.
+        uses_j: Whether the formula holds j, or a property of that particle such as r_j.
+        compared_names: The names that stand in any comparison.
+        singles_out_masses: Whether a mass is tested with == or !=.
+        piecewise: Whether the formula holds where(), abs(), or a named kernel with a jump or kink.
+    """
 
     def __init__(self, typed: str) -> None:
-        if len(typed) > MAX_LENGTH:
-            raise InputError(f"the formula is longer than the limit of {MAX_LENGTH} characters")
-        source = " ".join(typed.replace("^", "**").replace("\N{MINUS SIGN}", "-").split())
-        if "#" in source:
-            raise InputError(f"the formula {typed!r} holds a '#', which is not arithmetic")
-        try:
-            self.tree = _parse(source)
-        except (SyntaxError, ValueError, RecursionError, MemoryError):
-            raise InputError(
-                f"the formula {typed!r} is not arithmetic: check its brackets, and write "
-                "products with *. A number with a unit goes under `params`"
-            ) from None
-        self.names = frozenset(_names_in(self.tree, 0)) - {"i", "j", *CONSTANTS}
+        self.tree = _parse(typed)
+        self.names = frozenset(_checked_names(self.tree, depth=0)) - {"i", "j", *CONSTANTS}
         self.text = ast.unparse(self.tree)
-        self.uses_j = any(
-            getattr(node, "id", "")[-2:] in ("j", "_j") for node in ast.walk(self.tree)
-        )
+
         nodes = list(ast.walk(self.tree))
         self.numbers = [
             float(ast.literal_eval(node)) for node in nodes if isinstance(node, ast.Constant)
         ]
-        self.singles_out_masses = any(map(_tests_masses_for_equality, nodes))
-        compared = (
-            each for node in nodes if isinstance(node, ast.Compare) for each in ast.walk(node)
-        )
-        self.compared_names = {each.id for each in compared if isinstance(each, ast.Name)}
-        self.piecewise = bool(re.search(r"\b(where|abs)\(", self.text)) or any(
-            KERNELS[name].piecewise for name in self.names & KERNELS.keys()
+        self.uses_j = any(
+            refers_to_mass(node.id, "j") for node in nodes if isinstance(node, ast.Name)
         )
 
+        comparisons = [node for node in nodes if isinstance(node, ast.Compare)]
+        self.compared_names = {name for node in comparisons for name in _names_under(node)}
+        self.singles_out_masses = any(map(_tests_masses_for_equality, comparisons))
+
+        has_switch = bool(re.search(r"\b(where|abs)\(", self.text))
+        named_kernels = (KERNELS[name] for name in self.names & KERNELS.keys())
+        self.piecewise = has_switch or any(kernel.piecewise for kernel in named_kernels)
+
     def vanishes(self, params: Mapping[str, Any]) -> bool:
-        """Whether these parameters make it zero for any masses, at any time."""
+        """Return whether these parameters make the formula zero for all masses and times."""
         import numpy as np
 
         fixed = {name: value for name, value in params.items() if not isinstance(value, Timed)}
         with np.errstate(all="ignore"):
             return _fixed_value(self.tree, CONSTANTS | fixed) == 0
 
-    def bound(self, material: Material | None) -> Callable[..., Any]:
-        """A function of i, j and the parameters. Any other name is a built-in one."""
+    def as_function(self, material: Material | None) -> Callable[..., Any]:
+        """Return the formula as a function f(i, j, **params).
+
+        A name that is not among the params is taken as a built-in one. That is in SI units if the
+        particles have a material, and dimensionless otherwise.
+        """
 
         def function(i: Any, j: Any, /, **params: Any) -> Any:
             values = {**CONSTANTS, **params, "i": i, "j": j}
@@ -119,89 +140,139 @@ parse_formula = lru_cache(maxsize=256)(Formula)
 
 
 def formula_of(form: str) -> Formula:
-    """A kernel's name is the formula that holds only that name."""
+    """Return the parsed form of a rate. A named kernel is the formula that holds only its name."""
     return parse_formula(form.replace("-", "_") if form in FAMILIES else form)
 
 
-def _parse(source: str) -> ast.expr:
-    """A name that Python reserves, such as lambda, is a name like any other."""
+def refers_to_mass(name: str, mass: str) -> bool:
+    """Return whether a name is the mass "i" or "j", or ends as its properties do, such as r_i."""
+    return name == mass or name.endswith(f"_{mass}")
+
+
+def _parse(typed: str) -> ast.expr:
+    """Return the syntax tree of a formula's text. Its nodes are not yet checked."""
+    if len(typed) > MAX_LENGTH:
+        raise InputError(
+            f"the formula is longer than the limit of {MAX_LENGTH} characters. Shorten it."
+        )
+    as_python = typed.replace("^", "**").replace("\N{MINUS SIGN}", "-")
+    source = " ".join(as_python.split())
+    if "#" in source:  # Python would drop the rest as a comment
+        raise InputError(f"the formula {typed!r} holds a '#', which is not arithmetic. Remove it.")
+    try:
+        return _parse_with_keywords_as_names(source)
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise InputError(
+            f"the formula {typed!r} is not arithmetic. Check its brackets, and write "
+            "products with *. A number with a unit goes under `params`."
+        ) from None
+
+
+def _parse_with_keywords_as_names(source: str) -> ast.expr:
+    """Parse an expression in which a Python keyword, such as lambda, may be an ordinary name."""
     with warnings.catch_warnings(action="ignore"):
         try:
             return ast.parse(source, mode="eval").body
         except SyntaxError:
-            marked = _RESERVED.sub(rf"\1{_MARK}", source)
-            tree = ast.parse(marked, mode="eval").body
+            disguised = _PYTHON_KEYWORD.sub(rf"\1{_KEYWORD_SUFFIX}", source)
+            tree = ast.parse(disguised, mode="eval").body
     for node in ast.walk(tree):
         if isinstance(node, ast.Name):
-            node.id = node.id.removesuffix(_MARK)
+            node.id = node.id.removesuffix(_KEYWORD_SUFFIX)
     return tree
 
 
-def _tests_masses_for_equality(node: ast.AST) -> bool:
-    """Return whether the node is a comparison by == or != that depends on a mass."""
-    if not isinstance(node, ast.Compare):
-        return False
-    names = (each.id for each in ast.walk(node) if isinstance(each, ast.Name))
-    has_mass = any(name[-2:] in ("i", "j", "_i", "_j") for name in names)
-    return has_mass and any(isinstance(op, ast.Eq | ast.NotEq) for op in node.ops)
+def _names_under(node: ast.AST) -> list[str]:
+    return [each.id for each in ast.walk(node) if isinstance(each, ast.Name)]
+
+
+def _tests_masses_for_equality(comparison: ast.Compare) -> bool:
+    """Return whether a comparison uses == or !=, and depends on a mass."""
+    names = _names_under(comparison)
+    has_mass = any(refers_to_mass(name, "i") or refers_to_mass(name, "j") for name in names)
+    return has_mass and any(isinstance(op, ast.Eq | ast.NotEq) for op in comparison.ops)
 
 
 def doubtful_power(typed: str) -> str | None:
-    """A warning for i^1/3, which is (i^1)/3 and seldom meant so."""
-    for power, top, gap, bottom in _POWER_THEN_DIVISION.findall(typed):
-        fraction = not top.lstrip("-").isdigit() or math.gcd(int(top), int(bottom)) == 1
-        if fraction and (not gap or top in ("1", "-1")):
+    """Return a warning for text such as i^1/3, which means (i^1)/3 and is seldom meant so.
+
+    There is none for i^2/4, since 2/4 is not how one writes a fraction. Nor is there for i^2 / 3,
+    where the space shows the intent, unless the exponent is 1 or -1.
+    """
+    for operator, exponent, space, divisor in _POWER_THEN_DIVISION.findall(typed):
+        is_integer = exponent.lstrip("-").isdigit()
+        looks_like_fraction = not is_integer or math.gcd(int(exponent), int(divisor)) == 1
+        is_set_apart = bool(space) and exponent not in ("1", "-1")
+        if looks_like_fraction and not is_set_apart:
             return (
-                f"{power}{top}/{bottom} raises to the power {top}, and then divides by {bottom}; "
-                f"for a fractional power write {power}({top}/{bottom})"
+                f"{operator}{exponent}/{divisor} raises to the power {exponent}, and then divides "
+                f"by {divisor}. For a fractional power write {operator}({exponent}/{divisor})."
             )
     return None
 
 
-def parts(node: ast.expr, in_where: bool = True) -> tuple[str, list[ast.expr]]:
-    """The NumPy function that an inner node applies, and its arguments."""
+def operation_of(node: ast.expr, may_compare: bool = True) -> tuple[str, list[ast.expr]]:
+    """Return the name of the NumPy function that an inner node applies, and its arguments.
+
+    This is the one list of what a formula may do. It raises InputError for any other node, and for
+    a comparison unless `may_compare`.
+    """
     match node:
         case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
             return _OPERATORS[type(op)], [left, right]
         case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
             return _OPERATORS[type(op)], [operand]
         case ast.Call(ast.Name(name), arguments, []) if name in FUNCTIONS:
-            function, count = FUNCTIONS[name]
+            operation, count = FUNCTIONS[name]
             if len(arguments) != count:
-                raise InputError(f"{name}() takes {count} argument(s) in a formula")
+                raise InputError(
+                    f"{name}() takes {count} argument(s) in a formula, and has {len(arguments)}."
+                )
             if (name == "where") != isinstance(arguments[0], ast.Compare):
-                raise InputError("where() takes a comparison first, and nothing else takes one")
-            return function, arguments
-        case ast.Compare(left, [op], [right]) if type(op) in _COMPARISONS and in_where:
+                raise InputError(
+                    "where() takes a comparison first, and nothing else takes one. "
+                    "Write a condition as in where(i < 10, a, b)."
+                )
+            return operation, arguments
+        case ast.Compare(left, [op], [right]) if type(op) in _COMPARISONS and may_compare:
             return _COMPARISONS[type(op)], [left, right]
-        case ast.Compare(left, [op, *ops], [middle, *rest]) if ops and in_where:  # a < b < c
-            return "logical_and", [
-                ast.Compare(left, [op], [middle]),
-                ast.Compare(middle, ops, rest),
-            ]
+        case ast.Compare(left, [op, *ops], [middle, *rest]) if ops and may_compare:
+            # a < b < c means (a < b) and (b < c).
+            first = ast.Compare(left, [op], [middle])
+            others = ast.Compare(middle, ops, rest)
+            return "logical_and", [first, others]
     raise InputError(
-        f"{ast.unparse(node)[:60]!r} is not allowed in a formula, which may hold numbers, i, j, t, "
-        f"params, + - * / ^, the functions {', '.join(FUNCTIONS)}, and in where() < <= > >= == !="
+        f"{ast.unparse(node)[:60]!r} is not allowed in a formula. Use only numbers, i, j, t, "
+        f"params, + - * / ^, the functions {', '.join(FUNCTIONS)}, and the comparisons "
+        "< <= > >= == != in where()."
     )
 
 
-def _names_in(node: ast.expr, depth: int, in_where: bool = False) -> set[str]:
+def _checked_names(node: ast.expr, depth: int, may_compare: bool = False) -> set[str]:
+    """Check a node and all below it, and return the names that they hold."""
     if depth > MAX_DEPTH:
-        raise InputError(f"the formula is nested deeper than the limit of {MAX_DEPTH}")
+        raise InputError(
+            f"the formula is nested deeper than the limit of {MAX_DEPTH} levels. Simplify it."
+        )
     match node:
         case ast.Name(name):
             return {name}
         case ast.Constant(int() | float() as value) if not isinstance(value, bool):
-            if not value < 1e308:
-                raise InputError("the formula holds a number that is too large")
+            if not value < _LARGEST_NUMBER:
+                raise InputError(
+                    f"the formula holds a number that is too large. Keep below {_LARGEST_NUMBER}."
+                )
             return set()
-    function, arguments = parts(node, in_where)
-    conditions = {"where": 1, "logical_and": 2}.get(function, 0)
-    found = (_names_in(part, depth + 1, k < conditions) for k, part in enumerate(arguments))
-    return set().union(*found)
+    operation, arguments = operation_of(node, may_compare)
+    condition_count = _CONDITION_COUNTS.get(operation, 0)
+    names: set[str] = set()
+    for position, argument in enumerate(arguments):
+        names |= _checked_names(argument, depth + 1, may_compare=position < condition_count)
+    return names
 
 
 def evaluate(node: ast.expr, values: Mapping[str, Any]) -> Any:
+    """Return the value of a checked node, given a number or an array for each of its names."""
     import numpy as np
 
     match node:
@@ -209,21 +280,32 @@ def evaluate(node: ast.expr, values: Mapping[str, Any]) -> Any:
             return values[name]
         case ast.Constant(int() | float() as value):
             return float(value)
-    function, arguments = parts(node)
-    return getattr(np, function)(*(evaluate(argument, values) for argument in arguments))
+    operation, arguments = operation_of(node)
+    return getattr(np, operation)(*(evaluate(argument, values) for argument in arguments))
 
 
 def _fixed_value(node: ast.expr, values: Mapping[str, float]) -> float | None:
-    """Its value, if that does not depend on the names that `values` lacks."""
+    """Return a node's value, or None if that depends on a name that `values` lacks.
+
+    An unknown name does not matter where it is multiplied by zero, divides zero, stands in the
+    unused branch of a where(), or chooses between two equal branches.
+    """
     import numpy as np
 
-    if isinstance(node, ast.Name | ast.Constant):
-        return values.get(node.id) if isinstance(node, ast.Name) else float(evaluate(node, {}))
-    function, arguments = parts(node)
+    if isinstance(node, ast.Name):
+        return values.get(node.id)
+    if isinstance(node, ast.Constant):
+        return float(evaluate(node, {}))
+    operation, arguments = operation_of(node)
     found = [_fixed_value(argument, values) for argument in arguments]
     if None not in found:
-        return float(getattr(np, function)(*found))
-    if function == "where" and (found[0] is not None or found[1] == found[2]):
-        return found[1 if found[0] else 2]
-    factors = {"multiply": found, "divide": found[:1]}.get(function, [])
-    return 0.0 if 0 in factors else None
+        return float(getattr(np, operation)(*found))
+    if operation == "where":
+        condition, if_true, if_false = found
+        if condition is not None or if_true == if_false:
+            return if_true if condition else if_false
+    if operation == "multiply" and 0 in found:
+        return 0.0
+    if operation == "divide" and found[0] == 0:
+        return 0.0
+    return None

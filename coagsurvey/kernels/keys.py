@@ -1,4 +1,13 @@
-"""The keys that state a kernel."""
+"""The config keys that give the kernel: `mu`, `nu`, `kernel`, `params` and `normalize`.
+
+Each `Key` declares a name, a parser for one value, a default, and a help text that is copied into
+the docs. `config/keys.py` collects them, and `read.py` makes a run's kernel from their values. A
+parser takes a `Node`, which is a piece of the YAML file with its line number.
+
+The parsers return canonical spellings, since the values are stored with a run and are hashed into
+its name. To change a name, a default, a `naming` or a canonical spelling would rename stored runs.
+The help texts and the `mistaken` names, which only prompt a "did you mean", are free to change.
+"""
 
 import re
 import unicodedata
@@ -19,16 +28,20 @@ from coagsurvey.parsing.parsers import SWITCH, axis_schema, between
 
 
 def _read_kernel(node: Node, key: str) -> str | Function:
-    """A family's name, a formula in its canonical spelling, or a Python function."""
+    """Return a kernel's name, a formula in its canonical spelling, or a Python function."""
     if node.function:
         return node.function
     text = values.scalar(node, key)
     name = re.sub("[_ ]", "-", text.lower())
     if name in FAMILIES:
         return name
-    if aliased := [known for known, family in FAMILIES.items() if name in family.aliases]:
-        return aliased[0]
-    if re.fullmatch(r"[a-z][a-z-]{2,}", name) and not re.search(r"\b[ij]\b", name):
+    for known, family in FAMILIES.items():
+        if name in family.aliases:
+            return known
+
+    # Three or more letters and hyphens are a misspelt name, unless they hold a mass, as in i-j.
+    is_meant_as_name = re.fullmatch(r"[a-z][a-z-]{2,}", name) and not re.search(r"\b[ij]\b", name)
+    if is_meant_as_name:
         meanings = {known: family.summary for known, family in FAMILIES.items()}
         synonyms = {known: family.mistaken for known, family in FAMILIES.items()}
         raise node.error(f"unknown kernel {text!r}; {suggestion(name, meanings, synonyms)}")
@@ -36,72 +49,78 @@ def _read_kernel(node: Node, key: str) -> str | Function:
 
 
 def read_formula(node: Node, key: str) -> str:
+    """Return a formula in its canonical spelling, and leave any warning about it on the node."""
     text = values.scalar(node, key)
     try:
         formula = parse_formula(text)
     except InputError as error:
         raise node.error(str(error)) from None
-    node.remarks[:] = filter(None, [doubtful_power(text)])
+    warning = doubtful_power(text)
+    node.remarks[:] = [warning] if warning else []
     return formula.text
 
 
-_KERNEL = Parser(
+_KERNEL_NAMES = [alias for name, each in FAMILIES.items() for alias in (name, *each.aliases)]
+_KERNEL_PARSER = Parser(
     _read_kernel,
-    {
-        "anyOf": [
-            {"enum": [alias for name, each in FAMILIES.items() for alias in (name, *each.aliases)]},
-            {"type": ["string", "number"]},
-        ]
-    },
-    f"{MAX_LENGTH:,} characters",
+    schema={"anyOf": [{"enum": _KERNEL_NAMES}, {"type": ["string", "number"]}]},
+    limits=f"{MAX_LENGTH:,} characters",
 )
 
 
 def _read_param(node: Node, key: str) -> Measure | Timed | str:
-    """A number, a history, or one of the words that a named kernel takes."""
+    """Return a parameter's value: a number with its unit, a history in time, or a word.
+
+    Only an option of a named kernel, such as `cross_section`, takes a word.
+    """
     for family in FAMILIES.values():
         if key in family.choices:
             return values.word(node, key, family.choices[key])
     return read_history(node, key) if node.pairs else values.measure(node, key)
 
 
-_PARAM = Parser(
+_PARAM_PARSER = Parser(
     _read_param,
-    {
+    schema={
         "type": "object",
         "additionalProperties": axis_schema({"anyOf": [{"type": ["number", "string"]}, HISTORY]}),
     },
-    f"{limits.HISTORY_ROWS:,} times in a history",
+    limits=f"{limits.HISTORY_ROWS:,} times in a history",
 )
 
 
 def param_name(node: Node) -> str:
-    """Names are as typed, since a formula tells a from A. Those of named kernels are forgiving."""
+    """Return the name of an entry under `params`.
+
+    Letter case counts, since a formula tells a from A. Only the options of the named kernels, such
+    as `cross_section`, may be typed in any case and with hyphens. The letter β becomes `beta`.
+    """
     text = unicodedata.normalize("NFKC", values.scalar(node, "a name in params"))
-    plain = text.lower().replace("-", "_")
-    if any(plain in family.choices for family in FAMILIES.values()):
-        return plain
+    as_option = text.lower().replace("-", "_")
+    if any(as_option in family.choices for family in FAMILIES.values()):
+        return as_option
     if not text.isidentifier() or text in ("i", "j", "pi"):
         raise node.error(
-            f"{text[:40]!r} cannot name a parameter; use a word other than i, j and pi"
+            f"{text[:40]!r} cannot name a parameter. Use a word other than i, j and pi."
         )
     return spelt_out(text) if text == "\N{GREEK SMALL LETTER BETA}" else text
 
 
 def spelt_out(name: str) -> str:
-    """'beta' for the Greek letter, and any other name as it is."""
-    letter = unicodedata.name(name, "") if len(name) == 1 else ""
-    if not letter.startswith("GREEK SMALL LETTER "):
+    """Return the name of a small Greek letter, such as 'beta' for β, and other text as it is."""
+    unicode_name = unicodedata.name(name, "") if len(name) == 1 else ""
+    if not unicode_name.startswith("GREEK SMALL LETTER "):
         return name
-    return letter.rpartition(" ")[2].lower().replace("lamda", "lambda")
+    last_word = unicode_name.rpartition(" ")[2].lower()
+    return last_word.replace("lamda", "lambda")  # Unicode spells it without the b
 
 
 _EXPONENT = between(-limits.EXPONENT, limits.EXPONENT)
 MU = Key(
     "mu",
     _EXPONENT,
-    0.0,
-    "The kernel's power of the lighter mass",
+    default=0.0,
+    help="The kernel's power of the lighter mass",
     naming=Naming.ALWAYS,
     spellings=("\N{GREEK SMALL LETTER MU}", "\N{MICRO SIGN}"),
     shown_default="",
@@ -109,25 +128,25 @@ MU = Key(
 NU = Key(
     "nu",
     _EXPONENT,
-    0.0,
-    "The kernel's power of the heavier mass",
+    default=0.0,
+    help="The kernel's power of the heavier mass",
     naming=Naming.ALWAYS,
     spellings=("\N{GREEK SMALL LETTER NU}",),
     shown_default="",
 )
 KERNEL: Key[str | Function] = Key(
     "kernel",
-    _KERNEL,
-    "power",
-    "The rate of mergers: a [name](#kernels) or a [formula](#formulas)",
+    _KERNEL_PARSER,
+    default="power",
+    help="The rate of mergers: a [name](#kernels) or a [formula](#formulas)",
     naming=Naming.ALWAYS,
     mistaken=("formula", "rate", "rate_coefficient", "A", "K"),
 )
 PARAMS = Key(
     "params",
-    _PARAM,
-    "",
-    "Named values for the rates. Each may be an axis, or a [history](time.md#histories).",
+    _PARAM_PARSER,
+    default="",
+    help="Named values for the rates. Each may be an axis, or a [history](time.md#histories).",
     variants=whole,
     naming=Naming.ALWAYS,
     mistaken=("parameters", "constants"),
@@ -135,8 +154,11 @@ PARAMS = Key(
 NORMALIZE = Key(
     "normalize",
     SWITCH,
-    True,
-    "Divide the kernel by its value at (1, 1), unless that is zero. `false` takes it as written.",
+    default=True,
+    help=(
+        "Divide the kernel by its value at (1, 1), unless that is zero. "
+        "`false` takes it as written."
+    ),
     spellings=("normalise",),
 )
 KERNEL_KEYS = (MU, NU, KERNEL, PARAMS, NORMALIZE)

@@ -1,4 +1,12 @@
-"""A kernel as a run records it. Nothing here needs NumPy."""
+"""`KernelSpec`, the description of a kernel A(i, j) or of the rate of another process.
+
+`read.py` and `processes/rate.py` make a spec from the config, and `kernel.Kernel` evaluates one. A
+spec holds no arrays. It is the key of several caches, so every field must stay hashable. This
+module must not import NumPy, since a config can be read without it.
+
+The solvers work with masses of order 1, in the *solver's units*. A *physical run* is one whose
+config has units, and a `Frame` converts between its SI units and the solver's.
+"""
 
 import math
 from collections.abc import Callable
@@ -7,38 +15,50 @@ from typing import Any, NamedTuple
 from coagsurvey.core.material import Material
 from coagsurvey.core.timed import Timed
 
+# The (name, value) pairs of a rate's parameters. A value is a number, a word such as "geometric",
+# or a `Timed`, which is a function of time. The time `t` of a formula is such a parameter too.
 Params = tuple[tuple[str, float | str | Timed], ...]
 Function = Callable[..., Any]
 
 
 class Frame(NamedTuple):
-    """For a rate that is written in SI units: it gets masses in kg, and its value is scaled."""
+    """The conversion of a rate f that is written in SI units to the solver's units.
 
-    mass_unit: float
-    material: Material
-    factor: float
+    For the solver's masses i and j, the rate is factor * f(mass_unit * i, mass_unit * j).
+    """
+
+    mass_unit: float  # the solver's unit of mass, in kg
+    material: Material  # relates a particle's mass to its diameter
+    factor: float  # the solver's unit of number density, in m^-3; or 1 for a rate of one mass
 
 
 class KernelSpec(NamedTuple):
-    form: str | Function  # a name, a formula or a Python function
+    """A rate as a function of the masses i and j. A rate of one mass ignores j."""
+
+    form: str | Function  # a kernel's name, the text of a formula, or a Python function
     params: Params
-    normalize: bool = True
-    frame: Frame | None = None
-    lightest: float = 1.0  # the mass from which it is needed
-    kernel: "KernelSpec | None" = None  # what A stands for, in the formula of another rate
-    signed: bool = False  # it may be negative
-    t: float = 0.0  # the time at which it is taken, if it varies
-    until: float = math.inf  # and the time up to which it is needed
-    lattice: float = 0.0  # the mass of which all others are multiples, or 0 if there is none
+    normalize: bool = True  # whether the rate is divided by its value at (1, 1) and t = 0
+    frame: Frame | None = None  # the conversion from SI units, in a physical run
+    lightest: float = 1.0  # the lightest mass at which the rate is needed
+    kernel: "KernelSpec | None" = None  # what the name A stands for, as in `shattering: eps * A`
+    signed: bool = False  # whether the rate may be negative, as that of growth may
+    t: float = 0.0  # the time at which a time-dependent rate is evaluated
+    until: float = math.inf  # the last time at which the rate is needed
+    lattice: float = 0.0  # the mass of which all masses are multiples, or 0 if there is none
 
     @property
     def varies(self) -> bool:
-        own = any(isinstance(value, Timed) for _, value in self.params)
-        return own or bool(self.kernel and self.kernel.varies)
+        """Whether the rate depends on the time, through a parameter or through the kernel A."""
+        has_timed_param = any(isinstance(value, Timed) for _, value in self.params)
+        return has_timed_param or bool(self.kernel and self.kernel.varies)
 
     def at(self, t: float) -> "KernelSpec":
-        return self._replace(t=t, kernel=self.kernel and self.kernel.at(t))
+        """Return the same rate, to be evaluated at the time t."""
+        kernel = self.kernel.at(t) if self.kernel else None
+        return self._replace(t=t, kernel=kernel)
 
     def values_at(self, t: Any) -> dict[str, Any]:
-        """Of its parameters, at one time or at an array of times."""
-        return {n: value.at(t) if isinstance(value, Timed) else value for n, value in self.params}
+        """Return the parameters' values by name, at one time or at an array of times."""
+        return {
+            name: value.at(t) if isinstance(value, Timed) else value for name, value in self.params
+        }

@@ -1,12 +1,28 @@
-"""Finds the times at which something happens to a rate, from the parts of its formula.
+"""Finds the times at which a time-dependent rate switches, turns round or has a pulse.
 
-Sampling the rate itself would miss a narrow pulse. But a pulse is made where a broad part, such as
-t - t_0, passes zero or turns round. So each part that depends on the time alone is searched for
-those places, from the leaves of the formula up, and samples crowd in on each that is found.
+A rate is the kernel or the formula of another process. It depends on the time through `t`, or
+through parameters that are histories (`Timed`). `timeline_of` gives the times at which it must be
+sampled so that nothing is missed. `low_rank.py` approximates the rate from those samples, and the
+checks before a run use a few typical ones.
+
+Sampling the rate itself would miss a narrow pulse, such as exp(-((t - 1) / 1e-7)^2). But a pulse is
+made where a broad part of the formula, here t - 1, passes zero or turns round. So the search is:
+
+1. Begin with evenly spaced samples. Every time that a history lists is a *corner*, which is a time
+   at which the rate may jump or have a kink.
+2. Walk the formula's syntax tree from the leaves up. For each part that depends on the time alone,
+   locate its extrema and zeros, and add samples that crowd in on them geometrically. The parts
+   above it are then searched with those samples too.
+3. Where that part is a comparison, min, max or abs, the times at which it switches are corners.
+4. Keep the histories, and the largest parts that depend on the time alone, as the *drivers*. The
+   rate depends on the time only through them. Choose typical times at which they differ most.
+
+The numbers of samples are free to tune, but for one thing: the label of a time-dependent Python
+function, and so the name of its run, is a hash of its values at the typical times.
 """
 
 import ast
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -18,184 +34,280 @@ from coagsurvey.core.dimensions import BOLTZMANN
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.timed import CLOCK, Timed
 from coagsurvey.kernels.built_in import KERNELS, QUANTITIES
-from coagsurvey.kernels.formula import CONSTANTS, evaluate, formula_of, parts
+from coagsurvey.kernels.formula import CONSTANTS, evaluate, formula_of, operation_of
 from coagsurvey.kernels.named import FAMILIES
 from coagsurvey.kernels.spec import KernelSpec
 
-SAME = 1e-14  # times that differ by less than this share are one
-_EVEN, _TYPICAL = 128, 48  # samples at the outset, and those that stand for all
-_RUNGS = 4.0 ** -np.arange(3, 26)  # of the run's length, on either side of a place that is found
-_SECTIONS = np.linspace(0, 1, 33)
-_SWITCHES = ("less", "less_equal", "greater", "greater_equal", "maximum", "minimum", "abs")
+SAME_TIME = 1e-14  # two times with a smaller relative difference count as one
+_EVEN_SAMPLES = 128  # the number of samples with which the search begins
 _MOST_SAMPLES = 16 * limits.TIME_PIECES
-Curve = Callable[[Array], Array]
+_MOST_TYPICAL = 48  # the number of typical times that stand for all the samples
+_SAME_DRIVERS = 1e-12  # samples whose scaled drivers are this close need only one typical time
+_ROUNDING = 1e-13  # a smaller relative step of a curve is neither a rise nor a fall
+_PHASE_STEP = 0.5  # radians between two samples of a sine or a cosine
+# The distances of the samples on either side of an extremum or a zero, as shares of the run.
+_CROWDING_OFFSETS = 4.0 ** -np.arange(3, 26)
+# To locate a time, its bracket is cut into 32 sections, of which two are kept. Fourteen rounds
+# shrink it by 16^14, which reaches the last digit.
+_SECTIONS = np.linspace(0, 1, 33)
+_NARROWING_ROUNDS = 14
+# The operations that make a jump or a kink, by their NumPy names.
+_SWITCHES = ("less", "less_equal", "greater", "greater_equal", "maximum", "minimum", "abs")
+_TIME, _MASS = "time", "mass"  # what a part of a formula may depend on
+
+Curve = Callable[[Array], Array]  # a function of an array of times
 
 
 class Timeline(NamedTuple):
-    corners: Array  # 0, the switches and kinks, and the end
-    samples: Array  # which show all that happens between those
+    """Where a rate changes, between t = 0 and the end of the run."""
+
+    corners: Array  # 0, the times of the jumps and kinks, and the end
+    samples: Array  # rising times that resolve all that happens between the corners
     drivers: Array  # (driver, sample): the values through which the rate depends on the time
-    typical: Array  # a few of the samples, whose drivers are as unlike as can be
-    stages: list[tuple[int, float]]  # in turn: which of those it is most like, and for how long
-    moves: bool  # it has a jump or a kink whose size changes in time
+    typical: Array  # a few of the samples. The drivers of each are unlike those of the ones before.
+    # The run as consecutive intervals: the index of the most similar typical time, and a duration.
+    intervals: list[tuple[int, float]]
+    # Whether a switch involves both a mass and the time, as in where(i < t, 1, 0).
+    has_moving_break: bool
 
 
-def too_busy() -> InputError:
+def too_many_pieces() -> InputError:
+    """Return the error for a rate that changes too often to be followed."""
     return InputError(
         f"the rate changes too often, and takes more than the limit of {limits.TIME_PIECES:,} "
-        "smooth pieces of time: lower t_end"
+        "smooth pieces of time. Lower t_end."
     )
 
 
 @lru_cache(maxsize=8)
 def timeline_of(spec: KernelSpec) -> Timeline:
+    """Return the timeline of a time-dependent rate, from t = 0 to `spec.until`."""
     search = _Search(spec.until)
     with np.errstate(all="ignore"):
-        search.add(spec)
+        search.add_rate(spec)
         samples = search.samples
         drivers = np.nan_to_num([curve(samples) for curve in search.drivers]).clip(-1e300, 1e300)
-    chosen, nearest = _spread(drivers)
-    starts = np.append(0, np.flatnonzero(np.diff(nearest)) + 1)
-    bounds = np.append((samples[starts] + samples[np.maximum(starts - 1, 0)]) / 2, spec.until)
-    stages = list(zip(nearest[starts].tolist(), np.diff(bounds).tolist(), strict=True))
-    return Timeline(search.corners, samples, drivers, samples[chosen], stages, search.moves)
+    typical, nearest = _typical_samples(drivers)
+
+    # An interval begins halfway between two samples that are nearest to different typical ones.
+    first_samples = np.append(0, np.flatnonzero(np.diff(nearest)) + 1)
+    previous_samples = np.maximum(first_samples - 1, 0)
+    beginnings = (samples[first_samples] + samples[previous_samples]) / 2
+    durations = np.diff(np.append(beginnings, spec.until))
+    intervals = list(zip(nearest[first_samples].tolist(), durations.tolist(), strict=True))
+    return Timeline(
+        search.corners, samples, drivers, samples[typical], intervals, search.has_moving_break
+    )
 
 
-def _spread(drivers: Array) -> tuple[list[int], Indices]:
-    """Each next sample is the furthest from those before, in the drivers' values and ranks."""
+def _typical_samples(drivers: Array) -> tuple[list[int], Indices]:
+    """Choose typical samples by farthest-point sampling, beginning with the one at t = 0.
+
+    A sample's coordinates are the drivers' values and their ranks, each scaled to [0, 1]. Return
+    the indices of the chosen samples, and for every sample the place in that list of the nearest.
+    """
     ranks = [np.searchsorted(np.unique(values), values) for values in drivers]
-    places = np.vstack([drivers, ranks])
-    places = (places - places.min(axis=1)[:, None]) / (np.ptp(places, axis=1)[:, None] + 1e-300)
-    chosen, distance = list[int](), np.full(places.shape[1], np.inf)
+    points = np.vstack([drivers, ranks])
+    lowest = points.min(axis=1)[:, None]
+    extent = np.ptp(points, axis=1)[:, None] + 1e-300
+    points = (points - lowest) / extent
+
+    chosen: list[int] = []
+    distance = np.full(points.shape[1], np.inf)  # from each sample to the nearest chosen one
     nearest = np.zeros(distance.size, dtype=np.int64)
-    while len(chosen) < _TYPICAL and distance.max() > 1e-12:
-        chosen.append(int(distance.argmax()))
-        own = np.abs(places - places[:, chosen[-1], None]).sum(axis=0)
-        nearest[own < distance], distance = len(chosen) - 1, np.minimum(distance, own)
+    while len(chosen) < _MOST_TYPICAL and distance.max() > _SAME_DRIVERS:
+        farthest = int(distance.argmax())
+        to_farthest = np.abs(points - points[:, farthest, None]).sum(axis=0)
+        nearest[to_farthest < distance] = len(chosen)
+        distance = np.minimum(distance, to_farthest)
+        chosen.append(farthest)
     return chosen, nearest
 
 
 class _Search:
-    def __init__(self, end: float) -> None:
-        self._end, self.corners, self.samples = end, np.array([0, end]), np.linspace(0, end, _EVEN)
-        self.drivers: list[Curve] = []
-        self.moves = False
-        self._crowd(np.zeros(1))
+    """The corners, samples and drivers that have been found so far, from t = 0 to `end`."""
 
-    def add(self, spec: KernelSpec) -> None:
+    def __init__(self, end: float) -> None:
+        self._end = end
+        self.corners = np.array([0, end])
+        self.samples = np.linspace(0, end, _EVEN_SAMPLES)
+        self.drivers: list[Curve] = []
+        self.has_moving_break = False
+        self._crowd_around(np.zeros(1))
+
+    def add_rate(self, spec: KernelSpec) -> None:
+        """Search a rate's histories, the kernel A that its formula may hold, and that formula."""
         for _, value in spec.params:
-            if isinstance(value, Timed) and value != CLOCK:
+            if isinstance(value, Timed) and value != CLOCK:  # CLOCK stands for t itself
                 self._add_corners(np.array(value.times))
                 self.drivers.append(value.at)
         if spec.kernel:
-            self.add(spec.kernel)
+            self.add_rate(spec.kernel)
         if isinstance(spec.form, str) and spec.form not in FAMILIES:
-            self._spec, tree = spec, formula_of(spec.form).tree
+            self._spec = spec  # the rate whose formula is being walked
             self._constants = CONSTANTS | ({"k_B": BOLTZMANN} if spec.frame else {})
-            if self._visit(tree) == {"time"}:
+            tree = formula_of(spec.form).tree
+            if self._visit(tree) == {_TIME}:
                 self.drivers.append(self._curve(tree))
 
     def _curve(self, node: ast.expr) -> Curve:
+        """Return a part of the formula that holds no mass, as a function of time."""
         spec, constants = self._spec, self._constants
+        # Adding 0 t gives a constant part the shape of t.
         return lambda t: evaluate(node, constants | spec.values_at(t)) + 0.0 * t
 
     def _visit(self, node: ast.expr) -> set[str]:
-        """Returns what it depends on."""
+        """Search a node and all below it. Return which of _TIME and _MASS it depends on."""
         if isinstance(node, ast.Constant):
             return set()
         if isinstance(node, ast.Name):
-            return self._of_name(node.id)
-        function, arguments = parts(node)
-        each = [self._visit(argument) for argument in arguments]
-        found = set().union(*each)
-        if found == {"time"}:
-            if function in ("sin", "cos"):
-                self._follow_phase(self._curve(arguments[0]))
-            switches = function in _SWITCHES
-            gap = (
-                ast.BinOp(arguments[0], ast.Sub(), arguments[-1]) if arguments[1:] else arguments[0]
-            )
-            self._search(self._curve(gap if switches else node), switches)
-        elif "time" in found:
-            self.moves |= function in _SWITCHES
-            timed = (part for part, on in zip(arguments, each, strict=True) if on == {"time"})
-            self.drivers += map(self._curve, timed)
-        return found
+            return self._dependence_of_name(node.id)
+        operation, arguments = operation_of(node)
+        of_arguments = [self._visit(argument) for argument in arguments]
+        dependence = set().union(*of_arguments)
 
-    def _of_name(self, name: str) -> set[str]:
-        params, kernel = dict(self._spec.params), self._spec.kernel
+        if dependence == {_TIME}:
+            self._search_part(node, operation, arguments)
+        elif _TIME in dependence:  # here the time meets a mass
+            self.has_moving_break |= operation in _SWITCHES
+            for argument, of_argument in zip(arguments, of_arguments, strict=True):
+                if of_argument == {_TIME}:
+                    self.drivers.append(self._curve(argument))
+        return dependence
+
+    def _dependence_of_name(self, name: str) -> set[str]:
+        """Return which of _TIME and _MASS a name in the formula depends on."""
+        params = dict(self._spec.params)
         if name in params or name in self._constants:
-            return {"time"} if isinstance(params.get(name), Timed) else set()
-        built_in = QUANTITIES[name].params if self._spec.frame and name in QUANTITIES else ()
-        own = built_in or (KERNELS[name].defaults if name in KERNELS else ())
-        timed = any(isinstance(params.get(each), Timed) for each in own)
-        return {"mass", "time"} if timed or (name == "A" and kernel and kernel.varies) else {"mass"}
+            return {_TIME} if isinstance(params.get(name), Timed) else set()
 
-    def _search(self, curve: Curve, switches: bool) -> None:
-        t, values = self.samples, curve(self.samples)
-        steps = np.diff(values)
-        steps[np.abs(steps) <= 1e-13 * np.abs(values[1:])] = 0
-        moving = np.flatnonzero(steps)
-        turning = np.flatnonzero(np.diff(np.sign(steps[moving])))
-        low, high = t[moving[turning]], t[moving[turning + 1] + 1]
-        smooth = np.searchsorted(self.corners, low, "right") >= np.searchsorted(self.corners, high)
-        signs = np.sign(steps[moving[turning]])[smooth, None]
-        self._crowd(
-            _narrowed(low[smooth], high[smooth], lambda t: (signs * curve(t)).argmax(axis=1))
-        )
-        t, signs = self.samples, np.sign(curve(self.samples))
-        crossing = (signs[:-1] * signs[1:] < 0) & (np.diff(t) > SAME * t[1:])
+        # Any other name is a function of the masses, and may have parameters that are histories.
+        its_params: Iterable[str] = ()
+        if self._spec.frame and name in QUANTITIES:
+            its_params = QUANTITIES[name].params
+        if not its_params and name in KERNELS:
+            its_params = KERNELS[name].defaults
+        has_history = any(isinstance(params.get(each), Timed) for each in its_params)
+        kernel = self._spec.kernel
+        is_varying_kernel = name == "A" and kernel is not None and kernel.varies
+        return {_MASS, _TIME} if has_history or is_varying_kernel else {_MASS}
 
-        def nearest_zero(t: Array) -> Array:
-            values = curve(t)
-            after = (np.sign(values) != np.sign(values[:, :1])).argmax(axis=1)
-            rows, size = np.arange(len(t)), np.abs(values)
-            return np.asarray(after - ((after > 0) & (size[rows, after - 1] < size[rows, after])))
+    def _search_part(self, node: ast.expr, operation: str, arguments: list[ast.expr]) -> None:
+        """Add the samples and corners for an inner node that depends on the time alone."""
+        if operation in ("sin", "cos"):
+            self._follow_phase(self._curve(arguments[0]))
+        is_switch = operation in _SWITCHES
+        if not is_switch:
+            curve = self._curve(node)
+        elif len(arguments) == 1:  # abs(a) switches where a is zero
+            curve = self._curve(arguments[0])
+        else:  # a < b, min(a, b) and the like switch where a - b is zero
+            curve = self._curve(ast.BinOp(arguments[0], ast.Sub(), arguments[1]))
 
-        touching = t[1:-1][(signs[1:-1] == 0) & (signs[:-2] * signs[2:] != 0)]
-        zeros = np.append(touching, _narrowed(t[:-1][crossing], t[1:][crossing], nearest_zero))
-        self._crowd(zeros)
-        if switches:
+        # The samples around an extremum may reveal two zeros, so the extrema come first.
+        self._crowd_around(self._extrema(curve))
+        zeros = self._zeros(curve)
+        self._crowd_around(zeros)
+        if is_switch:
             self._add_corners(zeros)
 
-    def _follow_phase(self, phase: Curve) -> None:
-        """With two samples to a radian."""
-        t, turned = self.samples, np.nan_to_num(np.abs(np.diff(phase(self.samples))))
-        turned = np.append(0, np.cumsum(turned * (np.diff(t) > SAME * t[1:])))
-        if turned[-1] > limits.TIME_PIECES / 4:
-            raise too_busy()
-        self._add_samples(np.interp(np.arange(0, turned[-1], 0.5), turned, t))
+    def _extrema(self, curve: Curve) -> Array:
+        """Return the times at which a curve turns round, other than at a corner."""
+        t = self.samples
+        values = curve(t)
+        steps = np.diff(values)
+        steps[np.abs(steps) <= _ROUNDING * np.abs(values[1:])] = 0
+        moving = np.flatnonzero(steps)
+        turns = np.flatnonzero(np.diff(np.sign(steps[moving])))
+        step_before, step_after = moving[turns], moving[turns + 1]
+        low, high = t[step_before], t[step_after + 1]
 
-    def _crowd(self, places: Array) -> None:
-        """Between close neighbours there is less room, and so less need."""
-        places = np.unique(places)
-        room = np.diff(np.concatenate([[-np.inf], places, [np.inf]]))
-        rungs = self._end * _RUNGS
-        for side, gap in ((-1, room[:-1]), (1, room[1:])):
-            wanted = (rungs < gap[:, None] / 4) & (rungs > 100 * SAME * places[:, None])
-            self._add_samples(np.append(places, (places[:, None] + side * rungs)[wanted]))
+        corners_up_to_low = np.searchsorted(self.corners, low, "right")
+        corners_below_high = np.searchsorted(self.corners, high)
+        is_smooth = corners_up_to_low >= corners_below_high
+        signs = np.sign(steps[step_before])[is_smooth, None]  # 1 for a maximum, -1 for a minimum
+        return _narrow_down(
+            low[is_smooth], high[is_smooth], lambda times: (signs * curve(times)).argmax(axis=1)
+        )
+
+    def _zeros(self, curve: Curve) -> Array:
+        """Return the isolated zeros of a curve: those at a sample, and those between two."""
+        t = self.samples
+        signs = np.sign(curve(t))
+        is_zero = (signs[1:-1] == 0) & (signs[:-2] * signs[2:] != 0)
+        is_crossing = (signs[:-1] * signs[1:] < 0) & (np.diff(t) > SAME_TIME * t[1:])
+
+        def nearest_to_zero(times: Array) -> Array:
+            """Return for each row the better of the two columns between which the sign changes."""
+            values = curve(times)
+            after = (np.sign(values) != np.sign(values[:, :1])).argmax(axis=1)
+            rows = np.arange(len(times))
+            size = np.abs(values)
+            before_is_nearer = (after > 0) & (size[rows, after - 1] < size[rows, after])
+            return np.where(before_is_nearer, after - 1, after)
+
+        crossings = _narrow_down(t[:-1][is_crossing], t[1:][is_crossing], nearest_to_zero)
+        return np.asarray(np.append(t[1:-1][is_zero], crossings))
+
+    def _follow_phase(self, phase: Curve) -> None:
+        """Add samples at even steps of the argument of a sine or a cosine."""
+        t = self.samples
+        steps = np.nan_to_num(np.abs(np.diff(phase(t))))
+        takes_time = np.diff(t) > SAME_TIME * t[1:]  # a jump of the phase needs no samples
+        turned = np.append(0, np.cumsum(steps * takes_time))
+        if turned[-1] > limits.TIME_PIECES / 4:
+            raise too_many_pieces()
+        self._add_samples(np.interp(np.arange(0, turned[-1], _PHASE_STEP), turned, t))
+
+    def _crowd_around(self, times: Array) -> None:
+        """Add samples at these times, and ever closer to them on both sides.
+
+        The samples reach at most a quarter of the way to the next of the times.
+        """
+        times = np.unique(times)
+        gaps = np.diff(np.concatenate([[-np.inf], times, [np.inf]]))
+        offsets = self._end * _CROWDING_OFFSETS
+        is_distinct = offsets > 100 * SAME_TIME * times[:, None]
+        for side, gap in ((-1, gaps[:-1]), (1, gaps[1:])):
+            is_wanted = (offsets < gap[:, None] / 4) & is_distinct
+            beside = times[:, None] + side * offsets
+            self._add_samples(np.append(times, beside[is_wanted]))
 
     def _add_corners(self, times: Array) -> None:
+        """Add the new ones of these corners, with samples at, just beside and between them."""
         times = np.unique(times[(times > 0) & (times < self._end)])
-        known = [np.searchsorted(self.corners, times * (1 + side * SAME)) for side in (-1, 1)]
-        times = times[(known[0] == known[1]) & (np.diff(times, prepend=0) > SAME * times)]
-        if times.size:
-            self.corners = corners = np.union1d(self.corners, times)
-            between = corners[:-1, None] + np.diff(corners)[:, None] * np.array([1, 2]) / 3
-            sides = [np.nextafter(times, side) for side in (0, np.inf)]
-            self._add_samples(np.concatenate([*sides, times, between.ravel()]))
+        known_below = np.searchsorted(self.corners, times * (1 - SAME_TIME))
+        known_up_to = np.searchsorted(self.corners, times * (1 + SAME_TIME))
+        is_new = known_below == known_up_to
+        is_distinct = np.diff(times, prepend=0) > SAME_TIME * times
+        times = times[is_new & is_distinct]
+        if not times.size:
+            return
+        self.corners = np.union1d(self.corners, times)
+        lengths = np.diff(self.corners)[:, None]
+        thirds = self.corners[:-1, None] + lengths * np.array([1, 2]) / 3
+        just_before = np.nextafter(times, 0)
+        just_after = np.nextafter(times, np.inf)
+        self._add_samples(np.concatenate([just_before, just_after, times, thirds.ravel()]))
 
     def _add_samples(self, times: Array) -> None:
         self.samples = np.union1d(self.samples, times[(times > 0) & (times < self._end)])
         if self.samples.size > _MOST_SAMPLES or self.corners.size > limits.TIME_PIECES:
-            raise too_busy()
+            raise too_many_pieces()
 
 
-def _narrowed(low: Array, high: Array, best: Callable[[Array], Array]) -> Array:
-    """Closes in on a place in each interval. `best` picks the nearest from a row of times."""
-    rows, found = np.arange(low.size), low
-    for _ in range(14 if low.size else 0):  # to the last digit
+def _narrow_down(low: Array, high: Array, best_column: Callable[[Array], Array]) -> Array:
+    """Locate one time in each bracket from `low` to `high`, by repeated subdivision.
+
+    `best_column` takes a row of times for each bracket, and returns the index of the best in each.
+    """
+    if not low.size:
+        return low
+    rows = np.arange(low.size)
+    last_column = _SECTIONS.size - 1
+    for _ in range(_NARROWING_ROUNDS):
         t = low[:, None] + (high - low)[:, None] * _SECTIONS
-        pick = best(t).astype(int)
-        found, low, high = (t[rows, np.clip(pick + k, 0, _SECTIONS.size - 1)] for k in (0, -1, 1))
-    return found
+        best = best_column(t).astype(int)
+        low = t[rows, np.maximum(best - 1, 0)]
+        high = t[rows, np.minimum(best + 1, last_column)]
+    return np.asarray(t[rows, best])
