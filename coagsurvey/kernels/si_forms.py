@@ -202,7 +202,7 @@ def _needing_slip(
         return None
     return (
         f"it has no slip, with which a particle of {1e6 * material.diameter(mass):.3g} µm falls "
-        f"{slip:.3g} times as fast in such a gas (use `fall_speed_air_i` to include it)"
+        f"{slip:.3g} times as fast in such a gas (`fall_speed_air_i` has it)"
     )
 
 

@@ -244,10 +244,10 @@ class _Search:
             rows = np.arange(len(times))
             size = np.abs(values)
             before_is_nearer = (after > 0) & (size[rows, after - 1] < size[rows, after])
-            return np.where(before_is_nearer, after - 1, after)
+            return np.asarray(np.where(before_is_nearer, after - 1, after))
 
         crossings = _narrow_down(t[:-1][is_crossing], t[1:][is_crossing], nearest_to_zero)
-        return np.asarray(np.append(t[1:-1][is_zero], crossings))
+        return np.append(t[1:-1][is_zero], crossings)
 
     def _follow_phase(self, phase: Curve) -> None:
         """Add samples at even steps of the argument of a sine or a cosine."""
