@@ -78,7 +78,7 @@ def test_a_result_that_depends_on_the_grid_says_so():
 
 @pytest.mark.parametrize("kernel", ["(i^1/3 + j^1/3)^3", "(i*j)**2/3", "(i*j)^-1 / 2"])
 def test_a_power_followed_by_a_division_is_reported(kernel):
-    assert "for a fractional power write" in notices(kernel=kernel, decades=3)
+    assert "For a fractional power write" in notices(kernel=kernel, decades=3)
 
 
 @pytest.mark.parametrize("kernel", ["(i + j)^2/4", "(i + j)^(1/3)", "(i + j)^3 / 8"])

@@ -195,7 +195,7 @@ def test_its_jacobian(growth):
         ({"growth": 1, "growth_of": "radius"}, "without units a particle has no radius"),
         ({"growth_of": "radius"}, "belongs to `growth`"),
         ({"growth": "sqrt(2 - i)"}, "growth is not finite at i = 2"),
-        ({"growth": "-i", "t_end": 500}, "give `smallest_mass`"),
+        ({"growth": "-i", "t_end": 500}, "Give `smallest_mass`"),
         ({"growth": 1, "stepper": "paper", "t_end": 1}, "takes no growth"),
         ({"growth": 1, "method": "laplace"}, "takes no growth. For this problem, use method: bins"),
         ({"growth": 1, "method": "montecarlo", "n0": 9}, "takes no growth"),

@@ -39,7 +39,7 @@ def test_the_same_bits_after_a_kill_with_two_workers(tmp_path):
         ({"n0": 100, "source": 1}, "closed system"),
         ({"n0": 100, "initial": {1: 1, 2: 1e-9}}, "none would have"),
         ({"method": "bins", "seed": 1}, "seed"),
-        ({"method": "bins", "gel": "reactive"}, "give n0"),
+        ({"method": "bins", "gel": "reactive"}, "Give n0"),
     ],
 )
 def test_refusals(settings, words):
