@@ -1,12 +1,28 @@
-"""The figures. They need no screen, and use none of pyplot's global state.
+"""The figures of `coagsurvey plot` and `coagsurvey report`.
+
+They need no screen, and use none of pyplot's global state. They show stored runs and their
+analysis, and no result depends on them.
 
 | Module | Job |
 |---|---|
 | `catalogue.py` | The kinds of figure, and the runs that each of them suits |
-| `sheets.py` | Divides a survey's runs among the figures, and draws those on several cores |
+| `drawing.py` | Divides a survey's runs among the figures, and draws those on several cores |
 | `render.py` | Turns one figure into the bytes of an image |
 | `files.py` | `coagsurvey plot`, which writes the images into a folder |
-| `style.py`, `sweeps.py` | What the drawing functions share |
+| `plotted_run.py` | `PlottedRun`: one run, as a drawing function receives it |
+| `style.py`, `legends.py`, `sweeps.py` | The shared look, the runs' labels, and the axes of maps |
 
-The other modules hold the drawing functions.
+The other modules hold the *drawing functions*. Each of those takes an empty matplotlib figure and
+a list of `PlottedRun`. To add a figure, write such a function and list it in `catalogue.py`.
+
+| Module | Its figures show |
+|---|---|
+| `evolution.py` | One spectrum at several times |
+| `shapes.py` | The self-similar spectra of several runs, beside the theory |
+| `plane.py` | Results against the kernel's exponents |
+| `sizes.py` | Size distributions in physical units |
+| `measured.py` | A model beside measurements |
+| `open_systems.py` | Systems with sources, sinks or fragmentation |
+| `finite.py` | Systems of finitely many particles |
+| `diagnostic.py` | The data from which a run's exponents were measured |
 """

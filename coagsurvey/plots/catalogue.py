@@ -1,4 +1,15 @@
-"""The kinds of figure. A new one is a drawing function and an entry here."""
+"""The kinds of figure that `coagsurvey plot` and `coagsurvey report` can draw.
+
+`KINDS` gives each kind's drawing function and caption, and says which runs it suits and which of
+them share a file. `drawing.py` applies those rules to a survey. To add a kind, write its drawing
+function and list it in `KINDS`. The kinds' names are public: `--figure` takes them, and the files'
+names begin with them.
+
+The rules look at a run's `Row`, which holds the results of `coagsurvey analyze` by name, with None
+for a missing value. The kernel goes as i^mu j^nu for i << j, and has the degree lambda = mu + nu.
+Its *regime* is instantaneous for nu > 1. Otherwise it is orderly for lambda < 1, borderline for
+lambda = 1, and gelling for lambda > 1.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -11,6 +22,7 @@ from coagsurvey.core.reasons import Cause
 from coagsurvey.core.regime import BORDERLINE, GELLING, INSTANTANEOUS, ORDERLY
 from coagsurvey.core.stops import STEADY
 from coagsurvey.core.words import in_name
+from coagsurvey.methods import METHODS
 from coagsurvey.plots import (
     diagnostic,
     evolution,
@@ -21,101 +33,66 @@ from coagsurvey.plots import (
     shapes,
     sizes,
 )
-from coagsurvey.plots.style import COLOURS, Entry, traits
+from coagsurvey.plots.plotted_run import PlottedRun
+from coagsurvey.plots.style import COLOURS
 from coagsurvey.plots.sweeps import sweeps_a_number
 
-Test = Callable[[Row], object]
+RunTest = Callable[[Row], object]  # a run passes if the result is truthy
 
 
-def _closed_and_plain(row: Row) -> bool:
+# The broad classes of problem, for `Kind.scope`.
+
+
+def _is_classical(row: Row) -> bool:
+    """Return whether the run is as in Lee (2001): no units, closed, infinite, at constant rates."""
     return not (row["units"] or row["open"] or row["realizations"] or row["varies"])
 
 
-def _physical(row: Row) -> bool:
+def _is_physical(row: Row) -> bool:
     return bool(row["units"])
 
 
-def _open(row: Row) -> bool:
+def _is_open(row: Row) -> bool:
+    """Return whether the run has a process beside coagulation, such as a source or a sink."""
     return bool(row["open"])
+
+
+def _any_run(_row: Row) -> bool:
+    return True
 
 
 class Kind(NamedTuple):
     """One kind of figure. It is drawn for the runs that pass both `scope` and `applies`."""
 
-    shows: str  # its caption in a report
-    draw: Callable[[Figure, list[Entry]], None]
-    applies: Test
-    group: Callable[[Row], str]  # the runs with the same text share a file, whose name ends in it
-    most: int | None = len(COLOURS)  # runs in one file
-    scope: Test = _closed_and_plain
-    enough: Callable[[list[Row]], object] = bool  # of the runs of one file
-    paper: int | None = None  # its number in Lee (2001)
+    caption: str  # in a report
+    draw: Callable[[Figure, list[PlottedRun]], None]  # draws one file's runs on an empty figure
+    applies: RunTest  # whether a run has what the figure needs
+    group: Callable[[Row], str]  # runs with the same text share a file, whose name ends in it
+    runs_per_file: int | None = len(COLOURS)  # further runs get further files. None is no limit.
+    scope: RunTest = _is_classical  # the class of problems that the figure is meant for
+    worth_drawing: Callable[[list[Row]], object] = bool  # a test of one file's runs together
+    paper: int | None = None  # the number of the same figure in Lee (2001)
 
     def suits(self, row: Row) -> bool:
         return bool(self.scope(row) and self.applies(row))
 
 
-def _spectra(*regimes: str, when: Test = lambda row: True) -> Test:
-    return lambda row: traits(row).has_spectrum and row["regime"] in regimes and when(row)
+# What a figure needs of a run, for `Kind.applies`.
 
 
-def _exact(row: Row) -> bool:
-    solvable = row["kernel"] == "power" and (row["mu"], row["nu"]) in SOLUTIONS
-    return solvable and traits(row).has_spectrum
+def _has_spectrum(row: Row) -> bool:
+    """Return whether the run's method stores a spectrum, which the Laplace method does not."""
+    return METHODS[row["method"]].traits.has_spectrum
 
 
-def _always(_row: Row) -> bool:
-    return True
+def _spectrum_in(*regimes: str, when: RunTest = _any_run) -> RunTest:
+    """Return the test that a run has a spectrum, is in one of these regimes, and passes `when`."""
+    return lambda row: _has_spectrum(row) and row["regime"] in regimes and when(row)
 
 
-def _seeks_an_outcome(row: Row) -> bool:
-    return not (row["units"] and row["t_end"] or row["varies"])
-
-
-def _has_a_course(row: Row) -> bool:
-    """Its sizes are worth seeing against an even axis of time."""
-    moves = row["units"] or row["varies"] or row["open"]
-    return bool(moves and row["t_end"] and not row["realizations"] and _has_particles(row))
-
-
-def _has_misfit(row: Row) -> bool:
-    return row["misfit"] is not None
-
-
-def _by_data(row: Row) -> str:
-    return str(row["problem"]["measured"].rpartition(" (")[2][:-1])
-
-
-def _has_particles(row: Row) -> bool:
-    return all(reason.cause is not Cause.NONE_FED for reason in row["withheld"].values())
-
-
-def _several(rows: list[Row]) -> bool:
-    return len(rows) > 1
-
-
-def _finite(row: Row) -> bool:
-    return bool(row["realizations"])
-
-
-def _ends_with_a_spectrum(row: Row) -> bool:
-    return bool(row["t_end"] and traits(row).has_spectrum and not row["open"])
-
-
-def _sizes_of_a_system(rows: list[Row]) -> bool:
-    return len(rows) > 1 and any(row["n0"] for row in rows)
-
-
-def _each(row: Row) -> str:
-    return str(row["run"])
-
-
-def _together(_row: Row) -> str:
-    return ""
-
-
-def _by(name: str) -> Callable[[Row], str]:
-    return lambda row: "local" if row[name] is None else name + in_name(row[name])
+def _has_exact_solution(row: Row) -> bool:
+    is_solvable = row["kernel"] == "power" and (row["mu"], row["nu"]) in SOLUTIONS
+    return is_solvable and _has_spectrum(row)
 
 
 def _has_exponents(row: Row) -> bool:
@@ -126,16 +103,83 @@ def _has_regime(row: Row) -> bool:
     return row["lambda"] is not None
 
 
-def _positive_mu(row: Row) -> bool:
-    return bool((row["mu"] or 0) > 0)
+def _has_positive_mu(row: Row) -> bool:
+    return row["mu"] is not None and row["mu"] > 0
 
 
-def _gel_time(row: Row) -> bool:
-    return row["K"] is not None
+def _has_negative_mu(row: Row) -> bool:
+    return row["mu"] is not None and row["mu"] < 0
 
 
-def _scales_as_orderly(row: Row) -> bool:
+def _has_scaling_function(row: Row) -> bool:
+    """Return whether m^2 n tends to a fixed shape, which for lambda = 1 needs mu = 0."""
     return bool(row["regime"] == ORDERLY or row["mu"] == 0)
+
+
+def _has_gel_time(row: Row) -> bool:
+    return row["K"] is not None  # K = (lambda - 1) t_0
+
+
+def _has_misfit(row: Row) -> bool:
+    return row["misfit"] is not None
+
+
+def _has_particles(row: Row) -> bool:
+    """Return False for a run that began empty, and was fed nothing by its end."""
+    return all(reason.cause is not Cause.NONE_FED for reason in row["withheld"].values())
+
+
+def _seeks_an_outcome(row: Row) -> bool:
+    """Return whether an open system is examined for a steady state or a cycle."""
+    is_physical_to_a_set_time = row["units"] and row["t_end"]
+    return not (is_physical_to_a_set_time or row["varies"])
+
+
+def _suits_linear_time(row: Row) -> bool:
+    """Return whether the run's sizes are worth seeing against a linear axis of time."""
+    is_applied = row["units"] or row["varies"] or row["open"]
+    return bool(is_applied and row["t_end"] and not row["realizations"] and _has_particles(row))
+
+
+def _is_closed_with_spectrum_at_t_end(row: Row) -> bool:
+    return bool(row["t_end"] and _has_spectrum(row) and not row["open"])
+
+
+# Which runs share a file, for `Kind.group`.
+
+
+def _each_run(row: Row) -> str:
+    return str(row["run"])
+
+
+def _all_together(_row: Row) -> str:
+    return ""
+
+
+def _by_exponent(name: str) -> Callable[[Row], str]:
+    """Return a grouping such as "mu1over3". A local kernel, which is no power law, has no mu."""
+    return lambda row: "local" if row[name] is None else name + in_name(row[name])
+
+
+def _by_name_without_hash(row: Row) -> str:
+    return str(row["run"].rpartition("_")[0])
+
+
+def _by_data_checksum(row: Row) -> str:
+    _, checksum = measured.data_file(row)
+    return checksum
+
+
+# What a figure needs of its runs together, for `Kind.worth_drawing`.
+
+
+def _are_several(rows: list[Row]) -> bool:
+    return len(rows) > 1
+
+
+def _are_several_with_an_n0(rows: list[Row]) -> bool:
+    """Return whether there are several runs, and some have a finite number n0 of particles."""
+    return len(rows) > 1 and any(row["n0"] for row in rows)
 
 
 KINDS = {
@@ -143,206 +187,206 @@ KINDS = {
         "The runs in the (μ, ν) plane",
         plane.cases,
         applies=_has_exponents,
-        group=_together,
-        most=None,
+        group=_all_together,
+        runs_per_file=None,
         paper=1,
     ),
     "exact-comparison": Kind(
         "The slopes of the spectra beside the three exact solutions",
         shapes.exact_comparison,
-        applies=_exact,
-        group=_together,
+        applies=_has_exact_solution,
+        group=_all_together,
         paper=2,
     ),
     "spectrum-evolution": Kind(
         "The spectrum m²n at several times, for λ ≤ 1",
         evolution.spectrum_evolution,
-        applies=_spectra(ORDERLY, BORDERLINE),
-        group=_each,
+        applies=_spectrum_in(ORDERLY, BORDERLINE),
+        group=_each_run,
         paper=3,
     ),
     "self-similar-approach": Kind(
         "The approach to self-similarity: m²n against x at several times",
         evolution.self_similar_approach,
-        applies=_spectra(ORDERLY, BORDERLINE, when=_scales_as_orderly),
-        group=_each,
+        applies=_spectrum_in(ORDERLY, BORDERLINE, when=_has_scaling_function),
+        group=_each_run,
         paper=4,
     ),
     "scaling-functions": Kind(
         "The scaling functions x²φ, as the last spectrum shows them",
         shapes.scaling_functions,
-        applies=_spectra(ORDERLY, BORDERLINE, when=_scales_as_orderly),
-        group=_by("mu"),
+        applies=_spectrum_in(ORDERLY, BORDERLINE, when=_has_scaling_function),
+        group=_by_exponent("mu"),
         paper=5,
     ),
     "light-flank": Kind(
         "The slope at small x against x^μ, for μ < 0",
         shapes.light_flank,
-        applies=_spectra(ORDERLY, when=lambda row: (row["mu"] or 0) < 0),
-        group=_by("mu"),
+        applies=_spectrum_in(ORDERLY, when=_has_negative_mu),
+        group=_by_exponent("mu"),
         paper=6,
     ),
     "oscillation": Kind(
         "The oscillation of the slope at small x, for μ > 0",
         shapes.oscillation,
-        applies=_spectra(ORDERLY, when=_positive_mu),
-        group=_by("mu"),
+        applies=_spectrum_in(ORDERLY, when=_has_positive_mu),
+        group=_by_exponent("mu"),
         paper=7,
     ),
     "borderline-growth": Kind(
         "The growth of ln m_* with time, for λ = 1",
         shapes.borderline_growth,
         applies=lambda row: row["regime"] == BORDERLINE,
-        group=_together,
+        group=_all_together,
         paper=8,
     ),
     "borderline-slopes": Kind(
         "The slope at three times, for λ = 1",
         shapes.borderline_slopes,
-        applies=_spectra(BORDERLINE, when=_positive_mu),
-        group=_together,
-        most=3,
+        applies=_spectrum_in(BORDERLINE, when=_has_positive_mu),
+        group=_all_together,
+        runs_per_file=3,
         paper=9,
     ),
     "gelation-evolution": Kind(
         "The spectrum m²n before t_0 and, with `t_end`, after it",
         evolution.gelation_evolution,
-        applies=_spectra(GELLING),
-        group=_each,
+        applies=_spectrum_in(GELLING),
+        group=_each_run,
         paper=10,
     ),
     "gelation-collapse": Kind(
         "The spectra before t_0, scaled with the measured τ",
         evolution.gelation_collapse,
-        applies=_spectra(GELLING, when=lambda row: row["tau"]),
-        group=_each,
+        applies=_spectrum_in(GELLING, when=lambda row: row["tau"]),
+        group=_each_run,
         paper=11,
     ),
     "gelling-slopes": Kind(
         "The slope beside the conjectured −(λ + 3)/2",
         shapes.gelling_slopes,
-        applies=_spectra(GELLING),
-        group=_by("lambda"),
+        applies=_spectrum_in(GELLING),
+        group=_by_exponent("lambda"),
         paper=12,
     ),
     "gel-time": Kind(
         "The gel time, as K against λ",
         plane.gel_time,
-        applies=_gel_time,
-        group=_together,
-        most=None,
+        applies=_has_gel_time,
+        group=_all_together,
+        runs_per_file=None,
         paper=13,
     ),
     "runaway-tail": Kind(
         "The tail and its slope for each `n_min`, for ν > 1",
         evolution.runaway_tail,
-        applies=_spectra(INSTANTANEOUS),
-        group=lambda row: row["run"].rpartition("_")[0],
+        applies=_spectrum_in(INSTANTANEOUS),
+        group=_by_name_without_hash,
         paper=14,
     ),
     "gelling-map": Kind(
         "τ, σ and K over the (μ, ν) plane",
         plane.gelling_map,
-        applies=lambda row: _gel_time(row) and row["kernel"] == "power",
-        group=_together,
-        most=None,
+        applies=lambda row: _has_gel_time(row) and row["kernel"] == "power",
+        group=_all_together,
+        runs_per_file=None,
     ),
     "size-distribution": Kind(
         "The size distributions dN/dlogD and dM/dlogD",
         sizes.size_distribution,
         applies=_has_particles,
-        group=_each,
-        scope=_physical,
+        group=_each_run,
+        scope=_is_physical,
     ),
     "size-time": Kind(
         "The distribution in colour, over time and size",
         sizes.size_time,
-        applies=_has_a_course,
-        group=_each,
-        scope=_always,
+        applies=_suits_linear_time,
+        group=_each_run,
+        scope=_any_run,
     ),
     "number": Kind(
         "The number of particles against time",
         sizes.number_decay,
-        applies=_always,
-        group=_together,
-        scope=_physical,
+        applies=_any_run,
+        group=_all_together,
+        scope=_is_physical,
     ),
     "measured": Kind(
         "The model beside the measurements, and the residuals",
         measured.measured,
         applies=_has_misfit,
-        group=_each,
-        scope=_always,
+        group=_each_run,
+        scope=_any_run,
     ),
     "misfit-map": Kind(
         "The misfit over the two settings that take the most values",
         measured.misfit_map,
         applies=_has_misfit,
-        group=_by_data,
-        most=None,
-        scope=_always,
-        enough=sweeps_a_number,
+        group=_by_data_checksum,
+        runs_per_file=None,
+        scope=_any_run,
+        worth_drawing=sweeps_a_number,
     ),
     "steady-spectrum": Kind(
         "The steady spectrum over its power law",
         open_systems.steady_spectrum,
         applies=lambda row: row["outcome"] == STEADY,
-        group=_each,
-        scope=_open,
+        group=_each_run,
+        scope=_is_open,
     ),
     "mass-budget": Kind(
         "The mass that is fed, held and removed",
         open_systems.mass_budget,
         applies=_has_particles,
-        group=_each,
-        scope=_open,
+        group=_each_run,
+        scope=_is_open,
     ),
     "cycle": Kind(
         "The moments over three periods, and the orbit",
         open_systems.cycle,
         applies=lambda row: row["period"],
-        group=_each,
-        scope=_open,
+        group=_each_run,
+        scope=_is_open,
     ),
     "outcome-map": Kind(
         "The outcomes over the two settings that take the most values",
         open_systems.outcome_map,
         applies=_seeks_an_outcome,
-        group=open_systems.family,
-        most=None,
-        scope=_open,
-        enough=_several,
+        group=open_systems.process_names,
+        runs_per_file=None,
+        scope=_is_open,
+        worth_drawing=_are_several,
     ),
     "largest-mass": Kind(
         "The heaviest particle against time, for each `n0`",
         finite.largest_mass,
-        applies=_always,
+        applies=_any_run,
         group=finite.by_kernel,
-        most=16,
-        scope=_finite,
+        runs_per_file=16,
+        scope=finite.is_finite,
     ),
     "finite-spectrum": Kind(
-        "The mean spectrum at `t_end`, and its ratio to that of the bins",
+        "The mean spectrum at `t_end`, and its ratio to that of the sectional method",
         finite.finite_spectrum,
-        applies=_ends_with_a_spectrum,
+        applies=_is_closed_with_spectrum_at_t_end,
         group=finite.by_kernel,
-        scope=_always,
-        enough=finite.has_both,
+        scope=_any_run,
+        worth_drawing=finite.has_finite_and_deterministic,
     ),
     "runaway-times": Kind(
         "The runaway times: t_half against ln n0, and t_crit against ln(1/n_min)",
         finite.runaway_times,
         applies=finite.runaway_time,
         group=finite.by_kernel,
-        most=None,
-        scope=_always,
-        enough=_sizes_of_a_system,
+        runs_per_file=None,
+        scope=_any_run,
+        worth_drawing=_are_several_with_an_n0,
     ),
     "diagnostic": Kind(
         "The data behind each exponent, with the window of its fit shaded",
         diagnostic.diagnostic,
         applies=_has_regime,
-        group=_each,
+        group=_each_run,
     ),
 }

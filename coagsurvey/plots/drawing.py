@@ -1,7 +1,11 @@
 """Divides a survey's runs among the figures, and draws those on several cores.
 
-A *sheet* is one figure that is still to be drawn: a kind from the catalogue, with the runs that it
-shows. `coagsurvey plot` writes each into a file, and `coagsurvey report` puts some on its page.
+1. `plan_figures` applies the rules of one kind of figure, from `catalogue.py`, to the runs'
+   analyses. Each `PlannedFigure` that it returns is one image that is still to be drawn.
+2. `draw_figures` has worker processes read the runs' arrays and render the images.
+
+`coagsurvey plot` (`files.py`) writes each image into a file, and `coagsurvey report` puts some on
+its page. An image must be the same to the byte whatever the number of workers.
 """
 
 import logging
@@ -15,8 +19,8 @@ from coagsurvey.analysis.field import Row
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.progress import Progress
 from coagsurvey.plots.catalogue import KINDS
+from coagsurvey.plots.plotted_run import PlottedRun
 from coagsurvey.plots.render import render
-from coagsurvey.plots.style import Entry
 from coagsurvey.runner.pool import Pool
 from coagsurvey.store.survey import Survey
 
@@ -25,54 +29,65 @@ _LONGEST_ENDING = 120  # characters of a file's name, which file systems limit t
 
 
 class PlannedFigure(NamedTuple):
-    kind: str  # its name in the catalogue
-    name: str  # that of its file, without the suffix
-    rows: list[Row]  # the analysis of each of its runs
+    """One figure that is still to be drawn."""
+
+    kind: str  # a key of the catalogue's `KINDS`
+    name: str  # the name of the figure's file, without the suffix
+    rows: list[Row]  # the analysis of each run that it shows
 
 
 def plan_figures(kind_name: str, rows: list[Row]) -> list[PlannedFigure]:
-    """Return all the figures of one kind that these runs give."""
+    """Return all the figures of one kind that these analysed runs give.
+
+    A figure is named KIND or KIND_GROUP. A group with too many runs for one figure goes on in
+    KIND_GROUP_2, and so forth.
+    """
     kind = KINDS[kind_name]
     groups = defaultdict(list)
     for row in filter(kind.suits, rows):
-        ending = re.sub(r"[^\w.+-]", "-", kind.group(row), flags=re.ASCII)
+        ending = re.sub(r"[^\w.+-]", "-", kind.group(row), flags=re.ASCII)  # safe in a file's name
         groups[ending[:_LONGEST_ENDING]].append(row)
 
-    sheets = []
+    figures = []
     for ending, members in groups.items():
         stem = f"{kind_name}_{ending}" if ending else kind_name
-        per_page = kind.most or len(members)
-        for page, start in enumerate(range(0, len(members), per_page), 1):
-            on_page = members[start : start + per_page]
-            if kind.enough(on_page):
-                sheets.append(
-                    PlannedFigure(kind_name, f"{stem}_{page}" if page > 1 else stem, on_page)
-                )
-    return sheets
+        per_file = kind.runs_per_file or len(members)
+        for number, first in enumerate(range(0, len(members), per_file), 1):
+            in_file = members[first : first + per_file]
+            if kind.worth_drawing(in_file):
+                name = f"{stem}_{number}" if number > 1 else stem
+                figures.append(PlannedFigure(kind_name, name, in_file))
+    return figures
 
 
 def draw_figures(
-    survey: Survey, sheets: list[PlannedFigure], image_format: str, jobs: int, progress: Progress
+    survey: Survey, figures: list[PlannedFigure], image_format: str, jobs: int, progress: Progress
 ) -> Iterator[tuple[PlannedFigure, bytes | None]]:
-    """Yield each sheet with its image, in order. One that fails has a warning and no image."""
+    """Yield each figure with its image, in order. One that fails has a warning and no image.
+
+    Args:
+        image_format: "png", "pdf" or "svg".
+        jobs: The most worker processes to use.
+        progress: Wraps the stream of images, to show how many are done.
+    """
     work = partial(_image_or_failure, survey, image_format)
-    with Pool(work, min(jobs, len(sheets)), is_picklable=True) as pool:
-        answers = progress(pool.answers(sheets), len(sheets))
-        for sheet, answer in zip(sheets, answers, strict=True):
-            if isinstance(answer, InputError):
+    with Pool(work, min(jobs, len(figures)), is_picklable=True) as pool:
+        answers = progress(pool.answers(figures), len(figures))
+        for planned, answer in zip(figures, answers, strict=True):
+            if isinstance(answer, InputError):  # which a worker process has sent back
                 raise answer
-            if isinstance(answer, str):
-                _log.warning("The figure %s is left out, as %s.", sheet.name, answer)
-                yield sheet, None
+            if isinstance(answer, str):  # why the drawing failed, or why its worker died
+                _log.warning("The figure %s is left out, as %s.", planned.name, answer)
+                yield planned, None
             else:
-                yield sheet, answer
+                yield planned, answer
 
 
-def _image_or_failure(survey: Survey, image_format: str, sheet: PlannedFigure) -> bytes | str:
-    """Draw one sheet. A fault in it must not cost the other figures."""
-    entries = [Entry(row, survey) for row in sheet.rows]
+def _image_or_failure(survey: Survey, image_format: str, planned: PlannedFigure) -> bytes | str:
+    """Return one figure's image, or else why it failed. A fault must not cost the other figures."""
+    runs = [PlottedRun(row, survey) for row in planned.rows]
     try:
-        return render(lambda figure: KINDS[sheet.kind].draw(figure, entries), image_format)
+        return render(lambda figure: KINDS[planned.kind].draw(figure, runs), image_format)
     except InputError:  # the results file cannot be read, so no other figure would fare better
         raise
     except Exception as error:

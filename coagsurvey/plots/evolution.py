@@ -1,4 +1,13 @@
-"""Figures of one spectrum as it evolves."""
+"""Figures of one spectrum as it evolves: figures 3, 4, 10, 11 and 14 of Lee (2001).
+
+Each public function draws one kind of figure from `catalogue.py`, which also picks its runs. They
+plot m^2 n, the mass per unit of ln m, where n(m) is the spectrum. m_* is its characteristic mass,
+and x = m / m_*. The kernel goes as i^mu j^nu for i << j, and has the degree lambda = mu + nu. For
+lambda > 1 it gels: m_* diverges as (t_0 - t)^(-1/sigma), and n ~ m^-tau far below m_*.
+
+An *output* is the index of a stored time. The choices of outputs and the ranges of the axes are a
+matter of appearance, and no result depends on them.
+"""
 
 from typing import Any
 
@@ -10,90 +19,129 @@ from coagsurvey.analysis import runaway
 from coagsurvey.analysis.spectrum import slopes
 from coagsurvey.core.predicates import full_rows
 from coagsurvey.plots import style
-from coagsurvey.plots.style import Entry
+from coagsurvey.plots.plotted_run import PlottedRun
+
+_COLLAPSE_DECADES = (3, 6, 9)  # by which m_* has grown at the earlier curves of a collapse
+_LOWEST_LOG_X = -12  # that a collapse shows
+_NEAR_GEL_TIME = 1e-3  # below this (t_0 - t) / t, a curve is labelled with t_0 - t
+_EARLIER_FRONTS = (0.15, 0.25, 0.5)  # ln m_front at a runaway's thin curves, over its final value
 
 
-def _draw_times(axes: Axes, entry: Entry, rows: list[int], dash: str, labels: list[str]) -> None:
-    for row, shade, label in zip(rows, style.shades(len(rows)), labels, strict=True):
-        axes.plot(*entry.mass_density(row), color=shade, linestyle=dash, label=label)
-
-
-def _when(entry: Entry, row: int) -> str:
-    """The time, or near t_0 the time left to it, which t itself no longer shows."""
-    run, sigma = entry.run, entry.row["sigma"]
-    if sigma and (left := 1 / (sigma * run.m_star_rate[row])) < 1e-3 * run.t[row]:
-        return f"$t_0 - t$ = {left:.1e}"
-    return f"$t$ = {run.t[row]:.4g}"
-
-
-def _keep_top(axes: Axes, decades: float) -> None:
-    low, high = axes.dataLim.intervaly
-    axes.set_ylim(max(low, high - decades), high + 0.05 * min(decades, high - low + 1))
-
-
-def spectrum_evolution(figure: Figure, entries: list[Entry]) -> None:
-    (axes,), (entry,) = style.panels(figure), entries
-    rows = entry.spaced(6, start=0.1)
-    _draw_times(axes, entry, rows, "-", [_when(entry, row) for row in rows])
-    _keep_top(axes, 12)
-    style.finish(axes, style.LOG_M, style.LOG_MASS_DENSITY, entry.label)
-
-
-def _collapse(figure: Figure, entry: Entry, power: float, y_label: str) -> None:
+def spectrum_evolution(figure: Figure, runs: list[PlottedRun]) -> None:
+    """Draw m^2 n against m at six times, for one run with lambda <= 1."""
+    (run,) = runs
     (axes,) = style.panels(figure)
-    growth = np.log10(entry.run.m_star / entry.run.m_star[0])
-    wanted = [int(np.argmin(np.abs(growth[: entry.last + 1] - at))) for at in (3, 6, 9)]
-    for row in sorted({*wanted, entry.last}):
-        log_x, level = entry.mass_density(row, scaled=True)
-        shown = log_x > -12
-        level = level[shown] + power * np.log10(entry.run.m_star[row])
-        axes.plot(log_x[shown], level, label=_when(entry, row))
-    _keep_top(axes, 8)
-    style.finish(axes, style.LOG_X, y_label, entry.label)
+    _draw_spectra(axes, run, run.growth_outputs(6, skipped_share=0.1))
+    _show_top_decades(axes, 12)
+    style.finish(axes, style.LOG_M, style.LOG_MASS_DENSITY, run.label)
 
 
-def self_similar_approach(figure: Figure, entries: list[Entry]) -> None:
-    _collapse(figure, entries[0], 0, style.LOG_MASS_DENSITY)
+def self_similar_approach(figure: Figure, runs: list[PlottedRun]) -> None:
+    """Draw m^2 n against x at several times. Self-similar spectra fall on one curve, x^2 phi(x)."""
+    _draw_collapse(figure, runs[0], m_star_power=0, y_label=style.LOG_MASS_DENSITY)
 
 
-def gelation_collapse(figure: Figure, entries: list[Entry]) -> None:
-    label = r"$\log_{10} m^2 n\, m_*^{\tau - 2}$"
-    _collapse(figure, entries[0], entries[0].row["tau"] - 2, label)
+def gelation_collapse(figure: Figure, runs: list[PlottedRun]) -> None:
+    """Draw m^2 n m_*^(tau - 2) against x at several times before t_0, with the measured tau.
+
+    The curves fall on one if the spectrum has the self-similar form n = m_*^-tau phi(x).
+    """
+    run = runs[0]
+    y_label = r"$\log_{10} m^2 n\, m_*^{\tau - 2}$"
+    _draw_collapse(figure, run, m_star_power=run.analysis["tau"] - 2, y_label=y_label)
 
 
-def gelation_evolution(figure: Figure, entries: list[Entry]) -> None:
-    (axes,), (entry,) = style.panels(figure), entries
-    rows = entry.spaced(5, start=0.12)
-    _draw_times(axes, entry, rows, "-", [_when(entry, row) for row in rows])
-    floor = min(
-        entry.mass_density(rows[-1])[1][: -2 * entry.row["bins_per_decade"] or None], default=0
-    )
-    later = full_rows(entry.run)[1:]
-    later = later[entry.run.t[later] > (entry.row["t0"] or 0)] if later.size else later
-    for row, colour in zip(later[-1::-5][:3], style.COLOURS[1::2], strict=False):
-        label = f"$t$ = {entry.run.t[row]:.4g}, after $t_0$"
-        axes.plot(*entry.mass_density(row), color=colour, linestyle="--", label=label)
-    _keep_top(axes, 5 - 1.5 * floor)
-    style.finish(axes, style.LOG_M, style.LOG_MASS_DENSITY, entry.label)
+def gelation_evolution(figure: Figure, runs: list[PlottedRun]) -> None:
+    """Draw m^2 n against m at five times before t_0, and dashed at up to three times after it."""
+    (run,) = runs
+    (axes,) = style.panels(figure)
+    before = run.growth_outputs(5, skipped_share=0.12)
+    _draw_spectra(axes, run, before)
+
+    times = run.solution.t
+    after = full_rows(run.solution)[1:]  # the outputs after the one that first filled the grid
+    after = after[times[after] > (run.analysis["t0"] or 0)]
+    every_fifth_from_the_end = after[::-5]
+    for output, colour in zip(every_fifth_from_the_end[:3], style.COLOURS[1::2], strict=False):
+        label = f"$t$ = {times[output]:.4g}, after $t_0$"
+        axes.plot(*run.log_mass_density(output), color=colour, linestyle="--", label=label)
+
+    # The axis reaches below the power law of the last spectrum before t_0. The last two decades
+    # of mass are left out of that, since the spectrum falls steeply there.
+    _, log_density = run.log_mass_density(before[-1])
+    cut_off_bins = 2 * run.analysis["bins_per_decade"]
+    power_law = log_density[:-cut_off_bins] if cut_off_bins else log_density
+    _show_top_decades(axes, 5 - 1.5 * min(power_law, default=0))
+    style.finish(axes, style.LOG_M, style.LOG_MASS_DENSITY, run.label)
 
 
-def runaway_tail(figure: Figure, entries: list[Entry]) -> None:
-    """The runs differ in n_min."""
+def runaway_tail(figure: Figure, runs: list[PlottedRun]) -> None:
+    """Draw the tail that forms for nu > 1: its slope beside -nu above, and m^2 n below.
+
+    The runs differ in `n_min`, the least number of particles that makes a bin active. Each is shown
+    when its tail is clearest, and in thin lines at up to three earlier times. Those are chosen by
+    m_front, the heaviest active mass.
+    """
     above, below = style.panels(figure, 2, stacked=True)
     above.sharex(below)
-    for entry, colour, dash in zip(entries, style.COLOURS, style.DASHES * 2, strict=False):
-        run, best = entry.run, runaway.tail_row(entry.run)
-        assert run.m_front is not None
+    for run, colour, dash in zip(runs, style.COLOURS, style.DASHES, strict=False):
+        solution = run.solution
+        assert solution.m_front is not None
         look: dict[str, Any] = {"color": colour, "linestyle": dash}
-        label = rf"$n_\mathrm{{min}}$ = {entry.row['n_min']:g}"
-        mass, slope = slopes(run, best)
-        above.plot(np.log10(mass), slope, label=f"{label}, $t$ = {run.t[best]:.5g}", **look)
-        fronts = np.log(run.m_front)
-        for row in np.unique(np.searchsorted(fronts, fronts[-1] * np.array([0.15, 0.25, 0.5]))):
-            below.plot(*entry.mass_density(row), linewidth=0.6, **look)
-        below.plot(*entry.mass_density(best), label=f"{label} (thin: earlier)", **look)
-    nu = entries[0].row["nu"]
+        label = rf"$n_\mathrm{{min}}$ = {run.analysis['n_min']:g}"
+        clearest = runaway.tail_row(solution)
+        mass, slope = slopes(solution, clearest)
+        label_with_time = f"{label}, $t$ = {solution.t[clearest]:.5g}"
+        above.plot(np.log10(mass), slope, label=label_with_time, **look)
+
+        log_front = np.log(solution.m_front)
+        earlier = np.searchsorted(log_front, log_front[-1] * np.array(_EARLIER_FRONTS))
+        for output in np.unique(earlier):
+            below.plot(*run.log_mass_density(output), linewidth=0.6, **look)
+        below.plot(*run.log_mass_density(clearest), label=f"{label} (thin: earlier)", **look)
+    nu = runs[0].analysis["nu"]
     style.reference_level(above, -nu, r"$-\nu$")
     above.set_ylim(-nu - 4, -nu + 1)
-    style.finish(above, "", style.SLOPE, entries[0].label)
+    style.finish(above, "", style.SLOPE, runs[0].label)
     style.finish(below, style.LOG_M, style.LOG_MASS_DENSITY)
+
+
+def _draw_spectra(axes: Axes, run: PlottedRun, outputs: list[int]) -> None:
+    for output, shade in zip(outputs, style.shades(len(outputs)), strict=True):
+        label = _time_label(run, output)
+        axes.plot(*run.log_mass_density(output), color=shade, linestyle="-", label=label)
+
+
+def _draw_collapse(figure: Figure, run: PlottedRun, m_star_power: float, y_label: str) -> None:
+    """Draw m^2 n m_*^m_star_power against x, at the end of the growth and at earlier times."""
+    (axes,) = style.panels(figure)
+    m_star = run.solution.m_star
+    last = run.last_growth_output
+    decades_grown = np.log10(m_star / m_star[0])[: last + 1]
+    earlier = [int(np.argmin(np.abs(decades_grown - wanted))) for wanted in _COLLAPSE_DECADES]
+    for output in sorted({*earlier, last}):
+        log_x, log_density = run.log_mass_density(output, against_x=True)
+        shown = log_x > _LOWEST_LOG_X
+        log_scaled = log_density[shown] + m_star_power * np.log10(m_star[output])
+        axes.plot(log_x[shown], log_scaled, label=_time_label(run, output))
+    _show_top_decades(axes, 8)
+    style.finish(axes, style.LOG_X, y_label, run.label)
+
+
+def _time_label(run: PlottedRun, output: int) -> str:
+    """Return a curve's label: t, or t_0 - t where the digits of t no longer tell curves apart."""
+    t = run.solution.t[output]
+    sigma = run.analysis["sigma"]
+    if sigma:
+        # m_* ~ (t_0 - t)^(-1/sigma) gives d ln m_* / dt = 1 / (sigma (t_0 - t)).
+        time_left = 1 / (sigma * run.solution.m_star_rate[output])
+        if time_left < _NEAR_GEL_TIME * t:
+            return f"$t_0 - t$ = {time_left:.1e}"
+    return f"$t$ = {t:.4g}"
+
+
+def _show_top_decades(axes: Axes, decades: float) -> None:
+    """Limit an axis of log10 values to this many decades below the highest point drawn."""
+    low, high = axes.dataLim.intervaly
+    headroom = 0.05 * min(decades, high - low + 1)
+    axes.set_ylim(max(low, high - decades), high + headroom)

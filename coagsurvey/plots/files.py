@@ -1,4 +1,9 @@
-"""The work of `coagsurvey plot`: it chooses the figures, and writes their images into a folder."""
+"""The work of `coagsurvey plot`: it chooses the figures, and writes their images into a folder.
+
+`cli/results.py` calls `chosen_figures` and then `write_figures`. The kinds of figure are those of
+`catalogue.py`, and `drawing.py` plans and draws them. Each file is written atomically, so that an
+interruption leaves no partial image.
+"""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -19,26 +24,37 @@ _log = logging.getLogger(__name__)
 def chosen_figures(
     survey: Survey, kinds: Sequence[str], runs: Sequence[str]
 ) -> list[PlannedFigure]:
-    """Return the figures of these kinds (or of all), for the runs whose names begin so (or all)."""
+    """Analyse the runs, and return the figures that are to be drawn.
+
+    Args:
+        kinds: The names given with `--figure`. If there are none, every kind is drawn.
+        runs: The beginnings of the runs' names, from `--run`. If there are none, all are used.
+    """
     for name in kinds:
         if name not in KINDS:
-            raise InputError(f"there is no figure {name!r}; the figures are: {', '.join(KINDS)}")
+            raise InputError(f"there is no figure {name!r}. Use one of: {', '.join(KINDS)}.")
     rows = analyze_solutions(survey.solutions(survey.starting_with(runs)))
     by_kind = {name: plan_figures(name, rows) for name in kinds or KINDS}
     unsuited = [name for name in kinds if not by_kind[name]]
     if not any(by_kind.values()):
-        cause = f"no run here suits {', '.join(unsuited) or 'any figure'}"
         if not rows:
-            cause = "it has no finished runs"
+            cause = "it has no finished runs. `coagsurvey status` lists what it lacks."
+        elif unsuited:
+            cause = (
+                f"no run here suits {', '.join(unsuited)}. "
+                "Leave out --figure to draw all the figures that do apply."
+            )
+        else:
+            cause = "no run here suits any figure."
         raise InputError(f"nothing to plot from {survey.parts.output.name}: {cause}")
     for name in unsuited:
-        _log.warning("no run here suits the figure %s", name)
-    return [sheet for sheets in by_kind.values() for sheet in sheets]
+        _log.warning("No run here suits the figure %s, so it is left out.", name)
+    return [planned for figures in by_kind.values() for planned in figures]
 
 
 def write_figures(
     survey: Survey,
-    sheets: list[PlannedFigure],
+    figures: list[PlannedFigure],
     folder: Path,
     suffix: str,
     jobs: int,
@@ -47,9 +63,9 @@ def write_figures(
     """Draw the figures into the folder, and yield the path of each when it has been written."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for sheet, image in draw_figures(survey, sheets, suffix, jobs, progress):
+        for planned, image in draw_figures(survey, figures, suffix, jobs, progress):
             if image is not None:
-                path = folder / f"{sheet.name}.{suffix}"
+                path = folder / f"{planned.name}.{suffix}"
                 write_atomically(path, image)
                 yield path
     except OSError as error:

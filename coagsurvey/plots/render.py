@@ -1,8 +1,11 @@
 """Turns a drawing function into the bytes of a PNG, PDF or SVG image.
 
+`drawing.py` calls `render` once for each figure.
+
 Most of a figure's time goes into its layout, for which matplotlib measures every text and works out
 every tick many times over. The helpers here spare those repeats. They change no byte of the image,
-which tests/plots/test_drawing.py checks against a plain `savefig`.
+which tests/plots/test_drawing.py checks against a plain `savefig`. That must stay so, and any of
+them may be removed at no cost but time.
 """
 
 import io
@@ -43,12 +46,14 @@ def _remember_ticks(axis: Axis) -> None:
         return
 
     @lru_cache(maxsize=1)
-    def ticks_for(*_state: float) -> Any:
+    def ticks_for(*_cache_key: float) -> Any:
         return update_ticks()
 
-    vars(axis)["_update_ticks"] = lambda: ticks_for(
-        *axis.get_view_interval(), axis.get_tick_space()
-    )
+    def remembered_ticks() -> Any:
+        low, high = axis.get_view_interval()
+        return ticks_for(low, high, axis.get_tick_space())
+
+    vars(axis)["_update_ticks"] = remembered_ticks
 
 
 def _lay_out(figure: Figure) -> None:

@@ -1,104 +1,152 @@
-"""Figures of physical runs, in their field's own terms."""
+"""Figures of runs with physical units, drawn as aerosol and cloud physicists draw them.
+
+They show the number N and the mass M of the particles in a volume, per decade of the diameter D.
+The runs are stored in SI units, and each axis is converted to a unit that suits its values, such as
+nm or cm^-3. An *output* is the index of a stored time.
+
+Each public function draws one kind of figure from `catalogue.py`, which also picks its runs. The
+constants are a matter of appearance, and no result depends on them.
+"""
 
 import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
+from coagsurvey.core.arrays import Array, Mask
 from coagsurvey.core.field_units import field_unit
 from coagsurvey.core.scales import Scales
+from coagsurvey.core.solution import Solution
 from coagsurvey.plots import style
-from coagsurvey.plots.style import Entry
+from coagsurvey.plots.legends import labels_with_problem_settings
+from coagsurvey.plots.plotted_run import PlottedRun
 
-_SHOWN = 1e-3  # of a curve's peak, from which it counts for the range of diameters
-_COLOURED = 1e-4  # of the highest density, or less where that hides the last spectrum
-_CONSTANT = 1 + 1e-6  # a number that stays within this factor is drawn as constant
-
-
-def _rows(entry: Entry) -> list[int]:
-    """The start, the end, and between them the times asked for, or else evenly spaced ones."""
-    run = entry.stored
-    asked = [t for t in run.settings["times"] if 0 < t < run.t[-1]]
-    times = (
-        asked[:: 1 + (len(asked) - 1) // 6] if asked else run.t[-1] * np.array([1, 3, 6, 9]) / 12
-    )
-    nearest = {int(np.abs(run.t - t).argmin()) for t in (0, *times, run.t[-1])}
-    return [row for row in sorted(nearest) if run.n[row].any()]
+_VISIBLE_SHARE = 1e-3  # the axis of sizes covers all that is above this share of a curve's peak
+_COLOUR_RANGE = 1e-4  # the usual ratio of the lowest to the highest density on the colour scale
+_MOST_TIMES_BETWEEN = 6  # curves between the first and the last
+_CONSTANT_WITHIN = 1 + 1e-6  # a number that stays within this factor is drawn as constant
 
 
-def size_distribution(figure: Figure, entries: list[Entry]) -> None:
-    (entry,), panels = entries, style.panels(figure, 2)
-    run, rows = entry.stored, _rows(entry)
-    scales = Scales.of(run.settings)
+def size_distribution(figure: Figure, runs: list[PlottedRun]) -> None:
+    """Draw dN/dlog D and dM/dlog D against D side by side, for one run at several times."""
+    (run,) = runs
+    number_axes, mass_axes = style.panels(figure, 2)
+    solution = run.stored
+    scales = Scales.of(solution.settings)
     assert scales
-    diameter, number = (
-        scales.material.diameter(run.mass),
-        scales.material.per_log_diameter(run.mass, run.n[rows]),
-    )
-    curves = number, number * run.mass
-    seen = np.any([each > _SHOWN * each.max(axis=1, keepdims=True) for each in curves], axis=(0, 1))
-    low, high = diameter[seen][[0, -1]]
-    length, time = field_unit("m", [low, high]), field_unit("s", run.t[-1:])
-    units = field_unit("m^-3", [number.max()]), field_unit("kg m^-3", [curves[1].max()])
-    for axes, each, unit, letter in zip(panels, curves, units, "NM", strict=True):
-        for row, curve, shade in zip(rows, each, style.shades(len(rows)), strict=True):
-            when = time.text(run.t[row], 3) if axes is panels[1] else None
-            axes.semilogx(diameter / length.size, curve / unit.size, "-", color=shade, label=when)
-        axes.set(xlim=(0.9 * low / length.size, 1.1 * high / length.size), ylim=(0, None))
-        style.plain_ticks(axes.xaxis)
-        label = style.with_unit(rf"$d{letter}/d\log_{{10}} D$", unit)
-        style.finish(axes, style.with_unit("Diameter $D$", length), label)
-    dimension = scales.material.fractal_dimension
-    figure.suptitle(entry.label + f", $D_f$ = {dimension:g}" * (dimension < 3), fontsize=9)
+    outputs = _outputs_to_draw(solution)
+    diameter = scales.material.diameter(solution.mass)
+    # Both have the shape (output, bin).
+    number_curves = scales.material.per_log_diameter(solution.mass, solution.n[outputs])
+    mass_curves = number_curves * solution.mass
+
+    visible = _is_visible(number_curves) | _is_visible(mass_curves)
+    smallest, largest = diameter[visible][[0, -1]]
+    length_unit = field_unit("m", [smallest, largest])
+    time_unit = field_unit("s", solution.t[-1:])
+    x = diameter / length_unit.size
+    x_limits = (0.9 * smallest / length_unit.size, 1.1 * largest / length_unit.size)
+    for axes, curves, si_unit, symbol in (
+        (number_axes, number_curves, "m^-3", "N"),
+        (mass_axes, mass_curves, "kg m^-3", "M"),
+    ):
+        unit = field_unit(si_unit, [curves.max()])
+        for output, curve, shade in zip(outputs, curves, style.shades(len(outputs)), strict=True):
+            label = time_unit.text(solution.t[output], 3) if axes is mass_axes else None
+            axes.semilogx(x, curve / unit.size, "-", color=shade, label=label)
+        axes.set(xlim=x_limits, ylim=(0, None))
+        style.decimal_ticks(axes.xaxis)
+        y_label = style.with_unit(rf"$d{symbol}/d\log_{{10}} D$", unit)
+        style.finish(axes, style.with_unit("Diameter $D$", length_unit), y_label)
+
+    title = run.label
+    if scales.material.fractal_dimension < 3:
+        title += f", $D_f$ = {scales.material.fractal_dimension:g}"
+    figure.suptitle(title, fontsize=9)
 
 
-def size_time(figure: Figure, entries: list[Entry]) -> None:
-    """The banana plot. Without units it is in the mass."""
-    (entry,), (axes,) = entries, style.panels(figure)
-    run, scales = entry.stored, Scales.of(entry.stored.settings)
-    size, density = run.mass, np.log(10) * run.mass * run.n
+def _outputs_to_draw(solution: Solution) -> list[int]:
+    """Return the first output, the last, and some between them. Empty spectra are left out.
+
+    Those between are at the config's `times`, or else at 1, 3, 6 and 9 twelfths of the run.
+    """
+    t_last = solution.t[-1]
+    asked_for = [t for t in solution.settings["times"] if 0 < t < t_last]
+    if asked_for:
+        stride = 1 + (len(asked_for) - 1) // _MOST_TIMES_BETWEEN
+        between = asked_for[::stride]
+    else:
+        between = list(t_last * np.array([1, 3, 6, 9]) / 12)
+    nearest = {int(np.abs(solution.t - t).argmin()) for t in (0, *between, t_last)}
+    return [output for output in sorted(nearest) if solution.n[output].any()]
+
+
+def _is_visible(curves: Array) -> Mask:
+    """Return for each bin whether any of the curves, one in each row, is far enough from zero."""
+    peaks = curves.max(axis=1, keepdims=True)
+    return np.asarray((curves > _VISIBLE_SHARE * peaks).any(axis=0))
+
+
+def size_time(figure: Figure, runs: list[PlottedRun]) -> None:
+    """Draw dN/dlog D in colour over time and diameter, which is known as a banana plot.
+
+    A run without units has the mass m in place of the diameter.
+    """
+    (run,) = runs
+    (axes,) = style.panels(figure)
+    solution = run.stored
+    scales = Scales.of(solution.settings)
     if scales:
-        size, density = (
-            scales.material.diameter(size),
-            scales.material.per_log_diameter(size, run.n),
-        )
-    peaks = density.max(axis=1, keepdims=True) + 1e-300
-    peak = peaks.max()
-    faintest = max(min(_COLOURED * peak, 100 * _COLOURED * peaks[-1, 0]), _COLOURED**2 * peak)
-    seen = (density >= np.maximum(_SHOWN * peaks, faintest)).any(axis=0)
-    low, high = np.flatnonzero(seen)[[0, -1]] if seen.any() else (0, 1)
-    shown = slice(max(low - 2, 0), high + 3)
-    time, length, unit = (
-        entry.unit("s", run.t[-1:]),
-        entry.unit("m", size[[low, high]]),
-        entry.unit("m^-3", [peak]),
-    )
+        size_name, symbol = "Diameter", "D"
+        size = scales.material.diameter(solution.mass)
+        density = scales.material.per_log_diameter(solution.mass, solution.n)
+    else:
+        size_name, symbol = "Mass", "m"
+        size = solution.mass
+        density = np.log(10) * solution.mass * solution.n
+
+    # The colours span four decades. They reach lower if the last spectrum would otherwise have
+    # less than two of them, but never span more than eight.
+    peaks = density.max(axis=1, keepdims=True) + 1e-300  # of each output, and never 0
+    highest = peaks.max()
+    lowest = min(_COLOUR_RANGE * highest, 100 * _COLOUR_RANGE * peaks[-1, 0])
+    lowest = max(lowest, _COLOUR_RANGE**2 * highest)
+
+    visible = (density >= np.maximum(_VISIBLE_SHARE * peaks, lowest)).any(axis=0)
+    first_bin, last_bin = np.flatnonzero(visible)[[0, -1]] if visible.any() else (0, 1)
+    shown = slice(max(first_bin - 2, 0), last_bin + 3)  # with two more bins on each side
+
+    time_unit = run.display_unit("s", solution.t[-1:])
+    size_unit = run.display_unit("m", size[[first_bin, last_bin]])
+    number_unit = run.display_unit("m^-3", [highest])
     mesh = axes.pcolormesh(
-        run.t / time.size,
-        size[shown] / length.size,
-        np.maximum(density[:, shown].T, faintest) / unit.size,
-        norm=LogNorm(faintest / unit.size, peak / unit.size),
+        solution.t / time_unit.size,
+        size[shown] / size_unit.size,
+        np.maximum(density[:, shown].T, lowest) / number_unit.size,
+        norm=LogNorm(lowest / number_unit.size, highest / number_unit.size),
         shading="gouraud",
         rasterized=True,
     )
-    axes.set(yscale="log", ylim=size[shown][[0, -1]] / length.size)
-    letter, name = ("D", "Diameter") if scales else ("m", "Mass")
+    axes.set(yscale="log", ylim=size[shown][[0, -1]] / size_unit.size)
     if scales:
-        style.plain_ticks(axes.yaxis)
-    figure.colorbar(mesh, extend="min", label=style.with_unit(rf"$dN/d\log_{{10}} {letter}$", unit))
-    labels = style.with_unit("Time", time), style.with_unit(f"{name} ${letter}$", length)
-    style.finish(axes, *labels, entry.label)
+        style.decimal_ticks(axes.yaxis)
+    colour_label = style.with_unit(rf"$dN/d\log_{{10}} {symbol}$", number_unit)
+    figure.colorbar(mesh, extend="min", label=colour_label)
+    y_label = style.with_unit(f"{size_name} ${symbol}$", size_unit)
+    style.finish(axes, style.with_unit("Time", time_unit), y_label, run.label)
     figure.set_size_inches(6.4, 3.7)
 
 
-def number_decay(figure: Figure, entries: list[Entry]) -> None:
+def number_decay(figure: Figure, runs: list[PlottedRun]) -> None:
+    """Draw the total number of particles against time, with a curve for each run."""
     (axes,) = style.panels(figure)
-    time = field_unit("s", [max(entry.stored.t[-1] for entry in entries)])
-    unit = field_unit("m^-3", [max(entry.stored.moment(0).max() for entry in entries)])
-    for entry, label in zip(entries, style.distinct_labels(entries), strict=True):
-        number = entry.stored.moment(0)
-        axes.plot(entry.stored.t / time.size, number / unit.size, label=label)
+    time_unit = field_unit("s", [max(run.stored.t[-1] for run in runs)])
+    number_unit = field_unit("m^-3", [max(run.stored.moment(0).max() for run in runs)])
+    for run, label in zip(runs, labels_with_problem_settings(runs), strict=True):
+        number = run.stored.moment(0)
+        axes.plot(run.stored.t / time_unit.size, number / number_unit.size, label=label)
     least, most = axes.dataLim.intervaly
     axes.set_yscale(style.scale_for(axes.dataLim.intervaly))
-    if 0 < most < _CONSTANT * least:  # or else the axis would magnify the rounding errors
+    if 0 < most < _CONSTANT_WITHIN * least:  # or else the axis would magnify the rounding errors
         axes.set_ylim(0, 1.1 * most)
-    style.finish(axes, style.with_unit("Time", time), style.with_unit("Number $N$", unit))
+    x_label = style.with_unit("Time", time_unit)
+    style.finish(axes, x_label, style.with_unit("Number $N$", number_unit))
