@@ -1,4 +1,12 @@
-"""The commands that read results: analyze, plot, report, export, status and merge."""
+"""The commands that read results: analyze, plot, report, export, status and merge.
+
+Each one declares its options, opens the results file, and leaves the work to the packages `tables`,
+`plots`, `report` and `store`. A *survey* is all the runs of a config: those in the results file,
+and those that wait beside it to be merged. A *shard* is the share that one batch job solves.
+
+The commands' docstrings are their `--help`. Their options and exit statuses are public, as listed
+in docs/commands.md. The imports stand inside the commands, so that the program starts quickly.
+"""
 
 import sys
 from functools import partial
@@ -13,8 +21,8 @@ if TYPE_CHECKING:
     from coagsurvey.store.survey import Survey
 
 _PATH = click.Path(path_type=Path)
-_OF_FIGURES = partial(console.progress, unit="figure")
-_RUNS = click.option(
+_FIGURE_PROGRESS = partial(console.progress, unit="figure")
+_RUN_OPTION = click.option(
     "--run",
     "runs",
     multiple=True,
@@ -23,12 +31,15 @@ _RUNS = click.option(
 )
 
 
-def _open(file: Path) -> "Survey":
+def _open_with_warning(file: Path) -> "Survey":
+    """Open a survey, and warn if some of its runs have failed or are missing."""
     from coagsurvey.store.survey import open_survey
 
     survey = open_survey(file)
     if survey.failed or survey.missing:
-        console.log.warning("%s is a partial survey: %s", file, survey.tally())
+        console.log.warning(
+            "%s is a partial survey: %s. `coagsurvey status` lists its runs.", file, survey.tally()
+        )
     return survey
 
 
@@ -40,7 +51,7 @@ def analyze(files: tuple[Path, ...], style: str) -> None:
     from coagsurvey.analysis import analyze_solutions
     from coagsurvey.tables.formats import FORMATS
 
-    surveys = [_open(file) for file in files]
+    surveys = [_open_with_warning(file) for file in files]
     rows = analyze_solutions(solution for survey in surveys for solution in survey.solutions())
     click.echo(FORMATS[style](rows), nl=False)
 
@@ -55,10 +66,10 @@ def analyze(files: tuple[Path, ...], style: str) -> None:
     metavar="NAME",
     help="Draw only this kind of figure; an unknown name lists them.",
 )
-@_RUNS
+@_RUN_OPTION
 @click.option(
     "--format",
-    "style",
+    "output_format",
     type=click.Choice(["png", "pdf", "svg"], case_sensitive=False),
     default="png",
     show_default=True,
@@ -69,20 +80,21 @@ def plot(
     output: Path,
     figures: tuple[str, ...],
     runs: tuple[str, ...],
-    style: str,
+    output_format: str,
     jobs: int | None,
 ) -> None:
     """Draw every figure that applies to the runs in FILE, and print the files' paths."""
     from coagsurvey.plots.files import chosen_figures, write_figures
     from coagsurvey.runner.shards import usable_cores
 
-    survey = _open(file)
-    sheets = chosen_figures(survey, figures, runs)
+    survey = _open_with_warning(file)
+    planned = chosen_figures(survey, figures, runs)
+    jobs = jobs or usable_cores()
     written = 0
-    for path in write_figures(survey, sheets, output, style, jobs or usable_cores(), _OF_FIGURES):
+    for path in write_figures(survey, planned, output, output_format, jobs, _FIGURE_PROGRESS):
         console.print_result(str(path))
         written += 1
-    sys.exit(1 if written < len(sheets) else 0)
+    sys.exit(1 if written < len(planned) else 0)
 
 
 @click.command()
@@ -94,9 +106,11 @@ def report(file: Path, output: Path, jobs: int | None) -> None:
     from coagsurvey.report.page import write_report
     from coagsurvey.runner.shards import usable_cores
 
-    is_whole = write_report(_open(file), output, jobs or usable_cores(), _OF_FIGURES)
+    has_all_figures = write_report(
+        _open_with_warning(file), output, jobs or usable_cores(), _FIGURE_PROGRESS
+    )
     click.echo(output)
-    sys.exit(0 if is_whole else 1)
+    sys.exit(0 if has_all_figures else 1)
 
 
 @click.command()
@@ -106,11 +120,11 @@ def report(file: Path, output: Path, jobs: int | None) -> None:
 @click.option(
     "--scaling-function", is_flag=True, help="A row for each x, with phi(x) and its error."
 )
-@_RUNS
+@_RUN_OPTION
 @click.option("--time", "times", multiple=True, metavar="T", help="Only this time, such as '2 h'.")
 @click.option(
     "--format",
-    "style",
+    "output_format",
     type=click.Choice(["csv", "json"], case_sensitive=False),
     default="csv",
     show_default=True,
@@ -122,28 +136,36 @@ def export(
     scaling_function: bool,
     runs: tuple[str, ...],
     times: tuple[str, ...],
-    style: str,
+    output_format: str,
 ) -> None:
-    """Print the runs' moments, spectra, measurements or scaling functions as tidy rows.
+    """Print the runs' moments, spectra, measurements or scaling functions as rows of a table.
 
     Physical runs are in SI units.
     """
-    from coagsurvey.tables import export as tidy
+    from coagsurvey.tables import export as exporting
 
-    if spectra + measured + scaling_function > 1:
-        raise click.UsageError("give only one of --spectra, --measured and --scaling-function")
+    if [spectra, measured, scaling_function].count(True) > 1:
+        raise click.UsageError(
+            "--spectra, --measured and --scaling-function exclude each other. Give only one."
+        )
     if scaling_function and times:
-        raise click.UsageError("the scaling function is a limit, and has no time: leave out --time")
+        raise click.UsageError(
+            "the scaling function is a limit, and has no time. Leave out --time."
+        )
     if scaling_function:
         from coagsurvey.tables.scaling_functions import export_scaling_functions
 
-        columns, rows = export_scaling_functions(_open(file), runs)
+        columns, rows = export_scaling_functions(_open_with_warning(file), runs)
     else:
-        content = tidy.Content.SPECTRA if spectra else tidy.Content.MOMENTS
-        if measured:
-            content = tidy.Content.MEASURED
-        columns, rows = tidy.export(_open(file), runs, times, content)
-    (tidy.write_csv if style == "csv" else tidy.write_json)(columns, rows, sys.stdout)
+        if spectra:
+            content = exporting.Content.SPECTRA
+        elif measured:
+            content = exporting.Content.MEASURED
+        else:
+            content = exporting.Content.MOMENTS
+        columns, rows = exporting.export(_open_with_warning(file), runs, times, content)
+    write = exporting.write_csv if output_format == "csv" else exporting.write_json
+    write(columns, rows, sys.stdout)
 
 
 @click.command()

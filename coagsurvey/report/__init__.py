@@ -1,5 +1,9 @@
 """`coagsurvey report`: a survey as one HTML page, which needs no network and no other file.
 
+The page holds the tables of `coagsurvey analyze` and `fit`, the figures of `plot`, and the runs'
+settings. It measures nothing itself. The command calls `page.write_report`. To change the page's
+wording or look, edit the template or the style sheet.
+
 | Module | Job |
 |---|---|
 | `page.py` | Gathers the tables, figures and settings, fills in the template, and writes the file |

@@ -1,7 +1,9 @@
 """Gathers what a report shows, fills in the template, and writes the file.
 
 Nothing is measured or drawn here: the tables are those of `analyze` and `fit`, and the figures
-those of `plot`.
+those of `plot`. `coagsurvey report` calls `write_report`. The page must need no other file, so the
+images are embedded in it as base64. The number and the size of the figures shown may be tuned.
+`_SIGNATURE` must match the template, since only a file that holds it is ever replaced.
 """
 
 import base64
@@ -35,7 +37,7 @@ from coagsurvey.version import __version__
 
 # A kind with more figures than this does not sum the survey up, and only examples of it are shown.
 _MOST_OF_A_KIND = 8
-_EXAMPLES = 2
+_EXAMPLES = 2  # the figures that are shown of such a kind
 _SIGNATURE = b'<meta name="generator" content="coagsurvey'  # near the top of the template
 _PNG_SIZE = slice(16, 24)  # the bytes of the header that hold the width and the height
 _PIXELS_PER_CSS_PIXEL = 1.4  # at which a figure's letters are about as large as the page's
@@ -43,28 +45,29 @@ _PIXELS_PER_CSS_PIXEL = 1.4  # at which a figure's letters are about as large as
 
 class _Image(NamedTuple):
     name: str
-    base64: str
-    width: int
+    base64: str  # the PNG file
+    width: int  # on the page, in CSS pixels
     height: int
 
 
 class _Gallery(NamedTuple):
     """The figures of one kind."""
 
-    kind: str
+    kind: str  # its name, as `coagsurvey plot --figure` takes it
     caption: str
-    in_all: int  # that `plot` would draw
+    in_all: int  # the number of figures that `coagsurvey plot` would draw
     images: list[_Image]
     failed: list[str]  # the names of those that could not be drawn
 
 
 def write_report(survey: Survey, output: Path, jobs: int, progress: Progress) -> bool:
     """Write the page, and return whether all its figures could be drawn."""
-    _require_place(output)
+    _check_output_path(output)
     rows = analyze_solutions(survey.solutions())
     if not rows:
         raise InputError(
-            f"nothing to report from {survey.parts.output.name}: it has no finished runs"
+            f"nothing to report from {survey.parts.output.name}: it has no finished runs. "
+            "`coagsurvey status` lists what it lacks."
         )
     galleries = _galleries(survey, rows, jobs, progress)
     page = _page(survey, rows, galleries)
@@ -76,10 +79,13 @@ def write_report(survey: Survey, output: Path, jobs: int, progress: Progress) ->
     return not any(gallery.failed for gallery in galleries)
 
 
-def _require_place(output: Path) -> None:
+def _check_output_path(output: Path) -> None:
     """Refuse an output that cannot be written, or that would replace anything but a report."""
     if not output.resolve().parent.is_dir():
-        raise InputError(f"cannot write to {output}: the folder {output.parent} does not exist")
+        raise InputError(
+            f"cannot write to {output}: the folder {output.parent} does not exist. "
+            "Create it, or give -o another path."
+        )
     if output.is_dir():
         raise InputError(f"cannot write to {output}: it is a folder. Give -o the name of a file.")
     if not output.exists():
@@ -90,40 +96,46 @@ def _require_place(output: Path) -> None:
         if not head or _SIGNATURE in head:
             return
     raise InputError(
-        f"{output} exists and is no earlier report, so it is left untouched. Give -o another name."
+        f"{output} exists and is not an earlier report, so it is left untouched. "
+        "Give -o another name."
     )
 
 
 def _galleries(survey: Survey, rows: list[Row], jobs: int, progress: Progress) -> list[_Gallery]:
-    galleries, chosen = {}, []
+    """Draw the figures that the page shows, and return them by kind."""
+    galleries = {}
+    chosen = []
     for kind in KINDS:
-        if sheets := plan_figures(kind, rows):
-            galleries[kind] = _Gallery(kind, KINDS[kind].shows, len(sheets), [], [])
-            chosen += _all_or_examples(sheets)
-    for sheet, png in draw_figures(survey, chosen, "png", jobs, progress):
+        figures = plan_figures(kind, rows)
+        if figures:
+            galleries[kind] = _Gallery(kind, KINDS[kind].caption, len(figures), [], [])
+            chosen += _all_or_examples(figures)
+    for planned, png in draw_figures(survey, chosen, "png", jobs, progress):
         if png is None:
-            galleries[sheet.kind].failed.append(sheet.name)
+            galleries[planned.kind].failed.append(planned.name)
         else:
-            galleries[sheet.kind].images.append(_image(sheet, png))
+            galleries[planned.kind].images.append(_image(planned, png))
     # The kinds that are shown whole come first.
     return sorted(galleries.values(), key=lambda gallery: gallery.in_all > _MOST_OF_A_KIND)
 
 
-def _all_or_examples(sheets: list[PlannedFigure]) -> list[PlannedFigure]:
-    if len(sheets) <= _MOST_OF_A_KIND:
-        return sheets
-    return [sheets[(2 * k + 1) * len(sheets) // (2 * _EXAMPLES)] for k in range(_EXAMPLES)]
+def _all_or_examples(figures: list[PlannedFigure]) -> list[PlannedFigure]:
+    """Return all the figures of a kind, or the middle one of each of `_EXAMPLES` equal parts."""
+    if len(figures) <= _MOST_OF_A_KIND:
+        return figures
+    return [figures[(2 * k + 1) * len(figures) // (2 * _EXAMPLES)] for k in range(_EXAMPLES)]
 
 
-def _image(sheet: PlannedFigure, png: bytes) -> _Image:
+def _image(planned: PlannedFigure, png: bytes) -> _Image:
     pixels = struct.unpack(">II", png[_PNG_SIZE])
     width, height = (round(count / _PIXELS_PER_CSS_PIXEL) for count in pixels)
-    return _Image(sheet.name, base64.b64encode(png).decode(), width, height)
+    return _Image(planned.name, base64.b64encode(png).decode(), width, height)
 
 
 def _page(survey: Survey, rows: list[Row], galleries: list[_Gallery]) -> str:
     results = sections(rows)
-    if fits := [row["fitted"] for row in rows if row["fitted"]]:
+    fits = [row["fitted"] for row in rows if row["fitted"]]
+    if fits:
         results.insert(0, section_of_fits(fits))
     file_name = survey.parts.output.name
     return _template().render(
@@ -144,7 +156,7 @@ def _page(survey: Survey, rows: list[Row], galleries: list[_Gallery]) -> str:
 
 
 def _glossary(results: list[Section]) -> list[tuple[Heading, Field]]:
-    """Return the fields that have a column, each with its heading."""
+    """Return the measured quantities that have a column, for the page to explain their headings."""
     shown = {column.heading.name for section in results for column in section.values}
     headed = ((heading_of(name), field) for name, field in FIELDS.items())
     return [(heading, field) for heading, field in headed if heading.name in shown]
@@ -157,7 +169,7 @@ def _lacking(survey: Survey) -> dict[str, str]:
     for name, stored in survey.stored.items():
         if not stored.rank.is_complete:
             found[name] = f"It failed, as {explain_stop(stored.stop_reason)}"
-        elif stored.flaw:
+        elif stored.flaw:  # a known fault of the earlier release that solved it
             found[name] = f"It is outdated, as {stored.flaw.reason}"
     return dict(sorted(found.items()))
 

@@ -1,6 +1,9 @@
 """The settings of a survey's runs, as two tables: those that all share, and those that differ.
 
-The names are those that `--set` takes, so that a reader can repeat any run.
+The names are those that `--set` takes, so that a reader can repeat any run. For the same reason the
+numbers keep all their recorded digits. A `Row` is one run's analysis, whose entry "settings" has
+the run's inputs. `page.py` puts the two tables near the end of the report. Their layout may be
+changed freely.
 """
 
 from typing import Any
@@ -13,10 +16,11 @@ from coagsurvey.tables.notation import plain_number
 from coagsurvey.tables.section import ABSENT, Heading, Section, TableColumn
 
 _DIGITS = 12  # to which a run records its settings
-_UNSET = (None, "[]")
+_UNSET = (None, "[]")  # no value, or an empty list, which the settings hold as text
 
 
 def sections_of_settings(rows: list[Row]) -> list[Section]:
+    """Return the table of the shared settings, and the table with a row for each run."""
     names = dict.fromkeys(name for row in rows for name in row["settings"])
     shared: dict[str, str] = {}
     differing = []
@@ -45,7 +49,7 @@ def _column(name: str, cells: list[str]) -> TableColumn:
 
 def _text(row: Row, name: str) -> str:
     """Return one setting of one run, with its unit."""
-    if setting_of(row, name) == FITTED:
+    if setting_of(row, name) == FITTED:  # its value belongs in the table of fits, with its error
         return FITTED
     value: Any = row["settings"].get(name)
     if value in _UNSET:

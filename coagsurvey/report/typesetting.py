@@ -1,4 +1,10 @@
-"""Sets the tables' symbols and numbers as HTML. Each function escapes the text that it is given."""
+"""Sets the tables' symbols and numbers as HTML, so that the report needs no script for its maths.
+
+`page.py` hands the public functions to the template, as filters and a test. They understand only
+the little TeX that the headings use: subscripts, and the Greek letters in `_GREEK`, to which more
+may be added. Jinja trusts the `Markup` that they return, so each must escape the text that it is
+given, which may be a user's.
+"""
 
 import re
 
@@ -13,11 +19,13 @@ _GREEK_NAME = "|".join(_GREEK)
 # One piece of TeX: an upright subscript, a subscript of one character, a Greek letter, or other.
 _TEX_PIECE = re.compile(rf"_\\mathrm\{{(\w+)\}}|_(.)|\\({_GREEK_NAME}) ?|(.)")
 _MINUS = "\N{MINUS SIGN}"
+_LONGEST_UNBROKEN_CELL = 24  # characters
 
 
 def heading(name: Heading) -> Markup:
-    """Return the words, the symbol and the unit."""
-    parts = [escape(name.words), _symbol(name.symbol), escape(name.unit and f"({name.unit})")]
+    """Return a column's heading: its words, its symbol, and its unit in brackets."""
+    unit = f"({name.unit})" if name.unit else ""
+    parts = [escape(name.words), _symbol(name.symbol), escape(unit)]
     return Markup(" ").join(filter(None, parts))
 
 
@@ -46,24 +54,25 @@ def cell(content: str | Heading) -> Markup:
     if number.power is None:
         return escape(digits)
     power = str(number.power).replace("-", _MINUS)
-    return Markup("{}10<sup>{}</sup>").format(digits and f"{digits}×", power)
+    factor = f"{digits}×" if digits else ""
+    return Markup("{}10<sup>{}</sup>").format(factor, power)
 
 
 def is_long(content: str | Heading) -> bool:
     """Return whether a cell is a formula or the like, which may be broken over several lines."""
-    return isinstance(content, str) and len(content) > 24
+    return isinstance(content, str) and len(content) > _LONGEST_UNBROKEN_CELL
 
 
 def prose(text: str) -> Markup:
     """Set one of the program's own titles or descriptions, with `code`, indices and powers."""
     pieces = []
     for place, piece in enumerate(text.split("`")):
-        if place % 2:
+        if place % 2:  # between two backticks
             pieces.append(Markup("<code>{}</code>").format(piece))
             continue
         piece = re.sub(rf"\b({_GREEK_NAME})\b", lambda name: _GREEK[name[1]], piece)
         html = str(escape(piece.replace(">=", "≥").replace("λ-", f"λ{_MINUS}")))
-        html = re.sub(r"_(\*|[a-z]+|\d)", r"<sub>\1</sub>", html)
-        html = re.sub(rf"\^(?:\((.*?)\)|({_MINUS}?\w+))", r"<sup>\1\2</sup>", html)
+        html = re.sub(r"_(\*|[a-z]+|\d)", r"<sub>\1</sub>", html)  # m_*, t_end, t_0
+        html = re.sub(rf"\^(?:\((.*?)\)|({_MINUS}?\w+))", r"<sup>\1\2</sup>", html)  # t^z, x^(a)
         pieces.append(Markup(html))
     return Markup().join(pieces)

@@ -1,5 +1,10 @@
 """Turns the values of one field or setting into the text of a table's column.
 
+A `Row` is one run's analysis, as a dict. A *field* is a result in it, such as `tau`, with its error
+in `tau_err` and any prediction in `tau_theory`. A *setting* is an input of the run. `results.py`,
+`labels.py` and `fits.py` ask for the columns, and `notation.py` rounds each number. Only people
+read these cells, so their form may be changed.
+
 A column has one unit, which is chosen to suit its numbers. A parameter can have another dimension
 in another run, as when two kernels both call it `k`. It then gets a column for each dimension.
 """
@@ -38,9 +43,11 @@ def columns_of(rows: list[Row], name: str) -> list[TableColumn]:
     values = [setting_of(row, name) for row in rows]
     si_units = [_si_unit(row, name) for row in rows]
     digits = digits_to_tell_apart(value for value in values if isinstance(value, float))
-    return columns_by_unit(
-        name, values, si_units, lambda k, unit: _cell(rows[k], name, values[k], unit, digits)
-    )
+
+    def cell_of(index: int, unit: FieldUnit) -> str:
+        return _cell(rows[index], name, values[index], unit, digits)
+
+    return columns_by_unit(name, values, si_units, cell_of)
 
 
 def columns_by_unit(
@@ -55,19 +62,27 @@ def columns_by_unit(
         values, si_units: One for each row.
         cell_of: Gives the text for the row with this index, in this unit.
     """
-    is_number = [isinstance(value, float) for value in values]
-    found = [si for si, counts in zip(si_units, is_number, strict=True) if counts] or ["1"]
-    homes = [si if counts else found[0] for si, counts in zip(si_units, is_number, strict=True)]
+    numbers_by_unit: dict[str, list[float]] = {}
+    for value, si_unit in zip(values, si_units, strict=True):
+        if isinstance(value, float):
+            numbers_by_unit.setdefault(si_unit, []).append(value)
+    if not numbers_by_unit:
+        numbers_by_unit["1"] = []
+    first_unit = next(iter(numbers_by_unit))
+
     columns = []
-    for si in dict.fromkeys(found):
-        own = [k for k, home in enumerate(homes) if home == si]
-        unit = field_unit(si, (values[k] for k in own if is_number[k]))
-        cells = [cell_of(k, unit) if home == si else ABSENT for k, home in enumerate(homes)]
+    for si_unit, numbers in numbers_by_unit.items():
+        unit = field_unit(si_unit, numbers)
+        cells = []
+        for index, value in enumerate(values):
+            belongs_under = si_units[index] if isinstance(value, float) else first_unit
+            cells.append(cell_of(index, unit) if belongs_under == si_unit else ABSENT)
         columns.append(TableColumn(heading_of(name)._replace(unit=unit.name), cells))
     return columns
 
 
 def _si_unit(row: Row, name: str) -> str:
+    """Return the SI unit of a field or a setting, which is "1" for a pure number."""
     if not row["units"]:
         return "1"
     if name.startswith("steady_amplitude"):  # whose dimension depends on the measured slope
@@ -76,6 +91,7 @@ def _si_unit(row: Row, name: str) -> str:
 
 
 def _cell(row: Row, name: str, value: Any, unit: FieldUnit, digits: int) -> str:
+    """Return one value as text, in this unit. A plain setting gets `digits` significant digits."""
     if value is None:
         return ABSENT
     if isinstance(value, bool):

@@ -1,6 +1,12 @@
 """The analysis of a survey as an `xarray.Dataset`, for `coagsurvey.summary`.
 
-The numeric fields are its variables. The settings, and the fields that are text, are coordinates.
+A `Row` is one run's analysis, as a dict. Its *fields* are the results, such as `tau`, and its
+*settings* are the run's inputs. The runs lie along one dimension, `run`, or else on a grid whose
+axes are the settings named in `over`, with at most one run in a cell.
+
+The numeric fields are the dataset's variables. The settings, and the fields that are text, are its
+coordinates. All their names are public, and must not change.
+
 Every array holds numbers or strings only, with NaN or "" for no value, so that each of xarray's
 netCDF engines can write it.
 """
@@ -18,7 +24,7 @@ from coagsurvey.core.errors import InputError
 from coagsurvey.core.words import suggestion
 from coagsurvey.version import __version__
 
-Warn = Callable[[str], object]
+Warn = Callable[[str], object]  # passes a warning on to the user
 
 _SPELT_OUT = {"μ": "mu", "ν": "nu", "λ": "lambda"}
 _MOST_CELLS = 1_000_000  # at which the dataset takes a gigabyte
@@ -27,34 +33,46 @@ _TEXT_FIELDS = ("run", "regime", "stop_reason", "outcome", "compared_with", "not
 _FLAGS = ("self_similar", "accuracy_reached", "methods_agree", "tail_forms", "outdated")
 _FLAGS_OF_THE_PROBLEM = ("open", "varies")
 # Measured exponents that agree to this many decimals differ only by rounding.
-_EXPONENTS, _EXPONENT_DECIMALS = ("mu", "nu", "lambda"), 11
+_EXPONENT_DECIMALS = 11
+_EXPONENTS = ("mu", "nu", "lambda")
 
 
 class _Series(NamedTuple):
     """One quantity for each run."""
 
     values: list[Any]  # None where the run has none
-    attributes: dict[str, str]
+    attributes: dict[str, str]  # for xarray, such as "units"
+
+
+class _Axis(NamedTuple):
+    ticks: np.ndarray  # the different values along it
+    places: np.ndarray  # the index of each run's value among the ticks
 
 
 def as_dataset(rows: list[Row], over: Sequence[str], warn: Warn) -> xarray.Dataset:
     """Return the runs along `run`, or on the grid of the settings named in `over`."""
-    rows = [*map(_without_fitted_settings, rows)]
+    rows = [_without_fitted_settings(row) for row in rows]
     over = [_SPELT_OUT.get(name, name) for name in over]
     if over:
         rows = _on_the_axes(rows, over, warn)
-    variables, settings = _variables(rows, warn), _settings(rows, warn)
+    variables = _variables(rows, warn)
+    settings = _settings(rows, warn)
     texts = {name: _Series([row[name] or "" for row in rows], {}) for name in _TEXT_FIELDS}
-    texts["notes"] = _Series([*map(_all_notes, rows)], {})
-    axes = {name: (variables | settings)[name] for name in over} or {"run": texts["run"]}
-    labels = {name: _axis(name, series.values) for name, series in axes.items()}
-    shape = tuple(len(ticks) for ticks, _ in labels.values())
+    texts["notes"] = _Series([_all_notes(row) for row in rows], {})
+
+    if over:
+        axis_series = {name: (variables | settings)[name] for name in over}
+    else:
+        axis_series = {"run": texts["run"]}
+    axes = {name: _axis(name, series.values) for name, series in axis_series.items()}
+    shape = tuple(len(axis.ticks) for axis in axes.values())
     if math.prod(shape) > _MOST_CELLS:
         raise InputError(
             f"a grid over {', '.join(over)} would have {math.prod(shape):,} cells, and the limit "
             f"is {_MOST_CELLS:,}. Name fewer settings in `over`."
         )
-    cells = np.ravel_multi_index([places for _, places in labels.values()], shape)
+    # The index of each run's cell in the flattened grid.
+    cells = np.ravel_multi_index([axis.places for axis in axes.values()], shape)
     _require_one_run_in_a_cell(rows, cells.tolist(), over)
 
     def on_grid(series: _Series) -> xarray.Variable:
@@ -64,13 +82,13 @@ def as_dataset(rows: list[Row], over: Sequence[str], warn: Warn) -> xarray.Datas
         return xarray.Variable(list(axes), _array(filled).reshape(shape), series.attributes)
 
     coordinates = {
-        name: xarray.Variable(name, ticks, axes[name].attributes)
-        for name, (ticks, _) in labels.items()
+        name: xarray.Variable(name, axis.ticks, axis_series[name].attributes)
+        for name, axis in axes.items()
     }
     for name, series in (settings | texts).items():
         if name in axes:
             continue
-        if over and name in settings and len(set(series.values)) == 1:
+        if over and name in settings and len(set(series.values)) == 1:  # all the runs share it
             coordinates[name] = xarray.Variable((), _array(series.values)[0], series.attributes)
         else:
             coordinates[name] = on_grid(series)
@@ -102,14 +120,20 @@ def _variables(rows: list[Row], warn: Warn) -> dict[str, _Series]:
         unit = _unit(rows, name, [row[name] for row in rows], warn)
         about = {"description": field.help, "ancillary_variables": f"{name}_err"}
         found[name] = _Series(numbers(name), about | unit)
-        found |= {other: _Series(numbers(other), dict(unit)) for other in field.columns[1:]}
+        for companion in field.columns[1:]:  # NAME_err, and any NAME_theory
+            found[companion] = _Series(numbers(companion), dict(unit))
     found |= {name: _Series(numbers(name), {}) for name in ("M0_rel_err", "M2_rel_err")}
     for name in (*_FLAGS, *_FLAGS_OF_THE_PROBLEM):
         found[name] = _Series(numbers(name), {"description": "1 for yes, and 0 for no"})
     for name in ("mu", "nu"):  # a formula may take a `mu` that is not its exponent
         if any(row["settings"][name] != row[name] for row in rows):
             found[f"kernel_{name}"] = _Series(numbers(name), {"description": "As measured"})
+    return found | _fitted_variables(rows, warn)
 
+
+def _fitted_variables(rows: list[Row], warn: Warn) -> dict[str, _Series]:
+    """Return the values and errors from `coagsurvey fit`, and its verdict on the model."""
+    found = {}
     fits = [row["fitted"] or {"values": {}, "errors": {}} for row in rows]
     if any(row["fitted"] for row in rows):
         verdicts = [fit.get("describes_data") for fit in fits]
@@ -153,20 +177,20 @@ def _array(values: list[Any]) -> np.ndarray:
         return np.array(values)
     is_numeric = not any(isinstance(value, str) for value in given)
     integers = {value for value in given if isinstance(value, int)}
-    stay_distinct = len({*map(float, integers)}) == len(integers)  # as two long seeds may not
+    stay_distinct = len(set(map(float, integers))) == len(integers)  # as two long seeds may not
     if is_numeric and stay_distinct:
         return np.array(values, dtype=float)
     return np.array(["" if value is None else str(value) for value in values], dtype=object)
 
 
-def _axis(name: str, values: list[Any]) -> tuple[np.ndarray, np.ndarray]:
-    """Return the labels of an axis, and the place of each run on it."""
+def _axis(name: str, values: list[Any]) -> _Axis:
+    """Return the axis on which the runs have these values, in ascending order."""
     array = _array(values)
     if name == "run":  # in the order of `analyze`
-        return array, np.arange(array.size)
+        return _Axis(array, np.arange(array.size))
     keys = array.round(_EXPONENT_DECIMALS) if name in _EXPONENTS else array
     _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
-    return array[firsts], places
+    return _Axis(array[firsts], places)
 
 
 def _on_the_axes(rows: list[Row], over: Sequence[str], warn: Warn) -> list[Row]:
@@ -176,10 +200,12 @@ def _on_the_axes(rows: list[Row], over: Sequence[str], warn: Warn) -> list[Row]:
         if name not in known:
             raise InputError(f"these runs have no setting {name!r}; {suggestion(name, known)}")
         if over.count(name) > 1:
-            raise InputError(f"`over` names {name} twice")
+            raise InputError(f"`over` names {name} twice. Name each axis once.")
         is_placed = [row["settings"].get(name, row.get(name)) is not None for row in rows]
         if not any(is_placed):
-            raise InputError(f"no run has a value of {name}, so it cannot be an axis")
+            raise InputError(
+                f"no run has a value of {name}, so it cannot be an axis. Leave it out of `over`."
+            )
         if not all(is_placed):
             first = rows[is_placed.index(False)]["run"]
             warn(

@@ -1,6 +1,14 @@
 """The output of `coagsurvey fit`: a table for people, CSV, JSON or LaTeX.
 
-Each *entry* is one fit, as its JSON has it.
+`FIT_FORMATS` has a function for each choice of `--format`, and the report uses `section_of_fits`.
+They take a list of *entries*. Each is one fit, as its JSON has it:
+
+- `values` and `errors`: the *free* parameters, which the fit has adjusted, by name.
+- `settings`: the inputs of the model, in which a free parameter has its first guess.
+- `units`: the SI unit of each name.
+- `run`, `misfit`, `misfit_err`, `correlation` and `notes`: the best run, and how well it fits.
+
+The table's layout may be changed. The names in CSV and JSON are public.
 """
 
 import csv
@@ -26,11 +34,15 @@ def _free_names(entries: Entries) -> list[str]:
 
 def _label_names(entries: Entries) -> list[str]:
     """Return the settings that tell the fits apart. Those that may follow from others come last."""
-    every = dict.fromkeys(name for entry in entries for name in entry["settings"])
-    candidates = sorted(every, key=lambda name: (name in ("mu", "nu"), name.startswith("initial")))
-    return telling_apart(
-        [], candidates, lambda name: [repr(entry["settings"].get(name)) for entry in entries]
-    )
+
+    def lateness(name: str) -> tuple[bool, bool]:
+        return name in ("mu", "nu"), name.startswith("initial")
+
+    def column_of(name: str) -> list[str]:
+        return [repr(entry["settings"].get(name)) for entry in entries]
+
+    names = dict.fromkeys(name for entry in entries for name in entry["settings"])
+    return telling_apart([], sorted(names, key=lateness), column_of)
 
 
 def _columns(
@@ -38,8 +50,9 @@ def _columns(
 ) -> list[TableColumn]:
     """Return the column of these values, or one for each of their dimensions."""
 
-    def cell_of(k: int, unit: FieldUnit) -> str:
-        value, error = values[k], errors[k] if errors else None
+    def cell_of(index: int, unit: FieldUnit) -> str:
+        value = values[index]
+        error = errors[index] if errors else None
         if not isinstance(value, float):
             return ABSENT if value is None else str(value)
         if error is None:
@@ -53,10 +66,12 @@ def _columns(
 def _label_columns(entries: Entries) -> list[TableColumn]:
     """Return the columns that tell the fits apart.
 
-    A value that some fit leaves free may have two: where it is held, and where it is a first guess.
+    A parameter that some fit leaves free may get two columns: its value in the fits that hold it
+    fixed, and its first guess in the others.
     """
     columns = []
-    free, labels = _free_names(entries), _label_names(entries)
+    free = _free_names(entries)
+    labels = _label_names(entries)
     for name in dict.fromkeys([*labels, *free]):
         settings = [entry["settings"].get(name) for entry in entries]
         if name not in free:
@@ -78,7 +93,7 @@ def _other_differences(entries: Entries) -> list[TableColumn]:
     columns = []
     for name in dict.fromkeys(name for entry in entries for name in entry["settings"]):
         settings = [entry["settings"].get(name) for entry in entries]
-        if name not in shown and len({*map(repr, settings)}) > 1:
+        if name not in shown and len(set(map(repr, settings))) > 1:
             columns += _columns(entries, name, settings)
     return columns
 
@@ -105,6 +120,7 @@ def section_of_fits(entries: Entries) -> Section:
 
 
 def _as_csv(entries: Entries) -> str:
+    """Return a line for each fit, in SI units, with each free parameter followed by its error."""
     free = _free_names(entries)
     labels = [name for name in _label_names(entries) if name not in free]
     of_values = [name + ending for name in free for ending in ("", "_err")]

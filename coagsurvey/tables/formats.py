@@ -1,4 +1,10 @@
-"""The output of `coagsurvey analyze`: a table for people, CSV, JSON or LaTeX."""
+"""The output of `coagsurvey analyze`: a table for people, CSV, JSON or LaTeX.
+
+`FORMATS` has a function for each choice of `--format`. It takes a `Row` for each run, which is that
+run's analysis as a dict, and returns the whole text to print. The table and the LaTeX are rounded,
+and `results.py` arranges them. CSV and JSON are for programs: they keep every digit, are in SI
+units, and have public names for their columns, which must not change.
+"""
 
 import csv
 import io
@@ -21,6 +27,7 @@ def as_latex(rows: list[Row]) -> str:
 
 
 def as_csv(rows: list[Row]) -> str:
+    """Return a line for each run. The columns are the same for every survey."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(fields.COLUMNS)
@@ -29,6 +36,7 @@ def as_csv(rows: list[Row]) -> str:
 
 
 def csv_cell(value: object) -> object:
+    """Return a value for a CSV writer: dicts and flags as JSON, and formulas as inert text."""
     if isinstance(value, dict | bool):
         return json.dumps(value)
     if isinstance(value, str) and value.startswith(("=", "+", "-", "@")):
@@ -37,7 +45,8 @@ def csv_cell(value: object) -> object:
 
 
 def as_json(rows: list[Row]) -> str:
-    return json.dumps([*map(public, rows)], indent=1, allow_nan=False) + "\n"
+    """Return a list with an object for each run, without the entries that are internal."""
+    return json.dumps([public(row) for row in rows], indent=1, allow_nan=False) + "\n"
 
 
 FORMATS: dict[str, Callable[[list[Row]], str]] = {

@@ -1,23 +1,31 @@
-"""What heads the column of a field or a setting: its name on a terminal, or its symbol in print."""
+"""The headings of the tables' columns: a name for the terminal, and words or a symbol for print.
+
+A column holds a *field*, which is a result of the analysis such as `tau`, or a *setting*, which is
+an input of the run. A field declares its own heading in `analysis/fields.py`. The settings that
+have a symbol are listed here, and any other is headed by its name. `cells.py` and the report call
+`heading_of`. CSV and JSON do not use these headings, so they may be changed freely.
+"""
 
 from coagsurvey.analysis.fields import FIELDS, VERDICTS
 from coagsurvey.parsing.choice import PARAM
 from coagsurvey.tables.section import Heading
 
+# The declared column of each field, and of each verdict on a run, such as `self_similar`.
 FIELD_COLUMNS = VERDICTS | {name: field.column for name, field in FIELDS.items()}
 THEORY = "_theory"  # the ending of the field that holds a prediction
 
-# For a gelling kernel these two are no results of theory, but a conjecture that does not hold.
+# For a gelling kernel of degree lambda, these two predictions are a conjecture that does not hold.
+# Their columns are therefore headed by the formulas, and the table gets the caption below.
 CONJECTURES = {
     "tau_theory": Heading("(lam+3)/2", symbol=r"(\lambda+3)/2"),
     "sigma_theory": Heading("(lam-1)/2", symbol=r"(\lambda-1)/2"),
 }
-OF_THE_CONJECTURE = (
+CONJECTURE_CAPTION = (
     "(lambda+3)/2 and (lambda-1)/2 are the conjectured tau and sigma. Lee (2001) showed that they "
     "fail in general, so a difference from them is no error of the run."
 )
 
-_OF_SETTINGS = {
+_SETTING_HEADINGS = {
     "mu": Heading("mu", symbol=r"\mu"),
     "nu": Heading("nu", symbol=r"\nu"),
     "lambda": Heading("lambda", symbol=r"\lambda"),
@@ -31,14 +39,14 @@ _OF_SETTINGS = {
 
 def heading_of(name: str) -> Heading:
     """Return the heading of a field, of a prediction, or of a setting as `--set` names it."""
-    if name in _OF_SETTINGS:
-        return _OF_SETTINGS[name]
+    if name in _SETTING_HEADINGS:
+        return _SETTING_HEADINGS[name]
     if name.endswith(THEORY) and name.removesuffix(THEORY) in FIELDS:
         return Heading("theory", "predicted")
     column = FIELD_COLUMNS.get(name)
     if column and (column.words or column.symbol):
         return Heading(column.short_name or name, column.words, column.symbol)
     words = name.removeprefix(PARAM).replace("_", " ").replace(".", " ")
-    if len(words) == 1 and words.isascii() and words.isalpha():
+    if len(words) == 1 and words.isascii() and words.isalpha():  # one letter is set as a symbol
         return Heading(name, symbol=words)
     return Heading(name, words)

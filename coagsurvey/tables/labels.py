@@ -1,5 +1,8 @@
 """Decides which settings a table of results shows, so that no reader mistakes one run for another.
 
+`results.py` calls `settings_shown` for each table. A `Row` is one run's analysis, as a dict, and a
+*setting* is an input of the run. The kernel goes as i^mu j^nu for i << j, with lambda = mu + nu.
+
 A setting appears in one of three places.
 
 1. The *labels* are the columns on the left: mu and nu, and the fewest further settings that tell
@@ -8,7 +11,8 @@ A setting appears in one of three places.
    reader would put its effect down to the labels.
 3. A kernel or a t_end that all the rows share is stated once, below the table.
 
-Numerical settings, such as `rtol`, are shown only where nothing else tells two runs apart.
+Numerical settings, such as `rtol`, are shown only where nothing else tells two runs apart. The
+order in which settings are tried may be changed, so long as no two runs get the same labels.
 """
 
 from typing import NamedTuple
@@ -26,9 +30,9 @@ _USUAL_NUMERICS = ("accuracy", "bins_per_decade", "decades", "n_min")
 
 
 class ShownSettings(NamedTuple):
-    labels: list[TableColumn]
-    others: list[TableColumn]
-    shared: str  # whole sentences, or nothing
+    labels: list[TableColumn]  # the columns that say which run a row is
+    others: list[TableColumn]  # the further settings of the problem that differ between rows
+    shared: str  # sentences on what all the rows share, or an empty text
 
 
 def settings_shown(rows: list[Row], all_rows: list[Row]) -> ShownSettings:
@@ -62,7 +66,7 @@ def _always_shown(rows: list[Row]) -> list[str]:
     if not all(row["units"] for row in rows):
         names += _EXPONENTS
         if any(row["mu"] is None and row["lambda"] is not None for row in rows):
-            names.append("lambda")  # a local kernel has only that
+            names.append("lambda")  # a kernel may have a degree, and yet no mu or nu
     kernels = {row["kernel"] for row in rows}
     if len(kernels) > 1 or rows[0]["units"]:
         names.append("kernel")
@@ -87,9 +91,11 @@ def _problem_names(rows: list[Row]) -> list[str]:
 
 def _shared(rows: list[Row], shown: list[str]) -> str:
     """Return sentences on the kernel, its parameters and t_end, where those have no column."""
-    first, sentences = rows[0], []
+    first = rows[0]
+    sentences = []
     if not first["units"]:
         params = {name: each for name, each in first["params"].items() if PARAM + name not in shown}
+        # If the kernel has a column, the word "kernel" stands in for it, to leave the parameters.
         label = kernel_label("kernel" if "kernel" in shown else first["kernel"], params)
         if label not in ("kernel", "power"):
             sentences.append(f"Kernel: {label.removeprefix('kernel ')}.")

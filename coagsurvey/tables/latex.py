@@ -2,6 +2,10 @@
 
 A section that is wider than a page is split. The title and the notes are meant for the author,
 and so stand in comments.
+
+`formats.py` and `fits.py` call `latex_of`. The cells of a `Section` are finished text, so nothing
+is rounded here. A cell may hold a user's formula or file name, and must go through `escaped` unless
+it is a number. The widths are rough, and may be tuned.
 """
 
 import re
@@ -13,7 +17,9 @@ from coagsurvey.tables.notation import number_parts
 from coagsurvey.tables.section import ABSENT, Heading, Section, TableColumn
 
 # In points. The page is the full width of a journal's two columns, about 18 cm.
-_PAGE_WIDTH, _CHARACTER_WIDTH, _COLUMN_GAP = 520, 4.6, 12
+_PAGE_WIDTH = 520
+_CHARACTER_WIDTH = 4.6
+_COLUMN_GAP = 12
 
 # What the default fonts would set as another character, or TeX would take as a command.
 _SPECIAL = {character: "\\" + character for character in "&%$#_{}"} | {
@@ -29,13 +35,16 @@ _SPECIAL = {character: "\\" + character for character in "&%$#_{}"} | {
     "]": "{]}",
     "*": "{*}",
 }
+# The characters beyond ASCII for which LaTeX has a command.
 _LETTERS = {"ß": r"\ss{}", "æ": r"\ae{}", "Æ": r"\AE{}", "ø": r"\o{}", "Ø": r"\O{}", "ł": r"\l{}"}
+# In the order of Unicode, from α on. Omicron, here "o", has no command.
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho "
 _GREEK += "varsigma sigma tau upsilon varphi chi psi omega"
 _LETTERS |= {
     chr(ord("α") + place): rf"$\{name}$" for place, name in enumerate(_GREEK.split()) if name != "o"
 }
 _LETTERS |= {"µ": r"$\mu$", "°": r"$^\circ$", "−": "$-$", "–": "--", "×": r"$\times$"}
+# The command for each accent, by its name in Unicode.
 _ACCENTS = {"GRAVE ACCENT": "`", "ACUTE ACCENT": "'", "CIRCUMFLEX ACCENT": "^", "TILDE": "~"}
 _ACCENTS |= {"DIAERESIS": '"', "RING ABOVE": "r", "CARON": "v", "CEDILLA": "c"}
 
@@ -50,7 +59,9 @@ def _lines(section: Section) -> Iterator[str]:
         if number:
             yield r"\par\medskip"
         yield from _tabular(columns)
-    yield from map(_comment, filter(None, [section.shared, section.caption]))
+    for text in (section.shared, section.caption):
+        if text:
+            yield _comment(text)
     for note in section.footnotes:
         rows = [str(number) for number, each in enumerate(section.notes, 1) if each == note]
         yield _comment(f"Row{'s' if len(rows) > 1 else ''} {', '.join(rows)}: {note}")
@@ -116,12 +127,14 @@ def _cell(cell: str | Heading) -> str:
 def escaped(text: str) -> str:
     """Return LaTeX that prints the text as it is."""
     characters = unicodedata.normalize("NFC", " ".join(text.split()))
-    return "-{}-".join("".join(map(_character, part)) for part in characters.split("--"))
+    parts = ["".join(map(_character, part)) for part in characters.split("--")]
+    return "-{}-".join(parts)  # or TeX would join two hyphens into a dash
 
 
 def _character(character: str) -> str:
-    """Return one character. One that the default fonts lack is printed as its number in Unicode."""
-    if known := _SPECIAL.get(character) or _LETTERS.get(character):
+    """Return the LaTeX for a character, or its number in Unicode if the default fonts lack it."""
+    known = _SPECIAL.get(character) or _LETTERS.get(character)
+    if known:
         return known
     if character.isascii() and character.isprintable():
         return character

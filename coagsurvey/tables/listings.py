@@ -1,4 +1,9 @@
-"""A line for each run, for `run --dry-run`, `status` and `merge`."""
+"""Plain lists with a line for each run, for `coagsurvey run --dry-run`, `status` and `merge`.
+
+`case_lines` lists the runs that a config asks for, before any is solved. `status_lines` lists the
+runs of a results file, with the state of each. The commands in `cli` print the lines. They are for
+people, so their wording and the settings that they show may be changed.
+"""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -9,9 +14,10 @@ from coagsurvey.methods.solver import Case
 from coagsurvey.processes import PROCESS_NAMES
 
 if TYPE_CHECKING:
-    from coagsurvey.store.survey import Survey
+    from coagsurvey.store.survey import StoredRun, Survey
 
-_SHOWN = (
+# The settings that a dry run lists, where a run has them and they are a single number or text.
+_LISTED_SETTINGS = (
     "method",
     "accuracy",
     "bins_per_decade",
@@ -25,32 +31,53 @@ _SHOWN = (
 
 
 def case_lines(cases: list[Case]) -> Iterator[str]:
+    """Yield a line for each run that is planned: its name, its regime and its main settings."""
     width = max((len(case.name) for case in cases), default=0)
     for case in cases:
-        record = case.record
-        words = [f"mu={as_fraction(record['mu'])}", f"nu={as_fraction(record['nu'])}"]
-        if record["kernel"] != "power":
-            words.append(f"kernel={kernel_label(record['kernel'], record['params'])}")
-        shown = (key for key in _SHOWN if isinstance(record.get(key), str | float | int))
-        words += [f"{key}={record[key]}" for key in shown]
+        settings = case.record
+        words = [f"mu={as_fraction(settings['mu'])}", f"nu={as_fraction(settings['nu'])}"]
+        if settings["kernel"] != "power":
+            words.append(f"kernel={kernel_label(settings['kernel'], settings['params'])}")
+        for key in _LISTED_SETTINGS:
+            if isinstance(settings.get(key), str | float | int):
+                words.append(f"{key}={settings[key]}")
         yield f"{case.name:{width}}  {case.problem.regime:13}  {' '.join(words)}"
 
 
 def status_lines(survey: "Survey", with_done: bool = True) -> Iterator[str]:
-    groups = {"done": survey.done if with_done else set(), "failed": survey.failed}
-    groups["missing"] = survey.missing
-    width = max((len(name) for names in groups.values() for name in names), default=0)
-    for state, names in groups.items():
+    """Yield a line for each run that is done, failed or missing, and then a line of totals."""
+    names_by_state = {
+        "done": survey.done if with_done else set(),
+        "failed": survey.failed,
+        "missing": survey.missing,
+    }
+    width = max((len(name) for names in names_by_state.values() for name in names), default=0)
+    for state, names in names_by_state.items():
         for name in sorted(names):
-            why = survey.errors.get(name, "")
             if name in survey.stored:
-                entry = survey.stored[name]
-                why = f"{entry.stop_reason}: {explain_stop(entry.stop_reason)}"
-                if entry.rank.was_cut_short:
-                    why += f". Short of its accuracy: {explain(OUT_OF_TIME, 'To reach it')}"
-                if entry.flaw:
-                    why += f". Outdated: {entry.flaw.reason}"
+                why = _how_it_ended(survey.stored[name])
+            else:  # it has failed and left no result, or has not been solved
+                why = survey.errors.get(name, "")
             yield f"{state:8}{name:{width}}  {why}".rstrip()
-    waiting = sum(entry.file != survey.parts.output for entry in survey.stored.values())
-    outdated = f"; {len(survey.outdated)} outdated (run --redo)" if survey.outdated else ""
-    yield survey.tally() + (f"; {waiting} not yet merged" if waiting else "") + outdated
+    yield _totals(survey)
+
+
+def _how_it_ended(run: "StoredRun") -> str:
+    """Return why a run stopped, and whether it is short of its `accuracy` or is outdated."""
+    text = f"{run.stop_reason}: {explain_stop(run.stop_reason)}"
+    if run.rank.was_cut_short:  # `max_seconds` ended the refinement of its grid
+        text += f". Short of its accuracy: {explain(OUT_OF_TIME, 'To reach it')}"
+    if run.flaw:  # a known fault of the earlier release that solved it
+        text += f". Outdated: {run.flaw.reason}"
+    return text
+
+
+def _totals(survey: "Survey") -> str:
+    counts = [survey.tally()]
+    # A finished run waits in a file of its own until it is merged into the results file.
+    unmerged = sum(run.file != survey.parts.output for run in survey.stored.values())
+    if unmerged:
+        counts.append(f"{unmerged} not yet merged")
+    if survey.outdated:
+        counts.append(f"{len(survey.outdated)} outdated (run --redo)")
+    return "; ".join(counts)

@@ -1,4 +1,10 @@
-"""The tables of the docs that follow from the declarations. `scripts/tables.py` writes them in."""
+"""Generates the reference tables of the docs, in Markdown, from the declarations in the code.
+
+They list the config's keys, the kernels, the results of the analysis, the datasets of a results
+file, and the terms that make up an error estimate. `scripts/tables.py` writes each into the docs at
+the comment `<!-- generated: NAME -->`, and a test fails if the docs are out of date. So to change
+what a row says, edit the declaration and not this module, and then run that script.
+"""
 
 import importlib
 import pkgutil
@@ -14,14 +20,49 @@ from coagsurvey.methods import METHODS
 from coagsurvey.parsing.key import Key, Value
 
 
-def _table(header: str, rows: Iterable[Iterable[str]]) -> str:
-    titles = header.split(", ")
-    lines = ["| " + " | ".join(row) + " |" for row in (titles, *rows)]
-    return "\n".join([lines[0], "|---" * len(titles) + "|", *lines[1:]])
+def reference_tables() -> dict[str, str]:
+    """Return each table as Markdown, by the name that marks its place in the docs."""
+    return {
+        "terms": _error_terms_table(),
+        "keys": _keys_table(),
+        "kernels": _kernels_table(),
+        "physical": _physical_kernels_table(),
+        "fields": _fields_table(),
+        "datasets": _datasets_table(),
+    }
 
 
-def _code(names: Iterable[str]) -> str:
-    return ", ".join(f"`{name}`" for name in names)
+def declared_terms() -> dict[str, TermDeclaration]:
+    """Return all the error terms by name, with those that a method loads only on demand."""
+    # A term is registered when its module is imported.
+    for module in pkgutil.walk_packages(coagsurvey.methods.__path__, "coagsurvey.methods."):
+        if "errors" in module.name.split("."):
+            importlib.import_module(module.name)
+    return dict(sorted(DECLARED_TERMS.items()))
+
+
+def _error_terms_table() -> str:
+    rows = []
+    for name, term in declared_terms().items():
+        description = term.description
+        if term.calibrated is not None:  # the constant C of the term's formula
+            description += f" C = {term.calibrated:g}."
+        kind = term.kind.value.capitalize()
+        remedy = term.remedy.value.capitalize() if term.remedy else "No setting helps"
+        rows.append([f"`{name}`", term.applies_to, kind, description, remedy])
+    return _markdown(["Term", "Applies to", "Kind", "What it is", "To lower it"], rows)
+
+
+def _keys_table() -> str:
+    rows = []
+    for key in KEYS.values():
+        methods = [name for name, method in METHODS.items() if key in method.traits.keys]
+        can_be_swept = "yes" if key.is_axis else ""
+        limits = key.parser.limits
+        rows.append(
+            [f"`{key.name}`", _default(key), key.help, limits, can_be_swept, _code(methods)]
+        )
+    return _markdown(["Key", "Default", "Meaning", "Limits", "Axis", "Only for"], rows)
 
 
 def _default(key: Key[Value]) -> str:
@@ -29,51 +70,54 @@ def _default(key: Key[Value]) -> str:
         return key.shown_default
     if isinstance(key.default, float):
         return f"{key.default:g}"
-    return "" if key.default in ("", ()) else f"`{str(key.default).lower()}`"
+    if key.default in ("", ()):
+        return ""
+    return f"`{str(key.default).lower()}`"  # as YAML spells it
 
 
-def _key_row(key: Key[Value]) -> list[str]:
-    takers = [name for name, method in METHODS.items() if key in method.traits.keys]
-    axis = "yes" if key.is_axis else ""
-    return [f"`{key.name}`", _default(key), key.help, key.parser.limits, axis, _code(takers)]
-
-
-def declared_terms() -> dict[str, TermDeclaration]:
-    """Return all the error terms by name, with those that a method loads only on demand."""
-    for module in pkgutil.walk_packages(coagsurvey.methods.__path__, "coagsurvey.methods."):
-        if "errors" in module.name.split("."):
-            importlib.import_module(module.name)
-    return dict(sorted(DECLARED_TERMS.items()))
-
-
-def _term_row(name: str, term: TermDeclaration) -> list[str]:
-    description = term.description
-    if term.calibrated is not None:
-        description += f" C = {term.calibrated:g}."
-    remedy = term.remedy.value.capitalize() if term.remedy else "No setting helps"
-    return [f"`{name}`", term.applies_to, term.kind.value.capitalize(), description, remedy]
-
-
-def reference_tables() -> dict[str, str]:
-    kernels = [
-        (f"`{name}`", each.help, _code(each.defaults))
-        for name, each in FAMILIES.items()
-        if each.help
+def _kernels_table() -> str:
+    """Return the table of the named kernels that have a form without units."""
+    rows = [
+        [f"`{name}`", family.help, _code(family.defaults)]
+        for name, family in FAMILIES.items()
+        if family.help
     ]
-    with_units = [
-        (_code([name, *each.aliases]), form.help, _code(form.quantity.params), *form[1:3])
-        for name, each in FAMILIES.items()
-        if (form := each.physical)
+    return _markdown(["`kernel`", "A_ij", "Takes"], rows)
+
+
+def _physical_kernels_table() -> str:
+    """Return the table of the named kernels that have a form in physical units."""
+    rows = []
+    for name, family in FAMILIES.items():
+        form = family.physical
+        if form:
+            names = _code([name, *family.aliases])
+            params = _code(form.quantity.params)
+            rows.append([names, form.help, params, form.holds, form.efficiency])
+    return _markdown(["`kernel`", "Form", "`params`", "Range", "Collision efficiency"], rows)
+
+
+def _fields_table() -> str:
+    """Return the table of the quantities that `coagsurvey analyze` measures."""
+    rows = [[f"`{name}`", field.scope, field.help] for name, field in FIELDS.items()]
+    return _markdown(["Field", "Applies to", "Meaning"], rows)
+
+
+def _datasets_table() -> str:
+    rows = [
+        [f"`{name}`", ", ".join(dataset.dimensions), dataset.help]
+        for name, dataset in DATASETS.items()
     ]
-    fields = [(f"`{name}`", each.scope, each.help) for name, each in FIELDS.items()]
-    datasets = [(f"`{n}`", ", ".join(each.dimensions), each.help) for n, each in DATASETS.items()]
-    keys = map(_key_row, KEYS.values())
-    terms = [_term_row(name, term) for name, term in declared_terms().items()]
-    return {
-        "terms": _table("Term, Applies to, Kind, What it is, To lower it", terms),
-        "keys": _table("Key, Default, Meaning, Limits, Axis, Only for", keys),
-        "kernels": _table("`kernel`, A_ij, Takes", kernels),
-        "physical": _table("`kernel`, Form, `params`, Range, Collision efficiency", with_units),
-        "fields": _table("Field, Applies to, Meaning", fields),
-        "datasets": _table("Dataset, Dimensions, Meaning", datasets),
-    }
+    return _markdown(["Dataset", "Dimensions", "Meaning"], rows)
+
+
+def _markdown(titles: list[str], rows: list[list[str]]) -> str:
+    def line(cells: list[str]) -> str:
+        return "| " + " | ".join(cells) + " |"
+
+    rule = "|---" * len(titles) + "|"
+    return "\n".join([line(titles), rule, *map(line, rows)])
+
+
+def _code(names: Iterable[str]) -> str:
+    return ", ".join(f"`{name}`" for name in names)

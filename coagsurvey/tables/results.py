@@ -1,7 +1,13 @@
 """Arranges the analysis of a survey as tables for people, with a section for each topic.
 
+A `Row` is one run's analysis, as a dict, and a *field* is a result in it, such as `tau`. A *topic*
+is a class of runs, such as the gelling ones. The topics, and the place of each field's column, are
+declared in `analysis/fields.py`. The terminal, LaTeX and the report typeset the sections.
+
 A section has the runs that its topic applies to, and the fields that any of them has a value for.
-Physical runs get sections of their own, in the units of their field.
+Physical runs get sections of their own, in units such as nm. Last come the comparisons of methods
+that have solved the same problem. The layout may be changed, but every run must be in some table,
+since its *notes* say why a value is withheld.
 """
 
 from collections import defaultdict
@@ -11,7 +17,7 @@ from coagsurvey.analysis.field import Row, Topic
 from coagsurvey.analysis.fields import TOPICS
 from coagsurvey.core.regime import GELLING
 from coagsurvey.tables.cells import columns_of
-from coagsurvey.tables.headings import CONJECTURES, FIELD_COLUMNS, OF_THE_CONJECTURE, THEORY
+from coagsurvey.tables.headings import CONJECTURE_CAPTION, CONJECTURES, FIELD_COLUMNS, THEORY
 from coagsurvey.tables.labels import settings_shown
 from coagsurvey.tables.section import Heading, Section, TableColumn
 
@@ -30,7 +36,8 @@ def sections(rows: list[Row]) -> list[Section]:
                 found.append(_section(topic.title, members, fields, notes, runs))
                 listed.update(row["run"] for row in members)
     # The runs that suit no topic get a table too, so that their notes are not lost.
-    if others := [row for row in rows if row["run"] not in listed]:
+    others = [row for row in rows if row["run"] not in listed]
+    if others:
         notes = [row["notes"] for row in others]
         found.append(_section("Other runs", others, ["regime", "stop_reason"], notes, others))
     return found + _comparisons(rows)
@@ -39,12 +46,15 @@ def sections(rows: list[Row]) -> list[Section]:
 def _section(
     title: str, rows: list[Row], fields: list[str], notes: list[str], all_rows: list[Row]
 ) -> Section:
+    """Return the table of these fields for `rows`, with labels that are unique in `all_rows`."""
     is_gelling = all(row["regime"] == GELLING for row in rows)
-    values, caption = [], ""
+    values = []
+    caption = ""
     for name in fields:
         for column in columns_of(rows, name):
             if is_gelling and name in CONJECTURES:
-                column, caption = column._replace(heading=CONJECTURES[name]), OF_THE_CONJECTURE
+                column = column._replace(heading=CONJECTURES[name])
+                caption = CONJECTURE_CAPTION
             values.append(column)
     settings = settings_shown(rows, all_rows)
     return Section(
@@ -65,7 +75,11 @@ def _fields_shown(topic: Topic, rows: list[Row]) -> list[str]:
 
 
 def _notes(row: Row, fields_shown: list[str]) -> str:
-    """Return the notes, without those on unasked fields that have no column in this section."""
+    """Return a run's notes as one text.
+
+    A note on withheld fields that the user has not asked for is left out, unless one of those
+    fields has a column in this section.
+    """
     shown = [
         note.text
         for note in row["note_list"]
@@ -75,7 +89,10 @@ def _notes(row: Row, fields_shown: list[str]) -> str:
 
 
 def _comparisons(rows: list[Row]) -> list[Section]:
-    """Return a section for each two methods that have solved the same problems."""
+    """Return a section for each two methods that have solved the same problems.
+
+    Of two such runs, the *reference* is the one whose method has the higher `authority`.
+    """
     by_name = {row["run"]: row for row in rows}
     by_methods = defaultdict(list)
     for row in rows:
@@ -86,7 +103,10 @@ def _comparisons(rows: list[Row]) -> list[Section]:
 
 
 def _comparison(pairs: list[tuple[Row, Row]], method: str, reference_method: str) -> Section:
-    """Return a table with a line for each field of each run that the reference has too."""
+    """Return a table with a line for each field that a run and its reference both have.
+
+    The *gap* is the difference of the two values, over their errors added in quadrature.
+    """
     runs, fields, lines = [], [], []
     for row, reference in pairs:
         for name, gap in gaps(row, reference).items():

@@ -1,4 +1,10 @@
-"""The rows of `coagsurvey export --scaling-function`: one for each run and each x."""
+"""The rows of `coagsurvey export --scaling-function`: one for each run and each x.
+
+The scaling function phi(x) is the shape that a self-similar spectrum tends to, where x = m / m_* is
+the mass over the characteristic mass. `analysis/scaling_function.py` measures it, with an error
+estimate at each point. This module only lays the points out as rows, which `export.py` writes as
+CSV or JSON. The columns' names are public, as users' scripts read them.
+"""
 
 import logging
 from collections import defaultdict
@@ -14,10 +20,10 @@ _COLUMNS = ["run", "x", "phi", "phi_err"]
 
 
 def export_scaling_functions(
-    survey: Survey, starts: Sequence[str]
+    survey: Survey, name_prefixes: Sequence[str]
 ) -> tuple[list[str], Iterator[Row]]:
-    """Return the columns and the rows, for the runs whose names begin so, or for all."""
-    return _COLUMNS, _rows(survey, survey.starting_with(starts))
+    """Return the columns and the rows, for the runs with these prefixes, or for all if none."""
+    return _COLUMNS, _rows(survey, survey.starting_with(name_prefixes))
 
 
 def _rows(survey: Survey, names: list[str]) -> Iterator[Row]:
@@ -28,8 +34,9 @@ def _rows(survey: Survey, names: list[str]) -> Iterator[Row]:
         if isinstance(found, Reason):
             withheld[found].append(run.name)
             continue
-        for point in zip(*(column.tolist() for column in found), strict=True):
-            yield dict(zip(_COLUMNS, (run.name, *point), strict=True))
+        x_values, phi_values, errors = (array.tolist() for array in found)
+        for x, phi, error in zip(x_values, phi_values, errors, strict=True):
+            yield {"run": run.name, "x": x, "phi": phi, "phi_err": error}
     for reason, runs in withheld.items():
         _log.warning(
             "No scaling function for %s: %s.", ", ".join(runs), explain(reason, "To get it")

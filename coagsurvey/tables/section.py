@@ -1,6 +1,9 @@
 """One table for people, as the terminal, LaTeX and the report all take it.
 
 Its cells are plain text, already rounded and in their units. Only the typesetting is left to do.
+`results.py`, `fits.py` and `report/settings.py` make sections. `terminal.py`, `latex.py` and the
+report's template typeset them, so a new part of `Section` needs its place in all three. A text that
+may be a user's must be escaped by each of those.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -15,7 +18,7 @@ class Heading(NamedTuple):
     name: str  # as a terminal shows it, which is mostly the name of the field or the key
     words: str = ""  # plain text, which may be a user's
     symbol: str = ""  # in TeX's notation for mathematics, and never a user's
-    unit: str = ""
+    unit: str = ""  # such as "nm", or empty for a pure number
 
 
 class TableColumn(NamedTuple):
@@ -24,11 +27,13 @@ class TableColumn(NamedTuple):
 
 
 class Section(NamedTuple):
+    """A titled table, mostly with a row for each run, and the texts that stand below it."""
+
     title: str
-    labels: list[TableColumn]  # they say which run a row is
-    values: list[TableColumn]
-    notes: Sequence[str] = ()  # for each row, with an empty text where it has none
-    caption: str = ""  # in the program's own words
+    labels: list[TableColumn]  # the columns on the left, which say which run a row is
+    values: list[TableColumn]  # the other columns, which may be split over several tables
+    notes: Sequence[str] = ()  # each row's footnote, with an empty text where it has none
+    caption: str = ""  # a remark on the whole table, which never holds a user's text
     shared: str = ""  # the settings that all the rows have, which may hold a user's text
 
     @property
@@ -56,7 +61,11 @@ class Section(NamedTuple):
 def telling_apart(
     given: Sequence[str], candidates: Iterable[str], column_of: Callable[[str], Sequence[object]]
 ) -> list[str]:
-    """Return the given names, and each further candidate whose column tells more rows apart."""
+    """Return the given names, and each further candidate whose column tells more rows apart.
+
+    The choice is greedy, so the earlier candidates are preferred. `column_of` returns the values
+    of one name in all the rows.
+    """
     names = list(given)
     columns = [column_of(name) for name in names]
     distinct_rows = max(len(set(zip(*columns, strict=True))), 1)

@@ -1,4 +1,10 @@
-"""Sets tables as plain text, in 100 columns."""
+"""Sets tables as plain text for a terminal, in lines of up to 100 characters.
+
+`coagsurvey analyze` and `coagsurvey fit` print what `text_of` returns. It takes `Section`s, whose
+cells are finished text, and only aligns them. A table that is too wide is continued below, with its
+*labels* repeated, which are the columns that say which run a row is. The footnotes follow it.
+Programs read CSV or JSON, so this layout may be changed freely.
+"""
 
 import textwrap
 from collections.abc import Iterator
@@ -18,6 +24,7 @@ def text_of(sections: list[Section]) -> str:
 
 
 def _lines(section: Section) -> Iterator[str]:
+    """Yield a section's title, its table, and the paragraphs below that."""
     texts = (cell for row in section.rows for cell in row if isinstance(cell, str))
     long_cells = dict.fromkeys(text for text in texts if len(text) > _LONGEST_CELL)
     stand_ins = {cell: f"[{number}]" for number, cell in enumerate(long_cells, 1)}
@@ -35,10 +42,11 @@ def _lines(section: Section) -> Iterator[str]:
         return [line.rjust(width) for line in lines]
 
     values = list(section.values)
-    if numbers := section.note_numbers:
+    numbers = section.note_numbers
+    if numbers:
         values.append(TableColumn(Heading("note"), numbers))
     yield section.title
-    yield from _side_by_side([*map(block_of, section.labels)], [*map(block_of, values)])
+    yield from _side_by_side(list(map(block_of, section.labels)), list(map(block_of, values)))
 
     below = [f"{stand_in} {cell}" for cell, stand_in in stand_ins.items()]
     below += [section.shared, section.caption]
@@ -50,7 +58,8 @@ def _lines(section: Section) -> Iterator[str]:
 def _side_by_side(labels: list[_Block], values: list[_Block]) -> Iterator[str]:
     """Yield the table's lines. Columns that do not fit go into a further table below it."""
     while True:
-        shown, values = labels + values[:1], values[1:]
+        shown = labels + values[:1]  # at least one column of values, even if it does not fit
+        values = values[1:]
         while values and _width([*shown, values[0]], gap=1) <= WIDTH:
             shown.append(values.pop(0))
         gap = "  " if _width(shown, gap=2) <= WIDTH else " "
