@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 from coagsurvey.analysis import analyze_solutions
 from coagsurvey.plots.catalogue import KINDS
 from coagsurvey.plots.drawing import draw_figures, plan_figures
+from coagsurvey.plots.plotted_run import PlottedRun
 from coagsurvey.plots.render import render
-from coagsurvey.plots.style import SETTINGS, Entry
+from coagsurvey.plots.style import SETTINGS
 from coagsurvey.runner import worker
 from coagsurvey.store.survey import open_survey
 
@@ -31,7 +32,7 @@ def without_bar(items, total):
 def test_the_shortcuts_give_the_image_of_a_plain_savefig(survey_and_rows, kind):
     survey, rows = survey_and_rows
     for sheet in plan_figures(kind, rows)[:2]:  # the second one takes over the first one's renderer
-        entries = [Entry(row, survey) for row in sheet.rows]
+        entries = [PlottedRun(row, survey) for row in sheet.rows]
         plain = io.BytesIO()
         with matplotlib.rc_context(SETTINGS):
             figure = Figure(layout="constrained")
@@ -74,7 +75,7 @@ def test_figures_of_short_runs_are_labelled(survey_and_rows):
     for kind in KINDS.values():
         for row in filter(kind.suits, rows):
             figure = Figure()
-            kind.draw(figure, [Entry(row, survey)])
+            kind.draw(figure, [PlottedRun(row, survey)])
             assert figure.axes[-1].get_xlabel() and all(axes.get_ylabel() for axes in figure.axes)
 
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 import coagsurvey
 from coagsurvey.analysis import analyze_solutions
-from coagsurvey.plots.style import Entry
+from coagsurvey.plots.plotted_run import PlottedRun
 from coagsurvey.tables.formats import as_csv, as_latex, as_table
 from coagsurvey.tables.headings import FIELD_COLUMNS, heading_of
 from coagsurvey.tables.latex import latex_of
@@ -46,7 +46,7 @@ def test_users_text_stays_text():
     assert next(csv.DictReader(io.StringIO(as_csv([row]))))["kernel"] == "'" + row["kernel"]
     assert max(map(len, as_table([row | {"kernel": "i*j*" * 90}]).splitlines())) <= 100
     figure = Figure()
-    figure.suptitle(Entry(row | {"kernel": r"$\nonsense$"}, None).label)
+    figure.suptitle(PlottedRun(row | {"kernel": r"$\nonsense$"}, None).label)
     figure.savefig(io.BytesIO(), format="svg")
 
 

@@ -16,7 +16,7 @@ from coagsurvey.analysis import analyze_solutions
 from coagsurvey.analysis.fields import TOPICS
 from coagsurvey.config import read_config
 from coagsurvey.plots.finite import largest_mass
-from coagsurvey.plots.style import Entry
+from coagsurvey.plots.plotted_run import PlottedRun
 from coagsurvey.runner.solve import solve_case
 from coagsurvey.store.layout import file_image
 from coagsurvey.store.survey import open_survey
@@ -136,7 +136,7 @@ def test_the_heaviest_particles_share_is_a_plain_number(tmp_path):
     finite = {"method": "montecarlo", "n0": 50, "realizations": 2, "density": "1 g/cm^3"}
     run = coagsurvey.solve(kernel="long", initial=start, **finite)
     (path := tmp_path / "out.h5").write_bytes(file_image(run))
-    largest_mass(figure := Figure(), [Entry(coagsurvey.analyze(run), open_survey(path))])
+    largest_mass(figure := Figure(), [PlottedRun(coagsurvey.analyze(run), open_survey(path))])
     assert figure.axes[0].lines[0].get_ydata()[[0, -1]] == pytest.approx([1 / 50, 1], rel=0.3)
 
 

@@ -4,7 +4,8 @@ import pytest
 
 from coagsurvey import solve
 from coagsurvey.analysis import analyze_solutions
-from coagsurvey.plots.style import Entry, untied_labels
+from coagsurvey.plots.legends import distinct_labels
+from coagsurvey.plots.plotted_run import PlottedRun
 from coagsurvey.tables.dataset import as_dataset
 from coagsurvey.tables.fits import section_of_fits
 from coagsurvey.tables.formats import as_latex, as_table
@@ -43,7 +44,9 @@ def test_what_all_rows_share_is_stated_once():
 def test_twins_are_told_apart_by_their_numerical_setting():
     rows = rows_of_runs(QUICK | {"mu": 0, "nu": 0, "t_end": 1}, {"rtol": 1e-4}, {"rtol": 1e-5})
     assert sorted(columns(sections(rows)[-1])["rtol", ""]) == ["1e-4", "1e-5"]
-    assert all("rtol" in label for label in untied_labels([Entry(row, None) for row in rows]))
+    assert all(
+        "rtol" in label for label in distinct_labels([PlottedRun(row, None) for row in rows])
+    )
 
 
 def test_a_parameter_with_two_dimensions_gets_two_columns():
