@@ -112,7 +112,7 @@ def gelling(draw: random.Random) -> list[Miss]:
     return found + misses(row, predicted(row), "theta", settings)
 
 
-def past_gelation(draw: random.Random) -> list[Miss]:
+def has_passed_top(draw: random.Random) -> list[Miss]:
     nu = min(draw.uniform(0.75, 1.1), 1)
     settings = {"mu": round(draw.uniform(1.45 - nu, nu), 3), "nu": round(nu, 3)}
     t_end = analyze(solve(**settings))["t0"] * draw.uniform(1.1, 2)
@@ -477,7 +477,7 @@ EVAPORATION_KINDS: dict[Kind, int] = {
 KINDS: dict[Kind, int] = {
     starts: 200,
     gelling: 40,
-    past_gelation: 8,
+    has_passed_top: 8,
     orderly: 48,
     borderline: 15,
     runaway: 14,

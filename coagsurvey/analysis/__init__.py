@@ -26,7 +26,7 @@ from coagsurvey.analysis.flat import (
 from coagsurvey.analysis.history import error_model_of
 from coagsurvey.analysis.measure import flaw, measure
 from coagsurvey.core.errors import InputError
-from coagsurvey.core.predicates import has_reactive_gel, is_open, past_gelation, varies
+from coagsurvey.core.predicates import has_passed_top, has_reactive_gel, is_open, varies
 from coagsurvey.core.reasons import Cause, Reason, explain
 from coagsurvey.core.regime import GELLING, INSTANTANEOUS, REGIMES, UNKNOWN
 from coagsurvey.core.scales import Scales, Unit
@@ -185,7 +185,7 @@ def _add_predictions(run: Solution, row: Row) -> None:
         )
     else:
         power = run.settings["kernel"] == "power"
-        gelled = past_gelation(run) and not has_reactive_gel(run)
+        gelled = has_passed_top(run) and not has_reactive_gel(run)
         for name, value in theory.predictions(run.exponents, power, gelled).items():
             row[f"{name}_theory"] = value
 

@@ -21,7 +21,7 @@ from coagsurvey.analysis.measure import Measurements, has_scaling, measure
 from coagsurvey.core import stops
 from coagsurvey.core.diagnostics import Interruption
 from coagsurvey.core.estimate import Estimate
-from coagsurvey.core.predicates import is_open, number_diverges, past_gelation
+from coagsurvey.core.predicates import has_passed_top, is_open, number_diverges
 from coagsurvey.core.reasons import OUT_OF_TIME, Cause, Reason, Remedy, explain, from_stop
 from coagsurvey.core.solution import Solution, rescaled
 from coagsurvey.methods.keys import LOOSEST_ACCURACY
@@ -214,8 +214,8 @@ def _missing(run: Solution, measured: Measurements) -> dict[str, Reason]:
     of_scaling = {name for name in names if FIELDS[name].estimators[0].needs_scaling}
     due = names - of_scaling if has_t_end else of_scaling
 
-    has_passed_top = run.exponents.degree > 1 and past_gelation(run)
-    if has_passed_top and not doubt_of_gel(error_model_of(rescaled(run, -1))):
+    may_have_gelled = run.exponents.degree > 1 and has_passed_top(run)
+    if may_have_gelled and not doubt_of_gel(error_model_of(rescaled(run, -1))):
         due.discard("M2")  # the run has truly gelled, so M_2 is infinite
         if has_scaling(run):
             due.add("gel_mass")

@@ -39,7 +39,7 @@ from coagsurvey.analysis.field import Column, Estimator, Field, Row, Topic
 from coagsurvey.analysis.history import History
 from coagsurvey.core.dimensions import LENGTH
 from coagsurvey.core.estimate import Estimate
-from coagsurvey.core.predicates import has_reactive_gel, is_finite, is_physical, past_gelation
+from coagsurvey.core.predicates import has_passed_top, has_reactive_gel, is_finite, is_physical
 from coagsurvey.core.reasons import Cause, Reason
 from coagsurvey.core.regime import (
     BORDERLINE,
@@ -329,7 +329,7 @@ _SCALING = (
         column=Column((_TAIL, _RUNAWAY), 10),
         estimators=(
             Estimator(runaway.tail_slope, (INSTANTANEOUS,), needs_powers=True),
-            Estimator(runaway.postgel_slope, (GELLING,), past_gelation, needs_powers=True),
+            Estimator(runaway.postgel_slope, (GELLING,), has_passed_top, needs_powers=True),
         ),
         widest=0.1,
         has_theory=True,
@@ -357,7 +357,7 @@ _SCALING = (
         scope="gelling, after t_0",
         help="The mass of the gel at the last output",
         column=Column((_TAIL,), 11),
-        estimators=(Estimator(gel.gel_mass, (GELLING,), past_gelation, refined=True),),
+        estimators=(Estimator(gel.gel_mass, (GELLING,), has_passed_top, refined=True),),
         unit=Unit(mass=1, number=1),
         widest=0.5,
         relative=True,

@@ -17,11 +17,11 @@ from coagsurvey.analysis.withheld import PAST_RUNAWAY, WithheldError
 from coagsurvey.core import stops
 from coagsurvey.core.estimate import Estimate
 from coagsurvey.core.predicates import (
+    has_passed_top,
     has_reactive_gel,
     is_finite,
     is_open,
     is_physical,
-    past_gelation,
     second_moment_at_the_top,
 )
 from coagsurvey.core.reasons import Cause, Reason, Remedy, from_stop
@@ -74,7 +74,7 @@ def _has_run_away(run: Solution) -> bool:
     """
     if is_physical(run) or is_open(run) or has_reactive_gel(run):
         return False
-    return run.exponents.regime == INSTANTANEOUS and past_gelation(run)
+    return run.exponents.regime == INSTANTANEOUS and has_passed_top(run)
 
 
 def number(history: History) -> dict[str, Estimate]:
@@ -91,7 +91,7 @@ def second_moment(history: History) -> dict[str, Estimate]:
         raise WithheldError(why_second_moment_is_lost(history.errors))
     # A coarse grid gels earlier. Once it has, its difference from the run measures no error.
     may_gel = run.exponents.regime == GELLING and not is_finite(run)
-    coarse = run.check if may_gel and run.check and past_gelation(run.check) else None
+    coarse = run.check if may_gel and run.check and has_passed_top(run.check) else None
     if coarse and coarse.moment(2)[-1] < _FAR_BELOW * run.moment(2)[-1]:
         raise WithheldError(Reason(Cause.NEAR_GELATION, Remedy.T_END_OFF_GELATION))
     return {"M2": last_moment(history, 2)}

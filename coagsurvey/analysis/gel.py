@@ -12,7 +12,7 @@ what the user is told. Their argument, an `ErrorModel`, holds the run and knows 
 
 from coagsurvey.analysis.history import History
 from coagsurvey.core.estimate import Estimate
-from coagsurvey.core.predicates import has_reactive_gel, has_steep_tail, past_gelation
+from coagsurvey.core.predicates import has_passed_top, has_reactive_gel, has_steep_tail
 from coagsurvey.core.reasons import Cause, Reason, Remedy
 from coagsurvey.core.regime import GELLING
 from coagsurvey.core.solution import Solution
@@ -32,7 +32,7 @@ def why_second_moment_is_lost(errors: ErrorModel) -> Reason:
     """Return why M_2 is withheld, for a run in which much of it has left the grid."""
     run = errors.run
     stays_finite = has_reactive_gel(run) or has_steep_tail(run)  # a reactive gel eats the tail
-    may_have_gelled = run.exponents.degree > 1 and past_gelation(run)
+    may_have_gelled = run.exponents.degree > 1 and has_passed_top(run)
     if stays_finite or not may_have_gelled:
         return Reason(Cause.MASS_LEFT_GRID, Remedy.MORE_DECADES)
     if _has_losses(run):

@@ -30,7 +30,7 @@ from coagsurvey.core import stops
 from coagsurvey.core.arrays import Array, Indices, Mask
 from coagsurvey.core.estimate import Estimate
 from coagsurvey.core.limits import DECADES_LAPLACE
-from coagsurvey.core.predicates import full_rows
+from coagsurvey.core.predicates import outputs_at_top
 from coagsurvey.core.reasons import Cause, Reason, Remedy
 from coagsurvey.core.regime import GELLING
 from coagsurvey.core.solution import Solution
@@ -63,7 +63,7 @@ def error_model_of(run: Solution) -> ErrorModel:
 
 def longer_run(run: Solution) -> Remedy:
     """Return what lets a run go further: a later t_end if that ended it, and else a longer grid."""
-    if run.stop_reason == stops.T_END and not full_rows(run).size:
+    if run.stop_reason == stops.T_END and not outputs_at_top(run).size:
         return Remedy.LATER_T_END
     return Remedy.MORE_DECADES
 
@@ -79,7 +79,7 @@ def mass_ratio(run: Solution, order: int, rows: Indices | slice = slice(None)) -
 
 def _is_too_steep(run: Solution) -> bool:
     """Return whether a gelling spectrum has filled the grid with a power law steeper than m^-4."""
-    full = full_rows(run)
+    full = outputs_at_top(run)
     if run.exponents.regime != GELLING or not full.size:
         return False
     _, slope = slopes(run, int(full[0]))

@@ -29,7 +29,7 @@ from coagsurvey.analysis.terms import extrapolation_distance, fit
 from coagsurvey.analysis.withheld import WithheldError, require_definite_end
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.estimate import BOUND, Estimate, error_term
-from coagsurvey.core.predicates import full_rows, has_reactive_gel
+from coagsurvey.core.predicates import has_reactive_gel, outputs_at_top
 from coagsurvey.core.reasons import Cause, Reason, Remedy
 from coagsurvey.core.solution import Solution
 from coagsurvey.core.tail import tail_start
@@ -74,13 +74,13 @@ def tail_row(run: Solution) -> int:
     fits = _tail_fits(run)
     if fits:
         return min(fits, key=lambda row: fits[row].error)
-    full = full_rows(run)
+    full = outputs_at_top(run)
     return int(full[0]) if full.size else run.t.size - 1
 
 
 def forms_tail(run: Solution) -> bool | None:
     """Return whether there is a tail when the front reaches the top, or None if it never does."""
-    rows = full_rows(run)
+    rows = outputs_at_top(run)
     if not rows.size:
         return None
     tail_masses, _ = _tail_slopes(run, rows[0])
@@ -135,7 +135,7 @@ def _tail_fits(run: Solution) -> dict[int, Estimate]:
     cubic show its error. The lightest third of the tail is left out.
     """
     fits = {}
-    for row in full_rows(run)[1:][-_LAST_OUTPUTS:]:
+    for row in outputs_at_top(run)[1:][-_LAST_OUTPUTS:]:
         mass, slope = _tail_slopes(run, row)
         flight = (mass / run.mass[-1]) ** (1 - run.nu)
         is_inside = (flight < _LONGEST_FLIGHT) & (np.arange(mass.size) > mass.size // 3)
@@ -168,7 +168,7 @@ def critical_time(history: History) -> dict[str, Estimate]:
     _require_tail(run)
     require_definite_end(run)
     assert run.m_front is not None
-    end = full_rows(run)[0] + 1
+    end = outputs_at_top(run)[0] + 1
     t = run.t[:end]
     flight = (run.m_front[:end] / run.mass[-1]) ** (1 - run.nu)  # it falls to 1 at the last of t
 
@@ -201,7 +201,7 @@ def postgel_slope(history: History) -> dict[str, Estimate]:
     degree = run.exponents.degree
     mass, slope = smooth_slopes(run, -1)
     n = run.n[-1, np.searchsorted(run.mass, mass)]
-    since_gelation = run.t[-1] - run.t[full_rows(run)[0]]
+    since_gelation = run.t[-1] - run.t[outputs_at_top(run)[0]]
     turnovers = mass ** (degree + 1) * n * since_gelation
     is_renewed = turnovers > _TURNOVERS * (degree - 1) ** 2 / 8
     is_inside = is_renewed & (mass < run.mass[-1] / 10)

@@ -33,14 +33,14 @@ _LARGEST_RESIDUAL = 1e-8  # with which an iterate counts as a root
 _LEAST_FREQUENCY = 1e-6  # a root with a smaller imaginary part is real, and gives no oscillation
 
 
-def predictions(exponents: Exponents, power_kernel: bool, past_gelation: bool) -> dict[str, float]:
+def predictions(exponents: Exponents, power_kernel: bool, has_passed_top: bool) -> dict[str, float]:
     """Return the predictions for a closed system, by the names of their fields.
 
     Args:
         exponents: The kernel's mu, nu and lambda.
         power_kernel: Whether the kernel is (i^mu j^nu + i^nu j^mu) / 2. Some predictions depend on
             the kernel's whole form, and are made for that one only.
-        past_gelation: Whether the run has gone on past t_0, with a gel that does not react.
+        has_passed_top: Whether the run has gone on past t_0, with a gel that does not react.
     """
     mu, nu, degree = exponents.mu, exponents.nu, exponents.degree
     regime = exponents.regime
@@ -55,7 +55,7 @@ def predictions(exponents: Exponents, power_kernel: bool, past_gelation: bool) -
     if regime == GELLING:
         predicted["tau"] = (degree + 3) / 2
         predicted["sigma"] = (degree - 1) / 2
-        if past_gelation:
+        if has_passed_top:
             predicted["tail_slope"] = -(degree + 3) / 2
     elif mu > 0:
         predicted["tau"] = 1 + degree

@@ -26,16 +26,16 @@ from coagsurvey.core.regime import equal
 from coagsurvey.kernels.keys import KERNEL, MU, NU, PARAMS
 from coagsurvey.methods import METHOD, METHODS
 from coagsurvey.methods.solver import Case
-from coagsurvey.parsing.choice import Block, Choice, Reading, Setting
+from coagsurvey.parsing.choice import Block, Choice, ReadingLog, Setting
 from coagsurvey.parsing.key import Naming
-from coagsurvey.spectra.file_keys import Earlier, Handover
+from coagsurvey.spectra.file_keys import RestartRequest, RestartSpectrum
 from coagsurvey.spectra.given import GivenSpectrum
 
 _log = logging.getLogger(__name__)
 
 # Loads the output of an earlier run that a config names. This is `store.fetch`, which cannot be
 # imported here, because the package `store` imports this one.
-Fetch = Callable[[Earlier], Handover]
+Fetch = Callable[[RestartRequest], RestartSpectrum]
 
 # How many messages of one kind are shown. The rest are only counted.
 _MOST_REPORTS = 10
@@ -51,7 +51,7 @@ def expand(
     source: str,
     fetch: Fetch | None,
     progress: Progress | None = None,
-    reading: Reading | None = None,
+    reading: ReadingLog | None = None,
 ) -> tuple[list[Case], list[str]]:
     """Return the distinct runs of these blocks, and the warnings about them.
 
@@ -77,7 +77,7 @@ def expand(
         _ = setting.values  # parses them, so that a mistake is refused even where --set hides it
     fetch_all(overridden, fetch)
 
-    reading = reading or Reading(source)
+    reading = reading or ReadingLog(source)
     earlier_report_count = len(reading.reports)
     all_cases: Iterable[Case] = _resolve_all(overridden, reading)
     if progress:
@@ -114,7 +114,7 @@ def _distinct_settings(blocks: list[Block]) -> Iterable[Setting]:
     return dict.fromkeys(setting for block in blocks for setting in block.values())
 
 
-def _resolve_all(blocks: list[Block], reading: Reading) -> Iterator[Case]:
+def _resolve_all(blocks: list[Block], reading: ReadingLog) -> Iterator[Case]:
     """Yield the case for each combination of each block's values."""
     for block in blocks:
         axes = [setting.values for setting in block.values()]
@@ -133,7 +133,7 @@ def _without_duplicates(cases: Iterable[Case]) -> list[Case]:
     return list(by_name.values())
 
 
-def _log_reports(reading: Reading, earlier_count: int) -> None:
+def _log_reports(reading: ReadingLog, earlier_count: int) -> None:
     """Log the reports that follow the first `earlier_count`, up to the limit for one config."""
     for report in itertools.islice(reading.reports, earlier_count, _MOST_REPORTS):
         _log.info("%s", report)

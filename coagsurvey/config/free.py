@@ -2,8 +2,8 @@
 
     fit: {params.sticking: [0.05, 3], params.wall: [1e-7 /s, 1e-2 /s]}
 
-This module reads the key into one `Free` for each parameter. The package `fitting` does the search,
-and any other command ignores the key.
+This module reads the key into one `FreeParameter` for each parameter. The package `fitting` does
+the search, and any other command ignores the key.
 
 The optimiser does not see a parameter's value x, but its *place* p, a coordinate that goes from 0
 at the lower bound to 1 at the upper one:
@@ -17,7 +17,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from coagsurvey.core import limits
-from coagsurvey.core.dimensions import PLAIN, Dimension, Measure
+from coagsurvey.core.dimensions import PLAIN, Dimension, SIValue
 from coagsurvey.parsing import values
 from coagsurvey.parsing.axes import axis
 from coagsurvey.parsing.document import Node
@@ -27,7 +27,7 @@ from coagsurvey.parsing.key import Key, Naming, Parser, whole
 _LOGARITHMIC_RATIO = 10
 
 
-class Free(NamedTuple):
+class FreeParameter(NamedTuple):
     """One free parameter of a fit, with the map between its value and its place in [0, 1].
 
     The first four fields enter the hash that labels a stored fit, so their order must not change.
@@ -69,7 +69,7 @@ class Free(NamedTuple):
         return f"{self.value(place):.{digits}g}{unit}"
 
 
-def _read_fit(node: Node, key: str) -> tuple[Free, ...]:
+def _read_fit(node: Node, key: str) -> tuple[FreeParameter, ...]:
     if values.is_none(node):
         return ()
     if not node.pairs:
@@ -92,21 +92,21 @@ def _flattened(node: Node, prefix: str) -> Iterator[tuple[str, Node]]:
             yield prefix + name, value
 
 
-def _read_bounds(name: str, node: Node) -> Free:
+def _read_bounds(name: str, node: Node) -> FreeParameter:
     """Return the parameter with the bounds [low, high]. A bare 0 takes the other bound's unit."""
     if len(node.items or ()) != 2:
         raise node.error(f"fit: {name} needs two bounds. Write them like [0.1, 2].")
     low, high = (values.measure(item, name) for item in axis(node, name))
-    dimensions = [bound.dimension for bound in (low, high) if bound != Measure(0)] or [PLAIN]
+    dimensions = [bound.dimension for bound in (low, high) if bound != SIValue(0)] or [PLAIN]
     if not dimensions[0].matches(dimensions[-1]):
         fault = high.dimension.mismatch(low.dimension)
         raise node.error(f"fit: the upper bound of {name} {fault}.")
     if not low.value < high.value:
         raise node.error(f"fit: the bounds of {name} must rise. Give the lower one first.")
-    return Free(name, low.value, high.value, dimensions[0], node.where)
+    return FreeParameter(name, low.value, high.value, dimensions[0], node.where)
 
 
-FIT: Key[tuple[Free, ...]] = Key(
+FIT: Key[tuple[FreeParameter, ...]] = Key(
     "fit",
     Parser(_read_fit, {"type": ["object", "string", "null"]}, f"{limits.FREE} values"),
     default=(),

@@ -29,11 +29,17 @@ from coagsurvey.processes import PROCESSES
 _PROCESS_KEYS = [key for process in PROCESSES for key in process.keys]
 _METHOD_KEYS = [key for method in METHODS.values() for key in method.traits.keys]
 # The keys that describe the equation and its initial condition, and not how it is solved.
-OF_PROBLEM: list[Key[Any]] = [*KERNEL_KEYS, INITIAL, *MATERIAL_KEYS, *_PROCESS_KEYS, SMALLEST_MASS]
+PROBLEM_KEYS: list[Key[Any]] = [
+    *KERNEL_KEYS,
+    INITIAL,
+    *MATERIAL_KEYS,
+    *_PROCESS_KEYS,
+    SMALLEST_MASS,
+]
 # All the keys by name, in the order of the table in docs/config.md.
 KEYS: dict[str, Key[Any]] = {
     key.name: key
-    for key in [METHOD, *OF_PROBLEM, *SCHEDULE_KEYS, START_TIME, MEASURED, FIT, *_METHOD_KEYS]
+    for key in [METHOD, *PROBLEM_KEYS, *SCHEDULE_KEYS, START_TIME, MEASURED, FIT, *_METHOD_KEYS]
 }
 
 # A run's record is the dict of its settings, as they are stored. It begins as a copy of this, so

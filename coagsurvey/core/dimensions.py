@@ -1,7 +1,7 @@
 """Physical dimensions, and values in SI units.
 
 A config may give a value with a unit, such as `50 nm`. `parsing/units.py` converts it to a
-`Measure`, which is a number in SI units with its `Dimension`. All later code checks dimensions with
+`SIValue`, which is a number in SI units with its `Dimension`. All later code checks dimensions with
 the small algebra here, and so need not load the units library pint, which is slow to import.
 
 To add a named dimension, define its constant, and give it words for messages in `_NAMES`.
@@ -94,7 +94,7 @@ _NAMES = {
 }
 
 
-class Measure(NamedTuple):
+class SIValue(NamedTuple):
     """A physical quantity."""
 
     value: float  # in SI units

@@ -65,7 +65,7 @@ def number_diverges(run: Solution) -> bool:
     return run.diagnostics.fragment_number is FragmentNumber.DIVERGES
 
 
-def full_rows(run: Solution) -> Indices:
+def outputs_at_top(run: Solution) -> Indices:
     """Return the indices of the outputs at which the front is at the top of the grid.
 
     There are none if the method has no grid of masses.
@@ -73,18 +73,18 @@ def full_rows(run: Solution) -> Indices:
     return np.flatnonzero(run.m_front == run.mass[-1])
 
 
-def past_gelation(run: Solution) -> bool:
+def has_passed_top(run: Solution) -> bool:
     """Return whether the run went on after its front had reached the top of the grid.
 
     That means gelation only if the kernel gels, which the caller has to check.
     """
-    return full_rows(run).size > 1
+    return outputs_at_top(run).size > 1
 
 
 def has_steep_tail(run: Solution) -> bool:
     """Return whether the run has gelled, and its tail m^(-(lambda + 3)/2) leaves M_2 finite."""
     exponents = run.exponents
-    return exponents.regime == GELLING and exponents.degree > 3 + ROUNDING and past_gelation(run)
+    return exponents.regime == GELLING and exponents.degree > 3 + ROUNDING and has_passed_top(run)
 
 
 def tail_above_the_top(run: Solution, order: int) -> float:

@@ -13,7 +13,7 @@ from typing import Any
 
 from coagsurvey.core.clock import Timestamp
 from coagsurvey.core.dimensions import PLAIN, Dimension
-from coagsurvey.core.field_units import in_field_units
+from coagsurvey.core.display_units import in_display_units
 
 # The two ways to fill in between the times. These words are config keys, and are stored in files.
 LINEAR = "linear"  # a straight line joins each value to the next
@@ -22,7 +22,7 @@ TIME_NAME = "t"  # the name of the time in a formula
 
 
 @dataclass(frozen=True)
-class Timed:
+class TimeSeries:
     """A history, in SI units. It is constant before its first time and after its last."""
 
     kind: str  # LINEAR or STEPWISE
@@ -59,8 +59,8 @@ class Timed:
         if not self.zero:
             return ""
         unit = (self.time_dimension or PLAIN).unit
-        first = in_field_units(self.times[0], unit)
-        last = in_field_units(self.times[-1], unit)
+        first = in_display_units(self.times[0], unit)
+        last = in_display_units(self.times[-1], unit)
         origin = f", with t = 0 at {self.zero.text}" if self.zero.text != "0" else ""
         return f"{self.content}, from t = {first} to {last}{origin}"
 
@@ -75,4 +75,4 @@ class Timed:
 
 # The history whose value is the time itself. With it, `t` in a formula is a parameter like any
 # other. Its end lies beyond any t_end.
-CLOCK = Timed(LINEAR, (0.0, 2.0**900), (0.0, 2.0**900))
+CLOCK = TimeSeries(LINEAR, (0.0, 2.0**900), (0.0, 2.0**900))

@@ -23,20 +23,20 @@ import numpy as np
 
 from coagsurvey.config.blocks import canonical_key
 from coagsurvey.config.expand import expand, fetch_all
-from coagsurvey.config.free import FIT, Free
-from coagsurvey.config.keys import KEYS, OF_PROBLEM
+from coagsurvey.config.free import FIT, FreeParameter
+from coagsurvey.config.keys import KEYS, PROBLEM_KEYS
 from coagsurvey.config.overrides import Overrides, read_overrides
 from coagsurvey.config.resolve import resolve
 from coagsurvey.core import limits
 from coagsurvey.core.arrays import Array
-from coagsurvey.core.dimensions import Measure
+from coagsurvey.core.dimensions import SIValue
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.reasons import explain_stop
 from coagsurvey.methods import METHOD
 from coagsurvey.methods.solution import solution_of
 from coagsurvey.methods.solver import Case, Deterministic
 from coagsurvey.parsing import values
-from coagsurvey.parsing.choice import PARAM, Block, Choice, Reading, Setting
+from coagsurvey.parsing.choice import PARAM, Block, Choice, ReadingLog, Setting
 from coagsurvey.parsing.document import Node
 from coagsurvey.problem.keys import INITIAL
 from coagsurvey.problem.measured import MEASURED, take_series
@@ -70,7 +70,7 @@ class Model:
         label: A hash of the model, its bounds and the version, which ends the best run's name.
     """
 
-    def __init__(self, block: Block, reading: Reading) -> None:
+    def __init__(self, block: Block, reading: ReadingLog) -> None:
         self._block = block
         self._source = reading.source
         for key, content in ((FIT, "the values to find"), (MEASURED, "the data")):
@@ -79,7 +79,7 @@ class Model:
                     f"{self._source}: a fit needs the key `{key.name}`. Add it, with {content}."
                 )
 
-        self.free: tuple[Free, ...] = block[FIT.name].values[0]
+        self.free: tuple[FreeParameter, ...] = block[FIT.name].values[0]
         self.notices: list[str] = []
         self.guess = np.array([self._first_guess(free) for free in self.free])
         distinct_paths = {tuple(_path_of(free)) for free in self.free}
@@ -114,7 +114,7 @@ class Model:
             for setting in self._block_at(places).values():
                 _ = setting.values  # reading a value checks it
 
-    def _first_guess(self, free: Free) -> float:
+    def _first_guess(self, free: FreeParameter) -> float:
         """Return the place of the value that the config gives, or else the middle."""
         name, *steps = _path_of(free)
         node = self._block[name].node if name in self._block else None
@@ -131,7 +131,7 @@ class Model:
                 f"{free.where}: fit: the config's {free.name} is not a number, so it cannot be "
                 "free. Give it a number as the first guess, or remove it from `fit`."
             ) from None
-        is_bare_zero = Measure(value, dimension) == Measure(0)  # which suits any dimension
+        is_bare_zero = SIValue(value, dimension) == SIValue(0)  # which suits any dimension
         if not is_bare_zero and not dimension.matches(free.dimension):
             mismatch = free.dimension.mismatch(dimension)
             raise InputError(f"{free.where}: fit: a bound of {free.name} {mismatch}.")
@@ -154,7 +154,7 @@ class Model:
     def _choice(self, block: Block) -> Choice:
         """Return the only value of each setting, in the form from which a run is resolved."""
         chosen = {name: setting.values[0] for name, setting in block.items()}
-        return Choice(block, chosen, Reading(self._source))
+        return Choice(block, chosen, ReadingLog(self._source))
 
     def case_of(self, trial: Trial) -> Case:
         """Return the run of a trial, on the full grid."""
@@ -210,7 +210,7 @@ def _starts_from_first_scan(block: Block, series: Series) -> bool:
     return bool(file.table.record == first_scan.record and file.total is None)
 
 
-def _path_of(free: Free) -> list[str]:
+def _path_of(free: FreeParameter) -> list[str]:
     """Return the name of a free value's setting, followed by the steps into that setting.
 
     `initial.lognormal.gsd` has three parts. `params.a` has one, as each parameter is a setting.
@@ -222,7 +222,7 @@ def _path_of(free: Free) -> list[str]:
         raise InputError(
             f"{free.where}: fit: there is no key {head!r}. For a parameter, write params.{head}."
         ) from None
-    if KEYS.get(name) not in OF_PROBLEM:
+    if KEYS.get(name) not in PROBLEM_KEYS:
         raise InputError(
             f"{free.where}: fit: {name} is no part of the model, and cannot be free. Remove it "
             "from `fit`."
@@ -258,7 +258,7 @@ def models_of(blocks: list[Block], overrides: Overrides, source: str) -> list[Mo
         )
 
     models: dict[str, Model] = {}
-    reading = Reading(source)
+    reading = ReadingLog(source)
     for block in blocks:
         axes = [_single_values(setting) for setting in block.values()]
         for settings in itertools.product(*axes):

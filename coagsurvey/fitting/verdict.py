@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from coagsurvey.config.free import Free
+from coagsurvey.config.free import FreeParameter
 from coagsurvey.core.arrays import Array, Mask
 from coagsurvey.fitting.uncertainty import WIDEST_ERROR, FitErrors, correlation_of
 
@@ -24,7 +24,9 @@ _WIDEST_RELATIVE_ERROR = 0.5  # of a value that is searched in its logarithm
 _TRADE_OFF = 0.9  # the correlation above which two values are said to trade off
 
 
-def judge(free_values: tuple[Free, ...], places: Array, errors: FitErrors) -> dict[str, Any]:
+def judge(
+    free_values: tuple[FreeParameter, ...], places: Array, errors: FitErrors
+) -> dict[str, Any]:
     """Return the fields of a fit that give its values, their errors and the notes on them."""
     names = [free.name for free in free_values]
     pairs = list(zip(free_values, places.tolist(), strict=True))
@@ -84,7 +86,7 @@ def _partners(k: int, correlation: Array, is_loose: Mask) -> list[int]:
     return [int(n) for n in np.flatnonzero(is_correlated) if n != k]
 
 
-def _note_on_bound(free: Free, is_upper: bool) -> str:
+def _note_on_bound(free: FreeParameter, is_upper: bool) -> str:
     side = "upper" if is_upper else "lower"
     bound = free.text(1.0 if is_upper else 0.0)
     return (

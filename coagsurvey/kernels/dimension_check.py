@@ -17,7 +17,7 @@ import ast
 import math
 from collections.abc import Mapping
 
-from coagsurvey.core.dimensions import MASS, PLAIN, Dimension, Measure
+from coagsurvey.core.dimensions import MASS, PLAIN, Dimension, SIValue
 from coagsurvey.core.errors import InputError
 from coagsurvey.kernels.built_in import QUANTITIES
 from coagsurvey.kernels.formula import CONSTANTS, Formula, evaluate, operation_of
@@ -43,7 +43,7 @@ _NEED_EQUAL_DIMENSIONS = (
 _EXPONENT_LIMIT = 100  # a value with a unit may be raised only to a power of a smaller size
 
 
-def require_dimension(formula: Formula, params: Mapping[str, Measure], wanted: Dimension) -> None:
+def require_dimension(formula: Formula, params: Mapping[str, SIValue], wanted: Dimension) -> None:
     """Raise InputError unless the formula is consistent in its units and has this dimension."""
     found = _DimensionFinder(params).dimension(formula.tree)
     if found is not None and not found.matches(wanted):
@@ -57,7 +57,7 @@ def require_dimension(formula: Formula, params: Mapping[str, Measure], wanted: D
 class _DimensionFinder:
     """Finds the dimension of any part of a formula that has these parameters."""
 
-    def __init__(self, params: Mapping[str, Measure]) -> None:
+    def __init__(self, params: Mapping[str, SIValue]) -> None:
         self._dimensions = _BUILT_IN_DIMENSIONS | {n: each.dimension for n, each in params.items()}
         self._values = CONSTANTS | {name: each.value for name, each in params.items()}
 

@@ -25,7 +25,7 @@ from typing import Any
 
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.material import Material
-from coagsurvey.core.timed import Timed
+from coagsurvey.core.timed import TimeSeries
 from coagsurvey.kernels.built_in import KERNELS, value_of
 from coagsurvey.kernels.named import FAMILIES
 
@@ -116,7 +116,7 @@ class Formula:
         """Return whether these parameters make the formula zero for all masses and times."""
         import numpy as np
 
-        fixed = {name: value for name, value in params.items() if not isinstance(value, Timed)}
+        fixed = {name: value for name, value in params.items() if not isinstance(value, TimeSeries)}
         with np.errstate(all="ignore"):
             return _fixed_value(self.tree, CONSTANTS | fixed) == 0
 

@@ -13,9 +13,9 @@ import re
 import unicodedata
 
 from coagsurvey.core import limits
-from coagsurvey.core.dimensions import Measure
+from coagsurvey.core.dimensions import SIValue
 from coagsurvey.core.errors import InputError
-from coagsurvey.core.timed import Timed
+from coagsurvey.core.timed import TimeSeries
 from coagsurvey.core.words import suggestion
 from coagsurvey.kernels.formula import MAX_LENGTH, doubtful_power, parse_formula
 from coagsurvey.kernels.named import FAMILIES
@@ -68,7 +68,7 @@ _KERNEL_PARSER = Parser(
 )
 
 
-def _read_param(node: Node, key: str) -> Measure | Timed | str:
+def _read_param(node: Node, key: str) -> SIValue | TimeSeries | str:
     """Return a parameter's value: a number with its unit, a history in time, or a word.
 
     Only an option of a named kernel, such as `cross_section`, takes a word.

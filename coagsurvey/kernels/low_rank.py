@@ -62,7 +62,9 @@ class LowRankRate(NamedTuple):
     times: Array  # (piece, r): the t_r
     weights: Array  # (piece, r, k): the coefficient of x^k in w_r, with x from -1 to 1 in the piece
     corners: Array  # the knots at which the rate jumps or has a kink
-    is_coarse: bool = False  # whether no short sum fits, so that the rate is interpolated linearly
+    is_piecewise_linear: bool = (
+        False  # whether no short sum fits, so that the rate is interpolated linearly
+    )
     unresolved: float | None = None  # a time at which the rate changes too fast to be followed
 
 
@@ -291,4 +293,4 @@ def _linear_between_knots(timeline: Timeline, largest_change: float) -> LowRankR
     # pieces that it bounds, and the solver builds its table only once.
     times[1::2] = times[1::2, ::-1]
     weights[1::2] = weights[1::2, ::-1]
-    return LowRankRate(knots, times, weights, corners, is_coarse=True)
+    return LowRankRate(knots, times, weights, corners, is_piecewise_linear=True)

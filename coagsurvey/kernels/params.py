@@ -10,8 +10,8 @@ A *rate* is the kernel or the formula of another process. `read.py` and `process
 4. Reduce the values to plain numbers in SI units (`strip_units`).
 
 A `Choice` holds one run's value of each setting, and the parameter a is the setting `PARAM + "a"`.
-A value is a `Measure` (a number with its dimension), a `Timed` (a history in time), or a word. The
-time t of a formula is treated as a parameter whose history is `CLOCK`, the identity.
+A value is a `SIValue` (a number with its dimension), a `TimeSeries` (a history in time), or a word.
+The time t of a formula is treated as a parameter whose history is `CLOCK`, the identity.
 
 What `record_params` writes is stored with the run and hashed into its name, so it must not change.
 """
@@ -20,8 +20,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from coagsurvey.core.dimensions import MASS_DENSITY, PLAIN, TIME, Dimension, Measure
-from coagsurvey.core.timed import CLOCK, TIME_NAME, Timed
+from coagsurvey.core.dimensions import MASS_DENSITY, PLAIN, TIME, Dimension, SIValue
+from coagsurvey.core.timed import CLOCK, TIME_NAME, TimeSeries
 from coagsurvey.core.words import either, squeeze
 from coagsurvey.kernels.built_in import KERNELS, QUANTITIES
 from coagsurvey.kernels.dimension_check import require_dimension
@@ -32,7 +32,7 @@ from coagsurvey.kernels.spec import Params
 from coagsurvey.parsing.choice import PARAM, Choice
 from coagsurvey.parsing.key import Key
 
-GivenParams = dict[str, Measure | Timed | str]  # by name, and still with their dimensions
+GivenParams = dict[str, SIValue | TimeSeries | str]  # by name, and still with their dimensions
 _OWN_KEYS = ("mu", "nu")  # the parameters that are config keys of their own
 
 
@@ -41,7 +41,7 @@ def formula_params(
     key: Key[Any],
     form: str,
     dimension: Dimension | None,
-    known: Mapping[str, Measure],
+    known: Mapping[str, SIValue],
 ) -> Params:
     """Return the parameters of a formula or a named kernel, with their values.
 
@@ -102,7 +102,7 @@ def given_params(
             place = f"{name} under `params`" if setting.startswith(PARAM) else f"the key {setting}"
             message = f"the {key.name} {form!r} needs {place}{_ending_for_missing(name)}"
             raise choice.error(message, key, *choice.block)
-        given[name] = Measure(value) if isinstance(value, float) else value
+        given[name] = SIValue(value) if isinstance(value, float) else value
     return given
 
 
@@ -142,11 +142,11 @@ def _ending_for_missing(name: str) -> str:
     return "."
 
 
-def _as_measure(value: Measure | Timed) -> Measure:
+def _as_measure(value: SIValue | TimeSeries) -> SIValue:
     """Return a parameter for the dimension check. A history has no single value, so it gets NaN."""
-    if isinstance(value, Measure):
+    if isinstance(value, SIValue):
         return value
-    return Measure(math.nan, TIME if value == CLOCK else value.dimension)
+    return SIValue(math.nan, TIME if value == CLOCK else value.dimension)
 
 
 def _check_params_of(choice: Choice, quantity: Quantity, given: Mapping[str, Any]) -> None:
@@ -163,8 +163,8 @@ def _check_params_of(choice: Choice, quantity: Quantity, given: Mapping[str, Any
 
         # A history may reach zero, as when stirring stops for a while. If that makes the rate
         # infinite, it is refused later, with the time at which that happens.
-        may_be_zero = isinstance(value, Timed) or name == "fluid_density"
-        least = min(value.values) if isinstance(value, Timed) else value.value
+        may_be_zero = isinstance(value, TimeSeries) or name == "fluid_density"
+        least = min(value.values) if isinstance(value, TimeSeries) else value.value
         if least < 0 or (least == 0 and not may_be_zero):
             raise choice.error(f"{name} must be positive.", PARAM + name)
 
@@ -176,24 +176,24 @@ def _multiplies_volumes(quantity: Quantity, given: Mapping[str, Any]) -> bool:
 
 
 def strip_units(choice: Choice, given: GivenParams, physical: bool) -> Params:
-    """Return the parameters with each `Measure` reduced to its value in SI units.
+    """Return the parameters with each `SIValue` reduced to its value in SI units.
 
     In a run without units, a parameter that has one is refused.
     """
     for name, value in given.items():
         if not physical and not isinstance(value, str):
-            choice.require(PARAM + name, Measure(0, value.dimension), None)
-        if isinstance(value, Timed):
+            choice.require(PARAM + name, SIValue(0, value.dimension), None)
+        if isinstance(value, TimeSeries):
             _check_unit_of_times(choice, name, value, physical)
             if value.report:  # the history is from a file, and the user is told what was read
                 choice.report(value.report)
     return tuple(
-        (name, value.value if isinstance(value, Measure) else value)
+        (name, value.value if isinstance(value, SIValue) else value)
         for name, value in given.items()
     )
 
 
-def _check_unit_of_times(choice: Choice, name: str, history: Timed, physical: bool) -> None:
+def _check_unit_of_times(choice: Choice, name: str, history: TimeSeries, physical: bool) -> None:
     """Refuse a history whose times lack a unit in a physical run, or have one in another run."""
     wanted = TIME if physical else PLAIN
     if history.time_dimension in (None, wanted):
@@ -218,7 +218,7 @@ def record_params(choice: Choice, key: Key[Any], params: Params) -> None:
     for name, value in params:
         if value == CLOCK:
             continue
-        recorded = value.record if isinstance(value, Timed) else value
+        recorded = value.record if isinstance(value, TimeSeries) else value
         if shared.get(name, recorded) == recorded:
             shared[name] = recorded
         else:

@@ -115,7 +115,7 @@ def _masses_to_try(
     if not lattice:
         return centres[:, None] * (1 + _CONTINUOUS_GROUP_STEP * _GROUP), np.zeros(0)
     groups = (np.round(centres[:, None] / lattice) + _GROUP) * lattice
-    in_formula = np.round(constants_of(spec) / lattice)
+    in_formula = np.round(masses_in_formula(spec) / lattice)
     singles = lattice * np.concatenate([np.arange(_EVERY_MASS, dtype=float), in_formula])
     is_in_logarithmic_bin = (singles > grid.edges[grid.linear]) & (singles < grid.mass[-1])
     return groups, singles[is_in_logarithmic_bin]
@@ -131,7 +131,7 @@ def absolute_roughness(spec: KernelSpec, grid: Grid) -> Array | None:
     if roughness is None:
         return None
     step = lattice_on(spec, grid) or grid.unit
-    constants = constants_of(spec)
+    constants = masses_in_formula(spec)
     groups = np.round(grid.mass[:, None] / step) + _GROUP
     multiples = np.concatenate([np.arange(_EVERY_MASS), np.round(constants / step), groups.ravel()])
     mass = step * multiples
@@ -159,7 +159,7 @@ def doubt_in_bins(spec: KernelSpec, grid: Grid) -> Array:
     return np.asarray(np.minimum(doubt, 1))
 
 
-def tells_sizes_apart(spec: KernelSpec, grid: Grid) -> bool:
+def needs_more_linear_bins(spec: KernelSpec, grid: Grid) -> bool:
     """Return whether more linear bins than this grid has would represent the rate better.
 
     That is so on a lattice, if the rate is singular at i = j or is rough at small masses.
@@ -172,7 +172,7 @@ def tells_sizes_apart(spec: KernelSpec, grid: Grid) -> bool:
     return is_singular(spec, grid) or bool(roughness and roughness.anywhere[is_small].any())
 
 
-def constants_of(spec: KernelSpec) -> Array:
+def masses_in_formula(spec: KernelSpec) -> Array:
     """Return the numbers in a formula and its parameters, as masses in the solver's units."""
     numbers = [value for _, value in spec.params if isinstance(value, float | int)]
     if isinstance(spec.form, str):
@@ -194,7 +194,7 @@ def _roughness_of_special_pairs(spec: KernelSpec, grid: Grid, lattice: float) ->
         return in_bins
     junction = grid.edges[grid.linear]
     count = max(_EVERY_PAIR, 2 * grid.linear)
-    multiples = np.union1d(np.arange(1.0, count + 1), np.round(constants_of(spec) / lattice))
+    multiples = np.union1d(np.arange(1.0, count + 1), np.round(masses_in_formula(spec) / lattice))
     mass = lattice * multiples[(multiples >= 1) & (lattice * multiples < grid.mass[-1])]
     heavy = mass[mass > junction]
     rate = Kernel(spec).unchecked

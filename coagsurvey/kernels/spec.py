@@ -5,7 +5,7 @@ spec holds no arrays. It is the key of several caches, so every field must stay 
 module must not import NumPy, since a config can be read without it.
 
 The solvers work with masses of order 1, in the *solver's units*. A *physical run* is one whose
-config has units, and a `Frame` converts between its SI units and the solver's.
+config has units, and a `UnitConversion` converts between its SI units and the solver's.
 """
 
 import math
@@ -13,15 +13,15 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from coagsurvey.core.material import Material
-from coagsurvey.core.timed import Timed
+from coagsurvey.core.timed import TimeSeries
 
 # The (name, value) pairs of a rate's parameters. A value is a number, a word such as "geometric",
-# or a `Timed`, which is a function of time. The time `t` of a formula is such a parameter too.
-Params = tuple[tuple[str, float | str | Timed], ...]
+# or a `TimeSeries`, which is a function of time. The time `t` of a formula is such a parameter too.
+Params = tuple[tuple[str, float | str | TimeSeries], ...]
 Function = Callable[..., Any]
 
 
-class Frame(NamedTuple):
+class UnitConversion(NamedTuple):
     """The conversion of a rate f that is written in SI units to the solver's units.
 
     For the solver's masses i and j, the rate is factor * f(mass_unit * i, mass_unit * j).
@@ -38,7 +38,7 @@ class KernelSpec(NamedTuple):
     form: str | Function  # a kernel's name, the text of a formula, or a Python function
     params: Params
     normalize: bool = True  # whether the rate is divided by its value at (1, 1) and t = 0
-    frame: Frame | None = None  # the conversion from SI units, in a physical run
+    frame: UnitConversion | None = None  # the conversion from SI units, in a physical run
     lightest: float = 1.0  # the lightest mass at which the rate is needed
     kernel: "KernelSpec | None" = None  # what the name A stands for, as in `shattering: eps * A`
     signed: bool = False  # whether the rate may be negative, as that of growth may
@@ -49,7 +49,7 @@ class KernelSpec(NamedTuple):
     @property
     def varies(self) -> bool:
         """Whether the rate depends on the time, through a parameter or through the kernel A."""
-        has_timed_param = any(isinstance(value, Timed) for _, value in self.params)
+        has_timed_param = any(isinstance(value, TimeSeries) for _, value in self.params)
         return has_timed_param or bool(self.kernel and self.kernel.varies)
 
     def at(self, t: float) -> "KernelSpec":
@@ -60,5 +60,6 @@ class KernelSpec(NamedTuple):
     def values_at(self, t: Any) -> dict[str, Any]:
         """Return the parameters' values by name, at one time or at an array of times."""
         return {
-            name: value.at(t) if isinstance(value, Timed) else value for name, value in self.params
+            name: value.at(t) if isinstance(value, TimeSeries) else value
+            for name, value in self.params
         }

@@ -1,9 +1,9 @@
 """Finds the times at which a time-dependent rate switches, turns round or has a pulse.
 
 A rate is the kernel or the formula of another process. It depends on the time through `t`, or
-through parameters that are histories (`Timed`). `timeline_of` gives the times at which it must be
-sampled so that nothing is missed. `low_rank.py` approximates the rate from those samples, and the
-checks before a run use a few typical ones.
+through parameters that are histories (`TimeSeries`). `timeline_of` gives the times at which it must
+be sampled so that nothing is missed. `low_rank.py` approximates the rate from those samples, and
+the checks before a run use a few typical ones.
 
 Sampling the rate itself would miss a narrow pulse, such as exp(-((t - 1) / 1e-7)^2). But a pulse is
 made where a broad part of the formula, here t - 1, passes zero or turns round. So the search is:
@@ -32,7 +32,7 @@ from coagsurvey.core import limits
 from coagsurvey.core.arrays import Array, Indices
 from coagsurvey.core.dimensions import BOLTZMANN
 from coagsurvey.core.errors import InputError
-from coagsurvey.core.timed import CLOCK, Timed
+from coagsurvey.core.timed import CLOCK, TimeSeries
 from coagsurvey.kernels.built_in import KERNELS, QUANTITIES
 from coagsurvey.kernels.formula import CONSTANTS, evaluate, formula_of, operation_of
 from coagsurvey.kernels.named import FAMILIES
@@ -138,7 +138,7 @@ class _Search:
     def add_rate(self, spec: KernelSpec) -> None:
         """Search a rate's histories, the kernel A that its formula may hold, and that formula."""
         for _, value in spec.params:
-            if isinstance(value, Timed) and value != CLOCK:  # CLOCK stands for t itself
+            if isinstance(value, TimeSeries) and value != CLOCK:  # CLOCK stands for t itself
                 self._add_corners(np.array(value.times))
                 self.drivers.append(value.at)
         if spec.kernel:
@@ -179,7 +179,7 @@ class _Search:
         """Return which of _TIME and _MASS a name in the formula depends on."""
         params = dict(self._spec.params)
         if name in params or name in self._constants:
-            return {_TIME} if isinstance(params.get(name), Timed) else set()
+            return {_TIME} if isinstance(params.get(name), TimeSeries) else set()
 
         # Any other name is a function of the masses, and may have parameters that are histories.
         its_params: Iterable[str] = ()
@@ -187,7 +187,7 @@ class _Search:
             its_params = QUANTITIES[name].params
         if not its_params and name in KERNELS:
             its_params = KERNELS[name].defaults
-        has_history = any(isinstance(params.get(each), Timed) for each in its_params)
+        has_history = any(isinstance(params.get(each), TimeSeries) for each in its_params)
         kernel = self._spec.kernel
         is_varying_kernel = name == "A" and kernel is not None and kernel.varies
         return {_MASS, _TIME} if has_history or is_varying_kernel else {_MASS}

@@ -1,6 +1,6 @@
 """Turns the raw results of a method into the `Solution` that is analysed, stored and returned.
 
-A method gives one `Integration` for each resolution that it has solved: plain arrays in the
+A method gives one `RawResult` for each resolution that it has solved: plain arrays in the
 solver's dimensionless units. The runner and the fits call `solution_of` on them, which:
 
 1. Checks that every array is finite, and not negative unless its dataset may be.
@@ -18,13 +18,13 @@ from coagsurvey.core import stops
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.errors import SolverError
 from coagsurvey.core.solution import DATASETS, Solution, rescaled
-from coagsurvey.methods.solver import Case, Integration, Solved
+from coagsurvey.methods.solver import Case, RawResult, Resolutions
 from coagsurvey.version import __version__
 
 _JUST_BELOW_ZERO = -5e-324  # the negative double that is nearest to 0
 
 
-def solution_of(case: Case, solved: Solved) -> Solution:
+def solution_of(case: Case, solved: Resolutions) -> Solution:
     """Return the main run in the units of the config, with the other resolutions chained to it."""
     main, *others = solved
     check = None
@@ -41,7 +41,7 @@ def solution_of(case: Case, solved: Solved) -> Solution:
     return with_measured(solution, case.measured)
 
 
-def _one_resolution(case: Case, run: Integration, check: Solution | None) -> Solution:
+def _one_resolution(case: Case, run: RawResult, check: Solution | None) -> Solution:
     """Return one run as a Solution. Raises SolverError if its numbers are out of range."""
     for name, values in run.arrays.items():
         lower_limit = -np.inf if DATASETS[name].signed else _JUST_BELOW_ZERO

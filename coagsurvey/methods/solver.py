@@ -6,7 +6,7 @@ A method is a subclass of `Solver`, listed in `methods/__init__.py`. One run use
    method's own keys and returns an instance, which becomes part of a `Case`.
 2. `runner` sorts the cases by `cost`, and calls `prepare`. It then solves a `Deterministic` method
    one resolution at a time, and a `Divisible` one piece by piece. Each resolution gives an
-   `Integration`, and `solution.py` makes a `Solution` of them.
+   `RawResult`, and `solution.py` makes a `Solution` of them.
 3. `analysis` asks for the `error_model` of that solution.
 
 The errors are estimated from a *coarse-grid run*, which solves the same problem at a lower
@@ -52,7 +52,7 @@ class Refusal(NamedTuple):
     key: Key[Any]  # the key at fault, at whose line in the config the message points
 
 
-class Integration(NamedTuple):
+class RawResult(NamedTuple):
     """What a method has computed at one resolution, in the solver's dimensionless units."""
 
     arrays: "dict[str, Array]"  # the datasets of a Solution, by name
@@ -63,7 +63,7 @@ class Integration(NamedTuple):
     cpu_seconds: float = 0.0
 
 
-Solved = list[Integration]  # a run, its coarse-grid run, and any others at other resolutions
+Resolutions = list[RawResult]  # a run, its coarse-grid run, and any others at other resolutions
 
 
 class Traits(NamedTuple):
@@ -137,11 +137,11 @@ class Deterministic(Solver[Numerics]):
     coarse_grid_ratio: ClassVar[float] = 1.99
 
     @abc.abstractmethod
-    def integrate(self, deadline: float) -> Integration:
+    def integrate(self, deadline: float) -> RawResult:
         """Solve the problem, and stop early once `time.monotonic()` passes the deadline."""
 
     @abc.abstractmethod
-    def coarse_grid_solver(self, main: Integration) -> Self:
+    def coarse_grid_solver(self, main: RawResult) -> Self:
         """Return the solver of the coarse-grid run, given this solver's own result `main`."""
 
     def coarser(self) -> Self:
@@ -153,7 +153,7 @@ class Deterministic(Solver[Numerics]):
         """The solver with which a run begins: with an `accuracy`, the coarsest level."""
         return self
 
-    def next_level(self, main: Integration, factor: float) -> Self | None:
+    def next_level(self, main: RawResult, factor: float) -> Self | None:
         """Return the solver of the next finer level after the result `main`.
 
         The resolution must still grow by `factor` in all. Returns None if there is no finer level,
@@ -161,7 +161,7 @@ class Deterministic(Solver[Numerics]):
         """
         return None
 
-    def is_slow(self, main: Integration) -> bool:
+    def is_slow(self, main: RawResult) -> bool:
         """Return whether this level took so much work that a faster method is worth a mention."""
         return False
 
@@ -183,11 +183,11 @@ class Divisible(Solver[Numerics]):
         """Solve one of the `pieces`, and return its result in a form that can be saved."""
 
     @abc.abstractmethod
-    def assemble(self, pieces: Iterable[bytes]) -> Solved:
+    def assemble(self, pieces: Iterable[bytes]) -> Resolutions:
         """Put the run together from all its pieces, in order."""
 
     @abc.abstractmethod
-    def solve_all(self) -> Solved:
+    def solve_all(self) -> Resolutions:
         """Solve all the pieces in this process, and put them together."""
 
 
@@ -204,7 +204,7 @@ class Case(NamedTuple):
         return self.solver.problem
 
 
-def refusal_of_processes(problem: Problem) -> Refusal | None:
+def refusal_unless_closed_and_constant(problem: Problem) -> Refusal | None:
     """Reject restarts, time-dependent kernels, and processes such as sources or breakage."""
     if problem.coarse_initial:
         return Refusal("an initial condition that is not the result of an earlier run", INITIAL)

@@ -48,7 +48,7 @@ _MOST_PER_DECADE = 1e9
 _ValueWriter = Callable[[int], str]
 
 
-class Lazy(Sequence[Node]):
+class LazyNodes(Sequence[Node]):
     """A sequence of `count` nodes, each of which is made by `make(index)` when it is asked for."""
 
     def __init__(self, count: int, make: Callable[[int], Node]) -> None:
@@ -76,7 +76,7 @@ def axis(node: Node, key: str) -> Sequence[Node]:
     return node.items
 
 
-def _range(node: Node, key: str) -> Lazy:
+def _range(node: Node, key: str) -> LazyNodes:
     """Return the values of a mapping with `from`, `to`, and either `step` or `per_decade`."""
     what = f"the range of {key}"
     entries = values.entries(node, key, lambda name: values.word(name, what, RANGE_WORDS))
@@ -100,7 +100,7 @@ def _range(node: Node, key: str) -> Lazy:
     def make_node(index: int) -> Node:
         return Node(node.where, text=f"{write(index)} {unit}".strip())
 
-    return Lazy(step_count + 1, make_node)
+    return LazyNodes(step_count + 1, make_node)
 
 
 def _in_one_unit(node: Node, key: str, given: dict[str, Node]) -> tuple[dict[str, Fraction], str]:

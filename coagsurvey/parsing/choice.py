@@ -21,7 +21,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from coagsurvey.core.dimensions import PLAIN, Dimension, Measure
+from coagsurvey.core.dimensions import PLAIN, Dimension, SIValue
 from coagsurvey.core.errors import InputError
 from coagsurvey.parsing.document import Node
 from coagsurvey.parsing.key import Key, Value
@@ -54,7 +54,7 @@ Block = dict[str, Setting]
 
 
 @dataclass
-class Reading:
+class ReadingLog:
     """What is collected, over all of its runs, while one config is read."""
 
     source: str  # the config's name, for a message that belongs to no line
@@ -75,7 +75,7 @@ class Choice:
         named_as: Values that replace those of the record in the run's name, and only there.
     """
 
-    def __init__(self, block: Block, chosen: dict[str, Any], reading: Reading) -> None:
+    def __init__(self, block: Block, chosen: dict[str, Any], reading: ReadingLog) -> None:
         self.block = block
         self.chosen = chosen
         self.record: Record = {}
@@ -116,7 +116,7 @@ class Choice:
         """Record the final form of a key's value, such as its plain number in SI units."""
         self.record[key.name] = value
 
-    def require(self, name: str, given: Measure, wanted: Dimension | None) -> float:
+    def require(self, name: str, given: SIValue, wanted: Dimension | None) -> float:
         """Return a setting's quantity as a number in SI units, after checking its dimension.
 
         `wanted` is None in a run without units, where the quantity must be a plain number.

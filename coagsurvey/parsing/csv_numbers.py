@@ -31,7 +31,7 @@ _WITH_THOUSANDS = {
 }
 
 
-class Numbers:
+class NumberReader:
     """A reader of one file's numbers: `Numbers(path, cells)(line, text)` is a cell's value."""
 
     def __init__(self, path: Path, cells: Callable[[], Iterable[Cell]]) -> None:

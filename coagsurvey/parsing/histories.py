@@ -1,6 +1,6 @@
 """Reads a history: an entry of the config's `params` that changes in time.
 
-A history has one of three forms, and is returned as a `Timed`, in SI units:
+A history has one of three forms, and is returned as a `TimeSeries`, in SI units:
 
     {linear: {0 s: 900 K, 2 s: 300 K}}          a straight line between the times
     {stepwise: {0 min: 95 /s, 30 min: 20 /s}}   each value holds from its time on
@@ -14,9 +14,9 @@ import itertools
 from collections.abc import Sequence
 
 from coagsurvey.core import limits
-from coagsurvey.core.dimensions import PLAIN, TIME, Dimension, Measure
+from coagsurvey.core.dimensions import PLAIN, TIME, Dimension, SIValue
 from coagsurvey.core.errors import InputError
-from coagsurvey.core.timed import LINEAR, STEPWISE, Timed
+from coagsurvey.core.timed import LINEAR, STEPWISE, TimeSeries
 from coagsurvey.parsing import values
 from coagsurvey.parsing.axes import RANGE_WORDS, axis
 from coagsurvey.parsing.dates import ORDERS
@@ -53,7 +53,7 @@ def values_or_history(node: Node, key: str) -> Sequence[Node]:
     return [node] if is_history else axis(node, key)
 
 
-def read_history(node: Node, key: str) -> Timed:
+def read_history(node: Node, key: str) -> TimeSeries:
     """Return the history that a mapping gives, in any of the three forms."""
 
     def read_word(word: Node) -> str:
@@ -85,7 +85,7 @@ def read_history(node: Node, key: str) -> Timed:
     return history
 
 
-def _read_typed_out(kind: str, node: Node, key: str) -> Timed:
+def _read_typed_out(kind: str, node: Node, key: str) -> TimeSeries:
     """Return a history whose times and values stand in the config. `kind` is its interpolation."""
     rows: Sequence[Sequence[Node]] = node.pairs or [item.items or () for item in node.items or ()]
     if not rows or any(len(row) != 2 for row in rows):
@@ -105,7 +105,7 @@ def _read_typed_out(kind: str, node: Node, key: str) -> Timed:
             raise time_node.error(f"the times of {key} must rise, and {time_node.text} does not.")
 
     parameter_values, dimension = _read_quantities([value for _, value in rows], key)
-    return Timed(kind, times, parameter_values, dimension or PLAIN, time_dimension)
+    return TimeSeries(kind, times, parameter_values, dimension or PLAIN, time_dimension)
 
 
 def _refuse_decimal_commas(rows: Sequence[Sequence[Node]]) -> None:
@@ -125,7 +125,7 @@ def _read_quantities(nodes: list[Node], what: str) -> tuple[tuple[float, ...], D
     """
     measures = [values.measure(node, what) for node in nodes]
     numbers = tuple(measure.value for measure in measures)
-    bare_zero = Measure(0)
+    bare_zero = SIValue(0)
     with_dimension = [
         (node, measure.dimension)
         for node, measure in zip(nodes, measures, strict=True)

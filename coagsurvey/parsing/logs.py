@@ -25,9 +25,9 @@ from coagsurvey.core import limits
 from coagsurvey.core.clock import ClockKind, Timestamp
 from coagsurvey.core.dimensions import PLAIN, TIME, Dimension, rounded
 from coagsurvey.core.errors import InputError
-from coagsurvey.core.timed import LINEAR, Timed
+from coagsurvey.core.timed import LINEAR, TimeSeries
 from coagsurvey.core.words import squeeze
-from coagsurvey.parsing.csv_numbers import Cell, Numbers
+from coagsurvey.parsing.csv_numbers import Cell, NumberReader
 from coagsurvey.parsing.dates import read_stamps
 from coagsurvey.parsing.rows import DELIMITERS, Row, rows_from, split
 from coagsurvey.parsing.text import read_text, table_lines
@@ -52,7 +52,7 @@ class NoColumnError(InputError):
     """The file has no column with the wanted title, and so may be no log at all."""
 
 
-def read_log(path: Path, titles: list[str], dates: str | None) -> tuple[Timed, list[str]]:
+def read_log(path: Path, titles: list[str], dates: str | None) -> tuple[TimeSeries, list[str]]:
     """Return one column as a piecewise linear function of time, and warnings for the user.
 
     Args:
@@ -76,7 +76,7 @@ def read_log(path: Path, titles: list[str], dates: str | None) -> tuple[Timed, l
     _, first_time = time_cells[0]
     is_dated = _SIGN_OF_DATE.search(first_time)
 
-    read_number = Numbers(path, lambda: value_cells if is_dated else value_cells + time_cells)
+    read_number = NumberReader(path, lambda: value_cells if is_dated else value_cells + time_cells)
     values, dimension = _in_si(path, header, units[column], value_cells, read_number)
     if is_dated:
         # The file's t = 0 is its first row, even if that has no value in this column.
@@ -93,7 +93,7 @@ def read_log(path: Path, titles: list[str], dates: str | None) -> tuple[Timed, l
     _require_rising(path, times, time_cells)
 
     content = f"{path.name}: {len(kept):,} values of {names[column]}"
-    history = Timed(LINEAR, times, values, dimension, time_dimension, content, zero)
+    history = TimeSeries(LINEAR, times, values, dimension, time_dimension, content, zero)
     return history, _warnings_of_gaps(path, rows, kept, names[column])
 
 
@@ -214,7 +214,7 @@ def _time_cells(rows: list[Row], time_columns: int) -> list[Cell]:
 
 
 def _in_si(
-    path: Path, header: Row, unit: str, cells: list[Cell], read_number: Numbers
+    path: Path, header: Row, unit: str, cells: list[Cell], read_number: NumberReader
 ) -> tuple[tuple[float, ...], Dimension]:
     """Return a column's numbers, converted from this unit to SI, and their dimension."""
     numbers = [read_number(line, text) for line, text in cells]

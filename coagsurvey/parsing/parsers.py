@@ -8,7 +8,7 @@ function here builds a `Parser`, which has three parts that must be kept in agre
     limits   describes them in words, for the table of keys in docs/config.md
 """
 
-from coagsurvey.core.dimensions import PLAIN, Dimension, Measure
+from coagsurvey.core.dimensions import PLAIN, Dimension, SIValue
 from coagsurvey.parsing import values
 from coagsurvey.parsing.axes import RANGE_WORDS, axis
 from coagsurvey.parsing.document import Node
@@ -48,7 +48,7 @@ def between(low: float, high: float, percent: bool = False) -> Parser[float]:
     return Parser(read, schema, limits)
 
 
-def quantity(dimension: Dimension, low: float, high: float) -> Parser[Measure]:
+def quantity(dimension: Dimension, low: float, high: float) -> Parser[SIValue]:
     """Return a parser of a number with a unit of this dimension, or with no unit.
 
     `low` and `high` are in SI units. Whether the unit is needed depends on the rest of the run,
@@ -56,7 +56,7 @@ def quantity(dimension: Dimension, low: float, high: float) -> Parser[Measure]:
     """
     plain = between(low, high)
 
-    def read(node: Node, key: str) -> Measure:
+    def read(node: Node, key: str) -> SIValue:
         measure = values.measure(node, key)
         if measure.dimension not in (PLAIN, dimension):
             raise node.error(f"{key}: {node.text} is {measure.dimension}, and must be {dimension}.")

@@ -18,7 +18,7 @@ import re
 import warnings
 from typing import Any
 
-from coagsurvey.core.dimensions import Dimension, Measure, rounded
+from coagsurvey.core.dimensions import Dimension, SIValue, rounded
 from coagsurvey.core.errors import InputError
 from coagsurvey.parsing.unit_names import ALLOWED, DOUBTFUL, EXACT_SPELLINGS, SPELLINGS
 
@@ -67,10 +67,10 @@ _REWRITES = (
 )
 
 
-def to_si(value: float, unit: str) -> Measure:
+def to_si(value: float, unit: str) -> SIValue:
     """Return a value in this unit as a value in SI units, with its dimension."""
     factor, offset, dimension = conversion(unit)
-    return Measure(rounded(value * factor + offset, SI_DIGITS), dimension)
+    return SIValue(rounded(value * factor + offset, SI_DIGITS), dimension)
 
 
 @functools.cache

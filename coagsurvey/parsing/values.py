@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterable
 from fractions import Fraction
 from pathlib import Path
 
-from coagsurvey.core.dimensions import Measure
+from coagsurvey.core.dimensions import SIValue
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.shipped import PREFIX, shipped_folder
 from coagsurvey.core.words import suggestion
@@ -143,16 +143,16 @@ def number_and_unit(node: Node, key: str, percent: bool = False) -> tuple[Fracti
     return number(Node(node.where, text=match["number"]), key), match["unit"]
 
 
-def measure(node: Node, key: str) -> Measure:
+def measure(node: Node, key: str) -> SIValue:
     """Return a number, with a unit or without, as a value in SI units and its dimension."""
     value, unit = number_and_unit(node, key)
     return in_si(node, key, float(value), unit)
 
 
-def in_si(node: Node, key: str, value: float, unit: str) -> Measure:
+def in_si(node: Node, key: str, value: float, unit: str) -> SIValue:
     """Convert a value from this unit, which may be empty, to SI. An error points at the node."""
     try:
-        return to_si(value, unit) if unit else Measure(value)
+        return to_si(value, unit) if unit else SIValue(value)
     except InputError as error:
         raise node.error(f"{key}: {error}") from None
 

@@ -22,7 +22,7 @@ from coagsurvey.analysis.fields import FIELDS
 from coagsurvey.analysis.spectrum import slopes
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.estimate import Estimate
-from coagsurvey.core.predicates import past_gelation
+from coagsurvey.core.predicates import has_passed_top
 from coagsurvey.core.regime import GELLING, INSTANTANEOUS, equal
 from coagsurvey.plots import style
 from coagsurvey.plots.plotted_run import PlottedRun
@@ -122,7 +122,7 @@ def _draw_spectrum_slope(axes: Axes, run: PlottedRun) -> None:
         outputs = {runaway.tail_row(solution)}  # at which the tail is clearest
     else:
         outputs = {run.last_growth_output}
-    if analysis["regime"] == GELLING and past_gelation(solution):
+    if analysis["regime"] == GELLING and has_passed_top(solution):
         outputs.add(solution.t.size - 1)
     for output in sorted(outputs):
         mass, slope = slopes(solution, output)

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 
 from coagsurvey.analysis import runaway
 from coagsurvey.analysis.spectrum import slopes
-from coagsurvey.core.predicates import full_rows
+from coagsurvey.core.predicates import outputs_at_top
 from coagsurvey.plots import style
 from coagsurvey.plots.plotted_run import PlottedRun
 
@@ -59,7 +59,7 @@ def gelation_evolution(figure: Figure, runs: list[PlottedRun]) -> None:
     _draw_spectra(axes, run, before)
 
     times = run.solution.t
-    after = full_rows(run.solution)[1:]  # the outputs after the one that first filled the grid
+    after = outputs_at_top(run.solution)[1:]  # the outputs after the one that first filled the grid
     after = after[times[after] > (run.analysis["t0"] or 0)]
     every_fifth_from_the_end = after[::-5]
     for output, colour in zip(every_fifth_from_the_end[:3], style.COLOURS[1::2], strict=False):

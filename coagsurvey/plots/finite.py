@@ -11,6 +11,7 @@ if it sweeps up the other particles, as the heaviest particle of a finite system
 thresholds here are a matter of appearance, and no result depends on them.
 """
 
+import itertools
 import math
 from collections import defaultdict
 from typing import NamedTuple
@@ -52,7 +53,9 @@ def has_finite_and_deterministic(analyses: list[Row]) -> bool:
 
 def _label(analysis: Row) -> str:
     """Return a run's entry in a legend: its method, or its kind of gel, and any n0."""
-    label = analysis["method"] if is_finite(analysis) else f"bins, {analysis['gel'] or 'inert'} gel"
+    label = str(analysis["method"])
+    if not is_finite(analysis):
+        label += f", {analysis['gel'] or 'inert'} gel"
     if analysis["n0"]:
         label += f", $n_0$ = {analysis['n0']:.3g}"
     return str(label)
@@ -206,7 +209,7 @@ def runaway_times(figure: Figure, runs: list[PlottedRun]) -> None:
 
     all_times = [time for points in series.values() for _, time, _ in points]
     unit = runs[0].display_unit("s", all_times)
-    for label, marker in zip(sorted(series), "s^oD", strict=False):
+    for label, marker in zip(sorted(series), itertools.cycle("s^oDv<>")):
         log_particles, times, errors = np.array(sorted(series[label])).T
         axes.errorbar(
             log_particles,

@@ -7,7 +7,7 @@ labels into lines. They only make text for the drawing functions, and may be cha
 
 from typing import Any
 
-from coagsurvey.core.field_units import field_unit
+from coagsurvey.core.display_units import display_unit
 from coagsurvey.parsing.choice import PARAM
 from coagsurvey.plots.plotted_run import PlottedRun
 from coagsurvey.plots.style import safe_text
@@ -50,7 +50,7 @@ def labels_with_problem_settings(runs: list[PlottedRun]) -> list[str]:
         if si_unit and isinstance(value, float):  # a value that varies in time is text, in SI units
             of_all_runs = [problem.get(name) for problem in problems]
             numbers = [each for each in of_all_runs if isinstance(each, float)]
-            value = field_unit(si_unit, numbers).text(value, 6)
+            value = display_unit(si_unit, numbers).text(value, 6)
         short_name = name.rpartition(".")[2]
         return safe_text(f"{short_name} = {value}")
 

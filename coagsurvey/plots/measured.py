@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 
 from coagsurvey.analysis.field import Row
 from coagsurvey.core.arrays import Array
-from coagsurvey.core.field_units import FieldUnit
+from coagsurvey.core.display_units import DisplayUnit
 from coagsurvey.core.scales import Scales
 from coagsurvey.plots import style
 from coagsurvey.plots.plotted_run import PlottedRun
@@ -53,7 +53,7 @@ def _data_and_model(run: PlottedRun) -> tuple[Array, Array]:
     return data, np.where(np.isfinite(data), model, np.nan)
 
 
-def _scan_times(run: PlottedRun) -> tuple[Array, FieldUnit]:
+def _scan_times(run: PlottedRun) -> tuple[Array, DisplayUnit]:
     """Return the scans' times as they are stored, and the unit in which to show them."""
     times = run.stored.scan_time
     assert times is not None

@@ -18,7 +18,7 @@ from coagsurvey.analysis.field import Row
 from coagsurvey.analysis.history import History
 from coagsurvey.analysis.spectrum import slopes, spectrum
 from coagsurvey.core.arrays import Array
-from coagsurvey.core.field_units import FieldUnit, field_unit
+from coagsurvey.core.display_units import DisplayUnit, display_unit
 from coagsurvey.core.scales import Scales
 from coagsurvey.core.solution import Solution, rescaled
 from coagsurvey.core.words import as_fraction, kernel_label
@@ -92,12 +92,12 @@ class PlottedRun:
             words.append(f"to $t$ = {analysis['t_end']:g}")
         return ", ".join(filter(None, words))
 
-    def display_unit(self, si_unit: str, values: Iterable[float]) -> FieldUnit:
+    def display_unit(self, si_unit: str, values: Iterable[float]) -> DisplayUnit:
         """Return a unit that suits these SI values, such as nm for small values in "m".
 
         Divide by its `size` to convert to it. For a run without units, it has size 1 and no name.
         """
-        return field_unit(si_unit, values) if self.analysis["units"] else FieldUnit()
+        return display_unit(si_unit, values) if self.analysis["units"] else DisplayUnit()
 
     def size_axis(self, masses: Array) -> tuple[Array, str]:
         """Return the places of these masses on an axis of particle size, and the axis's label.
@@ -108,7 +108,7 @@ class PlottedRun:
         if not scales:
             return masses, "$m$"
         diameter_of = scales.material.diameter
-        unit = field_unit("m", diameter_of(self.stored.m_star[[0, -1]]))
+        unit = display_unit("m", diameter_of(self.stored.m_star[[0, -1]]))
         return diameter_of(masses) / unit.size, style.with_unit("Diameter $D$", unit)
 
     def log_mass_density(self, output: int, against_x: bool = False) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from coagsurvey.core.arrays import Array, Mask
-from coagsurvey.core.field_units import field_unit
+from coagsurvey.core.display_units import display_unit
 from coagsurvey.core.scales import Scales
 from coagsurvey.core.solution import Solution
 from coagsurvey.plots import style
@@ -41,15 +41,15 @@ def size_distribution(figure: Figure, runs: list[PlottedRun]) -> None:
 
     visible = _is_visible(number_curves) | _is_visible(mass_curves)
     smallest, largest = diameter[visible][[0, -1]]
-    length_unit = field_unit("m", [smallest, largest])
-    time_unit = field_unit("s", solution.t[-1:])
+    length_unit = display_unit("m", [smallest, largest])
+    time_unit = display_unit("s", solution.t[-1:])
     x = diameter / length_unit.size
     x_limits = (0.9 * smallest / length_unit.size, 1.1 * largest / length_unit.size)
     for axes, curves, si_unit, symbol in (
         (number_axes, number_curves, "m^-3", "N"),
         (mass_axes, mass_curves, "kg m^-3", "M"),
     ):
-        unit = field_unit(si_unit, [curves.max()])
+        unit = display_unit(si_unit, [curves.max()])
         for output, curve, shade in zip(outputs, curves, style.shades(len(outputs)), strict=True):
             label = time_unit.text(solution.t[output], 3) if axes is mass_axes else None
             axes.semilogx(x, curve / unit.size, "-", color=shade, label=label)
@@ -139,8 +139,8 @@ def size_time(figure: Figure, runs: list[PlottedRun]) -> None:
 def number_decay(figure: Figure, runs: list[PlottedRun]) -> None:
     """Draw the total number of particles against time, with a curve for each run."""
     (axes,) = style.panels(figure)
-    time_unit = field_unit("s", [max(run.stored.t[-1] for run in runs)])
-    number_unit = field_unit("m^-3", [max(run.stored.moment(0).max() for run in runs)])
+    time_unit = display_unit("s", [max(run.stored.t[-1] for run in runs)])
+    number_unit = display_unit("m^-3", [max(run.stored.moment(0).max() for run in runs)])
     for run, label in zip(runs, labels_with_problem_settings(runs), strict=True):
         number = run.stored.moment(0)
         axes.plot(run.stored.t / time_unit.size, number / number_unit.size, label=label)

@@ -19,7 +19,7 @@ from matplotlib.ticker import LogLocator
 from matplotlib.transforms import ScaledTranslation
 
 from coagsurvey.core.arrays import Array
-from coagsurvey.core.field_units import FieldUnit, as_tex
+from coagsurvey.core.display_units import DisplayUnit, as_tex
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777"]
@@ -112,7 +112,7 @@ def reference_level(axes: Axes, level: float | None, label: str) -> None:
         axes.axhline(level, label=None if label in listed else label, **REFERENCE)
 
 
-def with_unit(label: str, unit: FieldUnit) -> str:
+def with_unit(label: str, unit: DisplayUnit) -> str:
     """Return an axis's label, followed by the unit in brackets if that has a name."""
     return f"{label} ({as_tex(unit.name)})" if unit.name else label
 

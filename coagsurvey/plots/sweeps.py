@@ -12,7 +12,7 @@ import numpy as np
 
 from coagsurvey.analysis.field import Row
 from coagsurvey.core.arrays import Array
-from coagsurvey.core.field_units import field_unit
+from coagsurvey.core.display_units import display_unit
 from coagsurvey.parsing.choice import PARAM
 from coagsurvey.plots import style
 from coagsurvey.plots.plotted_run import PlottedRun
@@ -74,7 +74,7 @@ def _numerical_settings(analysis: Row, with_exponents: bool) -> dict[str, float]
 
 def _axis(name: str, settings: list[dict[str, float]], si_unit: str) -> MapAxis:
     values = np.array([each.get(name, 0.0) for each in settings])
-    unit = field_unit(si_unit, values)
+    unit = display_unit(si_unit, values)
     is_tex = name.startswith("$")
     label = name if is_tex else style.safe_text(name.removeprefix(PARAM))
     return MapAxis(values / unit.size, style.with_unit(label, unit))

@@ -27,9 +27,9 @@ from typing import TYPE_CHECKING, Any
 
 from coagsurvey.core.clock import DAY, ClockKind, Timestamp
 from coagsurvey.core.dimensions import PLAIN, TIME, Dimension, rounded
+from coagsurvey.core.display_units import in_display_units
 from coagsurvey.core.errors import InputError
-from coagsurvey.core.field_units import in_field_units
-from coagsurvey.core.timed import Timed
+from coagsurvey.core.timed import TimeSeries
 from coagsurvey.parsing import values
 from coagsurvey.parsing.choice import Choice
 from coagsurvey.parsing.dates import read_stamps
@@ -108,7 +108,7 @@ def put_on_one_clock(choice: Choice) -> None:
     choice.settle(START_TIME, start_time.text)
     for name, zero in zeros.items():
         value = choice.chosen[name]
-        if isinstance(value, Timed):
+        if isinstance(value, TimeSeries):
             choice.chosen[name] = _shifted_log(choice, name, value, start_time)
         elif isinstance(value, Series):
             choice.chosen[name] = _shifted_series(choice, name, value, start_time)
@@ -119,7 +119,7 @@ def put_on_one_clock(choice: Choice) -> None:
 def _file_zeros(chosen: dict[str, Any]) -> Iterator[tuple[str, Timestamp]]:
     """Yield the name of each setting that has a file with a clock, and that file's zero."""
     for name, value in chosen.items():
-        if isinstance(value, Timed | Series) and value.zero:
+        if isinstance(value, TimeSeries | Series) and value.zero:
             yield name, value.zero
         elif name == INITIAL.name and isinstance(value, GivenSpectrum):
             for file in value.files:
@@ -176,13 +176,13 @@ def _warn_if_initial_scan_is_off(
     offset = _offset(choice, name, taken_at, start_time, duration=0.0, dimension=TIME)
     if offset:
         message = (
-            f"the scan of {taken_at.source} was taken at t = {in_field_units(offset, 's')}, but is "
-            "used as the initial condition at t = 0."
+            f"the scan of {taken_at.source} was taken at t = {in_display_units(offset, 's')}, "
+            "but is used as the initial condition at t = 0."
         )
         choice.notice("scan", message, name)
 
 
-def _shifted_log(choice: Choice, name: str, log: Timed, start_time: Timestamp) -> Timed:
+def _shifted_log(choice: Choice, name: str, log: TimeSeries, start_time: Timestamp) -> TimeSeries:
     """Return the log on the run's time axis, with a warning if it does not cover t = 0."""
     assert log.zero
     dimension = log.time_dimension or PLAIN
@@ -191,11 +191,11 @@ def _shifted_log(choice: Choice, name: str, log: Timed, start_time: Timestamp) -
 
     source = log.zero.source
     if times[0] > 0:
-        when = in_field_units(times[0], dimension.unit)
+        when = in_display_units(times[0], dimension.unit)
         message = f"{source} begins at t = {when}, and its first value holds at earlier times."
         choice.notice("cover", message, name)
     elif times[-1] < 0:
-        when = in_field_units(times[-1], dimension.unit)
+        when = in_display_units(times[-1], dimension.unit)
         message = f"{source} ends at t = {when}, and its last value holds at later times."
         choice.notice("cover", message, name)
     return replace(log, times=times, zero=start_time)
@@ -243,7 +243,7 @@ def _snap_nearest_to_zero(choice: Choice, name: str, series: Series, times: "Arr
     if abs(nearest_time) <= tolerance:
         times[nearest] = 0
         if abs(nearest_time) > _RESOLUTION:
-            when = in_field_units(nearest_time, "s")
+            when = in_display_units(nearest_time, "s")
             message = f"the scan at t = {when} is taken as the initial condition at t = 0."
             choice.notice("near", message, name)
     elif needs_initial_scan:
@@ -251,7 +251,7 @@ def _snap_nearest_to_zero(choice: Choice, name: str, series: Series, times: "Arr
         raise choice.error(
             f"{series.name} has no scan at start_time to serve as the initial condition. Of those "
             "that `scan` and `skip` leave, the nearest is at "
-            f"t = {in_field_units(nearest_time, 's')}, which its file gives as "
+            f"t = {in_display_units(nearest_time, 's')}, which its file gives as "
             f"{taken_at and taken_at.text}. Make that the start_time, or give `initial`.",
             START_TIME,
         )

@@ -13,7 +13,7 @@ texts may: `scripts/tables.py` copies the help, the limits and the default into 
 import math
 
 from coagsurvey.core import dimensions, limits
-from coagsurvey.core.dimensions import Measure
+from coagsurvey.core.dimensions import SIValue
 from coagsurvey.parsing.key import Key, Naming, whole
 from coagsurvey.parsing.parsers import between, number_list, or_none, quantity, whole_number
 from coagsurvey.spectra.given import SPECTRUM, GivenSpectrum, spectrum_variants
@@ -56,7 +56,7 @@ N0 = Key(
 DENSITY = Key(
     "density",
     quantity(dimensions.MASS_DENSITY, 1e-30, 1e30),
-    default=Measure(1000.0, dimensions.MASS_DENSITY),
+    default=SIValue(1000.0, dimensions.MASS_DENSITY),
     help="The density of the particles' material in a [physical run](physical.md)",
     mistaken=("rho", "particle_density"),
     unused="density is for physical runs, whose initial condition or source has units",
@@ -73,7 +73,7 @@ FRACTAL_DIMENSION = Key(
 PRIMARY_DIAMETER = Key(
     "primary_diameter",
     quantity(dimensions.LENGTH, 1e-15, 1e15),
-    default=Measure(math.inf, dimensions.LENGTH),  # every particle is then a single sphere
+    default=SIValue(math.inf, dimensions.LENGTH),  # every particle is then a single sphere
     help="The diameter of the spheres that aggregates are made of",
     mistaken=("monomer_diameter", "dpp", "d0", "primary_radius", "primary_size"),
     unused="it belongs to `fractal_dimension`, in a physical run",

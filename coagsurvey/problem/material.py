@@ -11,7 +11,7 @@ settings of one run. Each value is put into the run's stored settings as a plain
 Those enter the hash in the run's name, so which values are recorded must not change.
 """
 
-from coagsurvey.core.dimensions import LENGTH, MASS, MASS_DENSITY, Measure
+from coagsurvey.core.dimensions import LENGTH, MASS, MASS_DENSITY, SIValue
 from coagsurvey.core.material import Material
 from coagsurvey.parsing.choice import Choice
 from coagsurvey.problem.keys import (
@@ -34,7 +34,7 @@ def read_material(choice: Choice, earlier: Material | None) -> Material:
         choice.notice("density", message)
     defaults = earlier or Material(DENSITY.default.value)
 
-    given_density = choice.get(DENSITY, Measure(defaults.density, MASS_DENSITY))
+    given_density = choice.get(DENSITY, SIValue(defaults.density, MASS_DENSITY))
     density = choice.require(DENSITY.name, given_density, MASS_DENSITY)
     choice.settle(DENSITY, density)
     if choice.given(FRACTAL_DIMENSION) or not defaults.is_solid:
@@ -56,7 +56,7 @@ def read_material(choice: Choice, earlier: Material | None) -> Material:
 def _read_aggregates(choice: Choice, density: float, defaults: Material) -> Material:
     """Return the material of aggregates, or that of solid spheres if the fractal dimension is 3."""
     fractal_dimension = choice.get(FRACTAL_DIMENSION, defaults.fractal_dimension)
-    primary = choice.take(PRIMARY_DIAMETER.name, Measure(defaults.primary_diameter, LENGTH))
+    primary = choice.take(PRIMARY_DIAMETER.name, SIValue(defaults.primary_diameter, LENGTH))
     primary_diameter = choice.require(PRIMARY_DIAMETER.name, primary, LENGTH)
     if fractal_dimension >= 3:
         return Material(density)

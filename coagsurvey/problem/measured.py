@@ -18,8 +18,8 @@ After the run, `methods/instrument.py` puts the solution on the same channels an
 import math
 from typing import TYPE_CHECKING, NamedTuple
 
-from coagsurvey.core.dimensions import MASS, PER_VOLUME, PLAIN, TIME, Measure
-from coagsurvey.core.field_units import in_field_units
+from coagsurvey.core.dimensions import MASS, PER_VOLUME, PLAIN, TIME, SIValue
+from coagsurvey.core.display_units import in_display_units
 from coagsurvey.parsing.choice import Choice
 from coagsurvey.parsing.key import Key
 from coagsurvey.problem.clock import put_on_one_clock
@@ -132,7 +132,7 @@ def take_defaults_from(choice: Choice, series: Series) -> None:
 
     if not choice.chosen.get(T_END.name):
         choice.take(T_END.name, None)  # so that `t_end: none` counts as used
-        last_time = Measure(float(series.times[-1]), time_dimension)
+        last_time = SIValue(float(series.times[-1]), time_dimension)
         choice.assume(T_END, last_time, MEASURED)
 
 
@@ -180,7 +180,7 @@ def _count_up_to(choice: Choice, series: Series, t_end: float) -> int:
     later_count = series.times.size - count
     if later_count:
         _, time_dimension = series.dimensions
-        when = in_field_units(t_end, time_dimension.unit)
+        when = in_display_units(t_end, time_dimension.unit)
         message = f"{later_count:,} measurements after t_end = {when} are left out."
         choice.notice("after", message, T_END)
     return count

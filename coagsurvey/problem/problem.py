@@ -94,7 +94,7 @@ class Process(abc.ABC):
         """Return the greatest mass to which this process alone grows a particle of mass `high`."""
         return high
 
-    def misplaces(self, grid: "Grid", times: "Array") -> "Array | None":
+    def position_errors(self, grid: "Grid", times: "Array") -> "Array | None":
         """Return, for each bin, the error in ln m of the particles that are carried through it.
 
         Such an error arises where a growth rate jumps within a bin, and the comparison with a

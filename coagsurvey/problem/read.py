@@ -19,21 +19,21 @@ gives the same bits in whichever units it was typed. That rounding must not chan
 import math
 from collections.abc import Iterable
 
-from coagsurvey.core.dimensions import PER_VOLUME, Measure, rounded
+from coagsurvey.core.dimensions import PER_VOLUME, SIValue, rounded
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.material import Material
 from coagsurvey.core.scales import Scales
-from coagsurvey.core.timed import Timed
+from coagsurvey.core.timed import TimeSeries
 from coagsurvey.kernels.keys import KERNEL, PARAMS
 from coagsurvey.kernels.read import read_exponents, read_kernel, vanishes
-from coagsurvey.kernels.spec import Frame, KernelSpec
+from coagsurvey.kernels.spec import KernelSpec, UnitConversion
 from coagsurvey.parsing.choice import PARAM, Choice
 from coagsurvey.problem.keys import INITIAL
 from coagsurvey.problem.material import read_material, read_smallest_mass
 from coagsurvey.problem.problem import Problem, Process
 from coagsurvey.problem.schedule import read_t_end
 from coagsurvey.spectra.convert import has_units, in_units, read_spectrum, recorded
-from coagsurvey.spectra.file_keys import Handover
+from coagsurvey.spectra.file_keys import RestartSpectrum
 from coagsurvey.spectra.given import GivenSpectrum
 from coagsurvey.spectra.spectrum import COVERAGE, Spectrum
 
@@ -56,7 +56,7 @@ def read_problem(choice: Choice, process_types: Iterable[type[Process]]) -> Prob
     # 1. Read the parts, in SI units if the run is physical. Only then is there a material.
     given_initial, is_physical = _given_initial_condition(choice)
     earlier_outputs = [
-        file.content for file in given_initial.files if isinstance(file.content, Handover)
+        file.content for file in given_initial.files if isinstance(file.content, RestartSpectrum)
     ]
     earlier_material = earlier_outputs[0].material if earlier_outputs else None
     material = read_material(choice, earlier_material) if is_physical else None
@@ -81,7 +81,9 @@ def read_problem(choice: Choice, process_types: Iterable[type[Process]]) -> Prob
     if scales:
         if smallest:
             smallest = rounded(rounded(smallest) / scales.mass_unit, _SMALLEST_MASS_DIGITS)
-        kernel = kernel._replace(frame=Frame(scales.mass_unit, scales.material, scales.number_unit))
+        kernel = kernel._replace(
+            frame=UnitConversion(scales.mass_unit, scales.material, scales.number_unit)
+        )
         _record_units(choice, scales)
     initial = in_units(initial, scales)
     particles = in_units(particles, scales)
@@ -99,7 +101,9 @@ def read_problem(choice: Choice, process_types: Iterable[type[Process]]) -> Prob
         kernel, exponents, initial, scales, processes, smallest, follows_fragments, t_end=t_end
     )
     if earlier_outputs:
-        given_coarse = given_initial.of_the_checks  # the outputs of the earlier coarse-grid runs
+        given_coarse = (
+            given_initial.with_coarse_grid_runs
+        )  # the outputs of the earlier coarse-grid runs
         coarse_initial = read_spectrum(choice, INITIAL, given_coarse, material, PER_VOLUME)
         problem = _with_earlier_errors(problem, in_units(coarse_initial, scales), earlier_outputs)
     problem = _with_scaled_processes(choice, problem)
@@ -184,7 +188,7 @@ def _record_units(choice: Choice, scales: Scales) -> None:
     parameter_units = []
     for name in choice.record[PARAMS.name]:
         value = choice.chosen.get(PARAM + name)
-        if isinstance(value, Measure | Timed):
+        if isinstance(value, SIValue | TimeSeries):
             parameter_units.append([name, value.dimension.unit])
     choice.record["param_units"] = parameter_units
 
@@ -225,7 +229,7 @@ def _t_end_for_rates(
             raise choice.error(message, *varying_keys, *choice.block)
         choice.record["varies"] = " ".join(varying_keys)
     for name, value in choice.chosen.items():
-        is_log_file = isinstance(value, Timed) and value.report
+        is_log_file = isinstance(value, TimeSeries) and value.report
         if is_log_file and value.times[0] >= t_end:
             message = "the log begins after t_end, so only its first value counts."
             choice.notice("late", message, name)
@@ -260,7 +264,7 @@ def _require_mergers(
 
 
 def _with_earlier_errors(
-    problem: Problem, coarse_initial: Spectrum, earlier_outputs: list[Handover]
+    problem: Problem, coarse_initial: Spectrum, earlier_outputs: list[RestartSpectrum]
 ) -> Problem:
     """Return the problem with the worst errors of the earlier runs from which it begins."""
     magnifications = [output.magnification for output in earlier_outputs if output.magnification]

@@ -13,7 +13,7 @@ import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from coagsurvey.core.dimensions import TIME, Measure
+from coagsurvey.core.dimensions import TIME, SIValue
 from coagsurvey.core.scales import Scales
 from coagsurvey.parsing.choice import Choice
 from coagsurvey.parsing.key import Key
@@ -116,7 +116,7 @@ def _read_moments(choice: Choice, scales: Scales | None) -> tuple[float, ...]:
     return orders
 
 
-def _time_as_number(choice: Choice, key: Key[Any], time: Measure, scales: Scales | None) -> float:
+def _time_as_number(choice: Choice, key: Key[Any], time: SIValue, scales: Scales | None) -> float:
     """Return a time's value, which must have a unit just if the run has. A 0 may be either way."""
     if time.value == 0:
         return time.value

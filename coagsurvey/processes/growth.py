@@ -125,7 +125,7 @@ class Growth(RateProcess):
 
         return speeds_across_jumps(self.at(grid.nodes, grid.unit), self.at(grid.mass, grid.unit))
 
-    def misplaces(self, grid: "Grid", times: "Array") -> "Array":
+    def position_errors(self, grid: "Grid", times: "Array") -> "Array":
         """Return each bin's largest error in ln m from a jump of dm/dt, at any of these times."""
         import numpy as np
 

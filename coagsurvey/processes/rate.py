@@ -20,7 +20,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from coagsurvey.core import dimensions
-from coagsurvey.core.dimensions import PLAIN, Dimension, Measure
+from coagsurvey.core.dimensions import PLAIN, Dimension, SIValue
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.material import Material
 from coagsurvey.core.timed import TIME_NAME
@@ -91,7 +91,7 @@ def read_rate(
         _refuse_second_mass(choice, key, form, physical=dimension is not None)
     # A rate of two masses may use the kernel of the mergers as A, unless a parameter has that name.
     may_use_kernel = mass_count == 2 and PARAM + "A" not in choice.block
-    known = {"A": Measure(1.0, dimensions.VOLUME_RATE)} if may_use_kernel else {}
+    known = {"A": SIValue(1.0, dimensions.VOLUME_RATE)} if may_use_kernel else {}
     params = formula_params(choice, key, form, dimension, known)
     record_params(choice, key, params)
     return KernelSpec(form, params, normalize=False)
@@ -101,7 +101,7 @@ def _ignoring_j(function: Function, i: Any, _j: Any) -> Any:
     return function(i)
 
 
-def _as_constant_with_unit(choice: Choice, form: str) -> Measure | None:
+def _as_constant_with_unit(choice: Choice, form: str) -> SIValue | None:
     """Return text such as "1e-4 /s" as a number with its unit, or None if it is a formula.
 
     Such text may also be a valid formula, here in the name s. It is taken as a formula if it has

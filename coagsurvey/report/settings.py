@@ -9,7 +9,7 @@ changed freely.
 from typing import Any
 
 from coagsurvey.analysis.field import Row
-from coagsurvey.core.field_units import field_unit
+from coagsurvey.core.display_units import display_unit
 from coagsurvey.core.words import as_fraction
 from coagsurvey.tables.cells import FITTED, setting_of
 from coagsurvey.tables.notation import plain_number
@@ -60,5 +60,5 @@ def _text(row: Row, name: str) -> str:
         return as_fraction(value)
     if not isinstance(value, float) and name != "n0":
         return str(value)
-    unit = field_unit((row["units"] or {}).get(name, "1"), [value])
+    unit = display_unit((row["units"] or {}).get(name, "1"), [value])
     return f"{plain_number(value / unit.size, _DIGITS)} {unit.name}".strip()

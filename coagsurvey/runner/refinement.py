@@ -11,8 +11,8 @@
 tune here, and those two never call each other. Whatever goes wrong on a later level, the levels
 before it stand, and the run's diagnostics say what happened.
 
-The type `Solved` is a list with one `Integration` for each grid. It is stored in its order, and the
-analysis relies on the first being the run itself and the second its coarse-grid run.
+The type `Resolutions` is a list with one `RawResult` for each grid. It is stored in its order, and
+the analysis relies on the first being the run itself and the second its coarse-grid run.
 """
 
 import time
@@ -26,13 +26,13 @@ from coagsurvey.core.diagnostics import FragmentNumber, Interruption
 from coagsurvey.core.errors import InputError
 from coagsurvey.methods import METHODS
 from coagsurvey.methods.solution import solution_of
-from coagsurvey.methods.solver import Case, Deterministic, Integration, Solved
+from coagsurvey.methods.solver import Case, Deterministic, RawResult, Resolutions
 
 
 class Study(NamedTuple):
     """The outcome of a convergence study."""
 
-    runs: Solved  # the finest run, its coarse-grid run, and any other levels
+    runs: Resolutions  # the finest run, its coarse-grid run, and any other levels
     # If an `accuracy` was reached, the measured values that show it. They need not be found again.
     proof: Measurements | None = None
 
@@ -58,7 +58,7 @@ def convergence_study(case: Case) -> Study:
     return Study([main, *runs[1:]], proof)
 
 
-def _refine(case: Case, solver: Deterministic[Any], levels: Solved, deadline: float) -> Study:
+def _refine(case: Case, solver: Deterministic[Any], levels: Resolutions, deadline: float) -> Study:
     """Solve further levels until the accuracy is reached, or until no level can help.
 
     `levels` holds the runs on the present range of masses, from the finest to the coarsest.
@@ -110,7 +110,7 @@ def _high_order_method(case: Case) -> str | None:
     return None
 
 
-def _solve_with_coarse_grid_run(solver: Deterministic[Any], deadline: float) -> Solved:
+def _solve_with_coarse_grid_run(solver: Deterministic[Any], deadline: float) -> Resolutions:
     """Return a run, and its coarse-grid run unless the first is incomplete."""
     main = _integrate(solver, deadline)
     if main.stop_reason in stops.INCOMPLETE:
@@ -118,14 +118,14 @@ def _solve_with_coarse_grid_run(solver: Deterministic[Any], deadline: float) -> 
     return [main, _integrate(solver.coarse_grid_solver(main), deadline)]
 
 
-def _integrate(solver: Deterministic[Any], deadline: float) -> Integration:
+def _integrate(solver: Deterministic[Any], deadline: float) -> RawResult:
     """Solve one grid, and record the processor time that it took."""
     started = time.thread_time()
     run = solver.integrate(deadline)
     return run._replace(cpu_seconds=time.thread_time() - started)
 
 
-def _interruption(runs: Solved) -> Interruption | None:
+def _interruption(runs: Resolutions) -> Interruption | None:
     """Return why these new runs cannot take the place of the earlier ones, or None if they can."""
     for run in runs:
         if run.diagnostics.fragment_number is FragmentNumber.DIVERGES:
@@ -137,13 +137,13 @@ def _interruption(runs: Solved) -> Interruption | None:
     return None
 
 
-def _with_diagnostics(runs: Solved, **findings: Any) -> Solved:
+def _with_diagnostics(runs: Resolutions, **findings: Any) -> Resolutions:
     """Return the runs, with these fields set in the diagnostics of the first."""
     main, *others = runs
     return [main._replace(diagnostics=main.diagnostics._replace(**findings)), *others]
 
 
-def _coarse_grid_run_second(levels: Solved, ratio: float) -> Solved:
+def _coarse_grid_run_second(levels: Resolutions, ratio: float) -> Resolutions:
     """Return the levels, with the one that is to serve as the coarse-grid run in second place.
 
     That is the finest whose spacing is over `ratio` times that of the first.

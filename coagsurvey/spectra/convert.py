@@ -18,8 +18,8 @@ import math
 from typing import Any
 
 from coagsurvey.core.dimensions import MASS, PLAIN, Dimension, rounded
+from coagsurvey.core.display_units import in_display_units
 from coagsurvey.core.errors import InputError
-from coagsurvey.core.field_units import in_field_units
 from coagsurvey.core.material import Material
 from coagsurvey.core.scales import Scales
 from coagsurvey.parsing.choice import Choice
@@ -104,7 +104,7 @@ def _describe_conversions(
     text = ""
     if file.total or file.table.weight != "number":
         unit = number_dimension.unit if material else "1"
-        number = in_field_units(spectrum.moment(0), unit, 5)
+        number = in_display_units(spectrum.moment(0), unit, 5)
         text += f"; {'scaled to' if file.total else 'that is'} a number of {number}"
     if file.table.kind == AERODYNAMIC:
         text += f"; converted to the particles' own diameters for {material}, without slip"

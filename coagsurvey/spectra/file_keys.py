@@ -5,8 +5,8 @@
 - A text file holds measured spectra, called scans. It is read at once, by `scans.py`, and one scan
   is returned as a `Table`. The keys beside `file` choose the scan and supply what the file lacks.
 - A results file (HDF5) holds earlier runs, from which a new run can start. This package may not
-  import the store, so only a reference is returned, an `Earlier`. `store/earlier.py` later loads
-  the `Handover` that it refers to.
+  import the store, so only a reference is returned, an `RestartRequest`. `store/earlier.py` later
+  loads the `RestartSpectrum` that it refers to.
 
 The keys' names are public, and docs/spectra.md lists them. Their descriptions here appear only in
 messages. `series.py` reuses the keys of text files for `measured`.
@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from coagsurvey.core.diagnostics import Magnification
-from coagsurvey.core.dimensions import TIME, Measure
+from coagsurvey.core.dimensions import TIME, SIValue
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.material import Material
 from coagsurvey.core.words import either
@@ -55,16 +55,16 @@ BESIDE_FILE = (
 )
 
 
-class Earlier(NamedTuple):
+class RestartRequest(NamedTuple):
     """A reference to one output of an earlier run, in a results file that is not yet read."""
 
     path: Path
     run: str | None  # how the run's name begins. None stands for the file's only run.
-    time: Measure | None  # the time of the output. None stands for the last one.
+    time: SIValue | None  # the time of the output. None stands for the last one.
     where: str  # the config and line, with which a message about it begins
 
 
-class Handover(NamedTuple):
+class RestartSpectrum(NamedTuple):
     """One output of an earlier run, with what the next stage needs to carry its errors on."""
 
     table: Table  # the particles at that output
@@ -77,7 +77,7 @@ class Handover(NamedTuple):
     magnification: Magnification | None
 
 
-def read_file(given: dict[str, Node]) -> Table | Earlier:
+def read_file(given: dict[str, Node]) -> Table | RestartRequest:
     """Return one scan of a text file, or a reference to an output in a results file.
 
     Args:
@@ -100,10 +100,10 @@ def _refuse_keys(given: dict[str, Node], keys: dict[str, str], meant_for: str, p
             raise node.error(f"{name} is for {meant_for}, and {path.name} is none. Remove {name}.")
 
 
-def _read_reference(given: dict[str, Node], path: Path) -> Earlier:
+def _read_reference(given: dict[str, Node], path: Path) -> RestartRequest:
     run = values.scalar(given["run"], "run") if "run" in given else None
     time = quantity(TIME, 0, 1e250).read(given["time"], "time") if "time" in given else None
-    return Earlier(path, run, time, given[FILE].where)
+    return RestartRequest(path, run, time, given[FILE].where)
 
 
 def _read_one_scan(given: dict[str, Node], path: Path) -> Table:

@@ -23,15 +23,22 @@ from functools import partial
 from typing import NamedTuple
 
 from coagsurvey.core import limits
-from coagsurvey.core.dimensions import Measure
+from coagsurvey.core.dimensions import SIValue
 from coagsurvey.core.timed import LINEAR, STEPWISE
 from coagsurvey.core.words import either, suggestion
 from coagsurvey.parsing import values
-from coagsurvey.parsing.axes import RANGE_WORDS, Lazy, axis
+from coagsurvey.parsing.axes import RANGE_WORDS, LazyNodes, axis
 from coagsurvey.parsing.document import Node
 from coagsurvey.parsing.key import Parser, Schema
 from coagsurvey.parsing.parsers import NUMBER, axis_schema, between
-from coagsurvey.spectra.file_keys import BESIDE_FILE, FILE, TOTALS, Earlier, Handover, read_file
+from coagsurvey.spectra.file_keys import (
+    BESIDE_FILE,
+    FILE,
+    TOTALS,
+    RestartRequest,
+    RestartSpectrum,
+    read_file,
+)
 from coagsurvey.spectra.mode_keys import MEANINGS, MODES, SYNONYMS
 from coagsurvey.spectra.spectrum import Sizes
 from coagsurvey.spectra.table import Table
@@ -43,7 +50,7 @@ class ModeValue(NamedTuple):
     """One `key: value` entry of a mode, or the total that is given beside `file`."""
 
     name: str  # the key, such as "median_diameter"
-    measure: Measure  # the value in SI units, with its dimension
+    measure: SIValue  # the value in SI units, with its dimension
     where: str  # the config and line, with which a message about it begins
 
 
@@ -59,14 +66,14 @@ class GivenFile(NamedTuple):
 
     # A measured spectrum is a Table. The output of an earlier run is at first only a reference, an
     # Earlier, which `GivenSpectrum.fetched` replaces by the output itself, a Handover.
-    content: Table | Earlier | Handover
+    content: Table | RestartRequest | RestartSpectrum
     total: ModeValue | None  # the `number` or `total_mass` to which it is to be scaled, if any
 
     @property
     def table(self) -> Table:
         """The file's size distribution. An earlier run must have been fetched by now."""
-        assert not isinstance(self.content, Earlier)
-        return self.content.table if isinstance(self.content, Handover) else self.content
+        assert not isinstance(self.content, RestartRequest)
+        return self.content.table if isinstance(self.content, RestartSpectrum) else self.content
 
 
 class GivenSpectrum(NamedTuple):
@@ -76,24 +83,24 @@ class GivenSpectrum(NamedTuple):
     modes: tuple[GivenMode, ...] = ()
     files: tuple[GivenFile, ...] = ()
 
-    def fetched(self, fetch: Callable[[Earlier], Handover]) -> "GivenSpectrum":
+    def fetched(self, fetch: Callable[[RestartRequest], RestartSpectrum]) -> "GivenSpectrum":
         """Return a copy in which `fetch` has loaded each earlier run from its results file."""
         files = []
         for file in self.files:
-            if isinstance(file.content, Earlier):
+            if isinstance(file.content, RestartRequest):
                 file = file._replace(content=fetch(file.content))
             files.append(file)
         return self._replace(files=tuple(files))
 
     @property
-    def of_the_checks(self) -> "GivenSpectrum":
+    def with_coarse_grid_runs(self) -> "GivenSpectrum":
         """A copy in which each earlier run is replaced by its coarse-grid run (its `check`).
 
         The new coarse-grid run starts from this, so that the error estimates cover both stages.
         """
         files = []
         for file in self.files:
-            if isinstance(file.content, Handover):
+            if isinstance(file.content, RestartSpectrum):
                 file = file._replace(content=file.content.check)
             files.append(file)
         return self._replace(files=tuple(files))
@@ -250,7 +257,7 @@ def spectrum_variants(node: Node, key: str) -> Sequence[Node]:
             chosen[axis_node] = items[position]
         return _substituted(node, chosen)
 
-    return Lazy(count, variant)
+    return LazyNodes(count, variant)
 
 
 def _find_axes(node: Node, key: str) -> dict[Node, Sequence[Node]]:

@@ -14,7 +14,7 @@ the spectrum, so the words and the tolerance are free to change, though docs/spe
 from collections.abc import Iterator
 
 from coagsurvey.core.dimensions import PLAIN
-from coagsurvey.core.field_units import field_unit, in_field_units
+from coagsurvey.core.display_units import display_unit, in_display_units
 from coagsurvey.spectra.scans import Scans
 from coagsurvey.spectra.sizes import Channel
 from coagsurvey.spectra.table import DIMENSIONS, Table
@@ -105,7 +105,7 @@ def _describe(table: Table, scans: Scans, scan: int) -> str:
     sizes = table.edges or (table.channels.ends if table.is_density else table.sizes)
     smallest, largest = sizes[0], sizes[-1]
     size_dimension, _ = table.dimensions
-    unit = field_unit(size_dimension.unit, [smallest, largest])
+    unit = display_unit(size_dimension.unit, [smallest, largest])
     entries = "channels" if table.edges or table.is_density else "single sizes"
     parts.append(
         f"{len(table.amounts)} {entries} of {table.kind.replace('_', ' ')} from "
@@ -121,8 +121,8 @@ def _amount_text(table: Table, value: float) -> str:
     if number_dimension is None:
         return f"{100 * value:.4g}%"
     if size_dimension == PLAIN:
-        return in_field_units(value, number_dimension.unit, 5)
+        return in_display_units(value, number_dimension.unit, 5)
     dimension = number_dimension.times(DIMENSIONS[table.weight])
     if table.weight == "volume" and dimension.matches(PLAIN):  # a volume per volume
         return f"{value * 1e12:.5g} µm³/cm³"
-    return in_field_units(value, dimension.unit, 5)
+    return in_display_units(value, dimension.unit, 5)

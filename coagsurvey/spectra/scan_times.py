@@ -19,7 +19,7 @@ from pathlib import Path
 from coagsurvey.core.clock import ClockKind, Timestamp
 from coagsurvey.core.dimensions import TIME, rounded
 from coagsurvey.core.errors import InputError
-from coagsurvey.parsing.csv_numbers import Cell, Numbers
+from coagsurvey.parsing.csv_numbers import Cell, NumberReader
 from coagsurvey.parsing.dates import read_stamps
 from coagsurvey.parsing.units import conversion
 from coagsurvey.spectra.sheet import Sheet, is_time_title
@@ -39,7 +39,7 @@ class ScanTimes:
         self,
         path: Path,
         sheet: Sheet,
-        read_number: Numbers,
+        read_number: NumberReader,
         *,
         counts_days_of_year: bool,
         scan_interval: float | None,
@@ -120,7 +120,7 @@ class ScanTimes:
         return self._first_timestamp.later(self.seconds[scan], self.text(scan))
 
     def _numbers_in_seconds(
-        self, cells: list[Cell], read_number: Numbers, given_unit: float | None
+        self, cells: list[Cell], read_number: NumberReader, given_unit: float | None
     ) -> list[float] | None:
         """Return the cells in seconds, or None unless they are numbers with a known unit."""
         try:

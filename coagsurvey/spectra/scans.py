@@ -24,7 +24,7 @@ from typing import NamedTuple
 from coagsurvey.core import limits
 from coagsurvey.core.dimensions import PER_VOLUME
 from coagsurvey.core.errors import InputError
-from coagsurvey.parsing.csv_numbers import Cell, Numbers
+from coagsurvey.parsing.csv_numbers import Cell, NumberReader
 from coagsurvey.parsing.text import read_text, table_lines
 from coagsurvey.spectra.bare_table import refuse_close_sizes
 from coagsurvey.spectra.instruments import SUM_FORMAT, recognise
@@ -105,7 +105,7 @@ class Scans:
         self.size = size
         self.amount = amount
 
-        self._read_number = Numbers(path, self._numeric_cells)
+        self._read_number = NumberReader(path, self._numeric_cells)
         self.channels = read_channels(path, sheet, size, self._read_number)
         self.clock = ScanTimes(
             path,

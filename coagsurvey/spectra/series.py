@@ -21,9 +21,9 @@ from typing import TYPE_CHECKING
 
 from coagsurvey.core import limits
 from coagsurvey.core.clock import Timestamp
-from coagsurvey.core.dimensions import PLAIN, TIME, Dimension, Measure
+from coagsurvey.core.dimensions import PLAIN, TIME, Dimension, SIValue
+from coagsurvey.core.display_units import in_display_units
 from coagsurvey.core.errors import InputError
-from coagsurvey.core.field_units import in_field_units
 from coagsurvey.parsing import values
 from coagsurvey.parsing.axes import axis
 from coagsurvey.parsing.document import Node
@@ -81,8 +81,8 @@ class Series:
     def report(self) -> str:
         """A line that tells the user what was read."""
         _, time_dimension = self.dimensions
-        first = in_field_units(float(self.times[0]), time_dimension.unit)
-        last = in_field_units(float(self.times[-1]), time_dimension.unit)
+        first = in_display_units(float(self.times[0]), time_dimension.unit)
+        last = in_display_units(float(self.times[-1]), time_dimension.unit)
         text = f"{self.name}: {self.times.size:,} {'scans' if self.tables else 'total numbers'}"
         text += f" from t = {first} to {last}" if self.times[0] else f" over {last}"
         if self.zero and self.zero.text != "0":
@@ -180,7 +180,7 @@ def _read_compared_range(node: Node, series: Series) -> tuple[int, int] | None:
     size_dimension, _ = series.first.dimensions
     low, high = (values.measure(item, SIZES) for item in node.items)
     for end in (low, high):
-        is_bare_zero = end == Measure(0)
+        is_bare_zero = end == SIValue(0)
         if not is_bare_zero and not end.dimension.matches(size_dimension):
             kind = series.first.kind.replace("_", " ")
             fault = end.dimension.mismatch(size_dimension)
@@ -190,8 +190,8 @@ def _read_compared_range(node: Node, series: Series) -> tuple[int, int] | None:
     middles = np.array(widest.sizes or np.sqrt(series.edges[1:] * series.edges[:-1]))
     within = (middles >= (1 - _ROUNDING) * low.value) & (middles <= (1 + _ROUNDING) * high.value)
     if not within.any():
-        first = in_field_units(middles[0], size_dimension.unit, 3)
-        last = in_field_units(middles[-1], size_dimension.unit, 3)
+        first = in_display_units(middles[0], size_dimension.unit, 3)
+        last = in_display_units(middles[-1], size_dimension.unit, 3)
         raise node.error(
             f"sizes holds none of the channels, which lie from {first} to {last}. Give a range "
             "that holds some."

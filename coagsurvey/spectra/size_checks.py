@@ -17,8 +17,8 @@ import math
 from collections.abc import Iterator
 
 from coagsurvey.core.dimensions import PLAIN
+from coagsurvey.core.display_units import in_display_units
 from coagsurvey.core.errors import InputError
-from coagsurvey.core.field_units import in_field_units
 from coagsurvey.core.material import WATER, Material
 from coagsurvey.spectra.scans import Scans
 from coagsurvey.spectra.table import DIMENSIONS, Table, mass_of
@@ -124,4 +124,4 @@ def _size_in_file(scans: Scans, scan: int, pattern: str) -> float | None:
 
 def _size_text(table: Table, size: float) -> str:
     size_dimension, _ = table.dimensions
-    return in_field_units(size, size_dimension.unit, 3)
+    return in_display_units(size, size_dimension.unit, 3)

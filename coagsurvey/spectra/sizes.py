@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 from coagsurvey.core.dimensions import Dimension, rounded
 from coagsurvey.core.errors import InputError
-from coagsurvey.parsing.csv_numbers import Numbers
+from coagsurvey.parsing.csv_numbers import NumberReader
 from coagsurvey.spectra.sheet import Sheet
 from coagsurvey.spectra.titles import LOWER, Label, Title, read_label
 
@@ -56,7 +56,9 @@ def si_conversion(title: Title, where: str) -> tuple[float, Dimension]:
         raise InputError(f"{where}: {error}") from None
 
 
-def read_channels(path: Path, sheet: Sheet, size: Title, read_number: Numbers) -> list[Channel]:
+def read_channels(
+    path: Path, sheet: Sheet, size: Title, read_number: NumberReader
+) -> list[Channel]:
     """Return the sheet's channels, by rising size.
 
     Args:
@@ -70,7 +72,7 @@ def read_channels(path: Path, sheet: Sheet, size: Title, read_number: Numbers) -
 class _ChannelReader:
     """Reads the channels of one sheet, and looks up each unit only once."""
 
-    def __init__(self, path: Path, sheet: Sheet, size: Title, read_number: Numbers) -> None:
+    def __init__(self, path: Path, sheet: Sheet, size: Title, read_number: NumberReader) -> None:
         self._path = path
         self._sheet = sheet
         self._size = size

@@ -21,10 +21,10 @@ This module must import no heavy library, since even `run --dry-run` imports it.
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from coagsurvey.spectra.file_keys import Earlier, Handover
+    from coagsurvey.spectra.file_keys import RestartRequest, RestartSpectrum
 
 
-def fetch(earlier: "Earlier") -> "Handover":
+def fetch(earlier: "RestartRequest") -> "RestartSpectrum":
     """Read the spectrum that a config names with `initial: {file: RESULTS.h5}`.
 
     The package `config` cannot import the store, so its callers pass it this function. The import

@@ -211,7 +211,7 @@ def read_run(group: h5py.Group, name: str) -> Solution:
     return Solution(name=name, settings=settings, check=coarse_run, **ending, **arrays)
 
 
-class Head(NamedTuple):
+class RunHeader(NamedTuple):
     """What a stored run holds, as far as that can be told without reading its large arrays."""
 
     settings: dict[str, Any]  # all its attributes
@@ -219,9 +219,9 @@ class Head(NamedTuple):
     orders: list[float]  # the orders of its stored moments
 
 
-def read_head(group: h5py.Group, _name: str) -> Head:
-    """Return a run's `Head`. The arguments are those that `Survey.read` gives to any reader."""
-    return Head(read_attributes(group), set(group), read_array(group, "order").tolist())
+def read_header(group: h5py.Group, _name: str) -> RunHeader:
+    """Return a run's header. The arguments are those that `Survey.read` gives to any reader."""
+    return RunHeader(read_attributes(group), set(group), read_array(group, "order").tolist())
 
 
 def read_attributes(group: h5py.Group) -> dict[str, Any]:

@@ -1,8 +1,8 @@
 """Turns the spectrum of a stored run into the initial condition of a new one.
 
 This serves `initial: {file: stage1.h5, run: NAME, time: T}`. The config's reader passes that
-request as an `Earlier`, through `store.fetch`. It gets back a `Handover`, which holds the spectrum
-as a `Table` of masses and numbers, like one that was read from a measurement.
+request as an `RestartRequest`, through `store.fetch`. It gets back a `RestartSpectrum`, which holds
+the spectrum as a `Table` of masses and numbers, like one that was read from a measurement.
 
 Every complete run has a *coarse-grid run* (its attribute `check`), which is the same problem at
 another resolution. That run's spectrum is handed over too, and becomes the initial condition of the
@@ -17,12 +17,12 @@ import numpy as np
 
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.dimensions import MASS, PER_VOLUME, PLAIN, TIME
+from coagsurvey.core.display_units import in_display_units
 from coagsurvey.core.errors import InputError
-from coagsurvey.core.field_units import in_field_units
 from coagsurvey.core.reasons import Cause, Reason, Remedy, explain, explain_stop
 from coagsurvey.core.scales import Scales
 from coagsurvey.core.solution import Solution, edges_of
-from coagsurvey.spectra.file_keys import Earlier, Handover
+from coagsurvey.spectra.file_keys import RestartRequest, RestartSpectrum
 from coagsurvey.spectra.table import Table
 from coagsurvey.store.survey import open_survey
 
@@ -31,7 +31,7 @@ _NOTABLE_LOSS = 1e-6  # a warning is given if more than this share of the mass h
 _NAMES_LISTED = 10  # the most names of runs that a message lists
 
 
-def read_handover(earlier: Earlier) -> Handover:
+def read_handover(earlier: RestartRequest) -> RestartSpectrum:
     """Return the requested spectrum, with what the new stage must know of its errors."""
     try:
         run = _requested_run(earlier)
@@ -49,8 +49,8 @@ def read_handover(earlier: Earlier) -> Handover:
     coarse_table = _spectrum_table(coarse_run, coarse_time, earlier.where)
 
     file_name = earlier.path.name
-    time_text = in_field_units(t, "s" if scales else "1")
-    number_text = in_field_units(run.moment(0)[row], PER_VOLUME.unit if scales else "1", 5)
+    time_text = in_display_units(t, "s" if scales else "1")
+    number_text = in_display_units(run.moment(0)[row], PER_VOLUME.unit if scales else "1", 5)
     report = f"the run {run.name} at t = {time_text}, with a number of {number_text}"
     table = _spectrum_table(run, t, earlier.where)._replace(
         report=f"{file_name}: {report}",
@@ -62,7 +62,9 @@ def read_handover(earlier: Earlier) -> Handover:
     coarsest_spacing = max(diagnostics.spacing, diagnostics.earlier_spacing or 0)
     roughness = max(diagnostics.rough_mergers or [0.0])
     magnification = diagnostics.magnification_at(t)
-    return Handover(table, coarse_table, material, coarsest_spacing, roughness, magnification)
+    return RestartSpectrum(
+        table, coarse_table, material, coarsest_spacing, roughness, magnification
+    )
 
 
 def _warnings(run: Solution, row: int, has_own_end: bool) -> list[str]:
@@ -86,7 +88,7 @@ def _warnings(run: Solution, row: int, has_own_end: bool) -> list[str]:
     return warnings
 
 
-def _requested_run(earlier: Earlier) -> Solution:
+def _requested_run(earlier: RestartRequest) -> Solution:
     """Return the one run that the config names. Raises InputError if it cannot be continued."""
     survey = open_survey(earlier.path)
     names = survey.starting_with([earlier.run] if earlier.run else [])
@@ -115,7 +117,7 @@ def _requested_run(earlier: Earlier) -> Solution:
     return run
 
 
-def _requested_output(run: Solution, earlier: Earlier) -> int:
+def _requested_output(run: Solution, earlier: RestartRequest) -> int:
     """Return the index of the output at the requested time, which by default is the last."""
     row = run.t.size - 1
     time = earlier.time

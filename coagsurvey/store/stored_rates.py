@@ -26,7 +26,7 @@ from coagsurvey.kernels.diagonal import is_singular
 from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.kernels.named import FAMILIES
 from coagsurvey.kernels.roughness import roughness_of
-from coagsurvey.kernels.spec import Frame, KernelSpec
+from coagsurvey.kernels.spec import KernelSpec, UnitConversion
 
 Settings = dict[str, Any]  # the attributes of a stored run
 ReadDataset = Callable[[str], Array]  # returns the dataset of that run that has this name
@@ -65,7 +65,9 @@ def stored_rate(settings: Settings, read: ReadDataset, key: str) -> StoredRate |
     constants = tuple(
         (name, value) for name, value in settings["params"].items() if not isinstance(value, dict)
     )
-    frame = Frame(scales.mass_unit, scales.material, scales.number_unit) if scales else None
+    frame = (
+        UnitConversion(scales.mass_unit, scales.material, scales.number_unit) if scales else None
+    )
     spec = KernelSpec(formula, constants, normalize=False, frame=frame, lightest=min(lightest, 1.0))
     try:
         Kernel(spec).unchecked(mass, mass)

@@ -14,7 +14,7 @@ from typing import Any
 
 from coagsurvey.analysis.field import Row
 from coagsurvey.analysis.fields import FIELDS
-from coagsurvey.core.field_units import FieldUnit, field_unit
+from coagsurvey.core.display_units import DisplayUnit, display_unit
 from coagsurvey.core.words import as_fraction
 from coagsurvey.tables.headings import THEORY, heading_of
 from coagsurvey.tables.notation import beside, digits_to_tell_apart, plain_number, with_error
@@ -44,7 +44,7 @@ def columns_of(rows: list[Row], name: str) -> list[TableColumn]:
     si_units = [_si_unit(row, name) for row in rows]
     digits = digits_to_tell_apart(value for value in values if isinstance(value, float))
 
-    def cell_of(index: int, unit: FieldUnit) -> str:
+    def cell_of(index: int, unit: DisplayUnit) -> str:
         return _cell(rows[index], name, values[index], unit, digits)
 
     return columns_by_unit(name, values, si_units, cell_of)
@@ -54,7 +54,7 @@ def columns_by_unit(
     name: str,
     values: Sequence[Any],
     si_units: Sequence[str],
-    cell_of: Callable[[int, FieldUnit], str],
+    cell_of: Callable[[int, DisplayUnit], str],
 ) -> list[TableColumn]:
     """Return a column for each SI unit among the numbers. What is no number goes in the first.
 
@@ -72,7 +72,7 @@ def columns_by_unit(
 
     columns = []
     for si_unit, numbers in numbers_by_unit.items():
-        unit = field_unit(si_unit, numbers)
+        unit = display_unit(si_unit, numbers)
         cells = []
         for index, value in enumerate(values):
             belongs_under = si_units[index] if isinstance(value, float) else first_unit
@@ -90,7 +90,7 @@ def _si_unit(row: Row, name: str) -> str:
     return str(row["units"].get(name, "1"))
 
 
-def _cell(row: Row, name: str, value: Any, unit: FieldUnit, digits: int) -> str:
+def _cell(row: Row, name: str, value: Any, unit: DisplayUnit, digits: int) -> str:
     """Return one value as text, in this unit. A plain setting gets `digits` significant digits."""
     if value is None:
         return ABSENT

@@ -23,7 +23,7 @@ import numpy as np
 from coagsurvey.analysis.field import Row
 from coagsurvey.analysis.flat import flat_settings
 from coagsurvey.core.arrays import Array
-from coagsurvey.core.dimensions import PLAIN, TIME, Measure
+from coagsurvey.core.dimensions import PLAIN, TIME, SIValue
 from coagsurvey.core.errors import InputError
 from coagsurvey.core.reasons import Cause, Reason, explain
 from coagsurvey.core.scales import Scales
@@ -75,7 +75,7 @@ def export(
     names = survey.starting_with(name_prefixes)
     wanted = [t for text in times for t in TIMES.parser.read(from_python(text, "--time"), "t")]
     # A head has a run's settings and the names of its datasets, without the arrays.
-    all_heads = dict(zip(sorted(survey.stored), survey.read(layout.read_head), strict=True))
+    all_heads = dict(zip(sorted(survey.stored), survey.read(layout.read_header), strict=True))
     settings = {name: flat_settings(head.settings) for name, head in all_heads.items()}
     heads = [all_heads[name] for name in names]
     if any(t.dimension == TIME for t in wanted) and not all(map(_is_physical, heads)):
@@ -85,7 +85,7 @@ def export(
         )
 
     column_of_setting = {key: key for key in _differing_keys(list(settings.values()))}
-    rows_of: Callable[[Solution, list[Measure]], Iterator[Row]]
+    rows_of: Callable[[Solution, list[SIValue]], Iterator[Row]]
     if content is Content.MEASURED:
         names = _with_measurements(names, heads)
         if "measured" in column_of_setting:
@@ -108,7 +108,7 @@ def export(
     return ["run", *column_of_setting.values(), *value_columns], rows()
 
 
-def _is_physical(head: layout.Head) -> bool:
+def _is_physical(head: layout.RunHeader) -> bool:
     return Scales.of(head.settings) is not None
 
 
@@ -117,7 +117,7 @@ def _differing_keys(settings: list[dict[str, Any]]) -> list[str]:
     return [key for key in keys if len({of_run.get(key) for of_run in settings}) > 1]
 
 
-def _datasets_in_any(heads: list[layout.Head], dimensions: tuple[str, ...]) -> list[str]:
+def _datasets_in_any(heads: list[layout.RunHeader], dimensions: tuple[str, ...]) -> list[str]:
     """Return the names of the datasets with these dimensions that any of the runs has stored."""
     declared = [name for name, dataset in DATASETS.items() if dataset.dimensions == dimensions]
     return [name for name in declared if any(name in head.datasets for head in heads)]
@@ -139,7 +139,7 @@ def _warn_of_magnified_peaks(run: Solution) -> None:
 
 
 def _nearest_times(
-    run_name: str, times: Array, wanted: list[Measure], what: str, advice: str = ""
+    run_name: str, times: Array, wanted: list[SIValue], what: str, advice: str = ""
 ) -> Iterable[int]:
     """Return the indices of the times nearest to the wanted ones, or of all if none is wanted.
 
@@ -161,7 +161,7 @@ def _nearest_times(
     return sorted(indices)
 
 
-def _wanted_outputs(run: Solution, wanted: list[Measure]) -> Iterable[int]:
+def _wanted_outputs(run: Solution, wanted: list[SIValue]) -> Iterable[int]:
     advice = "To get that time, add it to `times` in the config and run it again."
     return _nearest_times(run.name, run.t, wanted, "output", advice)
 
@@ -170,12 +170,12 @@ def _moment_name(order: float) -> str:
     return f"M{order:g}"
 
 
-def _moment_columns(heads: list[layout.Head]) -> list[str]:
+def _moment_columns(heads: list[layout.RunHeader]) -> list[str]:
     orders = sorted({order for head in heads for order in head.orders})
     return ["t", *map(_moment_name, orders), *_datasets_in_any(heads, _PER_OUTPUT)]
 
 
-def _moment_rows(run: Solution, wanted: list[Measure]) -> Iterator[Row]:
+def _moment_rows(run: Solution, wanted: list[SIValue]) -> Iterator[Row]:
     """Yield a row for each output, with its moments and every other dataset of time alone."""
     moment_names = [_moment_name(order) for order in run.order]
     arrays = stored_arrays(run)
@@ -188,14 +188,14 @@ def _moment_rows(run: Solution, wanted: list[Measure]) -> Iterator[Row]:
         yield row
 
 
-def _spectrum_columns(heads: list[layout.Head]) -> list[str]:
+def _spectrum_columns(heads: list[layout.RunHeader]) -> list[str]:
     columns = ["t", "mass", "width", "n"]
     if any(map(_is_physical, heads)):
         columns += ["diameter", "dN_dlog10D"]
     return columns + [name for name in _datasets_in_any(heads, _PER_BIN) if name != "n"]
 
 
-def _spectrum_rows(run: Solution, wanted: list[Measure]) -> Iterator[Row]:
+def _spectrum_rows(run: Solution, wanted: list[SIValue]) -> Iterator[Row]:
     """Yield a row for each bin at each output, up to the heaviest bin that holds anything."""
     scales = Scales.of(run.settings)
     for output in _wanted_outputs(run, wanted):
@@ -213,7 +213,7 @@ def _spectrum_rows(run: Solution, wanted: list[Measure]) -> Iterator[Row]:
             yield time | dict(zip(columns, of_bin, strict=True))
 
 
-def _with_measurements(names: list[str], heads: list[layout.Head]) -> list[str]:
+def _with_measurements(names: list[str], heads: list[layout.RunHeader]) -> list[str]:
     """Return the names of the runs that have measurements, and warn if others are left out."""
     found = [name for name, head in zip(names, heads, strict=True) if "measured" in head.datasets]
     if not found:
@@ -227,7 +227,7 @@ def _with_measurements(names: list[str], heads: list[layout.Head]) -> list[str]:
     return found
 
 
-def _channel_rows(run: Solution, wanted: list[Measure]) -> Iterator[Row]:
+def _channel_rows(run: Solution, wanted: list[SIValue]) -> Iterator[Row]:
     """Yield a row for each channel of each scan. A number that is not finite is left out."""
     times, measured, modelled = run.scan_time, run.measured, run.modelled
     assert times is not None and measured is not None and modelled is not None

@@ -17,7 +17,7 @@ import json
 from collections.abc import Callable
 from typing import Any
 
-from coagsurvey.core.field_units import FieldUnit
+from coagsurvey.core.display_units import DisplayUnit
 from coagsurvey.tables.cells import columns_by_unit
 from coagsurvey.tables.formats import csv_cell
 from coagsurvey.tables.latex import latex_of
@@ -50,7 +50,7 @@ def _columns(
 ) -> list[TableColumn]:
     """Return the column of these values, or one for each of their dimensions."""
 
-    def cell_of(index: int, unit: FieldUnit) -> str:
+    def cell_of(index: int, unit: DisplayUnit) -> str:
         value = values[index]
         error = errors[index] if errors else None
         if not isinstance(value, float):

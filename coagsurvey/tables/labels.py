@@ -49,6 +49,8 @@ def settings_shown(rows: list[Row], all_rows: list[Row]) -> ShownSettings:
     candidates = dict.fromkeys([*of_problem, *numerics, "run"])
     labels = telling_apart(_always_shown(rows), candidates, values_of)
     others = [name for name in of_problem if name not in labels]
+    if any(name.endswith(".scan") for name in labels):  # the checksum of a scan says no more
+        others = [name for name in others if not name.endswith(".file")]
     return ShownSettings(
         [column for name in labels for column in columns_of(rows, name)],
         [column for name in others for column in columns_of(rows, name)],

@@ -12,7 +12,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 
-from coagsurvey.core.field_units import as_tex
+from coagsurvey.core.display_units import as_tex
 from coagsurvey.tables.notation import number_parts
 from coagsurvey.tables.section import ABSENT, Heading, Section, TableColumn
 

@@ -31,7 +31,7 @@ from coagsurvey.methods.bins.rough_mergers import rough_mergers
 from coagsurvey.methods.bins.run import Run
 from coagsurvey.methods.bins.system import System
 from coagsurvey.methods.bins.tail import TailWatch
-from coagsurvey.methods.solver import Integration
+from coagsurvey.methods.solver import RawResult
 
 # In phase 2, rtol is divided by this. Stability then sets the step, and rtol only the noise.
 _RTOL_REDUCTION = 100
@@ -49,7 +49,7 @@ _LEAST_SOL_SHARE = 1e-9  # keeps the ratio finite
 
 def integrate(
     plan: Plan, deadline: float, give_up: Callable[[System], bool] = lambda system: False
-) -> Integration:
+) -> RawResult:
     """Solve the planned run.
 
     Args:
@@ -73,7 +73,7 @@ def integrate(
     if plan.problem.resizes:
         diagnostics = _with_growth_errors(diagnostics, run, arrays, reason)
     chosen = chosen_settings(plan.numerics)
-    return Integration(arrays | run.arrays, reason, run.clock.steps, diagnostics, chosen)
+    return RawResult(arrays | run.arrays, reason, run.clock.steps, diagnostics, chosen)
 
 
 def _fill_the_grid(run: Run) -> str | None:
@@ -176,7 +176,7 @@ def _diagnostics(run: Run, arrays: dict[str, Array]) -> Diagnostics:
     is_first_order = (
         plan.has_break
         or plan.has_singular_diagonal
-        or any(low_rank.is_coarse for low_rank in plan.low_rank_rates.values())
+        or any(low_rank.is_piecewise_linear for low_rank in plan.low_rank_rates.values())
     )
     inherited = problem.earlier_magnification  # from the run that gave the initial condition
     return Diagnostics(

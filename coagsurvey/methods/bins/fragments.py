@@ -26,7 +26,7 @@ from coagsurvey.methods.bins.driver import integrate
 from coagsurvey.methods.bins.mass_budget import GEL
 from coagsurvey.methods.bins.plan import Plan, plan_of
 from coagsurvey.methods.bins.system import System
-from coagsurvey.methods.solver import Integration, decades_before_overflow
+from coagsurvey.methods.solver import RawResult, decades_before_overflow
 from coagsurvey.problem.problem import Problem
 
 _TRIAL_BINS_PER_DECADE = 8
@@ -36,7 +36,7 @@ _MOST_DECADES = 40  # by which the smallest fragment is lowered in all
 _PROBE_DECADES = 6  # by which the coarse-grid run goes lower, if the number diverges
 
 
-def integrate_with_fragments(plan: Plan, deadline: float) -> Integration:
+def integrate_with_fragments(plan: Plan, deadline: float) -> RawResult:
     """Solve the run with a low enough smallest fragment, and note that in its diagnostics."""
     problem = _deep_enough_problem(plan, deadline)
     if problem is not None:
@@ -53,7 +53,7 @@ def integrate_with_fragments(plan: Plan, deadline: float) -> Integration:
     return main._replace(diagnostics=diagnostics)
 
 
-def for_coarse_grid(plan: Plan, main: Integration) -> Problem:
+def for_coarse_grid(plan: Plan, main: RawResult) -> Problem:
     """Return the problem of the coarse-grid run, whose difference from `main` shows the error.
 
     Its smallest fragment differs from that of the main run, so that the difference shows what the

@@ -81,7 +81,7 @@ def jump_error(plan: Plan, grid: Grid, arrays: dict[str, Array]) -> float:
             continue
         # The rate is examined at the fixed times of its first, middle and last piece of time.
         times = plan.low_rank_rates[process.name].times
-        errors = process.misplaces(grid, np.unique(times[[0, len(times) // 2, -1]]))
+        errors = process.position_errors(grid, np.unique(times[[0, len(times) // 2, -1]]))
         if errors is not None:
             largest = max(largest, float(errors[passed].max()))
     return largest

@@ -7,10 +7,11 @@
 The run's time is cut into *pieces*, whose ends are the *knots*. On each piece the weights w_r are
 polynomials, and the t_r may differ from one piece to the next. A *table* is the data for one r.
 
-The mass fluxes between the bins are linear in the rate. So `blended` builds the ordinary terms of a
-constant rate at each t_r, and returns one term that adds up their fluxes with the weights, and
-their Jacobians likewise. `system.py` uses it for the kernel, and `terms` for the processes. The
-fluxes of growth are not linear in its rate, so that term takes only the weights from here.
+The mass fluxes between the bins are linear in the rate. So `time_dependent_term` builds the
+ordinary terms of a constant rate at each t_r, and returns one term that adds up their fluxes with
+the weights, and their Jacobians likewise. `system.py` uses it for the kernel, and `terms` for the
+processes. The fluxes of growth are not linear in its rate, so that term takes only the weights from
+here.
 
 Compiled code reads the arrays by their addresses, so they must be updated in place. The rows of the
 two buffers in `TimeDependentTerm` must keep the order gain, spill, loss, budget.
@@ -175,7 +176,9 @@ def _add_low_rank_sum(data_address: int, stage_address: int) -> int:
 LOW_RANK_SUM = Routine("low-rank-sum", _add_low_rank_sum)
 
 
-def blended(low_rank: LowRankRate, grid: Grid, terms_at: Callable[[float], list[Term]]) -> Term:
+def time_dependent_term(
+    low_rank: LowRankRate, grid: Grid, terms_at: Callable[[float], list[Term]]
+) -> Term:
     """Return the term of a time-dependent rate: the weighted sum of its terms at fixed times.
 
     Args:

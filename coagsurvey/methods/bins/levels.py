@@ -134,11 +134,11 @@ def _needs_more_linear_bins(
     if not users_rates:
         return False
     from coagsurvey.kernels.examine import at_typical_times  # imports NumPy
-    from coagsurvey.kernels.roughness import tells_sizes_apart
+    from coagsurvey.kernels.roughness import needs_more_linear_bins
 
     grid = numerics.grid(problem)
     frozen_rates = (frozen for rate in users_rates for frozen in at_typical_times(rate))
-    return any(tells_sizes_apart(frozen, grid) for frozen in frozen_rates)
+    return any(needs_more_linear_bins(frozen, grid) for frozen in frozen_rates)
 
 
 def at_level(numerics: BinsNumerics, problem: Problem, per_decade: int) -> BinsNumerics:

@@ -39,7 +39,7 @@ from coagsurvey.methods.keys import (
     RTOL,
     STEPPER,
 )
-from coagsurvey.methods.solver import Deterministic, Integration, Traits, decades_before_overflow
+from coagsurvey.methods.solver import Deterministic, RawResult, Traits, decades_before_overflow
 from coagsurvey.parsing.choice import Choice
 from coagsurvey.problem.keys import INITIAL, MOMENTS, N0
 from coagsurvey.problem.problem import Problem
@@ -135,7 +135,7 @@ class BinsMethod(Deterministic[BinsNumerics]):
 
         prepare(routines_of(self.first_level.plan))
 
-    def integrate(self, deadline: float) -> Integration:
+    def integrate(self, deadline: float) -> RawResult:
         """Solve the problem with the driver that suits it, until `time.monotonic()` is deadline."""
         if follows_characteristics(self.problem, self.numerics):
             from coagsurvey.methods.bins.characteristics.driver import integrate
@@ -154,7 +154,7 @@ class BinsMethod(Deterministic[BinsNumerics]):
         """Return a cheaper solver, for the first trials of a fit."""
         return self._with_numerics(self.numerics.for_coarse_grid(self.problem))
 
-    def coarse_grid_solver(self, main: Integration) -> Self:
+    def coarse_grid_solver(self, main: RawResult) -> Self:
         """Return the solver of the coarse-grid run that goes with the solved run `main`."""
         from coagsurvey.methods.bins import fragments
 
@@ -176,7 +176,7 @@ class BinsMethod(Deterministic[BinsNumerics]):
         numerics = levels.at_level(self.numerics, self.problem, levels.FIRST_LEVEL)
         return self._with_numerics(numerics)
 
-    def next_level(self, main: Integration, factor: float) -> Self | None:
+    def next_level(self, main: RawResult, factor: float) -> Self | None:
         """Return the solver of the level after `main`, or None if it is not worth solving.
 
         The `accuracy` needs the resolution to grow by `factor` in all.
@@ -185,7 +185,7 @@ class BinsMethod(Deterministic[BinsNumerics]):
         numerics = levels.next_level(self.numerics, self.problem, heaviest_reached, factor)
         return self._with_numerics(numerics) if numerics else None
 
-    def is_slow(self, main: Integration) -> bool:
+    def is_slow(self, main: RawResult) -> bool:
         """Return whether `main` took so much work that a faster method is worth a mention."""
         # The work of a step lies in the pairs of like mass. Their number a bin goes as 1 / spacing.
         near_pairs = main.arrays["mass"].size / main.diagnostics.spacing
@@ -275,7 +275,7 @@ def _check_time_dependent_rates(choice: Choice, problem: Problem, numerics: Bins
                 "and the error estimates miss that. Make it smoother there.",
                 name,
             )
-        if low_rank.is_coarse:
+        if low_rank.is_piecewise_linear:
             choice.report(
                 f"The {name} changes its shape in time, and is interpolated between "
                 f"{low_rank.knots.size:,} times. The error estimates cover that."

@@ -26,7 +26,7 @@ from coagsurvey.kernels.read import vanishes
 from coagsurvey.methods.bins.mass_budget import GEL, NOTABLE_SHARE, SIGNS, balance
 from coagsurvey.methods.bins.outcome import OutcomeWatch, SteadyLimit
 from coagsurvey.methods.bins.run import Run
-from coagsurvey.methods.bins.stepping.stiff import CAREFUL, HASTY
+from coagsurvey.methods.bins.stepping.stiff import LOOSE_LENIENCY, STRICT_LENIENCY
 from coagsurvey.methods.bins.system import System
 from coagsurvey.methods.bins.unbounded import GrowthWatch
 
@@ -83,7 +83,9 @@ class _OutcomeSearch:
             self._watch = OutcomeWatch(run.system, run.stiff)
             self._first_stiff_step = run.clock.steps
             # If no time is asked for, only the outcome need be precise, and not the way there.
-            run.stiff.leniency = CAREFUL if schedule.t_end or schedule.times else HASTY
+            run.stiff.leniency = (
+                STRICT_LENIENCY if schedule.t_end or schedule.times else LOOSE_LENIENCY
+            )
         elif self._watch and not self._outcome:
             self._outcome = self._watch.verdict()
             if self._outcome:

@@ -30,7 +30,7 @@ from coagsurvey.core import stops
 from coagsurvey.core.arrays import Array
 from coagsurvey.methods.bins.mass_budget import DRAINED_SHARE, GEL, mass_removed
 from coagsurvey.methods.bins.stepping.linearised import Linearised
-from coagsurvey.methods.bins.stepping.stiff import CAREFUL, Rosenbrock
+from coagsurvey.methods.bins.stepping.stiff import STRICT_LENIENCY, Rosenbrock
 from coagsurvey.methods.bins.system import System
 
 # Changes of the bins, and distances, are relative to the stiff stepper's error scale for each bin.
@@ -162,7 +162,7 @@ class OutcomeWatch:
 
         was_perturbed = math.isfinite(self._stepper.longest_step)
         self._stepper.longest_step = 1 / (_STEPS_PER_RADIAN * abs(eigenvalue))
-        self._stepper.leniency = CAREFUL
+        self._stepper.leniency = STRICT_LENIENCY
         if not was_perturbed:  # the steps' errors have died away, and left nothing to grow
             self._perturb()
         return None
@@ -200,7 +200,7 @@ class OutcomeWatch:
         swing = height - self._last_minimum
         if swing > _NOISE_SWING:
             self._maxima.append(_Maximum(t, height, swing))
-            self._stepper.leniency = CAREFUL  # an oscillation must be followed precisely
+            self._stepper.leniency = STRICT_LENIENCY  # an oscillation must be followed precisely
             return True
         return False
 

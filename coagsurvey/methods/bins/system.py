@@ -25,7 +25,7 @@ from coagsurvey.core.arrays import Array
 from coagsurvey.core.grid import Grid
 from coagsurvey.kernels.keys import KERNEL
 from coagsurvey.kernels.read import vanishes
-from coagsurvey.methods.bins.in_time import LOW_RANK_SUM, blended
+from coagsurvey.methods.bins.in_time import LOW_RANK_SUM, time_dependent_term
 from coagsurvey.methods.bins.mass_budget import BUDGET_ENTRIES
 from coagsurvey.methods.bins.merging.terms import merging_routines, merging_terms
 from coagsurvey.methods.bins.output import Snapshot, bin_numbers, lengthened_state
@@ -37,14 +37,14 @@ from coagsurvey.methods.bins.stepping.evaluation import CHOOSE_LIVE, EVALUATE, h
 from coagsurvey.methods.bins.stepping.explicit import ADVANCE, OBSERVE
 from coagsurvey.methods.bins.stepping.state import (
     NO_FRONT,
+    ActiveBins,
     Clock,
-    Front,
-    Live,
-    Marks,
+    LiveBins,
     MStar,
     Step,
+    StepperState,
+    StopConditions,
     Terms,
-    Work,
 )
 from coagsurvey.methods.bins.terms import fixed_term, term_of
 from coagsurvey.methods.compiled.jit import in_python
@@ -105,11 +105,13 @@ class System:
         margin = 1 if problem.initial.modes else 0
         can_fill_lighter_bins = problem.smallest or problem.resizes
         first = 0 if can_fill_lighter_bins else max(lightest - margin, 0)
-        self.front = Front(first, heaviest + 1 + margin)
+        self.front = ActiveBins(first, heaviest + 1 + margin)
         self.clock = Clock()
         self.m_star = MStar()
         self.step = Step(plan.numerics.rtol, 0, 1)  # no step size yet, and a last error of 1
-        self.marks = Marks(t=math.inf, log_m_star=math.inf, last=NO_FRONT, gel=math.inf, number=0)
+        self.marks = StopConditions(
+            t=math.inf, log_m_star=math.inf, last=NO_FRONT, gel=math.inf, number=0
+        )
 
         self._build(heaviest + plan.headroom + plan.grid.linear)
         initial = initial[: self.grid.size]
@@ -195,7 +197,7 @@ class System:
         self._arguments = Packed(self.work), Packed(self.stage)  # of each routine of the stepper
         self._load_present_piece()
 
-    def _empty_work(self) -> Work:
+    def _empty_work(self) -> StepperState:
         """Return the steppers' data for the present grid and terms, with a state of zero."""
         grid = self.grid
         pairs = zip(self.terms, self._packed_data, strict=True)
@@ -204,14 +206,14 @@ class System:
         profile = addresses[_PROFILE_TERM]
         others = addresses[~is_near][1:]  # without the profile
         held_fluxes = padded(4, grid.room)
-        terms = Terms(profile, addresses[is_near], others, held_fluxes, Live())
+        terms = Terms(profile, addresses[is_near], others, held_fluxes, LiveBins())
 
         steps_between_pauses = max(_WORK_BETWEEN_PAUSES // grid.size, 1)
         if self.problem.is_open:
             steps_between_pauses = min(steps_between_pauses, _MOST_STEPS_OPEN)
         state_size = grid.size + BUDGET_ENTRIES
         state, carry, rates, last_stage, change = padded(5, state_size)[:, :state_size]
-        return Work(
+        return StepperState(
             state,
             carry,
             rates,
@@ -280,7 +282,7 @@ def _terms_on(plan: Plan, grid: Grid) -> list[Term]:
         def mergers_at(t: float) -> list[Term]:
             return merging_terms(at_time(plan, t), grid)
 
-        terms.append(blended(low_rank_kernel, grid, mergers_at))
+        terms.append(time_dependent_term(low_rank_kernel, grid, mergers_at))
     else:
         terms += merging_terms(plan, grid)
     terms += [term_of(process, plan, grid) for process in plan.problem.processes]

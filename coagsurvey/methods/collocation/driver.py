@@ -46,7 +46,7 @@ from coagsurvey.methods.collocation.tables import build_tables, lightest_range
 from coagsurvey.methods.compiled.packing import Packed
 from coagsurvey.methods.compiled.simd import SIMD_WIDTH, aligned, padded
 from coagsurvey.methods.gel_time_bound import gel_time_bound
-from coagsurvey.methods.solver import Integration
+from coagsurvey.methods.solver import RawResult
 from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import EVEN_OUTPUTS, Schedule, joined_times
 
@@ -133,7 +133,7 @@ class CollocationRun:
         self._stepper = Packed(stepper)
         self._shared = Packed(SharedState(tables, self.work, self.progress))
 
-    def integrate(self, deadline: float) -> Integration:
+    def integrate(self, deadline: float) -> RawResult:
         """Solve the problem, and stop early once `time.monotonic()` passes the deadline."""
         reason = self._run_to_t_end(deadline) if self.schedule.t_end else self._run_to_top(deadline)
         # The first state is only approximate, and is stored only if the run has got no further.
@@ -150,7 +150,7 @@ class CollocationRun:
         if scales := self.problem.scales:
             found = log_diameter(self.nodes, snapshots[-1], scales)
             diagnostics = diagnostics._replace(log_diameter=found)
-        return Integration(arrays, reason, self.progress.steps, diagnostics)
+        return RawResult(arrays, reason, self.progress.steps, diagnostics)
 
     def _run_to_t_end(self, deadline: float) -> str:
         """Step to t_end, with more nodes whenever they are used up. Return the stop reason."""

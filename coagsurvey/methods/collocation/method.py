@@ -27,10 +27,10 @@ from coagsurvey.methods.collocation.resolution import LEVELS, level_for
 from coagsurvey.methods.keys import ACCURACY, BINS_PER_DECADE, DECADES, RTOL
 from coagsurvey.methods.solver import (
     Deterministic,
-    Integration,
+    RawResult,
     Refusal,
     Traits,
-    refusal_of_processes,
+    refusal_unless_closed_and_constant,
 )
 from coagsurvey.parsing.choice import Choice
 from coagsurvey.problem.keys import INITIAL, MOMENTS, T_END
@@ -72,7 +72,7 @@ class CollocationMethod(Deterministic[CollocationNumerics]):
 
     @classmethod
     def refusal(cls, problem: Problem, schedule: Schedule) -> Refusal | None:
-        if refusal := refusal_of_processes(problem):
+        if refusal := refusal_unless_closed_and_constant(problem):
             return refusal
         if problem.initial.modes or not _are_monomers(problem.initial.masses):
             return Refusal("an initial condition of monomers alone", INITIAL)
@@ -141,7 +141,7 @@ class CollocationMethod(Deterministic[CollocationNumerics]):
 
         prepare([COLLOCATION_RATES, ADVANCE])
 
-    def integrate(self, deadline: float) -> Integration:
+    def integrate(self, deadline: float) -> RawResult:
         from coagsurvey.methods.collocation.driver import CollocationRun
 
         resolution, decades = LEVELS[self.numerics.level], self.numerics.decades
@@ -162,10 +162,10 @@ class CollocationMethod(Deterministic[CollocationNumerics]):
     def coarser(self) -> Self:
         return self._with(self.numerics._replace(level=max(self.numerics.level - 1, 0)))
 
-    def coarse_grid_solver(self, main: Integration) -> Self:
+    def coarse_grid_solver(self, main: RawResult) -> Self:
         return self.coarser()
 
-    def next_level(self, main: Integration, factor: float) -> Self | None:
+    def next_level(self, main: RawResult, factor: float) -> Self | None:
         level = self.numerics.level + 1
         return self._with(self.numerics._replace(level=level)) if level < len(LEVELS) else None
 

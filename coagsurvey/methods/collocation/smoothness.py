@@ -28,7 +28,7 @@ from coagsurvey.core.grid import Grid
 from coagsurvey.kernels.breaks import may_be_piecewise
 from coagsurvey.kernels.kernel import Kernel
 from coagsurvey.kernels.named import is_sum_of_powers
-from coagsurvey.kernels.roughness import constants_of, roughness_of
+from coagsurvey.kernels.roughness import masses_in_formula, roughness_of
 from coagsurvey.kernels.spec import KernelSpec
 
 _ORDER = 10  # of the differences
@@ -118,7 +118,7 @@ def _lightest_fault(spec: KernelSpec, heaviest: float) -> Fault | None:
     faults = _along_lines(kernel, close, _CLOSE_LINES_UP_TO)
     faults += _along_lines(kernel, _FAR_PARTNERS[heaviest > _FAR_PARTNERS], heaviest)
     if may_be_piecewise(spec):
-        faults += _beside_constants(kernel, constants_of(spec), heaviest)
+        faults += _beside_constants(kernel, masses_in_formula(spec), heaviest)
     faults = faults or _at_whole_masses(spec, heaviest)
     return min(faults, key=lambda fault: max(fault.masses), default=None)
 

@@ -139,11 +139,11 @@ def _with_kernel_examined(problem: Problem, ensemble: Ensemble) -> Ensemble:
     """Return the ensemble with `has_rough_kernel` set. Raises InputError for an invalid kernel."""
     from coagsurvey.core.grid import Grid  # imports NumPy
     from coagsurvey.kernels.examine import validate_on_grid
-    from coagsurvey.kernels.roughness import tells_sizes_apart
+    from coagsurvey.kernels.roughness import needs_more_linear_bins
 
     lightest = problem.initial.masses[0]
     validate_on_grid(problem.kernel, Grid.lattice(_CHECKED_PER_DECADE, ensemble.decades, lightest))
-    is_rough = tells_sizes_apart(
+    is_rough = needs_more_linear_bins(
         problem.kernel._replace(lattice=ensemble.unit),
         Grid.lattice(SINGLE_SIZES, ensemble.decades, ensemble.unit),
     )

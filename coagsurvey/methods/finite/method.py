@@ -26,9 +26,9 @@ from coagsurvey.methods.keys import LEAP_TOLERANCE, REALIZATIONS, SEED
 from coagsurvey.methods.solver import (
     Divisible,
     Refusal,
-    Solved,
+    Resolutions,
     Traits,
-    refusal_of_processes,
+    refusal_unless_closed_and_constant,
 )
 from coagsurvey.parsing.choice import Choice
 from coagsurvey.problem.keys import INITIAL, N0
@@ -69,7 +69,7 @@ class _FiniteMethod(Divisible[Ensemble]):
     def refusal(cls, problem: Problem, schedule: Schedule) -> Refusal | None:
         if vanishes(problem.kernel):
             return Refusal("a kernel that is not zero", KERNEL)
-        if refusal := refusal_of_processes(problem):
+        if refusal := refusal_unless_closed_and_constant(problem):
             return refusal
         if problem.initial.modes:
             return Refusal("an initial condition of single sizes, not a continuous one", INITIAL)
@@ -87,7 +87,7 @@ class _FiniteMethod(Divisible[Ensemble]):
             pieces = max(pieces, _FEWEST_PIECES)
         return min(pieces, realizations, _MOST_PIECES)
 
-    def solve_all(self) -> Solved:
+    def solve_all(self) -> Resolutions:
         simulators = self.simulators()
         return self.assemble(self._simulate_piece(simulators, k) for k in range(self.pieces))
 
@@ -101,7 +101,7 @@ class _FiniteMethod(Divisible[Ensemble]):
         end = (index + 1) * self.numerics.realizations // self.pieces
         return simulate(simulators, self.problem, self.numerics, self.schedule, range(first, end))
 
-    def assemble(self, pieces: Iterable[bytes]) -> Solved:
+    def assemble(self, pieces: Iterable[bytes]) -> Resolutions:
         from coagsurvey.methods.finite.realizations import assemble
 
         return assemble(self.problem, self.numerics, self.schedule, pieces)

@@ -36,7 +36,7 @@ from coagsurvey.methods.finite.ensemble import SINGLE_SIZES, Ensemble
 from coagsurvey.methods.finite.logbook import NEVER, ROWS, STEPS, T_HALF, T_MERGED, Logbook
 from coagsurvey.methods.finite.stream import first_position
 from coagsurvey.methods.keys import LEAP_TOLERANCE
-from coagsurvey.methods.solver import Integration, Solved
+from coagsurvey.methods.solver import RawResult, Resolutions
 from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import Schedule
 
@@ -113,7 +113,7 @@ def simulate(
 
 def assemble(
     problem: Problem, ensemble: Ensemble, schedule: Schedule, pieces: Iterable[bytes]
-) -> Solved:
+) -> Resolutions:
     """Join all the pieces of a run, in order, and return the result of each simulator."""
     totals: list[Means] = []
     seconds = 0.0
@@ -240,7 +240,7 @@ def _joined(first: Means, second: Means) -> Means:
 
 def _integration(
     problem: Problem, ensemble: Ensemble, schedule: Schedule, means: Means, which: int
-) -> Integration:
+) -> RawResult:
     """Return the result of the first (0) or the second (1) simulator, from all its realizations."""
     # The outputs go on until the last realization has ended, and through all the requested times.
     times = _output_times(problem, ensemble, schedule)[:-1]
@@ -266,7 +266,7 @@ def _integration(
     diagnostics = Diagnostics(spacing=1.0 + which)
     if ensemble.has_rough_kernel and ensemble.leap_tolerance:
         diagnostics = diagnostics._replace(rough_mergers=_rough_shares(problem, ensemble, arrays))
-    return Integration(arrays, stop_reason, int(steps.sum()), diagnostics)
+    return RawResult(arrays, stop_reason, int(steps.sum()), diagnostics)
 
 
 def _datasets(ensemble: Ensemble, schedule: Schedule, means: Means, t: Array) -> dict[str, Array]:

@@ -34,7 +34,7 @@ from coagsurvey.methods.laplace.moments import TransformSeries
 from coagsurvey.methods.laplace.numerics import LaplaceNumerics
 from coagsurvey.methods.laplace.operators import Nodes, build_operators
 from coagsurvey.methods.laplace.rates import LAPLACE_RATES, empty_work
-from coagsurvey.methods.solver import Integration
+from coagsurvey.methods.solver import RawResult
 from coagsurvey.problem.problem import Problem
 from coagsurvey.problem.schedule import Schedule
 
@@ -109,7 +109,7 @@ class LaplaceRun:
         w = (sizes**2 * numbers * np.exp(-active_s * (sizes - 1))).sum(axis=1)
         self.initial_state = np.concatenate([[0.0], n, w])
 
-    def integrate(self, deadline: float) -> Integration:
+    def integrate(self, deadline: float) -> RawResult:
         """Solve the problem, and stop early once `time.monotonic()` passes the deadline."""
         self.regular_outputs.append(self._record(self.initial_state))
         extended_at = self.initial_m_star
@@ -133,7 +133,7 @@ class LaplaceRun:
                 due_x, reason = self._record_passed_outputs(stepper, due_x)
             if reason is None and time.monotonic() > deadline:
                 reason = stops.MAX_SECONDS
-        return Integration(self._datasets(), reason, steps, Diagnostics(self.numerics.spacing))
+        return RawResult(self._datasets(), reason, steps, Diagnostics(self.numerics.spacing))
 
     def _rates(self, _x: float, state: Array) -> Array:
         """Return d state / dx."""

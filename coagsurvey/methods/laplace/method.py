@@ -18,11 +18,11 @@ from coagsurvey.methods.keys import ACCURACY, DECADES, RTOL
 from coagsurvey.methods.laplace.numerics import LAPLACE_RTOL, LaplaceNumerics
 from coagsurvey.methods.solver import (
     Deterministic,
-    Integration,
+    RawResult,
     Refusal,
     Traits,
     read_accuracy,
-    refusal_of_processes,
+    refusal_unless_closed_and_constant,
 )
 from coagsurvey.parsing.choice import Choice
 from coagsurvey.problem.keys import INITIAL, MOMENTS, T_END
@@ -61,7 +61,7 @@ class LaplaceMethod(Deterministic[LaplaceNumerics]):
     def refusal(cls, problem: Problem, schedule: Schedule) -> Refusal | None:
         mu, nu = problem.exponents.mu, problem.exponents.nu
         sizes = problem.initial.sizes
-        if refusal := refusal_of_processes(problem):
+        if refusal := refusal_unless_closed_and_constant(problem):
             return refusal
         if problem.kernel.form != "power":
             return Refusal("the power kernel", KERNEL)
@@ -115,12 +115,12 @@ class LaplaceMethod(Deterministic[LaplaceNumerics]):
 
         prepare([LAPLACE_RATES])
 
-    def integrate(self, deadline: float) -> Integration:
+    def integrate(self, deadline: float) -> RawResult:
         from coagsurvey.methods.laplace.driver import LaplaceRun
 
         return LaplaceRun(self.problem, self.numerics, self.schedule).integrate(deadline)
 
-    def coarse_grid_solver(self, main: Integration) -> Self:
+    def coarse_grid_solver(self, main: RawResult) -> Self:
         """Return a solver for the decades of `main`, with a coarser grid and tolerance."""
         m_star = main.arrays["m_star"]
         decades = self.numerics.decades or max(round(math.log10(m_star[-1] / m_star[0])), 1)

@@ -127,7 +127,7 @@ def test_the_sum_of_tables_equals_the_kernel_at_random_places(settings):
     )
     i, j = np.exp(draw.uniform(*np.log(plan.grid.mass[[0, -1]]), (2, 300)))
     tables = np.array([Kernel(spec.at(t))(i, j) for t in low_rank.times[0]])
-    assert not low_rank.is_coarse and len(tables) < 13
+    assert not low_rank.is_piecewise_linear and len(tables) < 13
     for t in draw.uniform(0, plan.schedule.t_end, 30):
         piece = np.searchsorted(low_rank.knots, t) - 1
         x = np.interp(t, low_rank.knots[piece : piece + 2], [-1, 1])

@@ -36,7 +36,7 @@ from coagsurvey.methods.bins.growth_errors import jump_error
 from coagsurvey.methods.bins.levels import chosen_settings
 from coagsurvey.methods.bins.mass_budget import DRAINED_SHARE
 from coagsurvey.methods.bins.plan import Plan, fixed_outputs
-from coagsurvey.methods.solver import Integration
+from coagsurvey.methods.solver import RawResult
 from coagsurvey.problem.schedule import joined_times
 
 _NODES_PER_BIN = 8
@@ -78,7 +78,7 @@ class _State(NamedTuple):
     sink_mass: float  # the mass that the sink has taken in that step
 
 
-def integrate(plan: Plan, deadline: float) -> Integration:
+def integrate(plan: Plan, deadline: float) -> RawResult:
     """Solve the planned run, and cut it short once `time.monotonic()` passes the deadline."""
     run = _Run(plan)
     reason = run.step_to_end(deadline)
@@ -92,7 +92,7 @@ def integrate(plan: Plan, deadline: float) -> Integration:
         outcome=run.outcome() if reason == stops.T_END else None,
         is_refined=plan.numerics.refinement is not None,
     )
-    return Integration(arrays, reason, run.steps, diagnostics, chosen_settings(plan.numerics))
+    return RawResult(arrays, reason, run.steps, diagnostics, chosen_settings(plan.numerics))
 
 
 class _Run:

@@ -21,7 +21,7 @@ import numpy as np
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.diagnostics import Interruption
 from coagsurvey.core.estimate import ErrorTerm, Estimate
-from coagsurvey.core.predicates import full_rows
+from coagsurvey.core.predicates import outputs_at_top
 from coagsurvey.core.reasons import Cause, Reason, Remedy
 from coagsurvey.core.solution import Solution, all_grids
 from coagsurvey.methods.bins.errors import richardson
@@ -100,7 +100,7 @@ class SectionalErrors(ErrorModel):
 
     @property
     def has_used_its_range(self) -> bool:
-        return full_rows(self.run).size > 0
+        return outputs_at_top(self.run).size > 0
 
     @property
     def why_not_refined(self) -> Reason:

@@ -17,7 +17,7 @@ import numpy as np
 
 from coagsurvey.core.arrays import Array
 from coagsurvey.core.estimate import BOUND, ErrorTerm, error_term
-from coagsurvey.core.predicates import full_rows
+from coagsurvey.core.predicates import outputs_at_top
 from coagsurvey.core.reasons import Remedy
 from coagsurvey.core.solution import Solution
 from coagsurvey.methods.bins.errors.position import has_linear_bins
@@ -121,7 +121,7 @@ def _rough_sigma(run: Solution) -> float:
     The mass of the front, which is the heaviest bin that reacts, stands in for m_*.
     """
     assert run.m_front is not None
-    end = min([*full_rows(run), run.t.size - 1])
+    end = min([*outputs_at_top(run), run.t.size - 1])
     rows = [end // 2, end]
     log_rate = np.log(np.abs(run.m_star_rate[rows]))
     log_front = np.log(run.m_front[rows])

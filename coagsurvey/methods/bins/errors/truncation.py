@@ -23,9 +23,9 @@ import numpy as np
 from coagsurvey.core.estimate import BOUND, ErrorTerm, error_term
 from coagsurvey.core.predicates import (
     has_endless_mode,
+    has_passed_top,
     has_reactive_gel,
     is_open,
-    past_gelation,
     second_moment_at_the_top,
     steepness_of_growth,
     tail_above_the_top,
@@ -192,7 +192,7 @@ def _share_above_the_top(run: Solution) -> float:
         return 0.0
     regime = run.exponents.regime
     sol = run.moment(1)[-1] + _TINY
-    if regime == GELLING and past_gelation(run):
+    if regime == GELLING and has_passed_top(run):
         return float(tail_above_the_top(run, 1) / sol)
     if regime in (*KEEPS_MASS, UNKNOWN):
         return float(run.gel_mass[-1] / sol)

@@ -11,8 +11,8 @@ mergers of comparable masses, are *held*: they are evaluated once a step, and no
 four Runge-Kutta stages. The other bins are *live*, and CHOOSE_LIVE picks their range. A pair
 belongs to its heavier bin. Each pair conserves the mass by itself, so holding it does too.
 
-Both routines take the addresses of the stepper's `Work` and of the `Stage`. The two thresholds
-below are free to tune: lower ones hold fewer bins, which is slower and more accurate.
+Both routines take the addresses of the stepper's `StepperState` and of the `Stage`. The two
+thresholds below are free to tune: lower ones hold fewer bins, which is slower and more accurate.
 """
 
 from typing import Any
@@ -21,7 +21,7 @@ import numpy as np
 
 from coagsurvey.core.arrays import Array, IndexMatrix
 from coagsurvey.methods.bins.stage import Now, Stage
-from coagsurvey.methods.bins.stepping.state import FLUSH, Live, Work
+from coagsurvey.methods.bins.stepping.state import FLUSH, LiveBins, StepperState
 from coagsurvey.methods.compiled.jit import jit, jit_inline, jit_reduction
 from coagsurvey.methods.compiled.packing import unpack
 from coagsurvey.methods.compiled.routine import Routine, invoke
@@ -37,7 +37,7 @@ _MAX_HOLDING_ERROR = 0.1
 
 
 @jit_inline
-def hold_nothing(live: Live) -> None:
+def hold_nothing(live: LiveBins) -> None:
     """Make every bin live, now and after the next renewal."""
     live.low = live.next_low = 0
     live.high = live.next_high = EVERY_BIN
@@ -55,7 +55,7 @@ def _add_near(terms: IndexMatrix, now: Now, shared: int, low: int, high: int) ->
 
 def _evaluate(own: int, shared: int) -> int:
     """Write the rates at the stage's state into `fluxes.net`."""
-    terms = unpack(Work, own).terms
+    terms = unpack(StepperState, own).terms
     bins, _, now, _, fluxes = unpack(Stage, shared)
     live, held = terms.live, terms.held
     size = bins.mass.size
@@ -123,7 +123,7 @@ def _choose_live(own: int, shared: int) -> int:
     The active bins are judged in *parts* of half a decade. The range covers every part that passes
     one of the two thresholds, with a margin of one part below and of `reach` parts above.
     """
-    work = unpack(Work, own)
+    work = unpack(StepperState, own)
     stage = unpack(Stage, shared)
     first, last = work.front.first, work.front.last
     bins = stage.bins

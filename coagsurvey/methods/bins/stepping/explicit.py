@@ -11,10 +11,11 @@ It has two schemes. With k_1 = f(M) and k_2 = f(M + k_1 dt/2), they are:
 Either rejects a step that would make a bin negative. `step_size.py` chooses dt, and `front.py` the
 *active* bins, which are those that react.
 
-`System.advance` calls the compiled routine ADVANCE, with the addresses of a `Work` (`state.py`) and
-of a `Stage`, at whose state f is evaluated. It steps until it reaches one of the caller's *marks*,
-such as an output time, and returns which. The state changes only by sums of the k_i, by Kahan
-summation, and so keeps its total mass to rounding. Any change here must preserve that.
+`System.advance` calls the compiled routine ADVANCE, with the addresses of a `StepperState`
+(`state.py`) and of a `Stage`, at whose state f is evaluated. It steps until it reaches one of the
+caller's *marks*, such as an output time, and returns which. The state changes only by sums of the
+k_i, by Kahan summation, and so keeps its total mass to rounding. Any change here must preserve
+that.
 """
 
 import math
@@ -35,7 +36,7 @@ from coagsurvey.methods.bins.stepping.state import (
     PAUSED,
     STALLED,
     MStar,
-    Work,
+    StepperState,
 )
 from coagsurvey.methods.bins.stepping.step_size import (
     IGNORED_SHARE_OF_N_MIN,
@@ -117,7 +118,7 @@ def _observe(own: int, shared: int) -> int:
 
     The stiff stepper's states come here too. The mark in time is left to the steppers.
     """
-    work = unpack(Work, own)
+    work = unpack(StepperState, own)
     stage = unpack(Stage, shared)
     marks, m_star = work.marks, work.m_star
     log_before = work.m_star.log
@@ -134,7 +135,7 @@ def _observe(own: int, shared: int) -> int:
 
 def _advance(own: int, shared: int) -> int:
     """Step until a mark is reached, and return it. Return PAUSED after `work.tries` attempts."""
-    work = unpack(Work, own)
+    work = unpack(StepperState, own)
     # `work.evaluate` writes f(trial, now.t) into `fluxes.net`.
     bins, trial, now, _, fluxes = unpack(Stage, shared)
     rules, clock, front, live = work.rules, work.clock, work.front, work.terms.live

@@ -1,9 +1,9 @@
 """The data that the sectional method's steppers keep from one call to the next.
 
-`system.py` builds one `Work`, which holds all of it, and hands its address to the compiled stepper.
-Python and compiled code then see the same memory: the arrays, and the `@mutable` structures, whose
-fields both sides can set. The other members are copied, and stay fixed. Some of these records are
-built by position, so the order of their fields matters.
+`system.py` builds one `StepperState`, which holds all of it, and hands its address to the compiled
+stepper. Python and compiled code then see the same memory: the arrays, and the `@mutable`
+structures, whose fields both sides can set. The other members are copied, and stay fixed. Some of
+these records are built by position, so the order of their fields matters.
 
 A *state* is the mass in each bin, followed by the mass budget: the gel, and what each process has
 added or removed. The *active* bins are those that react. m_* = M_3 / M_2 is the spectrum's
@@ -17,7 +17,7 @@ from coagsurvey.core.arrays import Array, IndexMatrix, Indices, Matrix
 from coagsurvey.methods.compiled.packing import mutable
 
 # Why a stepper has returned.
-PAUSED = 0  # it has reached none of the `Marks`, and is to be called again
+PAUSED = 0  # it has reached none of the `StopConditions`, and is to be called again
 AT_TIME = 1  # it has reached Marks.t
 AT_MASS = 2  # Marks.log_m_star
 AT_FRONT = 3  # Marks.last
@@ -46,7 +46,7 @@ class Rules(NamedTuple):
 
 
 @mutable
-class Marks(ctypes.Structure):
+class StopConditions(ctypes.Structure):
     """The conditions at which a stepper returns to its caller, which sets them."""
 
     t: float  # the time, which is met exactly
@@ -75,7 +75,7 @@ class Step(ctypes.Structure):
 
 
 @mutable
-class Front(ctypes.Structure):
+class ActiveBins(ctypes.Structure):
     """The active bins, first <= k < last. Those above gather mass, and those below are empty."""
 
     first: int
@@ -91,7 +91,7 @@ class MStar(ctypes.Structure):
 
 
 @mutable
-class Live(ctypes.Structure):
+class LiveBins(ctypes.Structure):
     """The *live* bins, whose mergers with comparable masses are evaluated at every stage of a step.
 
     For the other bins those fluxes are *held*: they are evaluated once a step, and reused.
@@ -113,10 +113,10 @@ class Terms(NamedTuple):
     # (4, bin): the held fluxes' gain, spill (the next bin's gain) and loss. The last row is the sum
     # of all three over the `near` terms, held or not.
     held: Matrix
-    live: Live
+    live: LiveBins
 
 
-class Work(NamedTuple):
+class StepperState(NamedTuple):
     """All that a stepper keeps between calls. The five arrays are as long as a state."""
 
     state: Array  # the present state
@@ -125,10 +125,10 @@ class Work(NamedTuple):
     last_stage: Array  # the rates at the last Runge-Kutta stage of the step being tried
     change: Array  # the change of the state in that step
     rules: Rules
-    marks: Marks
+    marks: StopConditions
     clock: Clock
     step: Step
-    front: Front
+    front: ActiveBins
     m_star: MStar
     terms: Terms
     tries: int  # the stepper pauses after trying this many steps, so that Python can handle signals

@@ -5,8 +5,8 @@
 - `fit_to_outputs` shortens a step so that it meets the next output, and `tick` advances the time.
 
 M_k is the mass in bin k, m_k is the mass of its particles, and m_* is the spectrum's characteristic
-mass. This is compiled code, in which `own` and `shared` are the addresses of the stepper's `Work`
-(`state.py`) and of the `Stage` at which the rates were last evaluated.
+mass. This is compiled code, in which `own` and `shared` are the addresses of the stepper's
+`StepperState` (`state.py`) and of the `Stage` at which the rates were last evaluated.
 
 The controller's constants are free to tune, and mainly change the number of steps. The tolerance in
 `step_error` defines what `rtol` means, so the reported error estimates rest on it.
@@ -17,7 +17,14 @@ import math
 from coagsurvey.core.arrays import Array
 from coagsurvey.methods.bins.numerics import STEEP_FLANK
 from coagsurvey.methods.bins.stage import Stage
-from coagsurvey.methods.bins.stepping.state import FLUSH, Clock, Marks, MStar, Step, Work
+from coagsurvey.methods.bins.stepping.state import (
+    FLUSH,
+    Clock,
+    MStar,
+    Step,
+    StepperState,
+    StopConditions,
+)
 from coagsurvey.methods.compiled.elementary import larger, smaller
 from coagsurvey.methods.compiled.jit import jit, jit_reduction
 from coagsurvey.methods.compiled.packing import unpack
@@ -65,7 +72,7 @@ def step_error(own: int, shared: int, dt: float) -> float:
     for the same error in the flank's position. Without the slack, the far tail alone would set the
     step. `Rules` limits the slack, and gives the floors of the light and of the heavy bins.
     """
-    work = unpack(Work, own)
+    work = unpack(StepperState, own)
     stage = unpack(Stage, shared)
     rules, bins, last = work.rules, stage.bins, work.front.last
     # Leave out the bins that this step has closed, and the one that took their mass.
@@ -114,7 +121,7 @@ def paper_step(own: int, loss: Array, masses: Array) -> float:
     No bin may change by more than the share delta_M of its mass, or lose more than it has. `loss`
     is each bin's gross rate of mass loss, and `masses` are the m_k.
     """
-    work = unpack(Work, own)
+    work = unpack(StepperState, own)
     dt = 2 * work.step.dt
     for k in range(work.front.first, work.front.last):
         content = work.state[k]
@@ -124,7 +131,9 @@ def paper_step(own: int, loss: Array, masses: Array) -> float:
 
 
 @jit
-def fit_to_outputs(dt: float, clock: Clock, m_star: MStar, marks: Marks) -> tuple[float, bool]:
+def fit_to_outputs(
+    dt: float, clock: Clock, m_star: MStar, marks: StopConditions
+) -> tuple[float, bool]:
     """Return the step to take in place of dt, and whether it ends at the time `marks.t`.
 
     Close to the next output in ln m_*, the step is shortened so that a whole number of steps

@@ -62,13 +62,14 @@ _D = (0.25, -0.1043, 0.1035, -0.0362, 0.0, 0.0)
 _TIME_INCREMENT = 1e-5  # as a share of the step, for the finite difference that gives ∂f/∂t
 
 # The tolerances. The error estimate is of lower order than the step, so it may exceed rtol by a
-# factor, the `leniency`. That is HASTY where only the final state of a run has to be precise.
-CAREFUL = 2.0
-HASTY = 100.0
+# factor, the `leniency`. That is LOOSE_LENIENCY where only the final state of a run has to be
+# precise.
+STRICT_LENIENCY = 2.0
+LOOSE_LENIENCY = 100.0
 # A step that goes from one marked time to the next, as across a short pulse, is the same in the
 # coarse-grid run, which therefore cannot show its error. It may take up only this share of the
 # tolerance, which leaves the 0.1 rtol of the error term `time_stepping`.
-_SHARE_BETWEEN_MARKS = 0.1 / CAREFUL
+_SHARE_BETWEEN_MARKS = 0.1 / STRICT_LENIENCY
 _MAX_MASS_DEFECT = 1e-7  # the share of the mass that rounding and clipping may shift in a step
 _SHARE_OF_LINEAR_SOLVE = 0.02  # the share of the tolerances that a linear solve may take up
 _ACTIVE_FROM = 1e-9  # a bin starts to react when its mass is this share of its error scale
@@ -96,7 +97,7 @@ class Rosenbrock:
         self._system = system
         self._rules = system.plan.stiff
         self.rtol = system.plan.numerics.rtol
-        self.leniency = CAREFUL
+        self.leniency = STRICT_LENIENCY
         self.longest_step = math.inf
         self._is_at_marked_time = False
         self._fit_to_grid()

@@ -15,7 +15,7 @@ example, and `single.py` has shared helpers. `system.py` calls `term_of` for eac
 import importlib
 
 from coagsurvey.core.grid import Grid
-from coagsurvey.methods.bins.in_time import blended
+from coagsurvey.methods.bins.in_time import time_dependent_term
 from coagsurvey.methods.bins.plan import Plan
 from coagsurvey.methods.bins.stage import Term
 from coagsurvey.problem.problem import Process
@@ -39,4 +39,6 @@ def term_of(process: Process, plan: Plan, grid: Grid) -> Term:
     if not process.varies or process.resizes:
         return fixed_term(process, plan, grid)
     low_rank = plan.low_rank_rates[process.rate_name]
-    return blended(low_rank, grid, lambda t: [fixed_term(process.at_time(t), plan, grid)])
+    return time_dependent_term(
+        low_rank, grid, lambda t: [fixed_term(process.at_time(t), plan, grid)]
+    )

@@ -59,7 +59,7 @@ _UNITS: dict[str, list[tuple[str, float, float]]] = {
 }
 
 
-class FieldUnit(NamedTuple):
+class DisplayUnit(NamedTuple):
     """A unit for display. The default is that of a plain number."""
 
     name: str = ""
@@ -71,7 +71,7 @@ class FieldUnit(NamedTuple):
         return f"{rounded:.7g} {self.name}".strip()  # which gives 12350 in place of 1.235e+04
 
 
-def field_unit(si: str, values: Iterable[float]) -> FieldUnit:
+def display_unit(si: str, values: Iterable[float]) -> DisplayUnit:
     """Return one unit for all these values, chosen for the geometric middle of their range.
 
     `si` is their SI unit. If the table has no entry for it, it is kept, with its powers raised.
@@ -79,21 +79,21 @@ def field_unit(si: str, values: Iterable[float]) -> FieldUnit:
     sizes = [abs(value) for value in values if value] or [1.0]
     middle = math.sqrt(min(sizes)) * math.sqrt(max(sizes)) * _SLACK
     if si == "1":
-        return FieldUnit()
+        return DisplayUnit()
     if si not in _UNITS:
-        return FieldUnit(re.sub(r"\^(-?\d+)", lambda p: p[1].translate(_TO_SUPERSCRIPT), si))
+        return DisplayUnit(re.sub(r"\^(-?\d+)", lambda p: p[1].translate(_TO_SUPERSCRIPT), si))
 
     smallest_name, smallest_size, _ = _UNITS[si][0]
-    chosen = FieldUnit(smallest_name, smallest_size)
+    chosen = DisplayUnit(smallest_name, smallest_size)
     for name, size, threshold in _UNITS[si]:
         if middle >= size * threshold:
-            chosen = FieldUnit(name, size)
+            chosen = DisplayUnit(name, size)
     return chosen
 
 
-def in_field_units(value: float, si: str, digits: int = 4) -> str:
+def in_display_units(value: float, si: str, digits: int = 4) -> str:
     """Return one SI value as text in the unit that suits it, such as '50 nm' for 5e-8 m."""
-    return field_unit(si, [value]).text(value, digits)
+    return display_unit(si, [value]).text(value, digits)
 
 
 def as_tex(unit: str) -> str:
