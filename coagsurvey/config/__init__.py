@@ -9,11 +9,15 @@ solved here. The steps, each with its module, are:
 3. `expand` forms every combination of a block's values, which is one run, and drops duplicates.
 4. `resolve` builds the problem and the solver of each run.
 
-`keys` lists all the keys and makes a run's name, `free` declares the key `fit`, `schema` describes
-a config to editors, and `examples` finds the configs that ship with the program.
+`keys` lists all the keys and makes a run's name, `free` declares the key `fit` (the values that a
+fit is to find), `schema` describes a config to editors, and `examples` finds the configs that ship
+with the program.
 
 A run may begin from an output of an earlier run. The package `store` reads those, but it imports
 this one. So the caller passes `store.fetch` in, as the argument `fetch`.
+
+A file and `solve()` must go through the same steps, so that the same settings give the same run
+under the same name. The messages, and the number of them that is shown, may be changed freely.
 """
 
 import logging

@@ -11,6 +11,11 @@ one block, unless it has the key `cases`:
 
 The input is the tree of nodes from `parsing/document.py`. The values are only counted here, and
 `config/expand.py` has them parsed and combined.
+
+Users' configs depend on these rules, so they must not change: an entry of `cases` overrides the top
+level key by key, and `params` (the named values of the formulas) entry by entry; and letter case,
+hyphens and underscores in a key do not matter. An unknown key must be refused, since a misspelt one
+would silently leave its default in force. The messages and their suggestions may change.
 """
 
 from coagsurvey.config.keys import KEYS
@@ -87,7 +92,7 @@ def read_block(node: Node) -> Block:
 
 
 def _settings(entries: dict[str, tuple[Node, Node]]) -> Block:
-    """Return a setting for each (key, value) entry of a mapping.
+    """Return a setting for each entry of a mapping, given as {name: (key's node, value's node)}.
 
     Each entry of `params` becomes a setting of its own, such as "params.a". So it can be swept or
     overridden apart from the others.
@@ -96,6 +101,7 @@ def _settings(entries: dict[str, tuple[Node, Node]]) -> Block:
     for name, (_, node) in entries.items():
         key = KEYS[name]
         if key is not PARAMS:
+            # `variants` splits a list or a range into one node for each run.
             block[name] = Setting(name, key, node, key.variants(node, name))
             continue
         for parameter, (_, value) in values.entries(node, name, param_name).items():

@@ -2,7 +2,8 @@
 
 `coagsurvey example` lists and prints them. They are the files in `configs/` of a checkout, which a
 wheel holds inside the package. To add an example, put NAME.yaml there: no list needs changing. Its
-first line must be a comment, which serves as its summary.
+first line must be a comment, which serves as its summary. Users and the docs call the examples by
+their names, so the existing files should keep them.
 """
 
 from pathlib import Path

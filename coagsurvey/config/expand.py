@@ -3,13 +3,19 @@
 The input is a list of *blocks*. A block is a dict of *settings*, and a setting is one key with all
 of its values. The block's runs are the Cartesian product of those values. `expand` does this:
 
-1. It applies `--set` to each block, counts the runs, and refuses too many.
+1. It applies the command line's `--set KEY=VALUE`, which overrides the config, to each block. It
+   then counts the runs, and refuses too many.
 2. It parses every value, and loads the earlier results from which any runs begin.
 3. It has `config/resolve.py` turn each combination of values into a `Case`, which is a run that is
    ready to be solved.
 4. It drops duplicates: cases with the same name, which ends in a hash of their settings.
 5. It collects the warnings, and refuses a setting that no run has used, since the user would
    otherwise believe that it had an effect.
+
+The runs must be counted before any value is parsed, so that a huge sweep is refused at once. No two
+cases may share a name, since a results file stores a run under it. Users' configs depend on the two
+exceptions in `_refuse_or_warn_of_unused`, so those must stay warnings. The three constants affect
+only the messages, and may be tuned.
 """
 
 import itertools
@@ -147,11 +153,11 @@ def _refuse_or_warn_of_unused(
 ) -> str:
     """Raise InputError for a setting that no run has used, or in two cases return a warning.
 
-    Those cases got only a warning in the first release, whose configs must still run:
+    Users' configs from the program's first version hold such settings, and must still run:
 
     - mu, nu or a parameter is unused because `--set` has replaced the kernel.
-    - A key of that release (`Naming.ALWAYS`) belongs to another method or stepper. With a method
-      for finite systems this is refused all the same.
+    - A key of that version (marked by `Naming.ALWAYS`) belongs to another method or time stepper.
+      With a stochastic method for a finite number of particles, this is refused all the same.
     """
     name, key, node = setting.name, setting.key, setting.node
     if key in (MU, NU, PARAMS):
@@ -179,7 +185,8 @@ def _refuse_or_warn_of_unused(
 def _rounding_warnings(cases: list[Case]) -> list[str]:
     """Return warnings about kernels whose lambda = mu + nu, or whose nu, is nearly but not quite 1.
 
-    The regime changes at 1. So (1/3, 0.6667) gels, although (1/3, 2/3) was probably meant.
+    The kernel goes as i^mu j^nu for i << j, and its *regime*, which is whether and how it gels,
+    changes at 1. So (mu, nu) = (1/3, 0.6667) gels, although (1/3, 2/3) was probably meant.
     """
     suspects = {}  # by (mu, nu): the name and value of the exponent near 1, and the regime
     for case in cases:

@@ -10,6 +10,11 @@ at the lower bound to 1 at the upper one:
 
     x = low (high / low)^p      if the bounds are positive and span at least a decade
     x = low + (high - low) p    otherwise
+
+`value` and `place` must be each other's inverse, and `slope` the derivative of `value`, or a fit's
+errors would be wrong. Users' configs depend on the key's name and syntax. `_LOGARITHMIC_RATIO` is a
+heuristic and may be tuned. It changes the path of the search, and which values a fit reports as
+poorly determined.
 """
 
 import math
@@ -30,10 +35,11 @@ _LOGARITHMIC_RATIO = 10
 class FreeParameter(NamedTuple):
     """One free parameter of a fit, with the map between its value and its place in [0, 1].
 
-    The first four fields enter the hash that labels a stored fit, so their order must not change.
+    The values of the first four fields are hashed into the label of a stored fit, so the form in
+    which they are read must not change.
     """
 
-    name: str  # the setting, as `--set` names it, such as "params.wall"
+    name: str  # the config key, with a dot for each level below it, such as "params.wall"
     low: float  # the lower bound, in SI units
     high: float  # the upper bound, in SI units
     dimension: Dimension  # of the parameter and its bounds
@@ -111,7 +117,7 @@ FIT: Key[tuple[FreeParameter, ...]] = Key(
     Parser(_read_fit, {"type": ["object", "string", "null"]}, f"{limits.FREE} values"),
     default=(),
     help="The settings that [`coagsurvey fit`](fit.md) is to find, each with its bounds",
-    variants=whole,
-    naming=Naming.NEVER,
+    variants=whole,  # the lists are bounds, and not values to sweep
+    naming=Naming.NEVER,  # the key does not enter the hash in a run's name
     mistaken=("bounds", "free", "optimize"),
 )

@@ -4,8 +4,11 @@ Each key is declared beside the code that reads it, and is only collected here.
 
 A run's name, such as `mu1over3_nu1_` followed by 12 hexadecimal digits, identifies it in a results
 file. Duplicates in a sweep, and runs that are already solved, are recognised by it. So `run_name`
-must go on giving the same name for the same settings, in every release and on every machine. That
-fixes which values are hashed, their JSON encoding, and the words before the hash.
+must go on giving the same name for the same settings, in every version and on every machine. That
+fixes which values are hashed, their JSON encoding, the number of digits, and the words before the
+hash. Each key's `naming` says whether it is hashed: `ALWAYS`, `IF_CHANGED` from its default, or
+`NEVER`. A new key may be added to the table, but must not be `ALWAYS`, which would rename every
+run. The order of the table does not affect the names.
 """
 
 import hashlib
@@ -58,7 +61,8 @@ def run_name(record: Record, traits: Traits) -> str:
     """Return a readable name that ends in a hash of the settings that affect the result.
 
     Its parts, joined by underscores, are the kernel unless it is `power`, the exponents mu and nu
-    if the kernel has them, the method's label if it has one, and the hash.
+    if the kernel has them, the method's label if it has one, and the hash. The kernel `power` is
+    (i^mu j^nu + i^nu j^mu) / 2, and any other has the exponents if it goes as i^mu j^nu for i << j.
 
     Args:
         record: The run's settings, by key. Entries that are no config keys are not hashed.

@@ -1,6 +1,8 @@
 """Reads the command line's `--set KEY=VALUE`, and applies it to the settings of a config.
 
-An assignment wins over the config, and a later one over an earlier one. There are two kinds:
+A *setting* is one config key with all of its values, and a *block* is a dict of settings by name.
+An assignment wins over the config, and a later one over an earlier one of its kind. There are two
+kinds, and the patches are applied last:
 
     --set nu=1/2,1                      replaces a whole setting, or adds it
     --set params.a=2                    the same, since each parameter is a setting of its own
@@ -8,7 +10,13 @@ An assignment wins over the config, and a later one over an earlier one. There a
 
 VALUE is YAML, but a list may be written without its brackets. Both kinds are turned into the nodes
 that a config file would give, and so pass through the same parsers and limits. A fit sets its trial
-values by the same means.
+values by the same means. A `Node` has `text` if it is a scalar, `items` if a list, and `pairs` if a
+mapping.
+
+Users' scripts depend on this syntax and precedence, so they must not change. A config's nodes are
+shared between blocks, so a patch must copy them. Only `_refuse_comma_within_number` is a heuristic:
+it guards against reading the decimal 0,5 as two values. It may be tuned, but a stricter rule
+refuses command lines that now work.
 """
 
 import dataclasses
@@ -127,7 +135,7 @@ def _refuse_comma_within_number(
     if not (begins_an_item and DECIMAL_COMMA.fullmatch(suspect)):
         return  # as in 1/2,1 and 0,1/2
     if takes_integers and ",0" not in suspect:
-        return
+        return  # as in 10,20
 
     sign = begins_an_item[1]
     as_one_number = sign + suspect.replace(",", ".")
@@ -170,10 +178,14 @@ def _patched(node: Node, path: list[str], value: Node) -> Node:
 
 
 def _patched_list(node: Node, items: list[Node], path: list[str], value: Node) -> Node:
-    """Return a copy of a list, such as the modes of a spectrum, with one of its items patched."""
+    """Return a copy of a list with one of its items patched.
+
+    Such a list may hold the *modes* of a spectrum, which are distributions such as lognormals.
+    """
     step, *rest = path
     if len(items) == 1 and not step.isdigit():  # the only item needs no number
         step, rest = "1", path
+    # Only nine digits are tested, since `int` refuses a very long number.
     if not (step.isdecimal() and 1 <= int(step[:9]) <= len(items)):
         raise value.error(
             f"the config has no {step!r} there to change. The modes in a list are numbered from 1."

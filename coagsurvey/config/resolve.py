@@ -13,6 +13,9 @@ The order of the steps matters, because each depends on those before it:
 5. The method's own settings, once it has accepted the problem.
 
 `config/expand.py` calls this for each run of a sweep, and a fit for each of its trials.
+
+The run's name ends in a hash of its record, and stored runs are recognised by that name. So what is
+recorded must not change, and the name must be made last. The messages may be reworded.
 """
 
 from coagsurvey.config.free import FIT
@@ -66,6 +69,8 @@ def resolve(choice: Choice, initial: GivenSpectrum | None = None) -> Case:
         raise _refusal_error(choice, method.traits.name, refusal, problem, schedule)
     solver = method.read(choice, problem, schedule)
 
+    # `BLANK_RECORD` has None for each key that is always hashed. `named_as` replaces values in the
+    # hash alone, as a digest of the measurements replaces their file's name.
     record = BLANK_RECORD | choice.record
     name = run_name(record | choice.named_as, method.traits)
     return Case(name, solver, record, measured)
@@ -74,8 +79,8 @@ def resolve(choice: Choice, initial: GivenSpectrum | None = None) -> Case:
 def _processes_to_read(traits: Traits) -> list[type[Process]]:
     """Return the kinds of process, without those whose key belongs only to other methods.
 
-    Such a key, like `gel`, is left to the runs of those methods, so that one config can sweep
-    `method`.
+    `traits` describes the run's method, and lists its own keys. A key of other methods, like `gel`,
+    is left to their runs, so that one config can sweep `method`.
     """
     keys_of_methods = {key for method in METHODS.values() for key in method.traits.keys}
     foreign_keys = keys_of_methods.difference(traits.keys)

@@ -5,7 +5,7 @@ validates against it. It is made from the keys' declarations, so a new key needs
 
 The schema is only an approximation of what the program accepts. It checks each key by itself, and
 not whether the keys fit together. And it knows a key by its name and its listed spellings, but not
-in another letter case.
+in another letter case. So a change here affects no run, but only what editors flag and suggest.
 """
 
 from typing import Any
@@ -24,7 +24,7 @@ def config_schema() -> Schema:
         for name, key in KEYS.items()
         for spelling in (name, *key.spellings)
     }
-    # An entry of `cases` takes every key, and YAML's merge key `<<`.
+    # `cases` is a list of groups of runs. Each takes every config key, and YAML's merge key `<<`.
     block = {"type": "object", "properties": references | {"<<": {}}, "additionalProperties": False}
     cases = {"description": CASES_HELP, "type": "array", "items": block}
     return {

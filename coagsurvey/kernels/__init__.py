@@ -28,6 +28,8 @@ From a `KernelSpec` to numbers:
     timeline         Finds the times at which a time-dependent rate switches or has a pulse.
     low_rank         Approximates such a rate by a short sum of its values at fixed times.
 
-To add a named kernel, see `named.py`. This file imports nothing, so that each module can be loaded
-without the others.
+The exponents are defined by A(a i, a j) = a^lambda A(i, j), and A ~ i^mu j^nu for i << j.
+
+To add a named kernel, see `named.py`. This file must import nothing, so that the first group of
+modules can be loaded without the second.
 """

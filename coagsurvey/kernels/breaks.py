@@ -16,8 +16,10 @@ The grid may begin with *linear* bins, which hold one mass each and need no mean
 masses are multiples, or 0 in a continuous spectrum. On a lattice the mean is over those multiples.
 A threshold such as i < 60 then lies halfway between 59 and 60, and i <= 60 between 60 and 61.
 
-The numbers of samples and the thresholds are free to tune. They affect only rates with a break, or
-rates so steep that they look as if they had one.
+The tests for a break are heuristic. Their thresholds and the numbers of samples may be tuned, which
+changes the results only for rates with a break, or so steep that they look as if they had one. A
+missed break costs the first-order error above. `_CELL_CORNERS` is geometry, and is not tunable.
+`size_of_jumps` must keep its scale: `methods/bins/rough_mergers.py` has factors calibrated on it.
 """
 
 from collections.abc import Callable
@@ -37,7 +39,8 @@ Rate = Callable[[Array, Array], Array]  # a function of two arrays of masses tha
 # stands. It spans a whole light bin, and this share of a heavy one.
 _HEAVY_SHARE = 1 / 3
 # Places in a cell run from -1/2 to 1/2 on each side. A mean is taken over the Fibonacci quadrature
-# rule of 89 points, which all differ in both coordinates.
+# rule of 89 points, which all differ in both coordinates. 55 and 89 must be consecutive Fibonacci
+# numbers.
 _CELL_POINTS = np.array([(np.arange(89) + 0.5) / 89, (np.arange(89) * 55 % 89 + 0.5) / 89]) - 0.5
 _CELL_CORNERS = np.array([(a, b) for a in (-0.5, 0.5) for b in (-0.5, 0.5)])
 _CELLS_AT_ONCE = 4096  # bounds the memory
@@ -89,7 +92,7 @@ def has_break(spec: KernelSpec, grid: Grid) -> bool:
     if not may_be_piecewise(spec):
         return False
     rate = Kernel(spec).unchecked
-    along = np.geomspace(grid.mass[0], grid.mass[-1], 4 * grid.size)
+    along = np.geomspace(grid.mass[0], grid.mass[-1], 4 * grid.size)  # about four points to a bin
     fixed = np.geomspace(along[0], along[-1], 7)[:, None]
     return any(
         _cell_has_break(rate, grid, i, j, rate(i, j)).any()
@@ -147,7 +150,8 @@ def _cell_has_break(
     """Return which cells have a break, given the rate at their centres (i, j).
 
     The mean of a cell's four corners differs from its centre by O(h²) for a smooth rate, by O(h) at
-    a kink, and by O(1) at a jump.
+    a kink, and by O(1) at a jump. The limit on the relative difference is h², or on a coarse grid
+    h / 12, which is then smaller. `margin` is as in `_rate_in_cell`.
     """
     corners = sum(_rate_in_cell(rate, grid, i, j, corner, margin) for corner in _CELL_CORNERS) / 4
     smooth_limit = min(grid.spacing**2, grid.spacing / 12)
@@ -173,7 +177,7 @@ def size_of_jumps(rate: Rate, grid: Grid, i: Array, j: Array) -> Array:
     scaled_alike = half_second_difference(h, h)
     within_bins = half_second_difference(np.where(i > junction, h, 0), np.where(j > junction, h, 0))
     size = np.minimum(scaled_alike, within_bins)
-    is_jump = size > h / 2 * np.abs(centre)
+    is_jump = size > h / 2 * np.abs(centre)  # a smooth rate gives only O(h²)
     return np.asarray(np.where(is_jump, size, 0))
 
 
@@ -208,7 +212,8 @@ def speeds_across_jumps(at_nodes: Array, at_centre: Array) -> tuple[Array, Array
     to within the bin, so its error is 1.
 
     Args:
-        at_nodes: (bin, node): the speed at the grid's Gauss-Legendre nodes, which have `WEIGHTS`.
+        at_nodes: (bin, node): the speed at each bin's Gauss-Legendre nodes. Their `WEIGHTS` add up
+            to 1, so `at_nodes @ WEIGHTS` is the mean over the bin.
         at_centre: The speed at each bin's centre.
     """
     padded = np.pad(at_nodes, ((1, 1), (0, 0)), mode="edge")

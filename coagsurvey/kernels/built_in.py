@@ -2,11 +2,13 @@
 
 In a run without units these are the named kernels, in `KERNELS`. In a *physical run*, whose config
 has units, they are those in `QUANTITIES`: the named kernels in SI units, Boltzmann's constant, and
-the properties of either particle. An entry of the same name under `params` takes precedence.
+the properties of either particle. If the config defines the same name under `params`, where it
+gives values to a formula's names, that value takes precedence.
 
 `formula.py` calls `value_of` as it evaluates a formula, and `params.py` and `dimension_check.py`
 look up the parameters and the dimension of each name. To add a property of a particle, add an entry
-to `_PARTICLE_PROPERTIES`. Users' configs hold the existing names, so those must stay.
+to `_PARTICLE_PROPERTIES`. Users' configs depend on the existing names and their meanings, so those
+must not change. This module must not import NumPy, since a config is read without it.
 """
 
 from collections.abc import Callable, Mapping
@@ -20,7 +22,9 @@ from coagsurvey.kernels.named import AIR, FAMILIES, FLUID, Quantity
 
 _SPEED = Dimension(m=1, s=-1)
 # Each entry has the parameters that it needs, its function of one mass in kg, and its dimension.
-# A formula uses it with the suffix _i or _j: v_i is the volume of the first particle.
+# A formula uses it with the suffix _i or _j: v_i is the volume of the first particle, r_i its
+# radius and d_i its diameter. `AIR` stands for the parameters temperature and pressure, and `FLUID`
+# for fluid_density and viscosity. `misuse` tells when the law is out of its range, for a warning.
 _PARTICLE_PROPERTIES = {
     "v": Quantity({}, lambda mass, material: mass / material.density, VOLUME),
     "r": Quantity({}, si_forms.radius, LENGTH),

@@ -11,11 +11,18 @@ relative distance r = |i - j| / m and the window g = exp(-(r / w)^4), the method
 
 The sums run over all the pairs of masses with the mean m. In a continuous spectrum they are
 integrals. The result is smooth, and gives the same rate of mergers wherever the spectrum is smooth.
-The width w is 2h, where h is a bin's width in ln m, so the error of the smoothing falls with h.
+The width w is 2h, but at most 0.4, where h is a bin's width in ln m. So the error of the smoothing
+falls with h.
 
 The sectional method asks `is_singular`, and then builds its tables from `smoothed`. The functions
 `moved_by_smoothing` and `missed_in_bins` serve the error estimates, and `with_diagonal` corrects
-the kernel's exponents. The thresholds and the numbers of points are free to tune.
+the kernel's exponents mu, nu and lambda (its powers at large masses; see `exponents.py`).
+
+The rate of mergers is kept only if `smoothed` and `_window_mean` use the same g. The first group of
+constants follows from the window's shape and from double precision, and is not for tuning. The
+quadrature's numbers of points trade accuracy against time. The tests for a singularity are
+heuristic and may be tuned, but a missed singularity leaves an error that no estimate shows. Through
+`with_diagonal` they can also change the exponents, which appear in the names of stored runs.
 
 Below, `lattice` is the mass of which all masses are multiples, or 0 in a continuous spectrum. A
 grid may begin with *linear* bins, which hold one mass each and so need no smoothing. The *junction*
@@ -74,6 +81,7 @@ def is_singular(spec: KernelSpec, grid: Grid) -> bool:
 def _is_singular(spec: KernelSpec, grid: Grid) -> bool:
     kernel = Kernel(spec)
     rate = kernel.unchecked
+    # The test begins just inside the logarithmic bins.
     lowest = 1.05 * grid.edges[grid.linear] if grid.linear else 2 * grid.unit
     decades = 10.0 ** np.arange(1, math.log10(grid.mass[-1] / lowest))
     ratios = np.append(_TEST_RATIO ** np.arange(7), np.outer(decades, [1, _TEST_RATIO]))
@@ -185,6 +193,7 @@ def with_diagonal(exponents: Exponents, kernel: Kernel, lattice: float) -> Expon
     if unsettled[-1] < change.size - 1:
         scaling_mass = float(mass[unsettled[-1] + 1])
         return exponents._replace(scaling_mass=max(exponents.scaling_mass, scaling_mass))
+    # A logarithm adds the same in every decade, and a power adds ever more.
     grows_as_power = change[-1] > 2 * change[change.size // 2]
     return UNMEASURED if grows_as_power else with_logarithm(exponents)
 
@@ -216,6 +225,7 @@ def _missed_share(rate: Rate, mass: Array, width: float, lattice: float) -> Arra
     """Return what a few points miss in the window, relative to all mergers of comparable masses.
 
     That is 2 w (<A> - S) / A_typical, where S is the window's mean from the coarse points alone.
+    A_typical is the larger of S and A(2m/3, 4m/3).
     """
     mass = on_lattice(mass, lattice)
     distance = (np.arange(_COARSE_POINTS) + 0.5) * (2 * width / _COARSE_POINTS)

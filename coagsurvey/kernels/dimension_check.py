@@ -11,6 +11,10 @@ out over the formula's syntax tree, from the leaves up:
 
 Operations go by their NumPy names, as `formula.operation_of` gives them. A function that is added
 to `formula.FUNCTIONS` falls under the last rule, unless it is listed below.
+
+The check only accepts or refuses a formula, and changes no value. Its rules are those of
+dimensional analysis, and are needed for a rate to be right in SI units. Users' configs depend on
+what is accepted, so the rules must not become stricter. `_EXPONENT_LIMIT` is only a sanity bound.
 """
 
 import ast
@@ -26,7 +30,8 @@ _BUILT_IN_DIMENSIONS = {"i": MASS, "j": MASS, "pi": PLAIN}
 _BUILT_IN_DIMENSIONS |= {name: each.dimension for name, each in QUANTITIES.items()}
 # The operations on one argument that raise its dimension to a fixed power.
 _FIXED_POWERS = {"sqrt": 1 / 2, "cbrt": 1 / 3, "abs": 1, "negative": 1, "positive": 1}
-# The operations whose last two arguments must have the same dimension.
+# The operations whose last two arguments must have the same dimension. For where(condition, a, b)
+# those are a and b.
 _NEED_EQUAL_DIMENSIONS = (
     "add",
     "subtract",
@@ -47,7 +52,7 @@ def require_dimension(formula: Formula, params: Mapping[str, SIValue], wanted: D
     """Raise InputError unless the formula is consistent in its units and has this dimension."""
     found = _DimensionFinder(params).dimension(formula.tree)
     if found is not None and not found.matches(wanted):
-        missing = wanted.times(found, -1)
+        missing = wanted.times(found, -1)  # a.times(b, p) is the dimension of a b^p
         raise InputError(
             f"the formula is {found}, and must be {wanted}. It lacks a factor in {missing.unit}. "
             "Multiply it by a value with that unit, given under `params`."

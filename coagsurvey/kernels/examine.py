@@ -9,8 +9,16 @@ alike. The callers are the code that reads a config, and the methods as they pla
 - `decades_to_runaway` and `is_inert` tell how far a grid must reach, and whether anything merges.
 
 The results for a name or a formula are cached, since a sweep asks for them many times. A Python
-function is examined afresh each time, since it may have changed. The samples of `label_of` are
-hashed into the names of stored runs and must not change. The other constants are free to tune.
+function is examined afresh each time, since it may have changed.
+
+The exponents are defined by A(a i, a j) = a^lambda A(i, j), and A ~ i^mu j^nu for i << j. A rate
+comes as a `KernelSpec`, whose `form` is its name, formula or function, and which `varies` if it
+depends on the time. Its *typical times* are a few at which it differs most (`timeline.py`).
+
+Stored runs are recognised by their names, which hold a hash of the label and show mu and nu. So the
+samples of `label_of` must not change, and a change of `_TIMES_EXAMINED` or `_readiness_to_gel` can
+rename runs with a time-dependent kernel. The other constants are heuristic and may be tuned. They
+decide which faults of a rate are noticed, and how far a grid reaches.
 """
 
 import hashlib
@@ -95,7 +103,8 @@ def _exponents(spec: KernelSpec) -> Exponents:
     kernel = Kernel(spec)
     exponents = measure_exponents(kernel, spec.lightest)
     if spec.lattice and spec.form not in FAMILIES:
-        # With discrete masses, a singularity at i = j can break the kernel's homogeneity.
+        # If all masses are multiples of one (`lattice`), a singularity at i = j can break the
+        # kernel's homogeneity. The named kernels, in `FAMILIES`, have no such singularity.
         return with_diagonal(exponents, kernel, spec.lattice)
     return exponents
 
@@ -134,8 +143,8 @@ def validate_on_grid(spec: KernelSpec, grid: Grid, label: str = "the kernel") ->
 
 def _validate(spec: KernelSpec, grid: Grid, label: str) -> float | None:
     kernel = Kernel(spec, label)
-    centres = np.maximum(grid.mass, grid.unit)
-    masses = np.append(centres, grid.edges[grid.size])
+    centres = np.maximum(grid.mass, grid.unit)  # `unit` is the mass of the lightest particle
+    masses = np.append(centres, grid.edges[grid.size])  # with the top edge of the grid
     lightest_bins = np.arange(grid.size)[:_LIGHTEST_PARTNERS]
     spread_bins = np.linspace(0, grid.size, _SPREAD_PARTNERS).astype(int)
     kernel.check_on(masses[np.union1d(lightest_bins, spread_bins)], masses)
@@ -148,7 +157,8 @@ _cached_validate = lru_cache(4096)(_validate)
 def _first_noisy_mass(kernel: Kernel, centres: Array, per_decade: int) -> float | None:
     """Return the first mass at which cancellation leaves the kernel harmfully noisy, if any.
 
-    Two masses in each decade are tried, each with a comparable partner and with the lightest one.
+    Two masses in each decade are tried, each with a partner of a seventh of its mass and with the
+    lightest one. `centres` holds the bins' masses, of which `per_decade` make a decade.
     """
     heavy = centres[per_decade :: per_decade // 2]
     comparable = np.maximum(heavy / 7, centres[0])

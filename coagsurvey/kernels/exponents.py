@@ -2,7 +2,7 @@
 
 The exponents are defined by A(a i, a j) = a^lambda A(i, j), and A ~ i^mu j^nu for i << j. They
 decide the *regime*: whether and how the system gels (`core/regime.py`). `examine.py` has them
-measured for every kernel but `power`, and they are stored with the run.
+measured for every kernel but `power`, which has mu and nu as its parameters.
 
 1. The logarithmic slope of A is taken decade by decade along three rays of a fixed j / i, over up
    to 120 decades. Its limit, which `slopes.py` finds, is the degree lambda.
@@ -13,8 +13,13 @@ measured for every kernel but `power`, and they are stored with the run.
 A slope that creeps towards its limit as 1 / ln m shows a logarithmic factor. The exponent is then
 that of the power alone, and a regime that a small change of it would alter is not claimed.
 
-The rays and the thresholds are heuristic. They may be tuned, but a change can move a kernel into
-another regime, and so change how it is solved and analysed.
+Three things are needed for correctness. `_DECADES` must rise tenfold at each step, as `slopes.py`
+assumes. A scaling mass of exactly 1 must mean a homogeneous kernel, since the solvers then rely on
+the scaling law. And lambda = 1 or nu = 1 must be met exactly, since the regime changes there.
+
+The rays' ratios and the thresholds are heuristic. They may be tuned, but a change can move a kernel
+into another regime, and so change how it is solved and analysed. It can also rename stored runs,
+whose names show mu and nu.
 """
 
 import math
@@ -70,7 +75,7 @@ def measure_exponents(kernel: Kernel, lightest: float) -> Exponents:
         return UNMEASURED
 
     departure = np.abs(local_degrees - degree.value).max(axis=0)  # for each decade
-    if departure.max() < SLOPE_ROUNDING:
+    if departure.max() < SLOPE_ROUNDING:  # the kernel is homogeneous at the whole decades
         scaling_mass = _scaling_mass_between_decades(kernel, degree.value, lightest, decades)
         partner = max(scaling_mass, lightest) if scaling_mass > 1 else lightest
         nu = limit_at_fixed_partner(_slopes_along_j(kernel, partner))
@@ -90,7 +95,11 @@ def with_logarithm(exponents: Exponents) -> Exponents:
 
 
 def _as_exponents(degree: LimitingPower, nu: LimitingPower, scaling_mass: float) -> Exponents:
-    """Return the record of the exponents, which are unknown if the regime rests on a logarithm."""
+    """Return the record of the exponents, which are unknown if the regime rests on a logarithm.
+
+    A power's `creep` is how far a logarithmic factor still keeps the last slope from the limit, or
+    0 if there is no such factor. The regime must be the same throughout value ± creep.
+    """
     lowest_regime = regime_of(nu.value - nu.creep, degree.value - degree.creep)
     highest_regime = regime_of(nu.value + nu.creep, degree.value + degree.creep)
     if lowest_regime != highest_regime:
@@ -110,7 +119,7 @@ def _scaling_mass(masses: Array, departure: Array) -> float:
     """
     unsettled = np.flatnonzero(departure > _NEARLY_HOMOGENEOUS)
     first_settled = unsettled[-1] + 1 if unsettled.size else 1
-    if first_settled >= departure.size - 2:
+    if first_settled >= departure.size - 2:  # two decades are too few to show that they stay there
         return math.inf
     return max(float(masses[first_settled]), 2)
 
@@ -127,6 +136,7 @@ def _scaling_mass_between_decades(
     j = _FINE_RATIOS * i
     with np.errstate(all="ignore"):
         level = np.log(kernel.unchecked(i, j)) - degree * np.log(i)
+        # `TRUSTED_NOISE` is the most rounding noise that is tolerated in a value of the kernel.
         has_changed = (np.abs(np.diff(level)) > 100 * TRUSTED_NOISE).any(axis=0)
     if not has_changed.any():
         return 1.0
@@ -170,6 +180,7 @@ def _nu_of_highest_degree(kernel: Kernel, masses: Array) -> LimitingPower:
     difference = np.abs(heavy.values[:common] - heavier.values[:common])
     differing = np.flatnonzero(difference > UNSETTLED / 10)
     if differing.size and differing[0] > FEWEST_SLOPES and not heavy.ends_in_noise:
+        # Slopes that have not settled by then are taken to fall without bound.
         slope, change = steadiest(heavier.values[: differing[0]])
         return LimitingPower(settled_exponent(slope, change) if change < UNSETTLED else -math.inf)
     return limit_at_fixed_partner(heavy)

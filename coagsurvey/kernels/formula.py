@@ -7,9 +7,13 @@ A formula is arithmetic in the masses i and j and in named values.
 3. `evaluate` walks the tree, and applies a NumPy function at each inner node.
 
 A config may come from anyone, so its text must never be compiled or executed. `Formula.text` is
-hashed into the names of stored runs, so its spelling must not change. To allow another function,
-add it to `FUNCTIONS`. If it keeps a unit or has a kink, then `dimension_check.py`, `timeline.py`
-and `Formula.piecewise` must know of it too.
+hashed into the names of stored runs, so its spelling must not change. Users' configs depend on the
+functions and operators that are allowed, so none may be removed. The limits on length and depth
+keep the recursion in bounds, and may be raised with care. `doubtful_power` is only a heuristic for
+a warning.
+
+To allow another function, add it to `FUNCTIONS`. If it keeps a unit or has a jump or a kink, then
+`dimension_check.py`, `timeline.py` and `Formula.piecewise` may need to know of it too.
 
 NumPy is imported only inside functions, so that a config can be read without it.
 """
@@ -83,12 +87,14 @@ class Formula:
     Attributes:
         tree: The syntax tree.
         text: The canonical spelling.
-        names: The names that need a value, from `params` or built in: all but i, j and pi.
+        names: The names that need a value: all but i, j and pi. The config gives it under the key
+            `params`, or the name is built in, such as the radius r_i (`built_in.py`).
         numbers: The numbers that stand in the text.
         uses_j: Whether the formula holds j, or a property of that particle such as r_j.
         compared_names: The names that stand in any comparison.
         singles_out_masses: Whether a mass is tested with == or !=.
         piecewise: Whether the formula holds where(), abs(), or a named kernel with a jump or kink.
+            min() and max() do not count.
     """
 
     def __init__(self, typed: str) -> None:
@@ -113,7 +119,10 @@ class Formula:
         self.piecewise = has_switch or any(kernel.piecewise for kernel in named_kernels)
 
     def vanishes(self, params: Mapping[str, Any]) -> bool:
-        """Return whether these parameters make the formula zero for all masses and times."""
+        """Return whether these parameters make the formula zero for all masses and times.
+
+        Only a zero that shows in the text is found, as in k * i with k = 0, but not in i - i.
+        """
         import numpy as np
 
         fixed = {name: value for name, value in params.items() if not isinstance(value, TimeSeries)}

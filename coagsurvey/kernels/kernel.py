@@ -7,7 +7,11 @@ A `KernelSpec` describes a rate by a name, a formula or a Python function f, wit
 
 The masses i and j are in the solver's units. `mass_unit` and `factor` convert from and to those if
 f is written in SI units, and are 1 otherwise. The divisor makes A(1, 1) = 1 if the spec asks for
-that. The order of these operations sets the last bits of every result.
+that. A named kernel that is a sum of powers c i^a j^b has all three folded into its coefficients.
+
+The formula must hold on every path through `_build_function`, and `terms` must describe the same
+function, since the solvers use either. To reorder the operations changes the last bits of every
+result. The three tolerances below decide only which rates are refused, and may be tuned.
 """
 
 from collections.abc import Callable
@@ -33,7 +37,8 @@ class Kernel:
     """A rate that can be called as A(i, j), with arrays of masses that broadcast together.
 
     Args:
-        spec: The description of the rate.
+        spec: The description of the rate. Its `form` is f, its `frame` holds the conversion from SI
+            units (or is None), and it `varies` if it depends on the time.
         label: What error messages call the rate.
         times: If given, the rate is evaluated at each of these times, along the last axis of the
             result. Otherwise it is evaluated at `spec.t`.
@@ -56,7 +61,7 @@ class Kernel:
         self._times = times
         self._mass_unit = spec.frame.mass_unit if spec.frame else 1.0
 
-        if spec.normalize and spec.varies:
+        if spec.normalize and spec.varies:  # the divisor is that of t = 0, at all times
             spec = spec._replace(normalize=False)
             self.divisor = _divisor_of(Kernel(spec.at(0)))
         self._function = self._build_function(spec)
@@ -69,7 +74,7 @@ class Kernel:
         values = self.unchecked(i, j)
         if values.size and not 0 <= values.min() <= values.max() < np.inf:
             self._refuse_any(~np.isfinite(values), i, j, "not finite")
-            if not self._spec.signed:
+            if not self._spec.signed:  # a signed rate, such as that of growth, may be negative
                 slack = 0
                 if self._times is not None:
                     slack = _ROUNDING_BELOW_ZERO * values.max(axis=-1, keepdims=True)
@@ -109,7 +114,9 @@ class Kernel:
         if is_sum_of_powers(spec) and times is None:
             terms = self.terms = _power_terms(spec, function)
             return lambda i, j: sum(c * i**a * j**b for c, a, b in terms)
-        if spec.kernel:  # the formula holds the name A, which it expects in its own units
+        if spec.kernel:
+            # The formula uses the kernel of the mergers under the name A, as in
+            # `shattering: 0.1 * A`, and expects it in its own units.
             kernel = Kernel(spec.kernel, times=times if spec.kernel.varies else None).unchecked
             return lambda i, j: (
                 factor * function(unit * i, unit * j, A=kernel(i, j) / factor, **params)
@@ -155,7 +162,8 @@ def _power_terms(spec: KernelSpec, function: Function) -> list[Power]:
     """Return the (c, a, b) of a named kernel Σ c i^a j^b, in the solver's units.
 
     The SI form `function` of such a kernel is a constant multiple of its dimensionless form. So it
-    has the same powers, and its value for two masses of 1 kg gives the multiple.
+    has the same powers, and its value for two masses of 1 kg gives the multiple. Each coefficient
+    then becomes c factor f(1, 1) mass_unit^(a + b) / Σ c, where f is the SI form.
     """
     family = FAMILIES[str(spec.form)]
     assert family.terms

@@ -2,10 +2,15 @@
 
 Each `Key` declares a name, a parser for one value, a default, and a help text that is copied into
 the docs. `config/keys.py` collects them, and `read.py` makes a run's kernel from their values. A
-parser takes a `Node`, which is a piece of the YAML file with its line number.
+parser takes a `Node`, which is a piece of the YAML file with its line number. An *axis* is a list
+or a range of values that gives one run for each, and a *history* is a table of values in time.
 
 The parsers return canonical spellings, since the values are stored with a run and are hashed into
-its name. To change a name, a default, a `naming` or a canonical spelling would rename stored runs.
+its name. A key's `naming` says when it enters that hash: `ALWAYS`, or by default only if its value
+is not the default. To change a name, a default, a `naming` or a canonical spelling would rename
+stored runs. Users' configs also depend on the other accepted `spellings`, and on what the parsers
+accept.
+
 The help texts and the `mistaken` names, which only prompt a "did you mean", are free to change.
 """
 
@@ -147,7 +152,7 @@ PARAMS = Key(
     _PARAM_PARSER,
     default="",
     help="Named values for the rates. Each may be an axis, or a [history](time.md#histories).",
-    variants=whole,
+    variants=whole,  # the mapping is no axis itself, although each of its entries may be
     naming=Naming.ALWAYS,
     mistaken=("parameters", "constants"),
 )

@@ -7,7 +7,7 @@ sectional method builds its tables of the rate only at the few t_r, and weights 
 each step (`methods/bins/in_time.py`).
 
 1. The rate is tabulated at many *probes*, which are pairs of masses (i, j), and at the typical
-   times that `timeline.py` has chosen.
+   times, which `timeline.py` has chosen as those at which it differs most.
 2. Gaussian elimination on that table runs until all that remains is within the tolerance. Its
    pivots are the times t_r, and as many of the probes.
 3. The run is cut into *pieces* of time, whose ends are the *knots*. The time steps stop at each
@@ -18,8 +18,13 @@ each step (`methods/bins/in_time.py`).
 No short sum fits a jump that moves through the masses, as in where(i < t, 1, 0). Such a rate, and
 any that needs too many terms, is interpolated linearly in time between closely spaced knots.
 
-`in_time.py` relies on the layout of `LowRankRate` and on `WEIGHT_COEFFICIENTS`. The other constants
-trade accuracy against time and memory, and are free to tune.
+The rate's `Timeline` gives its *corners* (0, the times of its jumps and kinks, and the end), and
+*samples*, which are times that resolve all that it does between them. Every corner must be a knot,
+and `in_time.py` relies on the layout of `LowRankRate`. `WEIGHT_COEFFICIENTS` must exceed 4, since
+the error is read from the coefficients of degree 4 and up, and the nodes and the two matrices
+follow from it. `_NOISE`, `_NEGLIGIBLE` and `_FINEST_TOLERANCE` keep the method from chasing
+rounding errors, and should not be lowered. The probes, `_FAINT` and `_HIGHEST_RANK` are heuristic.
+They trade accuracy against time and memory: the sum is tested only at the probes.
 """
 
 from collections.abc import Callable
@@ -126,8 +131,9 @@ def _approximate(
     pivots = None if timeline.has_moving_break else _pivots(scaled * is_usable, 10 * tolerance)
 
     if pivots is None:
-        some_probes = np.arange(0, heavy.size, heavy.size // 8 + 1)
+        some_probes = np.arange(0, heavy.size, heavy.size // 8 + 1)  # at most eight
         rate(some_probes, timeline.samples)  # only to check the rate at all times
+        # A jump at a mass such as i = t then moves by about half a bin, at most, in one piece.
         return _linear_between_knots(timeline, largest_change=grid.spacing / 2)
     if not pivots:  # the rate is zero throughout
         return LowRankRate(
@@ -165,7 +171,8 @@ def _pivots(table: Array, tolerance: float) -> list[tuple[int, int]] | None:
     """Return the pivots (row, column) of a cross approximation, or None if it needs too many.
 
     Each step of the elimination takes the largest residual in any column that is not yet within
-    the relative tolerance. The residual is then zero in that row and that column.
+    the relative tolerance. With that pivot (p, c), the residual R, which begins as the table,
+    becomes R - R[:, c] R[p, :] / R[p, c]. It is then zero in that row and that column.
     """
     residual = table
     error = np.abs(residual)
@@ -209,7 +216,9 @@ def _cut_into_pieces(
 
     For a rate of the time alone, a Runge-Kutta step of fourth order is Simpson's rule. That is
     exact for cubics, so its error is measured by the Chebyshev coefficients from degree 4 on. The
-    stepper's own estimate cannot see this error, since it compares two stages at the same time.
+    stepper's own estimate cannot see this error, since it compares two Runge-Kutta stages at the
+    same time.
+
     The series must also match the timeline's samples, lest a narrow pulse fall between the nodes.
 
     `rate` returns (probe, time), scaled so that each probe's largest value is about 1.
@@ -244,6 +253,8 @@ def _cut_into_pieces(
 
         is_too_large = error > tolerance * np.abs(values).max(axis=2) + _NEGLIGIBLE
         worst_error = (error * is_too_large).max(axis=0)  # 0 for a piece that is accurate
+        # A piece is also accepted if its error is tiny and halving has not halved it, or if it is
+        # so short that floats hardly tell its times apart. `SAME_TIME` is that relative limit.
         is_only_noise = (parent_error / 2 < worst_error) & (worst_error < _NOISE)
         is_shortest = half < np.maximum(10 * SAME_TIME * high, 1e-15 * min(end, 1))
         is_accepted = (worst_error == 0) | is_only_noise | is_shortest

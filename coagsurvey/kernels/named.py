@@ -7,7 +7,13 @@ written here, and most of the SI forms in `si_forms.py`. `kernel.Kernel` evaluat
 To add a kernel, write its function and add an entry to `FAMILIES`. The parser, the schema and the
 docs' tables follow from that. A named kernel is trusted to have no singularity at i = j and no
 variation between neighbouring masses, and is not examined for those. The existing names, parameters
-and defaults are stored with runs and hashed into their names, so they must not change.
+and defaults are stored with runs and hashed into their names, so they must not change. Nor may the
+formula that a name stands for, or the `aliases`, on which users' configs depend. The texts for the
+docs and the `mistaken` names may be reworded, but `help` must be empty just if the kernel has no
+dimensionless form.
+
+In the SI formulas, r is a particle's radius, k Boltzmann's constant, T the temperature, η the
+viscosity and G the shear rate.
 
 This module imports NumPy only when a kernel is evaluated, which keeps `--dry-run` quick.
 """
@@ -105,7 +111,7 @@ class Family:
 
 def _with_coefficient(help: str, powers: list[tuple[int, int]], **more: Any) -> Family:
     """Return the kernel c Σ i^a j^b over these (a, b), in both its dimensionless and SI forms."""
-    degree = sum(powers[0])
+    degree = sum(powers[0])  # a + b, which must be the same for all the terms
     si_help = f"{help}, of the masses or the volumes, as the unit of c tells" if degree else help
     quantity = Quantity(
         {"coefficient": dimensions.VOLUME_RATE.times(dimensions.MASS, -degree)},
@@ -149,7 +155,8 @@ def _gravitational(i: Any, j: Any, cross_section: str, velocities: str, beta: fl
     """Return the cross-section times the relative speed v, for radii that go as mass^beta.
 
     With r the sum of the radii, the geometric cross-section goes as r^2, and that of strong
-    gravitational focusing as (i + j) r / v^2.
+    gravitational focusing as (i + j) r / v^2. The speed v is 1, or with equipartition of the
+    kinetic energy (1/i + 1/j)^(1/2).
     """
     radius = i**beta + j**beta
     speed = (1 / i + 1 / j) ** 0.5 if velocities == "equipartition" else 1.0
@@ -166,8 +173,8 @@ def _brownian_free(i: Any, j: Any) -> Any:
 def _moment_gain(i: Any, j: Any, g: float) -> Any:
     """Return D = |(i + j)^g - i^g - j^g|, in a form that does not cancel for i << j.
 
-    A merger changes the moment M_g by D. The three kernels below, in the manner of Ziff (1980),
-    divide by D, so that M_g obeys a closed equation and is known exactly.
+    A merger changes the moment M_g = Σ m^g n(m) by D. The three kernels below, in the manner of
+    Ziff (1980), divide by D, so that M_g obeys a closed equation and is known exactly.
     """
     import numpy as np
 
@@ -311,4 +318,5 @@ def is_sum_of_powers(spec: KernelSpec) -> bool:
     family = FAMILIES.get(spec.form)
     if family is None or family.terms is None:
         return False
+    # `frame`, the conversion from SI units, is None in a run without units.
     return spec.frame is None or spec.frame.material.is_solid

@@ -5,8 +5,11 @@ a kernel at extreme masses (`slopes.py`, `diagonal.py`, `examine.py`) uses this 
 where the values can no longer be trusted.
 
 The kernel is evaluated at seven closely spaced pairs of masses. Over so short a range a smooth ln A
-is a cubic, which a fourth difference removes. What remains is rounding. The constants are free to
-tune, but `TRUSTED_NOISE` decides how far out the kernel's exponents are measured.
+is a cubic in ln m, which a fourth difference removes. What remains is rounding.
+
+For that, each row of `_NUDGES` must have at least five factors, evenly spaced in ln m. Their
+spacing and the other constants are heuristic and may be tuned. But they decide how far out a noisy
+kernel's powers of the masses are measured, and the names of stored runs show those powers.
 """
 
 import math

@@ -5,15 +5,22 @@ A *rate* is the kernel or the formula of another process. `read.py` and `process
 
 1. List the names that need a value: the formula's own, and the parameters of the built-in names
    that it uses, such as `temperature` for `fuchs`.
-2. Look each one up under `params` (`given_params`).
+2. Look each one up under the config key `params` (`given_params`).
 3. In a *physical run*, whose config has units, check the dimensions.
 4. Reduce the values to plain numbers in SI units (`strip_units`).
 
-A `Choice` holds one run's value of each setting, and the parameter a is the setting `PARAM + "a"`.
+For example, `kernel: a * shear` with `params: {a: 2, shear_rate: 60 /min}` gives
+(("a", 2.0), ("shear_rate", 1.0)).
+
+A *setting* is one config key with its values. A `Choice` holds one run's value of each setting, and
+`choice.block` has all the settings by name. The parameter a is the setting `PARAM + "a"`.
 A value is a `SIValue` (a number with its dimension), a `TimeSeries` (a history in time), or a word.
 The time t of a formula is treated as a parameter whose history is `CLOCK`, the identity.
 
 What `record_params` writes is stored with the run and hashed into its name, so it must not change.
+Users' configs depend on how a name is looked up: a parameter overrides a built-in name or t, and
+`_setting_of` has the other rules. The checks of units and signs are needed for a rate to make
+physical sense. The messages and their suggestions may be changed freely.
 """
 
 import math
@@ -71,7 +78,7 @@ def formula_params(
         for name in built_in:
             _check_params_of(choice, QUANTITIES[name], given)
             if _multiplies_volumes(QUANTITIES[name], given):
-                given |= BY_VOLUME
+                given |= BY_VOLUME  # the entry of: volumes, which the built-in function looks for
         with choice.blaming(key):
             require_dimension(formula, measures | dict(known), dimension)
     return strip_units(choice, given, physical)
@@ -162,7 +169,8 @@ def _check_params_of(choice: Choice, quantity: Quantity, given: Mapping[str, Any
             raise choice.error(f"{message}.", PARAM + name)
 
         # A history may reach zero, as when stirring stops for a while. If that makes the rate
-        # infinite, it is refused later, with the time at which that happens.
+        # infinite, it is refused later, with the time at which that happens. A fluid density of 0
+        # means that there is no buoyancy.
         may_be_zero = isinstance(value, TimeSeries) or name == "fluid_density"
         least = min(value.values) if isinstance(value, TimeSeries) else value.value
         if least < 0 or (least == 0 and not may_be_zero):
@@ -182,6 +190,7 @@ def strip_units(choice: Choice, given: GivenParams, physical: bool) -> Params:
     """
     for name, value in given.items():
         if not physical and not isinstance(value, str):
+            # This raises unless the dimension is that of a plain number. The 0 is a dummy value.
             choice.require(PARAM + name, SIValue(0, value.dimension), None)
         if isinstance(value, TimeSeries):
             _check_unit_of_times(choice, name, value, physical)

@@ -4,8 +4,13 @@
 spec, and then calls `read_exponents`.
 
 A `Choice` holds one run's value of each config key. What is read with `choice.get` or set with
-`choice.settle` is stored with the run and can enter the hash in its name, so those values must not
-change between releases. A run is *physical* if its config has units.
+`choice.settle` is stored with the run and can enter the hash in its name. Stored runs are
+recognised by that name, so those values must not change: the kernel's text, its parameters (with mu
+and nu sorted for `power`), and `normalize`. The messages, and the threshold of the warning, may.
+
+The config gives the kernel as its *form*: a name, a formula or a Python function. A run is
+*physical* if its config has units. Any other run's kernel is by default *normalised*, which is to
+divide it by A(1, 1).
 """
 
 import inspect
@@ -36,8 +41,9 @@ def read_kernel(choice: Choice, physical: bool) -> KernelSpec:
         params = strip_units(choice, given, physical)
     else:
         _require_matching_units(choice, form, physical)
+        # A physical kernel must be in m^3/s. The {} says that no names are supplied from here.
         params = formula_params(choice, KERNEL, form, VOLUME_RATE if physical else None, {})
-    if form == "power":
+    if form == "power":  # (i^mu j^nu + i^nu j^mu) / 2
         # The kernel is symmetric in its exponents, so both orders are recorded as mu <= nu.
         mu, nu = sorted(cast(float, value) for _, value in params)
         params = (("mu", mu), ("nu", nu))
@@ -104,7 +110,7 @@ def read_exponents(choice: Choice, spec: KernelSpec) -> Exponents:
         choice.take("mu", 0)  # (i + j)^nu does have mu = 0, so that key is not refused as unused
     with choice.blaming(KERNEL):
         label, exponents, divisor = examine(spec)
-    choice.settle(KERNEL, label)
+    choice.settle(KERNEL, label)  # the name or formula, or a hash of a Python function's values
     _warn_of_lost_coefficient(choice, spec, divisor)
     return exponents
 

@@ -15,8 +15,10 @@ Below, `lattice` is the mass of which all masses are multiples, or 0 in a contin
 grid may begin with *linear* bins, which hold one mass each and so are exact. Above the *junction*
 the bins are logarithmic, with the width h in ln m.
 
-The choice of masses and the thresholds are free to tune. A smooth rate must come out with no
-roughness at all, since any roughness widens its errors and can make its run far slower.
+The choice of masses and the thresholds are heuristic, and may be tuned. But a smooth rate must come
+out with no roughness at all, since any roughness widens its errors and can make its run far slower.
+Roughness that is missed leaves the errors too small. `_CUBIC` is exact, and is tied to the nine
+points of `_roughness_at`, of which the middle one has the index 4. `_STRIDE` must stay irrational.
 """
 
 from typing import NamedTuple
@@ -89,6 +91,7 @@ def roughness_of(spec: KernelSpec, grid: Grid) -> Roughness | None:
     of_special_pairs = _roughness_of_special_pairs(spec, grid, lattice)
     if not (found.any() or of_special_pairs.any()):
         return None
+    # `found` has the three rows of `Roughness`. Its columns are the groups, then the singles.
     of_groups = found[:, : groups.size].reshape(3, *groups.shape).max(axis=2)
     of_singles = found[:, groups.size :]
 
@@ -152,7 +155,8 @@ def absolute_roughness(spec: KernelSpec, grid: Grid) -> Array | None:
 def doubt_in_bins(spec: KernelSpec, grid: Grid) -> Array:
     """Return the share of each bin's mergers that is in doubt, from 0 to 1.
 
-    This is for tau-leaping, whose mass classes miss both roughness and a singularity at i = j.
+    This is for tau-leaping, the stochastic method that groups the particles into classes of mass.
+    Those miss both roughness and a singularity at i = j.
     """
     roughness = roughness_of(spec, grid)
     doubt = missed_in_bins(spec, grid) + (roughness.anywhere if roughness else 0)
@@ -173,7 +177,10 @@ def needs_more_linear_bins(spec: KernelSpec, grid: Grid) -> bool:
 
 
 def masses_in_formula(spec: KernelSpec) -> Array:
-    """Return the numbers in a formula and its parameters, as masses in the solver's units."""
+    """Return the numbers in a formula and its parameters, as masses in the solver's units.
+
+    Any of them may be a mass that the rate singles out, such as the 55 in where(i == 55, 0, 1).
+    """
     numbers = [value for _, value in spec.params if isinstance(value, float | int)]
     if isinstance(spec.form, str):
         numbers += formula_of(spec.form).numbers
@@ -227,7 +234,8 @@ def _roughness_of_special_pairs(spec: KernelSpec, grid: Grid, lattice: float) ->
 
 def _roughness_at(kernel: Kernel, mass: Array, grid: Grid, lattice: float) -> Matrix:
     """Return the roughness at each mass, in three rows that are ordered as in `Roughness`."""
-    unit = lattice or grid.unit
+    unit = lattice or grid.unit  # the lightest mass
+    # The four partners are the two lightest masses, about a third of the mass, and five times it.
     lightest = np.full(mass.shape, unit)
     lighter = np.maximum(np.floor(mass / (3 * unit)), 1) * unit
     heavier = 5 * mass + unit

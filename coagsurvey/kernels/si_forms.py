@@ -8,9 +8,10 @@ The masses i and j are in kg, and may be arrays. A kernel is in m^3/s. The `Mate
 to a diameter. A radius r is the outer one: a fractal aggregate collides, and feels drag, as a
 sphere of that size. Below, k is Boltzmann's constant, T the temperature and η the viscosity.
 
-The numbers in the formulas are those of the sources cited, and are not for tuning. The names of
-the arguments, such as `temperature`, are those under `params` in a config. NumPy is imported only
-inside functions, so that a config can be read without it.
+The numbers in the formulas are those of the sources cited, and are not for tuning. The five
+constants that only decide when a warning is given may be tuned. The names of the arguments, such as
+`temperature`, are those under `params` in users' configs, so they must not change. NumPy is
+imported only inside functions, so that a config can be read without it.
 """
 
 import math
@@ -55,7 +56,8 @@ def _air(temperature: float, pressure: float) -> tuple[float, float]:
 def _slip(r: Any, density: float, viscosity: float, temperature: float) -> Any:
     """Return Cunningham's slip factor C = 1 + Kn (1.249 + 0.42 exp(-0.87 / Kn)).
 
-    The Knudsen number Kn is the mean free path of the gas over the particle's radius r.
+    The Knudsen number Kn is the mean free path of the gas over the particle's radius r. That path
+    is 2η / (ρ c), for the gas's density ρ and its molecules' mean speed c. This follows PartMC too.
     """
     import numpy as np
 
@@ -155,7 +157,8 @@ def settling(i: Any, j: Any, material: Material, fluid_density: float, viscosity
 def long(i: Any, j: Any, material: Material) -> Any:
     """Return the kernel of Long (1974) for cloud drops, a polynomial fit in their volumes.
 
-    It changes form where the larger drop has a diameter of 100 µm.
+    It changes form where the larger drop has a diameter of 100 µm. The two coefficients are in
+    m^-3 s^-1 and in s^-1.
     """
     import numpy as np
 

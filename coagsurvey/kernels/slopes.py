@@ -2,7 +2,8 @@
 
 A *ray* is a sequence of pairs (i, j) in which j grows tenfold at each step, and i either does so
 too or stays fixed. The slope of each step is s_k = log10(A_(k+1) / A_k), and the power is the limit
-of the slopes. `exponents.py` chooses the rays, and makes mu, nu and lambda of their powers.
+of the slopes. At a fixed j / i it is the degree lambda, with A(a i, a j) = a^lambda A(i, j). At a
+fixed i it is nu, with A ~ j^nu. `exponents.py` chooses the rays.
 
 The limit is found in one of these ways:
 
@@ -12,8 +13,12 @@ The limit is found in one of these ways:
 - If rounding noise cuts them short, Aitken's extrapolation is used where it is steadier than they.
 
 The limit is then rounded to a simple fraction if one lies within its error, since a kernel's regime
-hinges on exact values such as lambda = 1. The thresholds are heuristic. They may be tuned, but the
-exponents that they give are stored with each run.
+(whether and how it gels) hinges on exact values such as lambda = 1.
+
+That rounding is needed, and so is a result of NaN, not a guess, where the slopes show no limit. The
+formulas of extrapolation are exact for their kinds of sequence. All the thresholds, and the factors
+that turn a change of slope into a tolerance, are heuristic. They may be tuned, but that can put a
+kernel into another regime, and can rename stored runs, whose names show the exponents.
 """
 
 import math
@@ -65,7 +70,7 @@ def slopes_along(kernel: Kernel, i: Array, j: Array) -> list[RaySlopes]:
     with np.errstate(all="ignore"):
         later = np.where(values[:, 1:] > _UNDERFLOW, values[:, 1:], np.nan)
         slopes = np.log10(later / values[:, :-1])
-    is_noisy = rounding_noise(kernel, i, j)[:, 1:] > TRUSTED_NOISE
+    is_noisy = rounding_noise(kernel, i, j)[:, 1:] > TRUSTED_NOISE  # both are relative to A
     is_usable = np.logical_and.accumulate(np.isfinite(slopes) & ~is_noisy, axis=1)
 
     found = []
@@ -91,9 +96,10 @@ def limit_at_fixed_partner(ray: RaySlopes) -> LimitingPower:
     slopes = ray.values
     late_steps = np.diff(slopes[slopes.size // 2 :])
     keeps_steepening = late_steps.size >= FEWEST_SLOPES and (late_steps < -UNSETTLED).all()
-    if keeps_steepening:
+    if keeps_steepening:  # the kernel falls faster than any power of j
         return LimitingPower(-math.inf)
     if ray.ends_in_noise:
+        # It takes three slopes to extrapolate.
         return LimitingPower(_limit_of_noisy(slopes) if slopes.size >= 3 else math.nan)
     is_cut_off = slopes.size <= _EARLIEST_OVERFLOW // 2
     if is_cut_off or abs(slopes[-1] - slopes[-2]) > UNSETTLED:
@@ -170,7 +176,7 @@ def steadiest(sequence: Array) -> tuple[float, float]:
 
 def settled_exponent(slope: float, change: float) -> float:
     """Return the exponent for a slope that still changes by this much in a decade."""
-    tolerance = max(30 * change, 1e-10)
+    tolerance = max(30 * change, 1e-10)  # allows for thirty more decades of such change
     return as_exponent(slope, min(tolerance, _TIGHT_TOLERANCE))
 
 
@@ -178,7 +184,8 @@ def as_exponent(value: float, tolerance: float) -> float:
     """Return a simple fraction within the tolerance of a value, or else the value to nine places.
 
     Fractions with denominators up to q lie more than 1 / q² apart. So a wide tolerance allows only
-    small denominators, or any value would be near to some fraction.
+    small denominators, or any value would be near to some fraction. It gets q² <= 0.4 / tolerance,
+    so that at most one fraction lies within it.
     """
     if tolerance <= _TIGHT_TOLERANCE:
         largest_denominator = _LARGEST_DENOMINATOR

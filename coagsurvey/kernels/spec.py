@@ -1,8 +1,10 @@
 """`KernelSpec`, the description of a kernel A(i, j) or of the rate of another process.
 
 `read.py` and `processes/rate.py` make a spec from the config, and `kernel.Kernel` evaluates one. A
-spec holds no arrays. It is the key of several caches, so every field must stay hashable. This
-module must not import NumPy, since a config can be read without it.
+spec holds no arrays. Several caches look their results up by it, so every field must stay hashable.
+Other code builds and unpacks both records by position, so a new field goes last in `KernelSpec`,
+with a default, and `UnitConversion` must keep its three. This module must not import NumPy, since a
+config can be read without it.
 
 The solvers work with masses of order 1, in the *solver's units*. A *physical run* is one whose
 config has units, and a `UnitConversion` converts between its SI units and the solver's.

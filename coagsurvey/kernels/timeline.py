@@ -1,9 +1,9 @@
 """Finds the times at which a time-dependent rate switches, turns round or has a pulse.
 
 A rate is the kernel or the formula of another process. It depends on the time through `t`, or
-through parameters that are histories (`TimeSeries`). `timeline_of` gives the times at which it must
-be sampled so that nothing is missed. `low_rank.py` approximates the rate from those samples, and
-the checks before a run use a few typical ones.
+through parameters that are *histories*: tables of values in time (`TimeSeries`). `timeline_of`
+gives the times at which it must be sampled so that nothing is missed. `low_rank.py` approximates
+the rate from those samples, and the checks before a run use a few typical ones.
 
 Sampling the rate itself would miss a narrow pulse, such as exp(-((t - 1) / 1e-7)^2). But a pulse is
 made where a broad part of the formula, here t - 1, passes zero or turns round. So the search is:
@@ -17,8 +17,14 @@ made where a broad part of the formula, here t - 1, passes zero or turns round. 
 4. Keep the histories, and the largest parts that depend on the time alone, as the *drivers*. The
    rate depends on the time only through them. Choose typical times at which they differ most.
 
-The numbers of samples are free to tune, but for one thing: the label of a time-dependent Python
-function, and so the name of its run, is a hash of its values at the typical times.
+Every jump or kink in time must become a corner, since the time steps stop there. So `_SWITCHES`
+must list each operation that can make one. `SAME_TIME` and `_ROUNDING` must stay above the rounding
+of a float, and the narrowing must reach the last digit.
+
+The numbers and spacings of the samples are heuristic: fewer are faster, but may miss a pulse. A
+change can move the typical times, and so rename stored runs. That is because a run's name holds a
+hash of a time-dependent Python function's values at those times, and shows the powers of the masses
+that a kernel has at one of them.
 """
 
 import ast
@@ -145,6 +151,7 @@ class _Search:
             self.add_rate(spec.kernel)
         if isinstance(spec.form, str) and spec.form not in FAMILIES:
             self._spec = spec  # the rate whose formula is being walked
+            # Boltzmann's constant is known only in a run with units, whose rate has a `frame`.
             self._constants = CONSTANTS | ({"k_B": BOLTZMANN} if spec.frame else {})
             tree = formula_of(spec.form).tree
             if self._visit(tree) == {_TIME}:
@@ -224,7 +231,7 @@ class _Search:
 
         corners_up_to_low = np.searchsorted(self.corners, low, "right")
         corners_below_high = np.searchsorted(self.corners, high)
-        is_smooth = corners_up_to_low >= corners_below_high
+        is_smooth = corners_up_to_low >= corners_below_high  # no corner lies between low and high
         signs = np.sign(steps[step_before])[is_smooth, None]  # 1 for a maximum, -1 for a minimum
         return _narrow_down(
             low[is_smooth], high[is_smooth], lambda times: (signs * curve(times)).argmax(axis=1)
@@ -255,7 +262,7 @@ class _Search:
         steps = np.nan_to_num(np.abs(np.diff(phase(t))))
         takes_time = np.diff(t) > SAME_TIME * t[1:]  # a jump of the phase needs no samples
         turned = np.append(0, np.cumsum(steps * takes_time))
-        if turned[-1] > limits.TIME_PIECES / 4:
+        if turned[-1] > limits.TIME_PIECES / 4:  # this reckons with four pieces to a radian
             raise too_many_pieces()
         self._add_samples(np.interp(np.arange(0, turned[-1], _PHASE_STEP), turned, t))
 

@@ -11,6 +11,8 @@ The package `config` calls the readers here with the settings of one run. It han
     measured   the measurements with which a run is compared
     clock      puts the times of the run's data files on one time axis
 
-Reading a plain config must not load NumPy or pint, so that a dry run starts quickly. These modules
-therefore import NumPy only within the functions that need it.
+Reading a plain config must not load NumPy or the units library pint, so that a dry run, which only
+lists the runs, starts quickly. These modules therefore import NumPy only within the functions that
+need it. What they record of a run's settings is hashed into the name by which a stored run is
+recognised, so it must not change.
 """

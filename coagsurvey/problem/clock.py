@@ -11,11 +11,18 @@ at its zero: a date, a time of day, a day of the year or a plain number.
     t = (time since the file's zero) + offset,      offset = (the file's zero) - start_time
 
 Without `start_time` nothing is shifted, and the run gets a warning if two zeros are different
-moments. docs/time.md, under "Clocks", states these rules for users. The shifted times enter the
-hash in a run's name, so their rounding must not change.
+moments. For example, with `start_time: 2024-03-14 11:00`, a log that begins at 10:30 on that day
+has the offset -1800 s.
+
+docs/time.md, under "Clocks", states these rules, and users' configs depend on them. The shifted
+times enter the hash by which a stored run is recognised, so neither the offsets nor their rounding
+may change. `_INITIAL_SCAN_TOLERANCE` is a heuristic, but to lower it would refuse configs that now
+run. The messages, and when a warning is given, may change.
 
 In the functions here, `choice` holds the run's settings, and `name` is the setting that has the
-file, at whose line a warning points.
+file, at whose line a warning points. A log is a `TimeSeries`, and the measurements are a `Series`.
+A timestamp's `readings` are what its clock shows, in seconds: normally one value, several for an
+ambiguous date, and none for a date that is not understood.
 """
 
 import itertools
@@ -152,7 +159,7 @@ def _are_different_moments(one: Timestamp, other: Timestamp) -> bool:
 
     zone_difference = _zone_difference(one, other)
     gaps = [first - second - zone_difference for first in one.readings for second in other.readings]
-    if ClockKind.TIME_OF_DAY in (one.kind, other.kind):
+    if ClockKind.TIME_OF_DAY in (one.kind, other.kind):  # whole days then do not count
         gaps = [math.remainder(gap, DAY) for gap in gaps]
     return all(round(gap, _DECIMALS) != 0 for gap in gaps)
 
@@ -286,6 +293,7 @@ def _offset(
         if zero.kind is ClockKind.DATE:
             raise mismatch(_A_DATE)
         file_has_unit = dimension == TIME
+        # A 0 needs no unit.
         if start_time.readings[0] != 0 and start_time.has_unit != file_has_unit:
             raise mismatch("a number with a unit" if file_has_unit else "a number with no unit")
         decimals = _DECIMALS if file_has_unit else _DECIMALS_WITHOUT_UNIT

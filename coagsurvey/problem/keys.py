@@ -6,8 +6,15 @@ you mean", `unused` is the reason shown if no run reads the key, and `variants=w
 one value instead of a sweep. The keys are read in `read.py`, `material.py` and `schedule.py`,
 except `n0`, which the methods for finite systems and the reactive gel read.
 
-A key's `name`, `default` and `naming` decide the names of stored runs, and must not change. The
-texts may: `scripts/tables.py` copies the help, the limits and the default into docs/config.md.
+In the help texts, a *physical run* is one with units, a *mode* is a continuous distribution such as
+a lognormal, and an *axis* is a list or a range that gives one run for each value. The *monomer* is
+the smallest particle, and the *gel* is the mass that has left the top of the grid.
+
+Stored runs are recognised by a hash of their settings. `naming` says whether a key enters it:
+`ALWAYS`, `NEVER`, or by default only if its value is not the default. So a key's `name`, `default`
+and `naming` must not change, except the default of `max_seconds`, which is never hashed. To narrow
+a limit would refuse users' configs. The texts may change: `scripts/tables.py` copies the help, the
+limits and the default into docs/config.md.
 """
 
 import math

@@ -8,7 +8,9 @@ and the `Material` relates the two:
 
 D_f is the key `fractal_dimension`, and D_p is `primary_diameter`. The argument `choice` holds the
 settings of one run. Each value is put into the run's stored settings as a plain number in SI units.
-Those enter the hash in the run's name, so which values are recorded must not change.
+Those enter the hash in the run's name, by which a stored run is recognised. So the defaults, and
+which values are recorded, must not change. The messages may. `choice.take` reads a value, `settle`
+records one, and `get` does both. `require` checks a value's dimension, and returns its number.
 """
 
 from coagsurvey.core.dimensions import LENGTH, MASS, MASS_DENSITY, SIValue
@@ -60,7 +62,7 @@ def _read_aggregates(choice: Choice, density: float, defaults: Material) -> Mate
     primary_diameter = choice.require(PRIMARY_DIAMETER.name, primary, LENGTH)
     if fractal_dimension >= 3:
         return Material(density)
-    if primary == PRIMARY_DIAMETER.default:
+    if primary == PRIMARY_DIAMETER.default:  # infinite, which stands for "not given"
         raise choice.error(
             "aggregates need a primary_diameter. Give the diameter of the spheres that they are "
             "made of.",

@@ -13,6 +13,16 @@ numbers of particles against time, or *scans*: measured size distributions, each
 4. `with_times_of` adds the measured times to the run's output times.
 
 After the run, `methods/instrument.py` puts the solution on the same channels and times.
+
+Beside the file, the config may give `scan` (the scan to begin with), `skip` (scans to leave out),
+and a total number or mass to which the scans are scaled (`series.total`). `series.first` is the
+first scan, or None in a file of total numbers.
+
+What step 2 records is hashed into the name by which a stored run is recognised, so it must not
+change. The conversion in `_from_scans` defines what a run is compared with, so a change there would
+change fitted values. `_LOWEST_EDGE_SLACK` must leave room for an initial condition that is made
+from a scan. `_MOST_OUTPUTS` may be tuned: more outputs cost time and storage, and fewer cost
+accuracy in the comparison.
 """
 
 import math
@@ -106,7 +116,7 @@ def _skip_first_scan(choice: Choice, series: Series) -> Series:
         )
         choice.notice("skip", message, MEASURED)
         return series
-    if series.times.size < 3:
+    if series.times.size < 3:  # two must remain
         raise choice.error(
             f"{series.name} has only one scan that is not skipped. Skip fewer scans.", MEASURED
         )
@@ -220,6 +230,7 @@ def _from_scans(
         per_amount *= given_total / first_total
     numbers = amounts * per_amount
 
+    # The run's least mass in kg. The share `COVERAGE` of a continuous distribution may be lighter.
     lightest = problem.lightest(COVERAGE) * problem.scales.mass_unit
     holds_lightest = lightest > _LOWEST_EDGE_SLACK * edges[0] and not problem.follows_fragments
     first, stop = series.compared or (0, edges.size - 1)

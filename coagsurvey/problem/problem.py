@@ -9,11 +9,15 @@ with sums for the integrals if the masses are discrete. A is the kernel. A *proc
 that acts beside the mergers: a source, a sink, breakage, shattering, growth or a reactive gel.
 
 `problem/read.py` builds a `Problem` from a config, and the methods solve it. Its masses and numbers
-are in the solver's units, and it says nothing of grids or time steps.
+are in the *solver's units*, in which they are near 1, and it says nothing of grids or time steps.
+A `Spectrum` consists of discrete sizes and of *modes*, which are continuous distributions such as a
+lognormal. A system is *open* if it has any process but the reactive gel.
 
 `Process` is the interface of the classes in the package `processes`. Other code does not ask which
 process it has, but only what the members below say of it. So a new process overrides those members
 whose defaults do not fit it, and a new member needs a default that fits the existing processes.
+The methods choose their grids and equations by these members, so each must be true of its process.
+Only `Problem.kind` is a heuristic, and it affects nothing but the time spent on compiling.
 """
 
 import abc
@@ -58,7 +62,8 @@ class Process(abc.ABC):
     resizes: ClassVar[bool] = False
     # Whether it only removes single particles at its rate, as a sink does.
     removes: ClassVar[bool] = False
-    # The number of masses on which its rate depends: 1 for a particle, or 2 for a colliding pair.
+    # The number of masses on which its rate depends: 1 for a particle, 2 for a colliding pair, or 0
+    # for a function of the time alone.
     masses: ClassVar[int] = 1
 
     # The formula or function of its rate, if it has one. Only this may depend on the time.
@@ -69,7 +74,8 @@ class Process(abc.ABC):
     def read(cls, choice: Choice, material: Material | None) -> Self | None:
         """Return the process as the run's settings give it, or None if they do not ask for it.
 
-        `material` is None in a run without units. Otherwise the values are in SI units.
+        `choice` holds those settings. `material` is None in a run without units. Otherwise the
+        values are in SI units.
         """
 
     @abc.abstractmethod
@@ -155,6 +161,7 @@ class Problem(NamedTuple):
     follows_fragments: bool  # `smallest` is only a first guess, which the solver lowers as needed
 
     # The next four are set if the initial condition is an earlier run's output, which has errors.
+    # Errors are estimated by repeating a run on a coarser grid, as its *coarse-grid run*.
     # The same output of the earlier coarse-grid run, from which this run's coarse-grid run begins.
     coarse_initial: Spectrum | None = None
     # The bin width, in ln m, of the coarsest grid among the earlier runs.

@@ -12,8 +12,16 @@ SI units, and then scaled so that the solvers see numbers near 1:
                          otherwise the monomer: the smallest fragment, or the lightest size
     the unit of time     the second
 
+A *mode* is a continuous distribution, such as a lognormal, and a *size* is one discrete mass. The
+share `COVERAGE` of a mode's number may lie below what counts as its lightest mass. A *process* is a
+term beside the mergers, such as a source or a sink. It is *idle* if its rate is zero as written.
+
 A run without units is not scaled. The units are rounded to 12 digits, so that the same problem
-gives the same bits in whichever units it was typed. That rounding must not change.
+gives the same bits in whichever units it was typed. That rounding must not change. Nor may what is
+recorded, which stored files hold and their runs' names are hashed from, or which size is the
+monomer by default, on which users' results depend. Each step of `read_problem` needs those before
+it. `_FRAGMENT_BELOW_MODE` and `_PROBE_STEPS` are heuristic and may be tuned: the first is only a
+guess that the solver lowers as needed, and the second only decides whether a config is refused.
 """
 
 import math
@@ -242,7 +250,8 @@ def _require_mergers(
     """Raise InputError if the kernel is zero for all the initial sizes, so that nothing happens.
 
     There is nothing to check if the kernel is a power law, which is positive, or is zero on
-    purpose. Nor is there if it changes in time, or if the system is open.
+    purpose. Nor is there if it changes in time, or if the system is *open*: if a source, a sink,
+    breakage, shattering or growth acts on it.
     """
     if kernel.form == "power" or vanishes(kernel) or kernel.varies:
         return
@@ -266,7 +275,11 @@ def _require_mergers(
 def _with_earlier_errors(
     problem: Problem, coarse_initial: Spectrum, earlier_outputs: list[RestartSpectrum]
 ) -> Problem:
-    """Return the problem with the worst errors of the earlier runs from which it begins."""
+    """Return the problem with the worst errors of the earlier runs from which it begins.
+
+    A run's errors are estimated by repeating it on a coarser grid. That repetition begins from
+    `coarse_initial`, the output of the earlier runs' own repetitions, so their errors carry over.
+    """
     magnifications = [output.magnification for output in earlier_outputs if output.magnification]
     return problem._replace(
         coarse_initial=coarse_initial,

@@ -5,7 +5,12 @@ and every method follows it. A method also adds output times of its own, with `j
 
 Times are in seconds if the run has physical units, and are plain numbers otherwise. The lists are
 recorded in a standard form, sorted and without duplicates. They enter the hash in the run's name,
-so that form must not change.
+by which a stored run is recognised, so that form must not change. Nor may `ALWAYS_STORED`, since
+the analysis reads those moments and the recorded list omits them. `EVEN_OUTPUTS` may be tuned,
+which changes the times that are stored. The other two constants guard against rounding and
+overflow, and their exact values do not matter.
+
+The argument `choice` holds the run's settings, and `choice.settle` records a value.
 """
 
 import bisect
@@ -21,7 +26,8 @@ from coagsurvey.problem.keys import MAX_SECONDS, MOMENTS, T_END, TIMES
 
 # The orders p of the moments M_p = sum of m^p n(m) that every run stores.
 ALWAYS_STORED = (0.0, 1.0, 2.0, 3.0)
-# A run with units has an output after each of this many equal parts of t_end.
+# A run with units has an output after each of this many equal parts of t_end. The sectional method
+# takes more for some problems (`methods/bins/plan.py`).
 EVEN_OUTPUTS = 12
 # Two times with this relative difference count as the same. For example, the last value of
 # np.arange may pass t_end by rounding.

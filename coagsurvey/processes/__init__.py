@@ -5,7 +5,7 @@
     breakage    Splits a particle in two.
     shattering  Destroys both particles of a collision.
     growth      Changes a particle's mass smoothly, as condensation does.
-    gel         Lets the gel sweep up the other particles.
+    gel         Lets the gel, the mass that has left the top of the grid, sweep up the particles.
 
 Each module only describes its process: it declares the config keys, and a subclass of `Process`
 that reads them and converts them to the solver's units. The numerical term is in the module of the
@@ -13,7 +13,8 @@ same name in `methods/bins/terms`. `rate.py` has what the processes with a formu
 `paths.py` estimates how far growth moves a particle.
 
 To add a process, write those two modules and list its class in `PROCESSES`; docs/development.md
-has the details. Nothing that is imported here may load NumPy, since a config is read without it.
+has the details. Users' configs and stored files depend on the processes' names, so those must not
+change. Nothing that is imported here may load NumPy, since a config is read without it.
 """
 
 from coagsurvey.problem.problem import Process

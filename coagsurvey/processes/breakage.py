@@ -5,7 +5,10 @@ formula under the config key `breakage`. The smallest particle, the *monomer*, d
 
 This module only declares the keys and the process. `RateProcess` reads and evaluates the formula,
 and `methods/bins/terms/breakage.py` computes the term. The keys' names and values are stored in
-results files, and must not change. Another law for the daughters needs its own code in the term.
+results files, and must not change. Nor may the default of `daughters`, on which users' configs
+depend. The texts for the user may: `help`, `unused` (why a run has no use for the key), and
+`mistaken` (wrong names that get a "did you mean"). Another law for the daughters needs its own code
+in the term.
 """
 
 from typing import Self

@@ -7,10 +7,12 @@ large P, there are three cases:
 
 - nu < 1: the rate vanishes as P grows, so the process is dropped with a warning.
 - nu = 1: the rate does not depend on P. This is Flory's gel.
-- nu > 1: the rate grows with P, so the gel is taken as one particle in a finite system of `n0`.
+- nu > 1: the rate grows with P, so the gel is taken as one particle in a finite system, whose
+  initial number of particles is the config key `n0`.
 
 This module declares the key and decides between those cases. `methods/bins/terms/gel.py` computes
-the term. The key's name and values are stored in results files, and must not change.
+the term. The three cases follow from the physics, and nothing here is tunable. The key's name and
+values are stored in results files, and must not change. The help and the messages may be reworded.
 """
 
 from dataclasses import dataclass, replace
@@ -50,7 +52,10 @@ class ReactiveGel(Process):
 
     @classmethod
     def read(cls, choice: Choice, material: Material | None) -> Self | None:
-        """Return the process if the config asks for it. Its rate is set by `in_solver_units`."""
+        """Return the process if the run's settings, in `choice`, ask for it.
+
+        Its rate is set later, by `in_solver_units`.
+        """
         if choice.take(GEL_KIND.name, GEL_KIND.default) == GEL_KIND.default:
             return None
         choice.get(GEL_KIND)  # unlike `take`, this records the value with the run
@@ -58,7 +63,7 @@ class ReactiveGel(Process):
 
     def in_solver_units(self, choice: Choice, problem: Problem) -> Self | None:
         """Return the process with the problem's kernel, or None if the gel would take nothing."""
-        if problem.is_open:
+        if problem.is_open:  # it has a source, a sink, breakage, shattering or growth
             raise choice.error(
                 "gel: reactive is for closed systems. Remove it, or the other processes.", GEL_KIND
             )

@@ -7,9 +7,15 @@ So G is that formula times dm/d(size). A particle that shrinks below `smallest_m
 This module reads the keys, evaluates G, and tells how far the grid must reach to hold the particles
 (by way of `paths.py`). `methods/bins/terms/growth.py` and `methods/bins/characteristics` move them.
 
-The names of the keys and of the dataset are stored in results files, and must not change. The
-margin and the threshold of the warning are free to tune. NumPy is imported only inside functions,
-so that a config can be read without it.
+The names of the config keys and of the dataset are stored in results files, and must not change.
+Users' configs also depend on how the size is inferred from the formula's unit. `_MARGIN` may be
+tuned: it moves the grid's lower end, which changes results slightly, and too small a margin loses
+particles there. `_NOTICEABLE_SHARE` decides only a warning. NumPy is imported only inside
+functions, so that a config can be read without it.
+
+Below, `choice` holds the run's settings. A spectrum has discrete masses (`sizes`) and *modes*,
+which are continuous distributions such as a lognormal. `COVERAGE` is the share of a mode's number
+that may lie below the grid.
 """
 
 import contextlib
@@ -66,7 +72,7 @@ class Growth(RateProcess):
     resizes = True  # masses change smoothly, so they do not stay multiples of a monomer's
 
     smallest: float | None = None  # `smallest_mass`, if the config gives it
-    # The lightest single size or mean mass of a mode. The lifetime of such a particle is the
+    # The least of the discrete masses and the modes' means. The lifetime of such a particle is the
     # measure of when a shrinking one is as good as gone.
     typical_mass: float = 1.0
 
@@ -78,7 +84,7 @@ class Growth(RateProcess):
         rate, size_kind = _read_rate_and_size_kind(choice, material)
         choice.settle(GROWTH_OF, size_kind)
         return cls(
-            rate=rate._replace(signed=True),
+            rate=rate._replace(signed=True),  # it may be negative, as in evaporation
             options=(size_kind,),
             smallest=read_smallest_mass(choice, material),
         )
@@ -193,7 +199,7 @@ def _read_rate_and_size_kind(choice: Choice, material: Material | None) -> tuple
 
     def read_as(size_kind: str) -> tuple[KernelSpec, str]:
         dimension = SIZE_KINDS[size_kind].times(RATE) if material else None
-        rate = read_rate(choice, GROWTH, 1, dimension)
+        rate = read_rate(choice, GROWTH, 1, dimension)  # a rate of one mass
         assert rate
         return rate, size_kind
 

@@ -5,10 +5,12 @@ need only be rough, and it errs on the side of too far.
 
 The path obeys d ln m / dt = v(m, t). The axis of ln m is cut into equal *cells*, and the run into
 the intervals of the rate's timeline (`kernels/timeline.py`), in each of which the rate is frozen at
-a typical time. Within one cell and one interval v is constant, so the particle is moved from edge
-to edge, with no time steps.
+one of a few *typical times*. Within one cell and one interval v is constant, so the particle is
+moved from edge to edge, with no time steps.
 
-The constants are free to tune. They change only where a grid ends.
+The cells' width and number and `_BIAS` may be tuned. They decide where a grid ends: too far costs
+time, and too near loses particles off its end. The cells are also where `ever_shrink` looks for a
+negative rate. `_BIAS` must lie between 0 and 1, and `_UP` and `_DOWN` are signs, not parameters.
 """
 
 import math
@@ -56,6 +58,7 @@ class Paths:
 
     def heaviest_reached(self, mass: float) -> float | None:
         """Return the largest mass on the path from this one, or None if it leaves the cells."""
+        # With a `life_share` of 0 the path never ends early, and the typical mass has no effect.
         return self._furthest(mass, _UP, typical_mass=1.0, life_share=0.0)
 
     def lightest_reached(self, mass: float, typical_mass: float, life_share: float) -> float | None:
@@ -103,6 +106,7 @@ class Paths:
             step = 1 if speed[cell] > 0 else -1
             # The particle stops where the speed vanishes or changes its sign.
             while time_left > 0 and 0 <= cell < 2 * _CELLS and speed[cell] * step > 0:
+                # This tests 1 / v < life_share / (the typical speed), as in `lightest_reached`.
                 is_gone = speed[cell] * _CELL_WIDTH * life_share > typical_speeds[time_index] > 0
                 if is_gone:
                     return mass_at(max(furthest, position))

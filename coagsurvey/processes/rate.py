@@ -11,7 +11,10 @@ of one mass is a function of (i, j) that ignores j. A process goes through three
    `at_times` or `over`.
 
 What is passed to `choice.settle` is stored with the run and hashed into its name, so its spelling
-must not change. NumPy is imported only inside functions, so that a config can be read without it.
+must not change. Users' configs depend on how text is told to be a formula or a constant with its
+unit, and on the name A for the kernel. The checks of a rate's sign and symmetry are needed for a
+valid equation. The messages, and when a warning is given, may change. NumPy is imported only inside
+functions, so that a config can be read without it.
 """
 
 import math
@@ -91,6 +94,7 @@ def read_rate(
         _refuse_second_mass(choice, key, form, physical=dimension is not None)
     # A rate of two masses may use the kernel of the mergers as A, unless a parameter has that name.
     may_use_kernel = mass_count == 2 and PARAM + "A" not in choice.block
+    # Only the dimension of A matters here, so its value is a dummy.
     known = {"A": SIValue(1.0, dimensions.VOLUME_RATE)} if may_use_kernel else {}
     params = formula_params(choice, key, form, dimension, known)
     record_params(choice, key, params)
@@ -135,7 +139,7 @@ def rate_in_solver_units(
 ) -> KernelSpec:
     """Return a rate with the problem's units, range of masses and end time, and its kernel as A."""
     kernel = problem.kernel
-    frame = kernel.frame
+    frame = kernel.frame  # the conversion from SI units, or None in a run without units
     if frame and mass_count != 2:
         # Only a rate of two masses multiplies a number density, and is scaled by the unit of that.
         frame = frame._replace(factor=1)
@@ -154,7 +158,11 @@ def rate_in_solver_units(
 
 @dataclass(frozen=True)
 class RateProcess(Process):
-    """A process whose first config key gives its rate, and whose other keys are plain options."""
+    """A process whose first config key gives its rate, and whose other keys are plain options.
+
+    A subclass sets the class attributes of `Process`, such as `keys`, and `masses`, which is the
+    number of masses that the rate depends on.
+    """
 
     dimension: ClassVar[Dimension] = dimensions.RATE  # the dimension of the rate in a physical run
 
@@ -235,6 +243,7 @@ class RateProcess(Process):
         has chosen it, by `smallest_mass` or by plain masses without units. Nor is there if the grid
         follows the fragments down, so that there is no monomer.
         """
+        # A grid is fitted to the particles if the run has units or its masses form a continuum.
         is_chosen = SMALLEST_MASS.name in choice.record or not problem.needs_fitted_grid
         if is_chosen or problem.follows_fragments:
             return

@@ -1,13 +1,16 @@
 """Shattering: collisions that destroy both particles.
 
-It adds -n_k Σ_j S(k, j) n_j to dn_k/dt, and fragments that hold the mass of both particles. The
-coefficient S is the formula under the config key `shattering`, which may use the kernel of the
-mergers as `A`. The fragments are all *monomers*, the smallest particles, or else follow a power law
-n ~ m^slope from the smallest mass to that of the heavier parent.
+It adds -n_k Σ_j S(k, j) n_j to dn_k/dt, where n_k is the number density of the mass k, and adds
+fragments that hold the mass of both particles. The coefficient S is the formula under the config
+key `shattering`, which may use the kernel of the mergers as `A`. The fragments are all *monomers*,
+the smallest particles, or else follow a power law n ~ m^slope from the smallest mass to that of the
+heavier parent.
 
 This module only declares the keys and the process. `RateProcess` reads the formula, and
 `methods/bins/terms/shattering.py` computes the term. The keys' names and values are stored in
-results files, and must not change.
+results files, and must not change. Nor may the default of `fragments` change, or the range of its
+slope shrink, since users' configs depend on them. The texts for the user may change: `help`,
+`unused` (why a run has no use for the key), and `mistaken` (wrong names that get a "did you mean").
 """
 
 from typing import Self

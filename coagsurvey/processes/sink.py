@@ -4,7 +4,8 @@ It adds -s(m) n(m) to dn/dt, where the rate s is the formula under the config ke
 module only declares that key and the process. `RateProcess` reads and evaluates the formula, and
 `methods/bins/terms/sink.py` computes the term.
 
-The names of the key and of the dataset are stored in results files, and must not change.
+The names of the key and of the dataset are stored in results files, and must not change. The help
+text and the `mistaken` names may.
 """
 
 from coagsurvey.parsing.key import Key

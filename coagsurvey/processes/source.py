@@ -1,13 +1,16 @@
 """The source: particles are fed in, as by emission or nucleation.
 
 It adds f(t) J(m) to dn/dt. The config key `source` gives the spectrum J that enters in unit time:
-a number of monomers (particles of mass 1), or any form that `initial` takes. The optional formula
+a number of monomers (particles of mass 1), or any form that the initial condition takes: discrete
+masses, or *modes*, which are distributions such as a lognormal. The optional formula
 `source_factor` is f(t), which is the same for every size.
 
 This module declares and reads the two keys. `methods/bins/terms/source.py` computes the term. The
 names of the keys and of the dataset, and what `read` records with `choice.settle`, are stored in
-results files and must not change. NumPy is imported only inside a function, so that a config can be
-read without it.
+results files and must not change. (`choice` holds one run's settings.) The factor must not depend
+on the mass, since the term only multiplies J by it. The help, the messages and the `mistaken`
+names, which prompt a "did you mean", may change. NumPy is imported only inside a function, so that
+a config can be read without it.
 """
 
 import re
@@ -36,7 +39,7 @@ from coagsurvey.spectra.spectrum import Spectrum
 if TYPE_CHECKING:
     from coagsurvey.core.grid import Grid
 
-_MOST_MONOMERS = 1e30  # in unit time
+_MOST_MONOMERS = 1e30  # the largest number in unit time that a config may give
 
 
 def _read_source(node: Node, key: str) -> GivenSpectrum:
@@ -57,8 +60,8 @@ def _read_source(node: Node, key: str) -> GivenSpectrum:
 def _source_variants(node: Node, key: str) -> Sequence[Node]:
     """Return the value of `source` for each run of a sweep.
 
-    A range or a list of plain numbers gives one run for each number of monomers. Anything else is
-    one spectrum, whose own values may be swept.
+    A range or a list of plain numbers is an *axis*, which gives one run for each number of
+    monomers. Anything else is one spectrum, whose own values may be swept.
     """
     is_range = any(name.text in RANGE_WORDS for name, _ in node.pairs or ())
     is_list_of_numbers = node.items is not None and all(x.text is not None for x in node.items)
@@ -102,12 +105,12 @@ class Source(Process):
         given = choice.take(SOURCE.name, SOURCE.default)
         dimension = PER_VOLUME.times(dimensions.RATE)
         spectrum = read_spectrum(choice, SOURCE, given, material, dimension)
-        if not any(spectrum):
+        if not any(spectrum):  # it has neither discrete masses nor modes
             if choice.given(SOURCE):
                 # A sweep may include `source: 0`. Its factor is read, so as not to count as unused.
                 _read_factor(choice, material)
             return None
-        record = recorded(given, spectrum)
+        record = recorded(given, spectrum)  # for discrete masses without units, {mass: number}
         has_only_monomers = list(record) == [1]  # they are recorded as a bare number
         choice.settle(SOURCE, record[1] if has_only_monomers else record)
         return cls(_read_factor(choice, material), spectrum)
