@@ -11,8 +11,10 @@ A range includes both of its ends. Its values are written out as text again, so 
 parser reads and checks them like typed ones. They are made only on demand, so that the runs can be
 counted, and too many refused, before any is listed.
 
-The values enter the hash in a run's name. So the arithmetic and the number of digits written must
-not change, or stored runs would no longer be recognised.
+Users' configs depend on the words of a range, and its values are hashed into the runs' names. So
+the words, the arithmetic and the digits written must not change, or stored runs would no longer be
+recognised. That includes _STEP_COUNT_TOLERANCE and _LONG_FRACTION. The signs of a decimal comma in
+`_refuse_decimal_commas` are heuristics, and may be refined: they only decide what is refused.
 """
 
 import itertools
@@ -32,8 +34,10 @@ RANGE_WORDS = ("from", "to", "step", "per_decade")
 # a semicolon and further numbers.
 DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+([eEdD][+-]?\d+)?+%?(;.*|(?P<unit> ?/?[^\W\d].*))?")
 
+# The keys whose ranges may be written in per cent, such as {from: 1%, to: 5%, step: 1%}.
 _KEYS_WITH_PERCENT_RANGES = ("accuracy", "delta_m", "leap_tolerance", "rtol")
-# The kernel's exponents are small, so [0,5] more likely means one half than the values 0 and 5.
+# The coagulation kernel's exponents are small, so for these keys [0,5] more likely means one half
+# than the values 0 and 5.
 _EXPONENT_KEYS = ("mu", "nu")
 _USUAL_WHOLE_EXPONENTS = ("0", "1", "2")
 
@@ -210,7 +214,7 @@ def _refuse_decimal_commas(items: list[Node], key: str) -> None:
     ]
     has_spaces_elsewhere = any(gap > 1 for _, _, gap in neighbours)  # as in [0,5, 1]
     for left, right, gap in neighbours:
-        if gap != 1:
+        if gap != 1:  # more than the comma stands between them
             continue
         joined = f"{left.text},{right.text}"
         match = DECIMAL_COMMA.fullmatch(joined)

@@ -1,6 +1,8 @@
 """The settings of one run, and the record of what has been read from them.
 
-A config may sweep its keys, and so describe many runs. The package `config` takes it apart into:
+A config is a YAML file of "keys", such as `t_end`. It may "sweep" them, by giving several values,
+and so describe many runs. Its key `cases` lists further groups of keys. The package `config` takes
+it apart into:
 
     Setting   one key, with all the values that the config gives it
     Block     the settings of the config's top level, or of one entry of `cases`
@@ -13,6 +15,10 @@ method), and each reads its own keys from it. That has two side effects, on whic
 - With `get` or `settle`, the value enters the run's *record*. The record is stored in the results
   file, and the hash in the run's name is made from it. So a change in what is recorded renames
   runs, and stored ones would be solved again.
+
+Both side effects must therefore stay. A value that affects the result must be recorded, or else
+different runs would share a name: after `take`, its reader has to see to that. Warnings, reports
+and the wording of errors affect no run, and are free to change.
 """
 
 from collections.abc import Iterator, Sequence
@@ -26,7 +32,8 @@ from coagsurvey.core.errors import InputError
 from coagsurvey.parsing.document import Node
 from coagsurvey.parsing.key import Key, Value
 
-# Each entry of `params` is a setting of its own, with this prefix: `a` is the setting "params.a".
+# The key `params` holds the parameters of the config's formulas. Each is a setting of its own, with
+# this prefix: `a` is the setting "params.a".
 PARAM = "params."
 # A run's settings as they are stored: plain values (numbers, text, lists), by the key's name.
 Record = dict[str, Any]
@@ -72,7 +79,8 @@ class Choice:
         block: The settings from which the values were chosen. They know their lines in the config.
         chosen: The parsed values, by the setting's name. Looking here marks nothing as used.
         record: The values that are stored with the run, and from which its name is made.
-        named_as: Values that replace those of the record in the run's name, and only there.
+        named_as: Values that replace those of the record in the run's name, and only there, such as
+            a hash of a file's numbers in place of its name.
     """
 
     def __init__(self, block: Block, chosen: dict[str, Any], reading: ReadingLog) -> None:

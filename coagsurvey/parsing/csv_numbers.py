@@ -11,6 +11,9 @@ all the numeric cells of the file:
 
 The other mark, a space or an apostrophe may separate thousands. The readers of logs
 (`parsing/logs.py`) and of measured spectra (`spectra/scans.py`) both use this.
+
+The three rules are needed for correctness, and there is nothing to tune. A further notation may be
+accepted if it changes the value of no cell that is read now. The messages can be reworded.
 """
 
 import math
@@ -32,7 +35,7 @@ _WITH_THOUSANDS = {
 
 
 class NumberReader:
-    """A reader of one file's numbers: `Numbers(path, cells)(line, text)` is a cell's value."""
+    """A reader of one file's numbers: `NumberReader(path, cells)(line, text)` gives a value."""
 
     def __init__(self, path: Path, cells: Callable[[], Iterable[Cell]]) -> None:
         """Decide the notation. `cells()` must give all the numeric cells anew at each call."""

@@ -1,7 +1,7 @@
 """Reads a column of dates or times of day, in whichever format a data file writes them.
 
-`read_stamps` serves logs, series of measured spectra and the key `start_time`. It returns the
-seconds since the first cell, and the moment of that cell. The format is never guessed from one
+`read_stamps` serves logs, series of measured spectra and the config's key `start_time`. It returns
+the seconds since the first cell, and the moment of that cell. The format is never guessed from one
 cell, since 05/02/24 can be read in three ways:
 
 1. Each cell is split into its date, its time of day and its time zone.
@@ -10,6 +10,11 @@ cell, since 05/02/24 can be read in three ways:
 4. If the remaining readings differ in any elapsed time, the file is refused, and the user settles
    it with the key `dates`. If they differ only in the first date, all those dates are handed on,
    and `problem/clock.py` picks one if it needs to.
+
+The refusal in step 4 is needed for correctness. Step 3, the unwrapping of midnights and the
+patterns for titles are heuristics, but users' files depend on them: a change can give a file other
+times. The words in ORDERS are typed in configs, and must not change. _EPOCH must be the year 2000
+that `Timestamp` counts from.
 
 To accept a further date format, add its `strptime` pattern to the tables below. The parts of a
 date are separated by single spaces there, whatever separates them in the file.
@@ -135,7 +140,7 @@ def _split_cell(text: str) -> _SplitCell:
     hour_text, minute, second, am_or_pm, utc, zone_sign, zone_hours, zone_minutes = clock.groups("")
     hour = int(hour_text)
     if am_or_pm:
-        hour %= 12
+        hour %= 12  # 12 AM is the hour 0, and 12 PM the hour 12
         if am_or_pm in "Pp":
             hour += 12
     seconds = 3600 * hour + 60 * int(minute) + float(second.replace(",", ".") or 0)
@@ -217,6 +222,7 @@ def _refuse_different_times(
     for (line, text), one_time, other_time in zip(cells, one.times, other.times, strict=True):
         if one_time == other_time:
             continue
+        # A reading without an order, such as 12 Jun 17, counts as day-first in the message.
         orders = [one.order or DAY_FIRST, other.order or DAY_FIRST]
         orders.sort(key=list(ORDERS).index)
         leading = [order.removesuffix("-first") for order in orders]
@@ -251,7 +257,7 @@ def _refuse_doubtful_hours(path: Path, cells: list[Cell], title: str) -> None:
     has_shorter_unit = _TITLED_SHORTER_UNIT.search(title)
     for line, text in cells:
         fields = _TWO_FIELDS.fullmatch(text[:_LONGEST_CELL])
-        if fields and (has_shorter_unit or int(fields[1]) > 24):
+        if fields and (has_shorter_unit or int(fields[1]) > 24):  # too large for an hour of the day
             raise InputError(
                 f"{path}, line {line}: {text!r} may be hours and minutes, or minutes and seconds. "
                 "Give the times the title `time [hh:mm]` or `time [mm:ss]`."

@@ -9,7 +9,11 @@ key knows what its value should be, and because 1/3 and 0.1 are to be read exact
 
 The tree is built from the events of ruamel.yaml's parser, and not by its loader. So the limits on
 depth and size in `core/limits.py` apply while the text is read, and a small file cannot fill the
-memory through aliases of aliases.
+memory through aliases of aliases. (The alias *a repeats the value that the anchor &a marks.)
+
+Those two properties must stay: scalars remain text, and the limits are checked as the tree grows.
+`from_python` must give the same tree as the equivalent YAML, so that both describe the same run.
+_LONG_TEXT and the wording of the messages are free to change.
 """
 
 import contextlib
@@ -53,7 +57,7 @@ class Node:
     text: str | None = None  # a scalar, as it was typed
     items: "list[Node] | None" = None  # a list's entries
     pairs: "list[tuple[Node, Node]] | None" = None  # a mapping's keys and values, in their order
-    function: Callable[..., Any] | None = None  # a rate that was passed from Python
+    function: Callable[..., Any] | None = None  # a kernel or another rate, passed from Python
     span: tuple[int, int] = (0, 0)  # the indices at which a scalar begins and ends in the YAML text
     size: int = 1  # the number of nodes in this subtree, with aliases expanded
     depth: int = 0  # the number of levels below this node

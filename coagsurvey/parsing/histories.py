@@ -1,4 +1,4 @@
-"""Reads a history: an entry of the config's `params` that changes in time.
+"""Reads a history: a parameter of the config's formulas (under `params`) that changes in time.
 
 A history has one of three forms, and is returned as a `TimeSeries`, in SI units:
 
@@ -7,7 +7,12 @@ A history has one of three forms, and is returned as a `TimeSeries`, in SI units
     {file: log.csv, column: pressure}           a straight line between the rows of a file
 
 The first two also take a list of [time, value] pairs. The file is read by `parsing/logs.py`.
-In every function here, `key` is the parameter's name.
+In every function here, `key` is the parameter's name, and a `Node` is a part of the config's YAML
+tree: a scalar (`text`), a list (`items`) or a mapping (`pairs`).
+
+Users' configs depend on these forms and their words, so they must not change. The interpolation
+needs times that rise strictly, and values of one dimension, so those checks must stay. The test for
+a decimal comma only improves a message, and all messages can be reworded.
 """
 
 import itertools

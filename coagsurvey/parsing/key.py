@@ -1,11 +1,16 @@
 """The declaration of a config key: its name, its default, its help and how its value is read.
 
-Each `Key` is declared beside the code that uses it, and `config/keys.py` collects them all. The
-reading of a config and of `--set`, the JSON Schema, the table of keys in docs/config.md and the
-hash in a run's name all follow from these declarations. `parsing/parsers.py` has ready-made
+A key is one named setting of a YAML config, such as `t_end`. Each `Key` is declared beside the code
+that uses it, and `config/keys.py` collects them all. The reading of a config and of the command
+line's `--set KEY=VALUE`, the JSON Schema, the table of keys in docs/config.md and the hash of the
+settings in a run's name all follow from these declarations. `parsing/parsers.py` has ready-made
 parsers.
 
 A key is an *axis* if a list or a range of values sweeps it, with one run for each value.
+
+Users' configs and stored runs depend on an existing key's `name`, `spellings`, `default` and
+`naming`, and on the values that its parser returns, so these must not change. `help`, `mistaken`,
+`unused` and `shown_default` appear only in the docs and in messages, and can be reworded.
 """
 
 import enum
@@ -36,11 +41,11 @@ class Parser(Generic[Value]):
 class Naming(enum.Enum):
     """Whether a key enters the hash in a run's name.
 
-    Stored runs are recognised by their names. So a key must keep its `Naming` once it is released,
-    and a new key must not be ALWAYS, which would rename every run.
+    Stored runs are recognised by their names. So an existing key must keep its `Naming`, and a new
+    key must not be ALWAYS, which would rename every run.
     """
 
-    ALWAYS = enum.auto()  # even where it does not apply. These are the keys of the first release.
+    ALWAYS = enum.auto()  # even where it does not apply, as for the keys of the first version
     IF_CHANGED = enum.auto()  # only if its value differs from its default
     NEVER = enum.auto()  # for a key that does not affect the result
 

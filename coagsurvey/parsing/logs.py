@@ -4,7 +4,7 @@
     0,        1013,           20.5
     60,       1009,           21.0
 
-A log gives the history of a parameter (`parsing/histories.py`), or measured total numbers of
+A log gives a parameter that changes in time (`parsing/histories.py`), or measured total numbers of
 particles (`spectra/series.py`). `read_log` takes these steps:
 
 1. Find the delimiter and the line of titles, by looking for the wanted title.
@@ -13,7 +13,9 @@ particles (`spectra/series.py`). `read_log` takes these steps:
 4. Convert the values and the times to SI units. Times that are numbers are kept as they are, and
    dates or times of day become seconds since the first row.
 
-The values enter the hash in a run's name, so their rounding must not change.
+The values are hashed into the name by which a stored run is recognised, so their rounding must not
+change. The times must rise strictly, for the interpolation. The patterns and the three bounds below
+are heuristics. They may be widened, but narrowing them makes users' files unreadable.
 """
 
 import contextlib
@@ -87,6 +89,7 @@ def read_log(path: Path, titles: list[str], dates: str | None) -> tuple[TimeSeri
     else:
         time_unit = units[0].lower() if units[0].isupper() else units[0]  # as in "TIME [S]"
         times, time_dimension = _in_si(path, header, time_unit, time_cells, read_number)
+        # Times that are numbers are not shifted, so the file's clock shows 0 at its t = 0.
         zero = Timestamp(ClockKind.NUMBER, (0.0,), "0", source=path.name)
     if time_dimension not in (PLAIN, TIME):
         raise InputError(f"{path}: its first column, {names[0]}, {time_dimension.mismatch(TIME)}.")
@@ -109,7 +112,7 @@ def _find_table(path: Path, lines: list[str], wanted: list[str]) -> tuple[Row, i
         for index in reversed(range(min(len(lines), _TITLE_LINES))):
             titles = split(lines[index][:_LONGEST_HEADER].lstrip(_COMMENT_MARKS), delimiter)
             if len(titles) < 2 or any(map(_START_OF_NUMBER.match, titles[:2])):
-                continue
+                continue  # the delimiter is another one, or this is a row of data
             columns = _matching_columns(titles, wanted[0], squeezed_names)
             if len(columns) > 1:
                 raise InputError(

@@ -1,11 +1,16 @@
 """Ready-made parsers for the values of config keys: numbers, quantities, words and lists.
 
-A key's declaration names its parser, as in `Key("fractal_dimension", between(1, 3), ...)`. Each
-function here builds a `Parser`, which has three parts that must be kept in agreement:
+A key is one named setting of a YAML config. Its declaration names its parser, as in
+`Key("fractal_dimension", between(1, 3), ...)`. Each function here builds a `Parser`, which has
+three parts that must be kept in agreement:
 
     read     turns a node of the YAML tree into a value, or raises InputError with the node's line
     schema   describes the same values as JSON Schema, so that an editor can check a config
     limits   describes them in words, for the table of keys in docs/config.md
+
+A parser may come to accept more. But for text that it accepts now, the value and its type (1 or
+1.0) must not change, since they are hashed into the names by which stored runs are recognised. The
+messages can be reworded.
 """
 
 from coagsurvey.core.dimensions import PLAIN, Dimension, SIValue
@@ -39,7 +44,7 @@ def between(low: float, high: float, percent: bool = False) -> Parser[float]:
         if low <= value <= high:
             return value
         message = f"{key}: {node.text} is outside the limits {limits}"
-        may_lack_percent_sign = percent and 1 <= value <= 100 * high
+        may_lack_percent_sign = percent and 1 <= value <= 100 * high  # as 5 for 5%
         if may_lack_percent_sign:
             raise node.error(f"{message}; did you mean {node.text}%?")
         raise node.error(f"{message}.")

@@ -4,6 +4,10 @@ The readers of logs and of measured spectra find a file's delimiter by trying `s
 `DELIMITERS`, and then read its data with `rows_from`. With a tab, a semicolon or a comma, the rules
 are those of CSV. A space as the delimiter stands for any run of white space, and a unit in
 brackets then stays with the word before it: `time [s]  p [hPa]` has two cells.
+
+`split` and `rows_from` must cut a line alike, since a header from one is matched to rows from the
+other. Users' files depend on the order of DELIMITERS and on the two patterns, so a change to those
+must leave the cells of such files as they are. Nothing here is a tolerance to tune.
 """
 
 import csv

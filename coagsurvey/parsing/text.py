@@ -7,7 +7,10 @@ Every config, log and measured spectrum is read in two steps:
 2. `tidy` for a config, or `table_lines` for a table, makes the line ends uniform, and replaces
    typographic characters, such as curly quotes and the Unicode minus, by plain ones.
 
-Neither step may add or remove a line, because later messages cite lines by their numbers.
+Neither step may add or remove a line, because later messages cite lines by their numbers. The
+signatures and the byte-order marks are fixed by their formats. The test for a binary file, with its
+three constants, and the guess of an encoding without a mark are heuristics, and may be tuned: they
+decide which files are accepted. _REPLACEMENTS may grow, but users' files depend on its entries.
 """
 
 import codecs
@@ -110,7 +113,7 @@ def _decode(content: bytes) -> str:
     # In UTF-16 an ASCII character has one zero byte, whose position shows the byte order.
     zeros_at_even = content[::2].count(0)
     zeros_at_odd = content[1::2].count(0)
-    if max(zeros_at_even, zeros_at_odd) > len(content) / 4:
+    if max(zeros_at_even, zeros_at_odd) > len(content) / 4:  # over half of the two-byte characters
         return content.decode("utf-16-be" if zeros_at_even > zeros_at_odd else "utf-16-le")
 
     try:

@@ -10,7 +10,10 @@ The offset is 0 except for temperature scales such as degC. `conversion` takes f
 
 pint is slow to load, so it is imported only once a unit is met. Converted values are rounded, so
 that a quantity gives the same bits, and the same name of a run, in whichever unit it is typed.
-The numbers of digits must therefore not change.
+Stored runs are recognised by those names, so the three numbers of digits must not change.
+
+The four limits only refuse absurd input, and may be moved. A rewrite may be added if it changes the
+meaning of no unit that is accepted now. Step 3 must stay, or slips would give wrong values.
 """
 
 import functools

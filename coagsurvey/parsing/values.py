@@ -7,6 +7,11 @@ of the config key (or any other words for the value), and serves only for that m
 
 Numbers are read as exact fractions, so that 1/3 + 2/3 is 1, and a range in steps of 0.1 meets its
 end. The caller rounds to a float, once.
+
+A new notation may be added, if it has only one meaning. Those that are accepted now must keep their
+exact values: users' configs depend on them, and so do the hashed names by which stored runs are
+recognised. The four limits only refuse absurd input, and the advice in messages is a heuristic that
+is free to change.
 """
 
 import re
@@ -87,13 +92,13 @@ def number(node: Node, key: str, percent: bool = False) -> Fraction:
 
     power = _POWER.fullmatch(text)
     if power:
-        coefficient, base, exponent = power.groups("1")
+        coefficient, base, exponent = power.groups("1")  # a missing coefficient is 1
         value = _exact_decimal(coefficient) * Fraction(base) ** int(exponent)
     else:
         quotient = _QUOTIENT.fullmatch(text)
         if not quotient:
             raise _not_a_number(node, key, text)
-        numerator, denominator = map(_exact_decimal, quotient.groups("1"))
+        numerator, denominator = map(_exact_decimal, quotient.groups("1"))  # 0.25 is 0.25/1
         if denominator == 0:
             raise node.error(f"{key}: {text!r} divides by zero.")
         value = numerator / denominator

@@ -1,9 +1,10 @@
 """Particle size distributions ("spectra"), from a config's text to particles by mass.
 
-The keys `initial` and `source` each give a spectrum: as single sizes, as analytic modes such as a
-lognormal, or as a file. The key `measured` gives a series of them, to compare a run with. A file
-from an instrument holds "scans", each of which is one spectrum, measured in ranges of size that
-are called "channels". docs/physical.md and docs/spectra.md describe the input for users.
+The config's keys `initial` and `source` each give a spectrum: as single sizes, as "modes"
+(continuous distributions such as a lognormal), or as a file. The key `measured` gives a series of
+them, to compare a run with. A file from an instrument holds "scans", each of which is one spectrum,
+measured in ranges of size that are called "channels". docs/physical.md and docs/spectra.md describe
+the input for users, whose configs and files depend on what is described there.
 
 From the config to a `Spectrum`, which is what the solvers take:
 

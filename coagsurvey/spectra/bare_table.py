@@ -9,11 +9,14 @@ that it knows. The "scans" (the single distributions) may then be the columns or
 
 This module picks out the numbers of the first row and the first column, and looks at the line above
 them. `orientation.py` judges from their spacing which are the sizes, and `rows_and_columns.py` then
-reads the table into a `Sheet`. The argument `scans_in` is the config's key `scans` (ROWS or
-COLUMNS), which takes the place of that judgement if it is given.
+reads the table into a `Sheet`, which holds its cells as text, by size and by scan. The argument
+`scans_in` is the config's key `scans` (ROWS or COLUMNS), which takes the place of that judgement if
+it is given. The "corner" is the top left cell, and the "amounts" are the measured values.
 
-The rules are heuristics, and may be refined. What must hold is that a table which could be read
-either way round is refused, since a wrong guess would give a plausible but false spectrum.
+The tests that tell the layouts apart are heuristics, and may be refined. They are tried in order,
+so a new one can take files away from those after it. Two things must hold. A table that could be
+read either way round is refused, since a wrong guess would give a plausible but false spectrum. And
+if a table has nothing but numbers, a warning says when some were guessed to be the times.
 """
 
 import itertools
@@ -59,10 +62,10 @@ def read_bare_table(
         (corner_title and corner_title.role == SIZE) or re.fullmatch(TSI_SIZES_NAME, corner_name)
     )
     lacks_corner = len(header.cells) == len(first.cells) - 1 and bare_numbers(header.cells)
-    if lacks_corner:
+    if lacks_corner:  # the line above is one cell short, as its numbers begin at the margin
         header = header._replace(cells=["", *header.cells])
 
-    # The line above has numbers that follow several other cells.
+    # The line above has numbers that follow several other cells, as in `id, flag, 10, 20, 40`.
     leading = next((k for k, cell in enumerate(header.cells) if read_label(cell)), 0)
     if leading > 1:
         sheet = _read_after_leading_columns(path, lines, header, leading, scans_in)
@@ -102,6 +105,7 @@ def _read_without_header(
     if not row:  # a value is missing, so the line holds amounts
         return read_columns(path, lines, first.delimiter)
 
+    # The sizes may follow several placeholders, as in `-999, -999, 10, 20, 40`.
     leading = next((k for k, number in enumerate(row) if number > 0), 0)
     has_several_placeholders = leading > 1 and row[0] == row[1]
     if has_several_placeholders:
@@ -162,6 +166,7 @@ def _read_after_leading_columns(
             "numbers. If the numbers are the sizes, give `scans: rows` beside `file`. If the sizes "
             "are down a column, remove the columns in front of that."
         )
+    # A placeholder gets a word as its title, so that `read_rows` does not take it for a size.
     leading_titles = [
         cell if cell[:1].isalpha() and not is_missing(cell) else f"column {k}"
         for k, cell in enumerate(header.cells[:leading], 1)
@@ -204,6 +209,7 @@ def _no_sizes_error(
     opening = (
         f"{path}, line {header_line}: each row is one time, and titles such as {header[1][:30]!r}"
     )
+    # The log of an optical sizer lists its channels' edges as "cut points" above the table.
     is_optical_log = any("cut point" in line[:100].lower() for line in lines[:first_row_index])
     if is_optical_log:
         return InputError(

@@ -1,7 +1,8 @@
 """Infers the channels of a measured size distribution of which only the middles are known.
 
-Many instruments give the density dN / d ln(size) at the middles of their channels, and omit the
-edges. A total number needs the widths, so each channel is taken to reach halfway to its neighbours:
+Many instruments give the density dN / d ln(size) at the middles of their "channels" (ranges of
+size), and omit the edges. A total number needs the widths, so each channel is taken to reach
+halfway to its neighbours:
 
 1. Choose the coordinate u = size or u = ln(size), whichever the middles are more evenly spaced in.
 2. Put an edge at (u_k + u_(k+1)) / 2. The two outer channels are symmetric about their middles.
@@ -10,7 +11,8 @@ edges. A total number needs the widths, so each channel is taken to reach halfwa
 N stands for whatever the file sums, be it number, volume or mass. `Table.channels` builds a
 `Channels`, and `sampled.py` takes its smooth `curve` as the particles' distribution. The rule and
 its two constants thus decide the initial condition of a run from such a file: changing them
-changes results. docs/spectra.md states the rule for users.
+changes results. docs/spectra.md promises the rule to users, so it must stay. Only
+`relative_uncertainty` is free to change: it is a heuristic, which decides on a warning.
 """
 
 from typing import NamedTuple

@@ -1,17 +1,24 @@
 """Converts a spectrum as the config gives it into a `Spectrum` of particle masses.
 
-`given.py` parses `initial` or `source` into a `GivenSpectrum`: single sizes, analytic modes and
-files, with sizes such as diameters. Masses follow only once the particles' material is known, which
-depends on other keys. `problem/read.py` and `processes/source.py` then call, in this order:
+`given.py` parses the config's `initial` or `source` into a `GivenSpectrum`: single sizes, "modes"
+(continuous distributions such as a lognormal) and files, with sizes such as diameters. Masses
+follow only once the particles' material (density and fractal structure) is known, which depends on
+other keys. `problem/read.py` and `processes/source.py` then call, in this order:
 
-1. `has_units`, to learn whether the run is physical. Only a physical run has a material.
+1. `has_units`, to learn whether the run is "physical", that is, has units and so a material.
 2. `read_spectrum`, which checks dimensions and limits, and returns masses in kg with numbers in SI
    units. In a run without units, all sizes must be masses, and they stay plain numbers.
-3. `recorded`, for the form in which the run's settings store the spectrum. That form enters the
-   run's name, so it must not change.
+3. `recorded`, for the form in which the run's settings store the spectrum. That form is hashed into
+   the run's name, by which stored runs are recognised, so it must not change.
 4. `in_units`, which divides by the solver's units of mass and number.
 
-The limits below only decide which input is refused, and change no result.
+A file's "amounts" are its measured values. Its "weight" says what they sum over the particles:
+their number, diameter, surface, volume or mass.
+
+The limits below change no accepted result, but only which input is refused. Narrowing one breaks
+users' configs. Widening one risks overflow in the moments, or for _LOWEST_AERODYNAMIC_DIMENSION an
+ill-conditioned conversion. The digits that `in_units` keeps set the last digits of every physical
+run. Warnings and reports can be reworded freely.
 """
 
 import math
@@ -122,13 +129,15 @@ class _Converter:
         """Return the spectrum of an analytic mode, or of a single size."""
         from coagsurvey.spectra import laws  # imports NumPy
 
+        # The order is that of MODES in `mode_keys.py`, as in number, median_diameter, gsd.
         total, size, *others = given.values
         solid_mass, power = self._solid_mass(size)
-        # The last value is the gsd, the shape or the slope. An exponential has the shape 1.
+        # The last value is the gsd (geometric standard deviation), a gamma distribution's shape or
+        # a power law's slope. An exponential is a gamma distribution of the shape 1.
         parameter = self._shape_parameter(others[-1]) if others else 1.0
         centre, _, _ = size.name.rpartition("_")  # such as "median", of "median_diameter"
         is_length = power == 3
-        material = self._material if is_length else None
+        material = self._material if is_length else None  # aggregates matter only for a length
 
         has_one_size = given.kind == "lognormal" and parameter == 1
         if given.kind == "monodisperse" or has_one_size:
@@ -190,6 +199,7 @@ class _Converter:
                 f"{largest.where}: {largest.name} must be above {smallest.name}, and either both "
                 "or neither must be a length."
             )
+        # dN / d ln m ~ m^((slope + 1) / power), and the third moment adds a factor m^3.
         steepest_exponent = abs(slope.measure.value + 1) / power + 3
         if steepest_exponent * math.log10(top_solid_mass / solid_mass) > _MOST_DECADES:
             raise InputError(
@@ -282,7 +292,7 @@ def in_units(spectrum: Spectrum, scales: Scales | None) -> Spectrum:
         return spectrum
 
     def scaled_mass(mass: float) -> float:
-        return rounded(rounded(mass) / scales.mass_unit, 11)
+        return rounded(rounded(mass) / scales.mass_unit, 11)  # to 12 digits, and then to 11
 
     def scaled_number(number: float) -> float:
         return rounded(number / scales.number_unit)

@@ -5,11 +5,12 @@
 - A text file holds measured spectra, called scans. It is read at once, by `scans.py`, and one scan
   is returned as a `Table`. The keys beside `file` choose the scan and supply what the file lacks.
 - A results file (HDF5) holds earlier runs, from which a new run can start. This package may not
-  import the store, so only a reference is returned, an `RestartRequest`. `store/earlier.py` later
+  import the store, so only a reference is returned, a `RestartRequest`. `store/restart.py` later
   loads the `RestartSpectrum` that it refers to.
 
-The keys' names are public, and docs/spectra.md lists them. Their descriptions here appear only in
-messages. `series.py` reuses the keys of text files for `measured`.
+Users' configs depend on the keys' names and defaults, which docs/spectra.md lists, so they must not
+change. Their descriptions here appear only in messages, and can be reworded. The numeric limits
+only refuse absurd values. `series.py` reuses the keys of text files for `measured`.
 """
 
 from pathlib import Path
@@ -46,7 +47,7 @@ _RESULTS_FILE_KEYS = {
     "run": "In a results file: how the run's name begins",
     "time": "In a results file: the output to start from",
 }
-TOTALS = ("number", "total_mass")  # the two keys by which a mode or a file can be scaled
+TOTALS = ("number", "total_mass")  # the keys that scale a file, or an analytic distribution
 # Every key that may stand beside `file`, with its description.
 BESIDE_FILE = (
     TEXT_FILE_KEYS
@@ -65,10 +66,14 @@ class RestartRequest(NamedTuple):
 
 
 class RestartSpectrum(NamedTuple):
-    """One output of an earlier run, with what the next stage needs to carry its errors on."""
+    """One output of an earlier run, with what a run that starts from it needs to estimate errors.
+
+    The runs of such a chain are its "stages". Each has a "coarse-grid run", which solves the same
+    problem at another resolution. The difference between the two gives the error estimates.
+    """
 
     table: Table  # the particles at that output
-    check: Table  # the same in the earlier coarse-grid run, from which the new one starts
+    check: Table  # the same in its coarse-grid run, from which the new coarse-grid run starts
     material: Material | None  # of the earlier run's particles. None if it had no units.
     spacing: float  # the spacing in ln m of the coarsest grid among the earlier stages
     # The share of the earlier results that is in doubt because the kernel varies within the bins.

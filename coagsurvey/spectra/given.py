@@ -3,7 +3,7 @@
 Such a value is `none`, one part, or a list of parts to add up. A part is one of
 
     {1: 1, 10: 0.01}                                     single sizes, as mass: number
-    {lognormal: {number: 1, median_mass: 1, gsd: 2}}     an analytic mode (see `mode_keys.py`)
+    {lognormal: {number: 1, median_mass: 1, gsd: 2}}     a "mode": an analytic distribution
     {file: smps.txt, scan: 3}                            a file (see `file_keys.py`)
 
 The input is a tree of YAML `Node`s, each of which knows its line for messages. The output keeps the
@@ -13,7 +13,12 @@ masses later, when the particles' material is known.
 Any value within a mode or beside `file` may be a list or a range. It is then an "axis" of a sweep,
 with a run for each of its values. `spectrum_variants` expands the axes first, so the parser
 `SPECTRUM` sees only single values. Those two are what the keys `initial` and `source` are declared
-with. The parser and the JSON schema in `_schema` must accept the same keys.
+with.
+
+Users' configs depend on the three forms and on the names of their keys, so these must not change.
+New keys go into the tables of `mode_keys.py` and `file_keys.py`, from which both the parser and the
+JSON schema are built. The numeric limits only decide which input is refused, and the messages can
+be reworded.
 """
 
 import dataclasses
@@ -64,8 +69,8 @@ class GivenMode(NamedTuple):
 class GivenFile(NamedTuple):
     """A spectrum from a file."""
 
-    # A measured spectrum is a Table. The output of an earlier run is at first only a reference, an
-    # Earlier, which `GivenSpectrum.fetched` replaces by the output itself, a Handover.
+    # A measured spectrum is a Table. The output of an earlier run is at first only a reference, a
+    # RestartRequest, which `GivenSpectrum.fetched` replaces by the RestartSpectrum itself.
     content: Table | RestartRequest | RestartSpectrum
     total: ModeValue | None  # the `number` or `total_mass` to which it is to be scaled, if any
 
@@ -96,7 +101,8 @@ class GivenSpectrum(NamedTuple):
     def with_coarse_grid_runs(self) -> "GivenSpectrum":
         """A copy in which each earlier run is replaced by its coarse-grid run (its `check`).
 
-        The new coarse-grid run starts from this, so that the error estimates cover both stages.
+        That is the same problem at another resolution, with which errors are estimated. The new
+        coarse-grid run starts from this copy, so that its estimates cover the earlier run too.
         """
         files = []
         for file in self.files:
@@ -128,6 +134,7 @@ def _read_spectrum(node: Node, key: str) -> GivenSpectrum:
             for mass, number in _read_sizes(part, key).items():
                 number_by_mass[mass] = number_by_mass.get(mass, 0) + number
             continue
+        # The entries are read twice, since the keys that are allowed depend on `file` being there.
         has_file = FILE in values.entries(part, key, partial(_normalised, what="a mode"))
         entries = values.entries(part, key, partial(_part_key, has_file=has_file))
         given = {name: value for name, (_, value) in entries.items()}
@@ -170,6 +177,7 @@ def _read_sizes(node: Node, key: str) -> dict[float, float]:
         for mass_or_number in pair:
             _refuse_unit(mass_or_number, key)
 
+    # Plain masses are in units of the monomer's mass, and numbers in units of a concentration n_0.
     read_mass = between(1, 1e100).read
     read_number = between(0, 1e30).read
     entries = values.entries(node, key, lambda mass: repr(read_mass(mass, f"a mass in {key}")))
@@ -251,7 +259,7 @@ def spectrum_variants(node: Node, key: str) -> Sequence[Node]:
         )
 
     def variant(index: int) -> Node:
-        chosen = {}
+        chosen = {}  # the index is a number in mixed radix, with one digit for each axis
         for axis_node, items in reversed(axes.items()):
             index, position = divmod(index, len(items))
             chosen[axis_node] = items[position]

@@ -12,10 +12,15 @@ said elsewhere in the file, or not at all. `scans.py` passes the file's table, a
     Grimm   Ranges with units as the channels' titles, and a line "Mode: ...".
 
 An amount's "weight" is what it sums over the particles: their number, diameter, surface, volume or
-mass. The patterns given to `Sheet.find_other` match titles in lower case, without spaces or units.
+mass. A sheet's `notes` are the lines outside its table, and its `others` are the rows or columns
+that are no channels, such as times and totals. `Sheet.find_other` matches the titles of those, in
+lower case and without spaces or units.
 
-To add a family, add its test to `recognise`, and list it in docs/spectra.md. A unit may be assumed
-only if the family always has it. Otherwise leave the title as None, and the user is asked for it.
+The units and the meanings of the amounts are the makers' conventions, and a wrong one gives a false
+spectrum. The words by which a family is recognised are heuristics, and may be extended, provided
+that the exports listed in docs/spectra.md are still read alike. To add a family, add its test to
+`recognise`, and list it there. A unit may be assumed only if the family always has it. Otherwise
+leave the title as None, and the user is asked for it.
 """
 
 import re
@@ -46,6 +51,7 @@ from coagsurvey.spectra.titles import (
 
 SUM_FORMAT = ".sum"
 # Words that only a mobility sizer's file has among its titles, and that only an optical one's has.
+# 3330 is the OPS's model number, and LB and UB are its channels' lower and upper bounds.
 _MOBILITY_WORDS = re.compile(r"(?i)\b(dma|smps|nanoscan|classifier|channels/decade|scan up)\b")
 _OPTICAL_WORDS = re.compile(r"(?i)\b(3330|optical particle|refractive index)\b|^[LU]B$")
 # The unit of TSI's amounts, by weight: for the mobility sizers, and for the aerodynamic one.
@@ -62,7 +68,9 @@ _AERODYNAMIC_UNITS = _MOBILITY_UNITS | {"surface": "um2/cm3", "volume": "um3/cm3
 class Instrument(NamedTuple):
     """What a file's family means for the reading of its numbers."""
 
-    name: str = ""  # of the family, or empty if none is recognised
+    # The family, or empty if none is recognised. A known family gets no warnings about unread rows
+    # or about guessed widths of channels.
+    name: str = ""
     is_cumulative: bool = False  # whether each channel also counts all the larger particles
     # TSI's sizes are in equal ratios, and rounded. Its surfaces, volumes and masses are those of
     # solid spheres, at a density that the file states.
@@ -81,6 +89,7 @@ def recognise(path: Path, sheet: Sheet) -> tuple[Sheet, Instrument]:
 
     is_fast_sizer = sheet.size and any("Channel Size" in cells[0] for cells in sheet.notes if cells)
     # Any file may have a title outside its table, even after a colon: "Mode: Count (particle/l)".
+    # Only the first ten cells of each line are searched.
     note_texts = [cell.rpartition(":")[2].strip() for cells in sheet.notes for cell in cells[:10]]
     titles = [title for title in map(read_title, note_texts) if title and title.unit]
     sheet = sheet._replace(
@@ -92,6 +101,8 @@ def recognise(path: Path, sheet: Sheet) -> tuple[Sheet, Instrument]:
     if is_fast_sizer:
         return sheet, _TSI
 
+    # In any other file the sizes may carry their own unit, as in "0.25-0.28 um". They are then
+    # taken as diameters. Titles such as ">0.25 um" throughout mark cumulative amounts.
     labels = [read_label(strip.title) for strip in sheet.channels]
     unit = next((label.unit for label in labels if label and label.unit), None)
     if unit and not sheet.size:
@@ -172,8 +183,8 @@ def _tsi_amount(path: Path, sheet: Sheet, form: str, is_aerodynamic: bool) -> Ti
 
     is_cumulative = "cum" in text
     is_relative = "%" in text or "percent" in text or (is_aerodynamic and "count" in text)
-    is_density = re.search(r"\bd[a-z] ?/ ?dlog", text)
-    is_per_channel = re.search(r"\bd[a-z]\b|^conc", text)
+    is_density = re.search(r"\bd[a-z] ?/ ?dlog", text)  # as in "dW/dlogDp"
+    is_per_channel = re.search(r"\bd[a-z]\b|^conc", text)  # "dW" or "Concentration"
     if is_relative and not is_cumulative:
         return Title(form, AMOUNT, "%", weight=weight)  # the file's total will scale them
     if is_density:
@@ -210,7 +221,7 @@ def _with_unit_of_the_total(path: Path, sheet: Sheet, amount: Title) -> Title:
         return amount
     total = sheet.find_other("totalconc.*")
     unit = total.unit if total else ""
-    if not unit or unit.startswith("#"):
+    if not unit or unit.startswith("#"):  # #/cm3 is the unit of a number, and not of this weight
         raise InputError(
             f"{path} does not state the unit of its {amount.weight}. Export it by number."
         )

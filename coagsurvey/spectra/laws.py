@@ -1,8 +1,9 @@
 """Builds the analytic modes (lognormal, gamma and power law) from the values in a config.
 
-A config describes a mode by a size X, which is a diameter, a radius, a volume or a mass. The
-solvers need it in the mass. Each function here changes the variable, and returns a `Mode` of one
-particle with a shape from `shapes.py`. `convert.py` calls them, and scales the mode to its total.
+A "mode" is a continuous distribution of particles. A config describes it by a size X, which is a
+diameter, a radius, a volume or a mass. The solvers need it in the mass. Each function here changes
+the variable, and returns a `Mode(number, scale, shape)` with number = 1, whose shape (from
+`shapes.py`) is the distribution of mass / scale. `convert.py` calls them, and sets the total.
 
 The functions share these arguments:
 
@@ -11,8 +12,9 @@ The functions share these arguments:
     material    The particles' material if X is a length, and otherwise None. A fractal aggregate
                 is lighter than a solid sphere of its outer size, which matters only for a length.
 
-The laws are those that docs/physical.md defines. Derived parameters are `rounded`, so that the same
-mode gives the same bits in whatever units it was typed.
+The laws are those that docs/physical.md defines. Users' configs depend on them, so there is nothing
+to tune here. Derived parameters must stay `rounded` (to 12 digits), so that the same mode gives the
+same bits in whatever units it was typed.
 """
 
 import math
@@ -44,11 +46,12 @@ def lognormal(
 
         X = median * exp(k ln^2 gsd),
 
-    with k = 0 for "median", 1/2 for "mean", -1 for "mode" and `power` for "mass_median". The mass
-    of aggregates is no single power of X, so for their mass median k is found as a root.
+    with k = 0 for "median", 1/2 for "mean", -1 for "mode" (here the peak of dN/dX) and `power` for
+    "mass_median". The mass of aggregates is no single power of X, so for their mass median k is
+    found as a root, by Brent's method.
     """
-    shape = Lognormal(rounded(power * math.log(gsd)))
-    variance = math.log(gsd) ** 2
+    shape = Lognormal(rounded(power * math.log(gsd)))  # the standard deviation of ln(solid mass)
+    variance = math.log(gsd) ** 2  # of ln X
 
     def mode_for(k: float) -> Mode:
         solid_mass_at_median = solid_mass * math.exp(-power * k * variance)
@@ -58,7 +61,7 @@ def lognormal(
         """Return the share of the mass that lies below the given size, minus 1/2."""
         mode = mode_for(k)
         edges = np.array([_NEAR_ZERO, true_mass(solid_mass, material) / mode.scale])
-        return float(mode.shape.shares(edges, 1)[0]) - 0.5
+        return float(mode.shape.shares(edges, 1)[0]) - 0.5  # the moment of order 1 is the mass
 
     if centre == "mass_median" and material and not material.is_solid:
         from scipy.optimize import brentq  # which is slow to import
@@ -97,5 +100,6 @@ def _mode(scale: float, solid_shape: Shape, material: Material | None) -> Mode:
     """Return a mode of one particle, given the distribution of its solid mass over `scale`."""
     if material is None or material.is_solid:
         return Mode(1.0, scale, solid_shape)
+    # Above the mass of one primary sphere, mass ~ solid_mass^(fractal_dimension / 3).
     primary = rounded(material.primary_mass / scale)
     return Mode(1.0, scale, AggregateShape(solid_shape, primary, material.fractal_dimension / 3))

@@ -21,9 +21,14 @@ one of the other layouts does:
     5. A row that begins with numbers.          10, 5, 4
        `bare_table.py` tells what they are.     20, 9, 8
 
-The tests are heuristics, and their order matters: a new one can take files away from those after
-it. A table that could be read either way round must be refused, and never guessed at silently. The
-config's key `scans`, which is ROWS or COLUMNS, then says which of the two are the scans.
+An "amount" is the value measured at a size, and a "label" is a cell that reads as a size or a range
+of sizes, such as 10 or "0.25-0.28 um". The two zeros begin the header of the `.sum` format, and the
+FMPS is a fast sizer of the maker TSI.
+
+The tests are heuristics, and may be refined. But their order matters: a new one can take files away
+from those after it, and the layouts that docs/spectra.md lists must stay readable. A table that
+could be read either way round must be refused, and never guessed at silently. The config's key
+`scans`, which is ROWS or COLUMNS, then says which of the two are the scans.
 """
 
 import itertools
@@ -57,7 +62,7 @@ from coagsurvey.spectra.sheet import (
 )
 from coagsurvey.spectra.titles import SIZE, read_label, read_title
 
-_CHARACTERS_EXAMINED = 4000  # of each line, to tell whether it begins the table
+_CHARACTERS_EXAMINED = 4000  # of each line, to tell if it begins the table. It bounds the work.
 
 
 def find_sheet(path: Path, lines: list[str], scans_in: str | None) -> Sheet | None:
@@ -70,7 +75,7 @@ def find_sheet(path: Path, lines: list[str], scans_in: str | None) -> Sheet | No
 
 
 def _find(path: Path, lines: list[str], scans_in: str | None) -> Sheet | None:
-    def in_full(line: TableLine) -> TableLine:
+    def in_full(line: TableLine) -> TableLine:  # a candidate holds only its line's first cells
         return line._replace(cells=cells_of(lines[line.line_index], line.delimiter))
 
     candidates = list(_candidate_lines(lines))
@@ -167,6 +172,7 @@ def _read_below_sizes(
         return read_columns(path, lines, header.delimiter, first_row_is_times=has_two_zeros)
 
     sheet = read_rows(path, lines, header)
+    # Warn if the column is spaced like sizes and the header like times, as in 60, 120, 180.
     if not scans_in and orientation.is_regular(column) and orientation.are_like_times(row):
         warning = (
             f"line {header.line_index + 1} is taken as the sizes. If it has the times, give "

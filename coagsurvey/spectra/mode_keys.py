@@ -1,11 +1,14 @@
 """The vocabulary of analytic modes in a config: their kinds, their keys and what each key means.
 
-A mode is written like `lognormal: {number: 1e5 /cm^3, median_diameter: 50 nm, gsd: 1.74}`. This
-module holds only tables. `given.py` parses a config by them, and builds the JSON schema from them.
+A "mode" is a distribution of particle sizes that is given by a formula, and is written like
+`lognormal: {number: 1e5 /cm^3, median_diameter: 50 nm, gsd: 1.74}`. (The prefix `mode_` of a key
+has the word's other sense, the peak of a distribution.) This module holds only tables. `given.py`
+parses a config by them, and builds the JSON schema from them.
 
-The names in MODES are public: users type them, and they are stored in results files and enter the
-runs' names. A new kind of mode needs an entry in MODES and in MEANINGS, a branch in `convert.py`
-and its law in `laws.py`. MEANINGS and SYNONYMS appear only in messages, and can be reworded freely.
+Users' configs and stored results files depend on the names in MODES, so they must not change. A new
+kind of mode needs an entry in MODES, a branch in `convert.py` and its law in `laws.py`. Every kind
+and every key needs an entry in MEANINGS. The texts of MEANINGS and SYNONYMS appear only in
+messages, and can be changed freely.
 """
 
 from coagsurvey.spectra.file_keys import FILE, TOTALS
@@ -17,6 +20,7 @@ def _size_keys(prefix: str) -> tuple[str, ...]:
     return tuple(prefix + kind for kind in SIZE_KINDS)
 
 
+# A bare `radius` or `diameter` is that of a particle of the mean mass.
 _MEAN_KEYS = (*_size_keys("mean_"), "radius", "diameter")
 _CENTRE_KEYS = (
     *_size_keys("median_"),
@@ -26,6 +30,7 @@ _CENTRE_KEYS = (
 )
 # Each kind of mode has groups of alternative keys, and takes exactly one key from each group.
 # `convert.py` relies on their order: the total, one or two sizes, and any parameter of the shape.
+# TOTALS is the group of `number` and `total_mass`.
 MODES = {
     "lognormal": (TOTALS, _CENTRE_KEYS, ("gsd",)),
     "exponential": (TOTALS, _MEAN_KEYS),

@@ -12,9 +12,14 @@ its "weight". It is either the content of its channel, or a density such as dN/d
    Otherwise the table is a density that is sampled at the middles, or else a set of single sizes.
 4. Add the warnings and the report, from `scan_report.py` and `size_checks.py`.
 
-The table's numbers are stored in results files and enter the runs' names. So the order of the
-arithmetic and the rounding must stay. The rounding drops the last digits, in which the file's units
-would show. docs/spectra.md, "From channels to particles", states step 3 for users.
+The table's numbers are hashed into the runs' names, by which stored runs are recognised. So the
+order of the arithmetic and the rounding must stay. The rounding drops the last digits, in which the
+file's units would show. The rules of steps 2 and 3 are conventions that docs/spectra.md, "From
+channels to particles", promises to users. Only the messages are free to change.
+
+`scans.amount` is the parsed title of the amounts. Its `kind` is the size in a density's
+denominator, and its `scale` is the logarithm there, such as "ln" or "log". For dN/dD the scale is
+"", and for an amount that is no density both are None. TSI is a maker of instruments.
 """
 
 import math
@@ -73,7 +78,7 @@ def _amount_conversion(
 
     The dimension is None if the amounts are shares of an unknown total. With s the file's size and
     X the size in the title of a density, dN / d ln s = (d ln X / d ln s) dN / d ln X. For spheres
-    that derivative is a constant, and a logarithm to base 10 adds the factor 1 / ln 10.
+    with mass ~ s^a ~ X^b that derivative is a / b. A logarithm to base 10 adds a factor 1 / ln 10.
     """
     size, amount = scans.size, scans.amount
     factor, dimension = si_conversion(amount, scans.where)
@@ -94,7 +99,7 @@ def _amount_conversion(
     weight_dimension = DIMENSIONS[amount.weight]
     if amount.unit == "%":
         total = scans.total_in_file(scan)
-        if not total or total.weight != amount.weight or amount.kind:
+        if not total or total.weight != amount.weight or amount.kind:  # or it is a density
             return factor, None
         factor = total.value / (sum(amounts.values()) or 1)
         dimension = weight_dimension.times(VOLUME, -1)
@@ -138,7 +143,7 @@ def _sphere_density(scans: Scans, scan: int) -> float | None:
     if not scans.instrument.is_tsi or weight == "number":
         return None
     density, unit = scans.find_value("(aerosol|particle)?density", scan) or (0, "")
-    if scans.size.kind == AERODYNAMIC and density not in (0, 1):
+    if scans.size.kind == AERODYNAMIC and density not in (0, 1):  # not stated, or 1 g/cm^3
         raise InputError(
             f"{scans.where}: at a density of {density:g} g/cm^3 it is not clear with which "
             f"diameter its {weight} was worked out. Export it by number."
@@ -155,6 +160,7 @@ def _sphere_density(scans: Scans, scan: int) -> float | None:
 
 def _density_factor(unit: str) -> float:
     """Return the factor to kg/m^3. A unit that is missing or not understood is taken as g/cm^3."""
+    # WATER, which is 1000 kg/m^3, serves here as the factor from g/cm^3.
     try:
         factor, dimension = Title("", AMOUNT, unit).conversion
     except InputError:
@@ -181,7 +187,7 @@ def _filled_between_edges(
     return table._replace(
         edges=tuple(rounded(edge) for edge in edges),
         amounts=tuple(contents),
-        is_histogram=scans.instrument.is_tsi,
+        is_histogram=scans.instrument.is_tsi,  # as TSI's optical sizer assumes for its own mass
     )
 
 
@@ -211,7 +217,7 @@ def _filled_at_sizes(
 
     sizes = list(amount_by_size)
     if scans.instrument.is_tsi:
-        sizes = in_equal_ratios(sizes)
+        sizes = in_equal_ratios(sizes)  # undoes the file's rounding to three digits
     values = list(amount_by_size.values())
     if factor != 1:
         values = [rounded(value, _DIGITS) for value in values]

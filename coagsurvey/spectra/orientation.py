@@ -2,8 +2,14 @@
 
 The particle sizes run either down the table's first column or along its first row. The "scans"
 (the single distributions) are then its COLUMNS or its ROWS. The other of the two sequences holds
-the scans' times, or just the amounts at the first size. `layouts.py` and `bare_table.py` pass both
-sequences to one of the four `decide_...` functions, according to what stands in the table's corner.
+the scans' times, or just the "amounts" (measured values) at the first size. `layouts.py` and
+`bare_table.py` pass both sequences to one of the four `decide_...` functions, according to what
+stands in the table's corner, its top left cell. For example:
+
+    10, 5, 4                             0,   10, 20, 40, 80
+    20, 9, 8    COLUMNS, since the       0,    5,  9,  2,  1    ROWS, since the first row may be
+    40, 2, 3    first column is in       60,   4,  8,  3,  1    sizes, and the first column
+    80, 1, 1    equal ratios             120,  3,  7,  4,  2    cannot
 
 The evidence is the spacing of the numbers. From the weakest to the strongest, a sequence can be
 
@@ -13,9 +19,13 @@ The evidence is the spacing of the numbers. From the weakest to the strongest, a
     geometric   in equal ratios, as sizes mostly are and nothing else is (`is_geometric`).
 
 Each `decide_...` function tries its rules in order, and returns None if both ways round remain
-possible. The table is then refused until the config's key `scans` chooses. The rules and thresholds
-are heuristics that may be tuned, but in doubt they must return None: a wrong answer gives a
-plausible but false spectrum. tests/spectra/test_layouts.py tries them on random tables.
+possible. The table is then refused until the config's key `scans` chooses.
+
+That sizes are positive and monotonic is the only firm premise. All other rules, and the six numeric
+thresholds, are heuristics that may be tuned, which changes only the tables that are accepted and
+the way round in which they are read. But in doubt they must return None: a wrong answer gives a
+plausible but false spectrum. tests/spectra/test_layouts.py tries them on random tables. Users'
+configs depend on the words of ROWS and COLUMNS, so those must not change.
 """
 
 import itertools
@@ -33,7 +43,7 @@ _ROUNDING = 0.015  # the relative error by which sizes of three digits can miss 
 _LARGEST_IN_METRES = 1e-3  # numbers below this look like particle sizes in metres
 _NO_COINCIDENCE = 6  # so many amounts in a row are seldom in order by chance
 
-NumberReader = Sequence[float]
+NumberReader = Sequence[float]  # the numbers of one row or one column
 
 
 def decide_without_titles(row: NumberReader, column: NumberReader) -> str | None:
@@ -46,7 +56,7 @@ def decide_without_titles(row: NumberReader, column: NumberReader) -> str | None
         return COLUMNS
     if is_geometric(row):
         return ROWS
-    if not may_be_sizes(row[1:]):
+    if not may_be_sizes(row[1:]):  # which leaves the column, with or without its corner
         column_is_in_order = is_monotonic(column) or is_monotonic(column[1:])
         return COLUMNS if column_is_in_order else None
 
@@ -61,6 +71,7 @@ def decide_without_titles(row: NumberReader, column: NumberReader) -> str | None
     column_may_be_sizes = is_regular(column) or is_regular(column[1:])
     if not column_may_be_sizes:
         return ROWS
+    # Two rows are more likely the sizes and one scan than a spectrum of only two sizes.
     is_single_scan = len(column) == 2 and is_geometric(row[1:])
     return ROWS if is_single_scan else None
 
@@ -129,7 +140,7 @@ def first_column_holds_times(row: NumberReader, column: NumberReader) -> bool:
 
     Otherwise it holds the amounts at the first size. Both sequences begin with the corner cell.
     """
-    if _begins_with_a_size(row):
+    if _begins_with_a_size(row):  # the corner could be a size, so all signs must point to times
         return is_placeholder(row[0]) and _rises_evenly(column[1:]) and not _is_evenly_spaced(row)
     return is_placeholder(row[0]) or not is_monotonic(row) or _rises_evenly(column[1:])
 

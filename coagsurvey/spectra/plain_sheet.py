@@ -4,17 +4,20 @@
     0.5, 1, 12.5
     1, 2.5, 61
 
-Each row is one "channel", that is one size or range of sizes. `layouts.py` offers each line that
+Each row is one "channel", that is one size or range of sizes. Its "amount" is the number of its
+particles, or else is "weighted": their surface, volume or mass. `layouts.py` offers each line that
 could be such a header to `read_plain_sheet`, which works in these steps:
 
 1. If the next row has no numbers, it holds the units, and they are joined to the titles.
 2. `titles.py` gives each column its role: size, amount, lower or upper edge, or width.
 3. The header needs an amount, and either a size or both edges. Otherwise this is no plain table.
-4. Where columns compete for a role, those that need no conversion are preferred. If that leaves
-   several, the file is refused. But amounts under one and the same title are several scans (that
-   is, several measured distributions).
+4. Where columns compete for a role, numbers are preferred to weighted amounts, and any other size
+   to an aerodynamic diameter. If that leaves several, the file is refused. But amounts under one
+   and the same title are several scans (that is, several measured distributions).
 
-The result is a `Sheet`, whose cells are still text. docs/spectra.md promises these rules to users.
+The result is a `Sheet`, whose cells are still text. Users' files depend on these four rules, so
+they must stay, and a choice that is in doubt must be refused. The two constants are heuristics:
+they affect which headers and which rows of units are recognised.
 """
 
 import itertools
@@ -58,7 +61,7 @@ def read_plain_sheet(path: Path, lines: list[str], header: TableLine) -> Sheet |
     header_text = lines[header.line_index]
     has_other_delimiter = any(each in header_text for each in DELIMITERS if each != " ")
     if header.delimiter == " " and has_other_delimiter:
-        return None
+        return None  # its spaces are then within the titles
     header_line = header.line_index + 1
     where = f"{path}, line {header_line}"
 
@@ -90,6 +93,7 @@ def read_plain_sheet(path: Path, lines: list[str], header: TableLine) -> Sheet |
 
     size, amounts, bounds = _choose_columns(columns, where)
     used = {column.position for column in (size, *amounts, *bounds)}
+    # A Strip is a title, its line, and a cell for each scan. A channel's title is its size.
     channels = [
         Strip(cells[size.position], line, [cells[column.position] for column in amounts])
         for line, cells in body
@@ -100,7 +104,7 @@ def read_plain_sheet(path: Path, lines: list[str], header: TableLine) -> Sheet |
         channels=channels,
         others=unused,
         notes=[],
-        size=size.title._replace(kind=size.title.kind or "diameter"),
+        size=size.title._replace(kind=size.title.kind or "diameter"),  # as for a bare `lower`
         amount=amounts[0].title,
         bounds=tuple((title, [row.cells[position] for row in body]) for position, title in bounds),
         is_plain=True,

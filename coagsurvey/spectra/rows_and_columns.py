@@ -13,9 +13,14 @@ Both produce `Strip`s, which are the columns in the first case and the rows in t
 strip always has a title and a cell for each scan. The first unbroken run of strips whose titles are
 sizes (`read_label`) are the channels. The other strips hold times, totals and the like.
 
-The cells stay text, and each keeps its line for messages. The special cases here follow the exports
-of real instruments, which docs/spectra.md lists and which must stay readable. The module also has
-the small tools with which its callers examine single lines.
+A `Sheet` holds both kinds of strip, and as its `notes` the lines outside the table. The cells stay
+text, and each keeps its line for messages. The module also has the small tools with which its
+callers examine single lines.
+
+The tests that tell scans from other rows, and times from other titles, are heuristics and may be
+refined. They follow the exports of real instruments, such as those of the maker TSI, which
+docs/spectra.md lists and which must stay readable. The refusals of a second set of sizes and of a
+broken run of sizes must stay: without them, data would silently be misread or lost.
 """
 
 import itertools
@@ -92,10 +97,11 @@ def read_rows(path: Path, lines: list[str], header: TableLine) -> Sheet:
     for row in rows_from(path, lines, header.line_index + 1, header.delimiter):
         if row.cells == titles:  # the header is repeated
             continue
-        if scan_rows and row.cells[:2] == titles[:2]:
+        if scan_rows and row.cells[:2] == titles[:2]:  # a header that goes on differently
             raise InputError(
                 f"{path}, line {row.line}: other channels begin on this line. Split the file here."
             )
+        # A scan begins with a digit, or reaches past the middle channel and begins with no word.
         first_cell = row.cells[0]
         is_long = len(row.cells) > middle_channel
         if first_cell[:1].isdigit() or (is_long and not first_cell.isalpha()):

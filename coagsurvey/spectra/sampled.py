@@ -2,12 +2,12 @@
 
 A `Table` gives amounts in a few "channels" (ranges of size), and the solver's grid has other edges.
 `SampledShape` bridges the two. It implements `Shape` of `shapes.py`, so that `convert.py` can treat
-a measured spectrum like an analytic mode.
+a measured spectrum like an analytic distribution, such as a lognormal.
 
 1. The table's range is cut into slices, which are far thinner than its channels.
-2. Each slice gets a number of particles from a smooth curve through the channels, or from a
-   histogram if the table asks for one. Amounts of surface, volume or mass are divided by those of
-   one particle.
+2. Each slice gets a number of particles from a smooth curve through the channels (the piecewise
+   cubic PCHIP of `channels.py`), or from a histogram if the table asks for one. Amounts of surface,
+   volume or mass are divided by those of one particle, which are called `weights`.
 3. The numbers are normalised. If the channels' edges are known, each channel holds exactly its
    amount. If only their middles are known, the total number is that of the channels.
 4. If the table has a size for each channel, all masses are multiplied by one factor near 1, so
@@ -16,8 +16,9 @@ a measured spectrum like an analytic mode.
 A moment is then a sum over the slices' geometric middles, and the share of a moment below some
 mass is interpolated linearly between the slices' edges.
 
-The constants below set the resolution. They can be tuned, which changes the last digits of every
-run from such a table. The normalisations of steps 3 and 4 are promised in docs/spectra.md.
+The first three constants set the resolution. They can be tuned, which trades speed for accuracy and
+slightly changes every run from such a table. _TINY must stay positive and negligible. The
+normalisations of steps 3 and 4 are promised to users in docs/spectra.md, and must stay.
 """
 
 import math
@@ -128,6 +129,7 @@ class SampledShape:
         """Return the sizes at the slices' edges and the slices' numbers, for sampled densities."""
         low, high = channels.ends
         edges = np.geomspace(low, high, self._slice_count(low, high) + 1)
+        # The slices are equally wide in ln(size), so their numbers go as dN / d ln(size).
         heights = channels.curve(_geometric_middles(edges))
         return edges, heights * channels.counts.sum() / heights.sum()
 

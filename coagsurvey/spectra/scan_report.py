@@ -9,6 +9,9 @@ channels, and a report of one line, by which a user can see whether the file was
 
 Each text is later printed after the file's name, to which its "its" refers. Nothing here changes
 the spectrum, so the words and the tolerance are free to change, though docs/spectra.md quotes both.
+
+An amount is either its channel's content or a density such as dN/dlogD. Its "weight" is what it
+sums over the particles, such as their number or their mass. An "open" channel lacks one edge.
 """
 
 from collections.abc import Iterator
@@ -41,7 +44,7 @@ def channel_warnings(
     if without_values:
         yield f"{without_values} channels at the ends have no value in this scan, and are left out."
 
-    if table.is_density and not scans.instrument.name:
+    if table.is_density and not scans.instrument.name:  # a known instrument's spacing is trusted
         channels = table.channels
         uncertainty = channels.relative_uncertainty
         if uncertainty > _TOTAL_TOLERANCE:
@@ -53,7 +56,8 @@ def channel_warnings(
                 f"{uncertainty:.0%}. If you know the edges, give each size as a range."
             )
 
-    is_density = bool(scans.amount.kind)
+    # A "plain" table is one whose header names its sizes and its amounts.
+    is_density = bool(scans.amount.kind)  # whether the file's own title is that of a density
     if scans.sheet.is_plain and not is_density and _could_name_a_density(scans.amount.text):
         content = "count" if table.weight == "number" else table.weight
         yield (
@@ -116,9 +120,9 @@ def _describe(table: Table, scans: Scans, scan: int) -> str:
 
 
 def _amount_text(table: Table, value: float) -> str:
-    """Return a total of the table's amounts, given in SI units, as text in the field's units."""
+    """Return a total of the table's amounts, given in SI units, as text in customary units."""
     size_dimension, number_dimension = table.dimensions
-    if number_dimension is None:
+    if number_dimension is None:  # the amounts are shares of an unknown total
         return f"{100 * value:.4g}%"
     if size_dimension == PLAIN:
         return in_display_units(value, number_dimension.unit, 5)

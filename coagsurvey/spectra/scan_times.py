@@ -12,6 +12,10 @@ and a fit needs those times to compare a run with the scans. The first case that
 Otherwise the times are unknown, which is no error here, since a single scan needs none. A unit is
 never guessed. The times count in seconds from the first scan. In cases 2 and 3 that scan also has a
 `Timestamp` on the file's own clock, by which `problem/clock.py` aligns several files.
+
+Users' configs depend on the order of the three cases, so it must not change. Nor may the arithmetic
+and the rounding of the times: they are hashed into the name of a run that is compared with the
+scans, and stored runs are recognised by their names. The messages can be reworded.
 """
 
 from pathlib import Path
@@ -49,15 +53,16 @@ class ScanTimes:
         """Read the times.
 
         Args:
+            sheet: The file's table as text. Its `others` are the rows or columns without a size.
             read_number: Parses a cell, with the file's own decimal mark.
             counts_days_of_year: Numbers are days of the year, as in the `.sum` format.
             scan_interval: That key's value in seconds, if it is given.
-            time_unit: Likewise.
+            time_unit: The length in seconds of the unit that this key names, if it is given.
             date_order: The value of the key `dates`, such as "day-first", if it is given.
         """
         self._path = path
         titled = [strip for strip in sheet.others if strip.texts and is_time_title(strip.title)]
-        self.strips = titled[:2]
+        self.strips = titled[:2]  # a date and a time of day
         self.warnings: list[str] = []
         self.seconds: list[float] | None = None
         self._first_timestamp: Timestamp | None = None
@@ -147,7 +152,7 @@ def _date_of_zero(path: Path, sheet: Sheet, date_order: str | None) -> Timestamp
     """Return the date from which the times count, if a line "Date/Time Start" states it."""
     for cells in sheet.notes:
         if len(cells) > 1 and cells[0].lower().startswith("date/time start"):
-            dates = read_stamps(path, [(0, cells[1])], date_order)
+            dates = read_stamps(path, [(0, cells[1])], date_order)  # 0, as its line is not kept
             if dates:
                 return dates.first
             # A date that is not understood has no readings, and keeps its text for messages.

@@ -10,8 +10,13 @@ a `Scans`, which is built in these steps:
 4. `sizes.py` reads the channels' sizes, and `scan_times.py` the scans' times.
 
 A scan's amounts are parsed only when they are asked for, so that one damaged scan leaves the others
-usable. `one_scan.py` converts them to SI units. A `Scans` is cached and shared between the runs of
-a sweep, so its users must not change it.
+usable. `one_scan.py` converts them to SI units.
+
+Each step needs those before it. A `Scans` is cached and shared between the runs of a sweep, so its
+callers must not change it. The rules for missing and negative amounts (`Scans.amounts`) are
+promised to users in docs/spectra.md, and must stay: a missing value is never read as zero. The size
+of the cache affects only speed and memory. The messages are free to change, and so are the numbers
+that cut their quotations short.
 """
 
 import functools
@@ -94,7 +99,7 @@ class Scans:
         self.warnings: list[str] = []
         self._strip_by_pattern: dict[str, Strip] = {}  # the cache of `find_value`
 
-        if not (sheet.size or hints.scans):
+        if not (sheet.size or hints.scans):  # then only their spacing has marked the sizes
             refuse_close_sizes(path, sheet)
         size = self._choose_title(sheet.size, hints.size)
         amount = self._choose_title(sheet.amount, hints.amount)
@@ -137,7 +142,7 @@ class Scans:
         cells = cells[measured]
         channels = self.channels[measured]
         amounts = [self._read_number(line, text) for line, text in cells]
-        if self.instrument.is_cumulative:
+        if self.instrument.is_cumulative:  # each channel also counts all the larger particles
             channels, amounts = _from_cumulative(channels, amounts)
         for (line, _), amount in zip(cells, amounts, strict=True):
             if amount < 0:
@@ -169,7 +174,7 @@ class Scans:
         _, text = strip.cell(scan)
         number, _, unit_in_cell = text.removesuffix(")").partition("(")  # as in "5000(#/cm³)"
         try:
-            value = self._read_number(0, number.strip())
+            value = self._read_number(0, number.strip())  # the line, 0, is never shown
         except InputError:
             return None
         return value, unit_in_cell or strip.unit
@@ -232,8 +237,8 @@ class Scans:
         """Return the range of a scan's cells without those at either end that were not measured.
 
         Such a cell says NaN or N/A. An empty cell could as well belong to a line that is cut short,
-        so it counts as unmeasured only in a TSI scan that has its total. In a plain table every
-        cell must have a number.
+        so it counts as unmeasured only if the instrument is by the maker TSI and the scan has its
+        total. In a plain table, whose header names sizes and amounts, every cell needs a number.
         """
         if self.sheet.is_plain:
             return slice(None)
@@ -266,7 +271,7 @@ def _from_cumulative(
 ) -> tuple[list[Channel], list[float]]:
     """Return the channels and their own amounts, given the amount above each lower edge.
 
-    Each channel then ends where the next begins, and the last is open.
+    Each channel then ends where the next begins, and the last has no upper edge.
     """
     upper_edges = [channel.low for channel in channels[1:]] + [math.inf]
     above_upper_edges = [*cumulative[1:], 0]

@@ -7,9 +7,12 @@ can be, and otherwise as a log of total numbers.
 
 Each scan is converted by `one_scan.py`, and all are then put into one array of scans by channels.
 The result is a `Series` in SI units. `problem/measured.py` declares the key with the parser
-`SERIES`, and converts the series to masses. docs/fit.md describes the keys for users.
+`SERIES`, and converts the series to masses. `scan` is the scan at which the series begins, `sizes`
+is the range of sizes that is compared, and `skip` lists scans that are not compared.
 
-`Series.digest` enters the names of runs, so what it hashes must not change.
+Users' configs depend on those keys (see docs/fit.md), and their logs on _NUMBER_TITLES, to which
+titles may only be added. `Series.digest` enters the names by which stored runs are recognised, so
+what it hashes must not change. The messages and _MOST_FAULTS_LISTED are free to change.
 """
 
 import hashlib
@@ -114,7 +117,7 @@ class Series:
         assert table and self.edges is not None
         reached = np.flatnonzero(np.isfinite(self.amounts[0]))  # the channels that it has
         if as_counts:
-            edges = self.edges[reached[0] : reached[-1] + 2]
+            edges = self.edges[reached[0] : reached[-1] + 2]  # one more than there are channels
             table = table._replace(
                 sizes=(),
                 is_density=False,
@@ -133,6 +136,7 @@ class Series:
         if self.first:
             total = (self.total.name, self.total.measure) if self.total else None
             first_scan = self.first.record, total
+        # The repr of a total includes the names of its classes and of their fields.
         content = self.times.tobytes() + self.amounts.tobytes() + repr(first_scan).encode()
         if self.compared:
             content += repr(self.compared).encode()
@@ -196,7 +200,7 @@ def _read_compared_range(node: Node, series: Series) -> tuple[int, int] | None:
             f"sizes holds none of the channels, which lie from {first} to {last}. Give a range "
             "that holds some."
         )
-    if not np.nansum(series.amounts[1:, within]) > 0:
+    if not np.nansum(series.amounts[1:, within]) > 0:  # over all scans but the first
         raise node.error("sizes holds no particles after the first scan. Widen the range.")
     if within.all():
         return None
@@ -351,7 +355,7 @@ def _on_common_channels(path: Path, tables: Sequence[Table]) -> "tuple[Array, Ar
     for row, table in zip(amounts, tables, strict=True):
         own_edges = _edges_of(path, table)
         first_middle = np.sqrt(own_edges[0] * own_edges[1])
-        start = int(np.searchsorted(edges, first_middle)) - 1
+        start = int(np.searchsorted(edges, first_middle)) - 1  # the channel that holds it
         stop = start + own_edges.size - 1
         if start < 0 or stop > channel_count:
             raise InputError(

@@ -1,11 +1,13 @@
 """The analytic shapes of continuous mass distributions, with their moments in closed form.
 
-A shape is the probability distribution of a scaled mass x = m / scale. A `Mode` adds the scale and
-the number of particles. `laws.py` builds the shapes from a config, and the methods use them to
-choose the range of a grid (`ends`) and to fill its bins (`shares`).
+A shape is the probability distribution of a scaled mass x = m / scale. A `Mode` (`spectrum.py`)
+adds the scale and the number of particles. `laws.py` builds the shapes from a config, and the
+solvers use them to choose the range of a grid (`ends`) and to fill its bins (`shares`).
 
-A new shape needs only the three methods of `Shape`. Its `shares` must keep their relative accuracy
-in both tails, since the far upper tail carries the higher moments: see `between_edges`.
+The formulas are exact, and nothing here is to be tuned: the three constants only guard against
+underflow and overflow, and must stay far outside any mass of interest. A new shape needs only the
+three methods of `Shape`. Its `shares` must keep their relative accuracy in both tails, since the
+far upper tail carries the higher moments: see `between_edges`.
 """
 
 import math
@@ -64,7 +66,7 @@ class Lognormal:
     def ends(self, below: float, above: float) -> tuple[float, float]:
         # Both are ln x / sigma. ndtri is the inverse of the normal distribution function ndtr.
         low = special.ndtri(below)
-        high = 2 * self.sigma - special.ndtri(above)
+        high = 2 * self.sigma - special.ndtri(above)  # weighted by x^2, the centre is at 2 sigma
         return math.exp(self.sigma * low), math.exp(self.sigma * high)
 
     def shares(self, edges: Array, order: float) -> Array:
@@ -85,9 +87,10 @@ class Gamma:
 
     def moment(self, order: float) -> float:
         q = order * self.power
-        return float(special.poch(self.shape, q) / self.shape**q)
+        return float(special.poch(self.shape, q) / self.shape**q)  # poch is Gamma(k + q) / Gamma(k)
 
     def ends(self, below: float, above: float) -> tuple[float, float]:
+        # These invert P and 1 - P. The second moment of x has q = 2 * power.
         low_size = special.gammaincinv(self.shape, below) / self.shape
         high_size = special.gammainccinv(self.shape + 2 * self.power, above) / self.shape
         return max(low_size**self.power, _LOWEST_END), high_size**self.power
@@ -163,10 +166,12 @@ class AggregateShape:
         return float(self._partial_moments(np.array([_NEAR_ZERO, _NEAR_INFINITY]), order)[0])
 
     def ends(self, below: float, above: float) -> tuple[float, float]:
+        # The upper end errs on the safe side, since x grows more slowly than y.
         low, high = self.solid.ends(below, above)
         return self._x_at(low), self._x_at(high)
 
     def shares(self, edges: Array, order: float) -> Array:
+        # This inverts `_x_at`, so the larger of the two branches applies.
         with np.errstate(over="ignore"):
             as_aggregates = self.primary * (edges / self.primary) ** (1 / self.power)
         y_edges = np.minimum(np.maximum(edges, as_aggregates), _NEAR_INFINITY)

@@ -12,7 +12,10 @@ as a list of `Strip`s, each of which is one row or column with a cell for every 
 reads its numbers. Every cell here is still text, since the decimal mark is known only once all
 cells have been seen, and every cell keeps its line for messages.
 
-The small tests and checks at the end are shared by the readers of the different layouts.
+The small tests and checks at the end are shared by the readers of the different layouts. Their
+patterns are heuristics. They may be widened, at the risk of mistaking one layout for another, but
+narrowing them, or lowering MOST_LINES_ABOVE, makes users' files unreadable. Those readers rely on a
+sheet having at least one channel, and on `Strip.lines` being filled only for a column.
 """
 
 import itertools
@@ -31,15 +34,16 @@ MOST_LINES_ABOVE = 200  # a table must begin within so many lines, as docs/spect
 HEADER_EXAMPLE = "such as `diameter [nm], dN/dlogD [1/cm^3]` or `mass, number`"  # for messages
 
 # These two match the `name` of a strip: its title in lower case, without spaces or a unit.
+# The first matches titles such as "Date", "Start Time", "Timestamp", "t" and "hh:mm:ss".
 _TIME_NAME = re.compile(
     r"(start|elapsed|sample)?date.*|(start|elapsed)?time(stamp|utc)?|t|elapsed|(time)?(hh:)?mm:ss"
 )
 # The title that the instruments of the maker TSI put in front of their sizes.
 TSI_SIZES_NAME = r"(diameter)?midpoint(diameter)?|aerodynamicdiameter"
 
-_MISSING = re.compile(r"|nan|n/?a|#n/a", re.IGNORECASE)
-_ZERO = re.compile(r"[0.,]+([eE][+-]?0+)?")
-_BELOW_A_THOUSANDTH = re.compile(r"[eE]-0*[4-9]|^0[.,]000")
+_MISSING = re.compile(r"|nan|n/?a|#n/a", re.IGNORECASE)  # the first alternative is an empty cell
+_ZERO = re.compile(r"[0.,]+([eE][+-]?0+)?")  # such as 0, 0,0 or 0.000e+00
+_BELOW_A_THOUSANDTH = re.compile(r"[eE]-0*[4-9]|^0[.,]000")  # e-4 to e-9, or 0.000...
 
 
 class Strip(NamedTuple):
@@ -112,7 +116,7 @@ def is_time_title(text: str) -> bool:
 
 
 def is_sum_header(cells: Sequence[str]) -> bool:
-    """Return whether a line begins with two zeros, as the header of the `.sum` format does."""
+    """Return whether a line begins with two zeros, as the header of a `.sum` file does."""
     return len(cells) > 1 and all(_ZERO.fullmatch(cell) for cell in cells[:2])
 
 

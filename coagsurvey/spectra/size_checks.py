@@ -8,8 +8,12 @@ checked here in three ways:
 2. Its mean size must agree with the mean that the instrument has written into the file, if any.
 3. Its sizes must lie within the range that the file states, if any.
 
-A failed check gives a warning, and never changes the spectrum. So the tolerances below are free to
-tune, though docs/spectra.md quotes that of the mean.
+The sizes that are checked are the middles of the scan's "channels" (its ranges of size), and the
+mean is weighted by the "amounts" measured in them.
+
+A failed check gives a warning, and never changes the spectrum. So the three thresholds below are
+heuristics that decide only when the user is warned. They are free to tune, though docs/spectra.md
+quotes the tolerance of the mean.
 """
 
 import itertools

@@ -11,8 +11,10 @@ A "channel" is the size, or the range of sizes, for which a file gives one amoun
 `one_scan.py` then uses the two functions at the end, which undo the rounding of a file's sizes:
 `in_equal_ratios` for middles, and `join_channels` for edges.
 
-The sizes are stored in results files and enter the runs' names. So the three tolerances below, and
-the number of digits that are kept, cannot change without changing such runs.
+The sizes are hashed into the runs' names, by which stored runs are recognised. So _EDGE_SLACK,
+_ROUNDING, _LOWEST_EDGE and the number of digits that are kept must stay, although they are only
+conventions: a change would alter and rename the runs from some files. _OPEN_BELOW is a marker that
+must be negative. _LARGEST_LOG_WIDTH and the limits 1e-60 and 1e60 only guard against overflow.
 """
 
 import math
@@ -87,7 +89,7 @@ class _ChannelReader:
         # A title that is no label is passed on as it is, to be parsed as a number or refused.
         label = read_label(strip.title) or Label("", strip.title, "", "")
         size = self._value(line, label.low, self._size, label.unit)
-        bounds = self._sheet.bounds
+        bounds = self._sheet.bounds  # pairs (title, cells): both edges, or the widths, or nothing
 
         if label.inequality in (">", "≥"):
             low, high = size, math.inf
@@ -134,7 +136,7 @@ class _ChannelReader:
         """Centre a channel on its middle: in the size, or in its logarithm for a width dlogD."""
         title, texts = self._sheet.bounds[0]
         width = self._value(line, texts[position], title)
-        if not title.scale:
+        if not title.scale:  # which names the logarithm, if the title has one
             return max(middle - width / 2, 0), middle + width / 2
         ln_of_base = 1 if title.scale == "ln" else math.log(10)
         ratio = math.exp(min(width, _LARGEST_LOG_WIDTH) / 2 * ln_of_base)
@@ -199,7 +201,7 @@ def join_channels(
     Neighbours that nearly meet share an edge, halfway between their own. A wider gap becomes a
     channel with nothing in it, and a wider overlap is refused.
     """
-    edges = [channels[0].low or _LOWEST_EDGE * channels[0].high]
+    edges = [channels[0].low or _LOWEST_EDGE * channels[0].high]  # an edge of 0 has no logarithm
     amounts_between = []
     previous = None
     for channel, amount in zip(channels, amounts, strict=True):

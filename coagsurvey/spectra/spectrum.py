@@ -5,9 +5,14 @@ sizes, with N_k particles of mass m_k, and of continuous modes:
 
     n(m) = sum_k N_k delta(m - m_k) + sum_modes (number / scale) f(m / scale),
 
-where each mode's shape f has the integral 1. `convert.py` builds a spectrum from the config, and
-each method projects it onto its own grid. The units are either SI or the solver's own, since
-nothing here depends on them. This module is imported for every config, and must not import NumPy.
+where a "mode" is a distribution such as a lognormal, and its shape f has the integral 1.
+`convert.py` builds a spectrum from the config, and each solver projects it onto its own grid. The
+units are either SI or the solver's own. Only `lattice` depends on them, by its whole numbers.
+
+The single sizes must stay sorted by mass. COVERAGE and the factor 100 in `Spectrum.ends` are
+choices of accuracy: a smaller share cuts off less of a mode, and needs a wider grid. That factor
+is repeated in `methods/bins/numerics.py`. _WHOLE_TOLERANCE must allow for rounding errors and for
+no more. This module is imported for every config, and must not import NumPy, which is slow to load.
 """
 
 import math

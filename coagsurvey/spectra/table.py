@@ -1,7 +1,7 @@
 """One tabulated size distribution in SI units, and the conversion of its sizes to masses.
 
-A `Table` comes from one scan of an instrument's file (`one_scan.py`), or from an output of an
-earlier run (`store/earlier.py`). It still has the file's own kind of size, such as a diameter,
+A `Table` is one "scan", or measured distribution, of a file (`one_scan.py`), or an output of an
+earlier run (`store/restart.py`). It still has the file's own kind of size, such as a diameter,
 since masses follow only once the particles' material is known. `convert.py` then turns it into a
 `Spectrum`, with `mass_of` and `weight_of`.
 
@@ -9,8 +9,10 @@ A "channel" is a range of sizes. An "amount" is what the file gives for a channe
 its particles, or the sum of their diameters, surfaces, volumes or masses. The table's "weight"
 says which of these it is.
 
-`Table.record` is stored in results files and enters a run's name, so its keys and their order must
-not change.
+`Table.record` is stored in results files, and is hashed into the name by which a stored run is
+recognised. So its keys, their order and the names of the kinds and weights must not change. A new
+field that affects the particles must be added to it, and be empty by default. The conversions are
+definitions, with nothing to tune.
 """
 
 import math
@@ -77,7 +79,10 @@ class Table(NamedTuple):
 
     @property
     def record(self) -> dict[str, Any]:
-        """The values that determine the particles, as a run's settings store them."""
+        """The values that determine the particles, as a run's settings store them.
+
+        An example is {"diameter": [...], "dN_dln_diameter": [...]}. Empty entries are left out.
+        """
         if self.is_density:
             amounts_key = f"d{WEIGHT_LETTERS[self.weight]}_dln_{self.kind}"
         elif self.weight == "number":
@@ -98,7 +103,8 @@ class Table(NamedTuple):
 def mass_of(kind: str, size: Any, material: Material | None) -> Any:
     """Return the mass of a particle of this size, for a number or for an array of sizes.
 
-    The material may be None only if the size is itself a mass, as in a run without units.
+    The material may be None only if the size is itself a mass, as in a run without units. An
+    aerodynamic diameter is that of a water drop which settles as fast as the particle.
     """
     if kind == "mass":
         return size

@@ -37,7 +37,9 @@ WEIGHT_LETTERS = {weight: letter for letter, weight in WEIGHTS.items()}
 _LONGEST_TITLE = 200  # characters
 
 # These patterns match a title's name: in lower case, and without its unit, spaces, underscores,
-# hyphens or parentheses. The group that matches in _ANY_SIZE is named after the kind of size.
+# hyphens or parentheses. The group that matches in _ANY_SIZE is named after the kind of size. That
+# name is read as `match.lastgroup`, so _SIZE_NAME may have no other capturing group, and
+# _DENSITY_NAME none after or around _ANY_SIZE. Group with (?:...) instead.
 _SIZE_SPELLINGS = {
     "diameter": "d|dp|diam",
     "radius": "r|rp",
@@ -54,7 +56,9 @@ _SIZE_NAME = re.compile(
 _DENSITY_NAME = re.compile(rf"d(?P<weight>[ndsvm])/?d(?P<scale>log10|log|lg|ln|)(?:{_ANY_SIZE})")
 # A number of particles in each channel: "dN", "Counts", "Number concentration".
 _COUNT_NAME = re.compile(r"n|dn|numbers?|counts?|(?:number)?conc(?:entration)?")
-# Another amount in each channel: "dV", "Mass fraction", "Surface area".
+# Another amount in each channel: "dV [um3/cm3]", "Mass fraction [%]", "Surface area [um2/cm3]". It
+# is tried only if the unit is that of an amount. The first line captures the weight's letter, after
+# a d or as the initial of its word. The second takes the rest of that word, and an optional suffix.
 _WEIGHTED_NAME = re.compile(
     r"(?:d(?=[dsvm]$)|(?=vol|mass|surf))(?P<weight>[dsvm])"
     r"(?:ol|olume|ass|urface(?:area)?)?(?:conc|concentration|fraction|density|in)?"
@@ -67,13 +71,16 @@ _FILLER_WORDS = re.compile("edge|boundary|bound|limit|bin|channel|size")
 
 # A unit that is per volume or in per cent. It makes "mass" the title of an amount, not of a size.
 _UNIT_OF_AN_AMOUNT = re.compile("%|/|-3|⁻³")
-# A name and its unit: "Dp [nm]" or "Dp (nm)"; and "Dp/nm", "Dp in nm", "Dp_nm" or "Dp nm".
+# A name and its unit, as in "Dp [nm]" or "Dp (nm)". The groups are the name, a unit in square
+# brackets, and a unit in parentheses, which may hold one further level of them.
 _UNIT_IN_BRACKETS = re.compile(r"(.*?)\s*(?:\[([^]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
+# The same without brackets: "Dp/nm", "Dp in nm", "Dp_nm" or "Dp nm". The unit must begin as a
+# length or a mass (nm, ug), as a reciprocal (1/, #/, /), or as a cube or its inverse (cm3, m-3).
 _UNIT_AFTER = re.compile(r"(\S+?)(?: ?/ ?| in |, |_| )((?:[nµμumck]?[mg]\b|[1#]?/|c?m\S*3)\S*)")
 
 # A channel's label: an optional inequality, a number, an optional second one, and an optional unit.
-_NUMBER = r"[+-]?(?:\d[\d.,']*+|[.,]\d++)(?:[eE][+-]?\d++)?"
-_LENGTH_UNIT = r"[^\s\d[(]?m|microns?"
+_NUMBER = r"[+-]?(?:\d[\d.,']*+|[.,]\d++)(?:[eE][+-]?\d++)?"  # with any separators
+_LENGTH_UNIT = r"[^\s\d[(]?m|microns?"  # any one character may be the prefix, even a garbled µ
 _LABEL = re.compile(
     rf"(?P<inequality>[<>≤≥])?=? ?(?P<low>{_NUMBER})"
     rf"(?: ?(?:{_LENGTH_UNIT})? ?(?:-|to) ?(?P<high>{_NUMBER}))?"
