@@ -9,8 +9,9 @@
 | `console.py`, `encoding.py` | Messages, the progress bar and Ctrl-C |
 
 The commands are built with click, which shows their docstrings as help. Their names, options and
-exit statuses are public (docs/commands.md). No module here may import NumPy at its top: `main` must
-first limit its threads, and `--help` should be quick. So each command imports what it needs.
+exit statuses (docs/commands.md) must not change, since users' scripts depend on them. No module
+here may import NumPy at its top: `main` must first limit its threads, and `--help` should be quick.
+So each command imports the heavy modules in its body. The calls of `gc` affect only the speed.
 """
 
 import gc

@@ -5,6 +5,9 @@ report through the logger "coagsurvey", and `main` calls `set_up` once to have t
 
 Ctrl-C and SIGTERM end the process at once, with no exception and no clean-up, since a library could
 swallow an exception. That is safe only because results files are never changed in place.
+
+Users' scripts depend on the split between the two streams and on the exit status `INTERRUPTED`, so
+those must not change. The wording, the look of the bar and `_LOG_FILE_INTERVAL` may.
 """
 
 import contextlib

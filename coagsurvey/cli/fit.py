@@ -1,11 +1,15 @@
 """The command `coagsurvey fit`, which fits the free values of a config to its measurements.
 
-It reads the config into one model for each of its runs, has the package `fitting` fit and store
-them, and prints a table. Each fit comes back as an *entry*: a dict with the fields that docs/fit.md
-lists. Its `run` names the stored run at the best values, and is None if the fit failed.
+The *free values* are the numbers that the config's key `fit` names as unknown. A *model* is one run
+of the config as a function of those. The command builds the models, has the package `fitting` fit
+them by least squares and store them, and prints a table. Each fit comes back as an *entry*: a dict
+with the fields that docs/fit.md lists. Its `run` names the stored run at the best values, and is
+None if the fit failed.
 
-Only the table goes to standard output. The exit status is 1 if any fit failed. The imports are
-inside the command, so that no other command waits for them. Its docstring is its `--help`.
+Only the table goes to standard output, and the exit status is 1 if any fit failed. Users' scripts
+depend on that and on the options, so those must not change. The messages may be reworded, and so
+may the command's docstring, which is its `--help`. The modules that load the numerical libraries
+must be imported inside the command, so that no other command waits for them.
 """
 
 import logging
@@ -51,11 +55,13 @@ def fit(
         console.log.setLevel(logging.WARNING)
     with reading_config(config) as (blocks, notices):
         models = models_of(blocks, read_overrides(assignments), str(config))
-        # The warnings are logged at the end of this block. One that models share is given once.
+        # Notices are warnings about the config, which are logged as the `with` statement ends. One
+        # that several models share is given once.
         distinct = dict.fromkeys(notice for model in models for notice in model.notices)
         notices.extend(distinct)
     warn_of_suffix(output)
 
+    # The bar counts the stages of each fit: its least-squares descents, and then its best run.
     progress = partial(console.progress, unit="stage")
     entries = fit_all(models, output, jobs or usable_cores(), progress)
     click.echo(FIT_FORMATS[style](entries), nl=False)

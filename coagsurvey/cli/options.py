@@ -2,7 +2,8 @@
 
 A command in `run.py`, `fit.py` or `results.py` lists those it takes, as in `@options.JOBS`, and
 gets each value as a parameter. The comments give the parameters' names. The flags and their
-defaults are public (docs/commands.md), and must stay. The help texts may be reworded.
+defaults (docs/commands.md) must not change, since users' scripts depend on them. The help texts may
+be reworded.
 """
 
 from collections.abc import Callable

@@ -3,9 +3,12 @@
 Each one declares its options, opens the results file, and leaves the work to the packages `tables`,
 `plots`, `report` and `store`. A *survey* is all the runs of a config: those in the results file,
 and those that wait beside it to be merged. A *shard* is the share that one batch job solves.
+A *physical run* is one with units.
 
-The commands' docstrings are their `--help`. Their options and exit statuses are public, as listed
-in docs/commands.md. The imports stand inside the commands, so that the program starts quickly.
+Users' scripts depend on the commands' options, exit statuses and standard output
+(docs/commands.md), so those must not change. The warnings may be reworded, and so may the commands'
+docstrings, which are their `--help`. The modules that load the numerical libraries must be imported
+inside the commands, so that the program starts quickly.
 """
 
 import sys

@@ -2,10 +2,13 @@
 
 `run` expands a config into its *cases*, one for each run, and hands them to `runner/survey.py`.
 `validate` prints the checks of the package `validation`. Both exit with status 1 if any fails.
+A *shard* is the share of the cases that one of several batch jobs solves. A stored run is
+*outdated* if a known fault of an earlier release affects it.
 
-The commands are built with click, which shows their docstrings as help. Their options are public
-(docs/commands.md). Each imports what it needs inside its body, so that `--help` and `--dry-run`
-need not wait for the numerical libraries.
+The commands are built with click, which shows their docstrings as help. Users' scripts depend on
+their options and exit statuses (docs/commands.md), so those must not change. The messages, the help
+and `_OTHER_FORMATS` may. Each command must import the heavy modules inside its body, so that
+`--help` and `--dry-run` need not wait for the numerical libraries.
 """
 
 import gc
@@ -92,6 +95,8 @@ def run(
 
     # The cases stay to the end, so the garbage collector need never look at them.
     gc.disable()
+    # The bar counts the runs whose settings have been checked. `fetch` reads an initial condition
+    # from an earlier results file, if the config asks for one.
     cases = read_config(config, assignments, partial(console.progress, unit="check"), fetch)
     gc.freeze()
     gc.enable()

@@ -1,15 +1,21 @@
 """Carries out fits from beginning to end: `fit_one` for Python, and `fit_all` for the command.
 
-A fit has these stages, which a progress bar counts:
+A `Model` is one run of a config as a function of its *free values*, which are the numbers to be
+found from the measurements. The search sees each as its *place*, from 0 to 1 between its bounds.
+`jobs` is the number of worker processes. A fit has these stages, which a progress bar counts:
 
-1. Several least-squares descents on the coarse grid (`search.py`).
+1. Several least-squares descents on a coarse grid of masses (`search.py`).
 2. A descent from the best of their minima, on the full grid.
-3. The *best run*, which is an ordinary run at the fitted values, with its coarse-grid run. The
-   error estimates (`uncertainty.py`) and the choice of values to give (`verdict.py`) follow.
+3. The *best run*, which is an ordinary run at the fitted values. Its coarse-grid run (`run.check`)
+   gives the discretisation error. The error estimates (`uncertainty.py`) and the choice of values
+   to give (`verdict.py`) follow.
 
 The result is an *entry*: one object of `coagsurvey fit --format json`. It is stored as the
-attribute `fitted` of the best run, whose name ends in the model's label. That is how a repeated
-command finds it. The fields of an entry are public, and are listed in docs/fit.md.
+attribute `fitted` of the best run, whose name ends in the model's *label*, a hash of its settings,
+its bounds and the program's version. That is how a repeated command finds it.
+
+Users' scripts and stored files depend on an entry's fields (docs/fit.md), so those must not change.
+The notes may be reworded. Nothing here is tunable: `_STAGES` must be the number of stages above.
 """
 
 import logging
@@ -110,10 +116,10 @@ def _empty_entry(model: Model) -> Entry:
         "values": dict.fromkeys(names),
         "errors": dict.fromkeys(names),
         "correlation": None,
-        "misfit": None,
+        "misfit": None,  # Σ |model - measured| / Σ measured, of the best run
         "misfit_err": None,
-        "describes_data": None,
-        "gain_scatter": None,
+        "describes_data": None,  # whether the residuals are no more than noise
+        "gain_scatter": None,  # the relative scatter of the instrument's gain from scan to scan
         "notes": "",
         "settings": flat_settings(record),
         "units": units_of_settings | units_of_free_values,
@@ -150,7 +156,10 @@ def _fit_in_stages(model: Model, jobs: int) -> Iterator[Solution | None]:
 
 
 def _solve_best_run(model: Model, best: Minimum) -> tuple[Solution, Array]:
-    """Return the run at the best values, and the signed discretisation error of `best.numbers`."""
+    """Return the run at the best values, and the signed discretisation error of `best.numbers`.
+
+    Those are the model's numbers of particles, for each measured time and size channel.
+    """
     try:
         case = model.case_of(Trial(best.places))
         run = solve_case(case)

@@ -2,15 +2,18 @@
 
 The data D and the model N are numbers of particles, with a row for each scan of the instrument and
 a column for each size channel. A log of total numbers has one channel. Both are multiplied by the
-fit's weights w. The model is differentiated by finite differences, each of which costs a run:
+fit's weights w, which are about 1 / √N. The model is differentiated by finite differences, each of
+which costs a run:
 
-- by the *place* x_p of each free value, which goes from 0 to 1 between its bounds;
+- by the *place* x_p of each free value (an unknown of the fit), from 0 to 1 between its bounds;
 - by the first scan F, if that is the initial condition, since its noise then reaches every later
   scan. One run for each channel would cost too much. So F is changed to F (1 + Σ_k h_k H_k), where
   the H_k are a few hat functions of the channel (piecewise linear, and adding up to 1).
 
-`uncertainty.py` calls `linearize`. The constants here may be tuned: they affect the error
-estimates, and not the position of the minimum. `scripts/fit_errors.py` tests those estimates.
+`uncertainty.py` calls `linearize`. The weights must be those with which the minimum was found, and
+each difference must be between runs on the same grid. The hats must add up to 1, since `noise.py`
+takes their sum for a rise of the whole scan. Their number, spacing and amplitude are heuristics.
+Those affect the error estimates, which `scripts/fit_errors.py` tests, and not the minimum.
 """
 
 from typing import NamedTuple
@@ -62,6 +65,8 @@ def linearize(
         first_scan = np.nan_to_num(model.measured.first_scan)
     hats = _hat_functions(first_scan) if model.starts_from_data else np.zeros((0, first_scan.size))
 
+    # On the coarse grid: the best fit itself, the same with the densities as channel means, and
+    # then one run for each hat.
     trials = [
         Trial(best.places, coarse=True),
         Trial(best.places, coarse=True, as_counts=model.measured.is_density),
@@ -99,7 +104,7 @@ def _hat_functions(first_scan: Array) -> Array:
     Their peaks divide the sum of F^(1/4) over the channels into equal parts.
     """
     cumulative = np.cumsum(first_scan**0.25)
-    quantiles = np.linspace(1e-9, 1 - 1e-9, _HATS)
+    quantiles = np.linspace(1e-9, 1 - 1e-9, _HATS)  # the margins pass over empty end channels
     peaks = np.unique(np.searchsorted(cumulative, cumulative[-1] * quantiles))
     channels = np.arange(first_scan.size)
     return np.array([np.interp(channels, peaks, heights) for heights in np.eye(peaks.size)])

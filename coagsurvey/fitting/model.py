@@ -1,16 +1,23 @@
 """The model of a fit: a function from the free values to the particles in the measured channels.
 
-A model is a config with one value of each key. Its key `fit` names the *free values* and their
-bounds, and its key `measured` gives the data. The search sees a free value only as its *place*,
-which goes from 0 to 1 between the bounds (`config/free.py`). To evaluate a trial, `Model.run`
+A model is a config with one value of each key (a named setting). Its key `fit` names the *free
+values*, which are the unknowns, and their bounds. Its key `measured` gives the data: an
+instrument's *scans* at several times, each with an amount in every size interval, or *channel*. The
+search sees a free value only as its *place*, which goes from 0 to 1 between the bounds
+(`config/free.py`). To evaluate a trial, `Model.run`
 
-1. writes the trial values into the config's settings (a `Block`), just as `--set` would;
+1. writes the trial values into the config's settings (a `Block`), as the command line's option
+   `--set KEY=VALUE` would;
 2. resolves those settings into a `Case`, which is one run with its solver;
 3. solves that case on one grid, and returns the numbers of particles as (scan, channel).
 
-So any number in a config can be free, and nothing here knows what it means. The command and
-`coagsurvey.fit` build their models with `models_of`. A stored fit is recognised by `Model.label`,
-so a change to what enters that hash makes users' fits be done again.
+So any number of the physical problem can be free, and nothing here knows what it means. The command
+and `coagsurvey.fit` build their models with `models_of`.
+
+A stored fit is recognised by `Model.label`, so a change to what enters that hash makes users' fits
+be done again. `Model.run` must return a failure as text, and not raise it, so that the search can
+go on. The method must be deterministic, since the model is differentiated by finite differences.
+The only heuristic is the first guess for a value that the config does not give.
 """
 
 import hashlib
@@ -49,7 +56,7 @@ class Trial(NamedTuple):
     """One evaluation of a model. The last two fields serve the error estimates."""
 
     places: Array  # the place of each free value, from 0 to 1
-    coarse: bool = False  # solve on the cheaper grid of the coarse-grid run
+    coarse: bool = False  # solve on a coarser grid of masses, which is cheaper
     # If the first scan is the initial condition, multiply its channels by these.
     first_scan_factors: Array | None = None
     # Take each measured density as its channel's mean, and not as the value at the middle.
@@ -88,6 +95,7 @@ class Model:
         self._check_bounds()
 
         guessed = self._block_at(self.guess)
+        # The guess is read as any config is, with no overrides and no progress bar (the None).
         cases, notices = expand([guessed], Overrides(), self._source, fetch, None, reading)
         (self.case,) = cases
         self.notices += notices
@@ -203,6 +211,7 @@ def _starts_from_first_scan(block: Block, series: Series) -> bool:
         return True
     if series.times[0] != 0:
         return False
+    # `initial` must be that very scan, unscaled, with no single sizes or continuous distributions.
     sizes, modes, files = block[INITIAL.name].values[0]
     if sizes or modes or series.total or len(files) != 1:
         return False
@@ -227,7 +236,7 @@ def _path_of(free: FreeParameter) -> list[str]:
             f"{free.where}: fit: {name} is no part of the model, and cannot be free. Remove it "
             "from `fit`."
         )
-    if name + "." == PARAM:
+    if name + "." == PARAM:  # the prefix "params."
         return [PARAM + ".".join(steps)]
     return [name, *steps]
 

@@ -5,8 +5,10 @@ true number of particles. The *gain* g_s is common to a scan, and has an unknown
 σ. The *counting noise* e is independent, with the variance a N + b N². If the run starts from the
 first scan, then that scan's gain and noise reach all the later ones through the model.
 
-The fitted *places* x, which go from 0 to 1 between the bounds of the free values, move with the
-weighted data as δx_p = Σ_sc P_psc w_sc δD_sc. P is the *influence* of the data. The steps are:
+Each unknown of the fit, or *free value*, is given as its *place* x_p, from 0 to 1 between its
+bounds. With the fit's weights w, the places move with the data as δx_p = Σ_sc P_psc w_sc δD_sc. P
+is the *influence* of the data. The *seen* or *apparent* gain of a scan is Σ_c Q_sc w_sc (D - N)_sc,
+with the projector Q_sc = S_sc / Σ_c S_sc² and the signal S = w N. The steps are:
 
 1. Fit a and b to the roughness of the residuals. Widen the variances if the residuals drift in time
    or have a shape across the channels (all in `residuals.py`).
@@ -19,8 +21,12 @@ weighted data as δx_p = Σ_sc P_psc w_sc δD_sc. P is the *influence* of the da
 With total numbers there is one channel, so a gain cannot be told from counting noise. Steps 3 to 5
 then give way to Student's t distribution.
 
-`uncertainty.py` calls `propagate_noise`. After any change, run `scripts/fit_errors.py`, which
-compares the error estimates with the true errors of random experiments.
+`uncertainty.py` calls `propagate_noise`. Steps 2 and 3 follow from the model of the instrument, and
+leave no choice. `_BELOW_TWO_SIGMA` and the factors of 2 that go with it define what an error
+estimate means to users, and must stay. The widening in step 1, the prior of σ and the two `_LEAST`
+floors are heuristics. `_GAIN_SCATTERS` may be refined, but must rise, in even steps of ln σ. After
+any change, run `scripts/fit_errors.py`, which compares the error estimates with the true errors of
+random experiments.
 """
 
 from typing import NamedTuple
@@ -86,10 +92,12 @@ def _errors_from_totals(fit: LinearizedFit, influence: Array, gains: ScanGains) 
     law = fit_variance_law(fit, fit.residuals**2 / unfitted_share, fit.used)
     noise = _counting_noise(fit, influence, gains, law, _weighted_variance(fit, law))
 
+    # The standard deviation of each seen gain. `drift` is a factor on the variances, or else 1.
     spread = np.sqrt(np.sum(gains.projector**2 * noise.variance, axis=1) + _LEAST_ERROR_OF_TOTAL**2)
     model_gains = _gains_of_model(fit, gains)
     drift = drift_factor(gains.apparent[is_fitted], model_gains[is_fitted], spread[is_fitted])
 
+    # Two errors are to reach Student's quantile at the probability Φ(2), and not the normal one.
     degrees_of_freedom = max(is_fitted.sum() - len(influence), 1)
     student_factor = special.stdtrit(degrees_of_freedom, _BELOW_TWO_SIGMA) / 2
     widening = drift * student_factor**2
@@ -103,7 +111,7 @@ def _errors_from_scans(fit: LinearizedFit, influence: Array, gains: ScanGains) -
     seen_gains = gains.apparent[is_fitted]
     model_gains = _gains_of_model(fit, gains)
 
-    # Steps 1 and 2.
+    # Steps 1 and 2. `drift` and `excess` are factors on variances, and are 1 for pure noise.
     without_gains = fit.residuals - gains.apparent[:, None] * gains.signal
     squares, is_known = squared_roughness(without_gains, fit.used)
     law = fit_variance_law(fit, squares, is_known)
@@ -118,7 +126,7 @@ def _errors_from_scans(fit: LinearizedFit, influence: Array, gains: ScanGains) -
     )
     covariance_per_gain = drift * places_per_gain @ places_per_gain.T
 
-    # Step 4.
+    # Step 4. `gains_per_place` leaves out the last column, which is for the first scan.
     gains_per_place = model_gains[is_fitted, : len(influence)]
     from_gains, from_counting = _covariances_of_seen_gains(
         fit, influence, gains, noise, places_per_gain, gains_per_place
@@ -162,6 +170,8 @@ def _counting_noise(
     hat_covariance = (amplitudes_per_count * first_scan_variance) @ amplitudes_per_count.T
     places_per_hat = np.einsum("psc,ksc->pk", influence, fit.responses)
 
+    # C = P V Pᵀ + R C_h Rᵀ + ε² u uᵀ. V is the `variance`, C_h the `hat_covariance`, and R is
+    # `places_per_hat`. ε is the least error of a total, and u = Σ_sc P S.
     direct = np.einsum("psc,qsc->pq", influence * variance, influence)
     covariance = direct + places_per_hat @ hat_covariance @ places_per_hat.T
     places_per_common_gain = np.sum(influence * gains.signal, axis=(1, 2))
@@ -187,6 +197,8 @@ def _covariances_of_seen_gains(
     is_fitted = fit.used.any(axis=1)
     gains_per_hat = np.einsum("sc,ksc->sk", gains.projector, fit.responses)[is_fitted]
 
+    # A = T Tᵀ, where T = [I, -f] - K G turns the true gains into the seen ones. K is
+    # `gains_per_place`, and f is the model's rise in each scan with a rise of the first.
     before_fit = np.column_stack([np.eye(is_fitted.sum()), -gains_per_hat.sum(axis=1)])
     seen_per_true_gain = before_fit - gains_per_place @ places_per_gain
     from_gains = seen_per_true_gain @ seen_per_true_gain.T
@@ -231,6 +243,7 @@ def _error_of_mixture(deviations: Array, probabilities: Array) -> float:
         coverage = probabilities @ special.ndtr(2 * np.exp(log_error) / deviations)
         return float(coverage - _BELOW_TWO_SIGMA)
 
+    # The root lies between the least and the largest deviation. The bracket is a little wider.
     lowest = np.log(deviations[0]) - 1
     highest = np.log(deviations[-1]) + 1
     return float(np.exp(optimize.brentq(excess_coverage, lowest, highest)))

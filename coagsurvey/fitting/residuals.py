@@ -6,10 +6,17 @@
 - `drift_factor` is an F-test for a slow drift of the scans' totals away from the model.
 - `shape_misfit` is an F-test for a pattern of the residuals across the channels.
 
-Arrays are (scan, channel), and are weighted as the fit is. The *signal* is the weighted model. The
-*apparent gain* of a scan is the multiple of its signal that best fits its residuals, and so is the
-share by which the whole scan lies above the model. The constants may be tuned, and
-`scripts/fit_errors.py` tests the error estimates that result.
+The data D and the model N are numbers of particles, with a row for each *scan* of an instrument and
+a column for each size *channel*. With the fit's weights w, the residuals are w (D - N), and the
+*signal* is w N. The *apparent gain* of a scan is the multiple of its signal that best fits its
+residuals, and so is the share by which the whole scan lies above the model. `fit.slopes` and
+`fit.responses` are the derivatives of the signal: by the fit's unknowns (the *free values*), and by
+smooth changes (*hat functions*) of the first scan, if that is the initial condition.
+
+The divisors in `squared_roughness` follow from its differences, and must change only with them.
+`_FEWEST_TO_DIFFERENCE` must be at least 3, and `_TINY` only guards divisions. The other constants
+and the floors are heuristics. They move the error estimates and the warning of a misfit, and not
+the minimum. After a change, run `scripts/fit_errors.py`, which tests those estimates.
 """
 
 from typing import NamedTuple
@@ -89,6 +96,9 @@ def drift_factor(gains: Array, explained: Array, spread: Array) -> float:
     The gains are fitted by the columns of `explained`, and again with a polynomial added. The
     factor is 1 unless the polynomial is both visible and, by an F-test, significant. It is then the
     mean square that each of the polynomial's terms removes, over that of the first fit's residuals.
+    With the sums of squares S_0 before and S_1 after, k further terms and d degrees of freedom,
+
+        F = ((S_0 - S_1) / k) / (S_1 / d),    factor = ((S_0 - S_1) / k) / (S_0 / (k + d)).
 
     Args:
         gains: (scan): the apparent gains.
@@ -137,13 +147,14 @@ def shape_misfit(fit: LinearizedFit, gains: ScanGains, variance: Array) -> tuple
     has_data = counts > 0
 
     scans = fit.used.any(axis=1).sum()
-    dof = has_data.sum() - scans - rank
+    dof = has_data.sum() - scans - rank  # each scan's gain and each pattern removed takes one
     ratio = float(np.sum(sums[has_data] ** 2 / expected[has_data]) / max(dof, 1))
     # The variance is itself an estimate. Its degrees of freedom are the effective number of data,
     # divided by 4 since the differences in `squared_roughness` share their channels.
     dof_of_variance = variance.sum() ** 2 / np.sum(variance**2) / 4
     if dof < 1 or special.fdtrc(dof, dof_of_variance, ratio) > _SIGNIFICANCE:
         return 1.0, False
+    # The norm of the residuals, each replaced by its group's mean, as a share of the signal's.
     size = np.sqrt(np.sum(sums[has_data] ** 2 / counts[has_data])) / np.linalg.norm(gains.signal)
     return ratio, bool(ratio > _REPORTED_EXCESS and size > _VISIBLE)
 
@@ -175,5 +186,6 @@ def _unexplained_residuals(
 def _least_squares_residuals(columns: Array, values: Array) -> tuple[Array, int]:
     """Return what a least-squares fit by these columns leaves, and their numerical rank."""
     columns = columns / (np.linalg.norm(columns, axis=0) + _TINY)
+    # A direction with under a thousandth of the largest singular value counts as dependent.
     coefficients, _, rank, _ = np.linalg.lstsq(columns, values, rcond=1e-3)
     return values - columns @ coefficients, int(rank)

@@ -1,18 +1,24 @@
 """Finds the free values at which a model is closest to its data, by nonlinear least squares.
 
-The data D and the model N are numbers of particles, as (scan, channel). The unknowns are the
-*places* of the free values, which go from 0 to 1 between their bounds. Each evaluation of N is a
-*trial* run of the solver, and may fail. `fit.py` calls the two phases in turn.
+The data D and the model N are numbers of particles, with a row for each scan of an instrument and
+a column for each size channel. The *free values* are the settings to be found. The search works in
+their *places*, which go from 0 to 1 between their bounds. Each evaluation of N is a *trial* run of
+the solver, and may fail. `fit.py` calls the two phases in turn.
 
-1. `rough_minima` works on the coarse grid. It tries evenly spread points, and descends from the
-   best of them and from the first guess. It minimises Σ (2 √N - 2 √D)², since the square root gives
-   counting noise the same variance in every channel before N is known.
+1. `rough_minima` works on a coarse grid of masses. It tries evenly spread points (*probes*), and
+   descends from the best of them and from the first guess. It minimises Σ (2 √N - 2 √D)², since the
+   square root gives counting noise the same variance in every channel before N is known.
 2. `polish` descends from the best of those minima, on the full grid. It minimises Σ w² (N - D)²,
    with fixed weights w = 1 / √N from the rough minimum.
 
 A small floor is added to every number under a root. A descent is SciPy's `least_squares`, with a
-Jacobian from finite differences. The constants trade time against robustness, and may be tuned.
-Nothing here may be random, since the same config must give the same fit.
+Jacobian from finite differences.
+
+Nothing here may be random, since the same config must give the same fit. `polish` must use
+`weights`, which the error estimates assume. `_FAILURE_PENALTY` must make a failed trial worse than
+a real one, and `_LEAST_GRADIENT` must stay positive. `_FLOOR` is part of what is minimised, so it
+moves the fitted values. The other constants and the tolerances are heuristics. They trade time
+against the chance of finding the lowest minimum, and against the precision with which it is found.
 """
 
 from collections.abc import Callable, Iterator
@@ -97,7 +103,7 @@ class Search:
         results = self.evaluate([Trial(point, coarse=True) for point in points])
 
         probe_costs = [self._rough_cost(numbers) for numbers in results[1:]]
-        best_probes_first = np.argsort(probe_costs, kind="stable") + 1
+        best_probes_first = np.argsort(probe_costs, kind="stable") + 1  # point 0 is the guess
         starts = [points[k] for k in (0, *best_probes_first) if results[k] is not None]
         if not starts:
             raise SolverError(f"every trial run failed. The first: {self.failures[0]}")
@@ -166,6 +172,8 @@ class Search:
             derivative = (transform(numbers + nudge) - transform(numbers)) / nudge[self.used]
             return np.asarray((slopes * derivative).T / norm)
 
+        # A rough descent need only come near the minimum. The polish starts there, and so is
+        # allowed fewer of its costlier evaluations.
         tolerance = 1e-3 if coarse else 1e-5
         result = least_squares(
             residuals,
@@ -216,6 +224,7 @@ class Search:
             [0 * numbers if result is None else result - numbers for result in results],
             (*moves.shape, *numbers.shape),
         )
+        # With both sides, this is (N(x + a) - N(x - b)) / (a + b). A failed side has no length.
         rise = (np.sign(moves)[:, :, None, None] * changes).sum(axis=0)
         span = np.where(failed, 0.0, np.abs(moves)).sum(axis=0)
         return np.asarray(rise / (span[:, None, None] + 1e-300))

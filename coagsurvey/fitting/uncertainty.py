@@ -1,21 +1,27 @@
 """The error estimates of fitted values, and the tests of whether the data fix them at all.
 
-All is in terms of *places*, which go from 0 to 1 between the bounds of each free value. Let J be
-the derivatives of the weighted model by the places, with a row for each, and E their numerical
-error. A change r of the weighted data moves the places by
+Each unknown of the fit, or *free value*, is given as its *place*, from 0 to 1 between its bounds.
+The data are numbers of particles in an instrument's size channels, at several times. Let J be the
+derivatives of the weighted model by the places, with a row for each, and E their numerical error.
+A change r of the weighted data moves the places by
 
-    δx = M⁻¹ J r,    M = J Jᵀ + E Eᵀ + prior.
+    δx = M⁻¹ J r,    M = J Jᵀ + E Eᵀ + prior,
 
-This is the Gauss-Newton step, regularised so that a derivative that is lost in its own error, or is
-zero, leaves M invertible. The error estimate of a place is the root of the sum of the squares of:
+where the prior is the mean squared residual times the identity. This is the Gauss-Newton step,
+regularised so that a derivative that is lost in its own error, or is zero, leaves M invertible. The
+error estimate of a place is the root of the sum of the squares of:
 
 1. the noise of the measurements, from `noise.py`;
 2. the Gauss-Newton step that the search has left untaken;
 3. δx from the discretisation error of the model, and from the finite width of the channels;
 4. the shift from each value that the data hardly fix, and that may lie anywhere within its bounds.
 
-`verdict.py` calls `estimate_errors`, and decides from the result which values are given. The
-constants may be tuned, and `scripts/fit_errors.py` tests the error estimates that result.
+`fit.py` calls `estimate_errors`, and `verdict.py` decides from the result which values are given.
+
+Users expect the truth within two errors, so no term may be dropped. The prior must stay positive.
+The constants, and the rules for a value that is resolved, on a bound, vague or has a rival, are
+heuristics. They change the errors and which values are given, and not the minimum. docs/fit.md
+states `WIDEST_ERROR`. After a change, run `scripts/fit_errors.py`, which tests the error estimates.
 """
 
 from typing import NamedTuple
@@ -28,7 +34,7 @@ from coagsurvey.fitting.model import Model
 from coagsurvey.fitting.noise import NoiseErrors, propagate_noise
 from coagsurvey.fitting.search import Minimum, Search
 
-WIDEST_ERROR = 0.2  # a value whose place has a larger error estimate is withheld
+WIDEST_ERROR = 0.2  # a value whose place has a larger error estimate is not given to the user
 _CLEAR_OF_ERROR = 3  # a derivative counts once it is this many times its numerical error
 _ANYWHERE = 0.4  # about the root mean square distance of two random places, which is 1 / √6
 # Another minimum is a rival if its cost is higher by less than both of these shares: of the best
@@ -66,7 +72,8 @@ def estimate_errors(
 
     information = slopes @ slopes.T
     numerical = slope_error @ slope_error.T
-    # The prior says that the bounds tell as much as one datum would.
+    # The prior says that the bounds tell as much as one datum would. The two small terms keep it
+    # positive for a perfect fit.
     variance_of_datum = np.mean(residuals**2) + 1e-12 * np.mean(slopes**2) + 1e-200
     prior = np.eye(len(slopes)) * variance_of_datum
     normal_matrix = information + numerical + prior  # M
@@ -78,6 +85,7 @@ def estimate_errors(
     cautious = np.linalg.inv(information + _CLEAR_OF_ERROR**2 * numerical + prior)
     is_resolved = np.diag(cautious @ information @ cautious) > np.diag(cautious) / 2
 
+    # A place x is within d of a bound if |x - 0.5| > 0.5 - d. `free_step` ignores the bounds.
     free_step = inverse @ slopes @ residuals
     would_reach_bound = np.abs(best.places + free_step - 0.5) > 0.5 - 1e-6
     is_near_bound = np.abs(best.places - 0.5) > 0.5 - np.maximum(noise.errors, best.steps)
@@ -90,9 +98,12 @@ def estimate_errors(
         normal_matrix[np.ix_(inside, inside)], slopes[inside] @ residuals
     )
 
+    # Term 3, as (free value, kind of error).
     model_errors = np.array([grid_error, channel_error])
     model_shifts = np.sum(influence[:, None] * fit.weights * model_errors, axis=(2, 3))
 
+    # Term 4. If the true places are off by d, the fit recovers M⁻¹ J Jᵀ d, and so misses
+    # M⁻¹ (E Eᵀ + prior) d. Each vague value adds a column, with d = _ANYWHERE in its own place.
     is_vague = ~is_resolved | (noise.errors > WIDEST_ERROR / 2)
     vague_shifts = (inverse @ (numerical + prior))[:, is_vague] * _ANYWHERE
 

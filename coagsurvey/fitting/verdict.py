@@ -1,15 +1,17 @@
 """Decides which fitted values are given, and words the notes on those that are withheld.
 
 `fit.py` calls `judge` with the minimum of a fit and the errors from `uncertainty.py`. Both are in
-terms of *places*, which go from 0 to 1 between the bounds of each free value. They are converted
-here to SI units. A value is withheld if
+terms of *places*, which go from 0 to 1 between the bounds of each free value (an unknown of the
+fit). They are converted here to SI units. A value is *withheld*, or given as None with a note, if
 
 - it ends on one of its bounds;
 - the data do not fix it: its error is too wide, or its effect is lost in numerical error; or
 - it has another value at a second minimum that is as good.
 
-docs/fit.md states these rules and their thresholds, and must change with them. The names of the
-fields that `judge` returns are public, and are stored in results files.
+The three rules must stay, since in each case the error estimate, which is linear about one minimum,
+would mislead. Their thresholds are heuristics, which docs/fit.md states. `_TRADE_OFF` affects only
+the notes, which may be reworded. Users' scripts and stored files depend on the names of the fields
+that `judge` returns, so those must not change.
 """
 
 from typing import Any
@@ -31,6 +33,7 @@ def judge(
     names = [free.name for free in free_values]
     pairs = list(zip(free_values, places.tolist(), strict=True))
     values = np.array([free.value(place) for free, place in pairs])
+    # `slope` is d(value) / d(place).
     value_errors = errors.sizes * [free.slope(place) for free, place in pairs]
 
     # A value is loose if the data do not fix it.
@@ -72,7 +75,7 @@ def judge(
         "values": given_values,
         "errors": given_errors,
         "correlation": correlation_of(errors.noise.covariance).tolist(),
-        "gain_scatter": errors.noise.gain_scatter,
+        "gain_scatter": errors.noise.gain_scatter,  # of the instrument's gain, from scan to scan
         "describes_data": not misdescribed,
         "notes": " ".join(notes),
     }

@@ -5,7 +5,7 @@ a solver. This package decides at which resolutions, where and in what order cas
 numerical methods are in `methods`, and the files are in `store`. A run's arrays must never depend
 on where or in what order it was solved.
 
-| Module | Job |
+| Module | Purpose |
 |---|---|
 | `survey.py` | The `run` command: finds what is left to solve, solves it, and gathers the results |
 | `shards.py` | Orders the cases, and splits them among independent batch jobs |
@@ -14,5 +14,5 @@ on where or in what order it was solved.
 | `task.py` | Carries out one task, and catches its errors |
 | `solve.py`, `refinement.py` | Solve one case, at all the resolutions that it needs |
 | `worker.py` | One worker process |
-| `pool.py` | Worker processes for other jobs: the trials of a fit, and figures |
+| `pool.py` | Worker processes for other work: the trials of a fit, and figures |
 """

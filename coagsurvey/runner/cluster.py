@@ -5,11 +5,13 @@ A *task* is one run, or one piece of a Monte Carlo run (`task.py`). `survey.py` 
 
 1. Connect, and check that the scheduler and each worker have this very version of coagsurvey.
 2. Submit the first tasks, with priorities that keep their order.
-3. As each finishes, save its result in the folder of parts, and submit the next.
+3. As each finishes, save its result as a *part* (a file that waits to join the results file), and
+   submit the next.
 
 Results come back as bytes and are saved by this process, so the cluster needs no shared file
 system. If a worker dies, Dask itself gives its tasks to another. Dask is optional, and must be
-imported only when it is used. The constants may be tuned, and affect no result.
+imported only when it is used. The check of the versions must stay, since another version could give
+other numbers. The order of the tasks and the three constants may be tuned, and affect no result.
 """
 
 import contextlib
@@ -49,6 +51,7 @@ def run_on_cluster(tasks: list[Task], parts: Parts, address: str) -> Iterator[Ta
 
         def submit(count: int) -> None:
             for position, task in itertools.islice(waiting, count):
+                # With pure=False each task gets a key of its own. A higher priority starts sooner.
                 future = client.submit(compute, task, pure=False, priority=-position)
                 submitted[future.key] = future, task.case.name
                 future.add_done_callback(finished.put)

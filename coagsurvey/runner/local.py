@@ -1,11 +1,16 @@
 """Carries out tasks in worker processes on this machine, which is the default of `run`.
 
-A *task* is one run, or one piece of a Monte Carlo run (`task.py`). `survey.py` first calls
-`compile_solvers`, so that the workers inherit the compiled code or find it in the cache. It then
-calls `run_locally`, which sends each free worker the next task and waits on all their pipes.
+A *case* is a run to be solved, and a *task* is a case or one piece of a Monte Carlo case. `jobs` is
+the number of workers, as in `--jobs`. `survey.py` first calls `compile_solvers`, so that the
+workers inherit the compiled code or find it in the cache. It then calls `run_locally`, which sends
+each free worker the next task and waits on all their pipes.
 
-A worker saves its own result in the folder of parts. If it dies, as when the system runs out of
-memory, only its task fails, and a new worker takes its place. Python's own pools do not offer that.
+A worker saves its own result as a *part*, which is a file that waits to join the results file. If
+the worker dies, as when the system runs out of memory, only its task fails, and a new worker takes
+its place. Python's own pools do not offer that.
+
+Each task must yield exactly one result, and only once that is on the disk, since `pieces.py` counts
+them and reads their files. Compiling beforehand and the order of the tasks affect only the speed.
 """
 
 import contextlib

@@ -2,11 +2,12 @@
 
 Most cases (runs to be solved) are one task. A Monte Carlo run is `Divisible` into *pieces* of a few
 realizations each, which can be solved anywhere and in any order. Each finished piece is saved in
-the folder of parts, so an interrupted command need not solve it again. Once all are there, this
-process assembles them, saves the whole run, and deletes the pieces.
+the folder of *parts* beside the results file, so an interrupted command need not solve it again.
+Once all are there, this process assembles them, saves the whole run, and deletes the pieces.
 
 The pieces must be assembled in the order of their indices, and not in that of their arrival, so
-that the run does not depend on the number of workers. `survey.py` is the caller.
+that the run does not depend on the number of workers. They must be deleted only after the run is
+saved. The solver chooses their number, so there is nothing to tune here. `survey.py` is the caller.
 """
 
 from collections.abc import Iterable, Iterator
@@ -57,7 +58,7 @@ class Pieces:
                 del self._lacking[name]
                 yield result
             else:
-                self._lacking[name].discard(result.piece or 0)
+                self._lacking[name].discard(result.piece or 0)  # `piece` is never None here
                 if not self._lacking[name]:
                     yield self._assemble(name)
 

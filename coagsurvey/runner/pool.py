@@ -1,10 +1,19 @@
 """A parallel `map` over worker processes, for the trial runs of a fit and for drawing figures.
 
-Each job is handled by a thread of this process, which takes an idle worker (`worker.py`), sends it
-the job and waits for the answer. So several threads may call `map` at once. Unlike Python's own
-pools, this one survives the death of a worker: that costs one job, and the worker is replaced.
+A *job* is one argument of the mapped function `work`. Each is handled by a thread of this process,
+which takes an idle worker (`worker.py`), sends it the job and waits for the answer. So several
+threads may call `map` at once. Unlike Python's own pools, this one survives the death of a worker:
+that costs one job, and the worker is replaced.
+
+| If `work` | With workers | Without, when it runs in this process |
+|---|---|---|
+| raises an InputError | The error is returned as the answer | It is raised to the caller |
+| raises another exception | The worker dies; the answer is a text | It is raised to the caller |
+| crashes or is killed | The worker dies; the answer is a text | The whole program ends |
 
 The answers must come in the order of the jobs, so that no result depends on the number of workers.
+Callers take a text for a failure, so `work` must return no text for a success. Which worker gets
+which job is free to change.
 """
 
 import multiprocessing
@@ -26,7 +35,8 @@ class Pool(Generic[Job, Answer]):
 
     Args:
         work: The function. On Linux the workers inherit it by forking.
-        jobs: The number of workers, as in the option `--jobs`.
+        jobs: The number of workers, as in the option `--jobs`. With 1, none is started. In the
+            methods below, `jobs` means instead the arguments to which `work` is applied.
         is_picklable: Whether `work` can be sent to a fresh interpreter, as other platforms need.
     """
 

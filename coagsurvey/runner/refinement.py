@@ -1,18 +1,20 @@
 """The convergence study of one run: solve, measure, and decide whether another grid is needed.
 
 1. The method solves the problem, and again on a coarser grid (the *coarse-grid run*). Their
-   difference gives the discretisation error. A run without the key `accuracy` ends here.
+   difference gives the discretisation error. A run ends here unless its config gives `accuracy`,
+   which is a relative error to be reached.
 2. The analysis measures the values that the `accuracy` is for, and says what they still need.
 3. If they need a longer range of masses, the study begins again with more decades. If they need a
    finer grid, the method solves the next *refinement level*. Then step 2 is repeated.
 
-`solve.py` calls `convergence_study`. The method chooses its levels (`Deterministic`, in
-`methods/solver.py`) and the analysis judges them (`analysis/accuracy.py`), so there is nothing to
-tune here, and those two never call each other. Whatever goes wrong on a later level, the levels
-before it stand, and the run's diagnostics say what happened.
+`solve.py` calls `convergence_study` with a `Case`, which is a run's name, settings and solver. The
+method chooses its levels (`Deterministic`, in `methods/solver.py`) and the analysis judges them
+(`analysis/accuracy.py`), so there is nothing to tune here. If a later level is refused or is
+incomplete, the levels before it must stand, and the run's diagnostics say what happened.
 
 The type `Resolutions` is a list with one `RawResult` for each grid. It is stored in its order, and
-the analysis relies on the first being the run itself and the second its coarse-grid run.
+the analysis relies on the first being the run itself and the second its coarse-grid run. So that
+order must not change. The naming of a `better_method` is only advice, and affects no number.
 """
 
 import time
@@ -33,7 +35,7 @@ class Study(NamedTuple):
     """The outcome of a convergence study."""
 
     runs: Resolutions  # the finest run, its coarse-grid run, and any other levels
-    # If an `accuracy` was reached, the measured values that show it. They need not be found again.
+    # If an `accuracy` was reached, the analysis that shows it, which then need not be repeated.
     proof: Measurements | None = None
 
 
@@ -63,7 +65,7 @@ def _refine(case: Case, solver: Deterministic[Any], levels: Resolutions, deadlin
 
     `levels` holds the runs on the present range of masses, from the finest to the coarsest.
     """
-    case = case._replace(measured=None)  # the comparison with measurements decides nothing here
+    case = case._replace(measured=None)  # a comparison with laboratory data decides nothing here
     best = levels  # what is returned if the next level fails
     while True:
         if len(levels) < len(best):  # a longer range first catches up with the shorter one
@@ -72,6 +74,7 @@ def _refine(case: Case, solver: Deterministic[Any], levels: Resolutions, deadlin
             best = _coarse_grid_run_second(levels, solver.coarse_grid_ratio)
             needs = needs_of(solution_of(case, best))
 
+        # A longer range of masses comes first, since it starts again from the coarsest level.
         longer = None
         if needs.longer_range and solver.chooses_range:
             longer = solver.with_longer_range()
@@ -94,7 +97,7 @@ def _refine(case: Case, solver: Deterministic[Any], levels: Resolutions, deadlin
             best = _with_diagnostics(best, interruption=Interruption.REFUSED, refusal=str(error))
             return Study(best)
 
-        interruption = _interruption(levels[:2])
+        interruption = _interruption(levels[:2])  # at most these two are new
         if interruption:
             return Study(_with_diagnostics(best, interruption=interruption))
 
@@ -146,7 +149,7 @@ def _with_diagnostics(runs: Resolutions, **findings: Any) -> Resolutions:
 def _coarse_grid_run_second(levels: Resolutions, ratio: float) -> Resolutions:
     """Return the levels, with the one that is to serve as the coarse-grid run in second place.
 
-    That is the finest whose spacing is over `ratio` times that of the first.
+    That is the finest whose grid spacing is over `ratio` times that of the first.
     """
     main, *others = levels
     least_spacing = ratio * main.diagnostics.spacing

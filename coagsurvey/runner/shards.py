@@ -4,6 +4,10 @@ A *shard* is the share of the runs that one batch job solves, with `run --shard 
 communicate: each works out the whole split, and keeps its own share. So the split must depend on
 the config alone, and never on the machine or on what is already stored. That is why a solver's
 `cost` is a whole number, and why ties are broken by the name.
+
+A `Case` is one run to be solved, and its cost is a rough time in milliseconds. The rule that
+balances the shards is a heuristic. Any other will do that puts each case in exactly one shard, and
+it would change only how long the jobs take.
 """
 
 import heapq

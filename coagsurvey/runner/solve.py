@@ -1,8 +1,9 @@
-"""Solves one case in this process. `coagsurvey.solve`, the workers and the fits all come here.
+"""Solves one case in this process. `coagsurvey.solve`, the workers and a fit's best run use this.
 
 A `Case` is one run that is still to be solved. Solving it gives a `Study`, which has the method's
 raw arrays on each grid that was needed (`refinement.py`). That is then turned into a `Solution`,
-which is what users get and what is stored. This module only joins those steps, and writes no file.
+which is what users get and what is stored. This module only joins those steps, and has nothing to
+tune. Saving must be left to the caller, since not every caller has a results file.
 """
 
 from coagsurvey.analysis.cautions import cautions

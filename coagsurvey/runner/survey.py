@@ -1,18 +1,20 @@
 """The work of `coagsurvey run`: brings a results file up to date with the runs of a config.
 
-A `Case` is one run of the config, and a `Survey` is the index of what the output holds so far.
-`run_survey` takes these steps:
+A `Case` is one run of the config, and a `Survey` is the index of what the results file (the
+*output*) holds so far. A *job* is one call of the command. `run_survey` takes these steps:
 
 1. Scan the output.
-2. Choose this job's cases: all of them, or one shard (`shards.py`). With `--redo`, add the stored
-   runs that are *outdated*, which means that a fault of an earlier release affects them.
+2. Choose this job's cases: all of them, or one *shard*, which is its share among several jobs
+   (`shards.py`). With `--redo`, add the stored runs that are *outdated*, which means that a fault
+   of an earlier release affects them.
 3. Drop the cases that are already done. A run is recognised by its name, which holds a hash of its
    settings.
 4. Solve the others, the longest first. Each is saved at once, as a *part* beside the output.
 5. Gather the parts into the output. A shard leaves that to `coagsurvey merge`.
 
 The command may be killed at any step, and repeating it must go on from where it was. So all that it
-knows of earlier work has to come from step 1.
+knows of earlier work has to come from the disk. The shards must be split by the config alone, or
+the jobs would disagree on them. The order in step 4 is a heuristic, and affects only the time.
 """
 
 import logging
@@ -68,6 +70,7 @@ def run_survey(
     share = [under_stored_name(case) for case in share]
     planned_names = [under_stored_name(case).name for case in cases]
 
+    # The outdated runs that the config does not name belong to no shard, so the first takes them.
     is_first_shard = not options.shard or options.shard[0] == 1
     if options.redo and is_first_shard:
         for name in sorted(repairs.keys() - set(planned_names)):

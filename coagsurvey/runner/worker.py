@@ -4,7 +4,8 @@ The parent sends a task down the worker's pipe, and reads the answer from the sa
 worker has died, that read raises EOFError or OSError. `local.py` and `pool.py` are built on this.
 
 A worker must never outlive its parent, even if that is killed with `kill -9`. So a thread in it
-watches the parent. It ignores Ctrl-C, on which the parent stops all its workers.
+watches the parent. The worker must ignore Ctrl-C, on which the parent stops all its workers.
+`_WATCH_SECONDS` may be tuned, and the calls of `gc` affect only the memory and the speed.
 """
 
 import contextlib
@@ -56,7 +57,7 @@ class Worker:
 def _serve(pipe: Connection, work: Callable[[Any], object]) -> None:
     """Answer tasks until the pipe is closed. This is the main function of the child."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)  # in place of a handler inherited by forking
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     with contextlib.suppress(EOFError, OSError):
         while True:

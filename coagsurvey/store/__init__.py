@@ -1,10 +1,10 @@
 """Results on disk: an HDF5 *output* file, and beside it a folder of *parts* that wait to join it.
 
 Each finished run is saved as a part, and the parts are later *gathered* into a new output. No file
-is ever changed in place, so a killed job damages nothing, and jobs can share an output without
-locks. Any change must keep that so. docs/file-format.md describes the files.
+is ever changed in place. So a killed *job* (one running command) damages nothing, and jobs can
+share an output without locks. Any change must keep that so. See docs/file-format.md for the files.
 
-| Module | Job |
+| Module | Purpose |
 |---|---|
 | `layout.py` | Writes and reads one run in HDF5 |
 | `parts.py` | Saves runs in the folder of parts |

@@ -5,7 +5,9 @@ cache, with "no such file" (ENOENT) or "stale file handle" (ESTALE) for a file t
 has just written or replaced. Those faults pass. `detecting_transient_faults` turns them into a
 `TransientFileError`, and the caller tries again in a loop over `attempts()`.
 
-The number and the length of the pauses may be tuned.
+The number and the length of the pauses may be tuned. Together they set how long a stale cache is
+waited for, which is now about 7 s. Nothing here may come to need a lock. Only a fault that can pass
+belongs in `TRANSIENT_ERRNOS`, since any other would be reported late and with the wrong advice.
 """
 
 import contextlib

@@ -1,8 +1,9 @@
 """Gathers finished runs into the results file. `run` and `fit` end with this, and `merge` is this.
 
 Finished runs wait as *parts*, which are small files in a folder beside the *output* (`parts.py`).
-Several jobs may gather at once, and any may be killed. A lock would outlive a killed job, and many
-network file systems have none, so a rename is the guard. Each job does this:
+The output is the HDF5 results file, and a *job* is one running command. Several jobs may gather at
+once, and any may be killed. A lock would outlive a killed job, and many network file systems have
+none, so a rename is the guard. Each job does this:
 
 1. It creates a *draft*: an empty file with a unique name, in the folder of parts.
 2. It deletes every other draft.
@@ -12,7 +13,11 @@ network file systems have none, so a rename is the guard. Each job does this:
 
 If another job starts later, it deletes this draft, so that step 4 fails and this job starts again.
 An output is thus only ever replaced by one that was built from it. That rests on the order of the
-steps, and on a deleted draft never being created again. The waiting times may be tuned.
+steps, and on a deleted draft never being created again, so neither may change.
+
+The waiting times and the size of the copy buffer affect only the speed. `_SPARE_BYTES` may be
+raised, but with less HDF5 could meet a full disk, and crash. All jobs on one output must agree on
+the suffix of a draft, so that must not change.
 """
 
 import contextlib
@@ -44,7 +49,7 @@ _COPY_BUFFER_BYTES = 1024 * 1024
 
 
 def gather(parts: Parts) -> Survey:
-    """Move all the waiting parts into the output, and return what is then stored."""
+    """Move all the waiting parts into the output. Return the index of the runs then stored."""
     patience = _PATIENCE
     retries = attempts()
     while parts.files():
@@ -65,6 +70,7 @@ def gather(parts: Parts) -> Survey:
                 # Another job has overtaken this one. A random back-off lets one of them finish.
                 patience *= 1.5 + random.random()
                 continue
+            # A file that has vanished, gone stale or just appeared is worth another attempt.
             if errno_of(error) not in RACE_ERRNOS:
                 raise _as_input_error(parts, error) from None
             was_last_retry = next(retries)
@@ -147,6 +153,7 @@ def _write_draft(survey: Survey, draft: Path) -> None:
     """Fill the draft with a copy of the output, and add the runs that wait in parts."""
     output = survey.parts.output
     waiting = {name: run.file for name, run in survey.stored.items() if run.file != output}
+    # The names of all the runs that were asked for, and why some of them left no result.
     plan_and_failures = json.dumps({"planned": sorted(survey.planned), "errors": survey.errors})
     with draft.open("r+b") as raw:  # never "w", which would bring a deleted draft back
         if survey.has_output:
@@ -187,6 +194,7 @@ def _copy_permissions(output: Path, draft: Path) -> None:
     old = output.stat()
     if hasattr(os, "chown"):
         with contextlib.suppress(OSError):
+            # -1 leaves an id as it is. The group comes first, as only root may change the owner.
             os.chown(draft, -1, old.st_gid)
             os.chown(draft, old.st_uid, -1)
         if draft.stat().st_gid != old.st_gid:

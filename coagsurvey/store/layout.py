@@ -4,11 +4,14 @@
     /runs/NAME          a run: its arrays as datasets, its settings and its ending as attributes
     /runs/NAME/check    its coarse-grid run, in the same layout, which may hold a `check` in turn
 
+The *coarse-grid run* is the same problem at another resolution, from which errors are estimated.
 The datasets are declared in `core/solution.py`, and described in docs/file-format.md. The same
 layout serves the results file, and the small file (a *part*) in which one run waits to join it.
 
 Every later release must open a file that this one writes. So the names and the encodings here must
-not change: a new format may only add to them. The chunks and the compression may be tuned.
+not change: a new format may only add to them. A new setting that an older release would misread
+needs a higher `FORMAT_VERSION`, and a rule in `_lowest_format`. The size of the chunks and the
+level of compression may be tuned. They affect the speed and the file's size, and no stored value.
 """
 
 import contextlib
@@ -49,7 +52,7 @@ RUNS = "runs"  # the group that holds all the runs
 CHECK = "check"  # the subgroup of a run that holds its coarse-grid run
 FITTED = "fitted"  # the attribute of a fit's best run that holds the fit
 
-# Later keys that a reader of format 1 may ignore, and still understand the run.
+# Settings that came after format 1, but that its readers may ignore and still understand the run.
 _HARMLESS_IN_FORMAT_1 = {"normalize", "max_seconds"}
 # Settings that need format 3, since a release that does not know them would misread the run.
 _SINCE_FORMAT_3 = {
@@ -140,7 +143,12 @@ def file_image(solution: Solution | None = None) -> bytes:
 
 
 def _lowest_format(solution: Solution | None) -> int:
-    """Return the lowest format that holds a run, so that as many releases as possible open it."""
+    """Return the lowest format that holds a run, so that as many releases as possible open it.
+
+    Format 1 holds pure coagulation from particles of definite masses. Format 2 adds units,
+    continuous distributions, further processes and finite systems. Format 3 adds `_SINCE_FORMAT_3`
+    and runs without a kernel. Format 4 adds the collocation method, through its `first_format`.
+    """
     if solution is None:
         return 1
     settings = solution.settings
@@ -148,9 +156,9 @@ def _lowest_format(solution: Solution | None) -> int:
     if settings.keys() & _SINCE_FORMAT_3 or has_no_kernel:
         return max(METHODS[settings["method"]].traits.first_format, 3)
 
-    # BLANK_RECORD has the keys that every run stores.
+    # KEYS has all the settings of a config, and BLANK_RECORD those that every run stores.
     further_keys = {name for name in settings.keys() - BLANK_RECORD.keys() if name in KEYS}
-    starts_from_single_sizes = isinstance(settings["initial"], dict)
+    starts_from_single_sizes = isinstance(settings["initial"], dict)  # as {mass: number}
     if starts_from_single_sizes and further_keys <= _HARMLESS_IN_FORMAT_1:
         return 1
     return 2
@@ -193,7 +201,7 @@ def attach_scales(group: h5py.Group) -> None:
     }
     for name, dataset in datasets.items():  # DATASETS lists the scales first
         dimensions = DATASETS[name].dimensions
-        if not dimensions:
+        if not dimensions:  # the dataset is itself a scale, such as `t` or `mass`
             h5py.h5ds.set_scale(dataset, name.encode())
         for axis, scale in enumerate(dimensions):
             h5py.h5ds.attach_scale(dataset, datasets[scale], axis)

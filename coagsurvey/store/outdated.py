@@ -2,16 +2,21 @@
 
 The table `FLAWS` lists the known faults of each release. Each has a test, which tells from a run's
 settings and datasets whether the fault affects it. `flaw_of` returns the first that does. `status`
-then marks the run, the analysis withholds what the fault spoils, and `run --redo` solves it again
-(`redo.py`).
+then marks the run, the analysis leaves out the values that the fault spoils, and `run --redo`
+solves it again (`redo.py`).
 
 To correct released results, add a test here, an entry under each release that has the fault, and a
-row to the table in docs/batch.md. A test describes what that release did, so its constants must not
-follow later changes of the solvers. The order matters, since only the first flaw is reported.
+row to the table in docs/batch.md. A test describes what that release did, so it must not follow
+later changes of the solvers. Take care with `COVERAGE` and `narrowness`, which are today's. The
+thresholds are judgements of when a fault matters, and a change alters which of the users' runs are
+marked. The order in a list matters, since the first flaw alone decides which values are left out.
 
 The kernel's exponents are those of A(i, j) ~ i^mu j^nu for i << j, and its degree is mu + nu. A
 *mode* is a continuous size distribution, such as a lognormal. Among the settings, `initial` and
 `source` are either a mapping from masses to numbers, or a list of modes and tables from files.
+M_p is the p-th moment of the spectrum. Each test gets the run's settings, and a function `read`
+that returns a dataset by its name. The datasets `n` (particles per unit mass), `bin_number` and
+`bin_mass` have the shape (output time, bin).
 """
 
 import enum
@@ -51,11 +56,11 @@ _SHARE_IN_PEAK = 0.1  # an unresolved peak matters once it holds this share of t
 
 
 class Spoils(enum.Enum):
-    """Which of a run's result fields a fault makes wrong."""
+    """Which of a run's *fields* (the values that `analyze` gives) a fault makes wrong."""
 
     EVERYTHING = enum.auto()
     AMOUNTS = enum.auto()  # the times and the moments, and not the exponents
-    NO_FIELD = enum.auto()
+    NO_FIELD = enum.auto()  # the run is only marked
 
 
 class Flaw(NamedTuple):
@@ -113,7 +118,7 @@ def _has_wrong_exponents(settings: Settings, _read: ReadDataset) -> bool:
         exponents = examine(spec).exponents
     except InputError:  # a Python function, of which only a hash is known
         return False
-    if math.isnan(exponents.mu):
+    if math.isnan(exponents.mu):  # today no exponents can be measured
         return True
     change = max(abs(exponents.mu - settings["mu"]), abs(exponents.nu - settings["nu"]))
     return bool(change > 1e-6)
@@ -127,9 +132,12 @@ def _has_outgrown_grid(settings: Settings, read: ReadDataset) -> bool:
 
 
 def _has_misplaced_sizes(settings: Settings, _read: ReadDataset) -> bool:
-    """Return whether the sectional method began with sizes that version 0.1.0 misplaced."""
-    linear_bins = settings["bins_per_decade"]  # they hold the masses 1, 2, 3, ...
-    if linear_bins is None:
+    """Return whether the sectional method began with sizes that version 0.1.0 misplaced.
+
+    The stepper "paper" is the scheme of Lee (2001) as published.
+    """
+    linear_bins = settings["bins_per_decade"]  # so many bins hold one whole mass each: 1, 2, 3, ...
+    if linear_bins is None:  # another method
         return False
     masses = list(settings["initial"])
     is_between_bins = any(not mass.is_integer() for mass in masses)
@@ -144,6 +152,7 @@ def _has_inert_gel(settings: Settings, read: ReadDataset) -> bool:
     The settings say "reactive" in either case, so the results must tell. An inert gel gains only
     the flux of mass through the top of the grid, which is of the order of n(m)² m^(3 + mu + nu).
     A reactive gel swallows particles of all sizes, and that flux is then a tiny part of its gain.
+    So the gel counts as inert if the flux explains over a thousandth of its last gain.
     """
     mu, nu = settings["mu"], settings["nu"]
     if settings.get("gel") != "reactive" or settings["kernel"] != "power":
@@ -153,7 +162,7 @@ def _has_inert_gel(settings: Settings, read: ReadDataset) -> bool:
     if settings["t_end"] is None:  # a run with a reactive gel goes on after the grid is full
         return bool(settings["stop_reason"] == stops.GRID_FULL)
     mass = read("mass")
-    if (read("m_front") < mass[-1]).all():  # there is no gel yet
+    if (read("m_front") < mass[-1]).all():  # the top bin was never reached, so there is no gel
         return False
 
     t = read("t")
@@ -186,6 +195,7 @@ def _has_fragments_cut_off(settings: Settings, read: ReadDataset) -> bool:
     if feeds_single_sizes:
         return False
     number = read("bin_number")
+    # COVERAGE is the share of a mode's particles that may lie below the grid.
     is_crowded = number[:, 0] > COVERAGE * number.sum(axis=1)  # at each output time
     return bool(is_crowded.any() and not is_crowded[0])
 
@@ -193,7 +203,8 @@ def _has_fragments_cut_off(settings: Settings, read: ReadDataset) -> bool:
 def _has_wrong_channels(settings: Settings, _read: ReadDataset) -> bool:
     """Return whether a measured density's total changes if its channels are taken as logarithmic.
 
-    They were always taken so, even where they are evenly spaced in the size itself.
+    Channels are an instrument's intervals of size. Version 0.2.0 always took them so, even where
+    they are evenly spaced in the size itself.
     """
     tables = [part["file"] for part in _modes_and_files(settings) if "file" in part]
     for table in tables:
@@ -210,7 +221,10 @@ def _has_wrong_channels(settings: Settings, _read: ReadDataset) -> bool:
 
 
 def _has_stiff_front(settings: Settings, _read: ReadDataset) -> bool:
-    """Return whether the stiff stepper solved a closed system with nu > 1, which gels at once."""
+    """Return whether the stiff stepper solved a closed system with nu > 1, which gels at once.
+
+    Closed means without a source, a sink or fragmentation. The *front* is the spectrum's heavy end.
+    """
     is_open = {"source", "sink", "breakage", "shattering"} & settings.keys()
     gels_at_once = Exponents.from_attributes(settings).regime == INSTANTANEOUS
     return settings["stepper"] == "stiff" and gels_at_once and not is_open
@@ -251,7 +265,8 @@ def _has_frozen_trace(settings: Settings, read: ReadDataset) -> bool:
 def _has_lost_seeds(settings: Settings, _read: ReadDataset) -> bool:
     """Return whether a Laplace run began with rare heavy particles, which its series left out.
 
-    Heavy means a mass above 300, and rare means a share of M_2 below a half.
+    Heavy means a mass above 300, and rare means a share of M_2 between 1e-8 and a half. A run by
+    the Laplace method is known by having neither bins nor a number `n0` of simulated particles.
     """
     is_laplace = not settings["bins_per_decade"] and "n0" not in settings
     if not is_laplace:

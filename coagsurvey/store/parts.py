@@ -1,17 +1,22 @@
 """The folder OUTPUT.parts, in which results wait until `gather.py` moves them into the file OUTPUT.
 
-The runner saves everything here first. Each file, or *part*, is written whole and then renamed into
-place, under a name that no different content shares. So any number of jobs can add parts at once
-without locks, and a killed job leaves no partial one.
+The commands `run` and `fit` save every result here first. Each file, or *part*, is written whole
+and then renamed into place, under a name that no different content shares. So any number of *jobs*
+(running commands) can add parts at once without locks, and a killed job leaves no partial one.
 
 | File | Content |
 |---|---|
-| NAME.ID.h5 | The run called NAME. ID is random. |
-| NAME.ID.failed | Why that run left no result |
+| NAME.ID.h5 | One run. ID is random. |
+| NAME.ID.failed | Why that run left no result. ID is random. |
 | NAME.VERSION-K.piece | Piece K of a Monte Carlo run: some of its realizations |
 | ID.plan | The names of the runs that a config asks for. ID is their hash. |
 
-These names are part of the file format (docs/file-format.md), and must not change.
+NAME is the run's name, which ends in a hash of its settings. VERSION is the program's, written as
+0_4_0 since `run_name_of` splits at the last two dots. A piece needs no ID: the settings, the
+version and K determine it, and a later job must be able to find it by those.
+
+These names are part of the file format (docs/file-format.md), and must not change. Nor may a part
+ever be written in place. Only the number of attempts at writing is tunable.
 """
 
 import contextlib
@@ -84,6 +89,8 @@ class Parts:
             except NotADirectoryError:
                 break
             except OSError as error:
+                # On a network file system, "no such folder" may come from a stale cache. So it is
+                # believed only if the listing of the parent folder agrees.
                 if error.errno == errno.ENOENT and not is_listed(self.folder):
                     break
                 if is_last_attempt or error.errno not in TRANSIENT_ERRNOS:

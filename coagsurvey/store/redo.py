@@ -5,7 +5,11 @@ A run is *outdated* if the release that solved it had a fault that affects it (`
 
 A run's name depends on its kernel's exponents. If the earlier release had those wrong, the same
 settings get another name today. The new run then keeps the stored name, so that it replaces the
-outdated one, and records today's name as an alias, by which its config still finds it.
+outdated one, and records today's name as an alias, by which its config still finds it. The
+exponents are those of A(i, j) ~ i^mu j^nu for i << j.
+
+Nothing here is tunable. `_defaults_of` must give the defaults of the release that solved the run.
+It reads some from today's code, so if one of those changes, its old value must be written in here.
 """
 
 from typing import Any
@@ -43,7 +47,7 @@ def rebuild_case(run: Solution) -> Case | None:
 
     # The stored mu and nu describe the kernel. Any that were given to it are among its parameters.
     del settings["mu"], settings["nu"]
-    if settings["kernel"] in FAMILIES:
+    if settings["kernel"] in FAMILIES:  # a named kernel, and not a formula
         for name in ("mu", "nu"):
             if name in params:
                 settings[name] = params.pop(name)
@@ -59,12 +63,17 @@ def rebuild_case(run: Solution) -> Case | None:
 
 
 def _defaults_of(run: Solution) -> dict[str, Any]:
-    """Return the numerical settings that a run with these stored exponents got by default."""
+    """Return the numerical settings that a run with these stored exponents got by default.
+
+    They are the sectional method's threshold `n_min` for a bin to take part in mergers, its bins
+    per decade of mass, and the relative tolerance `rtol` of its time steps.
+    """
     if run.nu <= 1:
         # From 1e-30, n_min falls by a factor of 100 for each decade beyond the default range.
         extra_decades = max((run.settings["decades"] or 0) - DECADES.default, 0)
         n_min = float(f"1e{-30 - 2 * extra_decades}")
     else:
         n_min = N_MIN.default
+    # With mu < 0 the light bins empty, and their small contents need a tolerance of their own.
     rtol = RTOL_DEPLETING if run.mu < 0 and run.nu <= 1 else RTOL.default
     return {"n_min": n_min, BINS_PER_DECADE.name: BINS_PER_DECADE.default, "rtol": rtol}

@@ -1,14 +1,17 @@
 """Turns the spectrum of a stored run into the initial condition of a new one.
 
 This serves `initial: {file: stage1.h5, run: NAME, time: T}`. The config's reader passes that
-request as an `RestartRequest`, through `store.fetch`. It gets back a `RestartSpectrum`, which holds
+request as a `RestartRequest`, through `store.fetch`. It gets back a `RestartSpectrum`, which holds
 the spectrum as a `Table` of masses and numbers, like one that was read from a measurement.
 
-Every complete run has a *coarse-grid run* (its attribute `check`), which is the same problem at
-another resolution. That run's spectrum is handed over too, and becomes the initial condition of the
-new coarse-grid run. So the error estimates of the new stage cover the grids of both stages.
+The earlier run and the new one are called *stages*. The earlier must have a *coarse-grid run* (its
+attribute `check`), which is the same problem at another resolution. That run's spectrum is handed
+over too, and becomes the initial condition of the new coarse-grid run. This is needed so that the
+error estimates of the new stage cover the grids of both. M_p is the spectrum's p-th moment.
 
-The table's numbers enter the new run's name, so a change to how they are computed renames it.
+The table's numbers enter the hash in the new run's name. So a change to `_spectrum_table` or to
+`_EMPTY_SHARE` renames users' stored runs, which are then solved again. The other two constants
+affect only messages, and may be tuned.
 """
 
 import math
@@ -59,6 +62,9 @@ def read_handover(earlier: RestartRequest) -> RestartSpectrum:
 
     diagnostics = run.diagnostics
     material = scales.material if scales else None
+    # The new stage inherits three sources of error: the widest spacing in ln m of any grid so far,
+    # the share of mergers in doubt since a rate varies within a bin, and the errors from narrow
+    # peaks whose false width was magnified by condensation or evaporation.
     coarsest_spacing = max(diagnostics.spacing, diagnostics.earlier_spacing or 0)
     roughness = max(diagnostics.rough_mergers or [0.0])
     magnification = diagnostics.magnification_at(t)
@@ -142,9 +148,10 @@ def _requested_output(run: Solution, earlier: RestartRequest) -> int:
 def _spectrum_table(run: Solution, t: float, where: str) -> Table:
     """Return the spectrum at time t, without its empty ends. `where` is its place in the config.
 
-    A grid of logarithmic bins gives channels, each with its edges, its number and its mean mass.
-    A grid that begins with linear bins, at whole multiples of one mass, gives a single size for
-    each bin instead. A new run on the same grid puts those back into their own bins.
+    A grid of logarithmic bins gives intervals, each with its edges, its number and its mean mass.
+    A grid that begins with linear bins, each at one whole multiple of a mass, gives a single size
+    for each bin instead, with the number that keeps the bin's mass. A new run on the same grid puts
+    those back into their own bins.
     """
     assert run.bin_number is not None and run.bin_mass is not None
     number = _interpolated(t, run.t, run.bin_number)
@@ -162,7 +169,7 @@ def _spectrum_table(run: Solution, t: float, where: str) -> Table:
 
     has_linear_bins = math.isclose(run.width[0], run.mass[0])
     if has_linear_bins:
-        linear_bins = np.argmin(np.isclose(run.width / run.mass[0], 1))
+        linear_bins = np.argmin(np.isclose(run.width / run.mass[0], 1))  # how many there are
         is_linear = np.arange(run.mass.size) < linear_bins
         # A logarithmic bin from a to b has the size ln(b/a) / (1/a - 1/b). That is its mean mass if
         # its mass is spread evenly in ln m, and must agree with `Grid.pivots` in core/grid.py.

@@ -1,14 +1,17 @@
 """Finds the stored runs whose rates vary faster than their bins could resolve.
 
-Earlier releases did not look for that, so `outdated.py` asks here. A *rate* is the kernel, the sink
-or the breakage. If it is a formula, it is rebuilt from the run's settings together with the grid,
-and examined by the tests that `kernels/` applies to a new run. A fault counts only if the spectrum
-has reached the bins that have it.
+Earlier releases did not look for that, so such a run is *outdated*: it is marked for solving again.
+`outdated.py` asks here. A *rate* is the kernel, the sink or the breakage. If it is a formula, it
+is rebuilt from the run's settings together with the grid, and examined by the tests that `kernels/`
+applies to a new run. A fault counts only if the spectrum has reached the bins that have it, as
+judged by their share of the second moment M_2.
 
 A *lattice* is a grid for masses that are whole multiples of one unit. It has a linear bin for each
 of the first few, which is exact for any rate, and logarithmic bins above them.
 
-A change of the constants here changes which of the users' runs are marked as outdated.
+`_REACHED_SHARE` and `_SINGLE_SIZES` are heuristics. A change to them, or to those tests, changes
+which of the users' runs are marked, and no stored number. The grid that is rebuilt must be the one
+that the run had, and the names of settings and datasets are fixed by the stored files.
 """
 
 import math
@@ -45,7 +48,7 @@ class StoredRate(NamedTuple):
 
 
 def stored_rate(settings: Settings, read: ReadDataset, key: str) -> StoredRate | None:
-    """Rebuild the rate under this key.
+    """Rebuild the rate of the setting `key`, which is "kernel", "sink" or "breakage".
 
     Returns None if it is absent, is a named kernel, changes in time, or cannot be evaluated from
     the settings alone.
@@ -62,6 +65,7 @@ def stored_rate(settings: Settings, read: ReadDataset, key: str) -> StoredRate |
     width = read("width") / mass_unit
     lightest = float(mass[0])
 
+    # A parameter that is stored as a mapping is no plain number, and is left out.
     constants = tuple(
         (name, value) for name, value in settings["params"].items() if not isinstance(value, dict)
     )
@@ -79,6 +83,7 @@ def stored_rate(settings: Settings, read: ReadDataset, key: str) -> StoredRate |
     if not is_lattice:
         return StoredRate(spec, Grid(per_decade, mass.size, 0, lightest))  # with no linear bins
     per_decade = per_decade or _SINGLE_SIZES
+    # The logarithmic bins span at least one decade above the last linear bin.
     decades = math.ceil(math.log10(max(mass[-1] / (per_decade * lightest), 10)))
     return StoredRate(spec._replace(lattice=lightest), Grid.lattice(per_decade, decades, lightest))
 
@@ -130,6 +135,7 @@ def _has_reached(read: ReadDataset, grid: Grid, bins: Mask) -> bool:
     # The part of M_2 in each bin at each time, up to a factor that avoids overflow.
     second_moment = read("n") * read("width") * (mass / mass[-1]) ** 2
     first_edge = grid.edges[np.argmax(bins)]
+    # Both sides are in units of the first bin's mass, since the stored masses may be in kg.
     is_beyond = mass / mass[0] >= first_edge / grid.unit
     beyond = second_moment[:, is_beyond].sum(axis=1)
     return bool((beyond > _REACHED_SHARE * second_moment.sum(axis=1)).any())

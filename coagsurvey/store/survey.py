@@ -1,13 +1,18 @@
 """Reads a *survey*, which is the collection of runs that are stored under one output path.
 
 The runs lie in the HDF5 *output* file, or still wait as *parts* in the folder beside it
-(`parts.py`). `scan` indexes both as one `Survey`, without loading the runs. The runner uses that
-index to see what is left to solve, and every command that shows results reads the runs through it.
+(`parts.py`). `scan` indexes both as one `Survey`, without loading the runs. The command `run` uses
+that index to see what is left to solve, and those that show results read the runs through it.
 
-Nothing here writes, and other jobs may be solving or gathering at the same time. Gathering first
-replaces the output and then deletes the parts. So `scan` must list the parts before it opens the
-output, or it could miss a run that is on its way from one to the other. If a file vanishes or goes
-stale meanwhile, the reading is repeated.
+Nothing here writes, but other processes may be *gathering* the parts into the output meanwhile.
+That first replaces the output and then deletes the parts. So `scan` must list the parts before it
+opens the output, or it could miss a run that is on its way from one to the other. If a file
+vanishes or goes stale, the reading is repeated.
+
+Gathering keeps only the runs in `Survey.stored`, and deletes the files in `Survey.parts_read`. So
+a part may enter that list only once the index accounts for it, and `Rank` decides which of two
+runs is lost for good. `SURVEY_ATTRIBUTE` and the names in its JSON are in users' files, and must
+not change. The messages and `_NAMES_LISTED` are free to change.
 """
 
 import contextlib
@@ -59,7 +64,8 @@ class Rank(NamedTuple):
 
     is_complete: bool
     is_sound: bool  # the run has no known fault of an earlier release
-    # The `max_seconds` that ended the run's refinement short of its `accuracy`, or else infinity.
+    # The time limit `max_seconds`, if it ended the refinement of the grid before the run had the
+    # `accuracy` that its config asks for. Otherwise infinity.
     time_limit: float
 
     @property
@@ -251,7 +257,10 @@ def _index_output(survey: Survey) -> None:
 
 
 def _index_part(survey: Survey, file: Path) -> None:
-    """Add a plan, a failure or a run to the index. Other files and damaged runs are passed over."""
+    """Add a plan, a failure or a run to the index. Other files and damaged runs are passed over.
+
+    A *plan* lists the names of the runs that a config has asked for.
+    """
     if file.suffix == PLAN_SUFFIX:
         survey.planned.update(file.read_text(errors="replace").split())
     elif file.suffix == FAILURE_SUFFIX:

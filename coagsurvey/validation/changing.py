@@ -2,7 +2,10 @@
 
 Both problems are solved by the sectional method at its default settings. A(i, j) is the kernel, and
 M_p is the p-th moment of the mass spectrum. The last argument of each `Check` is the largest
-relative error that passes. The exact values must change with any change to a problem.
+relative error that passes. The check "mass" is of the mass budget, with what growth has added.
+
+The exact values follow from the problems, and must change only with them. The limits are tolerances
+chosen for these settings. If a check fails, find the cause in the solver before loosening one.
 """
 
 import math
@@ -24,8 +27,8 @@ def _kernel_with_pulse() -> Iterator[Check]:
     """
     case = "A = g(t) (i + j) / 2"
     kernel = "(t + where(1 < t < 1.001, 1000, 0)) * (i + j) / 2"
-    run = solve(kernel=kernel, normalize=False, t_end=2)
-    s = 2 + 1  # from the ramp, and from the pulse
+    run = solve(kernel=kernel, normalize=False, t_end=2)  # the kernel as written, not rescaled
+    s = 2 + 1  # t² / 2 from the ramp, and 1000 × 0.001 from the pulse
     yield Check(case, "M_0", relative_error(run.moment(0)[-1], math.exp(-s / 2)), 1e-3)
     yield Check(case, "M_2", relative_error(run.moment(2)[-1], math.exp(s)), 1e-3)
 
@@ -38,6 +41,7 @@ def _exponential_growth() -> Iterator[Check]:
     case = "A = 1, dm/dt = m"
     t = 3
     initial = {"exponential": {"number": 1, "mean_mass": 1}}
+    # The exponents mu = nu = 0 give A = 1. In a formula, i is the particle's mass.
     run = solve(mu=0, nu=0, growth="i", initial=initial, t_end=t)
     number = 2 / (2 + t)
     mass = math.exp(t)

@@ -1,7 +1,9 @@
 """One line of `coagsurvey validate`, and the measures of error that its problems share.
 
 The other modules of this package solve problems whose answers are known, and yield a `Check` for
-each quantity. The tests use `mass_error` too. Each problem sets its own limits.
+each quantity. The tests use `mass_error` too. Each problem sets its own limits, so there is nothing
+to tune here. Those limits assume the measures as they are defined here. A value that is missing or
+NaN must always fail its check.
 """
 
 import math
@@ -30,7 +32,7 @@ class Check(NamedTuple):
 def relative_error(computed: float | None, exact: float) -> float:
     """Return |computed - exact| / |exact|, or the absolute error if the exact value is zero.
 
-    A value that the analysis has withheld is None, and its error is infinite.
+    A value that the analysis could not give is None, and its error is infinite.
     """
     if computed is None:
         return math.inf
@@ -54,5 +56,5 @@ def mass_error(run: Solution) -> float:
         if name in arrays:
             entries.append(-sign * arrays[name])
     total = np.sum(entries, axis=0)
-    largest_entry = np.abs(entries).max(axis=0) + 1e-300
+    largest_entry = np.abs(entries).max(axis=0) + 1e-300  # never zero, even with no particles
     return float(np.max(np.abs(total - total[0]) / largest_entry))

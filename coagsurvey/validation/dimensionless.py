@@ -1,13 +1,19 @@
-"""Checks for `coagsurvey validate`: closed systems from monomers that have exact solutions.
+"""Checks for `coagsurvey validate`: pure coagulation from monomers, with exact solutions.
 
-- The three classical kernels A(i, j) = 1, (i + j) / 2 and ij, whose exponents (mu, nu) are (0, 0),
-  (0, 1) and (1, 1). Each is solved by the sectional, the Laplace and the collocation method.
+- The three classical kernels A(i, j) = 1, (i + j) / 2 and ij. They are (i^mu j^nu + i^nu j^mu) / 2
+  with (mu, nu) = (0, 0), (0, 1) and (1, 1). Each is solved by the sectional method ("bins"), the
+  Laplace method and the collocation method.
 - A = ij past its gelation at t_0 = 1.
-- Three kernels after Ziff (1980), for each of which one moment is known.
+- Three kernels after Ziff (1980), for each of which the moment M_g is known. They are ij / D,
+  (i j^g + j i^g) / D and (ij)^g / D, with D = (i + j)^g - i^g - j^g.
 
 The exact solutions are in `analysis/exact.py`. n is the mass spectrum, M_p its p-th moment, and
 m_* = M_3 / M_2. At masses well below m_*, n falls as m^-tau. The last argument of each `Check` is
-the largest error that passes, and applies to the settings of the run above it.
+the largest error that passes. It is relative, but absolute for tau and for the slope.
+
+The exact values follow from the problems, and must change only with them. The limits are tolerances
+chosen for these settings. If a check fails, find the cause in the solver before loosening one.
+The times may be changed along with the limits, but those in the two tables must precede gelation.
 """
 
 from collections.abc import Iterator
@@ -49,11 +55,12 @@ def _by_sectional_method(mu: float, nu: float, t: float, limit: float) -> Iterat
     yield Check(case, f"M_2 at t = {t:g}", error, limit)
     absolute_error = relative_error(fields["tau"], exact.tau) * (exact.tau or 1)
     yield Check(case, "tau", absolute_error, 1e-3)
-    if mu + nu > 1:
+    if mu + nu > 1:  # the kernel gels
         yield Check(case, "t_0", relative_error(fields["t0"], 1), 1.1e-4)
 
-    # The slope d ln n / d ln m should stay at -tau where the linear bins meet the logarithmic ones.
-    mass, slope = slopes(run, -1)
+    # The slope d ln n / d ln m should stay at -tau where the first bins, of one whole mass each,
+    # meet the logarithmic ones. On the default grid that is at m = 40.
+    mass, slope = slopes(run, -1)  # at the last output
     near_junction = (mass > 30) & (mass < 400)
     yield Check(case, "slope ripple", np.abs(slope[near_junction] + exact.tau).max(), 0.015)
     yield Check(case, "mass", mass_error(run), 1e-12)
@@ -98,7 +105,7 @@ def _ziff_kernels(g: float) -> Iterator[Check]:
         case = f"{kernel}, g = {as_fraction(g)}"
         t = _ZIFF_TIMES[kernel] * time_unit
         gels = kernel == "ziff-gelling"
-        t_end = None if gels else t
+        t_end = None if gels else t  # without one, the run goes on far enough to measure t_0
         run = solve(kernel=kernel, params={"g": g}, moments=[g], times=[t], t_end=t_end)
         moment = run.moment(g)[np.searchsorted(run.t, t)]
         error = relative_error(moment, exact_moment(t / time_unit))

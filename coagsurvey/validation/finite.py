@@ -1,7 +1,12 @@
 """Checks for `coagsurvey validate`: a gel that reacts, and a system of finitely many particles.
 
 Both problems start from monomers, and have exact solutions. n_k is the number of particles of mass
-k, per initial monomer. The last argument of each `Check` is the largest relative error that passes.
+k, per initial monomer, and M_0 is their sum. The exponents mu and nu give the kernel
+(i^mu j^nu + i^nu j^mu) / 2. The first problem is solved by the sectional method, and the second by
+Monte Carlo. The last argument of each `Check` is the largest relative error that passes.
+
+The exact values follow from the problems, and must change only with them. The limits are tolerances
+chosen for these settings. If a check fails, find the cause in the solver before loosening one.
 """
 
 import math

@@ -2,8 +2,12 @@
 
 In each, coagulation is balanced by a source or by fragmentation. The sectional method runs until it
 finds the spectrum steady. A(i, j) is the kernel, n_k the number of particles of mass k, and M_p the
-p-th moment. The last argument of each `Check` is the largest error that passes. The exact values
-must change with any change to a problem.
+p-th moment. The exponents mu = nu = 0 give A = 1, and `decades` is the grid's range of masses. The
+last argument of each `Check` is the largest error that passes. It is relative, but absolute for the
+slope. The check "mass" is of the mass budget.
+
+The exact values follow from the problems, and must change only with them. The limits are tolerances
+chosen for these settings. If a check fails, find the cause in the solver before loosening one.
 """
 
 import math
@@ -62,7 +66,7 @@ def _breakage() -> Iterator[Check]:
     case = "A = 1, breakage 1e-4 (i - 1)"
     b = 1e-4
     run = solve(mu=0, nu=0, breakage=f"{b} * (i - 1)", decades=4)
-    p = 1 + b - math.sqrt(b * (2 + b))
+    p = 1 + b - math.sqrt(b * (2 + b))  # the root below 1
     exact = (1 - p) ** 2 * p ** np.arange(40)
     yield Check(case, "M_2", relative_error(run.moment(2)[-1], (1 + p) / (1 - p)), 2e-3)
     yield Check(case, "n_1 to n_40", largest_relative_error(run.n[-1, :40], exact), 2e-3)

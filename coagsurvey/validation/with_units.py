@@ -6,7 +6,12 @@
 - `golovin` is an hour of the coalescence of cloud drops, and has an exact solution.
 
 V_p is the p-th moment of the particles' volume, in SI units. So V_0 is their number per m³. The
-last argument of each `Check` is the largest relative error that passes.
+last argument of each `Check` is the largest relative error that passes. Both configs are solved by
+the sectional method.
+
+The stored values must never be replaced by this program's own, or the check would prove nothing.
+The limits are tolerances chosen for these configs. If a check fails, find the cause in the solver
+before loosening one.
 """
 
 import math
@@ -52,7 +57,7 @@ def _golovin() -> Iterator[Check]:
     """
     case = "golovin"
     run = _solve_example("golovin")
-    (mode,) = run.settings["initial"]
+    (mode,) = run.settings["initial"]  # its one continuous distribution
     number = mode["exponential"]["number"]
     mean_volume = 4 / 3 * math.pi * mode["exponential"]["radius"] ** 3
     s = run.settings["params"]["coefficient"] * number * mean_volume * run.t[-1]
@@ -63,10 +68,11 @@ def _golovin() -> Iterator[Check]:
     yield Check(case, "V_2 at 1 h", relative_error(_volume_moment(run, 2), exact_v2), 1e-3)
 
     x = run.mass / (run.settings["density"] * mean_volume)
-    x = x[x < 1e8]
+    x = x[x < 1e8]  # the spectrum is negligible beyond this
     r = math.sqrt(-math.expm1(-s))
     # ive(1, z) is I_1(z) exp(-z), which does not overflow.
     exact = x * ive(1, 2 * x * r) * np.exp(-x * (1 - r) ** 2) * (1 - r**2) / r
+    # n is the number per unit mass, so m² n is the mass per unit of ln m.
     computed = (run.mass**2 * run.n[-1])[: x.size] / run.moment(1)[-1]
     yield Check(case, "mass spectrum", np.abs(computed - exact).max() / exact.max(), 1e-2)
 
