@@ -1,9 +1,24 @@
-"""From stored arrays to scaling properties with error estimates. Nothing here imports numba.
+"""Analyses solved runs: from their stored arrays to measured values with error estimates.
 
-`measure.py` has the way from a run to its values, and `fields.py` declares the fields. This module
-puts each run's values, predictions and notes into a *row*: a dict by the names of the fields, which
-`coagsurvey.analyze` returns and from which the tables and the figures are made. The entries that
-`public` keeps are released, and may not be renamed. The others are for the program's own use.
+A *field* is one reported quantity, such as the exponent `tau`, and `fields.py` declares them all.
+This module puts each run's results into a *row*: a dict by the names of the fields, which
+`coagsurvey.analyze` returns and from which the tables and the figures are made. For each run it:
+
+1. Describes the problem and its settings.
+2. Measures the fields, with `measure.py`. One that the run cannot support is *withheld*: it stays
+   None, and a note gives the reason.
+3. Adds the predictions of `theory.py`, and any warnings.
+
+Several runs are then sorted, and set against one another by `compare.py` and `pairs.py`.
+
+The kernel has the degree lambda, and goes as i^mu j^nu for i << j. M_k is the k-th moment of the
+spectrum. Near the time of gelation t_0, n ~ m^-tau up to a mass that grows as (t_0 - t)^(-1/sigma).
+A row has `units` if its run has physical units, `open` if it has a process beside coagulation,
+`varies` if its rates depend on time, and `realizations` if it is of finitely many particles.
+
+Users' scripts depend on the entries that `public` keeps, so their names and meanings must not
+change. The other entries are internal, and the notes may be reworded. A prediction must never enter
+a measured value. The analysis should not import numba, which only solving needs.
 """
 
 import json
@@ -35,6 +50,7 @@ from coagsurvey.store.layout import FITTED
 from coagsurvey.store.outdated import with_present_exponents
 from coagsurvey.store.survey import Rank, rank_of
 
+# The SI unit of each field that has one, as text.
 _UNITS = {"t_end": "s"} | {
     name: (field.unit.dimension if isinstance(field.unit, Unit) else field.unit).unit
     for name, field in FIELDS.items()
@@ -58,7 +74,7 @@ def analyze_solutions(runs: Iterable[Solution]) -> list[Row]:
     """Return the rows of several runs, by regime and exponents, with what they show together."""
     analysed: dict[str, Analysed] = {}
     ranks: dict[str, Rank] = {}
-    for run in runs:  # several files may hold a run of one name
+    for run in runs:  # if several files hold a run of one name, the best of those is kept
         rank = rank_of(run.complete, flaw(run), run.settings)
         if run.name not in ranks or rank >= ranks[run.name]:
             analysed[run.name], ranks[run.name] = _analyze(run), rank
@@ -71,11 +87,11 @@ def analyze_solutions(runs: Iterable[Solution]) -> list[Row]:
 
 def _analyze(run: Solution) -> Analysed:
     """Return a run's whole row, with what it takes to compare it with other runs."""
-    run = with_present_exponents(run)
+    run = with_present_exponents(run)  # an older version may have measured mu and nu otherwise
     row = _description(run)
     measured = measure(run)
     found, withheld = measured.found, measured.withheld
-    if "tau" in found and "sigma" in found:
+    if "tau" in found and "sigma" in found:  # the scaling relation sigma = lambda + 1 - tau
         tau = found["tau"]
         found["sigma_from_tau"] = tau.propagated(row["lambda"] + 1 - tau.value, derivative=-1)
     for name, estimate in found.items():
@@ -101,6 +117,7 @@ def _analyze(run: Solution) -> Analysed:
     for warning in (shortfall or resolution_warning(run, found), aerosol.kernel_warning(run)):
         if warning:
             add_note(row, f"The run {warning}")
+    # Runs with the same text solve the same problem, whatever their method and resolution.
     problem = json.dumps([row["kernel"], row["params"], row["problem"]])
     return Analysed(row, problem, pairs.given_settings(run), found)
 
@@ -115,14 +132,14 @@ def _description(run: Solution) -> Row:
     row |= {key: settings.get(key) for key in ("accuracy", *OF_FINITE)}
     row |= {"params": flat_params(settings), "problem": problem_settings(settings)}
     row |= {"settings": settings_as_set(settings), "version": run.version}
-    row["fitted"] = settings.get(FITTED)
+    row["fitted"] = settings.get(FITTED)  # if the run is the best of a fit, that fit
     row |= {"open": is_open(run), "varies": varies(run), "outdated": flaw(run) is not None}
     if row["open"]:
         row["problem"] |= {f"params.{name}": value for name, value in _own_params(row)}
     if Scales.of(settings):
         row["units"] = _UNITS | setting_units(settings)
     if regime != UNKNOWN:
-        row["lambda"] = round(run.exponents.degree, 15)
+        row["lambda"] = round(run.exponents.degree, 15)  # without the rounding error of mu + nu
     if math.isfinite(run.mu):
         row |= {"mu": run.mu, "nu": run.nu}
     return row
@@ -165,7 +182,7 @@ def _add_predictions(run: Solution, row: Row) -> None:
         for name, value in theory.steady_predictions(run.settings).items():
             row[f"{name}_theory"] = value
     elif row["units"] and not run.exponents.is_homogeneous:
-        return  # nobody expects it to be homogeneous
+        return  # a real kernel is rarely homogeneous, so that needs no note
     elif run.exponents.has_logarithm:
         effect = "mu, nu and lambda leave it out, and no prediction is claimed"
         if row["regime"] == UNKNOWN:
@@ -191,7 +208,11 @@ def _add_predictions(run: Solution, row: Row) -> None:
 
 
 def _place(row: Row) -> tuple[object, ...]:
-    """Return the key by which rows are sorted. Gelling runs go as in Table 1 of Lee (2001)."""
+    """Return the key by which rows are sorted. Gelling runs go as in Table 1 of Lee (2001).
+
+    The order is by regime, exponents, kernel, numerical settings, the problem's other numbers, and
+    name. `or` puts a number in the place of None, and a minus sign puts the larger value first.
+    """
     leads = {GELLING: round(row["lambda"] or 0, 9), INSTANTANEOUS: row["nu"]}
     exponents = (leads.get(row["regime"], 0), row["mu"] or 0, row["nu"] or 0)
     numerics = [

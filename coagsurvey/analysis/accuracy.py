@@ -4,9 +4,12 @@ The config key `accuracy` asks for a relative error in certain values, such as t
 or the moments at t_end. Each of those values is a *goal*. Its error has a part that finer grids
 lower, and a *lasting* part that they do not, as from a range of masses that is too short.
 
-- `runner/refinement.py` calls `needs_of` after each refinement level. It then solves a finer grid
-  or a longer one, or it stops.
+- `runner/refinement.py` solves the problem on a sequence of grids, the *refinement levels*, and
+  calls `needs_of` after each. It then solves a finer grid or a longer one, or it stops.
 - `verdict` judges the finished run, for the result field `accuracy_reached` and for the warning.
+
+A *field* is a reported quantity, and is *withheld* if the run cannot support it. The *coarse-grid
+run* is the same problem at a lower resolution. `n_min` is the least number with which a bin reacts.
 
 A goal is met only if its whole error estimate is within the accuracy, and that must stay so. The
 other rules are heuristics. They decide which grids are tried, and what advice is given.
@@ -117,6 +120,8 @@ class _Goal(NamedTuple):
         must shrink by excess^(1 / order). The result is None if the rest is small enough already.
         """
         lasting = self.lasting.error
+        # The rest may take what the lasting part leaves. But it need not fall below a fixed share
+        # of what is allowed, nor below the lasting part itself.
         room = max(self.allowed - lasting, (1 - _LASTING_SHARE) * self.allowed, lasting)
         excess = (self.estimate.error - lasting) / (room + _TINY)
         return excess ** (1 / self.order) if excess > 1 else None
@@ -133,7 +138,7 @@ def promised(run: Solution) -> list[str]:
 
 def needs_of(run: Solution) -> Needs:
     """Measure a refined run, and return what it needs to come closer to its accuracy."""
-    if number_diverges(run):
+    if number_diverges(run):  # the number of fragments has no limit, so no grid would do
         return Needs()
     measured = measure(run, [FIELDS[name] for name in promised(run)])
     unmet = [goal for goal in _goals(run, measured).values() if not goal.is_met]
@@ -205,7 +210,8 @@ def _goals(run: Solution, measured: Measurements) -> dict[str, _Goal]:
 def _missing(run: Solution, measured: Measurements) -> dict[str, Reason]:
     """Return the reasons for the values that are due and withheld.
 
-    With a t_end the values at that time are due, and without one the scaling properties are.
+    With a t_end the values at that time are due, and without one the scaling properties are. An
+    open system, which has a process beside coagulation, has no scaling properties.
     """
     has_t_end = run.settings["t_end"] is not None
     if is_open(run) and not has_t_end:
@@ -215,6 +221,7 @@ def _missing(run: Solution, measured: Measurements) -> dict[str, Reason]:
     due = names - of_scaling if has_t_end else of_scaling
 
     may_have_gelled = run.exponents.degree > 1 and has_passed_top(run)
+    # `rescaled(run, -1)` is the run in the solver's units.
     if may_have_gelled and not doubt_of_gel(error_model_of(rescaled(run, -1))):
         due.discard("M2")  # the run has truly gelled, so M_2 is infinite
         if has_scaling(run):

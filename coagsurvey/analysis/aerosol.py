@@ -1,12 +1,18 @@
-"""Estimators of the fields that describe a run with physical units, such as an aerosol or a cloud.
+"""Measures the quantities that describe a run with physical units, such as an aerosol or a cloud.
 
 They are the number and the mass per volume at t_end, the geometric mean diameter D_g and the
-geometric standard deviation, and the time in which the number halves. Each takes the `History` of
-one grid, in the solver's units, and returns its fields or raises `WithheldError`. `measure.py` adds
-the errors of the discretisation, and converts to SI.
+geometric standard deviation, and the time in which the number halves. Each function takes a
+`History`, which holds the run on one grid in the solver's units, and `noise`, the relative error of
+its time steps. It returns its values by name, or raises `WithheldError` if the run cannot support
+them. `measure.py` adds the errors of the discretisation, and converts to SI. M_k is the k-th moment
+of the spectrum, and lambda is the kernel's degree.
 
 `kernel_warning` is apart from those. It tells whether a built-in law, such as Stokes' fall speed,
-was used for particles beyond its range. The constants are thresholds, and may be tuned.
+was used for particles beyond its range.
+
+Users' scripts depend on the names and the definitions of the values, so those must not change. The
+four thresholds are heuristics. The two `_MATTERS` decide when to warn, and `_LEAK` when the mass is
+not reported. `_CLOSEST` shifts the halving time, by about the error of its interpolation.
 """
 
 import math
@@ -31,7 +37,7 @@ from coagsurvey.core.solution import Solution
 from coagsurvey.kernels.built_in import QUANTITIES
 from coagsurvey.processes import PROCESS_NAMES
 
-_RATES = ("kernel", *PROCESS_NAMES)
+_RATES = ("kernel", *PROCESS_NAMES)  # the settings whose formulas may name a built-in law
 _MATTERS = 0.01  # the share of M_2, at any time, from which the heaviest particles count
 _MATTERS_IN_NUMBER = 0.1  # and the share of the largest number from which the lightest do
 _LEAK = 1e-3  # of the mass on the grid. If more has left, the top of the grid acts as a sink.
@@ -39,6 +45,7 @@ _CLOSEST = 0.98  # outputs whose numbers are closer than this ratio would spoil 
 
 
 def _require_spectrum(run: Solution) -> None:
+    """Decline a stochastic run of finitely many particles, for which only moments are reported."""
     if is_finite(run):
         raise WithheldError(Reason(Cause.ONLY_MOMENTS, Remedy.INFINITE_SYSTEM))
 
@@ -60,7 +67,8 @@ def total_mass(history: History) -> dict[str, Estimate]:
     if leaves_grid and run.exponents.regime != GELLING:
         raise WithheldError(Reason(Cause.MASS_NEVER_STEADY, Remedy.GIVE_SINK))
     mass = last_moment(history, 1)
-    # The steps keep the mass budget to rounding, unless its rates change along the way.
+    # The steps keep the mass budget to rounding, so their error is dropped. That fails with
+    # condensation, or with other processes beside coagulation (`is_open`) if rates vary in time.
     if run.growth_mass is None and not (is_open(run) and varies(run)):
         mass = Estimate(mass.value)
     return {"mass": mass}
@@ -93,6 +101,7 @@ def halving_time(history: History) -> dict[str, Estimate]:
         is_falling = fall[-1] > fall[-2]
         raise WithheldError(Reason(Cause.NOT_HALVED, longer_run(run) if is_falling else None))
 
+    # Take the two outputs around the crossing, and earlier ones that are well apart in `fall`.
     after = int(np.argmax(fall >= 2))
     rows = [after - 1, after]
     for row in range(after - 2, -1, -1):
@@ -122,6 +131,7 @@ def kernel_warning(run: Solution) -> str | None:
     params = run.settings["params"]
     texts = [run.settings.get(key) for key in _RATES]
     names = {name for text in texts if isinstance(text, str) for name in re.findall(r"\w+", text)}
+    # These are the built-in laws that the formulas name, unless a parameter has taken the name.
     for name in sorted(names & QUANTITIES.keys() - params.keys()):
         if misuse := QUANTITIES[name].misuse:
             own = {each: _least(params[each]) for each in QUANTITIES[name].params}
@@ -133,6 +143,7 @@ def kernel_warning(run: Solution) -> str | None:
 def _masses_that_matter(run: Solution) -> tuple[float, float]:
     """Return the lightest mass that counts in the number at any time, and the heaviest in M_2."""
     number = run.n * run.width
+    # By (output, bin): the number up to each bin, and the part of M_2 from each bin on.
     below = np.cumsum(number, axis=1)
     above = np.cumsum((number * run.mass**2)[:, ::-1], axis=1)[:, ::-1]
     is_light = (below > _MATTERS_IN_NUMBER * below[:, -1:].max()).any(axis=0)

@@ -4,8 +4,14 @@
 times that were asked for, falls short of its `accuracy`, or leaves the moments M_0 and M_2 at t_end
 poorly determined. To keep this cheap, only those few values are measured.
 
+M_k is the k-th moment of the spectrum, and `accuracy` is a relative error that the config asks for.
+Errors are estimated from the *coarse-grid run*, `run.check`, which is the same problem at a lower
+resolution. A value that a run cannot support is *withheld*. A *finite system* is a stochastic run
+of finitely many particles. An *outcome* is what a run with a source or the like settles on.
+
 Each text is to follow the run's name, as in "The run" + " depends on its resolution: ...", and
-has no last full stop. The thresholds decide only when to warn, and change no result.
+has no last full stop. The texts may be reworded. The thresholds are heuristics, which decide only
+when to warn, and change no result.
 """
 
 from coagsurvey.analysis.accuracy import method_advice, promised, verdict
@@ -21,7 +27,7 @@ from coagsurvey.core.reasons import Cause, Reason, Remedy, explain, explain_stop
 from coagsurvey.core.solution import Solution
 
 _TOLERATED_ERROR = 0.01  # a larger relative error in a moment at t_end draws a warning
-_MOMENTS = {"M0": "M_0", "M2": "M_2"}  # the names of the fields, and their symbols in messages
+_MOMENTS = {"M0": "M_0", "M2": "M_2"}  # the names of the results, and their symbols in messages
 # A finite system is said to depend on its resolution only if the statistical scatter of its
 # realizations is under this share of the error.
 _SCATTER_SHARE = 1 / 3
@@ -43,7 +49,7 @@ def cautions(run: Solution, measured: Measurements | None = None) -> list[str]:
         measured = _measure_for_warnings(run)
     _, shortfall = verdict(run, measured)
     if shortfall:  # it says all that a warning about the moments would
-        measured = Measurements({}, {}, {})
+        measured = Measurements({}, {}, {})  # as if nothing had been measured
 
     warnings = _warnings_about_the_end(run, measured)
     if shortfall:

@@ -14,8 +14,9 @@ Without gelation, the mass must also have left the sizes at which the kernel is 
 Each quantity is followed over the last window, a sixth or so of the run's range of ln m_* (see
 `history.py`). Where M_2 stays finite up to gelation, every moment is taken one order higher.
 
-The tolerance decides which runs get exponents, and not their values. Of the kernel only λ enters
-the quantities. No predicted exponent may, since the measured ones are to test the predictions.
+The constants are heuristics. They decide which runs get exponents, and for a gelling run whether
+`measure.py` takes the higher moments, but they enter no formula for a value. Of the kernel only λ
+enters the quantities. No predicted exponent may, since the measured ones are to test predictions.
 """
 
 import math
@@ -30,7 +31,7 @@ from coagsurvey.core.regime import BORDERLINE, ORDERLY, equal
 from coagsurvey.core.solution import Solution
 
 # The relative change over the last window up to which a quantity counts as constant. What a smaller
-# drift does to an exponent is in its terms `extrapolation` and `cross_check`.
+# drift does to an exponent is in its error terms `extrapolation` and `cross_check`.
 TOLERANCE = 0.05
 _DECADE = math.log(10)  # the least width of that window, and the least growth before it
 _LOG_X = np.linspace(-5, 2, 36)  # the values of ln x at which the rescaled spectra are compared
@@ -67,7 +68,8 @@ def share_left_behind(history: History) -> float:
 def _holds_the_mass(run: Solution) -> bool:
     """Return whether the particles of about m_* end up with all the mass.
 
-    At lambda = 1 with mu > 0, phi ~ x^-2 spreads it evenly over all the decades below m_*.
+    They do for lambda < 1 (ORDERLY), and for lambda = 1 (BORDERLINE) if mu, the kernel's power of
+    the lighter mass, is 0. With mu > 0, phi ~ x^-2 spreads it over all the decades below m_*.
     """
     regime = run.exponents.regime
     return regime == ORDERLY or (regime == BORDERLINE and equal(run.mu, 0))
@@ -78,6 +80,7 @@ def changes_in_last_window(history: History) -> dict[str, float] | None:
 
     The keys are the words for the quantities in a message.
     """
+    # `span` is the growth of ln m_* in the run. Its first decade belongs to no window.
     if history.span < 2 * _DECADE:
         return None
     width = max((history.span - _DECADE) / WINDOWS, _DECADE)
@@ -88,6 +91,7 @@ def changes_in_last_window(history: History) -> dict[str, float] | None:
         return None
     with np.errstate(all="ignore"):
         logs = _logarithms_of_ratios(history, rows)
+        # A range r of the logarithm is a relative change of exp(r) - 1.
         changes = {name: float(np.expm1(np.ptp(values))) for name, values in logs.items()}
         return changes | {"the rescaled spectrum": _change_of_shape(history, rows)}
 

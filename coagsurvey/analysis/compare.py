@@ -2,14 +2,17 @@
 
 A config may solve a problem by several methods. Each method has a rank, its `authority`, which is
 highest for the Laplace method and next for collocation. A run is compared with each run of its
-problem that has a higher rank, called its reference. For a field X, the two are
+problem that has a higher rank, called its reference. For a *field* X, which is one of the reported
+quantities, the two are
 
     |X_1 - X_2| / sqrt(error_1² + error_2²)
 
 combined errors apart. They agree if no compared field is more than `AGREEMENT` apart.
 
 The analysis calls `flag_disagreements` once all its runs are measured. That fills in the result
-fields `methods_agree` and `compared_with`, and never changes a value or its error.
+fields `methods_agree` and `compared_with`, and never changes a value or its error. Users'
+scripts depend on those two names. `AGREEMENT` and the lists of compared fields are choices, which
+change only the verdict. A field may be listed only if it has one true value for both runs.
 """
 
 import math
@@ -20,8 +23,10 @@ from coagsurvey.analysis.field import Row, add_note
 from coagsurvey.core.estimate import Estimate
 from coagsurvey.methods import METHODS
 
+# The exponents of the spectrum and of its growth, the time of gelation, and the rate of growth for
+# a kernel of degree 1. `fields.py` defines them.
 _COMPARED = ("tau", "sigma", "t0", "z", "growth_rate")
-_AT_T_END = ("M0", "M2")  # these are compared too, if both runs end at the same time
+_AT_T_END = ("M0", "M2")  # these moments are compared too, if both runs end at the same time
 AGREEMENT = 2.0  # in combined errors. The truth is expected within two errors of a value.
 
 
@@ -56,7 +61,9 @@ def _method_pairs(runs: list[Analysed]) -> list[tuple[Row, Row]]:
 def gaps(one: Row, other: Row) -> dict[str, float]:
     """Return how many combined errors two runs are apart, in each field that can be compared."""
     names = list(_COMPARED)
-    if one["mu"] != 0:  # the growth rate then belongs to the end of a run, and the two end apart
+    # Unless the kernel's power mu of the lighter mass is 0, the growth rate drifts. It is then read
+    # at the end of each run, and the two runs end at different times.
+    if one["mu"] != 0:
         names.remove("growth_rate")
     has_finite_size = one["n0"] or other["n0"]  # n0 is the number of particles of a finite system
     if one["t_end"] == other["t_end"] and not has_finite_size:

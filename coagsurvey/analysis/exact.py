@@ -5,6 +5,8 @@ solution in closed form (see Lee 2001, sections 1 and 2). For three more, one mo
 
 `coagsurvey validate` checks the solvers against these, and the figures draw them for comparison.
 The code that measures a run must never read them, or its values would be no independent test.
+The formulas are exact, and only their evaluation may be changed. `_LARGE_K` balances rounding
+against the series' next term, 1 / (360 k³).
 """
 
 import math

@@ -5,8 +5,8 @@ is one way of measuring it from the run's arrays. A field that cannot be measure
 *withheld*: it is left empty, and a note gives the reason. A *row* holds all the results of one run.
 
 `fields.py` declares the actual fields with these records. `measure.py` runs their estimators, and
-the package `tables` lays out their columns. The records are internal. The keys of a row, such as
-`tau`, `tau_err` and `error_terms`, are public.
+the package `tables` lays out their columns. The records are internal, and free to change. Users'
+scripts depend on the keys of a row, such as `tau`, `tau_err` and `error_terms`, so those must stay.
 """
 
 import math
@@ -36,13 +36,16 @@ class Estimator(NamedTuple):
     regimes: tuple[str, ...]  # the regimes of the kernel in which it applies; see core/regime.py
     when: Callable[[Solution], object] = lambda run: True  # a further condition on the run
     needs_spectrum: bool = False  # it reads all of n(m), which the Laplace method does not store
-    # It needs a closed and infinite system with constant rates, whose kernel is homogeneous at the
-    # masses that the run reaches.
+    # It needs an infinite system with coagulation alone and constant rates, whose kernel is
+    # homogeneous at the masses that the run reaches.
     needs_scaling: bool = True
     widest: float | None = None  # a limit on the absolute error, in place of the field's own
-    refined: bool = False  # `accuracy` applies to it, and it is run on all the refinement levels
+    # The relative error that a config asks for as `accuracy` applies to it. It is then run on each
+    # of the grids that were solved to reach that.
+    refined: bool = False
     needs_collapse: bool = False  # the spectrum must have become self-similar
-    needs_powers: bool = False  # it uses mu or nu, so a logarithm in the kernel would mislead it
+    # It uses the powers in the kernel's form i^mu j^nu, so a logarithmic factor would mislead it.
+    needs_powers: bool = False
     second_way: "Estimator | None" = None  # measures the same value from other data, as a check
 
     def applies(self, run: Solution) -> bool:

@@ -8,14 +8,23 @@ the docs all follow from these declarations, whose records are defined in `field
   left, and its symbol;
 - `estimators`, the ways of measuring it, which are tried in order. Each names a function, the
   regimes of the kernel in which it applies, and perhaps a further condition on the run;
-- `widest`, the largest error with which it is reported. Beyond that it is withheld.
+- `widest`, the largest error with which it is reported, as a share of the value if `relative`.
+  Beyond that it is *withheld*: it is left empty, and a note says why;
+- `unit`, `has_theory` if a prediction stands beside it, and `observable`, its kind, by which the
+  method that solved the run picks the terms of its error.
 
 The kernel has the degree λ, and goes as i^μ j^ν for i << j. M_k is the k-th moment of the spectrum,
 m_* = M_3 / M_2 is its characteristic mass, and φ(x) is its self-similar shape, with x = m / m_*.
+The regime is *instantaneous* for ν > 1. Otherwise it is *orderly* for λ < 1, *borderline* for λ = 1
+and *gelling*, at a time t_0, for λ > 1. A *physical* run has units. An *open* system has a process
+beside coagulation, and a *closed* one has none. A *finite* one has n0 particles at the start. The
+*front* is the heaviest bin that reacts, which a bin does once it holds the number `n_min`.
 
-The names of the fields and the order of `COLUMNS` are public, and must stay. The words, the layout
-of the printed tables and the limits `widest` can be changed. After a change of `scope` or `help`,
-run `scripts/tables.py`.
+Users' scripts depend on the names and meanings of the fields and on the order of `COLUMNS`, so
+those must stay. That order follows from the order of the declarations, so a new field's keys must
+be put at the end of `COLUMNS`. The words, the layout of the printed tables and the rules for which
+runs they list are free to change. The limits `widest` are heuristics, which decide what is
+withheld. After a change of `scope` or `help`, run `scripts/tables.py`.
 """
 
 from collections.abc import Callable
@@ -172,6 +181,8 @@ _exponent = partial(Estimator, needs_collapse=True)
 _of_shape = partial(Estimator, needs_collapse=True, needs_spectrum=True, needs_powers=True)
 
 # The estimators that serve more than once. `_replace` makes a copy with some entries changed.
+# An estimator is `refined` if the config's `accuracy` applies to it, and its `second_way` measures
+# the same value from other data, as a check.
 _GEL_TIME = Estimator(kinetics.gelation_time, (GELLING,), refined=True)
 _FROM_MOMENTS = Estimator(second_ways.gelling_exponents, (GELLING,), refined=True)
 _AT_FIXED_MASS = _exponent(small_mass.fixed_mass_tau, KEEPS_MASS, _zero_mu, needs_powers=True)

@@ -1,12 +1,18 @@
-"""Estimators of the fields `M0` and `M2`: the number and the second moment of a run at t_end.
+"""Measures `M0` and `M2`: the number of particles and the second moment of a run at t_end.
 
 The values are read off the last output. The work here is to decide when they mean nothing, as when
-the run ended early, has nothing left, or has lost part of M_2 over the top of its grid. An
-estimator then raises `WithheldError` with the reason. `measure.py` calls the estimators on each
-grid of a run, and adds the errors of the discretisation. `aerosol.py` shares the functions
+the run ended early, has nothing left, or has lost part of M_2 over the top of its grid. The
+value is then *withheld*: the function raises `WithheldError`, and the user gets the reason instead.
+`measure.py` calls `number` and `second_moment` on each grid of a run, among them the *coarse-grid
+run* `run.check`, and adds the errors of the discretisation. `aerosol.py` shares the functions
 `require_t_end` and `last_moment`.
 
-The constants are the thresholds for withholding. They change no value that is given.
+Mass that leaves the top of the grid counts as gel, and t_0 is the time of gelation. A *reactive*
+gel goes on sweeping up particles. A *physical* run has units, an *open* one has a process beside
+coagulation, and a *finite* one is a stochastic run of n0 particles.
+
+Users' scripts depend on the names `M0` and `M2`. Each test keeps a meaningless value from being
+reported, and must stay. The four thresholds are heuristics, and change no value that is given.
 """
 
 from coagsurvey.analysis.finite import require_scatter
@@ -28,7 +34,8 @@ from coagsurvey.core.reasons import Cause, Reason, Remedy, from_stop
 from coagsurvey.core.regime import GELLING, INSTANTANEOUS
 from coagsurvey.core.solution import Solution
 
-# If evaporation leaves less than this share, the rest depends on where the initial mode was cut.
+# If evaporation leaves less than this share, the rest depends on where the grid has cut off the
+# tail of the initial distribution.
 _VANISHED = 1e-6
 # M_2 feeds its own growth. Near t_0, a grid that has lost a half of it is off by any factor. Up to
 # this share, the loss is a fair estimate of the error.
@@ -36,7 +43,8 @@ _MOST_LOST = 0.05
 # A coarse-grid run that has gelled, with less than this share of the run's M_2, shows that t_end is
 # so near t_0 that the true M_2 may be far larger.
 _FAR_BELOW = 0.7
-# A mass below this share of what a sink has taken is near n_min, where the steps follow no bin.
+# A mass below this share of what a sink has taken is near n_min, the least number with which a
+# bin reacts. The time steps do not follow such bins.
 _NOTHING = 1e-25
 
 
@@ -69,8 +77,10 @@ def require_t_end(run: Solution) -> None:
 def _has_run_away(run: Solution) -> bool:
     """Return whether t_end is past t_crit, where on an endless grid nothing would be left.
 
+    If the kernel grows faster than the heavier mass, particles reach infinite mass at t_crit.
     The top of a physical run's grid lies beyond any real particle, and a reactive gel stands for a
-    system of a given size. There, and in an open system, `runaway_truncation` decides.
+    system of a given size. There, and in an open system, the value is kept if the sectional
+    method's error term `runaway_truncation` is small enough.
     """
     if is_physical(run) or is_open(run) or has_reactive_gel(run):
         return False

@@ -9,7 +9,9 @@ for such a system if its gel, the mass that has left the grid, goes on sweeping 
 gel then plays the heaviest particle, and `t_half` is interpolated between the outputs.
 
 The functions that take a `History` are estimators, which `fields.py` lists. Each returns its value
-under the field's public name, or raises `WithheldError` with the reason why there is none.
+by name, or raises `WithheldError` with the reason why there is none. Users' scripts depend on the
+two names and their definitions. `_LEAST_GAIN` and the degree of the interpolation are choices,
+which shift a sectional run's `t_half` by about its error of interpolation.
 """
 
 import numpy as np
@@ -30,7 +32,7 @@ _LEAST_GAIN = 1e-3
 
 
 def require_scatter(run: Solution) -> None:
-    """Withhold a mean over the realizations if there is only one, which gives no standard error."""
+    """Report no mean over the realizations if there is only one, which gives no standard error."""
     if run.settings["realizations"] < 2:
         raise WithheldError(Reason(Cause.ONE_REALIZATION, Remedy.MORE_REALIZATIONS))
 
@@ -64,7 +66,7 @@ def half_time_of_gel(history: History) -> dict[str, Estimate]:
     The value is from a cubic through the nearest outputs. A parabola shows its error.
     """
     run = history.run
-    require_definite_end(run)
+    require_definite_end(run)  # a runaway's time must not depend on where a lognormal is cut off
     gel_share = run.gel_mass / run.moment(1)[0]
     if gel_share[-1] < 0.5:
         raise WithheldError(Reason(Cause.GEL_BELOW_HALF, Remedy.LATER_T_END))

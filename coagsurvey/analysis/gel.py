@@ -5,9 +5,13 @@ the gel, and the second moment M_2 diverges at t_0. A solver counts as gel whate
 of its grid. But a short or a coarse grid loses mass early, so a run may show a gel where the true
 M_2 is still finite.
 
-`gel_mass` is the estimator of that result field. The other functions tell a true gel from a false
+`gel_mass` measures the result of that name. The other functions tell a true gel from a false
 one for `final.py` and `accuracy.py`. They change no value, and only decide which values are due and
 what the user is told. Their argument, an `ErrorModel`, holds the run and knows its method's errors.
+
+Users' scripts depend on the name `gel_mass` and on its meaning. The tests and `_SIGNIFICANT` are
+heuristics. A *reactive* gel goes on sweeping up particles, and the *coarse-grid run* is the same
+problem at a lower resolution.
 """
 
 from coagsurvey.analysis.history import History
@@ -23,15 +27,17 @@ _SIGNIFICANT = 2  # a gel is believed if its mass is this many times its error
 
 
 def gel_mass(history: History) -> dict[str, Estimate]:
-    """Return the result field `gel_mass`, with the error that the time steps leave in it."""
+    """Return the mass that has left the grid, with the error that the time steps leave in it."""
     mass = float(history.run.gel_mass[-1])
     return {"gel_mass": Estimate(mass, (history.noise.scaled(mass),))}
 
 
 def why_second_moment_is_lost(errors: ErrorModel) -> Reason:
-    """Return why M_2 is withheld, for a run in which much of it has left the grid."""
+    """Return why M_2 is not reported, for a run in which much of it has left the grid."""
     run = errors.run
-    stays_finite = has_reactive_gel(run) or has_steep_tail(run)  # a reactive gel eats the tail
+    # M_2 is finite after gelation if a reactive gel eats the tail, or if that falls faster
+    # than m^-3.
+    stays_finite = has_reactive_gel(run) or has_steep_tail(run)
     may_have_gelled = run.exponents.degree > 1 and has_passed_top(run)
     if stays_finite or not may_have_gelled:
         return Reason(Cause.MASS_LEFT_GRID, Remedy.MORE_DECADES)

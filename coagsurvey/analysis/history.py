@@ -12,8 +12,11 @@ a value gets the run as a `History`, which works in these steps:
 3. For a quantity Q ~ m_*^p, `exponent` takes the slope of ln Q against ln m_* over each window, and
    extrapolates those slopes to infinite m_* with `limit.py`.
 
-The constants are choices, on which the measured exponents and their errors depend. After changing
-one, try the error estimates again with `scripts/error_bars.py`.
+A value that needs a longer history is *withheld*: the user gets a reason in its place.
+
+The constants are heuristics. `_STEEPEST` and `_MOST_CUT` only choose that reason. The measured
+exponents and their errors depend on the others, so after changing one, try the error estimates
+again with `scripts/error_bars.py`. `WINDOWS` must be at least 4, since a limit needs four samples.
 """
 
 import copy
@@ -83,6 +86,7 @@ def _is_too_steep(run: Solution) -> bool:
     if run.exponents.regime != GELLING or not full.size:
         return False
     _, slope = slopes(run, int(full[0]))
+    # A power law is a slope that varies by less than 1 over the middle half of the bins.
     middle = slope[slope.size // 4 : slope.size * 3 // 4]
     if not middle.size:
         return False
@@ -102,6 +106,7 @@ def _free_and_cut(
     if run.m_front is None or not has_front:
         return is_free, np.zeros_like(is_free)
     front_bin = np.searchsorted(run.mass, run.m_front)
+    # The sum counts the outputs so far at which the front is in the last bin.
     is_free &= np.cumsum(front_bin == run.mass.size - 1) <= 1
     number_at_front = run.n[np.arange(run.t.size), front_bin] * run.m_front  # per unit ln m
     front_matters = number_at_front * run.m_front**3 > _FRONT_SHARE * run.moment(3)
@@ -209,5 +214,6 @@ class History:
         """Return p in Q ~ m_*^p for large m_*, given ln Q at each of `rows`."""
         width = self.marks[1] - self.marks[0]
         local_exponents = np.diff(self.at_marks(log_values)) / width
+        # The noise of ln Q, over a window's width, is the noise of a local exponent.
         estimate = limit(local_exponents, self.noise.scaled(1 / width))
         return estimate._replace(window=self.window)

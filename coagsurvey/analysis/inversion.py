@@ -1,4 +1,8 @@
-"""The spectrum of a Laplace run, from its stored transform G_2(s) = Σ k² n_k exp(-sk).
+"""Recovers the spectrum n from its Laplace transform G_2(s) = Σ k² n_k exp(-sk).
+
+The Laplace method stores that transform in place of the spectrum, and `scaling_function.py` needs
+the spectrum. Here n_k is the number of particles of mass k, M_p is the p-th moment, m_* = M_3 / M_2
+is the characteristic mass, and x = m / m_*. At small x, n ~ m^-tau.
 
 With y = ln(m / m_*), u = s m_* and f = m³ n / M_2, the transform of a smooth spectrum is
 
@@ -12,6 +16,10 @@ spectrum before gelation: f is positive, smooth in y, and has an exponential tai
 where the B_k are quintic B-splines on even knots. The Gauss-Newton method fits it to ln G_2, with a
 small penalty on the fourth differences of the c_k. That is a P-spline (Eilers and Marx 1996). The
 penalty begins strong and is relaxed in stages, which keeps each start close to its solution.
+
+All the constants are numerical choices. They affect the scaling function of such a run and its
+error, and no exponent or stored result. Two limits hold: the last penalty weight must stay well
+above the transform's noise, and the knots must cover every y at which the model is evaluated.
 """
 
 import math
@@ -75,6 +83,7 @@ class _SplineFit:
         self._knots = _HIGHEST_Y + knot_spacing * np.arange(-intervals - _DEGREE, _DEGREE + 1)
         self._basis = self.basis(self._y)
         unknowns = self._basis.shape[1]
+        # The rows are the fourth differences of the c_k. The last column, that of b, is zero.
         self._penalty = np.diff(np.eye(unknowns - 1, unknowns), _PENALISED_DIFFERENCE, axis=0)
 
         # This matrix takes f to the model's transform, over the stored one.
@@ -97,10 +106,13 @@ class _SplineFit:
         is exact for a pure gamma distribution.
         """
         log_u, log_transform = np.log(self._u), np.log(self._transform)
+        # `powers` is -d ln G / d ln u between the nodes. Its median at u > e is the guess of a.
         powers = np.maximum(-np.diff(log_transform) / np.diff(log_u), 1e-12)
         power = max(float(np.median(powers[log_u[1:] > 1])), _GENTLEST_START)
         y = -(log_u[1:] + log_u[:-1]) / 2
         log_f = np.log(powers) + (log_transform[1:] + log_transform[:-1]) / 2
+        # The guess is used only well below m_*, at y < -1.5. `bends` is its departure from x^a,
+        # which is held constant beyond that range. The splines are fitted to the result, and b = a.
         is_light = y < -1.5
         bends = np.interp(self._y, y[is_light][::-1], (log_f - power * y)[is_light][::-1])
         wanted = bends + power * self._y - math.lgamma(1 + power)
@@ -127,6 +139,7 @@ class _SplineFit:
         return coefficients
 
     def _residuals(self, coefficients: Array, weight: float) -> Array:
+        """Return the relative misfits of the transform, followed by the weighted penalties."""
         ratios = self._quadrature @ np.exp(self._basis @ coefficients)
         of_data = self._projection @ (ratios - 1)
         return np.concatenate([of_data, weight * self._penalty @ coefficients])

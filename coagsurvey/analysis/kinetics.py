@@ -2,7 +2,7 @@
 
 The law depends on the kernel's degree lambda, and on its power mu of the lighter mass:
 
-| Regime | Law | The rate d ln m_* / dt | Result fields |
+| Regime | Law | The rate d ln m_* / dt | Reported as |
 |---|---|---|---|
 | lambda < 1 | m_* ~ t^z | z / t ~ m_*^(-1/z) | `z` |
 | lambda = 1, mu = 0 | ln m_* = a + b t | b | `growth_rate` |
@@ -11,11 +11,15 @@ The law depends on the kernel's degree lambda, and on its power mu of the lighte
 
 All the values are read from that rate as a function of m_*, which the solver stores as
 `m_star_rate`. This needs no t_0 and no origin of time, and it keeps its digits where t_0 - t has
-lost them. No predicted exponent may enter.
+lost them. M_k is the k-th moment of the spectrum, and t_0 is the time of gelation.
 
 The functions that return a dict are estimators, which `fields.py` lists. They get the run as a
 `History`, which has its usable outputs (`rows`), its range of ln m_* (`span`), and evenly spaced
 points in that range (`marks`). They raise `WithheldError` if the run cannot support a value.
+
+Users' scripts depend on the reported names and their definitions. No predicted exponent may enter,
+since the values are to test the predictions. The constants are heuristics that decide when a value
+is believed, and looser ones risk reporting a false plateau. `_LONGEST_SPAN` only picks the advice.
 """
 
 import math
@@ -129,6 +133,7 @@ def gelation_time(history: History) -> dict[str, Estimate]:
     t0 = limit(history.at_marks(local_t0), history.noise.scaled(at_end))
     from_sigma = sigma.propagated(at_end, derivative=-at_end / sigma.value)
     t0 = t0.with_terms(*from_sigma.terms)
+    # If sigma may still change, or the limit is too uncertain, all the time left counts as error.
     if not (can_last and t0.error < at_end):
         t0 = Estimate(float(local_t0[-1]), (time_left(at_end),))
     return {"t0": t0._replace(window=sigma.window), "K": t0.scaled(run.exponents.degree - 1)}
@@ -160,7 +165,7 @@ def borderline_growth(history: History) -> dict[str, Estimate]:
         return {"growth_rate": growth_rate._replace(window=history.window)}
 
     log_m_star = history.log_m_star
-    b = 2 * log_m_star * rates
+    b = 2 * log_m_star * rates  # d (ln m_*)² / dt, at each output
     # Where a run ends depends on its grid, by about one e-fold of m_*. So the drift is also worked
     # out for an end that much earlier, which gives its error.
     end = marks[-1]

@@ -10,10 +10,14 @@ There are three measurements:
 
 `peak` and `tail` are estimators, which `fields.py` lists. They get the run as a `History`, whose
 *marks* are evenly spaced values of ln m_*, and compare the outputs nearest to the last few marks.
-They raise `WithheldError` if the run cannot support a value. mu and nu are the kernel's exponents.
+They raise `WithheldError` if the run cannot support a value. The kernel goes as i^mu j^nu for
+i << j.
 
-The ranges of the fits can be tuned. But the factors `calibrated`, the C of the docstrings, hold for
-the present ranges, so run `scripts/calibrate.py` after a change.
+Users' scripts depend on the names `x_peak` and `theta`, and on those of the error terms. No
+predicted theta may enter. The ranges and thresholds are heuristics, which shift theta and its
+error, or decide whether it is reported. The factors `calibrated`, the C of the docstrings, hold for
+the present ranges, so run `scripts/calibrate.py` after a change. `_OCTAVES` must be at least 4,
+since a limit needs four samples, and `_TINY` is set by double precision.
 """
 
 import math
@@ -40,7 +44,7 @@ _SECOND_FIT_STEEPNESS = 6.0  # a second fit, which shows the error of the first,
 _FRONT_STEEPNESS = 16.0  # a spectrum that the grid cuts off must be at least this steep by its end
 # The fit takes no smaller delta, since x^-delta could then not be told from a constant.
 _LEAST_FITTED_DELTA = 0.2
-_LEAST_DELTA = 0.075  # with a smaller one the correction hardly shows, and theta is withheld
+_LEAST_DELTA = 0.075  # with a smaller one the correction hardly shows, and no theta is given
 
 # The far tail is read in so many octaves of the mass, which end at this steepness.
 _OCTAVES = 4
@@ -116,7 +120,7 @@ def _peak_at(run: Solution, row: int) -> float:
 
 def tail(history: History) -> dict[str, Estimate]:
     """Return theta from the near tail or from the far one, whichever gives the smaller error."""
-    if history.run.exponents.is_local:
+    if history.run.exponents.is_local:  # it falls faster than any power as the masses part
         raise WithheldError(Reason(Cause.NO_NU))
     far = _far_tail(history)
     try:
@@ -190,12 +194,13 @@ def _points_of_near_tail(history: History, row: int) -> tuple[Array, Array] | No
     x = mass[is_heavy] / m_star
     slope = slope[is_heavy]
     require_points(x.size, 5)
+    # A sectional spectrum ends at its front, the heaviest bin that reacts, which bends the slope.
     needed_steepness = _FRONT_STEEPNESS if history.errors.is_cut_off_at_front else _MOST_STEEPNESS
     if slope.min() > -needed_steepness:
         return None
     is_before_the_end = np.logical_and.accumulate(slope > -_MOST_STEEPNESS)
     is_inside = (slope < -_LEAST_STEEPNESS) & is_before_the_end
-    require_points(int(is_inside.sum()), 4)
+    require_points(int(is_inside.sum()), 4)  # one for each unknown of the fit
     return x[is_inside], slope[is_inside]
 
 

@@ -10,7 +10,9 @@ geometrically, with a ratio q = (f_k - f_(k-1)) / (f_(k-1) - f_(k-2)). Aitken's 
     f = f_k + (f_k - f_(k-1)) q / (1 - q)
 
 removes the leading correction. A sequence that turns, or is lost in noise, keeps its last value.
-The two thresholds are choices. `scripts/error_bars.py` shows whether the errors hold with others.
+The two thresholds are heuristics, though `_SLOWEST_RATIO` must stay below 1, where the formula
+diverges. `scripts/error_bars.py` shows whether the errors hold with others. The error terms, such
+as `drift` (the sum of the last changes, with a safety factor), are defined in `terms.py`.
 """
 
 import math

@@ -12,8 +12,15 @@ run*, `run.check`, which is the same problem at a lower resolution. For each fie
 4. If the total error is larger than the field allows, the value is *withheld*: the user gets a
    reason in its place. That comes from the terms that make up most of the error.
 
-The limits here decide only which values are withheld. A new field needs no change in this module,
-and nothing here may ask which method solved the run: that is for its `ErrorModel`.
+M_k is the k-th moment of the spectrum, and m_* = M_3 / M_2. A `History` is the run on one grid,
+with the outputs that can be used. A config's `accuracy` is reached on a sequence of grids, the
+*refinement levels*. A *closed* system has coagulation alone, and a *physical* run has units.
+
+A value must never be reported without its error, and all grids must be measured over one range of
+m_*. `_FRAGMENTS_SHIFT` and `_FIRST_ORDER_LIMITS` are heuristics that decide only which values are
+withheld. `_RANGE_SLACK` picks the last output that is used, and so can shift a value. A new field
+needs no change in this module, and nothing here may ask which method solved the run: that is for
+its `ErrorModel`.
 """
 
 import math
@@ -77,7 +84,7 @@ class Measurements(NamedTuple):
 
 def measure(run: Solution, fields: Iterable[Field] = FIELDS.values()) -> Measurements:
     """Measure those of the fields that apply to the run, in the units of its config."""
-    measurer = Measurer(rescaled(run, -1))
+    measurer = Measurer(rescaled(run, -1))  # -1 converts from SI to the solver's units
     measured = Measurements({}, {}, {})
     scales = Scales.of(run.settings)
     for field in fields:
@@ -140,6 +147,7 @@ class Measurer:
             raise WithheldError(reason)
 
         scale = abs(found.value) if field.relative else 1  # which the limits on the error refer to
+        # No error is taken to be smaller than the method's own precision.
         found = found.with_terms(precision_floor(found.error, self.errors.precision * scale))
         if estimator.second_way:
             with suppress(WithheldError):  # a run may be too short for it
@@ -273,6 +281,8 @@ def _over_one_range(grids: list[Solution], moment_order: int) -> list[History]:
         History(each.run, highest, moment_order) if (each.m_star > highest).any() else each
         for each in whole
     ]
+    # All the grids give one reason for a range that is too short: that of the shortest, or for a
+    # kernel that gels at once, the reason why its tail has not settled.
     runs_away = run.exponents.regime == INSTANTANEOUS
     shortfall = runaway.unsettled(run) if runs_away else shortest.shortfall
     for history in histories:

@@ -7,10 +7,11 @@ same times and channels as `modelled`. Both are indexed by (scan, channel). The 
     Σ |modelled - measured| / Σ measured,
 
 summed over the channels and over the scans after t = 0. A missing measurement is NaN, and is
-skipped. This definition is public, and the docs state it.
+skipped. Users' scripts depend on this definition, so it must not change.
 
 The error terms are the numerical errors of the modelled numbers, and not those of the instrument.
-`fields.py` lists `misfit` as the field's estimator, and the method adds the error of its grid.
+They are estimates, and may be improved. `measure.py` calls `misfit` for the run on each grid, and
+adds the error of the discretisation.
 """
 
 import numpy as np
@@ -30,7 +31,7 @@ def is_measured(run: Solution) -> bool:
 
 
 def misfit(history: History) -> dict[str, Estimate]:
-    """Return the misfit, or withhold it if the run ended before the last scan."""
+    """Return the misfit, or raise `WithheldError` if the run ended before the last scan."""
     run = history.run
     assert run.measured is not None and run.modelled is not None and run.scan_time is not None
     if not np.isfinite(run.modelled).all():
@@ -45,7 +46,8 @@ def misfit(history: History) -> dict[str, Estimate]:
     terms = [history.noise.scaled(modelled.sum() / total)]
 
     # A log of the total number has one channel, at the mass 0. It may have more times than the run
-    # has outputs, so its modelled numbers are set against a cubic through M_0 at the outputs.
+    # has outputs, so its modelled numbers are set against a cubic through the total
+    # number M_0 at the outputs.
     has_totals_only = run.channel is not None and not run.channel.any()
     if has_totals_only:
         cubic = interpolate(run.t, run.moment(0), run.scan_time[is_later], points=4)

@@ -17,7 +17,13 @@ s alone (variable projection). `oscillation` does this in three steps:
 
 Where that fails, or for lambda = 1, `mean_slope` gives tau alone. It also serves to check tau for
 mu = 0. Both functions are estimators, which `fields.py` lists, and raise `WithheldError` if the run
-cannot support a value. The ranges and thresholds can be tuned, but the predicted s must not enter.
+cannot support a value, which is then *withheld*. They get the run as a `History`, with its usable
+outputs (`rows`), its range of ln m_* (`span`), and evenly spaced points in that range (`marks`).
+
+Users' scripts depend on the three reported names. The predicted s must not enter, since the fit is
+to test it. The ranges and thresholds are heuristics, which shift the values and their errors or
+decide what is withheld. After a change, try the errors again with `scripts/error_bars.py`. The
+constants of the iteration only set how closely the least misfit is found.
 """
 
 import math
@@ -70,6 +76,7 @@ class _Slopes:
         scaling_from = max(_FORGOTTEN * run.m_star[0], run.exponents.scaling_mass)
         lightest = max(mass[0], scaling_from) if mass.size else math.inf
         self.lowest = math.log(lightest / self._m_star)
+        # The spectrum must span enough e-folds of x^mu, and reach two peak widths below m_*.
         has_faded = equal(run.mu, 0) or run.mu * history.span >= _FADED
         if not has_faded or self.lowest > -2 * _PEAK_WIDTH:
             raise WithheldError(history.shortfall)
@@ -104,6 +111,7 @@ def oscillation(history: History) -> dict[str, Estimate]:
     latest = _Slopes(history)
     fading = 1 - history.run.exponents.degree
 
+    # Step 1 of the module's list. The steps 2 and 3 are `main` and `others` below.
     log_x, slope = latest.sample(-10 * _PEAK_WIDTH, -_PEAK_WIDTH)
     rough = _Wave(log_x, slope, fading)
     guess = rough.refine(min(_TRIAL_EXPONENTS, key=rough.misfit))

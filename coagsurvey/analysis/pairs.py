@@ -14,6 +14,8 @@ run of the next smaller L among those that differ from it in that one setting al
 
 The analysis calls `add_exponents` once all its runs are measured. The rule of one differing setting
 must stay strict, since the effect of any other difference would be taken for part of p.
+Users' scripts depend on the names `t_crit_exponent` and `t_half_exponent`, and on this formula.
+A *field* is such a reported quantity, and a *row* holds all the fields of one run.
 """
 
 import json
@@ -88,8 +90,8 @@ def _families(runs: list[Analysed], field: _PairedField) -> list[list[Analysed]]
 def _are_a_pair(early: Analysed, late: Analysed, field: _PairedField) -> bool:
     """Return whether two runs of one family differ in the field's setting, and in no other.
 
-    A sectional run whose gel reacts stands for a system of n0 particles. By default its n_min and
-    its decades then follow from n0, and that counts as no further difference.
+    A sectional run whose gel goes on sweeping up particles stands for a system of n0 of them. By
+    default its n_min and its grid's decades then follow from n0, which is no further difference.
     """
     if early.given[field.key] == late.given[field.key]:
         return False
@@ -116,6 +118,7 @@ def _logarithm(run: Analysed, field: _PairedField) -> float:
 
 def _exponent(early: Analysed, late: Analysed, field: _PairedField) -> Estimate:
     """Return p, with the error terms of both times carried through its formula."""
+    # p = (ln t_2 - ln t_1) / lever, so dp/dt_1 = -1 / (lever t_1) and dp/dt_2 = 1 / (lever t_2).
     lever = math.log(_logarithm(late, field) / _logarithm(early, field))
     first = early.found[field.time]
     second = late.found[field.time]

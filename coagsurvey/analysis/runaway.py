@@ -14,8 +14,13 @@ The *front* is the heaviest bin that reacts, which a bin does once it holds the 
 *full rows* are the outputs at which the front is at the top of the grid.
 
 The functions that return a dict are estimators, which `fields.py` lists. They raise `WithheldError`
-if the run cannot support a value. The constants set the ranges of the fits, and can be tuned. The
-test for a tail is in `core/tail.py`, since the solver must use the same one.
+if the run cannot support a value. The *coarse-grid run* is the same problem at a lower resolution.
+
+Users' scripts depend on the names `tail_slope` and `t_crit`. No predicted slope may enter. The test
+for a tail must stay in `core/tail.py`, since the solver uses the same one. `_DRAINING` only picks
+the advice. The other numbers are heuristic ranges of the fits, which shift the values and their
+errors: try a change with `scripts/error_bars.py`. The flight times among them must exceed 1, and
+`_FEWEST_POINTS` must exceed the four coefficients of a cubic.
 """
 
 import math
@@ -113,6 +118,7 @@ def _require_tail(run: Solution) -> None:
 
 
 def _require_inert_gel(run: Solution) -> None:
+    """Give no slope if the gel goes on sweeping up particles, as it then eats the tail."""
     if has_reactive_gel(run):
         raise WithheldError(Reason(Cause.GEL_EATS_TAIL, Remedy.INERT_GEL))
 
@@ -166,7 +172,7 @@ def critical_time(history: History) -> dict[str, Estimate]:
     """
     run = history.run
     _require_tail(run)
-    require_definite_end(run)
+    require_definite_end(run)  # the initial condition must have a heaviest mass
     assert run.m_front is not None
     end = outputs_at_top(run)[0] + 1
     t = run.t[:end]

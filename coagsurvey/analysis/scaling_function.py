@@ -1,20 +1,27 @@
 """The scaling function φ(x) of a self-similar run, with an error at each x = m / m_*.
 
-As in Lee (2001), m_* = M_3 / M_2, and φ is the limit for large m_* of
+Let n(m) be the spectrum and M_k its k-th moment. The kernel has the degree lambda and the power mu
+of the lighter mass. As in Lee (2001), m_* = M_3 / M_2, and φ is the limit for large m_* of
 
-    n m_*² / M_1   without gelation (the paper has M_1 = 1),
-    n m_*^τ        with it.
+    n m_*² / M_1   without gelation (Lee has M_1 = 1),
+    n m_*^τ        with it, where φ ~ x^-τ at small x.
 
 It is measured as a product φ = C ψ.
 
 1. The *amplitude* C is the limit of M_2 / (M_1 m_*), or of M_2 m_*^(τ - 3). It is measured like any
-   field, and so it is withheld for the same reasons as the exponents.
-2. The *shape* ψ = n m_*³ / M_2 needs no exponent. It is read from the last output of free growth.
-   Its errors come from how it has changed over the last two windows of m_*, from the
-   coarse-grid run, and from the tolerance of the time steps.
+   reported quantity (a `Field`), and so is *withheld*, or not given, for the same reasons.
+2. The *shape* ψ = n m_*³ / M_2 needs no exponent. It is read from the last output before the grid
+   disturbs the growth. Its errors come from how it has changed over the last two *windows*, from
+   the same problem on a coarser grid, and from the tolerance of the time steps. A `History` cuts
+   the run's range of ln m_* into six such windows, whose ends are its `marks`.
 
 The relative errors of the two are added. φ is given on the stretch of x around 1 where their total
 is small.
+
+Users' scripts depend on the normalisation of φ and on the points x, which `POINTS_PER_DECADE` and
+`_DECADES_OF_X` set, so those should stay. `_LEAST_ERROR` and `_LEAST_NUMBER` follow from the
+precision of the stored n, and must not be lowered. The other constants are heuristics. They set the
+error and the range that is given, and the first of `_KNOT_SPACINGS` also shifts a Laplace run's φ.
 """
 
 import math
@@ -51,7 +58,8 @@ _OUTPUTS_PER_WINDOW = 4  # enough to see the change of a shape that oscillates
 # The change still to come is taken as at most so many times that over the last window.
 _LARGEST_GAIN = 10.0
 # With mu > 0 the slowest correction to scaling falls as m_* to the power -(1 - lambda) times this.
-# That is no theorem. Long runs of (1/6, 2/3) and (1/4, 1/2) show 0.4, and 0.35 rising to 0.7.
+# That is no theorem. Long runs of the kernels with the powers (1/6, 2/3) and (1/4, 1/2) of the two
+# masses show 0.4, and 0.35 rising to 0.7.
 _SWING_DECAY = 0.5
 # A difference can vanish at one x by chance, so each error is the largest of these many neighbours.
 _NEIGHBOURS = 5
@@ -60,6 +68,8 @@ _LEAST_NUMBER = 1e-290  # below this, n has lost digits to underflow
 
 
 class ScalingFunction(NamedTuple):
+    """φ at the points x, with its absolute error at each."""
+
     x: Array
     phi: Array
     error: Array
@@ -157,6 +167,8 @@ def _with_shape(amplitude: Estimate, history: History, coarse: History) -> Scali
     shape = shapes[-1]
     at_one = int(np.searchsorted(x, 1))
 
+    # The errors below are those of ln ψ at each x: from the grid, from the time steps, and from the
+    # change that is still to come. `depth` is how far ln(m² n) is from its value at x = 1.
     on_coarse_grid = _log_shape(coarse.run, coarse.rows[-1], log_x)
     of_grid = _among_neighbours(history.errors.grid_error(shape, on_coarse_grid))
     depth = np.abs(shape - log_x - shape[at_one])
@@ -164,7 +176,7 @@ def _with_shape(amplitude: Estimate, history: History, coarse: History) -> Scali
     if history.run.transform is not None:
         other_inversion = _log_shape(history.run, rows[-1], log_x, _KNOT_SPACINGS[1])
         of_grid += _among_neighbours(other_inversion - shape)
-    slope = np.gradient(shape, log_x) - 3
+    slope = np.gradient(shape, log_x) - 3  # d ln n / d ln m, as `shape` is ln(m³ n / M_2)
     of_steps = np.maximum(history.errors.step_error_in_spectrum(slope), _LEAST_ERROR)
     still_to_come = _change_to_come(shapes)
     if rows_of_swing:
@@ -239,7 +251,7 @@ def _points(history: History, first_row: int) -> Array:
     lowest, highest = (decades * POINTS_PER_DECADE for decades in _DECADES_OF_X)
     every_x = 10 ** (np.arange(lowest, highest + 1) / POINTS_PER_DECADE)
     x: Array = every_x[every_x * run.m_star[first_row] > lightest]
-    if not x.size or x[0] > 0.3:
+    if not x.size or x[0] > 0.3:  # φ must reach well below x = 1
         raise WithheldError(history.shortfall)
     return x
 
@@ -270,6 +282,7 @@ def _change_to_come(shapes: Array) -> Array:
     distances = np.abs(shapes - shapes[-1])
     in_last_window = _among_neighbours(distances[_OUTPUTS_PER_WINDOW:].max(axis=0))
     in_window_before = _among_neighbours(distances.max(axis=0)) - in_last_window
+    # With q = last / before, the gain q / (1 - q) is last / (before - last).
     shrinkage = np.maximum(in_window_before - in_last_window, 1e-300)
     return np.asarray(in_last_window * np.clip(in_last_window / shrinkage, 1, _LARGEST_GAIN))
 

@@ -9,12 +9,15 @@ m_* is the characteristic mass of the spectrum, M_k its k-th moment, and lambda 
 | z | m_* ~ t^z | d ln m_* / dt | M_2 / M_1 against t |
 | growth_rate | ln m_* = a + b t | d ln m_* / dt | M_2 against t |
 
-`fields.py` pairs each second way with its field, and `measure.py` compares the two. A second way
+`fields.py` pairs each second way with its value, and `measure.py` compares the two. A second way
 has its own error estimate, and is never reported. Where the two are further apart than their errors
 allow, one of those errors is too small, and the difference is added to the reported error. That is
-a check only as long as the two ways read different data.
+a check only as long as the two ways read different data, so that must stay. How a second way
+reads its data may be changed, and affects only errors, and with them which values are reported.
 
 Below, `history.exponent(ln Q)` is the power p in Q ~ m_*^p, extrapolated to infinite m_*.
+`history.rows` are the usable outputs, and `at_marks` interpolates to even steps of ln m_*, which
+bound the *windows*.
 """
 
 import numpy as np

@@ -13,7 +13,13 @@ For mu > 0 without gelation, tau comes from `oscillation.py`, and `fixed_mass_ta
 
 The three functions are estimators, which `fields.py` lists. They get the run as a `History`, whose
 `exponent(ln Q)` is the power p in Q ~ m_*^p at large m_*. They raise `WithheldError` if the run
-cannot support a value. The constants can be tuned, but no predicted exponent may enter.
+cannot support a value. A history also has the usable outputs (`rows`), evenly spaced values of
+ln m_* (`marks`), and the range of m_* that decides a limit (`window`).
+
+Users' scripts depend on the names `tau` and `a`, and on those of the error terms. No predicted
+exponent may enter, since the values are to test the predictions. The constants are heuristics that
+say where the spectrum is read. They shift the values and their errors, so try a change with
+`scripts/error_bars.py`. The docstring of `inhomogeneity`, which the docs copy, states `_INSIDE`.
 """
 
 import math
@@ -118,6 +124,7 @@ def fixed_mass_tau(history: History) -> dict[str, Estimate]:
 
 
 def _tau_of_bin(history: History, index: int) -> Estimate:
+    """Return tau = 2 + p, where n ~ m_*^p in the bin with this index."""
     power = history.exponent(np.log(history.run.n[history.rows, index]))
     return power.propagated(2 + power.value, derivative=1)
 
@@ -152,6 +159,8 @@ def _flank_intercept(run: Solution, row: int) -> Estimate:
     def fitted_a(shallow: float, deep: float, extra_powers: tuple[float, ...] = ()) -> float:
         """Return `a` from a fit between these two depths."""
         is_inside = (shallow < depth) & (depth < deep)
+        # The fit needs one point more than its unknowns, of which there are up to four besides the
+        # extra powers.
         require_points(int(is_inside.sum()), 5 + len(extra_powers))
         x = mass[is_inside] / run.m_star[row]
         # The power 2 mu takes up the error of the grid. A power of 0 would repeat the constant.

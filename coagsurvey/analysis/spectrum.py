@@ -8,7 +8,8 @@ index of the output time. Only the bins that can be trusted are returned:
 - `smooth_slopes` also drops the lightest masses. A grid begins with one bin for each whole mass up
   to `bins_per_decade`, and the change to logarithmic bins leaves a ripple in the slope above that.
 
-A change in these selections changes the points of every fit, and so the measured values.
+A change in these selections changes the points of every fit, and so the measured values. The
+first two are needed for correct slopes. `_RIPPLE_RANGE` is a heuristic.
 """
 
 from coagsurvey.analysis.withheld import TOO_COARSE, WithheldError

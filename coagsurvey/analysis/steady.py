@@ -3,14 +3,18 @@
 An open system has a process beside coagulation, such as a source, a sink or breakage. While it is
 solved, the solver watches whether it becomes steady, oscillates or keeps growing.
 
-- `outcome_of` accepts that finding only if the coarse-grid run, `run.check`, has the same, and if
-  it is not made by the top of the grid.
+- `outcome_of` accepts that finding only if the coarse-grid run `run.check`, the same problem at a
+  lower resolution, has it too, and if it is not made by the top of the grid.
 - `period` measures a cycle, from the times of the last maxima of the second moment M_2.
 - `power_law` fits n = C m^s to a steady spectrum, between the source and the cut-off.
 
 The last two are estimators, which `fields.py` lists. They raise `WithheldError` if the run cannot
-support a value. The kernel goes as i^mu j^nu for i << j. The constants of the fit can be tuned, but
-the predicted slope and amplitude, which are in `theory.py`, must not enter it.
+support a value. The kernel goes as i^mu j^nu for i << j, and m_* = M_3 / M_2 marks the cut-off.
+
+Users' scripts depend on the words in `OUTCOMES` and on the names of the values. The predicted slope
+and amplitude, which are in `theory.py`, must not enter the fit. `_LARGEST_LOG` is set by double
+precision. The other numbers are heuristics, which shift the fit or decide whether a result is
+reported. After a change, check the safety factors of the errors with `scripts/calibrate.py`.
 """
 
 import math
@@ -144,7 +148,7 @@ class _PowerLawFit:
         self._light = light
         self._heavy = heavy
         self._span = span  # ln(heavy / light)
-        # Outside this range of the first power, the multiples of 1/2 serve as a general basis.
+        # Outside the range below of the first power, the multiples of 1/2 serve as a general basis.
         first_power = (1 - run.nu + run.mu) / 2
         self._first_power = first_power if 0.02 < first_power <= 0.5 else 0.5
         scales = Scales.of(run.settings)

@@ -5,11 +5,13 @@ fit, an extrapolation or a mean is determined by the stored arrays, and several 
 that measure values share them. A term that belongs to one such function stands beside it. The terms
 of the discretisation come from the method, through `methods/error_model.py`.
 
-The decorator `error_term` takes the term's kind, the fields that have it, and the setting that
+The decorator `error_term` takes the term's kind, the results that have it, and the setting that
 lowers it. It takes the absolute value of the function's result, and multiplies it by the factor
 `calibrated`, which the docstrings call C. `scripts/calibrate.py` finds the least C that problems
-with known answers need. A function's name is public, and the first paragraph of its docstring is
-copied into docs/method.md.
+with known answers need. Users' scripts depend on a function's name, so it must not change. Its
+formula and its C are heuristics, and may be changed if the calibration is repeated. The first
+paragraph of its docstring is copied into docs/method.md. The results that are named there, such as
+`theta` and `a`, are defined in `fields.py`.
 
 Exponents are measured over successive *windows* of ln m_*, where m_* is the characteristic mass,
 and are extrapolated to infinite m_* by Aitken's formula. See `history.py` and `limit.py`.

@@ -3,7 +3,7 @@
 The kernel has the degree lambda, and goes as i^mu j^nu for i << j. With x = m / m_* and the
 characteristic mass m_*, a self-similar spectrum has the shape phi(x). The predicted values are:
 
-| Field | Defined by |
+| Name | Defined by |
 |---|---|
 | `z`, `sigma` | m_* ~ t^z without gelation, and m_* ~ (t_0 - t)^(-1/sigma) with it |
 | `tau`, `a` | phi ~ x^-tau at small x, or for mu < 0, d ln phi / d ln x = -a + b x^mu |
@@ -15,6 +15,11 @@ characteristic mass m_*, a self-similar spectrum has the shape phi(x). The predi
 Most are from the self-similar analysis of van Dongen and Ernst, as cited in Lee (2001), section 4.
 The analysis reports each as NAME_theory. The code that measures a run must never read them, since
 the measurements are to test them. Some fail that test, such as tau of most gelling kernels.
+So a formula must stay as the theory gives it, and must not be adjusted to the measurements. The
+four constants only steer the search for one root, and may be tuned.
+
+The regime is INSTANTANEOUS for nu > 1. Otherwise it is ORDERLY for lambda < 1, BORDERLINE for
+lambda = 1, and GELLING, at the time t_0, for lambda > 1.
 """
 
 import math
@@ -34,7 +39,7 @@ _LEAST_FREQUENCY = 1e-6  # a root with a smaller imaginary part is real, and giv
 
 
 def predictions(exponents: Exponents, power_kernel: bool, has_passed_top: bool) -> dict[str, float]:
-    """Return the predictions for a closed system, by the names of their fields.
+    """Return the predictions for a system with coagulation alone, by their names.
 
     Args:
         exponents: The kernel's mu, nu and lambda.
@@ -132,7 +137,8 @@ def steady_predictions(settings: Mapping[str, Any]) -> dict[str, float]:
         return {}
     predicted = {"steady_slope": -(exponents.degree + 3) / 2}
 
-    # J is worked out only for a constant source of single sizes. A list describes modes.
+    # J is worked out only for a constant source of single sizes. A list describes continuous
+    # distributions, or has units. A mapping gives the rate at which each mass is fed.
     has_simple_source = not isinstance(source, list) and "source_factor" not in settings
     if settings["kernel"] == "power" and has_simple_source:
         if isinstance(source, dict):

@@ -1,12 +1,13 @@
 """How the analysis declines to report a value that a run cannot support.
 
-Such a value is *withheld*: its result field is left empty, and a note says why and what to do. Any
+Such a value is *withheld*: it is left out of the results, and a note says why and what to do. Any
 function that measures a value may raise `WithheldError` with a `Reason`, which pairs a cause with a
-remedy. `measure.py` catches it, records the reason, and goes on to the next field. So the exception
+remedy. `measure.py` catches it, records the reason, and goes on to the next value. So the exception
 is part of the normal course of an analysis, and must never reach the user.
 
 The causes, the remedies and their wording are in `core/reasons.py`. This module adds only the
-reasons and the checks that several measurements share.
+reasons and the checks that several measurements share. Neither check is a heuristic: without them
+a value would be reported whose error is not known.
 """
 
 from coagsurvey.core.predicates import has_endless_mode
@@ -46,8 +47,9 @@ def why_incomplete(run: Solution) -> Reason | None:
 def require_definite_end(run: Solution) -> None:
     """Withhold the time of a runaway if the initial condition has no heaviest mass.
 
-    With nu > 1 the heaviest particles run away first. So with a lognormal mode or the like, that
-    time would depend on where the grid has cut the mode's tail off.
+    If the kernel grows faster than the heavier mass (nu > 1), the heaviest particles run away to
+    infinite mass first. So with a continuous distribution (a *mode*) such as a lognormal, that time
+    would depend on where the grid has cut its tail off.
     """
     if has_endless_mode(run) and run.exponents.regime == INSTANTANEOUS:
         raise WithheldError(TAIL_OF_A_MODE)

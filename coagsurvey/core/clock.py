@@ -3,7 +3,8 @@
 One problem may use several files, such as an instrument's scans and a log of the temperature. Each
 has its own clock, which may show dates, times of day or plain numbers. The readers of those files
 record the first moment of each as a `Timestamp`. `problem/clock.py` compares the timestamps, and
-puts all the files on the run's own time axis. This module only defines the record.
+puts all the files on the run's own time axis. This module only defines the record. It is
+internal, and may be changed together with those readers.
 """
 
 import enum

@@ -4,12 +4,17 @@ Some runs store only n, the number of particles per unit mass at the centre of e
 `Solution.bin_number` and `Solution.bin_mass` are worked out here, as the integral of m^k n over
 each bin with k = 0 or 1.
 
-A linear bin holds one mass m, and so has m^k n times its width. In a logarithmic bin, of width h
+The grid may begin with *linear* bins, as wide as the lightest mass, and goes on with logarithmic
+ones. A linear bin holds one mass m, and has m^k n times its width. In a logarithmic bin, of width h
 in ln m, n is taken to be a power law whose slope s comes from the two neighbours. With
 u = ln(m / upper edge) / h, which runs from -1 to 0, the integrand m^(k+1) n goes as exp(tilt u),
 where tilt = (s + k + 1) h. The integral is then
 
     h × (m^(k+1) n at the upper edge) × mean of exp(tilt u).
+
+The power law and `_STEEPEST` are choices. They affect only how a moment is shared among the bins,
+since the sum is scaled to the solver's own moment. `mean_exponential` is an exact formula, which
+the sectional solver uses too, and `_TINY` must stay negligible.
 """
 
 import numpy as np

@@ -7,6 +7,10 @@ A results file stores these findings as attributes of the run, and `Solution.set
 under the same names. `as_attributes` and `from_attributes` translate between the record and those
 names, and all other code uses the record. The stored names and values must not change, since old
 files must stay readable. A new finding needs a field with a default, and a line in both methods.
+
+Words in backquotes are config keys. `growth` is condensation or evaporation. `accuracy` asks for a
+relative error, which is reached on a sequence of finer grids, the *refinement levels*. A *physical*
+run has units, and an *open* system has a process beside coagulation. M_k is the k-th moment.
 """
 
 import enum
@@ -57,7 +61,7 @@ class RoughMergers(NamedTuple):
 
 
 # The errors in a `Magnification` are the first terms of a series. Above this size they are no
-# longer trusted as bounds.
+# longer trusted as bounds. The threshold is a heuristic, and no part of the file format.
 LARGEST_MAGNIFIED_ERROR = 0.25
 
 

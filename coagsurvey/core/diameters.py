@@ -7,7 +7,8 @@ the bin k,
     (ln gsd)² = Σ N_k (ln D_k - ln D_g)² / Σ N_k.
 
 `analysis/aerosol.py` reports them, and `methods/bins/errors` estimates their errors. Both take them
-from here, so that an error always belongs to the value that is reported.
+from here, so that an error always belongs to the value that is reported. The definitions are
+the standard ones, and users' results depend on them, so there is nothing here to tune.
 """
 
 import math

@@ -4,7 +4,9 @@ A config may give a value with a unit, such as `50 nm`. `parsing/units.py` conve
 `SIValue`, which is a number in SI units with its `Dimension`. All later code checks dimensions with
 the small algebra here, and so need not load the units library pint, which is slow to import.
 
-To add a named dimension, define its constant, and give it words for messages in `_NAMES`.
+To add a named dimension, define its constant, and give it words for messages in `_NAMES`. Those
+words are free to change. The text of `Dimension.unit` is not, as it is stored in results files. Nor
+is `rounded`: its results are among the settings whose hash names a stored run.
 """
 
 from typing import NamedTuple
@@ -43,7 +45,7 @@ class Dimension(NamedTuple):
     def unit(self) -> str:
         """The SI unit as text, such as 'kg m^-3', or '1' for a plain number.
 
-        Results files store this text, and `field_units.py` looks units up by it.
+        Results files store this text, and `display_units.py` looks units up by it.
         """
         factors = []
         for name, value in self._asdict().items():

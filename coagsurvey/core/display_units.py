@@ -1,4 +1,4 @@
-"""Shows SI values in the units that are customary in the field, such as nm, cm⁻³ and µg/m³.
+"""Shows SI values in the units that are customary in practice, such as nm, cm⁻³ and µg/m³.
 
 Tables, figures and messages use this module. It is for display only: results files, CSV and JSON
 stay in SI units. So the choice of units in `_UNITS` can be changed without changing any result.

@@ -1,7 +1,8 @@
 """A measured value, with the named error terms whose total is its error estimate.
 
 The analysis measures a value as an `Estimate`, and the method that solved the run adds the terms of
-its own discretisation. The user gets the total as the field `X_err` beside the value `X`.
+its own discretisation. A reported quantity is called a *field*. The user gets the total as `X_err`
+beside the field `X`.
 
 A term is either a bound or a standard error. Bounds are added, since they are systematic and may
 all have one sign. Standard errors are independent, and are combined in quadrature:
@@ -10,7 +11,8 @@ all have one sign. Standard errors are independent, and are combined in quadratu
 
 Each term is a small function under the decorator `error_term`. The function's name is the name
 that users see in `error_terms`, so it must not change. The first paragraph of its docstring is its
-entry in the table of docs/method.md.
+entry in the table of docs/method.md. The rule for the total is documented there too, and the
+terms' safety factors are calibrated with it, so a change of the rule needs a new calibration.
 """
 
 import enum

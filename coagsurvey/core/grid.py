@@ -13,7 +13,10 @@ u = ln(m / upper edge) / h, which runs from -1 to 0. Three masses stand for a bi
 `mass`, at which the spectrum is stored; its pivot, at which initial particles are put; and its
 `nodes`, at which rates are integrated over it.
 
-Every result depends on these formulas, and the edges and centres are stored in results files.
+Every result depends on these formulas, and the edges and centres are stored in results files. So
+they must stay, and so must the rule by which `for_sizes` picks a grid. `reach` and `room` are
+bounds on indices: larger ones are safe, but smaller ones can let the solver run off its arrays.
+The two tolerances only absorb rounding.
 """
 
 import math
@@ -44,8 +47,9 @@ class Grid:
     size: int  # the number of bins
     linear: int  # the number of linear bins: N on a lattice, and 0 on a continuous grid
     unit: float  # the mass of the particles in the first bin
-    # The ratio of masses that N logarithmic bins span. A run with an `accuracy` takes 2^(10/3) in
-    # place of 10, so that a doubled mass falls at the same place within a bin on all of its grids.
+    # The ratio of masses that N logarithmic bins span. A run that is refined to reach an
+    # `accuracy` takes 2^(10/3) in place of 10, so that a doubled mass falls at the same place
+    # within a bin on all of its grids.
     decade: float = 10.0
 
     @classmethod
@@ -105,13 +109,17 @@ class Grid:
     def reach(self) -> int:
         """A bound on how many logarithmic bins above its heavier parent a merger's product lands.
 
-        The product has at most twice that parent's mass, which is ln(2) / h bins further up.
+        The product has at most twice that parent's mass, which is ln(2) / h bins further up. The 3
+        allows for the rounding down and for the parent's place within its bin, with one to spare.
         """
         return int(np.log(2) / self.spacing) + 3
 
     @property
     def room(self) -> int:
-        """The length of the solver's working arrays, whose loops may run past the last bin."""
+        """The length of the solver's working arrays, whose loops may run past the last bin.
+
+        It adds `_PADDING`, and the ln(N) / h bins that span the same factor as the linear bins.
+        """
         return self.size + int(np.log(self.per_decade) / self.spacing) + _PADDING
 
     @cached_property
@@ -119,7 +127,7 @@ class Grid:
         """The size + reach + 1 edges. The bins past `size` catch the mass that leaves the grid."""
         logarithmic_edges = self.size - self.linear + self.reach + 1
         ratios = self.decade ** (np.arange(logarithmic_edges) / self.per_decade)
-        if not self.linear:
+        if not self.linear:  # the first pivot is `unit`
             return self.unit * self._lower_edge_over_pivot * ratios
         lattice = np.concatenate([np.arange(self.linear) + 0.5, (self.linear + 0.5) * ratios])
         return self.unit * lattice

@@ -3,21 +3,22 @@
 The code that reads an input checks it against its limit, and refuses it with a message that names
 the limit. Most limits only keep a mistake from using up the time or the memory, and can be raised
 at that cost. `POWER_OF_TEN` and `DECADES_LAPLACE` follow from the range of double precision, and
-cannot. The docs state the limits, chiefly in docs/config.md, and must be kept in step.
+cannot. The docs state the limits, chiefly in docs/config.md, and must be kept in step. No
+limit should be lowered, since a config that works today could then be refused.
 """
 
 # The config file.
 CONFIG_BYTES = 1 << 20  # its size: 1 MiB
 NESTING = 20  # levels of lists and mappings within one another
 VALUES = 1_000_000  # values in it, once its YAML aliases are expanded
-RUNS = 200_000  # runs that its sweeps expand to
+RUNS = 200_000  # runs, one for each combination of the values that it lists
 
 # One problem.
-EXPONENT = 5  # the size of the kernel's exponents mu and nu
+EXPONENT = 5  # the largest |mu| and |nu|, where the kernel goes as i^mu j^nu for i << j
 TIMES = 2_000  # output times in the key `times`
 MOMENTS = 100  # orders in the key `moments`
 INITIAL_SIZES = 10_000  # single sizes in a spectrum that the config spells out
-MODES = 100  # modes, such as lognormal ones, in a spectrum
+MODES = 100  # continuous distributions, such as lognormals, that add up to one spectrum
 HISTORY_ROWS = 100_000  # times in the table of a parameter that changes in time
 TIME_PIECES = 250_000  # pieces into which a run's time is cut, so that the rates are smooth in each
 
@@ -37,5 +38,5 @@ CSV_CELLS = 10_000_000
 SCANS = 2_000  # spectra in a measured series
 
 # `coagsurvey fit`.
-FREE = 8  # free values in one fit
+FREE = 8  # parameters that one fit adjusts
 FITS = 1_000  # fits that one config expands to

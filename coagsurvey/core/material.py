@@ -9,6 +9,9 @@ and mass m_p. With the fractal dimension D_f, its mass m and its outer diameter 
 
 Each conversion below is the formula for a solid sphere, times a power of D / D_p or m / m_p that
 applies above the primary size only. All values are in SI units, and may be numbers or arrays.
+
+These laws define what a diameter means in users' configs and results, and the names of the fields
+of `Material` are stored in files. So both must stay. Only the words of `__str__` are free.
 """
 
 import math
@@ -58,7 +61,9 @@ class Material(NamedTuple):
         """Return the outer diameter of a particle with this aerodynamic diameter.
 
         Such a particle settles as fast as a water drop of the given diameter. Under Stokes' drag
-        without slip the speed goes as m / D, so the two have the same m / D.
+        without slip the speed goes as m / D, so the two have the same m / D. For a solid
+        sphere that gives D_s = diameter × sqrt(WATER / ρ). For an aggregate m / D ~ D^(D_f - 1), so
+        D = D_p (D_s / D_p)^(2 / (D_f - 1)).
         """
         solid_diameter = diameter * math.sqrt(WATER / self.density)
         ratio = solid_diameter / self.primary_diameter

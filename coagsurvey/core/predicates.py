@@ -8,6 +8,10 @@ that a value and its error estimate rest on the same definitions. The words used
 - Mass that grows past the top counts as *gel*. The particles on the grid are the *sol*.
 - M_k is the k-th moment of the sol's spectrum n(m), and m_* = M_3 / M_2 its characteristic mass.
 - lambda is the kernel's degree of homogeneity, and nu its power of the heavier mass.
+- A *reactive* gel goes on sweeping up the sol. A *mode* is a continuous distribution of sizes.
+
+The tests are definitions, and a change in one changes which values are reported. Only the estimates
+of what lies above the top are approximate. They, and `_BELOW_THE_TOP`, may be improved.
 """
 
 import numpy as np
@@ -93,6 +97,7 @@ def tail_above_the_top(run: Solution, order: int) -> float:
     Here k is the order. With e = (lambda + 1)/2 - k, the moment per unit ln m is m^(k+1) n ~ m^-e.
     Its integral from the top to infinity is the value of m^(k+1) n at the top, divided by e.
     """
+    # The spectrum is read in the bin `below`, and carried up to the top by that power law.
     below = max(run.mass.size - _BELOW_THE_TOP * run.settings["bins_per_decade"], 0)
     mass = run.mass[below]
     n = run.n[-1, below]
@@ -114,7 +119,7 @@ def second_moment_at_the_top(run: Solution) -> float:
     """
     top = run.mass[-1]
     if has_reactive_gel(run):
-        return float(run.n[-1, -1] * top**3)
+        return float(run.n[-1, -1] * top**3)  # m³ n is the part of M_2 per unit ln m
     if has_steep_tail(run):
         return tail_above_the_top(run, 2)
     return float(run.gel_mass[-1] * top)

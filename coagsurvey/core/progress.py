@@ -1,4 +1,4 @@
-"""The type of a progress callback, through which a caller watches a long job.
+"""The type of a progress callback, through which a caller watches a long loop.
 
 Code that works through many items, such as the runs of a config, takes a `Progress` and loops over
 `progress(items, count)` in place of `items`. The command line passes one that shows how far the

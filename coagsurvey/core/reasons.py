@@ -1,8 +1,16 @@
-"""Why a value is withheld or a run falls short, and what the user can do about it.
+"""Why a value is withheld (not reported) or a run falls short, and what the user can do about it.
 
 The program passes a `Reason` around, and decides by its `cause` and its `remedy`. Only `explain`
 puts a reason into words, so the wording here can be changed without changing what the program does.
 tests/analysis/test_remedies.py follows each remedy, and checks that it removes the reason.
+Each text must differ from the others of its enum, keep its {placeholders}, and fit the sentence
+that `explain` builds.
+
+The texts name config keys, such as `n_min` and `t_end` (docs/config.md), and results, such as tau
+and the time of gelation t_0 (docs/method.md). The *coarse-grid run* is the same problem at a lower
+resolution, from which errors are estimated. The *front* is the heaviest bin that takes part in
+mergers. An *open* system has a process beside coagulation, and a *closed* one has none. A *mode* is
+a continuous distribution, such as a lognormal. "The paper" is Lee (2001).
 """
 
 import enum
@@ -189,6 +197,8 @@ class Cause(enum.Enum):
 
 
 class Reason(NamedTuple):
+    """What stands in the way, and the change that would remove it."""
+
     cause: Cause
     remedy: Remedy | None = None  # None if no setting helps
     stop_reason: str = ""  # for a cause that lies in how a run ended
@@ -196,6 +206,7 @@ class Reason(NamedTuple):
     on_coarse_grid: bool = False  # it arose in the coarse-grid run, and not in the run itself
 
 
+# The advice for a run that has ended too early, by its stop reason. The other endings have none.
 _REMEDY_OF_STOP = {
     stops.OUTGROWN: Remedy.MORE_DECADES,
     stops.BEYOND_GRID: Remedy.MORE_DECADES,

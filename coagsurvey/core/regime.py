@@ -11,14 +11,17 @@ described by its degree lambda, with A(ai, aj) = a^lambda A(i, j), and by A ~ i^
 | instantaneous | nu > 1 | On an endless range of masses, a gel would form at once. |
 
 `kernels/exponents.py` finds the exponents. By the regime, the solvers decide when to stop, and the
-analysis decides what to measure.
+analysis decides what to measure. The boundaries of the regimes are theory, and must stay. So must
+their names and the names in `as_attributes`, on which users' scripts and stored files depend.
+`SCALING_ROOM` is a heuristic, which decides whether exponents are reported. The collocation method
+also uses it, to judge whether a run is about to gel.
 """
 
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-# These strings are public: they are the values of the result field `regime`.
+# These strings are public: they are the values of `regime` in the output of `analyze`.
 ORDERLY = "orderly"
 BORDERLINE = "borderline"
 GELLING = "gelling"

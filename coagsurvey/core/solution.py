@@ -4,8 +4,15 @@ Every method returns its results as a `Solution`, and the store, the analysis an
 nothing else. Each dataset of the results file is declared here, as a field of that class. The
 file's layout and the table in docs/file-format.md follow from the declarations.
 
+A *run* is one solved problem. It is *physical* if it has units, *open* if it has a process beside
+coagulation, and *finite* if it simulates a finite number of particles many times over (its
+realizations). The *sol* is the particles on the grid of masses, and mass that leaves the top of the
+grid counts as gel. *Linear* bins hold one whole mass each, and *active* bins take part in mergers.
+
 `Solution` is public and its datasets are in users' files. So a field may be added, as an optional
-one at the end, but none may be renamed, moved or given another meaning.
+one at the end, but none may be renamed, moved or given another meaning. The attributes that
+`run_attributes` and `dataset_attributes` give are stored too, and must not change either. The help
+texts may be reworded, and `scripts/tables.py` then copies them into the docs.
 """
 
 import json
@@ -40,7 +47,14 @@ class Dataset(NamedTuple):
 
 
 def _stored(dimensions: str, unit: Unit, help: str, optional: bool = False, **traits: Any) -> Any:
-    """Return a dataclass field that carries a `Dataset`. An optional one is None by default."""
+    """Return a dataclass field that carries a `Dataset`.
+
+    Args:
+        dimensions: The names of the array's axes, with spaces between them.
+        unit, help, traits: The other entries of the `Dataset`.
+        optional: Only some runs have the array, and it is None by default. This is the bare `True`
+            after the help text in the declarations below.
+    """
     dataset = Dataset(tuple(dimensions.split()), help, unit, **traits)
     return field(default=None if optional else MISSING, metadata={"dataset": dataset})
 
@@ -105,6 +119,7 @@ class Solution:
     )
     moments: Array = _stored("t order", _NUMBER, "The moments of the sol")
     gel_mass: Array = _stored("t", _AMOUNT, "The mass that has left the grid")
+    # From here on, a bare `True` marks an array as optional. See `_stored`.
     m_front: Array | None = _stored(
         "t",
         _MASS,
@@ -114,6 +129,8 @@ class Solution:
     s: Array | None = _stored("", _PLAIN, "Laplace only: the transform's variable", True)
     transform: Array | None = _stored("t s", _PLAIN, "Laplace only: Σ k² n_k exp(−sk)", True)
     # The coarse-grid run: the same problem at another resolution, for the discretisation error.
+    # A run with an `accuracy` is solved on a sequence of grids, its refinement levels. They form a
+    # chain: run.check, run.check.check, and so on. The last has no `check`.
     check: "Solution | None" = None
     edges: Array | None = _stored(
         "", _MASS, "The edges of the bins, of which there is one more than of `mass`", True
@@ -186,7 +203,10 @@ class Solution:
         return Diagnostics.from_attributes(self.settings)
 
     def moment(self, order: float) -> Array:
-        """Return a moment of the sol, M_p = Σ m^p n, at each output time.
+        """Return a moment of the sol, M_p = ∫ m^p n dm, at each output time.
+
+        The sol is the particles that have not become gel. On bins, M_p is about Σ m^p n Δm with the
+        widths Δm, but the value here is the solver's own.
 
         Args:
             order: p. The orders 0 to 3 are always stored, and the setting `moments` adds others.
@@ -222,7 +242,11 @@ class Solution:
 
 
 def edges_of(run: Solution) -> Array:
-    """Return the edges of the run's bins. A file of format 1 has none, so they are worked out."""
+    """Return the edges of the run's bins, which are worked out if they are not stored.
+
+    Files of the first format have none. The bins are then taken to adjoin, and the first to be a
+    linear bin, which reaches from half of its mass m_1 to 3 m_1 / 2.
+    """
     if run.edges is not None:
         return run.edges
     return np.asarray(np.append(0, run.width.cumsum()) + run.mass[0] / 2)
@@ -236,7 +260,14 @@ def all_grids(run: Solution) -> list[Solution]:
 class _Contents:
     """The descriptor of `bin_number` or `bin_mass`, which works the array out from n if need be.
 
-    To save room, a sectional run from monomers may store neither.
+    To save room, a sectional run from monomers may store neither, and a coarse-grid run never does.
+    The two are declared as ordinary fields, and the loop below this class then puts a descriptor in
+    the place of each. Python calls its `__set__` when a `Solution` is made, and its `__get__` on
+    each `run.bin_number`. What was really stored, which may be None, stays in `vars(run)`.
+
+    Args:
+        name: The name of the field.
+        order: k, where the array is the integral of m^k n over each bin: 0 or 1.
     """
 
     def __init__(self, name: str, order: int) -> None:
@@ -246,9 +277,11 @@ class _Contents:
         vars(run)[self._name] = values
 
     def __get__(self, run: Solution | None, _owner: type) -> Any:
-        if run is None:
+        if run is None:  # asked of the class, which gives the field's default
             return None
         stored = vars(run)[self._name]
+        # Only the sectional and the collocation method store `m_front`, and only their n is on the
+        # bins that `contents` assumes. The Laplace method and finite systems store none.
         has_bins = run.m_front is not None
         if stored is not None or not has_bins:
             return stored
@@ -282,7 +315,7 @@ def run_attributes(run: Solution) -> dict[str, Any]:
             return json.dumps(value)
         if isinstance(value, tuple):
             return np.array(value, dtype=float) if value else UNSET
-        if isinstance(value, int):
+        if isinstance(value, int):  # a bool becomes 0 or 1, and an attribute has 64 bits at most
             return int(value) if value < 2**63 else float(value)
         return UNSET if value is None else value
 
@@ -310,6 +343,7 @@ def rescaled(run: Solution, power: int) -> Solution:
         return run
     arrays: dict[str, Any] = dict.fromkeys(DATASETS)
     for name, values in stored_arrays(run).items():
+        # The moment M_p has the unit of M_0 times a mass to the power p.
         by_order = scales.mass_unit**run.order if "order" in DATASETS[name].dimensions else 1
         arrays[name] = values * (scales.factor(DATASETS[name].unit) * by_order) ** power
     return replace(run, **arrays, check=run.check and rescaled(run.check, power))

@@ -7,7 +7,8 @@ more.
 
 The solver uses this test to decide when to stop (`methods/bins/tail.py`), and the analysis to
 report `tail_forms` (`analysis/runaway.py`). It stands here so that the two agree. A change of the
-constants therefore changes where runs end, as well as what is measured.
+constants therefore changes where runs end, as well as what is measured. They are
+heuristics, but `_NEAR_FRONT` ends a slice, and must be at least 1.
 """
 
 import numpy as np

@@ -2,8 +2,10 @@
 
 The docs call such a table a history. It comes from the config, or from a log file, as of the
 temperature in a chamber. `parsing/histories.py` and `parsing/logs.py` read it, and the kernels and
-the processes evaluate it with `Timed.at`.
+the processes evaluate it with `TimeSeries.at`, as a piecewise linear or constant function.
 
+Users' configs and stored runs depend on the words `linear`, `stepwise` and `t`, on their meaning
+and on the form of `record`, so those must not change. The text of `report` may be reworded.
 NumPy is imported inside the methods, since reading a config must not load it.
 """
 

@@ -1,7 +1,13 @@
 """Puts numbers and names into words, for messages, tables and the names of runs.
 
-It also suggests the word that a user may have meant. `as_fraction` and `in_name` enter the names of
-stored runs, so their output must not change. The rest is only for people to read.
+It also suggests the word that a user may have meant. The output of these must not change:
+
+- `as_fraction` and `in_name`, with their three constants, enter the names of stored runs.
+- `param_text`, with `_LONGEST_HISTORY`, gives values in the output of `analyze`, which users'
+  scripts read. A *history* is a table of a parameter's values in time.
+- `squeeze` decides which spellings of a key a config may use.
+
+The rest is only for people to read, and the rules for a suggestion are heuristics.
 """
 
 import hashlib
@@ -27,6 +33,7 @@ def as_fraction(value: float | None) -> str:
     """
     if value is None or math.isnan(value):
         return "?"
+    # Successive denominators obey q_k = a_k q_(k-1) + q_(k-2), where a_k is `quotient`.
     previous, denominator = 0, 1
     remainder = value % 1
     while denominator <= _LARGEST_DENOMINATOR:
@@ -35,7 +42,7 @@ def as_fraction(value: float | None) -> str:
             if denominator in _DECIMAL_DENOMINATORS:
                 break
             return str(Fraction(numerator, denominator))
-        quotient, remainder = divmod(1 / max(remainder, 1e-9), 1)
+        quotient, remainder = divmod(1 / max(remainder, 1e-9), 1)  # 1e-9 avoids 1 / 0
         previous, denominator = denominator, int(quotient) * denominator + previous
     return f"{value:.6g}"
 
