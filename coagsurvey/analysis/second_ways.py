@@ -30,7 +30,7 @@ from coagsurvey.core.reasons import Remedy
 
 @error_term(BOUND, "`tau`, `sigma`, `z`; `growth_rate` with μ = 0", Remedy.MORE_DECADES)
 def cross_check(first: Estimate, second: Estimate) -> float:
-    """The whole difference from a [second way](#self-similarity) of measuring the value, if it is
+    """The whole difference from a [second way](#estimators) of measuring the value, if it is
     more than the two errors together. Otherwise the other terms already cover it.
     """
     difference = abs(first.value - second.value)

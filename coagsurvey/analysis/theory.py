@@ -85,8 +85,8 @@ def predictions(exponents: Exponents, power_kernel: bool, has_passed_top: bool) 
 def oscillation_root(mu: float, nu: float) -> complex | None:
     """Return s = alpha + iB of the least damped oscillation, or None if no root is found.
 
-    The spectrum x^(-1-lambda) carries a constant flux of mass. To first order in e, so does
-    x^(-1-lambda) (1 + e x^s) if
+    In the spectrum phi = x^(-1-lambda), the flux of mass that mergers carry past x balances the
+    drift x² phi of the scaling frame. To first order in e, it also does in phi (1 + e x^s) if
 
         Σ [G(a - s, b) + G(a, b - s) - G(a, b)] = 0,   with G(a, b) = Beta(1 - a, 1 - b) / b,
 

@@ -106,7 +106,8 @@ class Search:
         best_probes_first = np.argsort(probe_costs, kind="stable") + 1  # point 0 is the guess
         starts = [points[k] for k in (0, *best_probes_first) if results[k] is not None]
         if not starts:
-            raise SolverError(f"every trial run failed. The first: {self.failures[0]}")
+            first = self.failures[0].removesuffix(".")
+            raise SolverError(f"every trial run failed. The first: {first}.")
 
         steps = np.full(dimensions, _FIRST_STEP)
 

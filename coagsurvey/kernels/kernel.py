@@ -150,7 +150,7 @@ class Kernel:
         message = f"{self.label} is {fault}"
         if places:
             message += f" at {' and '.join(places)}"
-        raise InputError(message)
+        raise InputError(f"{message}. Correct the formula or its parameters there.")
 
 
 def _divisor_of(kernel: Kernel) -> float:

@@ -43,10 +43,10 @@ _ROUNDING = 0.015  # the relative error by which sizes of three digits can miss 
 _LARGEST_IN_METRES = 1e-3  # numbers below this look like particle sizes in metres
 _NO_COINCIDENCE = 6  # so many amounts in a row are seldom in order by chance
 
-NumberReader = Sequence[float]  # the numbers of one row or one column
+Numbers = Sequence[float]  # the numbers of one row or one column
 
 
-def decide_without_titles(row: NumberReader, column: NumberReader) -> str | None:
+def decide_without_titles(row: Numbers, column: Numbers) -> str | None:
     """Return where the scans are in a table of nothing but numbers, or None if that is in doubt.
 
     Both the first row and the first column begin with the table's corner cell. That is a size, or
@@ -77,7 +77,7 @@ def decide_without_titles(row: NumberReader, column: NumberReader) -> str | None
 
 
 def decide_below_header(
-    header: NumberReader, column: NumberReader, corner_names_sizes: bool
+    header: Numbers, column: Numbers, corner_names_sizes: bool
 ) -> str | None:
     """Return where the scans are under a header of numbers, or None if that is in doubt.
 
@@ -97,7 +97,7 @@ def decide_below_header(
     return COLUMNS if corner_names_sizes and not column_may_be_times else None
 
 
-def decide_after_time(header: NumberReader, column: NumberReader) -> str | None:
+def decide_after_time(header: Numbers, column: Numbers) -> str | None:
     """Return where the scans are if the corner is the title of a time, or None if in doubt.
 
     That is usually the title of the column below it, which makes the rows the scans.
@@ -112,7 +112,7 @@ def decide_after_time(header: NumberReader, column: NumberReader) -> str | None:
     return None if looks_transposed else ROWS
 
 
-def decide_after_two_zeros(header: NumberReader, column: NumberReader) -> str | None:
+def decide_after_two_zeros(header: Numbers, column: Numbers) -> str | None:
     """Return ROWS if a header that follows two zeros holds sizes, or None if that is in doubt.
 
     The `.sum` format begins with two zeros and the sizes in metres. But the zeros could also be a
@@ -124,7 +124,7 @@ def decide_after_two_zeros(header: NumberReader, column: NumberReader) -> str | 
     return None
 
 
-def first_row_holds_times(row: NumberReader, column: NumberReader) -> bool:
+def first_row_holds_times(row: Numbers, column: Numbers) -> bool:
     """Return whether the first row holds times, given that the scans are the columns.
 
     Otherwise it holds the amounts at the first size. Both sequences begin with the corner cell.
@@ -135,7 +135,7 @@ def first_row_holds_times(row: NumberReader, column: NumberReader) -> bool:
     return begins_at_zero or not _begins_with_a_size(column)
 
 
-def first_column_holds_times(row: NumberReader, column: NumberReader) -> bool:
+def first_column_holds_times(row: Numbers, column: Numbers) -> bool:
     """Return whether the first column holds times, given that the scans are the rows.
 
     Otherwise it holds the amounts at the first size. Both sequences begin with the corner cell.
@@ -150,29 +150,29 @@ def is_placeholder(value: float) -> bool:
     return value <= 0 or value == 1
 
 
-def are_scan_numbers(values: NumberReader) -> bool:
+def are_scan_numbers(values: Numbers) -> bool:
     """Return whether the values are 0, 1, 2, ... or 1, 2, 3, ..."""
     return any(list(values) == list(range(first, len(values) + first)) for first in (0, 1))
 
 
-def are_too_close(values: NumberReader) -> bool:
+def are_too_close(values: Numbers) -> bool:
     """Return whether three or more values span too small a range to be an instrument's sizes."""
     return len(values) > 2 and 0 < max(values) < _LEAST_RANGE * min(values)
 
 
-def are_like_times(values: NumberReader) -> bool:
+def are_like_times(values: Numbers) -> bool:
     """Return whether the values begin with an interval and its double, and go on evenly."""
     return _is_evenly_spaced(values) and math.isclose(values[1], 2 * values[0], rel_tol=_ROUNDING)
 
 
-def may_be_sizes(values: NumberReader) -> bool:
+def may_be_sizes(values: Numbers) -> bool:
     """Return whether the values could be sizes. A short sequence must be regular to count."""
     if len(values) >= _NO_COINCIDENCE:
         return _spans_sizes(values)
     return len(values) > 2 and is_regular(values)
 
 
-def is_regular(values: NumberReader) -> bool:
+def is_regular(values: Numbers) -> bool:
     """Return whether the values are spaced as an instrument's sizes are.
 
     Their steps must change only gradually, either in the values or in their logarithms.
@@ -182,7 +182,7 @@ def is_regular(values: NumberReader) -> bool:
     return _has_gradual_steps(values) or _has_gradual_steps(_logs(values))
 
 
-def is_geometric(values: NumberReader) -> bool:
+def is_geometric(values: Numbers) -> bool:
     """Return whether four or more values are in equal ratios, as times and amounts seldom are."""
     if len(values) < 4 or not _spans_sizes(values) or _is_linear(values):
         return False
@@ -191,13 +191,13 @@ def is_geometric(values: NumberReader) -> bool:
     return all(abs(log - even) < _ROUNDING for log, even in pairs)
 
 
-def is_monotonic(values: NumberReader) -> bool:
+def is_monotonic(values: Numbers) -> bool:
     """Return whether the values strictly rise, or strictly fall."""
     steps = _steps(values)
     return all(step > 0 for step in steps) or all(step < 0 for step in steps)
 
 
-def _begins_with_a_size(values: NumberReader) -> bool:
+def _begins_with_a_size(values: Numbers) -> bool:
     """Return whether the values are like sizes, the first included: its step is like the others."""
     if len(values) < 3 or not _spans_sizes(values):
         return False
@@ -207,7 +207,7 @@ def _begins_with_a_size(values: NumberReader) -> bool:
     return min(others) / _FIRST_STEP_SLACK < first < _FIRST_STEP_SLACK * max(others)
 
 
-def _spans_sizes(values: NumberReader) -> bool:
+def _spans_sizes(values: Numbers) -> bool:
     """Return whether the values are positive, finite and monotonic, and cover _LEAST_RANGE."""
     if len(values) < 2 or not (is_monotonic(values) and min(values) > 0):
         return False
@@ -216,38 +216,38 @@ def _spans_sizes(values: NumberReader) -> bool:
     return covers_range and is_monotonic(_logs(values))
 
 
-def _is_evenly_spaced(values: NumberReader) -> bool:
+def _is_evenly_spaced(values: Numbers) -> bool:
     """Return whether the values are like sizes in equal ratios or in equal steps."""
     return _spans_sizes(values) and (is_geometric(values) or _is_linear(values))
 
 
-def _is_linear(values: NumberReader) -> bool:
+def _is_linear(values: Numbers) -> bool:
     pairs = zip(values, _in_equal_steps(values), strict=True)
     return all(math.isclose(value, even, rel_tol=_ROUNDING) for value, even in pairs)
 
 
-def _is_rising(values: NumberReader) -> bool:
+def _is_rising(values: Numbers) -> bool:
     return all(step > 0 for step in _steps(values))
 
 
-def _rises_evenly(values: NumberReader) -> bool:
+def _rises_evenly(values: Numbers) -> bool:
     return len(values) > 2 and _is_rising(values) and _is_linear(values)
 
 
-def _has_gradual_steps(values: NumberReader) -> bool:
+def _has_gradual_steps(values: Numbers) -> bool:
     ratios = (step / next_step for step, next_step in itertools.pairwise(_steps(values)))
     return all(1 / _LARGEST_STEP_RATIO < ratio < _LARGEST_STEP_RATIO for ratio in ratios)
 
 
-def _in_equal_steps(values: NumberReader) -> list[float]:
+def _in_equal_steps(values: Numbers) -> list[float]:
     """Return as many values, in equal steps from the same first one to the same last one."""
     step = (values[-1] - values[0]) / (len(values) - 1)
     return [values[0] + k * step for k in range(len(values))]
 
 
-def _steps(values: NumberReader) -> list[float]:
+def _steps(values: Numbers) -> list[float]:
     return [after - before for before, after in itertools.pairwise(values)]
 
 
-def _logs(values: NumberReader) -> list[float]:
+def _logs(values: Numbers) -> list[float]:
     return [math.log(value) for value in values]

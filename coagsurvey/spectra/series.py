@@ -132,12 +132,13 @@ class Series:
     @property
     def digest(self) -> str:
         """A short hash of the measurements, which stands for them in a run's name."""
-        first_scan = None
-        if self.first:
-            total = (self.total.name, self.total.measure) if self.total else None
-            first_scan = self.first.record, total
-        # The repr of a total includes the names of its classes and of their fields.
-        content = self.times.tobytes() + self.amounts.tobytes() + repr(first_scan).encode()
+        # Stored runs are found by their names, so the text that is hashed must never change.
+        total = "None"
+        if self.total:
+            value, dimension = self.total.measure
+            total = f"({self.total.name!r}, Measure(value={value!r}, dimension={dimension!r}))"
+        first_scan = f"({self.first.record!r}, {total})" if self.first else "None"
+        content = self.times.tobytes() + self.amounts.tobytes() + first_scan.encode()
         if self.compared:
             content += repr(self.compared).encode()
         return hashlib.sha256(content).hexdigest()[:12]

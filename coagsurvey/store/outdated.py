@@ -320,6 +320,7 @@ FLAWS: dict[str, list[_Fault]] = {
             Spoils.EVERYTHING,
             "took the kernel's exponents from rounding noise",
         ),
+        _ROUGH_RATE,
         _Fault(
             _has_outgrown_grid, Spoils.AMOUNTS, "went on after the spectrum had outgrown the grid"
         ),
@@ -328,7 +329,6 @@ FLAWS: dict[str, list[_Fault]] = {
             Spoils.AMOUNTS,
             "misplaced the sizes of this initial condition on the grid",
         ),
-        _ROUGH_RATE,
         _LOST_SEEDS,
         _JUMP_IN_RATE,
     ],
