@@ -1,11 +1,15 @@
 """The sectional method of Lee (2001), section 3, which a config calls `method: bins`.
 
-The mass axis is cut into bins. In the paper's grid the first N_bd bins are *linear*: each holds one
+The mass axis is cut into bins. In Lee's grid the first N_bd bins are *linear*: each holds one
 whole mass. The others are *logarithmic*, N_bd to a decade. The unknowns are the masses M_k in the
 bins, and within a logarithmic bin the mass follows a power law. Each merger moves mass from the
 bins of its two partners to those of its product, so the total mass is conserved to rounding. The
 resulting ordinary differential equations are stepped in time. Errors fall as the square of the
 bins' width. docs/method.md has the mathematics.
+
+Beside the mergers a problem may have *processes*: a source, a sink, fragmentation, or growth by
+condensation. A change to any module must keep the mass conserved, and the names of the stored
+datasets and error terms, on which users' files and scripts depend.
 
 The modules, in the order in which a run uses them:
 

@@ -12,8 +12,11 @@ may not do what its author meant:
 
 A *linear* bin holds one whole mass, and takes a rate exactly there. A *logarithmic* bin takes it at
 a few points across its width. In each function, `choice` is the run's settings from the config,
-which puts the file and the line of a key before a message. A check may be added freely, but one
-that is removed lets wrong results through.
+which puts the config's file and line before a message.
+
+The refusals are necessary, since without one a wrong result gets through. The warnings, the wording
+of the messages, `_MOST_SIZES` and the factor 2 in `_first_missed_pair` are heuristics. They decide
+only which configs are refused or warned of, and change no computed value.
 """
 
 import numpy as np
@@ -53,16 +56,18 @@ def check_process(choice: Choice, problem: Problem, process: Process, grid: Grid
     """Check the rate of a process, such as a sink or fragmentation."""
     with choice.blaming(process.name):
         process.validate(problem, grid)
-    if process.rate is None or not process.opens:  # a reactive gel has no rate but the kernel
+    # Only a gel that sweeps up particles leaves `opens` False, and it has no rate but the kernel.
+    if process.rate is None or not process.opens:
         return
     name = process.rate_name
     _warn_of_idle_equality(choice, name, process.rate, grid)
-    if process.masses == 2:
+    if process.masses == 2:  # the rate is that of a colliding pair
         for rate in at_typical_times(process.rate):
             _check_rate_of_two_masses(choice, name, rate, problem, grid)
 
 
 def _warn_of_idle_equality(choice: Choice, name: str, rate: KernelSpec, grid: Grid) -> None:
+    """Warn of == or != in a formula, unless all masses are multiples of one (a *lattice*)."""
     has_equality = isinstance(rate.form, str) and formula_of(rate.form).singles_out_masses
     is_continuous = not lattice_on(rate, grid)
     if has_equality and is_continuous:
@@ -92,7 +97,7 @@ def _check_rate_of_two_masses(
         return
     missed = _first_missed_pair(spec, np.array(problem.particles.masses[:_MOST_SIZES]), grid)
     if missed is not None:
-        mass_unit = spec.frame.mass_unit if spec.frame else 1.0
+        mass_unit = spec.frame.mass_unit if spec.frame else 1.0  # a frame is a rate's SI units
         unit_name = " kg" if spec.frame else ""
         first, second = (mass * mass_unit for mass in missed)
         raise choice.error(
@@ -106,7 +111,9 @@ def _check_rate_of_two_masses(
 def _first_missed_pair(spec: KernelSpec, sizes: Array, grid: Grid) -> tuple[float, float] | None:
     """Return two of these masses for which the bins would not see the rate's value, if any.
 
-    The second of them lies in a logarithmic bin, since a pair of linear bins is exact.
+    The second of them lies in a logarithmic bin, since a pair of linear bins is exact. A rate has
+    a *value of its own* at a pair if it differs there from the rate at masses close by. In the
+    arrays, a column is any size i, and a row is a size j beyond the linear bins.
     """
     rate = Kernel(spec).unchecked
     end_of_linear_bins = grid.edges[grid.linear]

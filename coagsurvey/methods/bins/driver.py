@@ -3,16 +3,23 @@
 `integrate` is called by `method.py` once for each grid. It returns the datasets, the reason for
 stopping (one of `core/stops.py`), and the diagnostics that the error estimates need.
 
-An *open* system has a source, a sink, fragmentation or growth, and is left to `open_run.py`. A
-closed one goes through two phases, and ends in either if it reaches its `t_end`:
+An *open* system has a source, a sink, fragmentation or growth, and is left to `open_run.py`. Any
+other goes through two phases, and ends in either if it reaches its `t_end`:
 
 1. The spectrum spreads until its *front*, the upper end of the reacting bins, is at the top of the
    grid. A run that is made for its scaling exponents ends here.
 2. Mass leaves through the top of the grid, and is counted as *gel*; what stays is the *sol*. The
-   run goes on to `t_end`, or until a reactive gel has absorbed the sol, or, for a kernel with
-   nu > 1, until the power-law tail of the spectrum has settled.
+   run goes on to `t_end`, or until a *reactive* gel, which sweeps up particles, has absorbed the
+   sol. For a kernel that goes as j^nu in the heavier mass j, with nu > 1, it goes on until the
+   slope of the spectrum's power-law tail has settled.
 
-The constants below are tuning parameters, which set where outputs fall and how long a run waits.
+The steps are taken by `Run.advance`, which returns at each output, or at a *mark*: a condition such
+as a given mass of gel. `problem.resizes` says that particles grow by condensation, or evaporate.
+
+Two things are necessary: a run must stop if a kernel that cannot gel loses notable mass over the
+top, and the diagnostics must report each cause of error. Users' files depend on the reasons for
+stopping. The constants, and the times of the outputs, are heuristics. They set the noise of the
+steps, where outputs fall and how long a run waits, so a change moves a result's last digits.
 """
 
 from collections.abc import Callable
@@ -105,7 +112,7 @@ def _go_past_full_grid(run: Run) -> str:
     elif plan.problem.regime in KEEPS_MASS:
         # This kernel makes no true gel, so a notable one stops the run as having outgrown the grid.
         system.marks.gel = NOTABLE_SHARE * system.work.state.sum()
-    if t_end:
+    if t_end:  # outputs at 1e-4, 3e-4, ... 0.03 of the time that is left, and then at each tenth
         early_shares = 10 ** np.arange(-4, -1, 0.5)
         tenths = np.arange(1, 10) / 10
         run.add_times(clock.t + (t_end - clock.t) * np.concatenate([early_shares, tenths]))
@@ -165,20 +172,23 @@ def _add_turning_times(run: Run) -> None:
     from coagsurvey.methods.bins.characteristics.rates import NodeRates  # imports SciPy
 
     times = NodeRates(run.plan, nodes_per_bin=1).turning_times()
-    stride = times.size // MOST_CORNERS + 1
+    stride = times.size // MOST_CORNERS + 1  # thins them to at most MOST_CORNERS outputs
     run.add_times(times[::stride].tolist())
 
 
 def _diagnostics(run: Run, arrays: dict[str, Array]) -> Diagnostics:
     """Return what the error estimates need to know of a finished run with these datasets."""
     plan, problem = run.plan, run.plan.problem
-    # Where a rate's jump falls within a bin changes with the grid, so the errors are irregular.
+    # The errors fall only as the bins' width if the kernel has a jump or a kink (a *break*), or is
+    # singular at equal masses, or if a rate is interpolated linearly in time. Where a jump falls
+    # within a bin changes with the grid, so the errors are also irregular.
     is_first_order = (
         plan.has_break
         or plan.has_singular_diagonal
         or any(low_rank.is_piecewise_linear for low_rank in plan.low_rank_rates.values())
     )
-    inherited = problem.earlier_magnification  # from the run that gave the initial condition
+    # A restart inherits the errors from narrow peaks of the run that gave its initial condition.
+    inherited = problem.earlier_magnification
     return Diagnostics(
         spacing=plan.grid.spacing,
         is_first_order=is_first_order,
@@ -199,6 +209,7 @@ def _with_growth_errors(
 
     plan, grid = run.plan, run.system.grid
     diagnostics = diagnostics._replace(jump_error=jump_error(plan, grid, arrays))
+    # The errors from narrow peaks are for a finished main run, and not for the second, coarser one.
     if reason != stops.T_END or plan.numerics.is_coarse_grid_run:
         return diagnostics
     return diagnostics._replace(magnifications=magnifications(plan, grid, arrays))

@@ -11,9 +11,13 @@ bin is the grid's first, unless particles also shrink. For such a problem `metho
 3. Solve the real run with that smallest fragment.
 
 If no trial gets through, the number of fragments is taken to diverge. The real run then keeps the
-first grid, and its diagnostics tell the analysis to withhold the values that count particles.
+first grid, and its diagnostics tell the analysis not to report the values that count particles.
 
-The constants below are tuning parameters. docs/open.md states the last two.
+The *coarse-grid run* is a second run with fewer bins, whose difference from the real one gives the
+error estimates. Its smallest fragment must differ from the real run's, or they would miss the error
+of the grid's lower end. The test against `coverage` is necessary too, since it bounds that error.
+The constants below may be tuned. They trade the trials' time against how reliably and how closely
+the lower end is found, and so can move it. docs/open.md states the last two.
 """
 
 import math
@@ -61,9 +65,10 @@ def for_coarse_grid(plan: Plan, main: RawResult) -> Problem:
     far lighter if not.
     """
     if main.diagnostics.fragment_number is FragmentNumber.DIVERGES:
+        # The 1 makes it go lower even if the real run's grid has no room left.
         return _lowered(plan, min(_PROBE_DECADES, _decades_of_room(plan) + 1))
     coarse_numerics = plan.numerics.for_coarse_grid(plan.problem)
-    factor = coarse_numerics.coverage / plan.numerics.coverage
+    factor = coarse_numerics.coverage / plan.numerics.coverage  # normally 4
     assert main.diagnostics.smallest_fragment
     return plan.problem._replace(smallest=main.diagnostics.smallest_fragment * factor)
 
@@ -75,7 +80,7 @@ def _deep_enough_problem(plan: Plan, deadline: float) -> Problem | None:
     )
 
     def has_too_many_unbreakable(system: System) -> bool:
-        number = system.work.state[:GEL] / system.grid.mass
+        number = system.work.state[:GEL] / system.grid.mass  # state[:GEL] is each bin's mass
         unbreakable = number[: _bin_of_smallest(system.grid, system.problem) + 1]
         return bool(unbreakable.sum() > numerics.coverage * number.sum())
 

@@ -20,7 +20,12 @@ particles vanish. A coarser grid shares that fault, so it is estimated directly,
 4. The change for the particles of a narrow source is added, summed over the whole run.
 
 V is FALSE_VARIANCE h², a property of the scheme in `terms/growth.py`, with h the bins' width in x.
-The constants below are tuning parameters.
+The moment M_p is Σ N m^p. A process that `resizes` is growth.
+
+The columns of `_effects_of_false_width` must keep the order of the fields of `Magnification`, which
+users' files store. The rest is a heuristic estimate. `_STENCIL` (a whole number from 1), the cube
+in u_k, `_MOST_OUTPUTS` and `_PARTING_TOLERANCE` may be tuned. That changes the reported errors, so
+try it with `scripts/error_bars.py --evaporation`. The two tiny constants only guard divisions.
 """
 
 import itertools
@@ -79,7 +84,8 @@ def jump_error(plan: Plan, grid: Grid, arrays: dict[str, Array]) -> float:
     for process in plan.problem.processes:
         if not process.resizes:
             continue
-        # The rate is examined at the fixed times of its first, middle and last piece of time.
+        # The run's time is cut into pieces, in each of which the rate is sampled at a few times,
+        # as (piece, sample). Those of the first, the middle and the last piece are examined.
         times = plan.low_rank_rates[process.name].times
         errors = process.position_errors(grid, np.unique(times[[0, len(times) // 2, -1]]))
         if errors is not None:
@@ -147,6 +153,7 @@ def _magnification(
         counted = np.where(are_parted, fed, 0.0)
         excess += _effects_of_false_width(plan, numbers + fed, counted, paths).sum(axis=0)
 
+    # The column 0 is the stretch of the paths, and the others are errors.
     # The stretch is reported for the output whose errors, each over its largest, add up to most.
     stretches, errors = effects[:, 0], effects[:, 1:]
     worst = (errors / (errors.max(axis=0) + _TINY)).sum(axis=1).argmax()
@@ -154,7 +161,10 @@ def _magnification(
 
 
 def _in_narrow_peaks(number: Array) -> Array:
-    """Return N_k u_k. The cube leaves next to nothing of a peak that is nearly resolved."""
+    """Return N_k u_k, with u_k = min(4 |second difference of ln N|, 1)³.
+
+    The cube leaves next to nothing of a peak that is nearly resolved.
+    """
     return number * narrowness(number) ** 3
 
 

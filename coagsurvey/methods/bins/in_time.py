@@ -13,8 +13,13 @@ the weights, and their Jacobians likewise. `system.py` uses it for the kernel, a
 processes. The fluxes of growth are not linear in its rate, so that term takes only the weights from
 here.
 
-Compiled code reads the arrays by their addresses, so they must be updated in place. The rows of the
-two buffers in `TimeDependentTerm` must keep the order gain, spill, loss, budget.
+A *term* is a compiled routine with its data. It adds to the fluxes of a `Stage`, the record of one
+evaluation of dM/dt: each bin's *gain* and *loss* of mass, its *spill* into the next bin up, and the
+*budget* of the mass that processes add or remove.
+
+Nothing here is a tuning parameter. Compiled code reads the arrays by their addresses, so they must
+be updated in place. The rows of the two buffers in `TimeDependentTerm` must keep the order gain,
+spill, loss, budget. Step 2 of `_add_low_rank_sum` is necessary, and must conserve the mass.
 """
 
 import ctypes
@@ -200,6 +205,7 @@ def time_dependent_term(
     def add_jacobian(derivatives: Packed[Derivatives]) -> None:
         t = derivatives.data.stage.now.t
         matrix = derivatives.data.matrix
+        # A term only adds to the matrix. So it adds to an empty one, which is then weighted.
         for table, terms in tables.items():
             weight = in_python(weight_at)(present.weights, table, t)
             if weight and any(term.derive for term, _ in terms):

@@ -2,13 +2,21 @@
 
 A run with an `accuracy` is solved on one level after another, and the analysis takes its values to
 bins of no width by Richardson extrapolation. `runner/refinement.py` decides when to stop. This
-module, which `method.py` calls, reads the key and gives the numerical settings of each level.
+module, which `method.py` calls, reads `accuracy` and gives the numerical settings of each level.
 
 With h for the bins' width in ln m, the error of the grid falls as h². From level to level the
 tolerance of the time steps falls as h^4, and the `coverage` as h^5. (That is the share of a
 continuous size distribution that the grid may leave out.) So both errors belong to the sequence
-that is extrapolated, and must keep falling as powers of h. `_DECADE` and the levels must keep a
-doubled mass at the same places within a bin. The other constants are tuning parameters.
+that is extrapolated, and must keep falling as powers of h.
+
+Two more things are necessary. `_DECADE` and the `LEVELS`, which are multiples of 5, must keep a
+doubled mass at the same places within a bin. And `FIRST_LEVEL` must be one of the levels, as must
+its half. The other constants are heuristics, which trade run time against the accuracy that can be
+reached. Try a change with `scripts/accuracy.py`.
+
+`choice` is one run's settings from the config, and the *record* is what is stored of them. The
+grid's first bins may be *linear*, with one whole mass each. The kernel goes as j^nu in the heavier
+mass j, and for nu > 1 (INSTANTANEOUS) heavy particles *run away* to infinite mass.
 """
 
 import math
@@ -78,6 +86,7 @@ def with_refinement(
         return numerics
     _check_that_refinement_works(choice, problem, numerics)
 
+    # An open system has a source, a sink, fragmentation or growth.
     has_scaling_exponents = problem.regime in (GELLING, ORDERLY) and not problem.is_open
     if not (schedule.t_end or has_scaling_exponents):
         message = (
@@ -89,7 +98,7 @@ def with_refinement(
         return numerics
 
     may_lengthen = problem.regime != INSTANTANEOUS and not choice.given(DECADES)
-    # These keys are left open in the run's record, until `chosen_settings` fills them in.
+    # These settings are left blank in the run's record, until `chosen_settings` fills them in.
     choice.settle(BINS_PER_DECADE, None)
     choice.settle(RTOL, None)
     if may_lengthen:
@@ -102,13 +111,13 @@ def with_refinement(
 
 def _check_that_refinement_works(choice: Choice, problem: Problem, numerics: BinsNumerics) -> None:
     """Refuse an `accuracy` for a run with an error that no finer grid would lower."""
-    if numerics.stepper == "paper":
+    if numerics.stepper == "paper":  # the midpoint rule of Lee (2001)
         raise choice.error(
             "accuracy needs steps with error control, which the paper's stepper lacks. "
             "Use stepper: adaptive.",
             STEPPER,
         )
-    if problem.coarse_initial:
+    if problem.coarse_initial:  # it is set only in a restart from an earlier run
         raise choice.error(
             "an initial condition from an earlier run has that run's error, which no accuracy can "
             "lower. Give bins_per_decade in place of accuracy.",
@@ -120,7 +129,7 @@ def _check_that_refinement_works(choice: Choice, problem: Problem, numerics: Bin
 def _needs_more_linear_bins(
     choice: Choice, problem: Problem, schedule: Schedule, numerics: BinsNumerics
 ) -> bool:
-    """Return whether the config leaves the resolution open, and the default is too coarse.
+    """Return whether the config gives no resolution, and the default is too coarse.
 
     That is so if a rate varies between neighbouring whole masses beyond the linear bins, which hold
     one mass each. A finer level has more of those bins.

@@ -12,7 +12,9 @@ of that name. The steppers integrate these entries along with the bins, so that
 
 stays constant to rounding. The entries and their order follow from `BUDGET_DATASETS` in
 `core/solution.py`, where a new one is to be added. They are indexed from the end of a state, so
-that an index holds for any number of bins. Only the two thresholds here are free to tune.
+that an index holds for any number of bins. Users' files depend on their names, so those must not
+change. Only the two thresholds here may be tuned. They decide when a run stops, and with which
+reason, and NOTABLE_SHARE also which bins count in an error estimate of growth.
 """
 
 import math

@@ -1,7 +1,8 @@
 """The entry point of the sectional method (`method: bins`): its implementation of `Solver`.
 
-A `BinsMethod` is one problem together with its numerical settings. It does no numerical work
-itself, but serves three callers:
+The method is that of Lee (2001), which steps the mass in each bin of a grid through time. Messages
+call that work "the paper", and `stepper: paper` takes its time steps. A `BinsMethod` is one problem
+together with its numerical settings. It does no numerical work itself, but serves three callers:
 
 1. The config reader calls `read`, which reads the settings and refuses those that cannot work.
 2. The runner calls `integrate`, which hands the problem to a driver. For the error estimates it
@@ -9,9 +10,16 @@ itself, but serves three callers:
    `accuracy` it also asks for ever finer grids, the *refinement levels*.
 3. The analysis calls `error_model`.
 
+A system is *open* if it has a source, a sink, fragmentation or growth (`resizes`), and otherwise
+*closed*. Growth without mergers is solved along the particles' paths, the *characteristics*. The
+kernel goes as i^mu j^nu for masses i << j, and its *regime* says whether it makes a gel.
+
 This module is loaded by every command. So whatever needs NumPy or numba is imported inside the
-function that uses it, and must stay there. The constants of `cost` and `is_slow` are free to tune,
-and change no result.
+function that uses it, and must stay there. Users' configs depend on the name "bins" and on `_KEYS`.
+The refusals (`choice.error`) are necessary, since such a run would overflow, never end, or pass a
+limit of the method. The warnings (`choice.notice`) are advice. The numbers in `cost` and `is_slow`
+are heuristics and change no result, but `cost` must depend on the config alone, since batch jobs
+divide the runs by it.
 """
 
 import math
@@ -62,14 +70,14 @@ _SLOW_WORK = 2.5e7
 class BinsMethod(Deterministic[BinsNumerics]):
     """The sectional method, set to one problem at one resolution."""
 
-    traits = Traits("bins", "", _KEYS)
+    traits = Traits("bins", "", _KEYS)  # its name, no label in run names, and its own settings
 
     @classmethod
     def read(cls, choice: Choice, problem: Problem, schedule: Schedule) -> Self:
         """Return the solver for one run's settings, `choice`. Raise InputError if they fail."""
         numerics = read_numerics(choice, problem)
         _check_range(choice, problem, numerics, schedule)
-        if problem.kernel.form != "power" or problem.processes:
+        if problem.kernel.form != "power" or problem.processes:  # a plain power law needs no check
             _check_rates(choice, problem, numerics)
         if problem.varies:
             _check_time_dependent_rates(choice, problem, numerics)
@@ -102,7 +110,7 @@ class BinsMethod(Deterministic[BinsNumerics]):
             # The typical mass grows as t^(1 / (1 - mu - nu)), and may fill only part of the grid.
             decades_reached = round(math.log10(1 + t_end) / max(1 - mu - nu, 0.05)) + 2.0
             decades = min(decades, decades_reached)
-        fineness = numerics.per_decade / 40
+        fineness = numerics.per_decade / 40  # 1 at the default resolution
         cost = (decades + 2) * (decades + 8) * fineness * (1 + fineness) * (1 + fineness) / 14
 
         if numerics.refinement:
@@ -207,6 +215,8 @@ def _check_range(
 ) -> None:
     """Refuse a grid that is too short for the initial condition, too long, or too large."""
     bin_count, decades = numerics.extent(problem)
+    # A grid that is not fitted to the problem's masses has one bin for each of the first per_decade
+    # whole masses, and then `decades` of logarithmic bins.
     top_mass = numerics.per_decade * 10.0**numerics.decades
     if not problem.needs_fitted_grid and problem.particles.masses[-1] > top_mass / 4:
         message = "the heaviest mass given is too near the top of the grid. Raise decades."

@@ -2,14 +2,24 @@
 
 `method.py` reads a `BinsNumerics` from the config, and `plan.py` turns it into a scheme.
 
-A *lattice* is the grid of Lee (2001): one linear bin for each of the first whole masses, and then
+A *lattice* is the grid of Lee (2001): one *linear* bin for each of the first whole masses, and then
 logarithmic bins. A *continuous* grid has logarithmic bins only. A grid is *fitted* if the problem
 has units, growth, or a *mode* (a continuous size distribution). Its ends then follow from the
 problem's own masses, and `decades` counts from the heaviest of those.
 
-The values of the settings enter a run's name, by which a stored run is recognised. So a change of
-a default here makes users' stored runs look like different ones. Every command loads this module,
-so it imports NumPy only inside functions.
+The kernel goes as i^mu j^nu for masses i << j. For nu > 1 (INSTANTANEOUS) heavy particles *run
+away* to infinite mass. M_2 is the second moment. A system is *open* if it has a source, a sink,
+fragmentation or growth (`resizes`). `choice` is one run's settings from the config.
+
+What may be changed:
+
+- Not the defaults, which `read_numerics` and the functions below it give. Users' stored runs are
+  recognised by a name that is made from the settings. With another default they would no longer be
+  found, or be taken for a run that they are not. That fixes every constant but the two named next.
+- `STEEP_FLANK`, `_COARSEST_HALVED`, the grid's ends and the coarse-grid run are heuristics, which
+  change results or their error estimates. But the coarse-grid run must keep the kind of its main
+  run's grid, and the grid must hold every mass that enters the system.
+- Every command loads this module, so it must import NumPy only inside functions.
 """
 
 import math
@@ -31,8 +41,8 @@ if TYPE_CHECKING:
 # Where the spectrum has the logarithmic slope s, the explicit stepper widens its tolerance by the
 # factor 1 + (s / STEEP_FLANK)^4.
 STEEP_FLANK = 3.0
-# The default rtol for mu < 0. The light bins then empty, and the analysis reads the exponent `a`
-# from their very small contents.
+# The default rtol for mu < 0. The light bins then empty, and the analysis fits the slope of the
+# spectrum, d ln n / d ln m = -a + b m^mu, to their very small contents.
 RTOL_DEPLETING = 1e-5
 
 # With nu > 1 the far tail of a mode runs away to infinite mass at once. By default the grid ends
@@ -42,7 +52,7 @@ _RUNAWAY_DECADES = 5
 _RUNAWAY_DECADES_WITH_FRAGMENTS = 10
 # The far tail of a mode lowers the default n_min only if it has fewer particles than this.
 _TOLERATED_RARITY = 1e-12
-_LOWEST_N_MIN_EXPONENT = -250  # the key's own lower limit, as a power of ten
+_LOWEST_N_MIN_EXPONENT = -250  # the least n_min that a config may give, as a power of ten
 # A grid with fewer bins a decade is too coarse to be halved, and is compared with a finer one.
 _COARSEST_HALVED = 10
 
@@ -59,12 +69,12 @@ class Refinement(NamedTuple):
 class BinsNumerics(NamedTuple):
     """The settings of one run on one grid. The first six are those of the config."""
 
-    per_decade: int  # the bins in a decade of mass: the paper's N_bd
-    decades: int  # the length of the grid: the paper's N_dec
+    per_decade: int  # the bins in a decade of mass: Lee's N_bd
+    decades: int  # the length of the grid: Lee's N_dec
     n_min: float  # a bin reacts once it holds this many particles
-    stepper: str  # "adaptive", "stiff" or "paper"
-    rtol: float  # the relative tolerance of a time step, unless the stepper is the paper's
-    delta_m: float  # the paper's stepper changes no bin's mass by more than this share in a step
+    stepper: str  # "adaptive", "stiff" (implicit), or "paper" for Lee's midpoint rule
+    rtol: float  # the relative tolerance of a time step, unless the stepper is "paper"
+    delta_m: float  # Lee's stepper changes no bin's mass by more than this share in a step
     coverage: float = COVERAGE  # the share of a mode's particles that may lie below the grid
     decade: float = 10.0  # the ratio of masses that `per_decade` logarithmic bins span
     refinement: Refinement | None = None  # None unless the run has an `accuracy`
@@ -104,7 +114,7 @@ class BinsNumerics(NamedTuple):
         vanishing_masses = (process.vanishing_mass for process in problem.processes)
         vanishing_mass = next(filter(None, vanishing_masses), None)
         if vanishing_mass and not problem.smallest:
-            h = math.log(self.decade) / self.per_decade
+            h = math.log(self.decade) / self.per_decade  # a bin's width in ln m
             anchor = vanishing_mass * h / -math.expm1(-h)  # the mean mass of the bin above it
             if vanishing_mass == lowest_reached < lightest:
                 lowest_reached = anchor
@@ -190,7 +200,7 @@ def _may_have_threshold(rate: KernelSpec | None) -> bool:
 
 
 def read_numerics(choice: Choice, problem: Problem) -> BinsNumerics:
-    """Read the method's keys from one run's settings, with defaults that suit the problem."""
+    """Read the method's numerics from one run's settings, with defaults that suit the problem."""
     is_runaway = problem.regime == INSTANTANEOUS
     # The number of particles, if the equation is to stand for a finite system.
     n0 = next((each.system_size for each in problem.processes if each.system_size), None)
@@ -228,12 +238,15 @@ def n_min_for_system(n0: float) -> float:
 
 
 def decades_for_system(n0: float) -> int:
-    """Return the default decades for n0 particles. Only the runaway particle outgrows them."""
+    """Return the default decades for n0 particles. Only the runaway particle outgrows them.
+
+    With the usual few tens of linear bins, the grid then ends at a mass of a few times sqrt(n0).
+    """
     return max(round(math.log10(n0) / 2) - 1, 1)
 
 
 def _default_decades(problem: Problem, n0: float | None) -> int | None:
-    """Return the default of `decades` for this problem, or None for the key's own default."""
+    """Return the default of `decades` for this problem, or None for the general default."""
     if n0:
         heaviest = 1 if problem.needs_fitted_grid else problem.initial.masses[-1]
         return decades_for_system(n0) + int(math.log10(heaviest))
@@ -274,6 +287,7 @@ def default_n_min(problem: Problem, decades: int) -> tuple[float, float]:
 
 def _number_in_far_tail(mode: Mode) -> float:
     """Return how many particles of the mode's heaviest mass would make up its M_2."""
+    # That mass is where `projection.py` cuts the mode off, with COVERAGE / 100 of M_2 above it.
     _, heaviest = mode.shape.ends(COVERAGE, COVERAGE / 100)
     return max(mode.number * mode.shape.moment(2) / heaviest / heaviest, 1e-300)
 

@@ -5,13 +5,21 @@ long times: a steady state, a cycle, growth without end, or the loss of all its 
 hands such a run to `follow_open_system`, which repeats these steps:
 
 1. Advance to the stepper's next pause, and take an output if t has grown by a fixed factor.
-2. Switch to the stiff stepper if that pays. Without a `t_end` it soon does.
+2. Switch to the stiff (implicit) stepper if that pays. Without a `t_end` it soon does.
 3. Ask `outcome.py` for a steady state or a cycle, and `unbounded.py` for growth without end.
 4. Once the outcome is known, take the outputs that show it. A steady state needs no more steps,
    even up to a far `t_end`.
 
-Rates that change in time have no outcome, and such a run just goes on to `t_end`. The constants
-below are free to tune.
+Rates that change in time have no outcome, and such a run just goes on to `t_end`.
+
+A *state* is the mass in each bin, state[:GEL], and then the *mass budget*, state[GEL:]. That is the
+*gel*, which has left the top of the grid, and the mass that each process has added or removed.
+
+Three things are necessary. Every output must conserve the mass, even if no steps lead to it. A time
+that the user asks for must be reached by precise steps, unless the state is steady by then. And a
+run to `t_end` must stop where `_has_outgrown` finds its grid too short. Users' files depend on the
+outcomes' names and on the dataset `peaks`. The constants are heuristics: the first three set how
+many outputs are stored, and the last sets how long an outcome is waited for.
 """
 
 import math
@@ -83,6 +91,7 @@ class _OutcomeSearch:
             self._watch = OutcomeWatch(run.system, run.stiff)
             self._first_stiff_step = run.clock.steps
             # If no time is asked for, only the outcome need be precise, and not the way there.
+            # The leniency multiplies the tolerance of the stiff steps.
             run.stiff.leniency = (
                 STRICT_LENIENCY if schedule.t_end or schedule.times else LOOSE_LENIENCY
             )
@@ -132,7 +141,8 @@ def _show_outcome(run: Run, watch: OutcomeWatch, outcome: str) -> str | None:
     t_end = run.plan.schedule.t_end
     if outcome == stops.STEADY:
         limit = watch.steady_limit
-        # An output that falls while an oscillation still dies away must be reached by steps.
+        # An output that falls while an oscillation still dies away must be reached by steps. Only
+        # such an oscillation has a `limit`, and run.times[0] is the next output time.
         if limit and run.times[0] < run.clock.t + limit.wait:
             return None if t_end else _step_through_output_times(run, outcome)
         _record_steady_state(run, limit or SteadyLimit(run.system.work.state.copy(), wait=0.0))
@@ -178,7 +188,7 @@ def _record_steady_state(run: Run, limit: SteadyLimit) -> None:
         # The bins may have gained or lost mass on the way here. The outlet makes up for that.
         state[outlet] -= balance(state - state_now)
         clock.t = t
-        clock.steps += 1
+        clock.steps += 1  # `record` takes only one output for each count of steps
         system.take(state)
         run.record()
 

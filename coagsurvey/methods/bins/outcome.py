@@ -1,7 +1,7 @@
 """Watches an open system for its outcome: a steady state, a cycle, or the loss of all its mass.
 
 An open system has a source, a sink, fragmentation or growth. `open_run.py` asks an `OutcomeWatch`
-for its verdict after every step of the stiff stepper. There are two tests.
+for its verdict after every step of the stiff (implicit) stepper. There are two tests.
 
 Each time that t has doubled, the state is tested for rest:
 
@@ -18,7 +18,15 @@ At each maximum of the second moment M_2, the maxima so far are tested for a pat
 5. If the swings shrink at the rate that the steady state's leading eigenvalue predicts, the system
    is *steady*, and the oscillation need not be followed until it has died away.
 
-The constants below are empirical thresholds, which may be tuned. docs/open.md states some of them.
+A *state* is the mass in each bin, state[:GEL], and then the totals that have left or entered. A
+*swing* is the rise of ln M_2 from a minimum to the next maximum. The stepper's tolerance is its
+`rtol` times its `leniency`.
+
+Three things are necessary: "steady" needs a stable eigenvalue, a cycle must be told from a slowly
+dying oscillation, and `_perturb` must conserve the mass. Users' files depend on the outcomes'
+names. The constants are empirical thresholds, which may be tuned. Looser ones give a verdict sooner
+and risk a wrong one, and tighter ones leave more runs undecided. `_COMPARED_PERIODS` must be at
+least 2, since two periods are compared. docs/open.md states some of the constants.
 """
 
 import math
@@ -38,7 +46,7 @@ _QUIET_CHANGE = 3e-2  # in one doubling of t, below which a steady state is look
 _STEADY_DISTANCE = 1e-6  # from the steady state, within which it counts as reached
 _MOST_NEWTON_STEPS = 40
 _SLOWEST_RATE = 1e-3  # an eigenvalue smaller than this over t is taken for rounding
-_STEPS_PER_RADIAN = 2  # of the leading mode, near an unstable steady state
+_STEPS_PER_RADIAN = 2  # of the leading eigenvalue, near an unstable steady state
 _PERTURBATION = 10  # times rtol: the share of each bin's mass that is moved to start an instability
 
 # Heights and swings are in ln M_2.
@@ -108,7 +116,7 @@ class OutcomeWatch:
         self._known_fixed_point: _FixedPoint | None = None
 
     def verdict(self) -> str | None:
-        """Return the outcome as a stop reason, or None if it is open. Call it after every step."""
+        """Return the outcome as a stop reason, or None if unknown. Call it after every step."""
         has_new_maximum = self._note_extremum()
         if has_new_maximum and len(self._maxima) >= self._maxima_needed:
             outcome = self._test_for_cycle() or self._test_for_decay()
@@ -219,6 +227,7 @@ class OutcomeWatch:
             # Several maxima make one period only if they differ, and not by their noise alone.
             heights = [each.height for each in major[-per_period:]]
             are_distinct = np.ptp(heights) > 10 * _REPEAT_TOLERANCE * latest.swing
+            # The latest maximum, and its counterpart in each of the periods before it.
             in_phase = major[-1 - _COMPARED_PERIODS * per_period :: per_period]
             if (per_period == 1 or are_distinct) and self._do_repeat(in_phase):
                 self.peaks = [each.t for each in in_phase]
@@ -256,6 +265,7 @@ class OutcomeWatch:
         predicted_rate = fixed_point.eigenvalue.real
         if not (np.abs(rates / predicted_rate - 1) < _DECAY_TOLERANCE).all():
             return None
+        # The wait is the time in which the swing decays to _STEADY_DISTANCE, and at least tenfold.
         swing = max(swings[-1], 10 * _STEADY_DISTANCE)
         wait = math.log(_STEADY_DISTANCE / swing) / predicted_rate
         self.steady_limit = SteadyLimit(fixed_point.state, wait)

@@ -11,8 +11,13 @@ over the bin, which is `mean_exponential`,
     the bin's part of the moment of order p  =  M m_top^(p-1) E(tilt + (p-1) h) / E(tilt),
     n(m), the number per unit mass           =  M exp(tilt u) / (m² h E(tilt)).
 
-The stored n is that at the bin's centre. The datasets' names are those of the fields of `Solution`,
-and belong to the file format. The constants below are free to tune.
+The stored n is that at the bin's centre. To save space, *lean* outputs round n, and leave out the
+bins' numbers and masses.
+
+The two formulas must match the power law that the solver assumes. The datasets' names are those of
+the fields of `Solution`, and users' files depend on them, so they must not change. The sizes of a
+batch affect only speed and rounding. The two `_UNRESOLVED` thresholds are heuristics, which change
+the stored n near a narrow peak, and never the moments.
 """
 
 from typing import NamedTuple
@@ -42,7 +47,7 @@ class Snapshot(NamedTuple):
     t: float
     m_star_rate: float  # d ln m_* / dt, where m_* is the third moment over the second
     last: int  # the bins below this index react
-    state: Array  # the mass in each bin, and then the BUDGET_ENTRIES of `mass_budget.py`
+    state: Array  # the bins' masses, state[:GEL]; then the gel's, and each process's total
     tilt: Array  # the slope of each bin's power law
 
     def extended_to(self, grid: Grid) -> "Snapshot":
@@ -106,6 +111,7 @@ def datasets_of(
         "m_star_rate": np.array([snapshot.m_star_rate for snapshot in snapshots]),
         "moments": moments,
         "gel_mass": states[:, GEL].copy(),
+        # The mass of the heaviest bin that reacts.
         "m_front": grid.mass[[snapshot.last - 1 for snapshot in snapshots]],
     }
 
@@ -135,6 +141,7 @@ def _spectra(
         normalisation = mean_exponential(tilt)
 
         n[rows, :end] = content * mean_n_per_mass[:end]
+        # The formula's n at the centre, over the mean value M / (m width) that n has so far.
         centre_over_mean = np.exp(tilt * u_at_centre) * relative_width / normalisation
         if not is_lean:
             centre_over_mean[_is_unresolved(tilt, content[:, linear:], h)] = 1

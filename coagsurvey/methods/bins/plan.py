@@ -1,19 +1,24 @@
 """Decides the numerical scheme of one run of the sectional method, before the run begins.
 
-`plan_of` turns the problem and its settings into a `Plan`. The equations (`system.py`), the
-steppers and the drivers only read the plan, so a new choice between schemes belongs here.
+The method is that of Lee (2001): it steps the mass in each bin of a grid through time. `plan_of`
+turns the problem and its settings into a `Plan`, by the rules in this file. The equations
+(`system.py`), the steppers and the drivers only read the plan, so a new choice belongs here.
 
-Some words that the plan uses:
-
-- The *front* is the upper end of the bins that react. It moves up as the spectrum spreads.
+- A *linear* bin holds one whole mass. A *logarithmic* bin holds a range of masses, over which its
+  mass follows a power law, the *profile*.
+- The *front* is the upper end of the bins that react. It moves up as the spectrum spreads. Mass
+  that leaves the top of the grid is *gel*.
 - A *fitted* grid is placed around the masses of a problem with units, growth or *modes* (continuous
   size distributions). It is built piece by piece, ahead of the front.
 - A *runaway* is the regime nu > 1, for a kernel that goes as i^mu j^nu where i << j. The front then
   races up the grid while the typical mass m_* (the third moment over the second) has hardly moved.
-- A system is *open* if it has a source, a sink, fragmentation or growth.
+- A system is *open* if it has a source, a sink, fragmentation or growth, and otherwise *closed*.
+  *Growth* is condensation or evaporation, and `resizes` says that a problem or a process has it.
 
-The constants below are tuning parameters: they trade accuracy, time and storage. Each can change
-the last digits of a result, even those that place outputs, since a step ends at each output time.
+A rule that is marked "Necessary" protects the result, and one marked "Fixed" is relied on by users
+or their files. Neither may change. Every other rule and number is a heuristic, which trades
+accuracy, time and storage, and may be tuned. That can change the last digits of a result, even if
+it only moves the outputs, since a step ends at each output time.
 """
 
 import math
@@ -43,13 +48,14 @@ _HEADROOM_DECADES = 3  # by which a fitted grid is built ahead of the spectrum
 _PANELS_FROM_PER_DECADE = 16
 _PANELS_FROM_SIZE = 300
 
-# A light bin that empties is closed once it has this share of the fullest bin's particles. The
-# share is tiny, since the analysis reads the exponent `a` far down the spectrum's light flank.
+# A light bin that empties is switched off for good below this share of the fullest bin's particles.
+# Necessary: the share is tiny. For mu < 0 the analysis fits d ln n / d ln m = -a + b m^mu to the
+# spectrum n(m), at light masses where m² n is as little as e^-30 of its peak.
 _NEGLIGIBLE = 1e-25
 # For an aerosol, the share need only stay below what the grid leaves out of a mode.
 _NEGLIGIBLE_IN_AEROSOL = 1e-9
-# On a steep flank the tolerance of a step widens. In a runaway it widens at most by this factor,
-# since the very front decides the critical time.
+# On a steep flank of the spectrum the tolerance of a step widens. In a runaway it widens at most by
+# this factor, since the very front decides the time at which the runaway occurs.
 _MOST_SLACK_IN_RUNAWAY = 5.0
 
 # The values of `Stiffness.patience` and `Stiffness.cost`.
@@ -63,7 +69,7 @@ _STIFF_COST_WITH_GROWTH = 80
 # The number of equal parts of t_end, each of which ends with an output.
 _EVEN_OUTPUTS_OPEN = 96
 _EVEN_OUTPUTS_TIME_DEPENDENT = 24
-_EVEN_OUTPUTS_ALONG_PATHS = 32  # there each costs a step, and the outputs are most of the work
+_EVEN_OUTPUTS_ALONG_PATHS = 32  # growth without mergers, where outputs are most of the work
 # The times at which a rate jumps or has a kink get outputs, if there are no more than this.
 MOST_CORNERS = 100
 # From so many bins a decade, the bins' contents follow from n(m) as well as the run has them, and
@@ -71,10 +77,11 @@ MOST_CORNERS = 100
 _LEAN_FROM_PER_DECADE = 20
 
 # How the mergers of far pairs, whose two masses are very different, take the kernel: as a sum of
-# powers, interpolated on panels of heavy bins, or from a table of every pair.
+# powers, interpolated on *panels* (ranges of heavy bins), or from a table of every pair.
 FarScheme = Literal["powers", "panels", "table"]
-# What ends a run: its `t_end`; the steady state, cycle or other outcome of an open system; a
-# reactive gel that has absorbed the rest; the settled tail of a runaway; or the top of the grid.
+# What ends a run, in the order of the names: its end time; the steady state, cycle or other outcome
+# of an open system; a gel that sweeps up particles has absorbed nearly all; the power-law tail of a
+# runaway has reached its final slope (see `tail.py`); or the front is at the top of the grid.
 Ending = Literal["t_end", "outcome", "absorbed", "tail", "full grid"]
 
 
@@ -86,7 +93,7 @@ class Stiffness(NamedTuple):
     patience: int  # the explicit steps that are taken before a switch is considered
     cost: int  # of finishing the run with the stiff stepper, in explicit steps for each bin
     likely: bool  # a switch is expected, so the Jacobian's code is compiled beforehand
-    orders: tuple[int, ...]  # of the moments against which a bin's error is weighed
+    orders: tuple[int, ...]  # a bin's error counts as far as it affects these moments Σ N m^p
     lead: int  # the bins by which a step may move the front, and which must react beforehand
     with_gel: bool  # the rates depend on the gel's mass, which is thus one of the unknowns
 
@@ -95,10 +102,10 @@ class Outputs(NamedTuple):
     """Which outputs a run takes, beside those at the given times and at even steps in ln m_*."""
 
     front_stride: int  # an output is taken whenever the front has advanced by so many bins
-    even: int  # t_end is divided into so many equal parts, with an output after each
+    even: int  # t_end is divided into so many equal parts, with an output after each; 0 for none
     by_number: bool  # outputs are taken as the particles become fewer, since m_* may hardly move
     by_gel: bool  # outputs are taken as the gel grows
-    budget: tuple[str, ...]  # the names of the datasets of the mass budget that are stored
+    budget: tuple[str, ...]  # the stored datasets of the mass that processes add or remove
     # To save space on hundreds of smooth spectra, n(m) is rounded, and the bins' numbers and masses
     # are not stored.
     lean: bool
@@ -112,8 +119,10 @@ class Plan(NamedTuple):
     numerics: BinsNumerics
     grid: Grid  # the whole grid, of which a run may build only the lower part
     headroom: int  # the number of bins that are built ahead of the spectrum
-    monomer: int  # the index of the bin below which nothing breaks
-    profile: Literal["papers", "balanced"]  # how a bin's power law is found; see `profile.py`
+    monomer: int  # the index of the bin of the smallest fragment, which fragments no further
+    # How a bin's power law is found (see `profile.py`). "papers" is the central difference of Lee
+    # (2001), which is better in a steep tail. In "balanced" the errors cancel from bin to bin.
+    profile: Literal["papers", "balanced"]
     # The product of two linear bins that lands among the logarithmic ones is either spread over
     # [m - 1/2, m + 1/2], or shared between two bins so that its number and mass are both kept.
     products: Literal["spread", "shared"]
@@ -125,7 +134,8 @@ class Plan(NamedTuple):
     stiff: Stiffness
     ending: Ending
     outputs: Outputs
-    # Each rate that changes in time, as a weighted sum of itself at fixed times, by its key's name.
+    # Each rate that changes in time, as a weighted sum of itself at fixed times, A(t) = Σ w_r(t)
+    # A(t_r). The rates are listed by their names in the config.
     low_rank_rates: dict[str, LowRankRate]
 
 
@@ -144,11 +154,15 @@ def plan_of(problem: Problem, schedule: Schedule, numerics: BinsNumerics) -> Pla
     builders = low_rank_builders(problem, numerics)
     low_rank_rates = {name: build() for name, build in builders.items()}
 
+    # A kernel that changes in time is examined here at the first t_r of the first interval of time,
+    # which is times[0, 0]. `at_time` examines it again for each t_r that the run uses.
     first_time = float(low_rank_rates[KERNEL.name].times[0, 0]) if problem.kernel.varies else 0.0
     kernel_scheme = _kernel_scheme(problem.kernel.at(first_time), grid)
 
-    # The paper's treatment of a bin fails only at a peak that is too narrow for the grid. From one
-    # size there is never such a peak, unless a process sends pulses up the grid.
+    # Fixed: `stepper: paper` asks for the scheme of Lee (2001), with its profile and its steps.
+    # Necessary: any other run takes the balanced profile if it may have a peak that is too narrow
+    # for the grid. With Lee's, such a peak sweeps up light particles 14% too fast on every grid.
+    # From one size there is never such a peak, unless a process sends pulses up the grid.
     is_paper = numerics.stepper == "paper"
     is_from_one_size = problem.particles.masses == [grid.unit] and not problem.is_continuous
     has_papers_profile = is_paper or (is_from_one_size and not problem.is_open)
@@ -157,6 +171,7 @@ def plan_of(problem: Problem, schedule: Schedule, numerics: BinsNumerics) -> Pla
         schedule,
         numerics,
         grid,
+        # A grid that is not fitted is built whole from the start.
         headroom=_HEADROOM_DECADES * grid.per_decade if problem.needs_fitted_grid else grid.size,
         monomer=grid.bin_of(problem.smallest or grid.unit),
         profile="papers" if has_papers_profile else "balanced",
@@ -187,8 +202,8 @@ def low_rank_builders(
 ) -> dict[str, Callable[[], LowRankRate]]:
     """Return, by the name of each time-dependent rate, a function that approximates it in time.
 
-    The rate of growth is among them even if it is constant, since its term takes no other form.
-    The caller runs the functions, and so can tell which key an InputError belongs to.
+    Necessary: the rate of growth is among them even if it is constant, since its term takes no
+    other form. The caller runs the functions, and so can tell which rate an InputError belongs to.
     """
     rates = []  # each with its name, and the number of masses on which it depends
     if problem.kernel.varies:
@@ -217,7 +232,11 @@ def fixed_outputs(plan: Plan) -> list[float]:
 
 
 def _kernel_scheme(kernel: KernelSpec, grid: Grid) -> _KernelScheme:
-    """Examine a kernel that is constant in time, and choose the fastest scheme that suits it."""
+    """Examine a kernel that is constant in time, and choose the fastest scheme that suits it.
+
+    Necessary: "powers" takes only a sum of powers, and "panels" only a smooth kernel. The slower
+    "table" is right for any kernel.
+    """
     singular = is_singular(kernel, grid)
     broken = has_break(kernel, grid)
     if is_sum_of_powers(kernel):
@@ -234,22 +253,31 @@ def _explicit_rules(problem: Problem, numerics: BinsNumerics) -> Rules:
     """Return the explicit stepper's settings: which bins react, and whose errors count."""
     is_runaway = problem.regime == INSTANTANEOUS
     shrinks = any(process.shrinks for process in problem.processes)
+    # Fragments (`smallest` is their least mass), a source or evaporation can fill an empty bin.
     light_bins_refill = problem.smallest or any(problem.supply) or shrinks
-    is_physical_mode = problem.initial.modes and problem.scales
+    is_physical_mode = problem.initial.modes and problem.scales  # `scales` are the run's units
     is_aerosol = problem.resizes or (is_physical_mode and not light_bins_refill)
     if light_bins_refill:
-        negligible = 0.0  # no bin is ever closed
+        negligible = 0.0  # Necessary: no bin is switched off, as it could never fill again.
     elif is_aerosol:
         negligible = _NEGLIGIBLE_IN_AEROSOL
     else:
         negligible = _NEGLIGIBLE
     return Rules(
+        # Lee's midpoint rule takes the place of Runge-Kutta steps with error control. In one step
+        # it changes no bin by more than the share `delta_m`, among those with more than `thinnest`
+        # particles. In a runaway that is every bin, since the thin front decides the result.
         midpoint=numerics.stepper == "paper",
         delta_m=numerics.delta_m,
         thinnest=0.0 if is_runaway else numerics.n_min,
+        # A bin above the front begins to react when it has n_min particles. With `extrapolates` it
+        # also does when it continues the power law of the two bins below it.
         n_min=numerics.n_min,
         extrapolates=not problem.is_open,
         negligible=negligible,
+        # The floors are absolute tolerances, which keep nearly empty bins from setting the step.
+        # Below the mean mass the floor is a share of all the particles, and above it a share of the
+        # mass or of the third moment. `coverage` is the share of a mode that the grid may omit.
         light_floor=numerics.coverage if is_aerosol else 0.0,
         heavy_floor=numerics.coverage if problem.resizes and not is_runaway else 0.0,
         max_slack=_MOST_SLACK_IN_RUNAWAY if is_runaway else math.inf,
@@ -257,6 +285,7 @@ def _explicit_rules(problem: Problem, numerics: BinsNumerics) -> Rules:
 
 
 def _stiffness(problem: Problem, numerics: BinsNumerics, grid: Grid) -> Stiffness:
+    """Return the stiff stepper's settings. By default it takes over if explicit steps are slow."""
     is_runaway = problem.regime == INSTANTANEOUS
     when: Literal["never", "if slow", "at once"] = "if slow"
     if numerics.stepper == "paper":
@@ -268,13 +297,17 @@ def _stiffness(problem: Problem, numerics: BinsNumerics, grid: Grid) -> Stiffnes
         patience=_PATIENCE_WITH_GROWTH if problem.resizes else _PATIENCE,
         cost=_STIFF_COST_WITH_GROWTH if problem.resizes else _STIFF_COST,
         likely=bool(problem.processes) and when != "never",
-        orders=(0, 3, 6) if is_runaway else (0, 1, 3),  # in a runaway a far thinner tail matters
+        # The orders 0, 1 and 3 guard the number, the mass and m_*. In a runaway a far thinner tail
+        # matters, to which the order 6 gives weight.
+        orders=(0, 3, 6) if is_runaway else (0, 1, 3),
+        # An eighth of a decade reacts ahead of the spectrum, or no bin in a runaway.
         lead=0 if is_runaway else grid.per_decade // 8,
-        with_gel=problem.uses_gel,
+        with_gel=problem.uses_gel,  # Necessary: the Jacobian would otherwise lack the gel's part.
     )
 
 
 def _ending(problem: Problem, schedule: Schedule) -> Ending:
+    """Return what ends the run. Necessary: the first case that applies counts, in this order."""
     if schedule.t_end is not None:
         return "t_end"
     if problem.is_open:
@@ -287,8 +320,10 @@ def _ending(problem: Problem, schedule: Schedule) -> Ending:
 
 
 def _outputs(problem: Problem, schedule: Schedule, numerics: BinsNumerics, grid: Grid) -> Outputs:
+    """Return which outputs the run takes, and how they are stored."""
     is_runaway = problem.regime == INSTANTANEOUS
-    # A run like those of the paper's survey is made only for its scaling properties.
+    # A run like those of Lee's survey of kernels is made only for its scaling properties. It has no
+    # fitted grid, no processes, no times that are asked for, and no `accuracy` to refine for.
     is_survey_run = not (
         problem.needs_fitted_grid
         or problem.processes
@@ -298,6 +333,8 @@ def _outputs(problem: Problem, schedule: Schedule, numerics: BinsNumerics, grid:
     )
     is_from_monomers = problem.initial.masses == [1]
     return Outputs(
+        # In a runaway m_* hardly moves, so each half decade of the front gives an output. Otherwise
+        # the stride is the whole grid, and the front gives one output, when it reaches the top.
         front_stride=grid.per_decade // 2 if is_runaway else grid.size,
         even=_even_outputs(problem, numerics),
         by_number=problem.needs_fitted_grid,
@@ -308,7 +345,8 @@ def _outputs(problem: Problem, schedule: Schedule, numerics: BinsNumerics, grid:
 
 
 def _even_outputs(problem: Problem, numerics: BinsNumerics) -> int:
-    if follows_characteristics(problem, numerics):
+    """Return the value of `Outputs.even`."""
+    if follows_characteristics(problem, numerics):  # growth without mergers, solved along paths
         return _EVEN_OUTPUTS_ALONG_PATHS
     if problem.is_open:
         return _EVEN_OUTPUTS_OPEN
@@ -318,7 +356,11 @@ def _even_outputs(problem: Problem, numerics: BinsNumerics) -> int:
 
 
 def _budget_datasets(problem: Problem) -> tuple[str, ...]:
-    """Return the stored datasets of the mass budget. Every open system has the first two."""
+    """Return the names of the datasets that hold the mass which processes have added or removed.
+
+    Fixed: the names belong to the file format. Every open system has the first two, and a stored
+    run is recognised as open by its `source_mass`.
+    """
     if not problem.is_open:
         return ()
     names = ["source_mass", "sink_mass"]

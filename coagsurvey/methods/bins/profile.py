@@ -8,18 +8,24 @@ from -1 to 0, and the mass per unit u is taken as proportional to exp(tilt u). T
 m^q of Lee (2001), eqs. 4 and 6, with tilt = (q + 1) h. Below, a bin's *density* is its mass per
 unit ln m. There are two ways to find the tilt, between which `plan.py` chooses.
 
-The *paper's profile* takes the central difference of ln(density) between the two neighbours
-(eq. 5), with a slope limiter. It is the better one in a steep tail. But over a peak that the grid
-does not resolve its errors add up, and such a peak sweeps up small particles 14% too fast.
+Lee's own, the *paper's profile*, takes the central difference of ln(density) between the two
+neighbours (eq. 5), with a slope limiter. It is the better one in a steep tail. But over a peak that
+the grid does not resolve its errors add up, and the peak sweeps up small particles 14% too fast.
 
 The *balanced profile* takes a bin's centroid, and its density at the upper edge, each as a term at
 the bin's upper edge less a like term at its lower edge. Those terms cancel from bin to bin, which
 keeps the sums over the bins right for any spectrum. On a power law it agrees with the paper's.
 `_edge_terms` has the formulas.
 
-The limiters' constants may be tuned. The two terms of an edge must keep cancelling, and the tilt
-must stay within the range of `exprel`, which is (e^x - 1) / x. All but `profile_term` is compiled,
-with no bounds checks. Its loops are kept simple and apart, so that they vectorise.
+Beside each bin's `tilt`, the results are its `centroid`, the mean of u + 1/2 over its mass; its
+`at_edge`, the power law's density at the upper edge over the bin's mean; and its `bend`, what the
+balanced profile adds to `at_edge`. *Linear* bins, of one whole mass each, need no profile.
+
+The two terms of an edge must keep cancelling, and MAX_TILT must stay within the range of `exprel`,
+which is (e^x - 1) / x. The numbers within the formulas are derived, and are not for tuning.
+`_LIMITER_MARGIN` and `_LARGEST_DENSITY_TERM` may be tuned, and change results only at steep flanks
+and narrow peaks. The other constants keep values finite. All but `profile_term` is compiled, with
+no bounds checks. Its loops are kept simple and apart, so that they vectorise.
 """
 
 import math
@@ -161,9 +167,11 @@ def _edge_terms(edges: Edges, h: float, profile: Profile, low: int, last: int) -
         s = _clipped((log_density[k + 1] - log_density[k]) * scale[k])
         inverse_g = exprel(-s)
         exp_minus_s = 1 - s * inverse_g
+        # This is C_k, with 1 - e^-s written as s / g(s).
         centroid_term[k] = 1 / (inverse_g * math.sqrt(144 + 4 * s * s))
         centroid[k] = -centroid_term[k] * exp_minus_s
 
+        # This is D_k. At s = -h it is 0 / 0, and its series to first order in s + h stands in.
         quotient = (1 - g_of_minus_h * inverse_g) / (inverse_g * (1 - exp_minus_s * exp_minus_h))
         bounded = smaller(quotient, _LARGEST_DENSITY_TERM)
         density_term[k] = (

@@ -9,7 +9,9 @@ lognormal).
 3. The number that those masses stand for is then slightly wrong. So the same small share of every
    bin's mass is moved one bin up, which lowers the number, or one bin down, which raises it.
 
-Each step must conserve the mass exactly. The constants below only bound the work and the rounding.
+Each step must conserve the mass exactly. The constants below may be tuned, and affect only the
+farthest tails and the last digits of the number. The cut at `coverage` / 100 is a heuristic, but
+`numerics.py` assumes the same cut.
 """
 
 from collections.abc import Callable
@@ -28,8 +30,8 @@ _MOST_CORRECTIONS = 4  # the repetitions of step 3
 def place(spectrum: Spectrum, grid: Grid, coverage: float) -> Array:
     """Return the spectrum's mass in each bin.
 
-    A mode is cut off above the mass beyond which lies the share `coverage` / 100 of its second
-    moment.
+    `coverage` is the share of a mode's particles that may lie below the grid. A mode is cut off
+    above the mass beyond which lies the share `coverage` / 100 of its second moment.
     """
 
     def number_at_centres(content: Array) -> float:

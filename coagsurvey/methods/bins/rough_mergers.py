@@ -10,7 +10,7 @@ If the kernel A_ij between two bins is uncertain by D_ij, the uncertain share of
     Σ D_ij w_ij N_i N_j / Σ A_ij w_ij N_i N_j.
 
 Here N_i is the number in a bin. The weight w_ij is 1 for the fall of the number, and m_i m_j for
-the growth of M_2. There are five sources of uncertainty, each with its own function below:
+the growth of the second moment M_2. There are five sources of uncertainty, each with its function:
 
 1. a *rough* kernel, which varies between neighbouring whole masses, as with their parity;
 2. a *singular diagonal*: a special value or a divergence at equal masses, which the bins smooth;
@@ -19,8 +19,9 @@ the growth of M_2. There are five sources of uncertainty, each with its own func
 5. a jump of a process's rate.
 
 The largest of them counts. If the run continues an earlier one, that run's share is added. Nothing
-here changes a spectrum. The calibrated constants may be changed only along with their trials in
-scripts/trials.py, which hold the error estimates against true errors.
+here changes a spectrum. Users' files depend on the order of the three shares in `RoughMergers`.
+The five formulas and their constants are heuristics. A change alters the reported errors, and must
+pass `scripts/error_bars.py`, which holds those against the true errors of random trial problems.
 """
 
 from typing import NamedTuple
@@ -108,11 +109,12 @@ def rough_mergers(problem: Problem, grid: Grid, arrays: dict[str, Array]) -> Rou
         sources.append(_from_rough_kernel(kernel, spectra, problem.is_open))
         sources.append(_from_diagonal(kernel, spectra) or _from_kernel_jumps(kernel, spectra))
     for process in problem.processes:
-        # Growth has errors of its own, and a reactive gel has no rate but the kernel.
+        # Growth (`resizes`) has errors of its own. A gel that sweeps up particles, for which alone
+        # `opens` is False, has no rate but the kernel.
         if process.rate and process.opens and not process.resizes:
             for rate in at_typical_times(process.rate):
                 sources.append(_from_rough_process(rate, process.masses, spectra))
-                if process.masses == 1:
+                if process.masses == 1:  # the rate is that of one particle, and not of a pair
                     sources.append(_from_process_jumps(rate, spectra))
     largest = np.max([source or (0.0, 0.0, 0.0) for source in sources], axis=0)
     shares = largest + problem.earlier_roughness
@@ -123,7 +125,8 @@ def _from_rough_kernel(kernel: KernelSpec, spectra: _Spectra, is_open: bool) -> 
     """Return the shares that a rough kernel leaves uncertain, or None if it is smooth.
 
     Particles that merge too slowly stay, and weigh ever more as the others become fewer. So in a
-    closed system all the uncertain mergers of the run count against the number that is left.
+    system that is not *open* (with no source, sink, fragmentation or growth), all the uncertain
+    mergers of the run count against the number that is left.
     """
     roughness = roughness_of(kernel, spectra.grid)
     if roughness is None:

@@ -11,8 +11,13 @@ the stepper go, and takes an output (a `Snapshot`) if it returns at one of these
     AT_GEL      the mass beyond the top of the grid has passed a given value
 
 The stepper also returns as PAUSED, with no output: the explicit one now and then, and the stiff one
-after every step. A run begins with the explicit stepper, and may switch to the stiff one for good.
-The constants below are free to tune, but the analysis fits its exponents to the outputs in m_*.
+after every step. A run begins with the explicit stepper, and may switch to the stiff (implicit) one
+for good. A rate that changes in time is a polynomial between *knots*, at which the steps also stop.
+
+It is necessary that no step passes an output time or a knot, and that the stiff stepper has one
+thread, so that results repeat. The constants and the rule in `consider_stiff` are heuristics, which
+change the run time and the last digits. But the analysis fits its exponents to the outputs in m_*,
+so a wider `_OUTPUT_SPACING` leaves it fewer points.
 """
 
 import contextlib
@@ -67,14 +72,16 @@ class Run:
         self._deadline = deadline
 
         initial = self.system.snapshot()
-        if not plan.problem.initial.modes:  # single sizes form no power laws within their bins
+        # A tilt is the slope of the power law within a bin. Only modes, which are continuous
+        # distributions, begin with one, and single sizes do not.
+        if not plan.problem.initial.modes:
             initial = initial._replace(tilt=0 * initial.tilt)
         self.snapshots = [initial]
         self._last_recorded_step = 0
 
         # A driver may set the next four.
         self.arrays: dict[str, Array] = {}  # any datasets that do not come from the snapshots
-        self.outcome: str | None = None  # what an open system has settled on
+        self.outcome: str | None = None  # what the run has settled on, such as a steady state
         self.record_pauses_from = math.inf  # after this time, each pause gives an output too
         # Called at the mark AT_GEL. It returns a reason to stop, or None to go on.
         self.at_gel: Callable[[], str | None] = lambda: stops.OUTGROWN
@@ -116,7 +123,7 @@ class Run:
         The explicit stepper is first given a number of steps, of which it has had `steps_taken`.
         """
         system, stiffness = self.system, self.plan.stiff
-        active_bins = system.front.last
+        active_bins = system.front.last  # the number of bins up to the front
         # In explicit steps. Each knot of a time-dependent rate forces one stiff step.
         stiff_cost = stiffness.cost * active_bins + _STIFF_STEP_COST * system.knots_left
         is_slow = steps_taken > stiffness.patience and time_ahead > stiff_cost * system.step.dt
@@ -145,7 +152,7 @@ class Run:
         system, marks = self.system, self.system.marks
         marks.last = min(front, system.make_room())
         marks.t = min(self.times[0], system.next_knot)
-        stepper = self.stiff or system
+        stepper = self.stiff or system  # `System.advance` takes the explicit steps
         event = stepper.advance()
         # The steps also stop at each knot of a time-dependent rate, which is no output time.
         if event == AT_TIME and marks.t == system.next_knot:

@@ -4,6 +4,8 @@ The equations are dM_k/dt = gain_k + spill_(k-1) - loss_k, where M_k is the mass
 evaluate them, a stepper writes a trial state and its time into a `Stage` (as in a stage of a
 Runge-Kutta step), and calls each `Term` on it. The first term fills in the `Profile`, which says
 how the mass lies within each bin. The others, for the mergers and the processes, add to `Fluxes`.
+A state ends with the *mass budget*: the *gel*, which is the mass that has left the top of the grid,
+and the mass that each process, such as a source or a sink, has added or removed so far.
 
 The first bins may be *linear*, each with one whole mass. The rest are *logarithmic*, with the width
 h in ln m. Within one of those, the coordinate u = ln(m / upper edge) / h runs from -1 to 0, and the
@@ -11,9 +13,10 @@ mass per unit u is proportional to exp(tilt u). That is the power law m^q of Lee
 tilt = (q + 1) h.
 
 Compiled code reads these records from memory, in a layout that follows from their annotations, and
-often unpacks them by position. So the order and the types of the fields must not change alone. It
+often unpacks them by position. So a field may be added or moved only together with that code. It
 also reads and writes whole SIMD vectors, past the last bin and without bounds checks. So the arrays
-that `empty_stage` takes from `padded` or `aligned` must keep their spare room.
+that `empty_stage` takes from `padded` or `aligned` must keep their spare room. Nothing here is a
+tuning parameter.
 """
 
 import ctypes
@@ -30,7 +33,8 @@ from coagsurvey.methods.compiled.routine import Routine
 from coagsurvey.methods.compiled.simd import aligned, padded
 
 # Mergers of a light mass m_i with a far heavier m_j are summed as a series in m_i / m_j, with so
-# many terms. The number must be odd, so that the series ends on a positive term.
+# many terms. The number must be odd, so that the series ends on a positive term, and
+# `merging/far_general.py` writes out exactly seven.
 SERIES_TERMS = 7
 
 

@@ -6,14 +6,19 @@ gel, and the mass that each process has added or removed). Its rate of change is
 builds those terms, owns the arrays that they and the steppers work on, and is Python's only way to
 call them. `run.py` drives it, and the stiff stepper evaluates it.
 
-- The *front* is the range of bins that react. Those above it only gather mass.
+- The *front* is the range of bins that react, first <= k < last. Those above it only gather mass.
+- The *gel* is the mass that has left the top of the grid.
+- The *profile* is the power law within each bin, and a bin's *tilt* is the slope of that law.
+- A system is *open* if it has a source, a sink, fragmentation or growth.
 - A *mark* is a condition at which a stepper returns to Python, such as an output time. The codes
   for them (AT_TIME and the like) are in `stepping/state.py`.
 - A *knot* is a time at which a time-dependent rate passes from one polynomial to the next.
 
 Compiled code holds the bare addresses of the arrays. So they must be written in place, and every
 `Packed` must be kept alive, until `_build` replaces them all together. The profile must stay the
-first term, and the processes the last ones. The constants below are tuning parameters.
+first term, at the index `_PROFILE_TERM`, and the processes the last ones. The first step must stay
+short, since no error control sees what it leaves out. The constants of the first step and of the
+pauses are otherwise heuristics, which change the run time and the last digits.
 """
 
 import dataclasses
@@ -103,7 +108,7 @@ class System:
 
         # A continuous size distribution gets one more bin at each end, for `_match_number`.
         margin = 1 if problem.initial.modes else 0
-        can_fill_lighter_bins = problem.smallest or problem.resizes
+        can_fill_lighter_bins = problem.smallest or problem.resizes  # by fragmentation or growth
         first = 0 if can_fill_lighter_bins else max(lightest - margin, 0)
         self.front = ActiveBins(first, heaviest + 1 + margin)
         self.clock = Clock()
@@ -113,6 +118,8 @@ class System:
             t=math.inf, log_m_star=math.inf, last=NO_FRONT, gel=math.inf, number=0
         )
 
+        # Only the lower part of the grid is built: up to `headroom` bins beyond the particles, and
+        # as many more as there are linear bins, which hold one whole mass each.
         self._build(heaviest + plan.headroom + plan.grid.linear)
         initial = initial[: self.grid.size]
         supply = supply[: self.grid.size]
@@ -172,7 +179,7 @@ class System:
         size, whole_size = self.grid.size, self.plan.grid.size
         if size < whole_size and self.front.last >= size - margin:
             old_work = self.work
-            self._build(size + max(self.plan.headroom, size // 3))
+            self._build(size + max(self.plan.headroom, size // 3))  # a third keeps rebuilds rare
             self.work.carry[:size] = old_work.carry[:size]  # the remainders of Kahan summation
             self.take(lengthened_state(old_work.state, self.grid.size))
         return self.grid.size - margin if self.grid.size < whole_size else NO_FRONT
@@ -202,10 +209,11 @@ class System:
         grid = self.grid
         pairs = zip(self.terms, self._packed_data, strict=True)
         addresses = np.array([(term.routine.address, data.address) for term, data in pairs])
+        # The *near* terms merge like masses. The stepper may hold their fluxes fixed over a step.
         is_near = np.array([term.is_near for term in self.terms])
         profile = addresses[_PROFILE_TERM]
         others = addresses[~is_near][1:]  # without the profile
-        held_fluxes = padded(4, grid.room)
+        held_fluxes = padded(4, grid.room)  # the four rows of `Terms.held`
         terms = Terms(profile, addresses[is_near], others, held_fluxes, LiveBins())
 
         steps_between_pauses = max(_WORK_BETWEEN_PAUSES // grid.size, 1)

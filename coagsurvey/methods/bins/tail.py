@@ -6,11 +6,12 @@ flattens into a tail that reaches the top of the grid. The analysis wants that t
 the grid is full the time steps are tiny, so `driver.py` goes on only until `TailWatch` finds that
 
 - the slope is the same throughout the top of the tail, or
-- its spread there has stopped improving, or
+- its *spread* there, the largest slope less the smallest, has stopped improving, or
 - so much mass has left the grid, as gel, that the tail acts back on the rest of the spectrum.
 
-The constants are tuning parameters, which trade run time against the accuracy of the slope.
-docs/method.md states those of the first and the last condition.
+The three conditions and their constants are heuristics, which trade run time against the accuracy
+of the slope. docs/method.md states those of the first and the last condition. Only `has_tail` is
+not free: it must apply the same test as the analysis. Nothing here changes the spectrum.
 """
 
 import math
@@ -46,7 +47,7 @@ class TailWatch:
     def has_tail(self) -> bool:
         """Return whether the present spectrum has a tail, by the test that the analysis uses."""
         system, grid = self._system, self._system.grid
-        unrounded = system.plan.outputs._replace(lean=False)
+        unrounded = system.plan.outputs._replace(lean=False)  # lean outputs would round n
         n = datasets_of(grid, [system.snapshot()], ALWAYS_STORED, unrounded)["n"][0]
         is_filled = n > 0
         slopes = slopes_of(grid.mass[is_filled], n[is_filled])[1]
@@ -71,6 +72,8 @@ class TailWatch:
     def _slopes_of_tail(self) -> Array:
         """Return d ln(m² n) / d ln m from the steepest bin up, without the grid's last two bins."""
         grid = self._system.grid
+        # Only the logarithmic bins, above the `grid.linear` bins of one whole mass, have a slope.
+        # A bin's tilt is that slope times the bins' width in ln m, which is `grid.spacing`.
         first = max(grid.linear + 1, self._system.front.first)
         slopes = self._system.snapshot().tilt[first:-2] / grid.spacing
         if not slopes.size:

@@ -11,7 +11,13 @@ of the grid for two reasons: nothing stops it, or what would stop it acts only a
 3. If the opposition was then rising as a power of m_*, it might have won on a longer grid, and the
    verdict is "beyond_grid". Otherwise, and for any kernel that gels, it is "growing".
 
-The constants below are empirical thresholds, which may be tuned.
+The kernel goes as i^mu j^nu for masses i << j, and a regime in KEEPS_MASS makes no gel. In a state,
+[:GEL] is the mass in each bin, and [GEL] the mass that has left through the top.
+
+Users' files depend on the names of the two verdicts. It is necessary that a constant flux from a
+source through the grid does not count as growth, since that is a steady state. The trend of the
+opposition is a heuristic, and its three constants may be tuned. They only choose between the two
+verdicts, and change no spectrum.
 """
 
 import math

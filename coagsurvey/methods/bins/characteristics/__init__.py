@@ -16,5 +16,6 @@ them survives. Following the paths has no numerical diffusion, so no peak is too
 The sectional method hands a problem without mergers to `driver.integrate`. With mergers it solves
 the problem itself, and `../growth_errors.py` uses the paths to estimate one of its errors.
 
+The datasets must stay those of the sectional method, since the same code stores and analyses both.
 Import nothing here: the modules need SciPy, and are loaded only by runs with `growth`.
 """

@@ -14,9 +14,15 @@ Each time step goes as follows:
    it, so that the outputs can show the whole course of the run.
 3. Take an output at the times that the plan asks for, and whenever the moments have changed enough.
 
-The constants below are tuning parameters. The exponent 1/5 of the step control belongs to the
-fourth order. The errors are estimated later from a second run with half the nodes, the coarse-grid
-run, so an error that is the same in both runs goes unseen.
+Here M_p is the sum of m^p over the particles. A *stable size* is a zero of the growth rate on which
+paths converge. The errors are estimated later from a second run with half the nodes, the
+*coarse-grid run*, so an error that is the same in both runs goes unseen.
+
+Three things are necessary: the exponent 1/5 of the step control, which belongs to the fourth order;
+a shortest step that is never rejected; and a `_ROUNDING_PROBE` that is tiny but not zero. The error
+estimates rest on `_TOLERANCE`, which says what `rtol` means here, so try a change of it with
+`scripts/error_bars.py`. The other constants are heuristics, which trade time against accuracy and
+the number of outputs.
 """
 
 import time
@@ -85,6 +91,7 @@ def integrate(plan: Plan, deadline: float) -> RawResult:
     arrays = run.outputs.arrays()
     diagnostics = Diagnostics(
         spacing=plan.grid.spacing,
+        # That error is in proportion to the spacing, and the nodes are closer than the bins.
         jump_error=jump_error(plan, run.outputs.grid, arrays) / _NODES_PER_BIN,
         shrinks=run.rates.growth.shrinks,
         log_diameter=run.outputs.log_diameter(run.state.particles),
@@ -167,7 +174,7 @@ class _Run:
         reaches_stop = stop - self.t < 1.01 * wanted_dt  # stretched by 1%, to leave no sliver
         end = stop if reaches_stop else self.t + wanted_dt
         dt = end - self.t
-        must_accept = dt < 1.02 * shortest
+        must_accept = dt < 1.02 * shortest  # over 1.01, to take in a stretched shortest step
 
         nodes = self.rates.nodes if must_accept else self._nodes_near_particles()
         flows, error = self._flows_and_error(end, nodes)
@@ -203,7 +210,8 @@ class _Run:
             return nodes[:2]
         span = [positions.min() - _TABLE_MARGIN, positions.max() + _TABLE_MARGIN]
         low, high = np.searchsorted(nodes, span)
-        if nodes[low] <= self.rates.floor:  # particles may vanish, and the first node holds those
+        # Particles vanish at x = `floor`, and the first node holds those that have.
+        if nodes[low] <= self.rates.floor:
             low = 0
         return nodes[low:high]
 
@@ -227,7 +235,8 @@ class _Run:
         finer_x, twin_x = both_x.reshape(2, -1)
         finer_loss = both_loss[: tracers.size]
 
-        # Where paths converge on a stable size, the next steps forget an error in x.
+        # Where paths converge on a stable size, the next steps forget an error in x. So it counts
+        # by the square of the factor by which this step shrinks the distance between two paths.
         stretch = (twin_x - finer_x) / _TWIN_DISTANCE
         remembered_share = (stretch**2).clip(_TOLERANCE, 1)
         errors_of_x = np.abs(x - finer_x) * remembered_share

@@ -11,8 +11,11 @@ tracking of D. W. Pollock (1988), Ground Water 26, 743. The crossing times are s
 search in those sums finds the cell in which each particle ends.
 
 A particle never passes a zero of the speed. So neither a stable size nor the infinite speed with
-which a particle evaporates makes the problem stiff. The constants below only guard against overflow
-and rounding. `_IMPASSABLE` must stay above 1.
+which a particle evaporates makes the problem stiff. A sink's rate is given at the nodes too, and is
+integrated along each path with one value of the rate for each cell.
+
+The formulas of the paths are exact, and have nothing to tune. The constants below only guard
+against overflow and rounding. `_IMPASSABLE` must stay above 1, and `_LARGEST_EXPONENT` below 709.
 """
 
 from functools import cached_property

@@ -9,7 +9,8 @@ of equal ones, each with its position x = ln m and its number N. From those:
   what the sink has taken.
 
 The datasets' names and shapes belong to the file format. They must be those that the sectional
-method gives in `../output.py`, since the same code stores and analyses both kinds of run.
+method gives in `../output.py`, since the same code stores and analyses both kinds of run. Users'
+files depend on them, so they must not change. Nothing here is a tuning parameter.
 """
 
 import math
@@ -58,7 +59,7 @@ class BinnedOutputs:
             "bin_mass": np.bincount(bins, number * np.exp(x), grid.size).astype(float),
             "moments": np.exp(self._orders[:, None] * x) @ number,
             "m_star_rate": self._m_star_rate(t, particles),
-            "m_front": grid.mass[highest_bin],
+            "m_front": grid.mass[highest_bin],  # the mass of the heaviest bin with particles
             "sink_mass": sink_mass,
         }
 
@@ -80,15 +81,15 @@ class BinnedOutputs:
             "order": self._orders,
             "n": arrays["bin_number"] / grid.width,
             "m_star": np.divide(m3, m2, out=zeros.copy(), where=m2 > 0),
-            "gel_mass": zeros,
+            "gel_mass": zeros,  # such a run has no source, and stops at the top of the grid
             "source_mass": zeros,
             "growth_mass": m1 - m1[0] + arrays["sink_mass"],
         }
 
     def log_diameter(self, particles: Particles) -> tuple[float, float] | None:
-        """Return the mean of ln D by number and its standard deviation, with D in metres.
+        """Return the mean of ln D by number and its standard deviation, for D in metres.
 
-        Return None for a run without units, or with no particles left.
+        D is a particle's diameter. Return None for a run without units, or with no particles left.
         """
         scales = self._plan.problem.scales
         if not (scales and particles.number.any()):

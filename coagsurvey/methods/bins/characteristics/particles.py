@@ -15,8 +15,10 @@ continuous distributions such as a lognormal, are divided into *cells* by many p
 4. For the moments and the outputs, all the particles of a cell are put on the path of their mean
    initial mass.
 
-The paths must always be in the order of x, and thus of their origins. The constants below are
-tuning parameters, which trade the number of paths against accuracy, or guard against rounding.
+It is necessary that the paths stay in the order of x, and thus of their origins, and that a cell's
+number comes from the initial distribution. `_LARGEST_OFFSET` must stay below 1/2, which keeps the
+particles within their cell. `_WIDEST_CELL` and `_NARROW_MODE` may be tuned, and trade the number of
+paths against accuracy. The other constants guard against rounding, or save time.
 """
 
 from typing import NamedTuple
@@ -106,7 +108,8 @@ class FollowedSpectrum(NamedTuple):
         """Return the particles at t = 0.
 
         Each mode gets evenly spaced paths. They span all but the share coverage² of its number at
-        the light end, and of its M_2 at the heavy end, as far as the nodes reach.
+        the light end, and of its second moment at the heavy end, as far as the nodes reach.
+        `coverage` is the share of a mode that the run may leave out.
         """
         lightest, heaviest = np.exp(rates.nodes[[1, -2]])
         origins = [np.zeros(0)]
@@ -166,6 +169,7 @@ class FollowedSpectrum(NamedTuple):
             initial_edges[0] *= _FAR_BELOW
         number, mass = np.zeros((2, x.size - 1))  # in each cell at t = 0
         for mode in self.modes:
+            # `shares(edges, p)` is each cell's share of the mode's moment of order p.
             number += mode.number * mode.shape.shares(initial_edges / mode.scale, 0)
             mass += mode.moment(1) * mode.shape.shares(initial_edges / mode.scale, 1)
 
@@ -188,7 +192,7 @@ def _moved_paths(paths: PathBundle, flow: Flow, rates: NodeRates) -> PathBundle:
     moved = PathBundle(paths.origin, x, paths.loss + loss)
 
     # Each node in a wide cell gets a new path. So does the size at which the particles vanish,
-    # which parts those that are left from the others.
+    # `rates.floor`, which parts those that are left from the others.
     nodes = flow.nodes[(flow.nodes > x[0]) & (flow.nodes < x[-1])]
     cells = np.searchsorted(x, nodes) - 1
     is_in_wide_cell = np.diff(x)[cells] > _WIDEST_CELL * rates.spacing

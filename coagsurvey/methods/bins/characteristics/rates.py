@@ -11,10 +11,12 @@ into three flows, whose tables are, in turn,
 
 where h = b - a and e = (1 - 1/sqrt(3)) / 2. With that e they match the second term of the Magnus
 series, so the step is of fourth order. It is exact for a rate that is a function of the time times
-one of the mass. As it ends with v(b), a particle keeps up with a stable size that moves. The sink's
-rate is split in the same way.
+one of the mass. As it ends with v(b), a particle keeps up with a moving *stable size*, which is a
+zero of v on which paths converge. The sink's rate is split in the same way.
 
-The order depends on e and on the sequence of the flows. The other constants are free to tune.
+The fourth order needs this e, this sequence of the flows, and at least two Gauss points, so those
+must stay. `_ROUNDING` and `_END_INSET` must stay tiny and above zero. `_MOST_KNOTS` and
+`_BISECTIONS` trade time against accuracy, and `_TIMES_AT_ONCE` trades it against memory.
 """
 
 import math
@@ -54,7 +56,7 @@ class NodeRates:
     def __init__(self, plan: Plan, nodes_per_bin: int) -> None:
         grid = plan.grid
         processes = [each for each in plan.problem.processes if isinstance(each, RateProcess)]
-        (self.growth,) = (each for each in processes if each.resizes)
+        (self.growth,) = (each for each in processes if each.resizes)  # there is exactly one
         self.sink = next((each for each in processes if each.removes), None)
         vanishing_mass = self.growth.vanishing_mass
         self._lightest = min(grid.unit, vanishing_mass or math.inf)  # no rate is evaluated below it
@@ -63,6 +65,7 @@ class NodeRates:
         self.spacing = grid.spacing / nodes_per_bin
         anchor = math.log(vanishing_mass or 1.0)
         bottom, top = (np.log(grid.edges[[0, grid.size]]) - anchor) / self.spacing
+        # One more node lies below the grid, to hold the particles that have vanished.
         indices = np.arange(math.ceil(bottom - _ROUNDING) - 1, math.floor(top))
         self.nodes = anchor + self.spacing * indices
         self.floor = max(anchor, self.nodes[1]) if vanishing_mass else self.nodes[1]

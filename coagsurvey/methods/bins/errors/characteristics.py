@@ -10,7 +10,14 @@ its outputs. So most errors of the sectional method do not arise. These remain:
 - `lower_truncation`, from the particles below the grid.
 
 The analysis calls `terms_of_one_grid` for each value on each grid, and then `converged` to compare
-the run with its coarse-grid run, `run.check`. See `methods/error_model.py` for that interface.
+the run with its *coarse-grid run*, `run.check`, which has half the nodes. An `Observable` is the
+kind of a value. GSD is the geometric standard deviation of the diameter, and MISFIT is the
+difference from measured spectra. See `methods/error_model.py` for that interface.
+
+Users' scripts depend on the name `node_spacing`, so it must not change. The powers of the mass
+follow from the moments' definitions. Which value takes which term is a heuristic, and so is the
+cautious first order in `node_spacing`. A change alters only the reported errors, and must pass
+`scripts/error_bars.py`, which holds them against true errors.
 """
 
 from coagsurvey.core.diameters import log_diameters
@@ -61,7 +68,7 @@ class CharacteristicErrors(SectionalErrors):
 
     def converged(self, observable: Observable, on_grids: dict[Solution, Estimate]) -> Estimate:
         """Return the run's own value, with `node_spacing` from the coarse-grid run."""
-        if observable is Observable.MISFIT:  # whose grids are compared channel by channel
+        if observable is Observable.MISFIT:  # the grids are compared in each measured size class
             return super().converged(observable, on_grids)
         assert self.run.check
         own = on_grids[self.run]

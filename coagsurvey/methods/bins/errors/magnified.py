@@ -6,7 +6,17 @@ coarse grid as on the fine one, so comparing the two does not show it.
 
 `methods/bins/growth_errors.py` measures the effect while the run is solved, and stores it in the
 run's diagnostics as a `Magnification`. This module reads that record for `model.py`. It gives each
-value its error term, or the reason to withhold the value if the term is too large to be trusted.
+value its error term, or the reason to *withhold* the value, which is to report no number for it, if
+the term is too large to be trusted.
+
+An `Observable` is the kind of a value. The gsd is the geometric standard deviation of the diameter
+D, the halving time is that at which the number of particles has halved, and the misfit is the
+difference from measured spectra. A *physical* run is one with units.
+
+Users' scripts depend on the name `magnified_width`, so it must not change. The withholding is
+necessary, since the term is only the first of a series. The factor C (`calibrated`) and the rules
+of `_relative_error` are heuristics, to be tried with `scripts/calibrate.py` after a change.
+`_WIDEST_THAT_BINS_MEND` changes only the advice to the user.
 """
 
 import math
@@ -43,6 +53,7 @@ def magnified_width(change: float) -> float:
 def magnified_term(run: Solution, observable: Observable, value: float) -> list[ErrorTerm]:
     """Return a list with the value's `magnified_width`, or an empty one if it has no such term."""
     size = _relative_error(run, observable)
+    # The halving time takes no such term, though it may be withheld.
     if not size or observable is Observable.HALVING_TIME:
         return []
     change = size if observable is Observable.MISFIT else size * value
@@ -98,6 +109,7 @@ def _relative_error(run: Solution, observable: Observable) -> float:
 def _remedy(run: Solution) -> Remedy | None:
     """Return the advice to take more bins, or None if no allowed grid would be fine enough."""
     assert run.diagnostics.magnification
+    # FALSE_VARIANCE is in bins squared, and `factor` is how far the paths have drifted apart.
     false_width = math.sqrt(FALSE_VARIANCE) * run.diagnostics.spacing
     final_width = run.diagnostics.magnification.factor * false_width
     return Remedy.MORE_BINS if final_width < _WIDEST_THAT_BINS_MEND else None

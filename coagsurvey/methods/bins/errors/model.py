@@ -8,9 +8,17 @@ the terms of the value's error estimate that come from the method:
    position errors, or with refinement levels the error of a Richardson extrapolation.
 
 The terms' formulas are in the other modules of this package. This one chooses among them by the
-`Observable`, which is the kind of the value. `adapted` turns the advice for a withheld value into
-settings that this run has. A change of the choice changes the error estimates, so try it with
-scripts/error_bars.py.
+`Observable`, which is the kind of the value. A value that cannot be trusted is *withheld*: the user
+gets a `Reason` in its place, with a cause and a remedy. `adapted` fits that remedy to this run.
+
+`run.check` is the *coarse-grid run*, which usually has half the bins. The *refinement levels* are
+the ever finer grids of a run with an `accuracy`. A grid's first bins may be *linear*, with one
+whole mass each. M_2 is the second moment, and m_* = M_3 / M_2 is the typical mass.
+
+The orders of convergence, 2 or else 1, are properties of the scheme, and are not for tuning. Which
+value takes which term is a heuristic, as are `_DEPENDENCE_ON_POSITION` and `_NEAR_LEVELS`. A change
+alters the error estimates, and must pass `scripts/error_bars.py`, which holds them against true
+errors. `adapted` and `_FEWEST_FOR_SCALING` change only the reasons that the user reads.
 """
 
 from collections.abc import Callable
@@ -68,26 +76,30 @@ _AT_THE_LAST_OUTPUT = (
     Observable.MEAN_DIAMETER,
     Observable.GSD,
 )
+# The remedies that a run with an `accuracy` cannot take, since it chooses those settings itself.
 _CHOSEN_BY_ACCURACY = (Remedy.MORE_BINS, Remedy.ROUND_GRID, Remedy.LOWER_RTOL)
 _NEAR_LEVELS = 3.1  # the levels with up to three times the spacing count in `discretisation`
 _VERY_COARSE = 20  # bins a decade, below which a grid counts as very coarse
-_FEWEST_FOR_SCALING = 7  # bins a decade. With fewer, even a constant kernel shows no collapse.
+_FEWEST_FOR_SCALING = 7  # bins a decade. With fewer, even a constant kernel shows no scaling.
 # These times are set by the steep front of the spectrum, which the bins move at first order.
 _OF_FIRST_ORDER = (Observable.CRITICAL_TIME, Observable.HALF_MASS_TIME)
 
 
 class SectionalErrors(ErrorModel):
+    """The errors of one sectional run. `ErrorModel` describes the members that it overrides."""
+
     @property
     def order(self) -> float:
         return 1 if self.run.diagnostics.is_first_order else 2
 
     @property
     def precision(self) -> float:
+        """The least relative error that is claimed, which is lower on a refinement level."""
         return 1e-9 if self.run.diagnostics.is_refined else super().precision
 
     @property
     def step_tolerance(self) -> float:
-        """The paper's midpoint rule changes a bin by up to delta_m, and errs by its cube."""
+        """This is rtol, or delta_m³ for the midpoint rule of Lee (2001), which has no rtol."""
         return float(self.run.settings["rtol"] or self.run.settings["delta_m"] ** 3)
 
     @property
@@ -108,10 +120,11 @@ class SectionalErrors(ErrorModel):
 
     @property
     def distorts_initial_condition(self) -> bool:
-        """The paper's profile moves a narrow peak too fast. The first two sizes form none."""
+        """Lee's own scheme moves a narrow peak too fast. The first two sizes form none."""
         return self.run.settings["stepper"] == "paper" and bool(self.run.n[0, 2:].any())
 
     def grids(self) -> list[Solution]:
+        """Return the run, its coarse-grid run, and the coarser levels that the fit can use."""
         further = [
             level
             for level in all_grids(self.run)[2:]
@@ -120,6 +133,7 @@ class SectionalErrors(ErrorModel):
         return super().grids() + further
 
     def adapted(self, reason: Reason) -> Reason:
+        """Return the reason with a remedy that names only settings which this run can change."""
         diagnostics = self.run.diagnostics
         if reason.remedy is Remedy.LOWER_RTOL and not self.run.settings["rtol"]:
             return reason._replace(remedy=Remedy.LOWER_DELTA_M)
@@ -156,11 +170,12 @@ class SectionalErrors(ErrorModel):
         """The term `doubling_position` is an error in the rate at which m_* grows.
 
         A size that m_* leaves behind is swept up at a rate that does not share that error. So the
-        error is made again for each factor e by which its number falls.
+        error is made again for each factor e by which its number falls, which `depth` counts.
         """
         return self._doubling_term.size * (1 + depth)
 
     def terms_of_one_grid(self, observable: Observable, value: float) -> list[ErrorTerm]:
+        """Return the terms that this grid shows by itself, in the units of the value."""
         run = self.run
         terms = [kernel_roughness(run, observable, value)]
         if observable is Observable.HALVING_TIME:
@@ -204,6 +219,7 @@ class SectionalErrors(ErrorModel):
         limit = richardson.extrapolated(h, values, richardson.expansion_of(self.run, observable))
         if limit is None:
             return plain
+        # The fit magnifies the position errors, since they are irregular from level to level.
         magnified = [term.scaled(limit.noise_gain) for term in position]
         extrapolated = own._replace(value=limit.value).with_terms(limit.term, *magnified)
         if observable in _AT_THE_LAST_OUTPUT and has_linear_bins(self.run):
@@ -248,6 +264,7 @@ class SectionalErrors(ErrorModel):
     def _position_terms(
         self, observable: Observable, value: float, has_levels: bool
     ) -> list[ErrorTerm]:
+        """Return the errors that depend on where a particle falls within its bin."""
         if observable is Observable.ANOMALOUS_EXPONENT:
             return [self._doubling_term]
         if observable not in _DEPENDENCE_ON_POSITION:

@@ -1,12 +1,15 @@
 """The errors of the geometric mean diameter D_g and the gsd that come from the width of the bins.
 
 ln D_g is the mean of ln D over the particles, where D is their diameter. The standard deviation of
-ln D, here called the spread, is ln gsd. The particles are taken to sit at the centres of their
-bins, so a peak that is narrower than a bin is widened. A change of the mean or of the spread is a
-relative change of D_g or of the gsd, and so each term here is relative to the value.
+ln D, here called the spread, is the logarithm of the gsd (the geometric standard deviation). The
+particles are taken to sit at the centres of their bins, so a peak that is narrower than a bin is
+widened. A change of the mean or of the spread is a relative change of D_g or of the gsd, and so
+each term here is relative to the value. `growth` is condensation or evaporation.
 
 `model.py` calls `width_terms`. The first paragraph of a term's docstring is copied into the docs.
 Its C is the factor `calibrated`, which may be changed only with `scripts/calibrate.py` as a check.
+Users' scripts depend on the terms' names, so those must not change. The bound w² / 4 is derived.
+FALSE_VARIANCE describes the scheme in `terms/growth.py`, and should change only with that.
 """
 
 import math
@@ -63,6 +66,7 @@ def width_terms(run: Solution) -> tuple[list[ErrorTerm], list[ErrorTerm]]:
         """Return how much the spread of ln D grows, if this is added to its variance."""
         return math.sqrt(spread**2 + variance) - spread
 
+    # The spacing is a bin's width in ln m, and `power` is d ln m / d ln D.
     widths = run.diagnostics.spacing / scales.material.power(masses)  # w, of each bin in ln D
     # The mean of w² over the particles, in which each counts as far as its peak is unresolved.
     squared_width = float((widths**2 * under_resolution(run) * number).sum() / number.sum())
@@ -73,7 +77,7 @@ def width_terms(run: Solution) -> tuple[list[ErrorTerm], list[ErrorTerm]]:
     of_mean.append(lower_mean)
     of_gsd.append(lower_gsd)
 
-    if run.growth_mass is not None:
+    if run.growth_mass is not None:  # the run has growth
         # The bin from which particles vanish is that of `smallest_mass`, or else the first.
         lowest = int(np.searchsorted(masses, run.settings.get("smallest_mass") or 0))
         share = number[lowest] / number.sum()

@@ -1,14 +1,21 @@
 """Sub-grid position errors: those that depend on where a particle falls within its bin.
 
-They change irregularly from one grid to the next. So the run and its coarse-grid run can agree by
-chance, and the grid convergence index then misses them. `model.py` adds them to a value through
-`position_terms`. A run from monomers has only `doubling_position`, since its first N_bd bins, the
-linear ones, hold every whole size exactly until the spectrum is smooth.
+They change irregularly from one grid to the next. So the run and its *coarse-grid run*, a second
+one with about half the bins, can agree by chance, and comparing the two then misses them.
+`model.py` adds them to a value through `position_terms`. A run from monomers has only
+`doubling_position`, since its first N_bd bins, the *linear* ones, hold every whole size exactly
+until the spectrum is smooth.
 
 Each term here is relative to the value. N_bd is the number of bins per decade, h the spacing of the
-logarithmic bins in ln m, M_k the k-th moment, and m_* = M_3 / M_2. The first paragraph of a term's
-docstring is copied into the docs. Its C is the factor `calibrated`, which may be changed only with
-`scripts/calibrate.py` as a check.
+logarithmic bins in ln m, M_k the k-th moment, and m_* = M_3 / M_2. The kernel has the degree λ, and
+goes as i^μ j^ν for i << j. t_0 is the time of gelation. A *mode* is a continuous distribution, such
+as a lognormal. *Stages* are runs that continue one another. *Refinement levels* are the ever finer
+grids of a run with an `accuracy`.
+
+Users' scripts depend on the terms' names, so those must not change. The first paragraph of a term's
+docstring is copied into the docs, and must match its code. The formulas, the constants, and each
+term's factor C (`calibrated`) are empirical. A change alters only the reported errors, and must
+pass `scripts/calibrate.py`, which holds those against true errors.
 """
 
 import math
@@ -108,7 +115,7 @@ def position_terms(run: Solution, moment_order: float, has_levels: bool) -> list
         moment_order: The order of the highest moment that the value rests on.
         has_levels: The run has a sequence of refinement levels, which shows what two grids hide.
     """
-    is_conserved = moment_order == 1 and run.growth_mass is None
+    is_conserved = moment_order == 1 and run.growth_mass is None  # the mass, without growth
     if is_conserved:
         return []
     terms = [_doubling_term(run, moment_order)]
@@ -143,7 +150,8 @@ def _doubling_term(run: Solution, moment_order: float) -> ErrorTerm:
         orders = _orders_that_matter(run, moment_order)
         term = term.scaled(largest_share(run, run.n * run.width, is_logarithmic, orders))
     if moment_order == 2:
-        # Near t_0, M_2 goes as the root of m_*. The caller doubles the term in any case.
+        # Near t_0, M_2 goes as the root of m_*, which gives the factor ½ d ln m_* / d ln t. The
+        # caller doubles the term in any case, hence a quarter.
         term = term.scaled(max(steepness_of_growth(run) / 4, 1))
     return term
 
@@ -237,7 +245,8 @@ def _orders_that_matter(run: Solution, moment_order: float) -> Array:
     """Return the orders of the moments on which a moment's evolution depends.
 
     Its rate takes in the moments of the kernel's exponents, and their rates take in others. Four
-    orders sample that range. Where the range is not known, they are 0 to 3.
+    orders sample that range. Where the range is not known, as in an *open* system (with a source, a
+    sink, fragmentation or growth), they are 0 to 3.
     """
     is_plain = not is_open(run) and run.exponents.is_homogeneous and run.nu <= 1
     if not is_plain:

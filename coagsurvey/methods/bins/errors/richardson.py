@@ -7,8 +7,10 @@ A run with an `accuracy` is solved on ever finer grids, its refinement levels. `
 2. Fit f(h) = f(0) + Σ c_p h^p by weighted least squares, with the powers from `expansion_of`.
 3. Repeat the fit without the finest levels. How far f(0) then moves gives its error.
 
-The powers belong to the scheme, and are not for tuning. A term's C is its factor `calibrated`.
-`scripts/accuracy.py` tries any change of the constants on problems with known answers.
+The powers belong to the scheme, and are not for tuning. `FEWEST_LEVELS` must be at least 4, for the
+steps 1 and 3. Users' scripts depend on the terms' names, so those must not change. The other
+constants, and each term's factor C (`calibrated`), are heuristics. They change the limit or its
+error, so try a change with `scripts/accuracy.py`, on problems with known answers.
 """
 
 from typing import NamedTuple
@@ -82,6 +84,7 @@ def level_scatter(h: Array, values: Array, powers: tuple[float, ...]) -> float:
     residuals = scaled - design @ coefficients
     degrees_of_freedom = h.size - design.shape[1]
     scatter = np.linalg.norm(residuals) / np.sqrt(degrees_of_freedom)
+    # Each level is off by scatter × leading, and enters the limit with its weight in the full fit.
     return float(scatter * np.linalg.norm(_weights(h, 0, powers) * leading))
 
 
@@ -121,6 +124,7 @@ def _rough_sigma(run: Solution) -> float:
     The mass of the front, which is the heaviest bin that reacts, stands in for m_*.
     """
     assert run.m_front is not None
+    # The outputs count up to the first at which the front is at the top of the grid.
     end = min([*outputs_at_top(run), run.t.size - 1])
     rows = [end // 2, end]
     log_rate = np.log(np.abs(run.m_star_rate[rows]))

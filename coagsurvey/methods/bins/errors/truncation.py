@@ -7,13 +7,20 @@
 | A heavy bin reacts only once it holds `n_min`. | `front_truncation`, `front_activation` |
 | The endless tail of an initial mode, such as a lognormal, is cut. | `initial_truncation` |
 
-The mass that has left the grid counts as gel, and the rest is the sol. The front is the heaviest
-bin that reacts. M_k is the sol's k-th moment, m_* = M_3 / M_2, and ν and λ are the kernel's
-exponents. A finer grid has much the same cuts, so comparing two grids does not show these errors.
+A finer grid has much the same cuts, so comparing two grids does not show these errors.
 
-`model.py` decides which value takes which term. The first paragraph of a term's docstring is copied
-into the docs. Its C is the factor `calibrated`, which may be changed only with
-`scripts/calibrate.py` as a check.
+The mass that has left the grid counts as *gel*, and the rest is the *sol*. A *reactive* gel sweeps
+up the sol. The *front* is the heaviest bin that reacts. A system is *open* if it has a source, a
+sink, fragmentation or growth, and otherwise *closed*. M_k is the sol's k-th moment, and m_* is
+M_3 / M_2. The kernel has the degree λ, and goes as j^ν in the heavier mass j. For ν > 1 particles
+*run away* to infinite mass, at the time t_crit. Otherwise t_0 is the time of gelation. D_g and gsd
+are the geometric mean and standard deviation of the diameter.
+
+`model.py` decides which value takes which term. Users' scripts depend on the terms' names, so those
+must not change. The first paragraph of a term's docstring is copied into the docs, and must match
+its code. `_HEAVIEST_LEAVER` is derived. The formulas, the other constants and each factor C
+(`calibrated`) are heuristics. A change alters only the reported errors, and must pass
+`scripts/calibrate.py`, which holds those against true errors.
 """
 
 import math
@@ -58,7 +65,7 @@ def truncation(run: Solution, observable: Observable, value: float) -> float:
     top = run.mass[-1]
     lost = run.gel_mass[-1]
     if observable is Observable.GEL_MASS:
-        return tail_above_the_top(run, 1)
+        return tail_above_the_top(run, 1)  # the moment of order 1, which is the mass S
     direct = 0.0  # what the particles that have left would add to the value themselves
     if observable is Observable.NUMBER and not has_reactive_gel(run):
         direct = lost / top
