@@ -10,6 +10,8 @@ function, `signature` is its arguments' types, and `name` begins the file's name
 
 Two rules must hold. A missing, damaged or unwritable entry costs a compilation, and never stops a
 run. And since loading an entry runs code, only the user's own files and root's are trusted.
+Users' scripts depend on the name of the variable COAGSURVEY_CACHE, so it must not change. The
+files' names and format may change, at the cost of one more compilation.
 """
 
 import contextlib
@@ -27,7 +29,7 @@ from coagsurvey.methods.compiled.fingerprint import fingerprint
 from coagsurvey.methods.compiled.internals import restore, saved
 
 _log = logging.getLogger(__name__)
-_CHECKSUM_BYTES = 32
+_CHECKSUM_BYTES = 32  # the length of a SHA-256 digest
 _ROOT_UID = 0
 # Why the code could not be saved, and what to do.
 _NO_FOLDER = "the cache folder is not writable. Set COAGSURVEY_CACHE to a writable folder."

@@ -2,8 +2,11 @@
 
 numba does not vectorise a loop that calls the maths library. These functions are short series, and
 are inlined, so the solvers' loops over the bins can use SIMD instructions. They check no argument:
-each docstring gives the range and the accuracy on which the callers rely. A change to any series
-changes the last digits of the results. All are for use in compiled code only.
+each docstring gives the range on which the callers rely. All are for use in compiled code only.
+
+A series may be lengthened, which costs time and changes the last digits of the results. To shorten
+one, or to raise GENTLE, loses accuracy. GENTLE × 2^_MAX_HALVINGS must stay at least 32, the range
+of `exprel`. The other constants are fixed by mathematics and by the layout of a double.
 """
 
 from typing import Any
@@ -80,7 +83,8 @@ def exprel(x: float) -> float:
     """Return exprel(x) for |x| <= 32.
 
     The series is summed at x / 64, and doubled back by exprel(2y) = exprel(y) (1 + e^y) / 2. The
-    divisions by 2 are made together, at the end.
+    divisions by 2 are made together, at the end. The error is that of `exprel_gentle` at x / 64,
+    which the doublings magnify where x is large and positive.
     """
     y = x * _AFTER_MAX_HALVINGS
     value = exprel_gentle(y)
@@ -95,7 +99,7 @@ def exprel(x: float) -> float:
 def halvings_for(square: float) -> int:
     """Return how often an x with this square must be halved to be below GENTLE, with a margin."""
     count = 0
-    while square > 0.5 * GENTLE**2 and count < _MAX_HALVINGS:
+    while square > 0.5 * GENTLE**2 and count < _MAX_HALVINGS:  # the margin is a factor of sqrt(2)
         square *= 0.25
         count += 1
     return count

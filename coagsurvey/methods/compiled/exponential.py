@@ -7,9 +7,10 @@ numba would call the maths library once for each element. This version is all ve
 3. Sum the Taylor series of e^r up to r^11.
 4. Multiply by 2^k, which is built from its bits.
 
-The constants follow from the layout of an IEEE 754 double, and are not free. Step 2 rounds by
-adding and subtracting a large number, so the compiler must never be allowed to reorder this
-arithmetic.
+The length of the series sets the accuracy, and may change only together with the sums that `exp`
+writes out. The other constants follow from the layout of an IEEE 754 double, and must not change.
+Step 2 rounds by adding and subtracting a large number, so the compiler must never be allowed to
+reorder this arithmetic.
 """
 
 import math
@@ -25,7 +26,8 @@ _LN_2 = math.log(2)
 _MANTISSA_BITS = 52
 _EXPONENT_BIAS = 1023
 # Adding this to a number rounds it to a whole one, and leaves that, plus the bias of a double's
-# exponent, in the lowest bits of the sum.
+# exponent, in the lowest bits of the sum. From 2^52 to 2^53 the doubles are the whole numbers, and
+# the factor 1.5 keeps the sum in that range for either sign.
 _ROUNDER = 1.5 * 2.0**_MANTISSA_BITS + _EXPONENT_BIAS
 _MAX_ARGUMENT = _EXPONENT_BIAS * _LN_2  # about 709
 _TAYLOR = tuple(1 / math.factorial(k) for k in range(12))

@@ -12,7 +12,8 @@ been upgraded since they were imported.
 
 Two rules must hold. Whatever can change the machine code must change the hash, or stale code is
 run; to cover too much costs only a compilation. And the hash must be the same in every process, so
-it may hold no address, and nothing that depends on the order of a set or of imports.
+it may hold no address, and nothing that depends on the order of a set or of imports. Within those
+rules the recipe may change freely: no result holds the hash, and a new one costs one compilation.
 """
 
 import hashlib
@@ -31,7 +32,7 @@ from coagsurvey.methods.compiled.internals import processor, settings
 
 Namespace = dict[str, Any]  # a module's globals
 _PACKAGE = __name__.partition(".")[0]
-_HEX_DIGITS = 24  # the length of a fingerprint
+_HEX_DIGITS = 24  # the length of a fingerprint; it must be long enough that no two collide
 # These settings of numba's do not affect the code. All others count, even those of later versions.
 _HARMLESS_SETTINGS = re.compile("THREAD|CUDA|CACHE|COLOR|WARNINGS|YAML")
 

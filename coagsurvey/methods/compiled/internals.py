@@ -9,6 +9,9 @@ them. To take on a new version, run the tests with it and raise NEWEST.
 In numba's terms, a `dispatcher` is a jitted function, and a `signature` is its arguments' types. An
 *intrinsic* is a function that emits LLVM code directly: `builder` writes the instructions, and
 `context` knows how numba's types are represented in them.
+
+The calls into numba are dictated by numba, and may change only as it does. Of the flags, the
+solvers rely on `error_model` for correctness. The others save time in compiling or in running.
 """
 
 from collections.abc import Iterator, Sequence

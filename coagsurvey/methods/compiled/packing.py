@@ -11,8 +11,12 @@ The tuple's annotations give the layout, member by member:
 | A `@mutable` structure | Its address | The same memory |
 | Another such tuple | Those of its members | Its members |
 
+For example, a tuple with `count: int` = 5 and `table: Matrix` of the shape (2, 8) becomes the four
+words 5, the address of the table's data, 2 and 8.
+
 `_packer` writes that layout and `_emit_unpacking` reads it, so they must change together. Nothing
-checks that `unpack` names the type that was packed, or that the `Packed` is still alive.
+checks that `unpack` names the type that was packed, or that the `Packed` is still alive. The
+layout exists only in memory, so no stored result depends on it.
 """
 
 import ctypes
@@ -80,6 +84,7 @@ def _numba_type(annotation: Any, dimensions: int = 1) -> Any:
     if hasattr(annotation, "_fields"):  # a named tuple
         members = [_numba_type(annotation.__annotations__[name]) for name in annotation._fields]
         return types.BaseTuple.from_types(members, annotation)
+    # What is left is a NumPy array, of 64-bit integers or else of doubles.
     element = types.int64 if "int64" in str(annotation) else types.float64
     return types.Array(element, dimensions, "C")
 

@@ -10,6 +10,8 @@ routine's own data, and the second is what it shares with its caller. Python cal
 passes up through both. docs/compiled.md has an example.
 
 `load_routines` gets a run's routines ready beforehand, on several cores if some must be compiled.
+That affects only the time to start, so _MAX_FORKS may be tuned. The lock must stay, since several
+threads may ask for one routine at once.
 """
 
 import contextlib

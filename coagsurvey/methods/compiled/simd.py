@@ -18,7 +18,8 @@ solvers' tables and unrolled loops assume 8.
 
 Most functions here are numba *intrinsics*. Each is called at compile time with its arguments'
 types, and returns its signature and a function that emits its LLVM code. Its docstring shows how
-compiled code calls it.
+compiled code calls it. numba supplies `_context`, and the caller all the other arguments, so the
+default `None` is never used.
 """
 
 import math

@@ -16,10 +16,15 @@ So all that bin j needs of its partners are the sums S_k = sum over i of M_i e^k
 k < SERIES_TERMS. For a power of m_i they are running sums, and the cost for each bin is constant.
 `far_general.py` forms the same sums for other kernels, and shares `cross_edges`.
 
-Within bin j, u = ln(m / E) / h runs from -1 to 0, and the mass density in u is
-M_j at_edge exp(tilt u); `stage.py` defines that profile. A *block* is SIMD_WIDTH consecutive bins,
-which form one SIMD vector. This is compiled code: it checks no index, and np.uint64 spares it the
-test for a negative one. `jacobian.py` differentiates these formulas, and must change with them.
+A logarithmic bin has the width h in ln m, and within it u = ln(m / E) / h runs from -1 to 0. Its
+*profile* is the mass density M_j at_edge exp(tilt u) in u, where the tilt is fitted to the
+neighbouring bins and at_edge = tilt / (1 - e^-tilt). So p = tilt / h - 1 + b. A *block* is
+SIMD_WIDTH consecutive bins, which form one SIMD vector. This is compiled code: it checks no index,
+and np.uint64 spares it the test for a negative one.
+
+Whatever one bin loses another must gain. `jacobian.py` differentiates these formulas, and must
+change with them. The S_k share one SIMD vector, so SERIES_TERMS must not exceed SIMD_WIDTH. Only
+MAX_SERIES_TILT is a heuristic: it changes the flux where the spectrum rises steeply.
 """
 
 import numpy as np
@@ -82,13 +87,13 @@ def _add_far_powers(data: int, shared: int) -> int:
     pairs = unpack(FarPowers, data)
     bins, _, now, profile, fluxes = unpack(Stage, shared)
     first, last = now.first, now.last  # the bins that react
-    first_heavy = max(first, bins.linear)
+    first_heavy = max(first, bins.linear)  # the linear bins, of one whole mass each, come first
     supply = fluxes.scratch[0]  # (light bin): c m_i^a M_i
     uptake = fluxes.scratch[1]  # (heavy bin): the integral of m^b n(m) dm over it
     block_sums = fluxes.scratch[2]  # the running sums of one block, as a square matrix
     start = first_heavy // SIMD_WIDTH * SIMD_WIDTH
     end = -(-last // SIMD_WIDTH) * SIMD_WIDTH  # rounded up to whole blocks
-    term_count = pairs.exponent.size if first_heavy < last else 0
+    term_count = pairs.exponent.size if first_heavy < last else 0  # 0 if no heavy bin reacts
 
     for term in range(term_count):
         light_factor = pairs.light_factor[term]
@@ -119,6 +124,7 @@ def _add_far_powers(data: int, shared: int) -> int:
                 store(fluxes.sums, at, load(block_sums, k * SIMD_WIDTH) * factor)
 
             # The light mass moves into the heavy bins, with m^(b-1) integrated over their profiles.
+            # That is M_j at_edge E^(b-1) times the integral of exp(-x u) from u = -1 to 0.
             x = -kernel_tilt - load(profile.tilt, j)
             integral = load(profile.content, j) * load(profile.at_edge, j) * load(heavy_factor, j)
             integral *= exprel_halved(x, halvings_for(total(x * x)))  # (e^x - 1) / x

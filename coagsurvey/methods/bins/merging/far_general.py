@@ -6,7 +6,9 @@ edge of bin j, each routine here does three things:
 
 1. It moves light mass from bin i to bin j, at the rate M_i M_j times the mean of A(m_i, m) / m over
    the mass in bin j. A / m is taken as linear in ln m there, so that mean is
-   mean + 2 centroid (at_edge - mean). The centroid of the bin's mass runs from -1/2 to 1/2.
+   mean + 2 centroid (at_edge - mean). Here `mean` is the plain average of A / m over ln m in the
+   bin, and `at_edge` is its value at E. The `centroid` of the bin's mass in ln m runs from -1/2 at
+   the lower edge to 1/2 at the upper one.
 2. It forms the sums S_k = sum over i of M_i e^k A(m_i, E) / E, with e = m_i / E, for k = 0 to 6,
    and the kernel's local exponent in the heavy mass.
 3. It passes those to `far.cross_edges`, whose series in e gives the flux from bin j to j + 1.
@@ -17,7 +19,11 @@ defines their tables, and `far_setup.py` fills them in.
 
 This is compiled code. A *block* is SIMD_WIDTH consecutive bins, which form one SIMD vector. The
 sums are written out one by one, so that they stay in registers. That ties this file to
-SERIES_TERMS = 7 and SIMD_WIDTH = 8.
+SERIES_TERMS = 7 and SIMD_WIDTH = 8. No index is checked.
+
+What the light bins lose the heavy ones must gain, so both must be summed from the same table
+entries. `jacobian.py` differentiates these formulas, and must change with them. _MAX_EXCESS is a
+heuristic, which matters only where the kernel changes steeply across one bin.
 """
 
 from coagsurvey.core.arrays import Array
@@ -62,7 +68,7 @@ def _cross_all_edges(bins: Bins, profile: Profile, low: int, last: int, fluxes: 
     for j in range(low // SIMD_WIDTH * SIMD_WIDTH, low):
         fluxes.scratch[0, j] = 0.0
     store(fluxes.scratch[0], last, spread(0.0))
-    end = last if low < last else 0
+    end = last if low < last else 0  # 0 if no logarithmic bin reacts
     for j in range(low // SIMD_WIDTH * SIMD_WIDTH, end, SIMD_WIDTH):
         cross_edges(bins.spacing, profile, j, load(fluxes.scratch[0], j), fluxes)
 
@@ -98,7 +104,9 @@ def _sum_tabulated_pairs(
         # The heavy bin's mass is split into the weights of A / m at its edge and of the mean.
         edge_weight = 2 * profile.centroid[j] * profile.content[j] * scale
         mean_weight = profile.content[j] * scale - edge_weight
+        # The bins i < far_count[j] are far from j. Those below `series_from` count in S_0 only.
         series_from = pairs.far_count[j] - SERIES_DECADES * bins.per_decade
+        # The table's entries from `split` on lie in a row that the heavy bins may share.
         own_row, shared_row = pairs.row_start[j, 0], pairs.row_start[j, 1]
         s0 = s1 = s2 = s3 = s4 = s5 = s6 = spread(0.0)
         taken = spread(0.0)

@@ -10,7 +10,13 @@ Their fluxes need A(m_i, m) / m across bin j, which is tabulated in one of three
 
 `pairs.py` defines the layouts, on which the compiled code in `far.py` and `far_general.py` relies.
 A *block* is SIMD_WIDTH consecutive bins. Tables are padded with zeros to whole blocks. The argument
-`far_count` is always the result of `far_counts`.
+`far_count` is always the result of `far_counts`. The grid's first `grid.linear` bins are *linear*,
+with one whole mass each. `grid.unit` is the first bin's mass, below which A is never evaluated.
+
+`far_counts` also decides which pairs are left to `near_setup.py`, and the series in `far.py` holds
+only for pairs that meet its rule, so that must not change. A panel must have SIMD_WIDTH nodes. The
+test in `panel_length` is a heuristic: its samples and its tolerance may be tuned, and trade speed
+for accuracy. _ROWS_AT_ONCE affects only the memory and the time of the set-up.
 """
 
 import numpy as np
@@ -46,7 +52,7 @@ def far_powers(grid: Grid, powers: list[Power], far_count: Indices) -> FarPowers
     """Return the tables for the sum of c m_i^a m_j^b over the triples (c, a, b) in `powers`."""
     upper_edge = grid.edges[1 : grid.size + 1]
     c, a, b = np.array(powers, dtype=float).reshape(-1, 3).T[:, :, None]  # each is (term, 1)
-    mass_steps = np.append(1, grid.mass[:-1] / grid.mass[1:])
+    mass_steps = np.append(1, grid.mass[:-1] / grid.mass[1:])  # m_(i-1) / m_i, and 1 for bin 0
     heaviest_partner = grid.mass[np.maximum(far_count - 1, 0)]
     return FarPowers(
         far_count=np.pad(far_count, (0, SIMD_WIDTH), "edge"),
@@ -78,7 +84,7 @@ def far_table(grid: Grid, kernel: Rate, far_count: Indices, degree: float | None
 
     in_whole_blocks = -(-far_count // SIMD_WIDTH) * SIMD_WIDTH
     row_lengths = np.minimum(in_whole_blocks, split)
-    row_lengths[-1] = round_up(grid.size) + SIMD_WIDTH
+    row_lengths[-1] = round_up(grid.size) + SIMD_WIDTH  # with room for the shifted reads
     row_bounds = np.concatenate([[0], np.cumsum(row_lengths)])
     own_start = row_bounds[:-1]
     shared_start = own_start[-1] + bins[::-1]  # the last row, shifted by the distance to its bin
@@ -127,7 +133,8 @@ def panel_length(grid: Grid, kernel: Rate) -> int | None:
     """
     far_count = far_counts(grid)
     x = np.append(_NODES, _TEST_POINTS)[:, None, None]
-    # The light partners are sampled throughout, and more densely among the heaviest.
+    # The light partners are sampled throughout, and more densely among the heaviest. A fraction of
+    # 0 is the first bin, and 1 is the panel's heaviest far partner.
     fractions = np.append(
         np.linspace(0, 1, _TEST_PARTNERS), 1 - np.geomspace(1e-3, 1, _TEST_PARTNERS)
     )

@@ -1,9 +1,12 @@
 """The mergers' part of the Jacobian d(dM_k/dt) / dM_l, which the stiff stepper needs.
 
-M_k is the mass in bin k. There is one compiled routine for each kind of pair in `pairs.py`. Each
-takes the addresses of its tables and of a `Derivatives`, and adds to the matrix in the latter. Row
-k of the matrix is the rate of bin k, and column l + 1 is the derivative by M_l. The row after the
-last bin is the gel, which takes the products that leave the grid.
+M_k is the mass in bin k, and A is the kernel. The first bins may be *linear*, with one whole mass
+each. The others are *logarithmic*, with the width h in ln m. There is one compiled routine for each
+kind of pair in `pairs.py`: two linear bins; a *far* pair, whose light mass is at most the heavy
+bin's width; and otherwise a *junction* pair (linear with logarithmic) or a *near* one (both
+logarithmic). Each takes the addresses of its tables and of a `Derivatives`, and adds to the matrix
+in the latter. Row k of the matrix is the rate of bin k, and column l + 1 is the derivative by M_l.
+The row after the last bin is the gel, which takes the products that leave the grid.
 
 Every flux of a light bin i and a logarithmic bin j has the form N_i M_j f(tilt_j). Here
 N_i = M_i / m_i, and the mass density within bin j goes as exp(tilt u), for
@@ -13,11 +16,18 @@ flux adds to four columns of each row that it touches:
     by M_i:                      M_j f / m_i
     by M_(j-1), M_j, M_(j+1):    N_i f' M_j d tilt_j / dM_l,  and also N_i f for l = j
 
-The derivatives of the tilt come with `Derivatives`. A name that ends in `_by_tilt` is an f'. The f
-are those of `near.py` and `far.py`, and must change with them. Whatever one row gains another must
-lose: each column then sums to zero, and a linear solve conserves the mass.
+A name that ends in `_by_tilt` is an f'. The f depend on the tilt mostly through
 
-No index is checked, and np.uint64 spares the test for a negative one.
+    at_edge = tilt / (1 - e^-tilt)    the density in u at the upper edge, over M_j,
+    centroid                          the mean of u + 1/2 over the bin's mass.
+
+`bend` is added to at_edge where the spectrum is not a power law. `Derivatives` brings `tilt_by` and
+`bend_by`, which are M_j times the derivatives by the three masses, and `spread`, which is
+d centroid / d tilt. The bins from `now.first` up to `now.last` react.
+
+Nothing here can be tuned. The f are those of `near.py` and `far.py`, and must change with them.
+Whatever one row gains another must lose: each column then sums to zero, and a linear solve
+conserves the mass. No index is checked, and np.uint64 spares the test for a negative one.
 """
 
 import math
@@ -73,6 +83,8 @@ def _derive_linear(data: int, shared: int) -> int:
         for j in range(stage.now.first, last):
             rate = pairs.kernel[i, j] * stage.profile.number[i] / mass[j]
             products = (mass[i] + mass[j]) * rate
+            # The tables index a product by its whole mass less 1. The share `spill` of it goes to
+            # the bin above `target`.
             target = pairs.target[i + j + 1]
             matrix[i, j + 1] -= mass[i] * rate
             matrix[j, j + 1] -= mass[j] * rate
@@ -89,7 +101,11 @@ def _derive_pair(
 
     `heavy` and `light` leave the two parents' bins. `lower` and `upper` enter the bins `target` and
     `target` + 1. `record` is a view that begins at this pair's place in its record, and `scale` is
-    the factor on the record's rates.
+    the factor on the record's rates. With exprel(x) = (e^x - 1) / x, the fluxes over N_i M_j are
+
+        heavy = HEAVY_MEAN + HEAVY_SLOPE centroid,    light = LIGHT_MEAN + LIGHT_SLOPE centroid,
+        upper = min(at_edge CUT_RATE exprel(-CUT (tilt + CUT_TILT)), heavy + light),
+        lower = heavy + light - upper.
     """
     stage, matrix = jacobian.stage, jacobian.matrix
     gel_row = jacobian.stage.bins.mass.size
@@ -105,7 +121,9 @@ def _derive_pair(
     x = -cut * (profile.tilt[j] + record[CUT_TILT])
     upper = profile.at_edge[j] * record[CUT_RATE] * exprel(x)
     edge_log_slope = 0.5 - centroid  # d ln at_edge / d tilt
-    exprel_log_slope = 0.5 + x / math.sqrt(144 + 4 * x * x)  # approximates d ln exprel(x) / dx
+    # This approximates d ln exprel(x) / dx. It has the true 1/2 + x / 12 near 0, and the true
+    # limits 0 and 1.
+    exprel_log_slope = 0.5 + x / math.sqrt(144 + 4 * x * x)
     upper_by_tilt = upper * (edge_log_slope - cut * exprel_log_slope)
     if upper > heavy + light:
         upper = heavy + light
@@ -146,7 +164,7 @@ def _derive_junction(data: int, shared: int) -> int:
     for j in range(linear, min(now.last, linear + rows)):
         for i in range(max(pairs.lightest[j], now.first), linear):
             record = pairs.table[j - linear, i // SIMD_WIDTH, i % SIMD_WIDTH :]
-            _derive_pair(jacobian, record, i, j, pairs.target[j - linear, i], 1.0)
+            _derive_pair(jacobian, record, i, j, pairs.target[j - linear, i], 1.0)  # unscaled
     return 0
 
 
@@ -157,8 +175,8 @@ def _derive_near(data: int, shared: int) -> int:
     now = jacobian.stage.now
     first = max(now.first, jacobian.stage.bins.linear)
     for j in range(first, now.last):
-        block = min(j // SIMD_WIDTH, pairs.table.shape[0] - 1)
-        for group in range(pairs.group_start.size - 1):
+        block = min(j // SIMD_WIDTH, pairs.table.shape[0] - 1)  # a homogeneous kernel has only one
+        for group in range(pairs.group_start.size - 1):  # the offsets that share a target
             target = j + pairs.top_shift - group
             begin = pairs.group_start[group]
             end = min(pairs.group_start[group + 1], j + 1 - first)
@@ -216,7 +234,8 @@ def _derive_far(data: int, shared: int) -> int:
         at_edge, bend = profile.at_edge[j], profile.bend[j]
         gradient = tilt_by[j, 0], tilt_by[j, 1], tilt_by[j, 2]
         edge_weight = 2 * profile.centroid[j]
-        # The kernel's local exponent is taken with the heaviest far partner.
+        # The kernel's local exponent is taken with the heaviest far partner. In the table, the
+        # partners below `split` lie in bin j's own row (0), and the rest in a shared one (1).
         nearest = far_count - 1 + pairs.row_start[j, 0 if far_count <= pairs.split else 1]
         kernel_power = local_power(pairs.mean[nearest], pairs.at_edge[nearest], bins.spacing)
         p = min(profile.tilt[j], MAX_SERIES_TILT) * inverse_h - 1 + kernel_power

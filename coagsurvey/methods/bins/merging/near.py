@@ -8,9 +8,10 @@ tables (`pairs.py`) and of a `Stage`, and adds to the stage's `fluxes.gain`, `fl
 - JUNCTION: a linear bin with a logarithmic bin that is narrower than the light mass.
 - NEAR: two logarithmic bins, of which the heavier is narrower than the light mass.
 
-In a logarithmic bin, u = ln(m / upper edge) / h runs from -1 to 0. The mass density in u is
-M_j at_edge exp(tilt u), and `centroid` is the mean of u + 1/2. With N_i particles in the light bin,
-the fluxes of a junction or a near pair are N_i M_j times
+A logarithmic bin has the width h in ln m, and in it u = ln(m / upper edge) / h runs from -1 to 0.
+Its mass M_j has the density M_j at_edge exp(tilt u) in u. The `Stage`, which is the record of one
+evaluation, brings the tilt, at_edge = tilt / (1 - e^-tilt), and `centroid`, the mean of u + 1/2.
+With N_i particles in the light bin, the fluxes of a junction or a near pair are N_i M_j times
 
     heavy = HEAVY_MEAN + HEAVY_SLOPE centroid                   out of bin j
     light = LIGHT_MEAN + LIGHT_SLOPE centroid                   out of bin i
@@ -20,7 +21,7 @@ the fluxes of a junction or a near pair are N_i M_j times
 The capitals are the entries of the pair's *record* in the tables. The *targets* are the two
 neighbouring bins into which the products fall, and exprel(x) = (e^x - 1) / x. `upper` is limited so
 that `lower` is not negative. The last line conserves the mass, and must stay exact. `jacobian.py`
-differentiates these formulas, and must change with them.
+differentiates these formulas, and must change with them. Only _MAX_CUBIC_TILT may be tuned.
 
 A *block* is SIMD_WIDTH consecutive bins, which form one SIMD vector. No index is checked, and
 np.uint64 spares the test for a negative one. Only the pairs whose heavier bin is in the range from
@@ -63,7 +64,7 @@ from coagsurvey.methods.compiled.simd import (
 # Where the Euclidean norm of a block's tilts is below this, a cubic in the tilt stands for the
 # exponential in `upper`. A higher limit is faster and less accurate.
 _MAX_CUBIC_TILT = 0.5
-_USE_CUBIC = -1  # says so, in place of a number of halvings
+_USE_CUBIC = -1  # says so, in place of a number of halvings; it must be negative
 
 
 @jit_inline
@@ -112,7 +113,7 @@ def _add_junction_pairs(data: int, shared: int) -> int:
     rows, linear = pairs.target.shape
     table = pairs.table
     to_lower, to_upper = fluxes.scratch[0], fluxes.scratch[1]  # the targets' gains, by light bin
-    end = min(last, linear + rows) if first < linear else 0
+    end = min(last, linear + rows) if first < linear else 0  # 0 if no linear bin reacts
     for j in range(linear, end):
         tilt, centroid, at_edge = profile.tilt[j], profile.centroid[j], profile.at_edge[j]
         lightest = max(pairs.lightest[j], first)
@@ -231,7 +232,7 @@ def _add_heavy_block(
         by_tilt = by_square = by_cube = spread(0.0)  # the cubic's higher coefficients
         begin = pairs.group_start[np.uint64(group)]
         end = min(pairs.group_start[np.uint64(group + 1)], offset_end)
-        if halvings < 0:  # _USE_CUBIC
+        if halvings < 0:  # _USE_CUBIC; a row of `series` has two lines, and then the cubic
             for offset in range(begin, end):
                 partners = load(number, SIMD_WIDTH + j - offset)
                 entries = pairs.series[np.uint64(offset)]
@@ -283,6 +284,7 @@ def _add_light_block(pairs: NearPairs, i: int, offset_end: int, fluxes: Fluxes) 
     of_mean = of_slope = spread(0.0)  # the parts from LIGHT_MEAN and from LIGHT_SLOPE
     if pairs.series.size:
         for offset in range(min(table.shape[1], offset_end)):
+            # The columns 2 and 3 of `series` are LIGHT_MEAN and LIGHT_SLOPE.
             of_mean += load(weight, i + offset) * pairs.series[np.uint64(offset), 2]
             of_slope += load(moment, i + offset) * pairs.series[np.uint64(offset), 3]
     else:

@@ -8,12 +8,23 @@ which two neighbouring bins, the pair's *targets*, gain it. There are three kind
 - `near_pairs`: two logarithmic bins, of which the heavier is narrower than m_i.
 
 In the last two kinds the heavy particle may lie anywhere in its bin, at u = ln(m / upper edge) / h
-from -1 to 0. The kernel A(m_i, m) is sampled at four Gauss-Legendre nodes in u, and condensed into
-a *record* of seven numbers. From those, `near.py` integrates over any power law within the bin.
+from -1 to 0, where h is the bin's width in ln m. The kernel A(m_i, m) is sampled at four
+Gauss-Legendre nodes in u, and condensed into a *record* of seven numbers:
+
+- the mean and the slope in u of the heavy bin's loss A, and those of the light bin's, A m_i / m;
+- `cut_rate`, `cut_tilt` and `cut`. The products of u > -cut go to the upper target, and there the
+  sum of the two losses is taken as (cut_rate / cut) exp(cut_tilt u).
+
+From those, `near.py` integrates over any power law, exp(tilt u), within the bin.
 
 `pairs.py` defines the records and the layouts, on which the compiled code relies. A *block* is
 SIMD_WIDTH consecutive bins. The argument `far_count` gives, for each bin, the number of partners
 that are too light to belong here.
+
+The order of a record's entries must match `pairs.py`. A pair must be counted once, and no rate may
+be negative anywhere in its bin. _SMALL_STEP, the shape of its switch, and the power of a spread are
+heuristics, which change the spectrum's error near the last linear bin. _ROUNDING, _TINY and
+_NARROWEST_CUT guard against rounding and zero divisors, and must stay negligible.
 """
 
 import math
@@ -80,7 +91,8 @@ def _spread_products(grid: Grid, products: Array) -> tuple[Indices, Array]:
     target = np.searchsorted(edges, products - 0.5, side="right") - 1
     beyond = np.clip(products + 0.5 - edges[target + 1], 0, 1)  # the length past the target's edge
     # The spread's mass density goes as m^(1/2). The best power is 1 for a flat spectrum and near 0
-    # for the steepest, and either end would double the ripple at the other.
+    # for the steepest, and either end would double the ripple at the other. To first order in 1 / m
+    # that density gives the following share to the length `beyond`.
     return target, beyond * (1 + (1 - beyond) / (4 * products))
 
 
@@ -99,6 +111,7 @@ def _shared_products(grid: Grid, products: Array) -> tuple[Indices, Array]:
 def junction_pairs(grid: Grid, kernel: Rate, far_count: Indices) -> JunctionPairs:
     """Return the tables of the linear bins with the first, narrow logarithmic bins."""
     linear = grid.linear
+    # The heavy bins end at the first one from which all the linear bins are far.
     heavy = np.arange(linear, np.searchsorted(far_count, linear))[:, None]
     target, _ = _targets_and_cuts(grid, np.arange(linear), heavy)
 
@@ -187,7 +200,7 @@ def _records(
     for coefficient in lower_powers:
         in_cut = in_cut * (cut * nodes) + coefficient
     # Replace it there by the exponential with the same mean and centroid. The logarithm of that
-    # exponential changes by `rise` across the cut.
+    # exponential changes by `rise` across the cut, which is limited so that |cut_tilt| <= 1.
     mean = np.maximum(_average(in_cut), 0)
     with np.errstate(over="ignore"):  # where the mean is zero, the clip decides
         rise = np.clip(_slope(in_cut) / (mean + _TINY), -cut, cut)
@@ -207,7 +220,7 @@ def _line_through(samples: Array) -> tuple[Array, Array]:
     short enough to avoid.
     """
     mean = _average(samples)
-    limit = 2 * np.abs(mean)
+    limit = 2 * np.abs(mean)  # at this slope, mean + slope (u + 1/2) is zero at one edge
     return mean, np.clip(_slope(samples), -limit, limit)
 
 

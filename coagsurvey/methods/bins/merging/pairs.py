@@ -2,14 +2,18 @@
 
 There is one record type for each kind of pair of bins, i <= j. `near_setup.py` and `far_setup.py`
 fill them in from the kernel A. `near.py`, `far.py`, `far_general.py` and `jacobian.py` read them.
-Those readers index without checks, so a layout may change only together with all of them.
+Those readers index without checks, so a layout may change only together with all of them. That
+includes the offsets within a record. SERIES_DECADES is the only constant here that may be tuned.
 
 Terms used below:
 
 - A *linear* bin holds one whole mass. A *logarithmic* bin has the width h in ln m, and within it
-  u = ln(m / upper edge) / h runs from -1 to 0. Its mass density goes as exp(tilt u).
+  u = ln(m / upper edge) / h runs from -1 to 0. Its mass density goes as exp(tilt u), where the
+  tilt is fitted to the neighbouring bins at each evaluation.
 - m_i is a bin's central mass, M_i is the mass in it, and N_i = M_i / m_i.
 - A pair is *far* if m_i is at most the width of bin j, so that some products stay in bin j.
+- Any other pair is a *junction* pair if only j is logarithmic, and *near* if both bins are.
+- A *homogeneous* kernel has A(c m, c m') = c^lambda A(m, m').
 - A pair's products fall into two neighbouring bins, its lower and its upper *target*.
 - A *block* is SIMD_WIDTH consecutive bins, which are handled as one SIMD vector.
 

@@ -9,7 +9,16 @@ kind of pair of a light and a heavy bin:
 - *junction*: the other pairs of a linear with a logarithmic bin;
 - *near*: the other pairs of two logarithmic bins.
 
-The run's `Plan` has already chosen among the forms of these terms. Nothing is decided here.
+The run's `Plan` has already chosen among the forms of these terms, and nothing here can be tuned.
+`plan.far` says whether the far pairs take the kernel as a sum of "powers", interpolated on "panels"
+of heavy bins, or from a "table". `plan.products` says how the product of two linear bins is divided
+among the logarithmic ones.
+
+Every pair must be counted exactly once, so all the tables must be built from the same `far_count`.
+Each routine must be given the kind of table that it unpacks, since compiled code cannot check that.
+The order of the terms affects only the last digits. A routine that `merging_routines` omits is
+compiled at its first use, which costs only time. There are at most five terms; for more, raise
+_MOST_TERMS in `in_time.py`.
 """
 
 import functools
@@ -50,7 +59,7 @@ def merging_terms(plan: Plan, grid: Grid) -> list[Term]:
     if vanishes(plan.problem.kernel):
         return []
     kernel, degree = _kernel_on_grid(plan, grid)
-    far_count = far_setup.far_counts(grid)
+    far_count = far_setup.far_counts(grid)  # the bins i < far_count[j] are far from bin j
 
     terms = []
     if grid.linear:
@@ -86,7 +95,7 @@ def _kernel_on_grid(plan: Plan, grid: Grid) -> tuple[Rate, float | None]:
     degree = exponents.degree if exponents.is_homogeneous else None
     kernel = rate_on(plan.problem.kernel, grid)
     lattice = lattice_on(plan.problem.kernel, grid)
-    if plan.has_singular_diagonal:
+    if plan.has_singular_diagonal:  # it diverges, or has a value of its own, at equal masses
         return smoothed(kernel, grid, lattice), None
     if plan.has_break:
         return averaged_over_breaks(kernel, grid, lattice), degree
@@ -94,6 +103,9 @@ def _kernel_on_grid(plan: Plan, grid: Grid) -> tuple[Rate, float | None]:
 
 
 def _near_term(rates: Routine, derivatives: Routine, tables: tuple[Any, ...]) -> Term:
-    """Return a term of pairs with comparable masses, whose fluxes a stepper may hold fixed."""
+    """Return a term of pairs with comparable masses, whose fluxes may be reused within a step.
+
+    The Jacobian's routine takes the tables' address, and `at`, the `Derivatives` that it adds to.
+    """
     packed = functools.cache(lambda: Packed(tables))
     return Term(rates, tables, lambda at: derivatives(packed(), at), is_near=True)

@@ -17,7 +17,10 @@ right-hand side. Both are compiled, and take the addresses of a `Shifted` and of
 Nothing here tests whether the entries were smooth: the caller must check the solution.
 
 The loops work on whole SIMD vectors, with flat indices and no bounds checks. So RANK and the width
-of a block must be multiples of SIMD_WIDTH. The other constants are free to tune.
+of a block must be multiples of SIMD_WIDTH, and SAMPLES must be at least RANK. The order of a
+block's unknowns (see `Factors`) must match `linear.py`. Within those limits, RANK, SAMPLES, _NOISE
+and the width may be tuned: a worse approximation fails the caller's check more often, and each
+failure costs a dense solve. _MIN_BLOCKS and _MIN_BINS only choose the faster of the two solvers.
 """
 
 from typing import NamedTuple
@@ -52,8 +55,9 @@ def block_width(grid: Grid) -> int:
     """Return the number of bins in a block.
 
     It exceeds the distance between any two bins that merge as comparable masses, and that from the
-    heavier of them to their products.
+    heavier of them to their products, which is at most `grid.reach`, by a margin of 3 bins or more.
     """
+    # `far_counts` gives, for each bin, the number of partners that are too light to be comparable.
     widest_pair = (np.arange(grid.size) - far_counts(grid)).max()
     return round_up(int(max(widest_pair, grid.reach)) + 3)
 
@@ -199,11 +203,14 @@ def _fill_band(matrix: Shifted, factors: Factors) -> None:
 
 
 def _factorise(shifted: int, own: int) -> int:
-    """Build the extended system, and factorise it into L U, row by row and without pivoting."""
+    """Build the extended system, and factorise it into L U, row by row and without pivoting.
+
+    The arguments are the addresses of a `Shifted` and of the `Factors`. The result is always 0.
+    """
     matrix = unpack(Shifted, shifted)
     factors = unpack(Factors, own)
     _fill_band(matrix, factors)
-    for direction in range(-1, 2, 2):
+    for direction in range(-1, 2, 2):  # -1, and then 1
         _fill_sums(matrix, factors, direction)
 
     rows, upper = factors.rows, factors.upper
@@ -217,7 +224,7 @@ def _factorise(shifted: int, own: int) -> int:
             start = size if column >= size else 0  # where that row of U begins in this row's band
             pivot = row - place - size + column
             begin = (column - start) // SIMD_WIDTH * SIMD_WIDTH
-            end = 2 * size if multiple != 0 else 0
+            end = 2 * size if multiple != 0 else 0  # a zero multiple is skipped
             for j in range(begin, end, SIMD_WIDTH):
                 at = 3 * size * row + start + j
                 add_to(rows, at, -multiple * load(upper, 2 * size * pivot + j))

@@ -1,7 +1,8 @@
 """Evaluates the sectional method's rates, dM/dt, as the sum of their terms.
 
-Each term is a compiled routine that adds mass fluxes to three arrays of the `Stage`: a bin's
-`gain`, its `loss`, and its `spill`, which the next bin up gains. EVALUATE calls them, and forms
+M_k is the mass in bin k. A `Stage` is the record of one evaluation: a trial state, and the fluxes
+there. Each term is a compiled routine that adds mass fluxes to three of its arrays: a bin's `gain`,
+its `loss`, and its `spill`, which the next bin up gains. EVALUATE calls the terms, and forms
 
     dM_k/dt = gain_k + spill_(k-1) - loss_k.
 
@@ -11,8 +12,13 @@ mergers of comparable masses, are *held*: they are evaluated once a step, and no
 four Runge-Kutta stages. The other bins are *live*, and CHOOSE_LIVE picks their range. A pair
 belongs to its heavier bin. Each pair conserves the mass by itself, so holding it does too.
 
-Both routines take the addresses of the stepper's `StepperState` and of the `Stage`. The two
-thresholds below are free to tune: lower ones hold fewer bins, which is slower and more accurate.
+Both routines take `own` and `shared`, the addresses of the stepper's `StepperState` and of the
+`Stage`. Only the *active* bins react, which are those from `first` up to `last`.
+
+For correctness, the profile must be evaluated before the other terms, and each near pair must be
+counted exactly once, as either held or live. All of `_choose_live` is a heuristic, with its two
+thresholds and its margins: to hold fewer bins is slower and more accurate. EVERY_BIN and _TRAFFIC
+are indices, and cannot be tuned.
 """
 
 from typing import Any
@@ -91,7 +97,8 @@ def _evaluate(own: int, shared: int) -> int:
     for term in range(terms.others.shape[0]):
         invoke(terms.others[term, 0], terms.others[term, 1], shared)
 
-    # Form the rates of the bins, of the gel, which gains all beyond the grid, and of the budget.
+    # Form the rates of the bins, of the gel, which gains all beyond the grid, and of the mass that
+    # each process has added or removed. They lie in that order in `rates`.
     rates[0] = gain[0] - loss[0]
     rates[size] = 0.0
     _net(gain[1:size], spill, loss[1:], rates[1:])
@@ -110,7 +117,7 @@ def _net(gain: Array, spill_from_below: Array, loss: Array, rates: Array) -> Non
 
 @jit_reduction
 def _fastest(flux: Array, state: Array) -> float:
-    """Return the largest |flux| per unit of a bin's mass."""
+    """Return the largest |flux| per unit of a bin's mass. The tiny FLUSH keeps that finite."""
     fastest = 0.0
     for k in range(state.size):
         fastest = max(fastest, abs(flux[k]) / (state[k] + FLUSH))
@@ -153,8 +160,9 @@ def _choose_live(own: int, shared: int) -> int:
             low = min(low, start - length)
             high = end + reach * length
 
-    # Round the range down to whole SIMD vectors, and extend it to an end of the grid that is close.
-    # If no part is live, `high` is still 0, and the range begins beyond the grid.
+    # Round the range down to whole SIMD vectors. Extend it to bin 0 if it begins within `reach`
+    # parts of the linear bins (those of one whole mass each), and to the top if it ends near
+    # `last`. If no part is live, `high` is still 0, and the range begins beyond the grid.
     low = low // SIMD_WIDTH * SIMD_WIDTH if low > bins.linear + reach * length or high == 0 else 0
     live.next_low = low if high else EVERY_BIN
     live.next_high = high // SIMD_WIDTH * SIMD_WIDTH if 0 < high < last - SIMD_WIDTH else EVERY_BIN

@@ -5,17 +5,22 @@ It has two schemes. With k_1 = f(M) and k_2 = f(M + k_1 dt/2), they are:
 - `stepper: adaptive`, the classical Runge-Kutta method of order 4, with error control:
   k_3 = f(M + k_2 dt/2), k_4 = f(M + k_3 dt), and the change is (k_1 + 2 k_2 + 2 k_3 + k_4) dt/6.
   The rates at the new state give the error estimate, and are the next step's k_1.
-- `stepper: paper`, the midpoint rule, whose change is k_2 dt. The step is limited by delta_M, as in
-  Lee (2001), section 3.
+- `stepper: paper`, the midpoint rule of Lee (2001), section 3, whose change is k_2 dt. The step is
+  so short that no bin's mass changes by more than a given share, delta_M.
 
 Either rejects a step that would make a bin negative. `step_size.py` chooses dt, and `front.py` the
 *active* bins, which are those that react.
 
 `System.advance` calls the compiled routine ADVANCE, with the addresses of a `StepperState`
-(`state.py`) and of a `Stage`, at whose state f is evaluated. It steps until it reaches one of the
-caller's *marks*, such as an output time, and returns which. The state changes only by sums of the
-k_i, by Kahan summation, and so keeps its total mass to rounding. Any change here must preserve
-that.
+(`own`; see `state.py`) and of a `Stage` (`shared`), the record that holds the trial state at which
+f is evaluated. It steps until it reaches one of the caller's *marks*, such as an output time, and
+returns which. A state is the bins' masses, followed by the *mass budget*: the gel, which is the
+mass that has left the grid, and what each process has added or removed.
+
+A step adds a sum of the k_i to the state, by Kahan summation, and clips only negligible masses. So
+it keeps the total mass to rounding, and any change here must preserve that. The weights of the two
+schemes must not change. _STEPS_PER_CHOICE and the quarter step in `_observe` are heuristics, which
+may be tuned. _MAX_CARRY follows from the precision of a double.
 """
 
 import math
@@ -114,9 +119,11 @@ def _measure_m_star(masses: Array, state: Array, rates: Array, m_star: MStar) ->
 
 
 def _observe(own: int, shared: int) -> int:
-    """Measure m_*, and return the mark that the state has reached, or PAUSED for none.
+    """Measure the typical mass m_*, and return the mark that has been reached, or PAUSED for none.
 
-    The stiff stepper's states come here too. The mark in time is left to the steppers.
+    The marks are on the end of the active bins (the *front*), the gel's mass, ln m_*, and the
+    number of particles. The stiff stepper's states come here too. The mark in time is left to the
+    steppers.
     """
     work = unpack(StepperState, own)
     stage = unpack(Stage, shared)
@@ -149,7 +156,7 @@ def _advance(own: int, shared: int) -> int:
         live.renew = False  # the stages reuse the held fluxes
         first_weight = 0.0 if rules.midpoint else dt / 6
         _add_scaled(work.carry, first_weight, work.rates, work.change)
-        for stage in range(1 if rules.midpoint else 3):
+        for stage in range(1 if rules.midpoint else 3):  # 0, 1 and 2 give k_2, k_3 and k_4
             ahead = dt if stage == 2 else dt / 2
             previous_rates = work.rates if stage == 0 else fluxes.net
             _add_scaled(work.state, ahead, previous_rates, trial)
@@ -162,12 +169,12 @@ def _advance(own: int, shared: int) -> int:
             else:
                 weight = 1 / 3
             _add_scaled(work.change, weight * dt, fluxes.net, work.change)
-        _add_scaled(fluxes.net, 0.0, fluxes.net, work.last_stage)
+        _add_scaled(fluxes.net, 0.0, fluxes.net, work.last_stage)  # a copy, for the error estimate
 
         # Form the new state, its active bins and its rates, unless a bin goes negative.
-        ignored = IGNORED_SHARE_OF_N_MIN * rules.n_min
+        ignored = IGNORED_SHARE_OF_N_MIN * rules.n_min  # n_min particles make a bin active
         if not _propose(work.state, work.change, trial, ignored, bins.mass):
-            resize(work.step, dt, np.inf)
+            resize(work.step, dt, np.inf)  # an infinite error halves the step
             continue
         now.last = advance_front(bins, trial, rules, front.last)
         now.first = close_lightest(bins, trial, work.rates, rules.negligible, front.first, now.last)

@@ -3,10 +3,15 @@
 The explicit stepper calls both functions on the new state of each step. `state[k]` is the mass in
 bin k. The bins from `last` on gather the products of mergers, but do not react; the top of the
 active bins is the spectrum's *front*. The bins below `first` are *closed*, and stay empty. So the
-range only ever moves upwards. Neither function may change the total mass.
+range only ever moves upwards here. The first `bins.linear` bins hold one whole mass each, and the
+others are *logarithmic*, with the width `bins.spacing` in ln m.
 
-The constants below are thresholds that can be tuned. They decide when a bin joins or leaves, and so
-change the results in the spectrum's far tails.
+- Needed for correctness: neither function may change the total mass, a closed bin must be left
+  empty, and at least one bin must stay active.
+- Fixed by the method: the two rules of `advance_front` are those of Lee (2001). Their threshold
+  n_min, a number of particles, is a setting of the user's.
+- Heuristics: the four constants below, and the tests by which a bin is closed. They may be tuned,
+  which changes the results in the spectrum's far tails.
 """
 
 import math
@@ -36,12 +41,12 @@ def advance_front(bins: Bins, state: Array, rules: Rules, last: int) -> int:
     """
     size = bins.mass.size
     n_min = rules.n_min
-    search_end = min(2 * last + bins.per_decade, size)
+    search_end = min(2 * last + bins.per_decade, size)  # no merger of active bins lands further up
     for k in range(search_end - 1, last - 1, -1):
         if state[k] * bins.inverse_mass[k] > n_min:
             return k + 1
     if bins.linear + 2 <= last < size and state[last - 2] > 0 and rules.extrapolates:
-        ratio = state[last - 1] / state[last - 2]
+        ratio = state[last - 1] / state[last - 2]  # the power law gives ratio × state[last - 1]
         is_shallow = ratio > math.exp(-_SHALLOW_SLOPE * bins.spacing)
         share = _SHARE_IF_SHALLOW if is_shallow else _SHARE_IF_STEEP
         if state[last] >= share * ratio * state[last - 1] > 0:
@@ -55,12 +60,13 @@ def close_lightest(
 ) -> int:
     """Close the lightest bins that have all but emptied, and return the new first active bin.
 
-    Under a kernel that rises towards light partners (mu < 0), those bins empty faster than any
-    power of t. One is closed when it has under the share `negligible` of the fullest bin's
+    Under a kernel that goes as i^mu j^nu for masses i << j, with mu < 0, those bins empty faster
+    than any power of t. One is closed when it has under the share `negligible` of the fullest bin's
     particles, and is empty or emptying fast. Its last trace of mass moves one bin up in `state`.
-    `rates` are the bins' dM/dt.
+    `rates` are the bins' dM/dt. With `negligible` = 0 no bin is closed.
     """
-    # A cheap test against the next bin spares the sums where the lightest is still well filled.
+    # A cheap test against the next bin spares the sums where the lightest is still well filled: it
+    # has more particles than the next bin's mass would make of the grid's smallest ones.
     if first + 1 >= last or state[first] * bins.mass[0] > state[first + 1] * bins.mass[first]:
         return first
     fullest = number = number_rate = 0.0

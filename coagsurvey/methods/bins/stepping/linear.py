@@ -1,13 +1,17 @@
 """Solves the linear systems (shift I - J) x = b of the stiff stepper, `stiff.py`.
 
-J is the Jacobian of the bins' rates. One step solves six systems with the same matrix, so the
-matrix is factorised once. The bins' masses span many decades, so the unknowns are scaled: `scale`
-is the expected size of each entry of x.
+J is the Jacobian of the bins' rates, and `shift` is a number that goes as 1 / (the time step). One
+step solves six systems with the same matrix, so the matrix is factorised once. The bins' masses
+span many decades, so the unknowns are scaled: `scale` is the expected size of each entry of x.
 
 There are two LU factorisations. That of `banded.py` is approximate, and its cost is linear in the
 number of bins. It is tried where it would be faster, and is checked against the whole matrix.
 LAPACK's dense one is used otherwise. So the choice affects the speed, and the result only within
 the caller's tolerance.
+
+That check must stay, since nothing else guards the approximation. The arrays' shapes and `places`
+must match the layout of `banded.Factors`, which compiled code reads without bounds checks. When to
+try the banded solver is a heuristic, and may be tuned.
 """
 
 from collections.abc import Callable
@@ -60,7 +64,7 @@ class LinearSystems:
         if self._dense_steps_left < 0 and banded.beats_dense(self._block, scale.size):
             solve = self._factorise_banded(jacobian, shift, scale)
             x = solve(b)
-            residual = b - shift * x + jacobian @ x
+            residual = b - shift * x + jacobian @ x  # b - (shift I - J) x
             if is_small(solve(residual)):
                 return x, solve
             self._dense_steps_left = _DENSE_AFTER_A_MISS
@@ -79,7 +83,7 @@ class LinearSystems:
         factors, pivots, _ = lapack.dgetrf(matrix.T, overwrite_a=True)
 
         def solve(b: Array) -> Array:
-            scaled_x, _ = lapack.dgetrs(factors, pivots, b, trans=1)
+            scaled_x, _ = lapack.dgetrs(factors, pivots, b, trans=1)  # undoes the transpose
             return np.asarray(scale * scaled_x)
 
         return solve

@@ -2,12 +2,17 @@
 
 `system.py` builds one `StepperState`, which holds all of it, and hands its address to the compiled
 stepper. Python and compiled code then see the same memory: the arrays, and the `@mutable`
-structures, whose fields both sides can set. The other members are copied, and stay fixed. Some of
-these records are built by position, so the order of their fields matters.
+structures, whose fields both sides can set. The other members are copied, and stay fixed.
 
 A *state* is the mass in each bin, followed by the mass budget: the gel, and what each process has
 added or removed. The *active* bins are those that react. m_* = M_3 / M_2 is the spectrum's
-characteristic mass. The rates' *terms* are compiled routines, which are called by their addresses.
+characteristic mass, where M_p is the p-th moment. The rates' *terms* are compiled routines, which
+are called by their addresses. A *mark* is a condition at which a stepper returns to its caller.
+
+Nothing is computed here. A record's layout in memory follows from its annotations, so those must be
+the true types. `system.py` builds several records by position, so their fields may be reordered
+only together with it. The return codes need only differ from each other. FLUSH must stay above
+the denormal numbers, which begin at 2e-308, and far below any mass that matters.
 """
 
 import ctypes
@@ -18,14 +23,14 @@ from coagsurvey.methods.compiled.packing import mutable
 
 # Why a stepper has returned.
 PAUSED = 0  # it has reached none of the `StopConditions`, and is to be called again
-AT_TIME = 1  # it has reached Marks.t
-AT_MASS = 2  # Marks.log_m_star
-AT_FRONT = 3  # Marks.last
-AT_GEL = 4  # Marks.gel
-AT_NUMBER = 5  # Marks.number
+AT_TIME = 1  # it has reached StopConditions.t
+AT_MASS = 2  # StopConditions.log_m_star
+AT_FRONT = 3  # StopConditions.last
+AT_GEL = 4  # StopConditions.gel
+AT_NUMBER = 5  # StopConditions.number
 STALLED = 6  # the step size has become too small, too large, or NaN
 
-NO_FRONT = 2**62  # a value of Marks.last that the active bins never reach
+NO_FRONT = 2**62  # a value of StopConditions.last that the active bins never reach
 FLUSH = 1e-280  # smaller masses are set to zero, as denormal numbers are slow
 
 
@@ -38,7 +43,9 @@ class Rules(NamedTuple):
     thinnest: float  # `delta_m` applies only to the bins with more particles than this
     n_min: float  # a bin becomes active when it has more particles than this
     extrapolates: bool  # a bin also becomes active when it continues the spectrum's power law
-    negligible: float  # the lightest bin may be closed below this share of the fullest one's number
+    # The lightest active bin may be emptied into the next for good, once it has under this share of
+    # the fullest bin's particles.
+    negligible: float
     # Two absolute tolerances, which are added to a bin's mass before it is multiplied by rtol.
     light_floor: float  # below the mean mass: this share of all the particles
     heavy_floor: float  # above it: this share of the total mass or of M_3, whichever is less
@@ -128,7 +135,7 @@ class StepperState(NamedTuple):
     marks: StopConditions
     clock: Clock
     step: Step
-    front: ActiveBins
+    front: ActiveBins  # named for their upper end, the spectrum's *front*
     m_star: MStar
     terms: Terms
     tries: int  # the stepper pauses after trying this many steps, so that Python can handle signals

@@ -6,10 +6,17 @@
 
 M_k is the mass in bin k, m_k is the mass of its particles, and m_* is the spectrum's characteristic
 mass. This is compiled code, in which `own` and `shared` are the addresses of the stepper's
-`StepperState` (`state.py`) and of the `Stage` at which the rates were last evaluated.
+`StepperState` (`state.py`) and of the `Stage`, which holds the trial state and its rates. The bins
+from `front.first` up to `front.last` react. A bin joins them when it has n_min particles, and a
+light one that has emptied is *closed*: it leaves them. `marks` says when the next output is due.
 
-The controller's constants are free to tune, and mainly change the number of steps. The tolerance in
-`step_error` defines what `rtol` means, so the reported error estimates rest on it.
+- Fixed by the Runge-Kutta scheme: the factor 1/6 of the error estimate, and the powers 4 and -1/4.
+- The tolerance in `step_error` defines what the user's `rtol` means, so the reported error
+  estimates rest on it. IGNORED_SHARE_OF_N_MIN and MAX_IGNORED_MASS are part of it. They also bound
+  the negative mass that a step may clip to zero, and so must stay tiny.
+- SHORTEST_STEP and LONGEST_STEP only keep the step within the range of a double.
+- Heuristics: _FITTED_STEPS and the controller's constants. They may be tuned, which changes the
+  number of steps, and the results within the tolerance. A rejection must always shorten the step.
 """
 
 import math
@@ -70,7 +77,11 @@ def step_error(own: int, shared: int, dt: float) -> float:
 
     where s is the spectrum's logarithmic slope there. On a steep flank the estimate grows as s^4
     for the same error in the flank's position. Without the slack, the far tail alone would set the
-    step. `Rules` limits the slack, and gives the floors of the light and of the heavy bins.
+    step. The slack is at most `rules.max_slack`, and the grid's first bin has none. Every bin has a
+    tiny floor, from IGNORED_SHARE_OF_N_MIN. Its second floor, which is zero in many runs, is
+
+        light_floor × (the total number) × m_k                       if m_k < the mean mass,
+        heavy_floor × min(the total mass, the third moment / m_k²)   otherwise.
     """
     work = unpack(StepperState, own)
     stage = unpack(Stage, shared)
@@ -86,7 +97,7 @@ def step_error(own: int, shared: int, dt: float) -> float:
     mass = bins.mass[first:]
     k_4 = work.last_stage[first:]
     k_5 = stage.fluxes.net[first:]
-    log_density = stage.profile.log_density[first + 1 :]
+    log_density = stage.profile.log_density[first + 1 :]  # ln of the mass per unit ln m
     tilt_scale = bins.tilt_scale[first:]  # 1/2 between logarithmic bins
 
     number_at_front = work.state[last - 1] * bins.inverse_mass[last - 1]
@@ -119,7 +130,8 @@ def paper_step(own: int, loss: Array, masses: Array) -> float:
     """Return the next step by the rule of Lee (2001), section 3, and at most twice the last.
 
     No bin may change by more than the share delta_M of its mass, or lose more than it has. `loss`
-    is each bin's gross rate of mass loss, and `masses` are the m_k.
+    is each bin's gross rate of mass loss, and `masses` are the m_k. The bins with no more than
+    `rules.thinnest` particles are exempt.
     """
     work = unpack(StepperState, own)
     dt = 2 * work.step.dt
@@ -152,7 +164,8 @@ def resize(step: Step, dt: float, error: float) -> None:
     """Set `step.dt`, after a step of the size dt whose error over its tolerance was `error`.
 
     The error goes as dt^4, so a rejected step shrinks as error^(-1/4). After an accepted step the
-    controller is proportional-integral, which stays calm at the limit of stability.
+    controller is proportional-integral, which stays calm at the limit of stability. It multiplies
+    the step by _SAFETY error^_ERROR_EXPONENT (the previous error)^_LAST_ERROR_EXPONENT.
 
     An accepted error is first scaled to `step.dt`, the step that the controller proposed, since
     `fit_to_outputs` may have shortened that. If the controller went on from the shortened step, it

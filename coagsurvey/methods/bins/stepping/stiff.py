@@ -9,14 +9,22 @@ Wanner 1996):
 with the sums over j < k. The new state is the sixth argument of f, plus u_6. That argument is a
 solution of order 3, so u_6 is the error estimate.
 
-The state y is the mass in each bin, and then the *mass budget*: the gel, at the index GEL from the
-end, and what each process has added or removed. Its signed sum is constant, and so is that of a
-step, since J is built to conserve it. What rounding adds to that sum, and the clipping of negative
+The state y is the mass in each bin, and then the *mass budget*: the gel (the mass that has left the
+grid), and what each process has added or removed. GEL is the gel's index, and is negative: y[:GEL]
+is the bins, and y[GEL:] the budget. The sum of y, with the SIGNS of the budget, is constant, and a
+step keeps it, since J is built to. What rounding adds to that sum, and the clipping of negative
 bins, is taken out of the fullest entry again.
 
-`linearised.py` assembles J, and `linear.py` solves the systems. The method's coefficients must not
-change. The controller's constants are free to tune. The tolerances define what `rtol` means here,
-so the reported error estimates rest on them.
+`linearised.py` assembles J, and `linear.py` solves the systems. The bins below `system.front.last`
+react. A *marked* time is one at which a step must end, such as that of an output.
+
+- The coefficients of RODAS and the controller's power -1/4 must not change, and a step must keep
+  the signed sum.
+- The tolerances, with `Rosenbrock.scale`, define what the user's `rtol` means here. The reported
+  error estimates rest on them, so to loosen one can make those too small.
+- The controller's constants are heuristics. They may be tuned, which changes the number of steps,
+  and the results within the tolerance. _SAFETY and _MIN_FACTOR must stay below 1.
+- _TIME_INCREMENT may be tuned, between the errors of truncation and of rounding.
 """
 
 import math
@@ -66,9 +74,9 @@ _TIME_INCREMENT = 1e-5  # as a share of the step, for the finite difference that
 # precise.
 STRICT_LENIENCY = 2.0
 LOOSE_LENIENCY = 100.0
-# A step that goes from one marked time to the next, as across a short pulse, is the same in the
-# coarse-grid run, which therefore cannot show its error. It may take up only this share of the
-# tolerance, which leaves the 0.1 rtol of the error term `time_stepping`.
+# A run's errors are estimated by repeating it on a coarser grid. A step from one marked time to the
+# next, as across a short pulse, is the same in both, so its error does not show. It may take up
+# only this share of the tolerance, which leaves the 0.1 rtol of the error term `time_stepping`.
 _SHARE_BETWEEN_MARKS = 0.1 / STRICT_LENIENCY
 _MAX_MASS_DEFECT = 1e-7  # the share of the mass that rounding and clipping may shift in a step
 _SHARE_OF_LINEAR_SOLVE = 0.02  # the share of the tolerances that a linear solve may take up
@@ -115,7 +123,13 @@ class Rosenbrock:
 
         For a bin this is its own mass plus its even share of a low moment. That share is h, the
         bins' width in ln m, times the least mass with which the bin alone would make up one of the
-        moments. So a bin that matters to no moment does not set the step.
+        moments. So a bin that matters to no moment does not set the step. With y_k for the mass in
+        bin k, m_k for that of its particles, and p running over the plan's `orders`, the scale is
+
+            y_k + h min(Σ y_i, min over p of Σ y_i (m_i / m_k)^(p - 1)).
+
+        A gel that reacts gets its own mass plus the inner minimum of the top bin. One that does not
+        gets the state's largest entry.
         """
         system = self._system
         content = np.maximum(state[:GEL], 0)
@@ -205,7 +219,7 @@ class Rosenbrock:
 
         u = np.zeros((len(_A), state.size))
         argument = state
-        for k, (a, c) in enumerate(zip(_A, _C, strict=True)):
+        for k, (a, c) in enumerate(zip(_A, _C, strict=True)):  # u[k] is u_(k+1) of the formula
             if k == 0:
                 right_side = rates + _D[k] * by_time
                 solution, solve = self._linear.first(
@@ -235,7 +249,9 @@ class Rosenbrock:
         """Make this the system's state, update the bins that react, and return the event reached.
 
         The bins react up to the last that has over n_min particles and matters beside its error
-        scale, and for `lead` bins further, into which the next step can carry the spectrum.
+        scale, and for `lead` bins further, into which the next step can carry the spectrum. n_min
+        is a setting of the user's. That range shrinks only under a gel that reacts, and only by
+        over a decade of mass at once.
         """
         system, grid = self._system, self._system.grid
         content = state[:GEL]

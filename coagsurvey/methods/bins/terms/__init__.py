@@ -10,6 +10,10 @@ has the process's `name` discretises it. That module must have a function
 
 The modules are found by name, so a new process needs no change in this file. `sink.py` is a short
 example, and `single.py` has shared helpers. `system.py` calls `term_of` for each process of a run.
+
+So a module must keep the name of its process. A term must account for all mass: what the bins gain
+or lose on balance must go into the *mass budget*, the state's running totals of mass added and
+removed. And if its rate may vary in time, its fluxes must be linear in that rate (see `term_of`).
 """
 
 import importlib

@@ -9,13 +9,15 @@ There are two laws for the daughters, each with its own table and compiled routi
 - *Halves*: both daughters have m / 2, or as nearly as whole masses allow. Each bin is cut into
   *pieces* whose daughters fall into one bin, and each piece has one flux.
 
-The grid's first bins may be *linear*, with one whole mass each. In a logarithmic bin,
-u = ln(m / upper edge) / h runs from -1 to 0. Its mass M has the density M at_edge exp(tilt u), and
-`centroid` is the mean of u + 1/2. The particles up to the bin `monomer` do not break, and daughters
-that would be lighter go into that bin.
+The grid's first bins may be *linear*, with one whole mass each. A logarithmic bin has the width h
+in ln m, and in it u = ln(m / upper edge) / h runs from -1 to 0. Its mass M, or `content`, has the
+density M at_edge exp(tilt u). The tilt is fitted to the neighbouring bins, at_edge normalises the
+density, and `centroid` is the mean of u + 1/2. The bins below `now.last` react. `monomer` is the
+bin of the smallest fragment: the particles up to it do not break, and lighter daughters go into it.
 
 What the parents lose the daughters must gain. Each law's `derive` adds its part of the Jacobian,
-and must change together with its routine.
+and must change together with its routine. In the Jacobian's matrix, column k + 1 is the derivative
+by the mass of bin k. No number here can be tuned.
 """
 
 import math
@@ -109,7 +111,7 @@ def _uniform_term(breakage: Breakage, grid: Grid, monomer: int) -> Term:
     masses = grid.nodes[breaking]  # (bin, point within it)
     low, high = grid.node_ends
     rate = breakage.over(masses, (low[breaking], high[breaking]), grid)
-    parents_c = masses * (masses - 2 * half_unit)
+    parents_c = masses * (masses - 2 * half_unit)  # C(m), which is m (m - 1) for whole masses
     mean, slope = np.zeros((2, grid.size))
     mean[breaking], slope[breaking] = mean_and_slope(rate / parents_c)
     slope[: grid.linear] = 0
@@ -119,7 +121,8 @@ def _uniform_term(breakage: Breakage, grid: Grid, monomer: int) -> Term:
         matrix, last = derivatives.matrix, derivatives.stage.now.last
         rows, columns, entries = line_flux_derivatives(derivatives, mean, slope)
         matrix[rows, columns] -= cumulative[rows] * entries
-        of_broken = np.zeros((last, last + 2))  # the derivatives of each bin's `broken`
+        # The derivatives of each bin's `broken`, with a neighbour's column at either end.
+        of_broken = np.zeros((last, last + 2))
         of_broken[rows, columns] = entries
         from_above = np.cumsum(of_broken[:0:-1], axis=0)[::-1]  # row k sums the rows above k
         height, width = from_above.shape
@@ -131,7 +134,7 @@ def _uniform_term(breakage: Breakage, grid: Grid, monomer: int) -> Term:
 def _halving_pieces(breakage: Breakage, grid: Grid, monomer: int) -> HalvingPieces:
     """Return the pieces of the linear bins, followed by those of the logarithmic bins."""
     # A linear bin has a piece for each daughter, since an odd size splits as evenly as it can. The
-    # size s is in the bin s - 1.
+    # size s is in the bin s - 1. The sizes 2, 2, 3, 3, 4, 4 have the daughters 1, 1, 1, 2, 2, 2.
     sizes = np.repeat(np.arange(monomer + 2, grid.linear + 1), 2)
     daughters = (sizes + np.arange(sizes.size) % 2) // 2
     linear_masses = sizes * grid.unit
@@ -172,7 +175,8 @@ def _halves_term(breakage: Breakage, grid: Grid, monomer: int) -> Term:
         x = -tilt * width
         density = profile.at_edge[parent] * np.exp(tilt * top) * mean_exponential(-x)
         rate = pieces.rate[:count] * np.where(parent < grid.linear, 1, density)
-        # d ln at_edge / d tilt is 1/2 - centroid, and this approximates d ln exprel(x) / dx.
+        # d ln at_edge / d tilt is 1/2 - centroid, and this approximates d ln exprel(x) / dx. It has
+        # the true 1/2 + x / 12 near 0, and the true limits 0 and 1.
         log_slope = 0.5 + x / np.hypot(12, 2 * x)
         rate_by_tilt = rate * (0.5 - profile.centroid[parent] + top - width * log_slope)
 

@@ -5,14 +5,18 @@ removes each particle of mass m at the rate A(m, P) G / P, where A is the kernel
 kernel goes as P^nu, and there are two cases:
 
 - nu = 1: the rate does not depend on P. This is Flory's model.
-- nu > 1: the gel is one particle in a system of n0, so P = G n0, but at least the top of the grid.
+- nu > 1: the gel is one particle in a finite system, which began with n0 particles (a setting of
+  the user's). So P = G n0, but at least `top`, the mass at the top of the grid.
 
 With r = P / top, the rate is G r^(nu - 1) times A / (P r^(nu - 1)). That last factor is tabulated
 at nodes in ln r, and interpolated linearly. Across each bin it is a straight line in ln m (see
-`single.py`), which is read at the centroid of the bin's mass.
+`single.py`), mean + slope × centroid. The centroid of the bin's mass runs from -1/2 at the lower
+edge to 1/2 at the upper one. `content` is the mass in a bin.
 
 What the bins lose the gel must gain. `_add_sweep` is the compiled rate, and `derive` its part of
-the Jacobian: they must change together. The spacing of the nodes is free to tune.
+the Jacobian: they must change together. _NODE_SPACING may be tuned, and trades the table's size for
+the accuracy of the interpolation. _LIMIT_RATIO must be large enough for A / P to have converged,
+and small enough for A not to overflow.
 """
 
 import math
@@ -73,7 +77,11 @@ def term(gel: ReactiveGel, plan: Plan, grid: Grid) -> Term:
     table = GelTable(ratio_per_gel, power, *mean_and_slope(_sweep_rates(gel, plan, grid, power)))
 
     def derive(packed: Packed[Derivatives]) -> None:
-        """Add the derivatives, for which the table is read at the nearest node."""
+        """Add the derivatives, for which the table is read at the nearest node.
+
+        GEL, a negative index, is the gel's place in the state and its row in the matrix. Column
+        k + 1 is the derivative by the mass of bin k, and the gel's column follows the last bin's.
+        """
         derivatives = packed.data
         matrix, stage = derivatives.matrix, derivatives.stage
         gel_mass = max(stage.state[GEL], 0)
@@ -107,7 +115,7 @@ def _sweep_rates(gel: ReactiveGel, plan: Plan, grid: Grid, power: float) -> Arra
     masses = np.maximum(grid.nodes, grid.unit)
     if gel.n0:  # the nodes reach past the r at which the gel has all the mass
         max_log_ratio = max(math.log(gel.n0 * plan.problem.initial.moment(1) / top), 0)
-        node_count = max_log_ratio // _NODE_SPACING + 3
+        node_count = max_log_ratio // _NODE_SPACING + 3  # from r = 1, with two past the largest r
         ratios = np.exp(_NODE_SPACING * np.arange(node_count))[:, None, None]
         return np.asarray(kernel(masses, top * ratios) / (top * ratios ** (power + 1)))
     if kernel.terms:  # a sum of c m^a P^b, of which only the terms with b = 1 remain

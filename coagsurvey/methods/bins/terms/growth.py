@@ -18,9 +18,16 @@ differences κ of ln N, keeps a peak from spreading. It fades where they are lar
 jump would otherwise shed a false peak. Errors fall as the square of the bins' width.
 
 Shrinking particles take the same formula, with the bins in reverse order. Those that shrink below
-the vanishing mass, or off the grid, are removed. The net change of mass goes into the mass budget.
-The Jacobian is found by finite differences, so it follows any change of the formula, as long as a
-flux depends on no bin beyond _REACH.
+the *vanishing mass*, if there is one, or off the grid, are removed. The net change of mass
+must go into the *mass budget*: the running totals that follow the bins in the state, from the
+negative index GEL on. The Jacobian is found by finite differences, so it follows any change of the
+formula, as long as a flux depends on no bin beyond _REACH. It takes no proper account of the totals
+over all bins, which enter only the fading of faint ones.
+
+The function e and the weights in D and d define the scheme and its accuracy, and are not for
+tuning. _MAX_CARRIED, _FAINT and the fading of d are heuristics. They may be tuned, which changes
+the spectrum at jumps and in thin tails, but not the cancellation of D. The remaining constants are
+indices, guards against rounding, or the increments of the finite differences.
 """
 
 from typing import NamedTuple
@@ -46,7 +53,8 @@ _MAX_CARRIED = 4.0
 # How soon d fades with the change of κ. With this value, a jump overshoots by a seventh.
 _FADING_WITH_UNEVENNESS = 10.0
 # Far below the steps' tolerance a light bin is mostly noise, whose ratios would throw a stiff step
-# off. So D fades below this share of the particles that the grid may leave out of a mode.
+# off. So D fades below this many times `coverage` of all the particles, per unit of ln m. That is
+# the share of a continuous distribution, such as a lognormal, that may lie below the grid.
 _FAINT = 0.1
 _SMALL_SLOPE = 1e-3  # up to this |s|, e(s) is taken from its Taylor series
 _VANISHING_MARGIN = 1e-9  # relative: a vanishing mass on an edge belongs to the bin above it
@@ -58,7 +66,7 @@ _INCREMENT = 1e-7
 _NEIGHBOURS_SHARE = 1e-9
 _TINY = 1e-250  # stands for a neighbour where both are empty
 
-_UP, _DOWN, _GONE = 0, 1, 2  # the rows of `GrowthTable.number_flux`
+_UP, _DOWN, _GONE = 0, 1, 2  # the rows of `number_flux`: one bin up, one down, or removed
 
 
 class Advection(NamedTuple):
@@ -120,6 +128,7 @@ def _advect(count: int, advection: Advection) -> None:
         correction[k + 1] = 0.0 if ends else carried * (speed[k] + 5 * speed[k + 1]) * (1 / 6)
 
     for k in range(count):
+        # A bin with G < 0 gives particles too, if G averaged with the next bin's is positive.
         moves_on = (speed[k] > 0) | ((speed[k] < 0) & (speed[k] + speed[k + 1] > 0))
         value = speed[k] * number[k] + correction[k + 1] - correction[k]
         mass_change[k] = larger(value, 0.0) if moves_on else 0.0
@@ -152,6 +161,7 @@ def _add_growth(data: int, shared: int) -> int:
         for k in range(count):
             at = np.uint64(start + direction * k)  # unsigned, which spares a test of its sign
             advection.number[k] = larger(state[at], 0.0) * bins.inverse_mass[at]
+            # This is 1 far below the mean mass, and 0 from it on, so that only light bins fade.
             lightness = larger(1 - bins.mass[at] * inverse_mean_mass, 0.0)
             advection.faint[k] = faint_share * total_number * lightness * lightness + EMPTY
             forward_speed = direction * speed[at]
@@ -214,6 +224,7 @@ def term(growth: Growth, plan: Plan, grid: Grid) -> Term:
         vanishing_bin=min(max(vanishing_bin, 0), grid.size - 1),
         budget_entry=budget_entry_of(growth.budget_dataset),
         number_flux=np.zeros((3, grid.size)),
+        # The spare entries take the values that `_advect` continues beyond the ends.
         advection=Advection(*np.zeros((len(Advection._fields), grid.size + 4))),
         faint_share=_FAINT * plan.numerics.coverage * grid.spacing,
     )
@@ -222,7 +233,7 @@ def term(growth: Growth, plan: Plan, grid: Grid) -> Term:
     def derive(packed: Packed[Derivatives]) -> None:
         _add_derivatives(packed_table, packed.data)
 
-    if growth.varies:
+    if growth.varies:  # `turn(t)` prepares the weights for the piece of time that begins at t
         return Term(_ROUTINE, table, derive, turn=in_time.turn)
     in_time.turn(0)  # sets the weights and the speeds for good
     return Term(_ROUTINE, table, derive)

@@ -12,7 +12,8 @@ Let C(x) be the fragments' mass below x, in any unit. A bin then gets the share
 mass. Since they factorise, one sweep from the heaviest bin downwards hands out all the debris.
 
 `_add_shattering` is the compiled rate, and `_add_derivatives` its part of the Jacobian: they must
-change together.
+change together. B and `slope` are the user's. The only constant, _MIN_OWN_SHARE, guards a division,
+and must stay positive and negligible. The bins below `now.last` react, and `content` is M_k.
 """
 
 from typing import NamedTuple
@@ -72,6 +73,7 @@ def term(shattering: Shattering, plan: Plan, grid: Grid) -> Term:
     rate = _pair_rates(shattering, grid, plan.monomer)
     share, own_share = _fragment_shares(shattering.slope, grid, plan.monomer)
     up_to_own_mass = np.append(0, np.cumsum(share)[:-1]) + own_share  # C(m_j)
+    # C is zero below the monomers' bin, where nothing shatters.
     inverse_total = 1 / np.where(up_to_own_mass > 0, up_to_own_mass, 1)
     table = ShatteringTable(aligned(rate), share, own_share, inverse_total)
 
@@ -113,6 +115,7 @@ def _fragment_shares(slope: float | None, grid: Grid, monomer: int) -> tuple[Arr
     low[monomer] = grid.pivots[monomer]  # the power law begins at the monomers' mass
     high = grid.edges[1 : grid.size + 1]
     own_mass = grid.mass + (grid.unit / 2 if grid.linear else 0)  # a whole mass m reaches m + 1/2
+    # The two rows are the widths in ln m of the whole bin, and of its part below `own_mass`.
     spans = np.log([high / low, np.clip(own_mass, low, high) / low])
     # With exprel(x) = (e^x - 1) / x, this form of the integral holds at slope = -2 too.
     integrals = (low / low[monomer]) ** (slope + 2) * spans * exprel((slope + 2) * spans)

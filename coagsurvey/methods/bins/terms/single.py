@@ -1,8 +1,9 @@
 """Helpers for the mass fluxes out of a single bin, as by a sink, breakage or a reactive gel.
 
-Within a logarithmic bin, u = ln(m / upper edge) / h runs from -1 to 0. The bin's mass M has a
-density that goes as exp(tilt u), and `centroid` is its mean of u + 1/2. A rate per particle is
-fitted across the bin by the straight line mean + slope (u + 1/2). The flux out of the bin is then
+Within a logarithmic bin, of the width h in ln m, u = ln(m / upper edge) / h runs from -1 to 0. The
+bin's mass M has a density that goes as exp(tilt u), and `centroid` is its mean of u + 1/2. A rate
+per particle is fitted across the bin by the straight line mean + slope (u + 1/2). The flux out of
+the bin is then
 
     M max(mean + slope centroid, 0).
 
@@ -10,7 +11,7 @@ fitted across the bin by the straight line mean + slope (u + 1/2). The flux out 
 Jacobian. The tilt depends on the masses of the bin and of its two neighbours, so each flux has
 three entries. In the Jacobian's matrix, column k + 1 is the derivative by the mass of bin k. The
 formula above must stay the same as in the compiled routines of `sink.py`, `breakage.py` and
-`gel.py`.
+`gel.py`. Nothing here can be tuned.
 """
 
 import numpy as np
@@ -39,7 +40,7 @@ def flux_derivatives(
     """
     entries = rate_by_tilt[:, None] * derivatives.tilt_by[bins]  # which is M d tilt / dM
     entries[:, 1] += rate
-    columns = bins[:, None] + np.arange(3)
+    columns = bins[:, None] + np.arange(3)  # k, k + 1 and k + 2, for the bins k - 1, k and k + 1
     return columns, entries
 
 

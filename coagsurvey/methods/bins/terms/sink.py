@@ -6,8 +6,9 @@ then loses mass at the rate
     M max(mean + slope centroid, 0),
 
 where the centroid of its mass runs from -1/2 at the lower edge to 1/2 at the upper one. The same
-flux is added to the sink's entry in the mass budget, which must stay so for the budget to balance.
-`_add_sink` is the compiled rate, and `derive` its part of the Jacobian: they must change together.
+flux is added to the sink's entry in the *mass budget*, the running totals that follow the bins in
+the state. That must stay so for the budget to balance. `_add_sink` is the compiled rate, and
+`derive` its part of the Jacobian: they must change together. Nothing here can be tuned.
 """
 
 from typing import NamedTuple
@@ -35,7 +36,7 @@ def _add_sink(data: int, shared: int) -> int:
     """Add the sink's fluxes. The arguments are the addresses of a SinkTable and of a Stage."""
     table = unpack(SinkTable, data)
     _, _, now, profile, fluxes = unpack(Stage, shared)
-    for k in range(now.first, now.last):
+    for k in range(now.first, now.last):  # the bins that react; `content` is their M
         flux = profile.content[k] * max(table.mean[k] + table.slope[k] * profile.centroid[k], 0.0)
         fluxes.loss[k] += flux
         fluxes.budget[table.budget_entry] += flux
@@ -47,6 +48,7 @@ _ROUTINE = Routine("sink", _add_sink)
 
 def term(sink: Sink, plan: Plan, grid: Grid) -> Term:
     """Return the sink's term on this grid."""
+    # L is sampled at the Gauss-Legendre nodes of each bin.
     mean, slope = mean_and_slope(sink.over(grid.nodes, grid.node_ends, grid))
     table = SinkTable(mean, slope, budget_entry_of(sink.budget_dataset))
 

@@ -1,10 +1,10 @@
 """The sectional method's term for a source, which feeds particles in: dn(m)/dt = S(m).
 
 The source's spectrum is projected onto the bins once, as an initial condition is. Each bin then
-gains mass at a constant rate. The same flux is added to the source's entry in the mass budget,
-which must stay so for the budget to balance. The term does not depend on the state, and so has no
-part in the Jacobian. For a source that varies in time, `term_of` in this package weights such fixed
-terms.
+gains mass at a constant rate. The same flux is added to the source's entry in the *mass budget*,
+the running totals that follow the bins in the state. That must stay so for the budget to balance.
+The term does not depend on the state, and so has no part in the Jacobian. For a source that varies
+in time, `term_of` in this package weights such fixed terms. Nothing here can be tuned.
 """
 
 from typing import NamedTuple
@@ -42,6 +42,8 @@ _ROUTINE = Routine("source", _add_source)
 
 def term(source: Source, plan: Plan, grid: Grid) -> Term:
     """Return the source's term on this grid."""
+    # `coverage` is the share of a continuous distribution's particles that may lie below the grid.
     mass_by_bin = place(source.spectrum, grid, plan.numerics.coverage)
+    # The factor is the source's strength at this term's time. Empty bins at the top are cut off.
     flux = source.factor() * np.trim_zeros(mass_by_bin, "b")
     return Term(_ROUTINE, SourceTable(flux, budget_entry_of(source.budget_dataset)))
