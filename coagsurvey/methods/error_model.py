@@ -3,6 +3,16 @@
 The analysis measures a value on each of a run's grids, and knows the errors of that measurement.
 It then hands the values to the method's `ErrorModel`, which adds the errors of the discretisation.
 So the analysis never asks which method ran, and a new method brings its own terms with it.
+
+A run's *coarse-grid run*, `run.check`, solves the same problem at a lower resolution. A *refined*
+run is one whose grid was made finer until it reached the config's `accuracy`. m_* = M_3 / M_2 is
+the characteristic mass, where M_p is a moment of the spectrum n(m). The paper is Lee (2001).
+
+A function under `@error_term` is one named term, and the first paragraph of its docstring is copied
+into docs/method.md. Users' scripts see the function's name in the results, so it must not change.
+The safety factor, `precision` and the factor `calibrated` (the docstrings' C) change no solution.
+But lowering one can make the errors too small, so run `scripts/calibrate.py` after a change. The
+methods of `ErrorModel` are defaults, which a numerical method overrides as it needs.
 """
 
 import abc
@@ -30,17 +40,17 @@ class Observable(enum.Enum):
     ANOMALOUS_EXPONENT = enum.auto()  # one that the dynamics decide, and not the kernel's degree
     SHAPE = enum.auto()  # any other exponent, or another feature of a scaling or a steady state
     GEL_TIME = enum.auto()
-    CRITICAL_TIME = enum.auto()
-    HALF_MASS_TIME = enum.auto()
-    HALVING_TIME = enum.auto()
-    MISFIT = enum.auto()
+    CRITICAL_TIME = enum.auto()  # when a runaway spectrum reaches infinite mass
+    HALF_MASS_TIME = enum.auto()  # when the heaviest particle, or the gel, holds half of the mass
+    HALVING_TIME = enum.auto()  # when the number of particles has fallen to half
+    MISFIT = enum.auto()  # the relative difference between the run and measurements
     # The others describe the last output.
     GEL_MASS = enum.auto()
     NUMBER = enum.auto()
     MASS = enum.auto()
     SECOND_MOMENT = enum.auto()
     MEAN_DIAMETER = enum.auto()
-    GSD = enum.auto()
+    GSD = enum.auto()  # the geometric standard deviation of the diameter
 
     @property
     def counts_particles(self) -> bool:
@@ -80,7 +90,9 @@ def time_stepping(tolerance: float) -> float:
     is that, divided by a window's width in ln m_*, and times q / (1 − q) if that is above 1.
 
     The regular part of the steps' error is in `discretisation`, since the coarse-grid run has a
-    looser tolerance. Along the refinement levels the tolerance falls as h^4.
+    looser tolerance. As the grid's spacing h is refined, the tolerance falls as h^4. This function
+    gives only the relative error. The analysis applies the factors for an exponent, where q is the
+    ratio of the last two changes in the sequence that it extrapolates.
     """
     return tolerance
 
@@ -98,7 +110,8 @@ def channel_discretisation(grid_errors: float, measured_total: float) -> float:
     """It takes the place of `discretisation`. The grid convergence index is summed over the
     channels and the scans without its sign, and divided by the measured total.
 
-    By the triangle inequality that bounds the change of the misfit. The misfit's own difference
+    A *scan* is a size distribution measured at one time, and a *channel* is one of its intervals.
+    By the triangle inequality the sum bounds the change of the misfit. The misfit's own difference
     between two grids does not, since the channels' errors can cancel in it by chance.
     """
     return grid_errors / measured_total
@@ -143,7 +156,7 @@ class ErrorModel(abc.ABC):
 
     @property
     def is_cut_off_at_front(self) -> bool:
-        """Whether the masses above `m_front` take no part, and are not continued from below it."""
+        """Whether the spectrum is cut off above `m_front`, the heaviest mass that takes part."""
         return True
 
     @property
@@ -199,6 +212,7 @@ class ErrorModel(abc.ABC):
         run, coarse = self.run, self.run.check
         assert run.measured is not None and run.modelled is not None and run.scan_time is not None
         assert coarse and coarse.modelled is not None
+        # The misfit leaves out a scan at t = 0, and the channels that have no measurement.
         compared = (run.scan_time > 0)[:, None] & np.isfinite(run.measured)
         grid_errors = self.grid_error(run.modelled[compared], coarse.modelled[compared])
         return channel_discretisation(np.abs(grid_errors).sum(), run.measured[compared].sum())

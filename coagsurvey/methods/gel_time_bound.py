@@ -8,7 +8,13 @@ Near t_0 the characteristic mass m_* = M_3 / M_2 diverges as (t_0 - t)^(-1/σ). 
     d ln m_* / dt = 1 / (σ (t_0 - t)) ~ m_*^σ.
 
 The last outputs give σ as the slope of ln(d ln m_* / dt) against ln m_*, and then the time left.
-That local σ rises towards its limit, so the time left comes out too long, as a bound needs.
+That local σ rises towards its limit, so the time left comes out too long, as a bound needs. With t
+and the rate taken at the last output, the bound is
+
+    t + _SAFETY_FACTOR / (σ d ln m_* / dt).
+
+Both constants may be tuned, but the safety factor must not fall below 1. A wider window needs a
+longer run before there is any bound.
 """
 
 import math

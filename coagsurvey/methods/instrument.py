@@ -11,9 +11,10 @@ numbers side by side, and the analysis takes their misfit. The modelled numbers 
 2. If a scan's time is no output, the channels are interpolated in time.
 3. If the scans are in per cent, each modelled scan is scaled to the measured total.
 
-Both interpolations are monotone cubics (PCHIP), so that neither makes a negative number. The
-conversion between amounts and numbers must stay that of `problem/measured.py`, which reads the
-scans. Everything here is in SI units.
+Both interpolations are monotone cubics (PCHIP), so that neither makes a negative number. Another
+monotone scheme would serve, but would shift every misfit a little. The conversion between amounts
+and numbers must stay that of `problem/measured.py`, which reads the scans. The names of the
+datasets are those of the results file, and must not change. A run with units is in SI units here.
 """
 
 from dataclasses import replace
@@ -46,6 +47,7 @@ def _modelled_numbers(run: Solution, measured: Measured) -> Array:
     """Return the run's number in each scan and channel, or NaN at times that it has not reached."""
     next_output = np.searchsorted(run.t, measured.times).clip(max=run.t.size - 1)
     are_outputs = np.array_equal(run.t[next_output], measured.times)
+    # Only the outputs at the scans' times are needed, unless there is to be an interpolation.
     rows = next_output if are_outputs else np.arange(run.t.size)
     with np.errstate(all="ignore"):  # the slopes overflow between tiny amounts, to no harm
         if measured.weights is None:  # total numbers
@@ -58,6 +60,7 @@ def _modelled_numbers(run: Solution, measured: Measured) -> Array:
 
     if measured.is_relative:
         # The totals are of the file's own amounts, over the channels that have a measurement.
+        # `per_amount` is a channel's number of particles per unit of amount. 1e-300 avoids 0 / 0.
         where_measured = numbers * np.isfinite(measured.numbers)
         measured_total = np.nansum(measured.numbers / measured.per_amount, axis=1)
         modelled_total = np.nansum(where_measured / measured.per_amount, axis=1)
@@ -77,7 +80,7 @@ def _numbers_in_channels(run: Solution, measured: Measured, rows: Indices) -> Ar
     log_edges = np.log(measured.edges)
     log_weights = np.log(measured.weights)  # of one particle, at the channels' edges
 
-    # Files of the first format have no `bin_number`.
+    # `bin_number` is the number of particles in each bin. The oldest results files lack it.
     bin_number = run.n[rows] * run.width if run.bin_number is None else run.bin_number[rows]
     log_bin_centres = np.log(bin_edges[1:] * bin_edges[:-1]) / 2
     bin_weight = np.exp(make_interp_spline(log_edges, log_weights, k=1)(log_bin_centres))
@@ -86,7 +89,8 @@ def _numbers_in_channels(run: Solution, measured: Measured, rows: Indices) -> Ar
     cumulative = PchipInterpolator(np.log(bin_edges), below_bin_edges, axis=1)
     lowest, highest = np.log(bin_edges[[0, -1]])
     below_edges = cumulative(log_edges.clip(lowest, highest))
-    if measured.holds_lightest:  # a bin across the first edge then has all its particles above it
+    # If no particle is lighter than the first edge, a bin across that edge counts wholly above it.
+    if measured.holds_lightest:
         below_edges[:, 0] = 0
     amounts = np.diff(below_edges)
 

@@ -2,15 +2,19 @@
 
 Each method lists the keys that it takes in its `Traits`, and reads them in its `read`. A `Key` has
 a name, a parser with the allowed range, a default, and a help text that goes into docs/config.md.
-The paper in those texts is Lee (2001). The other arguments are:
+The paper in those texts is Lee (2001). There the kernel goes as i^μ j^ν for masses i << j, and M_2
+is the spectrum's second moment. t_0 is the gel time, and K, τ, σ and z describe self-similar
+growth. A *finite system* has n0 whole particles that merge at random. The other arguments are:
 
 - `spellings`: further names that are accepted.
 - `mistaken`: names that users may try, which are refused with a pointer to this key.
 - `unused`: completes the message "no run here takes KEY: ...".
 - `naming`: whether the key always enters the hash in a run's name, or only when not at its default.
 
-The texts and the ranges may change freely. The names, the defaults and `naming` decide under which
-name a run is stored, and so whether a results file is recognised when a survey resumes.
+The help texts, `mistaken` and `unused` may change freely. Users' configs depend on the names, the
+spellings and the ranges, so none may be removed or narrowed. A wider range needs a test that the
+method still works in it. The names, the defaults and `naming` must not change. They decide under
+which name a run is stored, and so whether it is recognised when a survey resumes.
 """
 
 from typing import Any

@@ -7,9 +7,11 @@ solver's dimensionless units. The runner and the fits call `solution_of` on them
 2. Adds the run's name, its settings and the package's version.
 3. Chains the resolutions. Each `Solution` holds the next as its `check`, so that of the main run is
    the coarse-grid run from which the errors are estimated.
-4. Converts a physical run to SI units, and sets it against any measurements.
+4. Converts a run with units to SI, and sets it against any measurements.
 
-What is put into `settings` becomes the attributes of a results file, so it is part of that format.
+What is put into `settings` becomes the attributes of a results file. Stored files depend on those
+names, so they must not change. Nothing here is tunable: step 1 keeps an overflow out of the
+results, and the error estimates rely on the order of the chain.
 """
 
 import numpy as np
@@ -28,7 +30,7 @@ def solution_of(case: Case, solved: Resolutions) -> Solution:
     """Return the main run in the units of the config, with the other resolutions chained to it."""
     main, *others = solved
     check = None
-    for other in reversed(others):
+    for other in reversed(others):  # each keeps only the datasets that a coarse-grid run stores
         kept = {
             name: array for name, array in other.arrays.items() if DATASETS[name].in_coarse_grid_run
         }

@@ -5,7 +5,7 @@ A method is a subclass of `Solver`, listed in `methods/__init__.py`. One run use
 1. `config` asks the class for a `refusal` of the problem. If there is none, `read` takes the
    method's own keys and returns an instance, which becomes part of a `Case`.
 2. `runner` sorts the cases by `cost`, and calls `prepare`. It then solves a `Deterministic` method
-   one resolution at a time, and a `Divisible` one piece by piece. Each resolution gives an
+   one resolution at a time, and a `Divisible` one piece by piece. Each resolution gives a
    `RawResult`, and `solution.py` makes a `Solution` of them.
 3. `analysis` asks for the `error_model` of that solution.
 
@@ -15,7 +15,9 @@ or a longer range of masses, until the errors are small enough.
 
 Reading a config must stay fast. So this module and each method's `method.py` import no NumPy or
 numba at the top, and leave that to the functions that need them. Solvers are sent to other
-processes and used as keys of caches, so they must stay immutable and picklable.
+processes and used as keys of caches, so they must stay immutable and picklable. The
+interface is internal, and may change together with all the methods. Only a method's `name` and
+`label` are fixed, since results files and the names of stored runs hold them.
 """
 
 import abc
@@ -206,7 +208,7 @@ class Case(NamedTuple):
 
 def refusal_unless_closed_and_constant(problem: Problem) -> Refusal | None:
     """Reject restarts, time-dependent kernels, and processes such as sources or breakage."""
-    if problem.coarse_initial:
+    if problem.coarse_initial:  # which is set only for a restart from an earlier run's output
         return Refusal("an initial condition that is not the result of an earlier run", INITIAL)
     if problem.kernel.varies:
         return Refusal("a kernel that is constant in time", KERNEL)
@@ -220,7 +222,7 @@ def decades_before_overflow(problem: Problem, schedule: Schedule) -> int:
     """Return how many decades the masses may go up or down from 1 before a number overflows.
 
     The numbers that count are the kernel times a mass, and each moment M_p per unit of mass, which
-    goes as the power p - 1 of the mass.
+    goes as the power p - 1 of the mass. Each must stay below 10^limits.POWER_OF_TEN.
     """
     moment_powers = (abs(order - 1) for order in schedule.orders)
     highest_power = max(problem.exponents.largest + 1, *moment_powers)

@@ -3,8 +3,9 @@
 The logarithm of the spectrum is a smooth function of y = ln m, even in the exponential tail. So the
 method follows v = ln(m² n), the logarithm of the mass per unit y, at about ten nodes a decade, and
 interpolates between them with polynomials of degree 9 or more. The lightest sizes obey the discrete
-equation. The method takes kernels with ν ≤ 1 in a closed system, before gelation. "The collocation
-method" in docs/method.md has an overview, and `tables.py` has the discrete equations.
+equation. The method takes kernels that go as j^ν with ν ≤ 1 in the heavier mass j. It solves for
+mergers alone, with no source or other process, and only before gelation. "The collocation method"
+in docs/method.md has an overview, and `tables.py` has the discrete equations.
 
 | Module | Job |
 |---|---|
@@ -19,6 +20,6 @@ method" in docs/method.md has an overview, and `tables.py` has the discrete equa
 | `output.py` | The datasets that a run stores |
 | `errors.py` | The error terms |
 
-The resolutions in `resolution.py` are the place to trade speed against accuracy. The layout of a
-state, which `nodes.py` defines, is shared by nearly all the modules and must be the same in each.
+The resolutions in `resolution.py` are the place to trade speed against accuracy. A *state* is
+the array of v at one time. `nodes.py` defines its layout, which must be the same in every module.
 """

@@ -11,10 +11,12 @@ moves up as the characteristic mass m_* = M_3 / M_2 grows. A `CollocationRun`, m
 
 A run to a t_end begins with a few decades of nodes, and adds more as the spectrum grows. Any other
 run has all its nodes from the beginning. It ends with two more e-folds of m_* in which it follows
-the tail down to a slope of -500, so that the tail's exponent θ can be measured.
+the tail down to d ln n / d ln m = -500, so that θ in n ~ m^-θ exp(-b m) can be measured there.
 
-The constants below may be tuned. Apart from those for the far tail, they decide only the cost, the
-density of the outputs, and when a run is given up.
+_TABLEAU holds the coefficients of the Runge-Kutta method DOP853, and is fixed. The other constants
+are heuristics. _FIRST_REACH decides the cost. Those for the far tail decide the accuracy of θ, and
+those for the outputs how much the analysis has to measure from. The last two say when a run is
+given up: too strict, and they stop a sound one.
 """
 
 import math
@@ -59,8 +61,9 @@ _FAR_TAIL_RTOL = 1e-2  # times the usual rtol, since the stepper widens it so mu
 _OUTPUT_LOG_M_STARS = (2, 4, 60, 230)
 _OUTPUT_GAPS = (0.05, 0.5, 0.5, 1.5)
 _TIME_FACTOR = 10.0  # once mergers are under way, an output is also due when t has grown by this
-# A run is stuck if it pauses so often in a row, with no output and with t growing by less than this
-# factor. A sound one pauses a few times at most.
+# The stepper *pauses* when it has tried a fixed number of steps with no output. A run is stuck if
+# it pauses so often in a row, with t growing by less than this factor each time. A sound one pauses
+# a few times at most.
 _MOST_PAUSES = 30
 _LEAST_PROGRESS = 2.0
 
@@ -92,10 +95,11 @@ class CollocationRun:
 
         number, sizes = problem.initial.moment(0), resolution.sizes
         t, state = first_state(self.kernel, number, sizes, resolution.rtol, self.times[0])
+        # At first the size k has dv/dt = (k - 1) / t, so this step changes no v by more than 1.
         self.progress = StepProgress(t=t, exact_time=t, step=t / sizes)
         self.front = ActiveNodes()
         self._build(resolution, min(top, _FIRST_REACH) if schedule.t_end else top, state)
-        self.front.active = self.nodes.first
+        self.front.active = self.nodes.first  # so far only the whole masses take part
         ADVANCE(self._stepper, self._shared)  # with no time to reach, it only completes the state
         self._record()
 
@@ -108,6 +112,7 @@ class CollocationRun:
         tables = build_tables(self.kernel, nodes, resolution)
         count = nodes.mass.size
         scratch = padded(max(tables.low.factor.size, SIMD_WIDTH * resolution.gauss_points))
+        # The three arrays are v, exp(v) and dv/dt.
         self.work = Evaluation(self.front, padded(count), padded(count), padded(count), scratch)
         self.work.state[: state.size] = state
 
@@ -172,7 +177,7 @@ class CollocationRun:
         deeper = far.front_slope / self.resolution.front_slope
         front = float(self.nodes.mass[self.front.active - 1])
         self._build(far, front * deeper * _FAR_TAIL_GROWTH, self.work.state, _FAR_TAIL_RTOL)
-        self.progress.step /= math.sqrt(deeper)
+        self.progress.step /= math.sqrt(deeper)  # a first guess, which the stepper corrects
         return self._step_through_the_nodes(deadline)
 
     def _step_through_the_nodes(self, deadline: float) -> str:
@@ -202,6 +207,7 @@ class CollocationRun:
     def _gels_before_t_end(self) -> bool:
         """Return whether a spectrum that has outgrown its nodes would outgrow any others too."""
         t, m_star, rate = np.array([(s.t, s.m_star, s.m_star_rate) for s in self.snapshots]).T
+        # The bound needs a power law, so m_* must be far above where the kernel turns homogeneous.
         is_scaling = m_star[-1] > SCALING_ROOM * self.problem.exponents.scaling_mass
         if self.problem.regime != GELLING or not is_scaling:
             return False
@@ -210,6 +216,7 @@ class CollocationRun:
     def _record(self) -> None:
         """Keep the present state as an output, and say when the next one is due."""
         progress, active = self.progress, self.front.active
+        # Half a stencil beyond the front is kept, so that v can be interpolated up to the front.
         state = self.work.state[: active + self.resolution.stencil // 2 + 1].copy()
         m_star = math.exp(progress.log_m_star)
         self.snapshots.append(StoredState(progress.t, m_star, progress.m_star_rate, active, state))

@@ -5,9 +5,13 @@ coarser level of resolution. `CollocationErrors` adds two terms that rest on dif
 the difference of the two values, and the drift of the mass M_1, which the scheme does not conserve
 by construction. It also turns the analysis's advice into keys that this method has.
 
-A function under `@error_term` is one named term. Its name appears in the results, and its docstring
-in docs/method.md. There m_* = M_3 / M_2 is the characteristic mass, which grows as t^z. Neither
-term has a calibrated constant. `scripts/accuracy.py --collocation` tests them after a change.
+A function under `@error_term` is one named term. Users' scripts see its name in the results, so
+that must not change. Its docstring is copied into docs/method.md. There m_* = M_3 / M_2 is the
+characteristic mass, which grows as t^z.
+
+The two orders below are facts of the scheme, and are not to be tuned. _LINEAR_ERROR and the rules
+of `mass_drift` are heuristics. They change no solution, but a looser one can make an error too
+small, so run `scripts/accuracy.py --collocation` after a change.
 """
 
 import numpy as np
@@ -33,6 +37,8 @@ def second_resolution(change: float, ratio: float) -> float:
     stored bins has an error of the second order in their width, and for that this is Roache's
     index, with 1.4 times as many bins in the run.
     """
+    # 1.25 change / (ratio² - 1). `change` is the coarser level's value less the run's, and `ratio`
+    # is the width of its stored bins over the run's.
     return grid_convergence_index(change, ratio, _ORDER_OF_STORED_BINS)
 
 
@@ -50,7 +56,7 @@ def mass_drift(run: Solution, observable: Observable, value: float) -> float:
         per_e_fold = np.ptp(drift[middle:]) / max(log_m_star[-1] - log_m_star[middle], 1)
         return float(per_e_fold) * max(value**2, 1)
     largest = float(np.abs(drift).max())
-    if observable is Observable.MISFIT:
+    if observable is Observable.MISFIT:  # to measurements, which is a relative quantity already
         return largest
     if observable is Observable.SECOND_MOMENT:
         return largest * max(steepness_of_growth(run), 1) * value
@@ -98,12 +104,14 @@ class CollocationErrors(ErrorModel):
         return [mass_drift(self.run, observable, value)]
 
     def why_unreliable(self, observable: Observable) -> Reason | None:
-        """Withhold M_2 if t_end lies too close to the gel time, compared with that time's error.
+        """Return a reason to report no M_2, if t_end is about as near the gel time as its error.
 
-        Every level then gives a finite M_2, but it means nothing.
+        Every level then gives a finite M_2, but it means nothing. The test is on the relative
+        error of the time, multiplied by d ln m_* / d ln t.
         """
         if observable is not Observable.SECOND_MOMENT:
             return None
+        # The drift's term for a time of 1 is a relative error.
         error_of_time = self.step_noise.size + mass_drift(self.run, Observable.GEL_TIME, 1).size
         if error_of_time * steepness_of_growth(self.run) < _LINEAR_ERROR:
             return None

@@ -4,11 +4,19 @@ The method follows v = ln(k² n_k). At t = 0 all sizes but the monomers are empt
 logarithm. So `driver.py` begins at a small time t_1, from the first term of each size's Taylor
 series in t. With the kernel A, Smoluchowski's equation gives
 
-    n_k = c_k t^(k-1),    (k - 1) c_k = ½ Σ_{i+j=k} A_ij c_i c_j.
+    n_k = c_k t^(k-1),    c_1 = N,    (k - 1) c_k = ½ Σ_{i+j=k} A_ij c_i c_j,
 
-The monomers then take the mass that is left. That is off by a share (r t_1)² of the particles,
-where r is the rate of the first mergers. A rare size's relative error fades as 1 / t or faster.
-t_1 is chosen to keep that share well below the stepper's tolerance. An earlier t_1 costs steps.
+where N is the initial number of monomers. These then take the mass that is left, so that
+n_1 = N - Σ_{k>1} k n_k. The state is off by a share of about (r t_1)² of the particles. Here
+r = N max_j A_1j, over the sizes j of the state, is the highest rate at which any of them merges
+with monomers. A rare size's relative error fades as 1 / t or faster. With the stepper's tolerance
+rtol, and the time t_out of the first output,
+
+    t_1 = min(√(_SHARE_OF_RTOL rtol min(r t_out, 1)) / r, t_out / 10).
+
+The recursion follows from the equation, and is fixed. _SHARE_OF_RTOL and the 10 are safety margins,
+which may be tuned. An earlier t_1 costs steps. A later one adds an error to the whole run, and
+t_1 must come before t_out.
 """
 
 import math
@@ -34,7 +42,7 @@ def first_state(
     """
     mass = np.arange(1.0, sizes + 1)
     rates = kernel(mass[:, None], mass[None, :])
-    first_rate = number * rates[0].max()
+    first_rate = number * rates[0].max()  # r
     # At an early output the dimers are few, and must still be right relative to themselves.
     first_mergers = min(first_rate * first_output, 1.0)
     t = math.sqrt(_SHARE_OF_RTOL * rtol * first_mergers) / first_rate
@@ -44,7 +52,7 @@ def first_state(
     log_n = np.full(sizes, math.log(number))
     with np.errstate(divide="ignore"):
         log_rates = np.log(rates) + math.log(t / 2)
-    for k in range(1, sizes):
+    for k in range(1, sizes):  # n_(k+1) = Σ_{i+j=k+1} (A_ij t / 2) n_i n_j / k
         lighter = np.arange(k)
         terms = log_rates[lighter, lighter[::-1]] + log_n[:k] + log_n[k - 1 :: -1]
         log_n[k] = np.logaddexp.reduce(terms) - math.log(k)

@@ -2,16 +2,19 @@
 
 The method interpolates the logarithm of the spectrum between a few nodes in each decade of mass. So
 it needs a smooth kernel, an initial condition of monomers, and an exponential tail, which rules out
-ν > 1 and times past gelation. The class refuses other problems, reads the method's keys, and hands
-the work to `driver.py`. That is imported only when needed, so that reading a config stays fast.
+times past gelation, and kernels that go as j^ν with ν > 1 in the heavier mass j. The class refuses
+other problems, reads the method's keys from a config, and hands the work to `driver.py`. That is
+imported only when needed, so that reading a config stays fast.
 
 A run's resolution is a *level*, an index into `resolution.LEVELS`, and its *range* is the number of
 decades of mass that it covers. `accuracy` chooses the first of each. `runner/refinement.py` then
 asks for finer levels or a longer range until the errors are small enough. The level below a run's
 own is its coarse-grid run, from which those errors are estimated.
 
-The estimate of the cost and the trial run for the gel time may be tuned freely. A refusal may be
-relaxed only with a test that the errors still hold for the problems that it lets through.
+The estimate of the cost and _TRIAL_DECADES may be tuned freely. _TRIAL_ERROR must stay a true
+bound, or a t_end before gelation could be refused. A refusal may be relaxed only with a test that
+the errors still hold for the problems that it lets through. The method's `name` and `label`, and
+_DEFAULT_ACCURACY, enter the names of stored runs, so they must not change.
 """
 
 import math
@@ -64,8 +67,8 @@ class CollocationMethod(Deterministic[CollocationNumerics]):
         name="collocation",
         label="collocation",
         keys=(ACCURACY, DECADES),
-        authority=1,
-        first_format=4,
+        authority=1,  # its runs are a reference for sectional ones, but yield to Laplace runs
+        first_format=4,  # of the results file
         is_high_order=True,
     )
     coarse_grid_ratio = 1.0  # the level just below is far less accurate already
@@ -74,6 +77,7 @@ class CollocationMethod(Deterministic[CollocationNumerics]):
     def refusal(cls, problem: Problem, schedule: Schedule) -> Refusal | None:
         if refusal := refusal_unless_closed_and_constant(problem):
             return refusal
+        # `modes` are continuous distributions, such as a lognormal.
         if problem.initial.modes or not _are_monomers(problem.initial.masses):
             return Refusal("an initial condition of monomers alone", INITIAL)
         if schedule.orders[-1] > _HIGHEST_MOMENT:
@@ -96,6 +100,7 @@ class CollocationMethod(Deterministic[CollocationNumerics]):
         decades = _TRIAL_DECADES + math.log10(problem.exponents.scaling_mass)
         if decades > _longest_range(problem, schedule):
             return math.inf
+        # The trial takes the coarsest level, 0.
         trial = cls(problem, schedule._replace(times=()), CollocationNumerics(0, int(decades)))
         trial.prepare()
         found = trial.integrate(math.inf)
@@ -131,6 +136,7 @@ class CollocationMethod(Deterministic[CollocationNumerics]):
     @property
     def cost(self) -> int:
         """Rough milliseconds. The steps go as the decades, each over the nodes and their pairs."""
+        # A run to a t_end builds only the nodes that it needs, and is taken to use 6 decades.
         decades = 6 if self.schedule.t_end else self.numerics.decades
         return round(20 + 2.0**self.numerics.level * decades * decades * (decades + 40) / 1000)
 
@@ -200,6 +206,7 @@ def _needs_of_kernel(problem: Problem, schedule: Schedule) -> str | None:
         if fault.kind is FaultKind.NO_RATE:  # `read` refuses that, as no other method would take it
             return None
         return f"a smooth kernel, and this one {fault.words(problem.kernel)}"
+    # Where the exponents do not describe the kernel at all masses, its values are tested instead.
     is_described = exponents.is_homogeneous and exponents.regime != UNKNOWN
     if not is_described and outgrows_mass(problem.kernel, ranges.top_mass(ranges.USUAL_DECADES)):
         return "a kernel that grows no faster than the heavier mass, as with nu <= 1"
@@ -223,13 +230,13 @@ def _check_range(choice: Choice, problem: Problem, schedule: Schedule, decades: 
         if most >= 1:
             message += " Lower decades."
         raise choice.error(message, DECADES, MOMENTS, KERNEL)
-    if is_sum_of_powers(problem.kernel):
+    if is_sum_of_powers(problem.kernel):  # which is valid and smooth at all masses
         return
     from coagsurvey.core.grid import Grid  # imports NumPy
     from coagsurvey.kernels.examine import validate_on_grid
 
     needed = decades if choice.given(DECADES) else min(ranges.USUAL_DECADES, most)
-    with choice.blaming(KERNEL):
+    with choice.blaming(KERNEL):  # the kernel is tried at 10 masses a decade
         validate_on_grid(problem.kernel, Grid.lattice(10, needed))
     limit = ranges.smooth_range(problem, schedule)
     if limit and limit.decades < needed:

@@ -11,15 +11,18 @@ The ghost nodes and the nodes are evenly spaced in y = ln m, and the last ghost 
 A sum over all whole masses is split by a window w(y), which rises as an error function from 0 to 1
 across the ghost nodes:
 
-    Σ_k f(k) = Σ_k (1 - w) f + ∫ w f m dy.
+    Σ_k f(k) = Σ_k (1 - w) f + ∫ w f m dy,    w = erfc(-x √E) / 2,    x = 1 + π ln(m / K) / (h E).
 
+Here h is the nodes' spacing, e^-E is the error that is allowed, and x is `across` in the code.
 The first part ends at K. The second takes the trapezoidal rule, which converges exponentially for a
 smooth function that vanishes at both ends (Trefethen and Weideman 2014, SIAM Review 56, 385).
 
 `tables.py` builds the equation's coefficients from these weights and interpolations, and
 `output.py` the stored spectrum. The order of a state is fixed, and its parts are padded to whole
 SIMD vectors, since the compiled code in `rates.py` relies on both. K, the spacing and the length of
-an interpolation's *stencil* come from a `Resolution`, and are tuned there.
+an interpolation's *stencil* come from a `Resolution`, and are tuned there. Lowering either
+constant below costs more ghost nodes. Raising _SHARE_OF_RTOL costs accuracy. LIGHTEST_INTERPOLATED
+times K must stay below every mass that `tables.py` interpolates to, which begin at K/2 - 3.5.
 """
 
 import math
@@ -54,6 +57,7 @@ class CollocationNodes:
         e_folds = -math.log(_SHARE_OF_RTOL * resolution.rtol)
         window_width = 2 * e_folds / math.pi
         for_stencils = -math.log(LIGHTEST_INTERPOLATED) / spacing + self.stencil // 2 + 1
+        # There are enough ghost nodes for both the window and the stencils.
         self.first = self.sizes + round_up(math.ceil(max(window_width, for_stencils)))
         self.end = self.first + math.ceil(math.log(heaviest / self.sizes) / spacing)
 

@@ -6,11 +6,13 @@ spaced in ln m, up to the *front*: the heaviest node that takes part. `nodes.py`
 
 The moments are sums over the nodes, and have the solver's full accuracy. The spectrum is stored on
 the sectional method's grid, so that the analysis can treat both methods alike. That grid has a
-linear bin for each of the first whole masses, and logarithmic bins above the *junction*. v is
-interpolated to it, and what a bin holds is the integral of that interpolant.
+*linear* bin for each of the first whole masses. At the *junction* they end, and logarithmic bins
+follow. v is interpolated to the grid, and what a bin holds is the integral of that interpolant.
 
 The names and the meanings of the datasets are those of `Solution`, and are part of the file format.
-The constants here affect only what is stored, and never the solution itself.
+They must not change. No constant here affects the solution itself. _ROWS_AT_ONCE decides only the
+speed, and the others the accuracy or the length of what is stored. _POINTS_IN_A_BIN must be odd,
+and _SIZES_IN_DIAMETER no less than the number of sizes in a state.
 """
 
 import math
@@ -63,12 +65,14 @@ def datasets(
     """
     fronts = nodes.mass[[snapshot.active - 1 for snapshot in snapshots]]
     decades = math.ceil(math.log10(fronts[-1])) + 1
+    # For each output, the number of bins up to its front.
     filled = np.searchsorted(Grid.lattice(per_decade, decades).mass, fronts, side="right")
     size = max(int(filled[-1]), per_decade) + (0 if is_full else _SPARE_BINS)
-    grid = Grid(per_decade, size, per_decade, 1.0)
+    grid = Grid(per_decade, size, per_decade, 1.0)  # with `per_decade` linear bins, from the mass 1
 
     states = _states(nodes, snapshots)
     density = np.exp(states)
+    # Row 0 is for t = 0, when every moment equals the number of monomers.
     moments = np.full((len(snapshots) + 1, len(orders)), initial.number)
     for column, order in enumerate(orders):
         moments[1:, column] = (density * _weights_of_moment(nodes, order, states)).sum(axis=1)
@@ -99,8 +103,9 @@ def log_diameter(
 ) -> tuple[float, float]:
     """Return the mean and the standard deviation of ln D, for the particles' diameter D in metres.
 
-    For aggregates ln D has a kink at the primary's mass, which the nodes' own weights would miss.
-    So the lighter masses are summed one by one, and the integral above them is split at the kink.
+    Both are weighted by number. A fractal aggregate is made of *primary* particles, and ln D has a
+    kink at the mass of one, which the nodes' own weights would miss. So the lighter masses are
+    summed one by one, and the integral above them is split at the kink.
     """
     front = float(nodes.mass[snapshot.active - 1])
     sizes = np.arange(1.0, min(int(front), _SIZES_IN_DIAMETER) + 1)
@@ -150,6 +155,7 @@ def _fill_bins(
     within = grid.edges[linear : grid.size, None] + grid.width[linear:, None] * points
     sizes = np.arange(1.0, linear + 2)  # with one more, for the slope at the junction
     mass = np.append(sizes, within)
+    # The lightest sizes have no stencil. They get a stand-in, and then their own values below.
     start, stencils = nodes.stencils(np.maximum(mass, LIGHTEST_INTERPOLATED * nodes.sizes))
     exact = min(sizes.size, nodes.sizes)  # the state holds these sizes themselves
 

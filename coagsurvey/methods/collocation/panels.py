@@ -7,7 +7,8 @@ The collocation method's `tables.py` converts its matrices with `as_panels`, onc
 nodes. The compiled `rates.py` multiplies with `panel_product`, in every evaluation of the rates.
 
 The two functions must agree on the layout. The product is unrolled by hand for four partial sums,
-and the order in which it adds them decides the last bits of every result.
+so _PARTIAL_SUMS cannot change without it. The order in which it adds them decides the last bits of
+every result.
 """
 
 from collections.abc import Iterable

@@ -2,10 +2,11 @@
 
 A run's exponents converge only as its characteristic mass m_* grows, so a finer `accuracy` needs a
 longer *range*. `first_range` guesses one, and `lengthened` extends it if it proves too short. Both
-decide only the cost, and are free to tune.
+are heuristics, and free to tune: they decide the cost, and move a result only within its error.
 
 Two limits must always be kept. No rate or moment may overflow (`decades_within_limits`), and the
-kernel must be smooth at every mass that the run evaluates it at (`smooth_range`).
+kernel must be smooth at every mass that the run evaluates it at (`smooth_range`). Both rely on
+_DECADES_ABOVE_THE_TOP, which must cover all the nodes that `driver.py` builds above a range's top.
 """
 
 import math
@@ -21,6 +22,7 @@ from coagsurvey.problem.schedule import Schedule
 if TYPE_CHECKING:
     from coagsurvey.methods.collocation.smoothness import Fault
 
+# The least first guess of a range. `method.py` also refuses a kernel that is not smooth so far.
 USUAL_DECADES: int = DECADES.default
 _DECADES_ABOVE_THE_TOP = 5  # the far tail, and the nodes beyond it, need the kernel too
 _LENGTHENING = 1.4  # the factor by which the decades grow, if a range was too short
@@ -59,7 +61,8 @@ def first_range(problem: Problem, schedule: Schedule, accuracy: float) -> int:
     """Return the decades in which the exponents are likely to converge to this accuracy.
 
     Their error is taken to be 0.1 m_*^-index. The index is a rough fit to the `power` kernels, as a
-    function of the kernel's degree.
+    function of the kernel's degree λ, where A(ai, aj) = a^λ A(i, j). GELLING is λ > 1 and ORDERLY
+    is λ < 1, and the kernel goes as i^mu in the lighter mass. The range gets one decade to spare.
     """
     exponents = problem.exponents
     if schedule.t_end:  # such a run builds only the nodes that it needs

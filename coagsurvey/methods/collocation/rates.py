@@ -1,12 +1,13 @@
-"""The compiled right-hand side of the collocation method, which `stepping.py` calls at every stage.
+"""The compiled right-hand side of the collocation method, which `stepping.py` integrates in time.
 
 With v = ln(m² n) and the kernel A, Smoluchowski's equation at the mass M is
 
     dv/dt = Σ_{x ≤ M/2} A(x, M - x) n(x) n(M - x) / n(M) - Σ_x A(x, M) n(x).
 
-A *state* holds v at the sizes 1 to K, then at *ghost nodes* that are interpolated from those sizes,
-and then at nodes that are evenly spaced in ln m. The nodes up to the *front* are *active*. One
-evaluation has these steps:
+The term x = M/2 counts half. A *state* holds v at the *sizes*, which are the whole masses 1 to K,
+then at *ghost nodes* that are interpolated from those, and then at nodes that are evenly spaced in
+ln m. Only the *active* nodes take part. They end at the *front*, far out in the spectrum's tail. A
+*panel* is eight rows of a matrix, stored for SIMD products. One evaluation has these steps:
 
 1. Fill in the ghost nodes, and extrapolate a few nodes beyond the front (`complete`).
 2. The loss, the second sum, is a matrix times exp(v).
@@ -69,6 +70,7 @@ def complete(tables: Tables, values: Array, active: int) -> None:
     """Fill in the ghost nodes, and continue the values above the front as a + b ln m + c m.
 
     That is the form of ln n in an exponential tail. Both steps are linear, so they serve dv/dt too.
+    In that form, each second difference is the one before times the ratio of neighbouring masses.
     """
     for panel in range((tables.first - tables.sizes) // SIMD_WIDTH):
         ghosts = panel_product(tables.ghosts, panel, values, tables.sizes)
@@ -98,7 +100,7 @@ def _interpolated(stencils: Stencils, row: int, state: Array, node: int) -> Simd
 @jit_inline
 def _add_gain_of_low_masses(tables: Tables, work: Evaluation) -> None:
     """Add Σ factor exp(v(x) + v(M - x) - v(M)) over its pairs to the rate of each low mass."""
-    pairs = tables.low
+    pairs = tables.low  # `light` gives v(x) for each pair, and `heavy` gives v(M - x) - v(M)
     state = work.state
     exponents = work.scratch
     end = min(tables.upper, work.front.active)
@@ -120,7 +122,7 @@ def _gain_from_comparable_partners(tables: Tables, work: Evaluation, group: int)
     pairs = tables.high
     state = work.state
     exponents = work.scratch
-    node = tables.upper + SIMD_WIDTH * group
+    node = tables.upper + SIMD_WIDTH * group  # the index of the group's first node
     points = pairs.light.offset.size
     own = load(state, node)
     for point in range(points):
@@ -162,7 +164,11 @@ def _gain_from_light_partners(tables: Tables, work: Evaluation, group: int) -> S
 
 
 def _rates(tables_address: int, work_address: int) -> int:
-    """Put dv/dt for the work's `state` into its `rates`."""
+    """Put dv/dt for the work's `state` into its `rates`.
+
+    The arguments are the addresses of a `Tables` and an `Evaluation`. The 0 that is returned means
+    nothing, but every compiled `Routine` must return an integer.
+    """
     tables = unpack(Tables, tables_address)
     work = unpack(Evaluation, work_address)
     active = work.front.active

@@ -28,6 +28,8 @@ class Resolution(NamedTuple):
 
 
 # Each level is some 20 times more accurate than the one before, which is its coarse-grid run.
+# The columns are spacing, stencil, sizes, gauss_points, light_terms, front_slope, rtol and
+# bins_per_decade.
 LEVELS = (
     Resolution(0.30, 10, 40, 12, 4, 22.0, 2e-7, 28),
     Resolution(0.25, 12, 48, 15, 4, 29.0, 1e-8, 40),
@@ -36,8 +38,11 @@ LEVELS = (
     Resolution(0.15, 16, 80, 24, 7, 52.0, 1e-11, 112),
 )
 # The accuracies that LEVELS[1] and LEVELS[2] mostly reach. LEVELS[0] is too coarse to begin with.
+# They only choose a run's first level, so a poor value costs time.
 _REACHED = (1e-6, 3e-8)
-_FAR_SLOPE = 500.0  # the `front_slope` with which a run's last stage follows the far tail
+# A run without a t_end has a short *last stage*, in which it follows the far tail down to this
+# `front_slope`. It must stay well above 300, the slope to which `analysis/large_mass.py` reads it.
+_FAR_SLOPE = 500.0
 
 
 def for_far_tail(resolution: Resolution) -> Resolution:

@@ -11,9 +11,13 @@ run to the masses below the fault. The search has three steps.
 3. Small regions, which no line may hit, are looked for at the whole masses, and next to the numbers
    in a formula.
 
-The search is a heuristic, and its thresholds may be tuned. A missed fault is the worse mistake, as
-it can make an error estimate too small. tests/methods/collocation/test_refusals.py lists kernels
-that must be refused, and smooth ones that must be taken.
+`outgrows_mass` is a separate test, of whether the kernel grows faster than the heavier mass.
+
+The search is a heuristic. Its thresholds and its sampled masses may be tuned, but _ZOOMS must stay
+3, and the thresholds hold only for the present _ORDER, _SPACING and _ZOOM. A false fault refuses a
+sound kernel. A missed one is worse, as it can make an error estimate too small.
+tests/methods/collocation/test_refusals.py lists kernels that must be refused, and smooth ones that
+must be taken.
 """
 
 import enum
@@ -60,7 +64,7 @@ _FAR_PARTNERS = 10.0 ** np.append(np.arange(0, 10, 0.5), np.geomspace(10, 100, 1
 _BESIDE = (0.999, 1.001)  # times a number in the formula
 _MOST_PLACES = 3000  # no more places than this are zoomed in on
 _EVERY_PAIR = 300  # up to this mass, all pairs of whole masses are tried
-_LINEAR_BINS = 24  # of the grid on which heavier single masses are looked for
+_LINEAR_BINS = 24  # the bins a decade of the grid on which heavier single masses are looked for
 
 
 class FaultKind(enum.Enum):
@@ -103,6 +107,7 @@ def outgrows_mass(spec: KernelSpec, heaviest: float) -> bool:
 
     The heaviest particles then grow fastest, and the spectrum has no exponential tail.
     """
+    # Each of three light masses i gets 60 partners j, from 10 i up.
     light = np.array([1.0, 1e3, 1e6])[:, None]
     heavy = np.minimum(light * np.geomspace(10, heaviest, 60), heaviest)
     per_mass = Kernel(spec).unchecked(light, heavy) / heavy
@@ -133,6 +138,7 @@ def _along_lines(kernel: Kernel, partners: Array, heaviest: float) -> list[Fault
     line, place = np.nonzero(~((values >= 0) & (values < np.inf)))
     faults = _lightest(FaultKind.NO_RATE, np.exp(log_mass[place]), partners[line])
 
+    # The suspect places are the local maxima of the difference along each line.
     beside = np.pad(differences, ((0, 0), (1, 1)))
     is_peak = (differences >= beside[:, :-2]) & (differences >= beside[:, 2:])
     line, place = np.nonzero(is_peak & (differences > _SUSPECT))
@@ -150,7 +156,11 @@ def _beside_constants(kernel: Kernel, constants: Array, heaviest: float) -> list
 
 
 def _classified(kernel: Kernel, log_mass: Array, partners: Array, is_steep: Mask) -> list[Fault]:
-    """Return the lightest fault of each kind near these places. Most kernels have no such place."""
+    """Return the lightest fault of each kind near these places. Most kernels have no such place.
+
+    A place is a value of ln i with its partner j. `is_steep` marks those whose difference was above
+    _TOO_STEEP before any zoom. They are faults even if zooming in shows them to be smooth.
+    """
     if not log_mass.size:
         return []
     # Rounding noise has a place everywhere, and the lightest ones tell enough.
@@ -194,7 +204,8 @@ def _differences(kernel: Kernel, mass: Array, partners: Array) -> tuple[Matrix, 
     """Return the kernel in a row for each partner, and the size of its relative tenth differences.
 
     A steep power is smooth in its logarithm, and a rate that falls to zero is so in itself. So each
-    is the smaller of the two.
+    is the smaller of |Δ^10 ln A| and |Δ^10 A| / max A, over 11 successive masses. It is zero where
+    the rate overflows or underflows.
     """
     values = kernel.unchecked(mass, partners[:, None])
     column = partners[:, None]
@@ -224,6 +235,7 @@ def _at_whole_masses(spec: KernelSpec, heaviest: float) -> list[Fault]:
     if not may_be_piecewise(spec):
         return []
 
+    # A value that a formula gives to one pair alone, as by `i == j`, vanishes just beside the pair.
     small = sizes[sizes <= 2 / _SPACING]
     i, j = np.meshgrid(small, small)
     # The two masses move by different amounts, so as to leave any line through the pair.
@@ -231,6 +243,7 @@ def _at_whole_masses(spec: KernelSpec, heaviest: float) -> list[Fault]:
     is_special = np.abs(own - beside) > _SUSPECT * np.maximum(own, own.mean(axis=0))
     if faults := _lightest(FaultKind.SINGLES_OUT, i[is_special], j[is_special]):
         return faults
+    # Two decades fewer keep the top of this grid below `heaviest`.
     grid = Grid.lattice(_LINEAR_BINS, math.floor(math.log10(heaviest)) - 2)
     if roughness := roughness_of(spec, grid):
         first_rough = float(grid.mass[np.argmax(roughness.anywhere > 0)])

@@ -5,13 +5,16 @@ The scheme is DOP853, an explicit Runge-Kutta method of order 8 with error estim
 coefficients are SciPy's. SciPy's own loop would cost more than the rates do.
 
 The *state* is v = ln(m² n) at the first whole masses, at *ghost nodes* that are interpolated from
-those and have no equation, and at nodes that are evenly spaced in ln m. `rates.py` gives dv/dt. The
-nodes up to the *front* are *active*. After each step the front moves up, until the spectrum there
-is as steep as the resolution asks.
+those and have no equation, and at nodes that are evenly spaced in ln m. `rates.py` gives dv/dt.
+Only the *active* nodes take part, and the heaviest of them is the *front*. After each step it
+moves up, until the spectrum there is as steep as the resolution asks. M_p = Σ m^p n is a moment.
 
 `driver.py` calls `ADVANCE`, which steps until an output is due, and returns why it stopped. The
-constants of the step-size control may be tuned for speed. The number of stages and the formula of
-the error belong to DOP853.
+number of stages and the formula of the error belong to DOP853, and are fixed. The constants of the
+step-size control may be tuned for speed, and move the results within the tolerance. _SAFETY and
+_LEAST_FACTOR must stay below 1, so that a rejected step shrinks. The widening in `_set_tolerances`
+is a heuristic that trades accuracy in the flanks for speed. _SHORTEST_STEP and `_is_sound` stop a
+run that has failed, and must stay.
 """
 
 import ctypes
@@ -108,7 +111,12 @@ def _evaluate(stepper: Stepper, work: Evaluation, stage: int) -> None:
 
 @jit
 def _attempt(stepper: Stepper, work: Evaluation, step: float) -> float:
-    """Leave the state after one step in `work`, and return its error over the tolerance."""
+    """Leave the state after one step in `work`, and return its error over the tolerance.
+
+    That is S_5 / √(S_5 + 0.01 S_3). Here S_5 and S_3 are the sums over the entries of
+    (error / tolerance)², for the estimates of the orders 5 and 3. An error in v is a relative error
+    in n.
+    """
     tableau = stepper.tableau
     active = work.front.active
     change = stepper.scratch[0]
@@ -156,7 +164,7 @@ def _measure_growth(
     complete(tables, work.rates, active)
     top = stepper.mass[active - 1]  # as the unit of mass, which keeps the sums from overflowing
     first = second = third = second_rate = third_rate = 0.0
-    for index in range(summed_length(active)):
+    for index in range(summed_length(active)):  # `density` is exp(v) = m² n
         of_second = stepper.weights[index] * work.density[index]
         of_third = of_second * (stepper.mass[index] / top)
         first += of_second / stepper.mass[index]
@@ -174,7 +182,8 @@ def _set_tolerances(stepper: Stepper, tables: Tables, active: int) -> None:
     """Give each entry the tolerance rtol (1 + d)², where d is its depth in a flank.
 
     The depth is by how many e-folds the entry lies below the peak, in whichever of M_0, M_1 and M_3
-    it counts most. A size that mergers have used up can lie 1e15 e-folds deep.
+    it counts most. With u = v + (p - 1) ln m, it is the least of max(u) - u for p = 0, 1 and 3.
+    A size that mergers have used up can lie 1e15 e-folds deep.
     """
     state, log_mass = stepper.state, stepper.log_mass
     number_peak = mass_peak = third_peak = -math.inf
@@ -238,6 +247,7 @@ def _advance(stepper_address: int, shared_address: int) -> int:
         if not _is_sound(stepper, work, progress):
             return UNRESOLVED
         # It is the growth of ln m_* in a step that should stay the same, and not its duration.
+        # That correction is limited to a factor of 2 either way.
         progress.step *= smaller(larger(earlier_rate / progress.m_star_rate, 0.5), 2.0)
         if work.front.active == tables.end:
             return NODES_USED_UP

@@ -9,7 +9,8 @@ With v = ln(m² n), Smoluchowski's equation at the mass M is
 
     dv/dt = Σ_{x ≤ M/2} A(x, M - x) n(x) n(M - x) / n(M) - Σ_x A(x, M) n(x).
 
-The second sum, the loss, is a matrix times m² n. The first, the gain, takes one of two forms.
+The term x = M/2 counts half. The second sum, the loss, is a matrix times m² n. The first, the gain,
+takes one of two forms.
 
 *Low masses*, which are the sizes 1 to K and the first nodes, each have a list of partners x. A size
 has all of its partners. A node has the first few whole masses, and then a Gauss-Legendre rule in
@@ -26,6 +27,8 @@ first sum joins the loss. The sums with k = 1, 2, ... are banded matrices times 
 
 The shapes and the order of the tables must match the loops in `rates.py`. The accuracy is tuned in
 `resolution.py`, and tests/methods/collocation/test_rules.py sets the rates against plain sums.
+Of the constants here, _ROWS_AT_ONCE decides only the speed, and must be a multiple of eight. The
+other three affect the error of the rates, so run that test after changing one.
 """
 
 import math
@@ -42,7 +45,8 @@ from coagsurvey.methods.collocation.resolution import Resolution
 from coagsurvey.methods.collocation.rules import gauss_rule_in_logarithm, sum_over_whole_masses
 from coagsurvey.methods.compiled.simd import SIMD_WIDTH, aligned, round_up
 
-# s_0 is this over the slope at the front, where n(M - x) / n(M) is then at most e^0.5.
+# s_0 is this over -d ln n / d ln m at the *front*, the heaviest node that takes part. For a light
+# partner, n(M - x) / n(M) is then at most e^0.5.
 _LIGHT_E_FOLDS = 0.5
 # A(x, M - x) - A(x, M) comes from a central difference whose half-width is at least this share of
 # M. Its truncation error and its rounding error are then both near 1e-11.
@@ -89,8 +93,8 @@ class Tables(NamedTuple):
     mass_ratio: float  # of neighbouring nodes
     ghosts: Panels  # gives the ghost nodes from the sizes
     loss: Panels  # gives the loss, less the light partners' first sum, from m² n
-    low: LowPairs
-    high: UpperPairs
+    low: LowPairs  # the gain of the low masses
+    high: UpperPairs  # the gain of the upper nodes
 
 
 def build_tables(kernel: Kernel, nodes: CollocationNodes, resolution: Resolution) -> Tables:
@@ -114,7 +118,7 @@ def build_tables(kernel: Kernel, nodes: CollocationNodes, resolution: Resolution
     for start in range(upper, upper_end, _ROWS_AT_ONCE):
         rows = slice(start, min(start + _ROWS_AT_ONCE, upper_end))
         light_sums.append(_take_light_partners(kernel, nodes, resolution, mass[rows], loss[rows]))
-    loss[:upper] *= nodes.weights / mass**2
+    loss[:upper] *= nodes.weights / mass**2  # the 1 / m² turns m² n into n
 
     return Tables(
         sizes=nodes.sizes,
@@ -157,6 +161,7 @@ def _upper_pairs(
 
     terms = resolution.light_terms
     chebyshev = (1 - np.cos(math.pi * (np.arange(terms) + 0.5) / terms)) / 2
+    # The polynomial has no constant term, since the quantity that it stands for is 0 at s = 0.
     to_powers = np.linalg.inv(chebyshev[:, None] ** np.arange(1, terms + 1))
     return UpperPairs(
         light=_stencils_at(nodes, shares),
@@ -197,7 +202,7 @@ def _take_light_partners(
     above = kernel(light, mass[:, None] * (midpoint + half_width))
     change = (below - above) * (share / (2 * half_width))
 
-    # B - A(x, M), in a form in which nothing cancels.
+    # B - A(x, M) = (change + A(x, M) s (2 - s)) / (1 - s)², a form in which nothing cancels.
     rate = loss[:, :columns].copy()
     stretch = 1 / (1 - share) ** 2
     net_gain = weights * stretch * (change + rate * share * (2 - share))
@@ -208,6 +213,7 @@ def _take_light_partners(
     terms = resolution.light_terms
     sums = np.empty((mass.size // SIMD_WIDTH, terms, SIMD_WIDTH, columns))
     ratio = share / least_share
+    # Each pass multiplies by s / s_0, which gives the weights of Σ n(x) B (s / s_0)^(k+1).
     power = weights * stretch * (rate + change)
     for k in range(terms):
         power *= ratio
@@ -221,12 +227,12 @@ def _take_light_partners(
 class _LowLayout(NamedTuple):
     """What the tables of the low masses have that does not depend on the kernel."""
 
-    ghosts: Panels
-    first_panel: Indices
+    ghosts: Panels  # as in `Tables`
+    first_panel: Indices  # this and the next two are as in `LowPairs`
     light: Panels
     heavy: Panels
-    light_mass: Array
-    heavy_mass: Array
+    light_mass: Array  # x of each pair
+    heavy_mass: Array  # M - x
     weight: Array  # of each pair in the sum over x; 0 for those that only fill a panel
 
 
@@ -243,7 +249,7 @@ def _low_layout(resolution: Resolution) -> _LowLayout:
     heavy_mass = nodes.mass[target] - light_mass
 
     heavy = nodes.interpolation(heavy_mass)
-    heavy[np.arange(target.size), target] -= 1
+    heavy[np.arange(target.size), target] -= 1  # subtracts v(M), where M is the entry `target`
     return _LowLayout(
         as_panels([nodes.ghost_interpolation()]),
         np.append(0, np.cumsum(counts)) // SIMD_WIDTH,

@@ -6,6 +6,11 @@ a unit of which all the initial masses are multiples, and rounds the initial con
 particles. It does that in exact fractions, since n0 can be far beyond the digits of a double.
 
 It runs while a config is read, so it imports NumPy only if a kernel has to be examined.
+
+The choice of the unit and the rule of rounding decide which particles are simulated, so a change
+in either changes the results of users' configs. The test for overflow protects the results, and
+must stay. SINGLE_SIZES must agree with `leap_tables.py`. The last two constants, and the tolerances
+of the two warnings, are free to tune.
 """
 
 import math
@@ -61,6 +66,7 @@ def read_ensemble(
     if not choice.given(N0):
         message = "a finite system needs n0, its number of particles. Add it, as in n0: 1e4."
         raise choice.error(message, "method")
+    # `repr` gives the decimal as it was typed, so that 0.1 becomes exactly 1/10.
     masses = [Fraction(repr(mass)) for mass in problem.initial.masses]
     unit = _unit_of(masses)
     sizes = [int(mass / unit) for mass in masses]
@@ -72,14 +78,17 @@ def read_ensemble(
         leap_tolerance=leap_tolerance,
     )
     _reject_overflow(choice, problem, schedule, ensemble)
-    if problem.kernel.form == "power":
+    if problem.kernel.form == "power":  # a sum of powers, which is always valid and smooth
         return ensemble
     with choice.blaming(KERNEL):
         return _with_kernel_examined(problem, ensemble)
 
 
 def _unit_of(masses: list[Fraction]) -> Fraction:
-    """Return a mass of which all of these are whole multiples: 1, or else the largest such."""
+    """Return a mass of which all of these are whole multiples: 1, or else the largest such.
+
+    The masses are in increasing order. (2, 4) gives 1, (100, 250) gives 50, and (0.5, 1.5) 0.5.
+    """
     unit = Fraction(1, math.lcm(*(mass.denominator for mass in masses)))
     if masses[0] > _HEAVIEST_WITH_UNIT_ONE or unit < 1:
         unit *= math.gcd(*(int(mass / unit) for mass in masses))
@@ -124,7 +133,7 @@ def _reject_overflow(
     choice: Choice, problem: Problem, schedule: Schedule, ensemble: Ensemble
 ) -> None:
     """Raise InputError if a rate, or the square of a moment, could overflow at the total mass."""
-    mu, nu = problem.exponents.finite_powers
+    mu, nu = problem.exponents.finite_powers  # the kernel goes as i^mu j^nu for i << j
     power_in_rates = abs(mu) + abs(nu) + 2  # the kernel, times two numbers of particles
     power = max(power_in_rates, 2 * abs(schedule.orders[0]), 2 * schedule.orders[-1])
     if power * math.log10(ensemble.total_mass * max(ensemble.unit, 1)) > limits.POWER_OF_TEN:
@@ -143,6 +152,7 @@ def _with_kernel_examined(problem: Problem, ensemble: Ensemble) -> Ensemble:
 
     lightest = problem.initial.masses[0]
     validate_on_grid(problem.kernel, Grid.lattice(_CHECKED_PER_DECADE, ensemble.decades, lightest))
+    # It is rough if it varies between neighbouring sizes, where a class of tau-leaping has several.
     is_rough = needs_more_linear_bins(
         problem.kernel._replace(lattice=ensemble.unit),
         Grid.lattice(SINGLE_SIZES, ensemble.decades, ensemble.unit),

@@ -6,9 +6,13 @@ Tau-leaping has a bias, so it is repeated with twice the `leap_tolerance` ε. Th
 stored as `run.check`, where other methods have their coarse-grid run, and ε takes the place of a
 grid's spacing.
 
-A function under `@error_term` is one named term. Its name appears in the results, and its docstring
-in docs/method.md. C is its `calibrated` factor, which the decorator applies and
-`scripts/calibrate.py` tests. ν is the kernel's exponent in the heavier mass.
+A function under `@error_term` is one named term. Users' scripts see its name in the results, so
+that must not change. Its docstring is copied into docs/method.md. ν is the kernel's exponent in the
+heavier mass. With ν > 1 there is a *runaway*: one particle outgrows the rest, and sweeps them up.
+
+C is a term's `calibrated` factor, which the decorator applies. It is empirical, and may be lowered
+only as far as `scripts/calibrate.py` allows. The orders in ε follow from the scheme in `leap.py`,
+and are not to be tuned. Nothing here changes a simulation.
 """
 
 from coagsurvey.core.estimate import BOUND, STANDARD_ERROR, ErrorTerm, Estimate, error_term
@@ -24,7 +28,7 @@ def leap_size(grid_error: float) -> float:
     """1.25 Δ / 3, where Δ is the difference from a second ensemble with twice the `leap_tolerance`.
     It counts as a standard error, since Δ is mostly the scatter of the two ensembles.
     """
-    return grid_error
+    return grid_error  # Roache's index 1.25 Δ / (2² - 1), which `converged` has worked out
 
 
 @error_term(BOUND, "Tau-leaping, ν ≤ 1", Remedy.LOWER_LEAP_TOLERANCE, calibrated=0.1)
@@ -48,7 +52,7 @@ class ExactProcessErrors(ErrorModel):
 
     @property
     def order(self) -> float:
-        return 0
+        return 0  # a placeholder, as there is no second resolution to compare with
 
     def converged(self, observable: Observable, on_grids: dict[Solution, Estimate]) -> Estimate:
         return on_grids[self.run]

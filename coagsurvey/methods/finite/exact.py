@@ -22,6 +22,12 @@ cannot. The outputs go into a `Logbook`.
 The process is exact as long as B is a true bound and no class outgrows its slots within an epoch.
 The constants for the slots and for an epoch's length therefore decide only the speed. They do
 change which realization a `seed` gives, as does any change in the order of the random draws.
+The same holds for the numbers of classes and cells, as long as
+CLASS_BITS ≤ CELL_BITS ≤ FIRST_WIDE_OCTAVE.
+
+The other constants are not free. The indices must match the arrays that `exact_tables.py` builds.
+_DRAWS_PER_CANDIDATE must cover the draws in `_run_epoch`, or random numbers would be used twice.
+_LARGEST_LOG_PRODUCT must stay below about 670, or a product would underflow.
 """
 
 from typing import NamedTuple
@@ -49,7 +55,8 @@ from coagsurvey.methods.finite.stream import uniform
 
 # The sizes below FIRST_WIDE_SIZE have a class each: the class c holds the size c + 1. From there
 # on, an octave of size has 2^CLASS_BITS classes. It also has 2^CELL_BITS *cells*, which are the
-# finer intervals on which the kernel is interpolated.
+# finer intervals on which the kernel is interpolated. So the first wide classes hold the sizes
+# 16-19, 20-23, 24-27, 28-31 and 32-39.
 FIRST_WIDE_OCTAVE = 4
 FIRST_WIDE_SIZE = 1 << FIRST_WIDE_OCTAVE
 _FIRST_WIDE_CLASS = FIRST_WIDE_SIZE - 1
@@ -61,7 +68,7 @@ _FRACTION_BITS = 52
 _EXPONENT_BIAS = 1023
 
 # The entries of `Population.state`: the number of particles, the size of the heaviest, and a flag
-# that Python sets once it has found that no pair can merge.
+# that Python sets once it has found the system *frozen*, which means that no pair can merge.
 PARTICLES, HEAVIEST, FROZEN = range(3)
 
 # The entries of `Epoch.counters`. ENTRIES is the length of the table of candidates, and is zero
@@ -282,7 +289,8 @@ def _allot_slots(upper_bound: Matrix, number: Indices, epoch: Epoch, reach: int)
     with_slots = 0
     for c in range(reach if total_rate > 0 else 0):
         # r spare slots add about r particle_rate with the present particles, and r² B_cc among
-        # themselves. Each of the two must stay below `allowed_rate`.
+        # themselves. Each of the two must stay below `allowed_rate`, which shares _SPARE_RATE among
+        # two such terms for each occupied class, and a few more. The 1e-300 avoids dividing by 0.
         allowed_rate = _SPARE_RATE * total_rate / (2 * occupied + 8)
         room_with_others = allowed_rate / (epoch.particle_rate[c] + 1e-300)
         room_with_itself = np.sqrt(allowed_rate / (upper_bound[c, c] + 1e-300))
@@ -327,7 +335,10 @@ def _tabulate_candidates(upper_bound: Matrix, epoch: Epoch, with_slots: int) -> 
 
 @jit
 def _write_output(population: Population, book: Logbook) -> None:
-    """Write all the particles into the next row of the logbook."""
+    """Write all the particles into the next row of the logbook.
+
+    Each group has one size, so the variance of its masses, the last argument, is 0.
+    """
     last_bin = 0
     for c in range(population.number.size):
         if population.number[c] == 0:
@@ -430,13 +441,14 @@ def _run_epoch(data_address: int, book_address: int) -> bool:
             # Both classes have one size, so the bound is the rate itself and the pair merges.
             number[c] -= 1
             number[d] -= 1
-            merged_size = c + d + 2
+            merged_size = c + d + 2  # the sizes are c + 1 and d + 1
         else:
             # A removal moves the last particle of a list, so the higher rank must go first.
             if same_class & (rank_c < rank_d):
                 rank_c, rank_d = rank_d, rank_c
             j = _size_at_rank(population, c, rank_c)
             i = _size_at_rank(population, d, rank_d)
+            # They merge if their rate is above `level`, as it is for sure below the lower bound.
             level = uniform(position + 4) * rates.upper_bound[c, d]
             merges = _rate_exceeds(rates, i, j, level) if level >= rates.lower_bound[c, d] else _YES
             if merges == _UNKNOWN:
@@ -457,6 +469,7 @@ def _run_epoch(data_address: int, book_address: int) -> bool:
         merged += 1
         merged_class = _insert(population, merged_size)
         if merged_size > heaviest:
+            # T_HALF is the time at which one particle first holds half of the mass.
             if 2 * heaviest < population.total_mass <= 2 * merged_size:
                 book.clock[T_HALF] = t - mean_wait * np.log(product)
             heaviest = merged_size

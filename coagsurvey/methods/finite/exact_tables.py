@@ -1,5 +1,6 @@
 """The Python side of the exact simulation of a finite system (`method: montecarlo`).
 
+Of n0 particles, a pair of the masses i and j merges at the rate A(i, j) / n0, for the kernel A.
 The compiled routine in `exact.py` proposes mergers at an upper bound of their rate, and accepts
 each with the ratio of the true rate to that bound. `ExactSimulator` builds the arrays that it works
 on, resets them for each realization, and evaluates the kernel when the routine asks for that.
@@ -10,6 +11,8 @@ octave, on which the rate is interpolated. The sizes below 16 have a class and a
 
 The bounds come from samples of the kernel, with a safety factor. More samples or a larger factor
 only cost time. Fewer risk a bound that is too low, which would bias the process without any sign.
+_HEAVIEST_COUNTED decides only the memory and the speed. Any of these changes can alter which
+realization a `seed` gives. The arrays' shapes, and the classes and cells, must match `exact.py`.
 """
 
 import itertools
@@ -93,7 +96,7 @@ class ExactSimulator:
         status = exact.MERGE(self._packed, book)
         if status == exact.NEEDS_RATE:
             request = self._data.rates.request
-            request[2:] = self._rate(request[:1], request[1:2])
+            request[2:] = self._rate(request[:1], request[1:2])  # it holds i, j and their rate
         elif status == exact.MAY_BE_FROZEN:
             self._data.population.state[exact.FROZEN] = self._is_frozen()
         return bool(status == ENDED)
@@ -118,6 +121,7 @@ class ExactSimulator:
             upper = np.maximum.reduceat(upper, first_cell, axis=axis)
             lower = np.minimum.reduceat(lower, first_cell, axis=axis)
 
+        # If the kernel is a sum of terms c i^a j^b, these are the terms of A / n0 in sizes.
         terms = [
             (c * ensemble.unit ** (a + b) / ensemble.n0, a, b) for c, a, b in self._kernel.terms
         ]
@@ -160,6 +164,7 @@ def _first_sizes(total_mass: int, bits: int) -> Indices:
     octave_count = max(total_mass.bit_length(), FIRST_WIDE_OCTAVE + 1)
     octaves = np.arange(FIRST_WIDE_OCTAVE, octave_count)[:, None]
     leading_bits = np.arange(1 << bits, 2 << bits)
+    # In the octave from 2^e, the first sizes are (2^bits + k) 2^(e - bits) for k = 0, 1, ...
     wide = (leading_bits << (octaves - bits)).ravel()
     end = 2 << int(octaves.max())
     return np.concatenate([np.arange(1, FIRST_WIDE_SIZE), wide, [end]])
@@ -215,6 +220,7 @@ def _empty_population(ensemble: Ensemble, first_size: Indices) -> Population:
     """
     heaviest_counted = min(max(math.isqrt(ensemble.total_mass), FIRST_WIDE_SIZE), _HEAVIEST_COUNTED)
     first_listed = int(np.searchsorted(first_size, heaviest_counted))
+    # A class cannot hold more particles than the total mass allows, or than there are.
     list_length = np.minimum(ensemble.total_mass // first_size[:-1], ensemble.n0) + 1
     list_length[:first_listed] = 0
     counts, tree = np.zeros((2, first_size[first_listed]), np.int64)
@@ -227,7 +233,7 @@ def _empty_population(ensemble: Ensemble, first_size: Indices) -> Population:
         counts=counts,
         tree=tree,
         lists=np.zeros(list_length.sum(), np.int64),
-        state=np.zeros(3, np.int64),
+        state=np.zeros(3, np.int64),  # PARTICLES, HEAVIEST and FROZEN
     )
 
 
@@ -242,7 +248,7 @@ def _empty_epoch(classes: int) -> Epoch:
         pair=pair,
         cumulative=np.zeros(classes**2),
         guide=guide,
-        counters=np.zeros(5, np.int64),
+        counters=np.zeros(5, np.int64),  # one for each index from exact.ENTRIES to exact.IN_VAIN
         saved_wait=np.zeros(2),
     )
 

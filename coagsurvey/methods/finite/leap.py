@@ -28,9 +28,16 @@ heaviest particle, the *giant*, by a *cascade* through classes that are renewed 
 steps do not resolve the cascade's fast end.
 
 `leap_tables.py` builds the data, and calls `LEAP` until it returns ENDED. The outputs go into a
-`Logbook`. The constants below trade speed against bias. The error terms in `errors.py` are
-calibrated with them, so repeat `scripts/calibrate.py` after a change. Every step must conserve the
-mass and keep the numbers whole. The order of the random draws decides what a `seed` gives.
+`Logbook`. What may be changed:
+
+- Every step must conserve the mass and keep the numbers whole, and no draw may take more particles
+  than a class has. The second order needs the two half steps as they are.
+- The constants from _RAMP_LEAPS on are heuristics, as are the weights in `_leap_length` and the
+  thresholds ε/2 and ε/3. They trade speed against bias. The error terms in `errors.py` are
+  calibrated with them, so repeat `scripts/calibrate.py` after a change.
+- The first two groups of constants are indices, which must match the arrays of `leap_tables.py`.
+  _LEAPS_BETWEEN_PAUSES changes no result.
+- The order of the random draws decides what a `seed` gives.
 """
 
 import math
@@ -312,7 +319,8 @@ def _leap_length(classes: LeapClasses, state: LeapState, count: int, t: float) -
             else:
                 own_loss += rate
                 if i + j + 1 < classes.single_sizes:
-                    state.gain[i + j + 1] += rate
+                    state.gain[i + j + 1] += rate  # the class of the size (i + 1) + (j + 1)
+        # A merger within the class takes two of its particles.
         own_loss += _pair_rate(classes, factors, j, j) * 2 * factors[OWN_PAIRS, j]
 
         # A particle's rates go as m^ν, so with ν > 1 they change faster than its mass. The runaway
@@ -323,7 +331,7 @@ def _leap_length(classes: LeapClasses, state: LeapState, count: int, t: float) -
         loss[j] += own_loss
         total_number += contents[j, NUMBER]
 
-    # 2. The mass and the second moment, without the heaviest class. In the loop below, the two
+    # 2. The mass and the second moment M_2, without the heaviest class. In the loop below, the two
     # tails are those from the class k up.
     tail_second_moment = 0.0
     tail_mass = 0.0
@@ -401,6 +409,7 @@ def _half_step(data_address: int, book: Logbook, count: int, half: int, dt: floa
             if i == j:
                 rate *= present[OWN_PAIRS, j]
                 initial_rate *= initial[OWN_PAIRS, j]
+            # In the first half step the two rates are equal, so that 2 r_1 - r_0 is r_0.
             expected = max(2 * rate - initial_rate, 0.0) * dt * damping[i]
 
             # The accreted mass joins j before its first comparable partner, at the latest j itself.
@@ -436,7 +445,7 @@ def _half_step(data_address: int, book: Logbook, count: int, half: int, dt: floa
         state.far_yield[j] = events * mean[j] / state.far_loss[j] if events else 0.0
         contents[j, NUMBER] -= events
     book.counters[POSITION] = position
-    _collect(classes, state, count, False)
+    _collect(classes, state, count, False)  # without regrouping
 
 
 @jit_inline
@@ -461,7 +470,9 @@ def _collect(classes: LeapClasses, state: LeapState, count: int, regroup: bool) 
 
     With `regroup`, which is for the end of a leap, particles move to the class of their mean mass.
     If their relative standard deviation is above ε/3, they are first split into two groups of one
-    mass each, which together have the same mean and variance.
+    mass each, which together have the same mean and variance. With the relative variance v, and
+    N_l and N_u particles in the groups, the lower lies d = mean √(v N_u / N_l) below the mean, and
+    the upper d N_l / N_u above it. No particle goes back into a class of one size.
     """
     contents = state.contents
     arriving = state.arriving
@@ -517,6 +528,7 @@ def _heaviest_mass(state: LeapState, count: int) -> float:
     """Return the mass of the heaviest particle.
 
     If the top class has several, they are taken to be evenly spaced, with its mean and variance.
+    For N of them and the relative variance v, the heaviest is mean (1 + √(3 v (N - 1) / (N + 1))).
     """
     k = state.occupied[count - 1]
     number = state.contents[k, NUMBER]
@@ -541,6 +553,7 @@ def _record_events(
 ) -> None:
     """Record t_half and t_merged, if they have come in the half step from t to t + dt.
 
+    At t_half the heaviest particle first holds half of the mass, and at t_merged one is left.
     An event that a single merger brings about gets a random time within the half step. If the
     heaviest particle has grown smoothly past half of the mass, t_half is interpolated.
     """
@@ -587,7 +600,7 @@ def _advance(data_address: int, book_address: int) -> int:
 
         if classes.cascade_exponent:
             _shorten_cascade(classes, state, count, t)
-            _collect(classes, state, count, False)
+            _collect(classes, state, count, False)  # without regrouping
             count = _describe_classes(classes, state, 0)
 
         # A class that did not limit the leap could lose more than it has. From here on, `loss`
@@ -599,9 +612,9 @@ def _advance(data_address: int, book_address: int) -> int:
         for half in range(2):
             heaviest_before = _heaviest_mass(state, count)
             _half_step(data_address, book, count, half, dt / 2)
-            count = _describe_classes(classes, state, 1)
+            count = _describe_classes(classes, state, 1)  # leaves `factors[0]`, for r_0, as it is
             _record_events(data_address, book, count, heaviest_before, t + half * dt / 2, dt / 2)
-        _collect(classes, state, count, True)
+        _collect(classes, state, count, True)  # with regrouping
         count = _describe_classes(classes, state, 0)
         book.clock[NOW] = next_output if dt == next_output - t else t + dt
         book.counters[STEPS] += 1

@@ -5,8 +5,13 @@ many mergers between them in each step. It never evaluates the kernel. `LeapingS
 arrays that it works on, and resets them for each realization.
 
 Masses are in units of `Ensemble.unit`, and ε is the `leap_tolerance`. The lightest classes hold one
-size each, and the others are ε wide in ln m. The constants below trade speed against bias, and the
-error terms in `errors.py` are calibrated with them.
+size (whole mass) each, and the others are ε wide in ln m. Of n0 particles, a pair merges at the
+rate A(i, j) / n0, and the kernel goes as A ~ i^μ j^ν for i << j. With ν > 1 there is a *runaway*:
+one particle outgrows the rest. With μ + ν > 1 and ν < 1, mass reaches the heaviest particle by a
+*cascade* through all the classes.
+
+The four constants below trade speed against bias. The error terms in `errors.py` are calibrated
+with them, so repeat `scripts/calibrate.py` after a change. The arrays' shapes must match `leap.py`.
 """
 
 import math
@@ -63,6 +68,7 @@ def _leap_classes(problem: Problem, ensemble: Ensemble, tolerance: float) -> Lea
     single_sizes = round((_SINGLE_SIZES_WITH_RUNAWAY if has_runaway else _SINGLE_SIZES) / tolerance)
     single_sizes = min(single_sizes, ensemble.total_mass)
 
+    # The + 3 puts the last edge at least a whole class above the total mass.
     wide_edge_count = math.log(total_mass / single_sizes) // tolerance + 3
     wide_edges = (single_sizes + 0.5) * np.exp(tolerance * np.arange(wide_edge_count))
     edges = np.append(np.arange(single_sizes) + 0.5, wide_edges)
@@ -70,6 +76,7 @@ def _leap_classes(problem: Problem, ensemble: Ensemble, tolerance: float) -> Lea
     centre = np.append(np.arange(1.0, single_sizes + 1), wide_centres)
 
     far_ratio = _FAR_RATIO_WITH_RUNAWAY if has_runaway else _FAR_RATIO
+    # For each class, the number of lighter ones that are far from it.
     far_count = np.searchsorted(edges[1:], centre * far_ratio * tolerance**2)
     far_count[:single_sizes] = 0  # a class of one size cannot take up mass
 
@@ -82,6 +89,7 @@ def _leap_classes(problem: Problem, ensemble: Ensemble, tolerance: float) -> Lea
         mu=mu,
         nu=nu,
         has_runaway=has_runaway,
+        # In a cascade, the mass in a class falls as m to the minus this power.
         cascade_exponent=(mu + nu - 1) / 2 if has_cascade else 0.0,
         edges=edges,
         centre=centre,
@@ -129,7 +137,7 @@ def _empty_state(classes: int) -> LeapState:
     return LeapState(
         contents=contents,
         arriving=arriving,
-        factors=np.zeros((2, 4, classes)),
+        factors=np.zeros((2, 4, classes)),  # (a leap's beginning or midpoint, factor, class)
         occupied=np.zeros(classes, np.int64),
         far_rate=np.zeros((classes, classes)),
         far_loss=far_loss,

@@ -3,7 +3,10 @@
 `realizations.py` allocates a `Logbook`, and reads it when the realization has ended. The compiled
 simulations, `exact.py` and `leap.py`, fill one row of it at each output time with `add_to_output`.
 They return to Python now and then, so the logbook also holds the time and the counters with which
-the next call goes on. The index constants below are shared by all three modules.
+the next call goes on.
+
+Nothing here is tunable. The constants are indices and codes that those modules share, and
+`realizations.py` resets `clock` and `counters` by position, so their order must stay.
 """
 
 from typing import NamedTuple
@@ -29,7 +32,7 @@ ROWS, STEPS, POSITION = range(3)
 class Logbook(NamedTuple):
     """The outputs of one realization, with a row for each output time.
 
-    Masses are multiples of `Ensemble.unit`. Numbers are those of the whole system, not per n0.
+    Masses are multiples of `Ensemble.unit`. Numbers count the particles of the whole system.
     """
 
     output_times: Array  # in increasing order, with infinity last
@@ -78,7 +81,8 @@ def add_to_output(
     while lowest_bin + 2 < edges.size and edges[lowest_bin + 1] <= low:
         lowest_bin += 1
 
-    # `count` particles are still to be placed, evenly from `low` to `high`.
+    # `count` particles are still to be placed, evenly from `low` to `high`. The top bin takes all
+    # that lies above it.
     k = lowest_bin
     while k + 2 < edges.size and edges[k + 1] < high:
         in_bin = count * (edges[k + 1] - low) / (high - low)

@@ -9,6 +9,12 @@ realizations into *pieces* that the runner can give to different workers. The nu
 A piece is a fixed range of realizations, so the sums never change their order with the number of
 workers. The ranges follow from the estimated cost. A change in that estimate therefore changes the
 rounding of the results, and the pieces that an interrupted run has saved would no longer fit.
+The same holds for the three constants of the pieces. The costs are rough timings, and otherwise
+affect only how the work is shared out.
+
+The limits on the particles and the classes bound the time and the memory, and may be raised. That
+on the mass must stay below 2^52, since `exact.py` needs twice a mass to be exact as a double.
+Stored runs depend on each method's `name` and `label`, so those must not change.
 """
 
 import abc
@@ -42,7 +48,8 @@ if TYPE_CHECKING:
 
 _SHARED_KEYS = (N0, REALIZATIONS, SEED)
 
-# The limits of `montecarlo`. The mass is in multiples of the ensemble's unit.
+# The limits of `montecarlo`, which its message repeats. The mass is in units of
+# `Ensemble.unit`, of which every particle's mass is a whole multiple.
 _MOST_PARTICLES = 10**9
 _MOST_MASS = 10**15
 # The limit of `leaping`, whose tables have an entry for each pair of classes of mass.
@@ -71,7 +78,7 @@ class _FiniteMethod(Divisible[Ensemble]):
             return Refusal("a kernel that is not zero", KERNEL)
         if refusal := refusal_unless_closed_and_constant(problem):
             return refusal
-        if problem.initial.modes:
+        if problem.initial.modes:  # continuous distributions, such as a lognormal
             return Refusal("an initial condition of single sizes, not a continuous one", INITIAL)
         return None
 
@@ -186,7 +193,7 @@ class Leaping(_FiniteMethod):
         """A power of the decades of mass, times the inverse cube of the tolerance."""
         decades = len(str(self.numerics.total_mass))
         power = 2 if self.problem.regime == INSTANTANEOUS else 2.4
-        fineness = 0.1 / self.numerics.leap_tolerance
+        fineness = 0.1 / self.numerics.leap_tolerance  # 1 at the default tolerance
         return float(0.4 * decades**power * fineness**3)
 
     def prepare(self) -> None:
@@ -199,6 +206,7 @@ class Leaping(_FiniteMethod):
         from coagsurvey.methods.finite.leap_tables import LeapingSimulator
 
         tolerance = self.numerics.leap_tolerance
+        # The error estimate takes the ratio to be 2: see `spacing` in `realizations.py`.
         return [
             LeapingSimulator(self.problem, self.numerics, tolerance),
             LeapingSimulator(self.problem, self.numerics, 2 * tolerance),

@@ -1,7 +1,8 @@
 """Runs the realizations (random histories) of a finite system, and averages them into datasets.
 
-A run is divided into *pieces*, each a fixed range of realizations, which may be solved on different
-workers. `method.py` calls the two steps:
+The system has n0 particles that merge at random. Their masses, or *sizes*, are whole multiples of
+`Ensemble.unit`. A run is divided into *pieces*, each a fixed range of realizations, which may be
+solved on different workers. `method.py` calls the two steps:
 
 1. `simulate` runs the realizations of one piece, and returns their `Means` as bytes.
 2. `assemble` joins the pieces in order, and turns the means into the arrays of a `Solution`.
@@ -11,7 +12,9 @@ with twice the tolerance, which plays the part of the coarse-grid run in the err
 
 The bytes of a piece are saved to disk and read again when a run resumes, so the names in them must
 stay. The output times and the bins must depend on the run's settings alone, since every piece works
-them out for itself. Their density is free to tune, at the price of different results for a `seed`.
+them out for itself. The constants below only place them, and may be tuned, but pieces that were
+saved before would no longer fit, and other output times give other results for a `seed`. Stored
+files depend on the datasets' names, so those must not change.
 """
 
 import io
@@ -73,7 +76,9 @@ class Means(NamedTuple):
     mass: Array  # (row, bin): their mass, summed likewise
     series: Array  # (row, order + 1): the means of the moments and of the heaviest particle's mass
     scatter: Array  # (row, order + 1): the sums of the squared deviations from those means
-    marks: Array  # (realization, 3): the number of steps, t_half and t_merged of each
+    # (realization, 3): the number of steps, the time t_half at which the heaviest particle first
+    # held half of the mass, and the time t_merged at which one particle was left.
+    marks: Array
 
     def extended(self, rows: int) -> "Means":
         """Return the statistics with this many rows, by repeating the last or cutting some off."""
@@ -144,7 +149,7 @@ def _output_times(problem: Problem, ensemble: Ensemble, schedule: Schedule) -> A
     masses = sizes * ensemble.unit
     shares = counts / counts.sum()
     merger_rates = (Kernel(problem.kernel)(masses[:, None], masses) * shares).sum(axis=1)
-    fastest = float(merger_rates.max()) or 1
+    fastest = float(merger_rates.max()) or 1  # 1 if none of these sizes can merge
 
     first_decade = math.floor(math.log10(_FIRST_OUTPUT / fastest))
     per_decade = _OUTPUTS_PER_DECADE_ORDERLY if problem.regime == ORDERLY else _OUTPUTS_PER_DECADE
@@ -260,7 +265,7 @@ def _integration(
     elif "merge_times" in arrays:
         stop_reason = stops.MERGED
     else:
-        stop_reason = stops.FROZEN
+        stop_reason = stops.FROZEN  # in some realization, the particles left could not merge
 
     # The tolerance of the leaps stands for a grid's spacing. The second run's is twice the first's.
     diagnostics = Diagnostics(spacing=1.0 + which)
@@ -283,6 +288,7 @@ def _datasets(ensemble: Ensemble, schedule: Schedule, means: Means, t: Array) ->
 
     scale = np.append(unit**orders / n0, unit)  # of the moments, and of the heaviest mass
     series = means.series * scale
+    # The standard error of a mean over R realizations is √(scatter / (R (R - 1))), or 0 for R = 1.
     standard_errors = np.sqrt(means.scatter / (realizations * max(realizations - 1, 1))) * scale
     m_star = series[:, schedule.orders.index(3)] / series[:, schedule.orders.index(2)]
     return {
@@ -309,8 +315,10 @@ def _rough_shares(problem: Problem, ensemble: Ensemble, arrays: dict[str, Array]
     """Return the shares of the particles in those classes of the leaps that miss a rough kernel.
 
     A rough kernel varies between neighbouring masses, which a class of several sizes cannot
-    resolve. The shares are taken by number and by second moment, and the larger counts.
+    resolve. A bin's *doubt*, from 0 to 1, is the share of its mergers that may therefore be wrong.
+    It is averaged over the spectrum by number and by second moment, and the larger counts.
     """
+    # The number of sizes that have a class each goes as 1 / `leap_tolerance`.
     single_sizes = round(SINGLE_SIZES * LEAP_TOLERANCE.default / ensemble.leap_tolerance)
     grid = Grid.lattice(min(SINGLE_SIZES, single_sizes), ensemble.decades, ensemble.unit)
     doubt_on_grid = doubt_in_bins(problem.kernel._replace(lattice=ensemble.unit), grid)

@@ -11,9 +11,16 @@ derivative with respect to x = ln(M_2 / M_2(0)). `method.py` calls `LaplaceRun.i
    the transform varies near s = 1 / m_*. The stepper then starts afresh.
 4. Stops at t_end, after a given number of decades, or once the exponents have converged.
 
-The constants for the outputs and for convergence decide only what is stored and when a run ends.
-Those for the grid and the absolute tolerances decide its accuracy, which tests/methods/laplace
-checks against exact solutions.
+M_p = Σ k^p n_k is a moment. The kernel is (i^μ j^ν + i^ν j^μ) / 2, and its degree is μ + ν.
+
+The layout of the state must match `rates.py`. SIZES and the datasets' names are documented as part
+of the file format, so they must not change. The other constants may be tuned:
+
+- Those for the outputs and for convergence decide what is stored and when a run ends. Sparser
+  outputs or an earlier end leave the analysis with less accurate exponents.
+- Those for the grid and the absolute tolerances trade speed against the accuracy of the solution,
+  which tests/methods/laplace checks against exact ones. W at the lowest node stands for M_2, with
+  a relative error of about _LOWEST_S × _EXTEND_AFTER, so that product must stay tiny.
 """
 
 import math
@@ -54,8 +61,8 @@ _STORED_NODE_STRIDE = 3  # every third node of the transform is stored
 
 # The test of convergence; see `_has_converged`.
 _WINDOW = 4 * _OUTPUTS_PER_DECADE  # the regular outputs over which an exponent is measured
-_CONVERGED_CHANGE = 2e-8
-_LEAST_E_FOLDS = 3.0
+_CONVERGED_CHANGE = 2e-8  # of an exponent, from one window to the next
+_LEAST_E_FOLDS = 3.0  # by which d ln M_2 / dt must have changed over the run
 
 
 class _Output(NamedTuple):
@@ -96,6 +103,7 @@ class LaplaceRun:
             self.decades = numerics.decades
 
         sizes, numbers = np.array(problem.initial.sizes).T
+        # The nodes reach low enough for the last m_*, with a decade to spare.
         nodes = Nodes(numerics.spacing, _LOWEST_S / (sizes.max() * 10.0 ** (self.decades + 1)))
         self.s = nodes.s
         self.operators = build_operators(nodes, problem.exponents.mu, problem.exponents.nu, SIZES)
@@ -106,6 +114,7 @@ class LaplaceRun:
         self.initial_m_star = float((sizes**3 * numbers).sum() / (sizes**2 * numbers).sum())
         active_s = self.s[self.s >= _LOWEST_S / sizes.max(), None]
         n = [numbers[sizes == k].sum() for k in range(1, SIZES + 1)]
+        # W = Σ k² n_k exp(-s (k - 1))
         w = (sizes**2 * numbers * np.exp(-active_s * (sizes - 1))).sum(axis=1)
         self.initial_state = np.concatenate([[0.0], n, w])
 
@@ -166,6 +175,7 @@ class LaplaceRun:
         atol[0] = _ATOL * time_per_e_fold
         atol[1:_HEAD] = _ATOL_OF_SIZES * scale_of_w / self.problem.initial.masses[0] ** 2
         rtol = self.numerics.rtol
+        # math.inf is the end of x. The run's own tests decide when the steps stop.
         return DOP853(self._rates, x, state, math.inf, rtol=rtol, atol=atol, first_step=first_step)
 
     def _extended(self, state: Array, m_star: float) -> Array:
@@ -185,7 +195,7 @@ class LaplaceRun:
 
     def _record(self, state: Array) -> _Output:
         """Add the state to `outputs`, and return the new output."""
-        rates = self._rates(0, state)
+        rates = self._rates(0, state)  # they do not depend on x
         time_per_e_fold = rates[0]  # dt/dx
         low = self._lowest_active(state)
         decay = self.operators.decay[low:]
@@ -217,7 +227,9 @@ class LaplaceRun:
     def _next_regular_x(self, x: float) -> float:
         """Return the x at which the next regular output is due, given the x of the last one.
 
-        It is extrapolated with the last dx / d ln m_*, so the spacing is only roughly even.
+        It is extrapolated with the last dx / d ln m_*, so the spacing is only roughly even. The
+        output aims at a tenth of a spacing further in ln m_* at least, and lies at most two
+        spacings further in x.
         """
         last = self.regular_outputs[-1]
         spacing = math.log(10) / _OUTPUTS_PER_DECADE
@@ -237,6 +249,7 @@ class LaplaceRun:
             state = state_at(x)
             if self.times[0] <= state[0]:
                 t = self.times.pop(0)
+                # Find the x of that time to the last digit.
                 x = brentq(lambda x, t=t: state_at(x)[0] - t, stepper.t_old, x, xtol=1e-300)
                 self._record(np.concatenate([[t], state_at(x)[1:]]))
                 if t == self.schedule.t_end:
@@ -253,6 +266,7 @@ class LaplaceRun:
         """Return why the run ends at the last regular output, or None if it goes on."""
         last = self.regular_outputs[-1]
         gels = self.problem.regime == GELLING
+        # The margin of 0.1 decade allows for the uneven spacing of the outputs.
         has_covered_range = math.log10(last.m_star / self.initial_m_star) > self.decades - 0.1
         if self.schedule.t_end is not None:
             if has_covered_range or last.t * last.m_star_rate > _STEEPEST_GROWTH:
@@ -283,6 +297,7 @@ class LaplaceRun:
         if self.problem.exponents.mu == 0 and ends[-1].n.any():
             watched.append([output.n[np.flatnonzero(output.n)[0]] for output in ends])
         second_moments = [output.transform[0] for output in ends]
+        # A row for each watched quantity, and a column for each window.
         exponents = np.diff(np.log(watched)) / np.diff(np.log(second_moments))
 
         initial_second_moment = self.regular_outputs[0].transform[0]

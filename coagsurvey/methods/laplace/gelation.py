@@ -4,13 +4,14 @@ The Laplace method cannot go past the gel time t_0, at which M_2 diverges. So `m
 t_end that is certain to lie beyond it. The bound that is returned here must therefore never be
 below t_0. One that is too high only lets a run begin, which then stops as "gelled".
 
-For the `power` kernel with the exponents μ ≤ ν ≤ 1 and the degree λ = μ + ν, Hölder's inequality
-bounds the growth of the second moment:
+The kernel is A = (i^μ j^ν + i^ν j^μ) / 2, with μ ≤ ν ≤ 1, and gels if its degree λ = μ + ν is above
+1. With the moments M_p = Σ k^p n_k, Hölder's inequality bounds the growth of M_2:
 
     dM_2/dt = M_(1+μ) M_(1+ν) ≤ M_1^(2-λ) M_2^λ,    so    t_0 ≥ (M_1 / M_2)^(λ-1) / ((λ - 1) M_1),
 
 with the initial moments. That is an equality for A = ij. For other kernels it settles the question
-if t_end is earlier, and otherwise a short trial run does.
+if t_end is earlier. Otherwise a short trial run is solved, and its growth is extrapolated to an
+upper bound of t_0. Only the length of that trial may be tuned.
 """
 
 import math

@@ -6,7 +6,9 @@ That is imported only when a run is solved, so that reading a config needs no Sc
 The method has one resolution, and a second, coarser one for its error estimate. It needs the
 `power` kernel (i^μ j^ν + i^ν j^μ) / 2 with 0 ≤ μ ≤ ν ≤ 1, for which the transform obeys a closed
 equation, and it cannot go past gelation. Those conditions come from the mathematics. The limits
-on the initial condition below are practical ones, and docs/config.md states them too.
+on the initial condition below are practical ones, and docs/config.md states them too. One may be
+relaxed only with a test that the errors still hold. The estimate of the cost only orders the runs,
+and is free to tune. Stored runs depend on the method's `name` and `label`, which must not change.
 """
 
 import math
@@ -33,15 +35,16 @@ if TYPE_CHECKING:
     from coagsurvey.core.solution import Solution
     from coagsurvey.methods.error_model import ErrorModel
 
-_LOWEST_ORDER = -4  # of the moments
-_HIGHEST_ORDER = 3
+_LOWEST_ORDER = -4  # of the moments M_p = Σ k^p n_k that a config may ask for
+_HIGHEST_ORDER = 3  # `moments.py` gives none above this
 _HEAVIEST_INITIAL_MASS = 1e6
 # The transform is scaled by exp(s), which suits a spectrum that begins near the mass 1. So at least
 # this share of the initial particles must have at most this mass.
 _LEAST_LIGHT_SHARE = 0.01
 _LIGHT_MASS = 4
 
-# The coarse-grid run has about ten times the error of the run itself.
+# The coarse-grid run has about ten times the error of the run itself. Both settings must stay
+# coarser than the run's own, or the difference between the two would not show the error.
 _COARSE_SPACING = 0.25  # in ln s
 _COARSE_RTOL_FACTOR = 10
 
@@ -54,7 +57,7 @@ class LaplaceMethod(Deterministic[LaplaceNumerics]):
         label="laplace",
         keys=(ACCURACY, DECADES, RTOL),
         has_spectrum=False,
-        authority=2,
+        authority=2,  # the highest: its runs are the reference for those of the other methods
     )
 
     @classmethod
@@ -65,7 +68,7 @@ class LaplaceMethod(Deterministic[LaplaceNumerics]):
             return refusal
         if problem.kernel.form != "power":
             return Refusal("the power kernel", KERNEL)
-        if problem.initial.modes:
+        if problem.initial.modes:  # continuous distributions, such as a lognormal
             return Refusal("an initial condition of whole masses, not a continuous one", INITIAL)
         if mu < 0 or nu > 1:
             return Refusal(f"0 <= mu <= nu <= 1, not ({mu:g}, {nu:g})", KERNEL)
@@ -104,7 +107,8 @@ class LaplaceMethod(Deterministic[LaplaceNumerics]):
     @property
     def cost(self) -> int:
         """Rough milliseconds. The steps go as the decades, and so do the nodes in each step."""
-        # The exponents take more decades to converge as the kernel's degree comes near 1.
+        # The exponents take more decades to converge as the kernel's degree comes near 1. The
+        # numbers here are rough, and change no result.
         distance_from_one = max(abs(self.problem.exponents.degree - 1), 0.01)
         decades = self.numerics.decades or min(20 + 5 / distance_from_one, DECADES_LAPLACE)
         return round(8 * decades + decades * decades / 25)

@@ -10,7 +10,8 @@ Mellin integrals of G_2, for which the polynomial supplies the small s.
 
 `driver.py` uses this for its outputs, and to set the values at the nodes of very small s. The
 constants balance the polynomial's truncation against rounding. They may be tuned, but the fitted
-range must hold more nodes than the polynomial has coefficients.
+range must hold more nodes than the polynomial has coefficients, and _EXACT_BELOW must lie within
+it. A change affects the accuracy of the solution itself, and not only that of the moments.
 """
 
 import math
@@ -81,7 +82,12 @@ class TransformSeries:
 
         The trapezoidal rule in ln s converges exponentially. Below the top of the fitted range, it
         is applied to each term of the series in turn. The nodes down to s = 0 then form a geometric
-        series, whose closed form also provides the continuation to p > 2.
+        series, whose closed form also provides the continuation to p > 2. With the spacing h, and
+        s_0 for the last fitted node, the term c_k s^k adds
+
+            h c_k s_0^(2-p+k) / (exp((2 - p + k) h) - 1)
+
+        to the integral. At p = 2 and p = 3 that has a pole, and the moment is a coefficient itself.
         """
         coefficients = self._coefficients(transform)
         if order == 2:

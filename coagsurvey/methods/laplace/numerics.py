@@ -4,7 +4,9 @@
 of their own so that reading a config does not import the solver, with SciPy and numba.
 
 The default `rtol` enters the names of stored runs, so a change renames them. With both defaults, a
-run's error mostly lies below the least error that is claimed, which is 1e-7.
+run's error mostly lies below the least error that is claimed, which is 1e-7. The default `spacing`
+trades speed against accuracy. It must stay below that of the coarse-grid run in `method.py`, whose
+difference from the run is the error estimate.
 """
 
 from typing import NamedTuple

@@ -2,7 +2,7 @@
 
 With G_a(s) = Σ k^a n_k exp(-s k), the unknown is W = exp(s) G_2. It is constant at both ends of the
 grid, and between two nodes it is the Lagrange polynomial in ln s through the 12 nearest. For each
-of the kernel's exponents, a = μ and a = ν, the equation in `rates.py` needs
+exponent a = μ, ν of the kernel (i^μ j^ν + i^ν j^μ) / 2, the equation in `rates.py` needs
 
     H_a(s) = exp(s) G_(1+a) = ∫_0^∞ v^-a exp(-v) W(s + v) dv / Γ(1 - a),    with H_1 = W,
     P_a(s) = ∫_0^s exp(-s') H_a(s') ds',
@@ -14,8 +14,13 @@ H_a has two parts. A *band* of nearby nodes has its own weights for each s. Far 
 s' = s + v, the binomial series (s' - s)^-a = s'^-a Σ_k c_k (s / s')^k separates s from s'. Each of
 its terms is then a running sum from the top of the grid, so that H_a costs a fixed work per node.
 
-The compiled loops in `rates.py` rely on the layout. BAND must be a whole number of SIMD vectors,
-the series has as many terms as one vector has entries, and STENCIL must fit into two vectors.
+The compiled loops in `rates.py` rely on the layout, in SIMD vectors of eight numbers. BAND must be
+a whole number of vectors, and the series has the eight terms of one. STENCIL must have from 9 to 16
+nodes, to fill two, and GHOSTS must cover all that a loop reads past an end of the grid.
+
+Within those rules the stencils, BAND and _GAUSS_POINTS trade speed against accuracy. The lean of
+DERIVATIVE_STENCIL and the damping keep the time steps stable. After any change, run
+tests/methods/laplace, which compares with exact solutions.
 """
 
 import math
@@ -37,8 +42,10 @@ DERIVATIVE_STENCIL = np.arange(-5, 8)
 GHOSTS = BAND + SIMD_WIDTH  # the copies of the end values that pad either end of the grid
 
 _GAUSS_POINTS = 16  # in each interval between two nodes
-_SAWTOOTH_ORDER = 12  # of the difference that detects a sawtooth
-_DAMPING = 4  # the strength with which that sawtooth is damped
+# A *sawtooth* is an error in W that alternates from node to node. The derivative of H_a misses it,
+# so `rates.py` adds _DAMPING (1 - a) s^-a times the sawtooth to exp(s) G_(2+a), in the loss term.
+_SAWTOOTH_ORDER = 12  # of the centred difference that detects it; must be even
+_DAMPING = 4
 _NEGLIGIBLE_S = 1e-22  # below this s, exp(-v) is 1 across the whole band
 
 
@@ -85,6 +92,7 @@ def build_operators(nodes: Nodes, mu: float, nu: float, sizes: int) -> Operators
             band[which] = _band_weights(s, h, a)
             series_weight[which] = _series_weights(s, h, a)
 
+    # From each node to the next, ∫ exp(-s') H_a ds' with s' = s exp(h x) and x from 0 to 1.
     x, weights = _gauss_legendre()
     points = s[:, None] * np.exp(h * x)
     interval = _matrix_product(h * weights * points * np.exp(-points), _lagrange_basis(x))
@@ -115,6 +123,7 @@ def _gauss_jacobi(a: float) -> tuple[Array, Array]:
     """Return the points and the weights from 0 to 1 for an integrand that diverges as x^-a."""
     roots, weights = roots_jacobi(_GAUSS_POINTS, 0, -a)
     x = (roots + 1) / 2
+    # The factor x^a makes them weights of the whole integrand, with its singularity.
     return x, weights * 2 ** (a - 1) * x**a
 
 
@@ -160,6 +169,7 @@ def _band_weights(s: Array, h: float, a: float) -> Array:
         samples = h * weights * (1 + u) * u**-a * np.exp(-row_s[:, None] * u)
         integrals[:, interval : interval + STENCIL.size] += _matrix_product(samples, basis)
 
+    # The columns from BAND on are dropped, since those nodes enter through the series.
     row_of_node = np.maximum(np.arange(s.size) - (s.size - row_s.size), 0)
     return integrals[row_of_node, :BAND] * (s ** (1 - a) / math.gamma(1 - a))[:, None]
 
@@ -180,7 +190,7 @@ def _series_weights(s: Array, h: float, a: float) -> Array:
     samples = measure * np.exp(-s[:, None] * ratio)
 
     k = np.arange(SIMD_WIDTH)
-    coefficients = binom(a + k - 1, k) if a else np.where(k == 0, 1.0, 0.0)
+    coefficients = binom(a + k - 1, k) if a else np.where(k == 0, 1.0, 0.0)  # a = 0 has only c_0
     s_0_over_node = np.exp(-h * (BAND + STENCIL[0]))
     terms = coefficients * (s_0_over_node / ratio[:, None]) ** k
     return _matrix_product(samples, terms) * (s ** (1 - a) / math.gamma(1 - a))[:, None]

@@ -17,6 +17,10 @@ here rely on. With M_μ and M_ν, the first few n_k obey closed equations, and a
 The state is [t, n_1 ... n_K, W at the active nodes]. The *active* nodes are those from the index
 `low` to the top of the grid, and `driver.py` adds lower ones as the spectrum grows. The independent
 variable is ln M_2 and not t, which keeps the steps even while t closes in on a gel time.
+
+Nothing here is tunable: the accuracy is set in `operators.py`. The layout of the state must match
+`driver.py`. The loops read past both ends of the active nodes, so the arrays are padded with GHOSTS
+copies of their end values. The order of the additions decides the last bits of the results.
 """
 
 from typing import NamedTuple
@@ -137,7 +141,11 @@ def _first_sizes(power: Array, n: Array, moment_mu: float, moment_nu: float, rat
 
 
 def _rates(operators_address: int, work_address: int) -> int:
-    """Put the derivative of the work's `state` with respect to ln M_2 into its `rates`."""
+    """Put the derivative of the work's `state` with respect to ln M_2 into its `rates`.
+
+    The arguments are the addresses of an `Operators` and a `LaplaceWork`. The 0 that is returned
+    means nothing, but every compiled `Routine` must return an integer.
+    """
     operators = unpack(Operators, operators_address)
     work = unpack(LaplaceWork, work_address)
     state = work.state[: work.length[0]]
@@ -156,14 +164,14 @@ def _rates(operators_address: int, work_address: int) -> int:
         _difference(operators.derivative, _DERIVATIVE_BELOW, h[which], low, size, slope[which])
         _cumulative_integral(operators, h[which], low, p[which])
 
-    # dW/dt
+    # dW/dt = exp(-s) H_μ H_ν - (exp(s) G_(2+μ) P_ν + exp(s) G_(2+ν) P_μ) / 2
     for i in range(low, size):
         at = GHOSTS + i
         rate = operators.decay[i] * h[0, at] * h[1, at]
         for which in range(2):
             # The loss needs exp(s) G_(2+a), which is W itself for a = 0. Otherwise it is the
-            # derivative of an integral of W, and blind to a sawtooth in W. That would then outlast
-            # W itself, so it is added back.
+            # derivative of an integral of W, and blind to a sawtooth in W, an error that alternates
+            # from node to node. That would then outlast W itself, so it is added back.
             loss = h[which, at] - slope[which, at] / operators.s[i]
             loss += operators.damping[which, i] * work.sawtooth[at]
             if operators.exponent[which] == 0:
