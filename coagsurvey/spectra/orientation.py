@@ -76,9 +76,7 @@ def decide_without_titles(row: Numbers, column: Numbers) -> str | None:
     return ROWS if is_single_scan else None
 
 
-def decide_below_header(
-    header: Numbers, column: Numbers, corner_names_sizes: bool
-) -> str | None:
+def decide_below_header(header: Numbers, column: Numbers, corner_names_sizes: bool) -> str | None:
     """Return where the scans are under a header of numbers, or None if that is in doubt.
 
     Args:

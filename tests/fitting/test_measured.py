@@ -138,3 +138,14 @@ def test_a_spectrum_that_is_cut_off_by_the_instrument_keeps_its_first_channel(tm
     titles = {"size": "diameter [nm]", "amount": "dN/dlogD [1/cm^3]", "scan_interval": "1 min"}
     run = solve(kernel="none", density="1 g/cm^3", measured={"file": path} | titles)
     assert run.modelled.sum() == pytest.approx(run.measured.sum(), rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("more", "ending"), [({}, "4a121551ae86"), ({"number": "1e5 /cm^3"}, "6698297207bf")]
+)
+def test_a_run_keeps_the_name_that_release_0_3_0_gave_it(tmp_path, more, ending):
+    """A results file holds its runs by name, so with another name they would be solved again."""
+    (tmp_path / "scans.csv").write_text("time [s],10,20,40\n0,1,4,2\n60,1,3,2\n")
+    titles = {"size": "diameter [nm]", "amount": "dN/dlogD [1/cm^3]"}
+    measured = {"file": str(tmp_path / "scans.csv")} | titles | more
+    assert case_from_keywords(LOSS | {"measured": measured}).name == f"none_{ending}"
