@@ -1,7 +1,9 @@
 """The figures of `coagsurvey plot` and `coagsurvey report`.
 
-They need no screen, and use none of pyplot's global state. They show stored runs and their
-analysis, and no result depends on them.
+They show stored *runs*, each of which is one solution of the coagulation equation, and their
+analysis. A *survey* is all the runs of one config. No result depends on a figure, so its look may
+be changed. Users' scripts depend on the names of the kinds of figure, so those must not change.
+The figures must need no screen, and so use none of pyplot's global state.
 
 | Module | Job |
 |---|---|
@@ -17,7 +19,7 @@ a list of `PlottedRun`. To add a figure, write such a function and list it in `c
 
 | Module | Its figures show |
 |---|---|
-| `evolution.py` | One spectrum at several times |
+| `evolution.py` | One spectrum, or size distribution n(m), at several times |
 | `shapes.py` | The self-similar spectra of several runs, beside the theory |
 | `plane.py` | Results against the kernel's exponents |
 | `sizes.py` | Size distributions in physical units |

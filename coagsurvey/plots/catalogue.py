@@ -2,13 +2,30 @@
 
 `KINDS` gives each kind's drawing function and caption, and says which runs it suits and which of
 them share a file. `drawing.py` applies those rules to a survey. To add a kind, write its drawing
-function and list it in `KINDS`. The kinds' names are public: `--figure` takes them, and the files'
-names begin with them.
+function and list it in `KINDS`.
+
+- Users' scripts depend on the kinds' names, which `--figure` takes, and on the files' names, which
+  consist of a kind's name and the text of its `group`. Those must not change.
+- `scope` and `applies` must together reject any run that lacks what the drawing function reads. A
+  function that draws one run needs `group=_each_run`. One that pairs its runs with `COLOURS` needs
+  no more `runs_per_file` than there are colours, or it would drop the others in silence.
+- The captions, the order, and any further narrowing of the runs are matters of taste.
 
 The rules look at a run's `Row`, which holds the results of `coagsurvey analyze` by name, with None
-for a missing value. The kernel goes as i^mu j^nu for i << j, and has the degree lambda = mu + nu.
-Its *regime* is instantaneous for nu > 1. Otherwise it is orderly for lambda < 1, borderline for
-lambda = 1, and gelling for lambda > 1.
+for a missing value. These entries say what sort of run it is:
+
+| Entry | It is truthy if |
+|---|---|
+| `units` | The run is *physical*, which means that it has units |
+| `open` | It has a process beside coagulation, such as a source or a sink. Else it is *closed*. |
+| `realizations` | It is a *finite* system, a random simulation of `n0` particles |
+| `varies` | Its rates depend on time |
+| `t_end` | It stops at a time that the user has set |
+
+The spectrum n(m) has the characteristic mass m_*, and x = m / m_*. It goes as m^-tau far below m_*.
+The kernel goes as i^mu j^nu for i << j, and has the degree lambda = mu + nu. Its *regime* is
+instantaneous for nu > 1. Otherwise it is orderly for lambda < 1, borderline for lambda = 1, and
+gelling for lambda > 1, in which case m_* diverges at the gel time t_0.
 """
 
 from collections.abc import Callable
@@ -121,11 +138,12 @@ def _has_gel_time(row: Row) -> bool:
 
 
 def _has_misfit(row: Row) -> bool:
-    return row["misfit"] is not None
+    return row["misfit"] is not None  # the run's relative distance from the user's measurements
 
 
 def _has_particles(row: Row) -> bool:
     """Return False for a run that began empty, and was fed nothing by its end."""
+    # "withheld" has the reason for each result that the analysis has declined to give.
     return all(reason.cause is not Cause.NONE_FED for reason in row["withheld"].values())
 
 
@@ -162,6 +180,7 @@ def _by_exponent(name: str) -> Callable[[Row], str]:
 
 
 def _by_name_without_hash(row: Row) -> str:
+    """Return a run's name without the final hash of its settings, so that each `n_min` joins in."""
     return str(row["run"].rpartition("_")[0])
 
 

@@ -2,13 +2,16 @@
 
 It lets a user judge an exponent by eye, as the local value should level off within the shaded
 window of its fit. The left panel has what is measured along the growth in time, and the right
-panel what is measured on the spectrum. `catalogue.py` lists the figure. The values and windows come
-from the analysis, so everything here is a matter of appearance.
+panel what is measured on the spectrum. A local exponent is a finite difference of logarithms.
+
+`catalogue.py` lists the figure. The fitted values and their windows come from the analysis, and no
+result depends on this module. Each curve must tend to the level that is drawn with it, as its
+docstring says. The ranges, ticks, hatches and choices of times may be changed freely.
 
 n(m) is the spectrum, which goes as m^-tau far below its characteristic mass m_*. That mass grows as
 t^z, or diverges at the gel time t_0 as (t_0 - t)^(-1/sigma). In the instantaneous regime (nu > 1)
-the front of the spectrum instead reaches infinite mass at t_crit. An *output* is the index of a
-stored time.
+the *front*, which is the heaviest mass that takes part in mergers, instead reaches infinity at
+t_crit. The kernel goes as i^mu j^nu for i << j. An *output* is the index of a stored time.
 """
 
 import textwrap
@@ -39,6 +42,8 @@ def diagnostic(figure: Figure, runs: list[PlottedRun]) -> None:
     growth_axes, spectrum_axes = style.panels(figure, 2)
     figure.set_size_inches(9, 4.8)
 
+    # Each fit's window is shaded in the panel of the data that it has used. For a gelling kernel or
+    # mu = 0, tau is measured along the growth, and not on a single spectrum.
     measured_in_time = ["sigma", "t0", "z", "growth_rate"]
     if analysis["regime"] == GELLING or equal(run.solution.mu, 0):
         measured_in_time.append("tau")
@@ -92,7 +97,7 @@ def _draw_growth_exponent(axes: Axes, run: PlottedRun) -> None:
     log10_midpoints = (log_m_star[1:] + log_m_star[:-1]) / (2 * np.log(10))
     exponent = np.diff(log_rate) / np.diff(log_m_star)
     axes.plot(log10_midpoints, exponent, label="local exponent")
-    if exponent.size > 4:
+    if exponent.size > 4:  # zoom in about the last value, and ignore the first sixth of the curve
         after_transient = exponent[exponent.size // 6 :]
         margin = 1.5 * np.ptp(after_transient) + 1e-4
         axes.set_ylim(exponent[-1] - margin, exponent[-1] + margin)
@@ -104,7 +109,7 @@ def _draw_growth_exponent(axes: Axes, run: PlottedRun) -> None:
 
 
 def _draw_front_arrival(axes: Axes, run: PlottedRun) -> None:
-    """Draw the time at which the heaviest active bin reaches each mass. It tends to t_crit."""
+    """Draw the time at which the front reaches each mass. It tends to t_crit."""
     solution = run.solution
     assert solution.m_front is not None
     axes.plot(np.log10(solution.m_front), solution.t, ".-", label="the front's arrival")
@@ -122,7 +127,7 @@ def _draw_spectrum_slope(axes: Axes, run: PlottedRun) -> None:
         outputs = {runaway.tail_row(solution)}  # at which the tail is clearest
     else:
         outputs = {run.last_growth_output}
-    if analysis["regime"] == GELLING and has_passed_top(solution):
+    if analysis["regime"] == GELLING and has_passed_top(solution):  # mass has left the grid's top
         outputs.add(solution.t.size - 1)
     for output in sorted(outputs):
         mass, slope = slopes(solution, output)
@@ -162,6 +167,7 @@ def _draw_transform_slope(axes: Axes, run: PlottedRun) -> None:
     assert s is not None and transform is not None
     for output in run.growth_outputs(3, skipped_share=0.4):
         m_star = solution.m_star[output]
+        # The masses 1/s are shown from 1 up to 1000 m_*.
         shown = (s < 1) & (s > 1e-3 / m_star) & (transform[output] > 0)
         log_s = np.log10(s[shown])
         log_transform = np.log10(transform[output, shown])

@@ -1,11 +1,17 @@
 """Divides a survey's runs among the figures, and draws those on several cores.
 
+A *survey* is all the runs of a results file. A `Row` is one run's analysis, as a dict.
+
 1. `plan_figures` applies the rules of one kind of figure, from `catalogue.py`, to the runs'
    analyses. Each `PlannedFigure` that it returns is one image that is still to be drawn.
 2. `draw_figures` has worker processes read the runs' arrays and render the images.
 
 `coagsurvey plot` (`files.py`) writes each image into a file, and `coagsurvey report` puts some on
-its page. An image must be the same to the byte whatever the number of workers.
+its page.
+
+Users' scripts depend on the figures' names, so the rule in `plan_figures` must not change, and
+`_LONGEST_ENDING` is part of it. An image must not depend on the number of workers, and a figure
+that fails must not cost the others. How the work is shared out affects only the speed.
 """
 
 import logging
@@ -39,8 +45,9 @@ class PlannedFigure(NamedTuple):
 def plan_figures(kind_name: str, rows: list[Row]) -> list[PlannedFigure]:
     """Return all the figures of one kind that these analysed runs give.
 
-    A figure is named KIND or KIND_GROUP. A group with too many runs for one figure goes on in
-    KIND_GROUP_2, and so forth.
+    A figure is named KIND or KIND_GROUP, such as "scaling-functions_mu1over3". GROUP is the text
+    that the kind's rule `group` gives for all the figure's runs. A group with too many runs for one
+    figure goes on in KIND_GROUP_2, and so forth.
     """
     kind = KINDS[kind_name]
     groups = defaultdict(list)

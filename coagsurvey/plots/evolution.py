@@ -3,10 +3,16 @@
 Each public function draws one kind of figure from `catalogue.py`, which also picks its runs. They
 plot m^2 n, the mass per unit of ln m, where n(m) is the spectrum. m_* is its characteristic mass,
 and x = m / m_*. The kernel goes as i^mu j^nu for i << j, and has the degree lambda = mu + nu. For
-lambda > 1 it gels: m_* diverges as (t_0 - t)^(-1/sigma), and n ~ m^-tau far below m_*.
+lambda > 1 it gels: m_* diverges as (t_0 - t)^(-1/sigma), and n ~ m^-tau far below m_*. For nu > 1
+it *runs away*: a power-law tail spreads to the top of the grid of masses.
 
-An *output* is the index of a stored time. The choices of outputs and the ranges of the axes are a
-matter of appearance, and no result depends on them.
+An *output* is the index of a stored time. The *growth* is the part of a run in which m_* grows and
+the spectrum still fits the grid. A *collapse* overlays the spectra of several times against x,
+scaled so that self-similar ones fall on one curve, the scaling function phi(x) times x^2.
+
+No result depends on this module. The powers of m and m_* in a curve follow from the theory, and
+must match the axis's label. The constants, the choices of outputs and the ranges of the axes are a
+matter of appearance.
 """
 
 from typing import Any
@@ -71,6 +77,7 @@ def gelation_evolution(figure: Figure, runs: list[PlottedRun]) -> None:
     _, log_density = run.log_mass_density(before[-1])
     cut_off_bins = 2 * run.analysis["bins_per_decade"]
     power_law = log_density[:-cut_off_bins] if cut_off_bins else log_density
+    # The axis has 5 decades, and 1.5 more for each by which the power law falls below m^2 n = 1.
     _show_top_decades(axes, 5 - 1.5 * min(power_law, default=0))
     style.finish(axes, style.LOG_M, style.LOG_MASS_DENSITY, run.label)
 
@@ -78,9 +85,9 @@ def gelation_evolution(figure: Figure, runs: list[PlottedRun]) -> None:
 def runaway_tail(figure: Figure, runs: list[PlottedRun]) -> None:
     """Draw the tail that forms for nu > 1: its slope beside -nu above, and m^2 n below.
 
-    The runs differ in `n_min`, the least number of particles that makes a bin active. Each is shown
-    when its tail is clearest, and in thin lines at up to three earlier times. Those are chosen by
-    m_front, the heaviest active mass.
+    The runs differ in `n_min`, the least number of particles with which a bin takes part in
+    mergers. Each is shown when its tail is clearest, and in thin lines at up to three earlier
+    times. Those are chosen by m_front, the heaviest mass that takes part.
     """
     above, below = style.panels(figure, 2, stacked=True)
     above.sharex(below)

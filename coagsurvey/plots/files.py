@@ -1,8 +1,12 @@
 """The work of `coagsurvey plot`: it chooses the figures, and writes their images into a folder.
 
 `cli/results.py` calls `chosen_figures` and then `write_figures`. The kinds of figure are those of
-`catalogue.py`, and `drawing.py` plans and draws them. Each file is written atomically, so that an
-interruption leaves no partial image.
+`catalogue.py`, and `drawing.py` plans and draws them. A `Survey` is the runs of one results file.
+A run *suits* a kind if it has what that figure needs, such as a gel time.
+
+Each file must be written atomically, so that an interruption leaves no partial image. Users'
+scripts depend on the files' names, FOLDER/NAME.SUFFIX, so those must not change. The messages may
+be reworded.
 """
 
 import logging
@@ -60,7 +64,15 @@ def write_figures(
     jobs: int,
     progress: Progress,
 ) -> Iterator[Path]:
-    """Draw the figures into the folder, and yield the path of each when it has been written."""
+    """Draw the figures into the folder, and yield the path of each when it has been written.
+
+    A figure that cannot be drawn gets a warning and no file.
+
+    Args:
+        suffix: The format of the images: "png", "pdf" or "svg".
+        jobs: The most worker processes to use.
+        progress: Shows how many images are done.
+    """
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for planned, image in draw_figures(survey, figures, suffix, jobs, progress):

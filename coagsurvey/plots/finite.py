@@ -4,11 +4,14 @@ A *finite system* begins with n0 particles, which merge at random: the Marcus-Lu
 is simulated by Gillespie's algorithm or by tau-leaping, and a run stores means over its
 *realizations*. A *deterministic* run solves the coagulation equation, and has no realizations. The
 figures call it "bins", which is the config's name for the sectional method. Its gel is *reactive*
-if it sweeps up the other particles, as the heaviest particle of a finite system does.
+if it sweeps up the other particles, as the heaviest particle of a finite system does, and is
+otherwise *inert*. n(m) is the spectrum, and t_end is the time at which the user has ended a run.
 
 `largest_mass`, `finite_spectrum` and `runaway_times` each draw one kind of figure from
 `catalogue.py`, and the other public functions help it to pick and group their runs. The ranges and
-thresholds here are a matter of appearance, and no result depends on them.
+thresholds here are a matter of appearance, and no result depends on them. But users' scripts depend
+on the files' names, so the text of `by_kernel` must not change. And a ratio of two spectra is fair
+only if both are averaged over the same bins.
 """
 
 import itertools
@@ -28,7 +31,8 @@ from coagsurvey.core.words import in_name
 from coagsurvey.plots import style
 from coagsurvey.plots.plotted_run import PlottedRun
 
-_FEWEST_FOR_A_RATIO = 10  # particles in a bin, summed over all the realizations
+# The particles in a bin, summed over all the realizations. Ten have a Poisson error of 32%.
+_FEWEST_FOR_A_RATIO = 10
 
 
 def by_kernel(analysis: Row) -> str:
@@ -73,6 +77,7 @@ def largest_mass(figure: Figure, runs: list[PlottedRun]) -> None:
         solution = run.stored
         assert solution.largest is not None and solution.largest_err is not None
         t = solution.t / time_unit.size
+        # n0 times the mean initial mass of a particle, M_1 / M_0.
         total_mass = run.analysis["n0"] * solution.moment(1)[0] / solution.moment(0)[0]
         share = solution.largest / total_mass
         error = solution.largest_err / total_mass
@@ -80,7 +85,7 @@ def largest_mass(figure: Figure, runs: list[PlottedRun]) -> None:
         axes.plot(t, share, color=shade, linestyle=dash, label=_label(run.analysis))
         axes.fill_between(t, share - error, share + error, color=shade, alpha=0.3, linewidth=0)
         rise_times.append(t[np.argmax(share >= 0.9 * share[-1])])
-    if max(rise_times) > 30 * min(rise_times):
+    if max(rise_times) > 30 * min(rise_times):  # a linear axis would hide the fastest curves
         axes.set(xscale="log", yscale="log")
     else:
         axes.set_xlim(0, min(1.3 * max(rise_times), axes.dataLim.x1))
@@ -165,6 +170,7 @@ def _averaged_over_bins(deterministic: Solution, finite: Solution) -> Array:
     mass, n = spectrum(deterministic, -1)
     if not mass.size:  # the gel has taken it all
         return np.full(finite.mass.size, np.nan)
+    # Of seven points from edge to edge, these lie at 1/6, 3/6 and 5/6. The shape is (3, bin).
     middles_of_thirds = np.linspace(finite.edges[:-1], finite.edges[1:], 7)[1::2]
     is_wide = finite.width > 1.5 * finite.width[0]
     samples = np.where(is_wide, middles_of_thirds, finite.mass)
@@ -183,7 +189,8 @@ def runaway_time(analysis: Row) -> RunawayTime | None:
     """Return which runaway time a run gives, if any.
 
     t_half is when the heaviest particle, or the gel, first holds half of the mass. t_crit is when
-    the front of a spectrum that is cut off below n_min particles reaches infinite mass.
+    the heaviest occupied mass becomes infinite, in a spectrum that is cut off wherever a bin has
+    fewer than n_min particles.
     """
     if analysis["t_half"] and analysis["n0"]:
         return RunawayTime("t_half", analysis["n0"])

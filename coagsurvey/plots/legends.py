@@ -2,7 +2,11 @@
 
 A run's own label (`PlottedRun.label`) names little more than its kernel, so several runs of a sweep
 may share it. The functions here append the settings in which such runs differ, and break long
-labels into lines. They only make text for the drawing functions, and may be changed freely.
+labels into lines. A *setting* is an input of a run, and a *sweep* is a set of runs that vary some.
+So one of two runs labelled "(μ, ν) = (0, 1)" may become "(μ, ν) = (0, 1), bins_per_decade = 20".
+
+The wording and the length of a line may be changed freely. A setting's name or value may be a
+user's text, and must go through `safe_text`, or matplotlib would read a $ in it as TeX.
 """
 
 from typing import Any
@@ -38,8 +42,8 @@ def distinct_labels(runs: list[PlottedRun], labels: list[str] | None = None) -> 
 def labels_with_problem_settings(runs: list[PlottedRun]) -> list[str]:
     """Return distinct labels that give every setting in which the runs' problems differ.
 
-    Those are the kernel's parameters, the initial condition and the processes. They are shown in
-    convenient units, and even for runs whose own labels already differ.
+    Those are the kernel's parameters, the initial condition, and processes such as a source. They
+    are shown in convenient units, and even for runs whose own labels already differ.
     """
     problems = [_problem_settings(run) for run in runs]
     all_names = dict.fromkeys(name for problem in problems for name in problem)
@@ -62,7 +66,7 @@ def labels_with_problem_settings(runs: list[PlottedRun]) -> list[str]:
 
 
 def _problem_settings(run: PlottedRun) -> dict[str, Any]:
-    """Return the parameters, as "params.NAME", and the initial condition's and processes' keys."""
+    """Return the parameters, as "params.NAME", and the other settings of the problem."""
     params = {PARAM + name: value for name, value in run.analysis["params"].items()}
     return {**params, **run.analysis["problem"]}
 

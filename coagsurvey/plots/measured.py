@@ -1,4 +1,4 @@
-"""Figures of runs that are set against measurements, as given by the config's key `measured`.
+"""Figures of runs that are set against the measurements that a config names under `measured`.
 
 An instrument's *scan* gives the number of particles in each of its *channels* of size at one time.
 The run stores those numbers, and its own for the same channels, as arrays of the shape (scan,
@@ -6,7 +6,9 @@ channel). A series of total numbers has a single channel, whose lower edge is 0.
 sum |model - measured| / sum measured, and comes from the analysis.
 
 `measured` and `misfit_map` each draw one kind of figure from `catalogue.py`, which also picks its
-runs. Everything here is a matter of appearance, and no fit depends on it.
+runs. No fit depends on them, and the layout, the colours and the choice of scans may be changed.
+The model must be summed over just the channels that a scan has values for, or the totals would not
+be comparable. `data_file` must match the text that a run has stored for its measurements.
 """
 
 import numpy as np
@@ -35,7 +37,8 @@ def measured(figure: Figure, runs: list[PlottedRun]) -> None:
     solution = run.stored
     edges = solution.channel_edges
     assert edges is not None
-    scales = Scales.of(solution.settings) if edges[0] else None  # None if there are no sizes
+    # `Scales` has the run's units, and converts masses to diameters. Total numbers have no sizes.
+    scales = Scales.of(solution.settings) if edges[0] else None
     figure.set_size_inches(9.4 if scales else 5.2, 6.2)
     panels = figure.subplots(2, 2 if scales else 1, squeeze=False, height_ratios=(3, 2))
     _draw_totals(panels[0, -1], panels[1, -1], run)
@@ -62,7 +65,7 @@ def _scan_times(run: PlottedRun) -> tuple[Array, DisplayUnit]:
 
 def _draw_totals(above: Axes, below: Axes, run: PlottedRun) -> None:
     """Draw the number in all the channels against time, and below it the relative residual."""
-    data, model = np.nansum(_data_and_model(run), axis=2)
+    data, model = np.nansum(_data_and_model(run), axis=2)  # both summed over the channels
     times, time_unit = _scan_times(run)
     t = times / time_unit.size
     unit = run.display_unit("m^-3", [data.max()])
@@ -88,7 +91,7 @@ def _draw_distributions(
     number_unit = run.display_unit("m^-3", [np.nanmax(data / log_widths)])
     edges = edge_diameters / length_unit.size
     middles = np.sqrt(edges[1:] * edges[:-1])
-    to_density = 1 / (log_widths * number_unit.size)
+    to_density = 1 / (log_widths * number_unit.size)  # from a channel's number to dN/dlog10 D
 
     # The scans are spaced quadratically, so that more of the early ones are drawn.
     places = (times.size - 1) * np.linspace(0, 1, _SCANS_DRAWN) ** 2
@@ -131,6 +134,7 @@ def misfit_map(figure: Figure, runs: list[PlottedRun]) -> None:
     """
     (axes,) = style.panels(figure)
     misfits = np.array([run.analysis["misfit"] for run in runs])
+    # The kernel's exponents can be axes only for runs without units.
     (x, x_label), (y, y_label) = swept_axes(runs, with_exponents=not runs[0].analysis["units"])
     if not np.ptp(x):  # only the second setting varies, so it goes on the x axis
         x, y = y, x

@@ -4,8 +4,11 @@ Such a run may settle on an *outcome*: a steady state, a cycle, or continued gro
 spectrum, M_k is its moment of order k, and m_* = M_3 / M_2.
 
 Each public function but `process_names` draws one kind of figure from `catalogue.py`, which also
-picks its runs. The ranges and thresholds are a matter of appearance. A new process that adds or
-removes mass needs its curve in `_budget_terms`.
+picks its runs. The outcomes, slopes and periods come from the analysis, and no result depends on
+this module. The constants, ranges and thresholds are a matter of appearance. A new process that
+adds or removes mass needs its curve in `_budget_terms`, and a new outcome needs its marker in
+`outcome_map`. The text of `process_names` ends a file's name, on which users' scripts depend, so
+it must not change.
 """
 
 import numpy as np
@@ -61,7 +64,7 @@ def steady_spectrum(figure: Figure, runs: list[PlottedRun]) -> None:
 def mass_budget(figure: Figure, runs: list[PlottedRun]) -> None:
     """Draw the mass in the particles against time, with the mass added and removed until then.
 
-    A run without `t_end` may span many decades of time, and gets logarithmic axes.
+    A run without a set final time, `t_end`, may span many decades, and gets logarithmic axes.
     """
     (run,) = runs
     (axes,) = style.panels(figure)
@@ -132,12 +135,16 @@ def cycle(figure: Figure, runs: list[PlottedRun]) -> None:
 
 def process_names(analysis: Row) -> str:
     """Return a run's processes, as in "source-sink". Each such set gets its own outcome map."""
+    # "problem" has the run's settings by dotted names, of which a process's begin with its own.
     keys = [name.split(".")[0] for name in analysis["problem"]]
     return "-".join(name for name in PROCESS_NAMES if name in keys)
 
 
 def outcome_map(figure: Figure, runs: list[PlottedRun]) -> None:
-    """Draw each run's outcome as a marker, over the two settings that take the most values."""
+    """Draw each run's outcome as a marker, over the two settings that take the most values.
+
+    An outcome that the analysis could not establish is None, and is labelled "withheld".
+    """
     (axes,) = style.panels(figure)
     (x, x_label), (y, y_label) = swept_axes(runs)
     for outcome, colour, marker in zip((*OUTCOMES, None), style.COLOURS, "osD+", strict=False):

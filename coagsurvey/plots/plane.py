@@ -2,10 +2,13 @@
 
 The kernel goes as i^mu j^nu for i << j, with mu <= nu, and has the degree lambda = mu + nu. It gels
 at a finite time t_0 if lambda > 1 and nu <= 1. The characteristic mass then diverges as
-(t_0 - t)^(-1/sigma), and the spectrum goes as m^-tau below it.
+(t_0 - t)^(-1/sigma), and the spectrum goes as m^-tau below it. A kernel's *regime* is instantaneous
+for nu > 1, and otherwise orderly, borderline or gelling, for lambda below, at or above 1.
 
 Each public function draws one kind of figure from `catalogue.py`, which also picks its runs. They
-read only the runs' analyses, and no spectra. Markers and ranges are a matter of appearance.
+read only the runs' analyses, each a `Row` of results by name, and no result depends on them. The
+borders of the regimes and the corners of the gelling triangle follow from the conditions above, and
+must stay. Markers, ranges and the number of contours are a matter of appearance.
 """
 
 import numpy as np
@@ -20,7 +23,7 @@ from coagsurvey.core.regime import REGIMES, equal
 from coagsurvey.plots import style
 from coagsurvey.plots.plotted_run import PlottedRun
 
-_FEWEST_FOR_CONTOURS = 12  # points on a map
+_FEWEST_FOR_CONTOURS = 12  # points on a map. It may be tuned, but a triangulation needs three.
 
 # The families of kernels in the figure of gel times, by their labels.
 _NU_IS_ONE = r"$\nu = 1$"
@@ -32,6 +35,7 @@ _FAMILY_MARKERS = {_NU_IS_ONE: "s", _NU_IS_MU: "^", _OTHERS: "x"}
 def cases(figure: Figure, runs: list[PlottedRun]) -> None:
     """Draw the runs in the (mu, nu) plane, marked by their regime (Lee 2001, figure 1)."""
     (axes,) = style.panels(figure)
+    # The last regime, "unknown", needs no marker, as its runs have no mu or nu.
     for regime, colour, marker in zip(REGIMES, style.COLOURS, "osD^", strict=False):
         analyses = [run.analysis for run in runs if run.analysis["regime"] == regime]
         if analyses:
@@ -73,7 +77,7 @@ def gel_time(figure: Figure, runs: list[PlottedRun]) -> None:
 
 def _family(analysis: Row) -> str:
     mu, nu = analysis["mu"], analysis["nu"]
-    if mu is None or nu is None:  # a local kernel has only a degree
+    if mu is None or nu is None:  # a kernel that merges only similar masses has just a degree
         return _OTHERS
     if equal(nu, 1):
         return _NU_IS_ONE

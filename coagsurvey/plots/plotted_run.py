@@ -4,8 +4,13 @@
 time. n(m) is the spectrum, m_* = M_3 / M_2 is its characteristic mass, and x = m / m_*.
 
 The outputs of *free growth* are those at which m_* grows, and the spectrum has neither passed the
-top of the grid nor been cut off by `n_min`, the least number of particles that makes a bin active.
-The analysis measures the scaling exponents on them, so most figures show those outputs too.
+top of the grid nor been cut off by `n_min`, the least number of particles with which a bin takes
+part in mergers. The analysis measures the scaling exponents on them, so most figures show those
+outputs too. The kernel goes as i^mu j^nu for i << j, and "power" names the plain power law.
+
+No result depends on this module, and the labels and the spacing of the outputs may be changed. Two
+rules must hold. `stored` is in SI units and `solution` is dimensionless, and a curve must not mix
+them. And a kernel's formula is a user's text, which must go through `style.safe_text`.
 """
 
 from collections.abc import Iterable
@@ -37,14 +42,17 @@ class PlottedRun:
 
     @cached_property
     def stored(self) -> Solution:
-        """The run's arrays as the file has them, which is in SI units for a physical run."""
+        """The run's arrays as the file has them, which is in SI units if the run has units.
+
+        For a run from an older version, the kernel's exponents are measured anew.
+        """
         (solution,) = self.survey.solutions([self.analysis["run"]])
         return with_present_exponents(solution)
 
     @cached_property
     def solution(self) -> Solution:
         """The run's arrays in the solver's dimensionless units."""
-        return rescaled(self.stored, -1)
+        return rescaled(self.stored, -1)  # the power -1 divides by the units
 
     @cached_property
     def history(self) -> History:
@@ -86,7 +94,7 @@ class PlottedRun:
         analysis = self.analysis
         method_label = METHODS[analysis["method"]].traits.label  # empty for the default method
         words = [self.kernel_text, method_label]
-        if analysis["gel"] == "reactive":
+        if analysis["gel"] == "reactive":  # the gel sweeps up the other particles
             words.append("reactive gel")
         if analysis["t_end"] is not None and not analysis["units"]:
             words.append(f"to $t$ = {analysis['t_end']:g}")
@@ -105,7 +113,7 @@ class PlottedRun:
         The size is the diameter if the run has units, and otherwise the mass itself.
         """
         scales = Scales.of(self.stored.settings)
-        if not scales:
+        if not scales:  # the run has no units
             return masses, "$m$"
         diameter_of = scales.material.diameter
         unit = display_unit("m", diameter_of(self.stored.m_star[[0, -1]]))

@@ -3,9 +3,13 @@
 `drawing.py` calls `render` once for each figure.
 
 Most of a figure's time goes into its layout, for which matplotlib measures every text and works out
-every tick many times over. The helpers here spare those repeats. They change no byte of the image,
-which tests/plots/test_drawing.py checks against a plain `savefig`. That must stay so, and any of
-them may be removed at no cost but time.
+every tick many times over. `_SharingCanvas`, `_remember_ticks` and `_lay_out` spare those repeats.
+They change no byte of the image, which tests/plots/test_drawing.py checks against a plain
+`savefig`. That must stay so, and any of them may be removed at no cost but time. The size of the
+cache of renderers trades memory for speed.
+
+The renderers and matplotlib's settings are shared within a process, so two threads must not call
+`render` at once.
 """
 
 import io

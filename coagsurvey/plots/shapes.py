@@ -8,8 +8,10 @@ spectrum n(m) keeps the shape phi(x), the *scaling function*, where x = m / m_* 
 characteristic mass. The *slope* is d ln n / d ln m, which is -tau where n ~ m^-tau. An *output* is
 the index of a stored time.
 
-The ranges shown are a matter of appearance. The fits made here only guide the eye: the measured
-exponents come from the analysis.
+The formulas of the exact and predicted curves are the theory's, and must stay. The constants and
+the ranges shown are a matter of appearance. The fits made here only guide the eye: the measured
+exponents come from the analysis. A run's *last* spectrum is the last one at which m_* still grows
+freely, before the spectrum meets the end of the grid.
 """
 
 import numpy as np
@@ -24,13 +26,14 @@ from coagsurvey.plots.legends import distinct_labels
 from coagsurvey.plots.plotted_run import PlottedRun
 
 # For the comparison with the exact solutions.
-_COMPARED_AT_M_STAR = 1e8
-_CURVE_SPACING = 0.05
-_STEEPEST_SHOWN = -32
+_COMPARED_AT_M_STAR = 1e8  # the spectrum is taken when m_* reaches this, or else the last one
+_CURVE_SPACING = 0.05  # the vertical offset between two runs' curves
+_STEEPEST_SHOWN = -32  # the lowest slope that is drawn in the tail
 
-# For the light flank, in terms of slope / |mu|, which approximates -ln phi at small x.
+# For the *light flank*, the side of the spectrum at x < 1. Both are values of the *depth*
+# slope / |mu|, which approximates -ln phi at small x.
 _DEEPEST_SHOWN = 30
-_ASYMPTOTIC_FROM = 12
+_ASYMPTOTIC_FROM = 12  # the asymptote is fitted to the points that are deeper than this
 
 
 def exact_comparison(figure: Figure, runs: list[PlottedRun]) -> None:
@@ -124,7 +127,7 @@ def _draw_slopes_beside_theory(
     for tau in predictions:
         if tau is not None:
             style.reference_level(axes, -tau, theory_label)
-    levels = [-tau for tau in predictions if tau] or [-2]
+    levels = [-tau for tau in predictions if tau] or [-2]  # -2 centres the axis without any
     axes.set_ylim(min(levels) - range_below, max(levels) + 0.3)
     style.finish(axes, style.LOG_X, style.SLOPE)
 

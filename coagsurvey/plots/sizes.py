@@ -1,11 +1,18 @@
 """Figures of runs with physical units, drawn as aerosol and cloud physicists draw them.
 
 They show the number N and the mass M of the particles in a volume, per decade of the diameter D.
+From the stored spectrum n = dN/dm,
+
+    dN/dlog10 D = ln(10) (d ln m / d ln D) m n,    dM/dlog10 D = m dN/dlog10 D,
+
+where d ln m / d ln D is 3 for solid spheres, and the fractal dimension D_f for aggregates.
+`Scales.of` gives a run's units and its material, which does that conversion, or None without units.
 The runs are stored in SI units, and each axis is converted to a unit that suits its values, such as
 nm or cm^-3. An *output* is the index of a stored time.
 
 Each public function draws one kind of figure from `catalogue.py`, which also picks its runs. The
-constants are a matter of appearance, and no result depends on them.
+conversions must match the axes' labels. The constants, the ranges and the choice of times are a
+matter of appearance, and no result depends on them.
 """
 
 import numpy as np
@@ -102,7 +109,7 @@ def size_time(figure: Figure, runs: list[PlottedRun]) -> None:
     else:
         size_name, symbol = "Mass", "m"
         size = solution.mass
-        density = np.log(10) * solution.mass * solution.n
+        density = np.log(10) * solution.mass * solution.n  # dN/dlog10 m
 
     # The colours span four decades. They reach lower if the last spectrum would otherwise have
     # less than two of them, but never span more than eight.
@@ -111,6 +118,7 @@ def size_time(figure: Figure, runs: list[PlottedRun]) -> None:
     lowest = min(_COLOUR_RANGE * highest, 100 * _COLOUR_RANGE * peaks[-1, 0])
     lowest = max(lowest, _COLOUR_RANGE**2 * highest)
 
+    # A bin is shown if, at some time, it is on the colour scale and not far below that time's peak.
     visible = (density >= np.maximum(_VISIBLE_SHARE * peaks, lowest)).any(axis=0)
     first_bin, last_bin = np.flatnonzero(visible)[[0, -1]] if visible.any() else (0, 1)
     shown = slice(max(first_bin - 2, 0), last_bin + 3)  # with two more bins on each side

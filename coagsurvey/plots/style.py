@@ -1,8 +1,14 @@
 """The look that all figures share: colours, sizes, axis labels, legends and ticks.
 
 A drawing function begins with `panels`, plots its curves, and ends each panel with `finish`.
-`render.py` puts `SETTINGS` in force around it. Every number here is a matter of appearance, and may
-be changed. The number of `COLOURS` is also the usual limit on the runs in one figure.
+`render.py` puts `SETTINGS` in force around it. No result depends on this module, and its sizes,
+colours and thresholds may be changed, within these limits.
+
+- `COLOURS` and `DASHES` must be equally long. That length is also the usual limit on the runs in
+  one figure, so it decides how they are divided among files. Some figures pair the colours with a
+  fixed list, and would lose entries if there were fewer than seven.
+- "text.usetex" must stay off, since `safe_text` escapes only what matplotlib's own TeX would read.
+- The size of a figure in the HTML report is proportional to "savefig.dpi".
 """
 
 import math
@@ -40,7 +46,7 @@ SETTINGS: Any = {
     "xtick.top": True,
     "ytick.right": True,
     "savefig.dpi": 150,
-    "pdf.fonttype": 42,
+    "pdf.fonttype": 42,  # embed TrueType fonts, in place of Type 3
     "text.usetex": False,
 }
 
@@ -62,6 +68,7 @@ _LEGEND_WIDTH = 62
 _LEGEND_HANDLE_WIDTH = 7  # the sample of a curve, with the gaps around it
 _LONGEST_USER_TEXT = 60
 
+# TeX's commands and signs, which are left out in estimating a label's width.
 _TEX_MARKUP = re.compile(r"\\[a-z]+|[${}_^]")
 
 
@@ -91,7 +98,7 @@ def finish(axes: Axes, x_label: str, y_label: str, title: str = "") -> None:
     columns = min(len(labels), max(_LEGEND_WIDTH // column_width, 1))
 
     figure = cast(Figure, axes.figure)
-    inches_below = 0.45 if x_label else 0.2
+    inches_below = 0.45 if x_label else 0.2  # room for the ticks' numbers and any label
     shift = ScaledTranslation(0, -inches_below, figure.dpi_scale_trans)
     axes.legend(
         loc="upper center",

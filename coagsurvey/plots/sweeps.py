@@ -3,7 +3,13 @@
 The outcome map (`open_systems.py`) and the misfit map (`measured.py`) use it. The axes are the two
 numerical settings that take the most different values among the runs. The candidates are the
 kernel's exponents and parameters, and the settings of the initial condition and the processes.
-The exponents mu and nu enter as nu - mu and lambda = mu + nu.
+The kernel goes as i^mu j^nu for i << j, and its exponents enter as nu - mu and lambda = mu + nu.
+A *setting* is an input of a run, a *process* is a source, a sink or the like, and a `Row` is one
+run's analysis, as a dict.
+
+An axis must be a number that every run has, in one and the same unit. The choice among such
+settings is a heuristic, as are the roundings, and no result depends on them. `sweeps_a_number`
+decides whether a misfit map is drawn at all, and must look at the same candidates as that map.
 """
 
 from typing import Any, NamedTuple
@@ -32,7 +38,7 @@ def swept_axes(runs: list[PlottedRun], with_exponents: bool = True) -> list[MapA
         with_exponents: Whether nu - mu and lambda may be axes.
     """
     settings = [_numerical_settings(run.analysis, with_exponents) for run in runs]
-    si_units = [run.analysis["units"] or {} for run in runs]
+    si_units = [run.analysis["units"] or {} for run in runs]  # by name. A pure number's is "1".
 
     def is_comparable(name: str) -> bool:
         in_all_runs = all(name in each for each in settings)
@@ -65,7 +71,7 @@ def _numerical_settings(analysis: Row, with_exponents: bool) -> dict[str, float]
         found[r"$\lambda$"] = analysis["lambda"]
     if analysis["units"]:
         found["fractal_dimension"] = 3.0  # of solid spheres, unless the problem gives another
-    found |= analysis["problem"]
+    found |= analysis["problem"]  # the initial condition and the processes
     for name, value in analysis["params"].items():
         if name not in ("mu", "nu"):
             found[PARAM + name] = value

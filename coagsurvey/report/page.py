@@ -1,9 +1,16 @@
-"""Gathers what a report shows, fills in the template, and writes the file.
+"""Writes the report: one HTML page with the tables, figures and settings of a survey's runs.
 
 Nothing is measured or drawn here: the tables are those of `analyze` and `fit`, and the figures
-those of `plot`. `coagsurvey report` calls `write_report`. The page must need no other file, so the
-images are embedded in it as base64. The number and the size of the figures shown may be tuned.
-`_SIGNATURE` must match the template, since only a file that holds it is ever replaced.
+those of `plot`. `coagsurvey report` calls `write_report`, which fills in the Jinja template. A
+`Survey` is the runs of one results file, a `Row` is one run's analysis, and a *field* is a result
+in that, such as `tau`. A *kind* of figure is an entry of `plots/catalogue.py`.
+
+- The page must need no other file, so the images are embedded in it as base64.
+- `autoescape` must stay on, since formulas and file names are users' texts.
+- Only an empty file or one that holds `_SIGNATURE` is ever replaced. The signature must match the
+  template, within its first 1000 bytes, and users' existing reports have it, so it must not change.
+- `_PNG_SIZE` is set by the PNG format. The other constants decide only how many figures are shown
+  and how large, and may be tuned.
 """
 
 import base64
@@ -61,7 +68,10 @@ class _Gallery(NamedTuple):
 
 
 def write_report(survey: Survey, output: Path, jobs: int, progress: Progress) -> bool:
-    """Write the page, and return whether all its figures could be drawn."""
+    """Write the page, and return whether all its figures could be drawn.
+
+    Up to `jobs` worker processes draw the figures, and `progress` shows how many are done.
+    """
     _check_output_path(output)
     rows = analyze_solutions(survey.solutions())
     if not rows:
@@ -127,7 +137,7 @@ def _all_or_examples(figures: list[PlannedFigure]) -> list[PlannedFigure]:
 
 
 def _image(planned: PlannedFigure, png: bytes) -> _Image:
-    pixels = struct.unpack(">II", png[_PNG_SIZE])
+    pixels = struct.unpack(">II", png[_PNG_SIZE])  # two big-endian 32-bit integers
     width, height = (round(count / _PIXELS_PER_CSS_PIXEL) for count in pixels)
     return _Image(planned.name, base64.b64encode(png).decode(), width, height)
 
@@ -136,7 +146,7 @@ def _page(survey: Survey, rows: list[Row], galleries: list[_Gallery]) -> str:
     results = sections(rows)
     fits = [row["fitted"] for row in rows if row["fitted"]]
     if fits:
-        results.insert(0, section_of_fits(fits))
+        results.insert(0, section_of_fits(fits))  # the template links to it as the first table
     file_name = survey.parts.output.name
     return _template().render(
         file_name=file_name,

@@ -1,9 +1,12 @@
 """The settings of a survey's runs, as two tables: those that all share, and those that differ.
 
-The names are those that `--set` takes, so that a reader can repeat any run. For the same reason the
-numbers keep all their recorded digits. A `Row` is one run's analysis, whose entry "settings" has
-the run's inputs. `page.py` puts the two tables near the end of the report. Their layout may be
-changed freely.
+A *survey* is the runs of one results file. A `Row` is one run's analysis, whose entry "settings"
+has the run's inputs. `page.py` puts the two tables near the end of the HTML report.
+
+A reader should be able to repeat a run from them. So the names must stay those of the config, with
+dots for nesting, as the command line's `--set NAME=VALUE` takes them, and the numbers must keep
+many digits. A setting that `coagsurvey fit` has adjusted is a result, and must not be shown as an
+input. The layout and the titles may be changed freely.
 """
 
 from typing import Any
@@ -15,7 +18,7 @@ from coagsurvey.tables.cells import FITTED, setting_of
 from coagsurvey.tables.notation import plain_number
 from coagsurvey.tables.section import ABSENT, Heading, Section, TableColumn
 
-_DIGITS = 12  # to which a run records its settings
+_DIGITS = 12  # significant digits. Settings that agree to these are shown as the same.
 _UNSET = (None, "[]")  # no value, or an empty list, which the settings hold as text
 
 
@@ -56,9 +59,10 @@ def _text(row: Row, name: str) -> str:
         return ABSENT
     if isinstance(value, bool):
         return "true" if value else "false"
-    if name in ("mu", "nu") and "/" in as_fraction(value):
+    if name in ("mu", "nu") and "/" in as_fraction(value):  # a kernel's exponent, such as 1/3
         return as_fraction(value)
-    if not isinstance(value, float) and name != "n0":
+    if not isinstance(value, float) and name != "n0":  # n0, a count of particles, may be huge
         return str(value)
+    # "units" has the SI units by name, unless the run is dimensionless. "1" is a pure number's.
     unit = display_unit((row["units"] or {}).get(name, "1"), [value])
     return f"{plain_number(value / unit.size, _DIGITS)} {unit.name}".strip()

@@ -3,7 +3,10 @@
 `page.py` hands the public functions to the template, as filters and a test. They understand only
 the little TeX that the headings use: subscripts, and the Greek letters in `_GREEK`, to which more
 may be added. Jinja trusts the `Markup` that they return, so each must escape the text that it is
-given, which may be a user's.
+given, which may be a user's formula or file name. The look of what they return may be changed.
+
+For example, the cell "6.02(22)e-5" becomes "6.02(22)×10<sup>−5</sup>", and the symbol "t_0" becomes
+"<i>t</i><sub>0</sub>". The *report* is the page that `coagsurvey report` writes.
 """
 
 import re
@@ -45,7 +48,7 @@ def cell(content: str | Heading) -> Markup:
     """Return a number with a true minus sign and a raised power, and any other text as it is."""
     if isinstance(content, Heading):
         return heading(content)
-    if content == ABSENT:
+    if content == ABSENT:  # the cell has no value
         return Markup("–")
     number = number_parts(content)
     if number is None:
@@ -70,6 +73,7 @@ def prose(text: str) -> Markup:
         if place % 2:  # between two backticks
             pieces.append(Markup("<code>{}</code>").format(piece))
             continue
+        # The text is escaped before any tag is put in. The other order would escape the tags.
         piece = re.sub(rf"\b({_GREEK_NAME})\b", lambda name: _GREEK[name[1]], piece)
         html = str(escape(piece.replace(">=", "≥").replace("λ-", f"λ{_MINUS}")))
         html = re.sub(r"_(\*|[a-z]+|\d)", r"<sub>\1</sub>", html)  # m_*, t_end, t_0

@@ -2,6 +2,8 @@
 
 A table for people is made in two steps. It is first arranged as a `Section`, whose cells are
 finished text. The terminal, LaTeX and the HTML report then each typeset that in their own way.
+The layout of those may be changed. Users' scripts depend on the names in CSV, JSON and xarray, so
+those must not change. A *run* is one solution of the equation, and its *settings* are its inputs.
 
 | Module | Job |
 |---|---|

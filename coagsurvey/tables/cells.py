@@ -3,7 +3,9 @@
 A `Row` is one run's analysis, as a dict. A *field* is a result in it, such as `tau`, with its error
 in `tau_err` and any prediction in `tau_theory`. A *setting* is an input of the run. `results.py`,
 `labels.py` and `fits.py` ask for the columns, and `notation.py` rounds each number. Only people
-read these cells, so their form may be changed.
+read these cells, so their form may be changed. But a measured value must be shown with its error,
+the two in the same unit, and a setting that `coagsurvey fit` has adjusted must not pass for an
+input: the table of fits gives it with its error, or not at all if the data do not fix it.
 
 A column has one unit, which is chosen to suit its numbers. A parameter can have another dimension
 in another run, as when two kernels both call it `k`. It then gets a column for each dimension.
@@ -24,9 +26,11 @@ FITTED = "fitted"  # the cell of a setting whose value only the table of fits ma
 
 
 def setting_of(row: Row, name: str) -> Any:
-    """Return a field, or a setting as `--set` names it. It is None if the run has none."""
+    """Return a field, or a setting by its dotted name, such as "params.k". It may be None."""
     if row["fitted"] and name in row["fitted"]["values"]:
         return FITTED
+    # The row's own mu and nu are the exponents in A(i, j) ~ i^mu j^nu for i << j. The settings of
+    # those names are inputs of the kernel's formula, and may differ.
     if name in ("kernel", "mu", "nu") or name not in row["settings"]:
         return row.get(name)
     return row["settings"][name]
@@ -83,7 +87,7 @@ def columns_by_unit(
 
 def _si_unit(row: Row, name: str) -> str:
     """Return the SI unit of a field or a setting, which is "1" for a pure number."""
-    if not row["units"]:
+    if not row["units"]:  # the SI units by name, which a dimensionless run lacks
         return "1"
     if name.startswith("steady_amplitude"):  # whose dimension depends on the measured slope
         return "SI"
@@ -98,7 +102,7 @@ def _cell(row: Row, name: str, value: Any, unit: DisplayUnit, digits: int) -> st
         return "yes" if value else "no"
     if name in ("mu", "nu", "lambda"):
         return as_fraction(value)
-    if name in FIELDS:
+    if name in FIELDS:  # a measured value
         text = with_error(value / unit.size, row[f"{name}_err"] / unit.size)
         if name == "sigma_from_tau" and text.endswith(")"):  # its error is that of tau, beside it
             return text.partition("(")[0]
@@ -106,8 +110,8 @@ def _cell(row: Row, name: str, value: Any, unit: DisplayUnit, digits: int) -> st
     if name.endswith("_rel_err"):
         return plain_number(value, digits=2)
     measured = name.removesuffix(THEORY)
-    if measured in FIELDS:
+    if measured in FIELDS:  # the value is the prediction for that field
         return beside(value, row[measured], row[f"{measured}_err"])
-    if isinstance(value, float) or name == "n0":
+    if isinstance(value, float) or name == "n0":  # a count of particles, best written as a power
         return plain_number(value / unit.size, digits)
     return str(value)

@@ -5,9 +5,14 @@ A `Row` is one run's analysis, as a dict. Its *fields* are the results, such as 
 axes are the settings named in `over`, with at most one run in a cell.
 
 The numeric fields are the dataset's variables. The settings, and the fields that are text, are its
-coordinates. All their names are public, and must not change.
+coordinates. Users' scripts depend on all their names, so those must not change. For example,
+`over=["mu", "nu"]` gives `tau` and `tau_err` the dimensions (mu, nu), with NaN where no run lies.
+Those two are the kernel's exponents, A(i, j) ~ i^mu j^nu for i << j, and lambda = mu + nu.
 
-Every array holds numbers or strings only, with NaN or "" for no value, so that each of xarray's
+`_MOST_CELLS` only guards the memory, and may be tuned. `_EXPONENT_DECIMALS` decides which runs
+share a place on an axis, and `_LARGEST_INTEGER` is set by the file format.
+
+Every array must hold numbers or strings only, with NaN or "" for no value, so that each of xarray's
 netCDF engines can write it.
 """
 
@@ -31,6 +36,7 @@ _MOST_CELLS = 1_000_000  # at which the dataset takes a gigabyte
 _LARGEST_INTEGER = 2**31 - 1  # of netCDF 3
 _TEXT_FIELDS = ("run", "regime", "stop_reason", "outcome", "compared_with", "notes", "version")
 _FLAGS = ("self_similar", "accuracy_reached", "methods_agree", "tail_forms", "outdated")
+# Whether the run has a process beside coagulation, and whether its rates depend on time.
 _FLAGS_OF_THE_PROBLEM = ("open", "varies")
 # Measured exponents that agree to this many decimals differ only by rounding.
 _EXPONENT_DECIMALS = 11
@@ -99,7 +105,10 @@ def as_dataset(rows: list[Row], over: Sequence[str], warn: Warn) -> xarray.Datas
 
 
 def _without_fitted_settings(row: Row) -> Row:
-    """Blank the settings that a fit has chosen. They are results, with errors, or are withheld."""
+    """Blank the settings that `coagsurvey fit` has adjusted to match measurements.
+
+    They are results, which `_fitted_variables` gives with their errors if the data fix them.
+    """
     fitted = row["fitted"]["values"] if row["fitted"] else ()
     return row | {"settings": row["settings"] | dict.fromkeys(fitted)}
 

@@ -5,9 +5,12 @@ begins with the run's name and the settings in which the file's runs differ. The
 `Content`. An *output* is one stored time of a run. A *scan* is one measurement by an instrument,
 with a number of particles in each of its *channels* of size.
 
-The values are as stored, so physical runs are in SI units, and there are no error estimates. The
-runs are read one at a time, so that a survey need not fit in memory. The columns' names are public,
-as users' scripts read them.
+The values are as stored, in SI units if the run is *physical* (has units). They are never
+interpolated in time, and have no error estimates. A *dataset* is one stored array, and a *setting*
+is an input of a run. The runs are read one at a time, so that a survey need not fit in memory.
+
+Users' scripts depend on the columns' names and meanings, so those must not change. The messages may
+be reworded. `_NEGLIGIBLE_SHARE` and the tolerance on times decide only whether a warning is given.
 """
 
 import csv
@@ -40,6 +43,7 @@ _log = logging.getLogger(__name__)
 _PER_OUTPUT = ("t",)
 _PER_BIN = ("t", "mass")
 
+# In the order in which `_channel_sizes` computes them.
 _CHANNEL_SIZES = (
     "lower_diameter",
     "diameter",
@@ -51,7 +55,8 @@ _CHANNEL_SIZES = (
 _CHANNEL_COLUMNS = ["time", *_CHANNEL_SIZES, "measured", "modelled"]
 # The column of the setting `measured`, where the measured values have taken that name.
 _DATA_FILE_COLUMN = "measured.file"
-# Of the greatest number of particles. Fewer are the last edge of a spectrum that has evaporated.
+# A share of a run's greatest number of particles. With fewer left, the spectrum has all but
+# evaporated, and its errors get no warning.
 _NEGLIGIBLE_SHARE = 1e-3
 
 
@@ -73,6 +78,7 @@ def export(
         times: The times as the user has typed them, such as "2 h". If there are none, all are.
     """
     names = survey.starting_with(name_prefixes)
+    # Each text is read as the config's `times` would be, and gives pairs (SI value, dimension).
     wanted = [t for text in times for t in TIMES.parser.read(from_python(text, "--time"), "t")]
     # A head has a run's settings and the names of its datasets, without the arrays.
     all_heads = dict(zip(sorted(survey.stored), survey.read(layout.read_header), strict=True))
@@ -126,7 +132,8 @@ def _datasets_in_any(heads: list[layout.RunHeader], dimensions: tuple[str, ...])
 def _warn_of_magnified_peaks(run: Solution) -> None:
     """Warn of the times at which growth or evaporation has magnified an unresolved peak's error.
 
-    `analyze` would withhold such values, but the exported rows have no errors that could show it.
+    A peak that is narrower than the bins gets a false width, which grows as its particles drift
+    apart. `analyze` would decline to give such values, but the exported rows cannot show it.
     """
     times = [t for t, errors in run.diagnostics.magnifications if errors.is_too_large]
     if not times:
@@ -189,7 +196,7 @@ def _moment_rows(run: Solution, wanted: list[SIValue]) -> Iterator[Row]:
 
 
 def _spectrum_columns(heads: list[layout.RunHeader]) -> list[str]:
-    columns = ["t", "mass", "width", "n"]
+    columns = ["t", "mass", "width", "n"]  # a bin's mass and width, and the spectrum n = dN/dm
     if any(map(_is_physical, heads)):
         columns += ["diameter", "dN_dlog10D"]
     return columns + [name for name in _datasets_in_any(heads, _PER_BIN) if name != "n"]

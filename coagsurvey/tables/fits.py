@@ -1,14 +1,19 @@
 """The output of `coagsurvey fit`: a table for people, CSV, JSON or LaTeX.
 
 `FIT_FORMATS` has a function for each choice of `--format`, and the report uses `section_of_fits`.
-They take a list of *entries*. Each is one fit, as its JSON has it:
+Nothing is fitted here. They take a list of *entries*, each of which is one fit of a coagulation
+model to measurements, as its JSON has it:
 
-- `values` and `errors`: the *free* parameters, which the fit has adjusted, by name.
+- `values` and `errors`: the *free* parameters, which the fit has adjusted, by name. One that the
+  data do not fix is None.
 - `settings`: the inputs of the model, in which a free parameter has its first guess.
 - `units`: the SI unit of each name.
-- `run`, `misfit`, `misfit_err`, `correlation` and `notes`: the best run, and how well it fits.
+- `run`: the name of the best run. Its `misfit` is sum |model - measured| / sum measured.
+- `misfit_err`, `notes`, and `correlation`, the matrix of the free parameters' correlations.
 
-The table's layout may be changed. The names in CSV and JSON are public.
+The *labels* are the columns of settings that say which fit a row is. They are chosen greedily, and
+the CSV has them too. Users' scripts depend on the names in CSV and JSON, so those must not change.
+The layout of the table and of the LaTeX may be changed.
 """
 
 import csv
@@ -36,6 +41,7 @@ def _label_names(entries: Entries) -> list[str]:
     """Return the settings that tell the fits apart. Those that may follow from others come last."""
 
     def lateness(name: str) -> tuple[bool, bool]:
+        # False sorts first. The initial condition comes late, and the kernel's exponents last.
         return name in ("mu", "nu"), name.startswith("initial")
 
     def column_of(name: str) -> list[str]:

@@ -3,7 +3,8 @@
 `FORMATS` has a function for each choice of `--format`. It takes a `Row` for each run, which is that
 run's analysis as a dict, and returns the whole text to print. The table and the LaTeX are rounded,
 and `results.py` arranges them. CSV and JSON are for programs: they keep every digit, are in SI
-units, and have public names for their columns, which must not change.
+units if the run has any, and have a fixed set of columns. Users' scripts depend on the names of
+those and on their order, so neither may change. The look of the table and the LaTeX is free.
 """
 
 import csv
@@ -36,7 +37,10 @@ def as_csv(rows: list[Row]) -> str:
 
 
 def csv_cell(value: object) -> object:
-    """Return a value for a CSV writer: dicts and flags as JSON, and formulas as inert text."""
+    """Return a value for a CSV writer: dicts and flags as JSON, and formulas as inert text.
+
+    A user's text must pass through here, so that no spreadsheet runs it as a formula.
+    """
     if isinstance(value, dict | bool):
         return json.dumps(value)
     if isinstance(value, str) and value.startswith(("=", "+", "-", "@")):

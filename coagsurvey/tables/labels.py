@@ -5,14 +5,18 @@
 
 A setting appears in one of three places.
 
-1. The *labels* are the columns on the left: mu and nu, and the fewest further settings that tell
-   each run from all the others. A table that is split repeats them.
-2. Any other setting of the problem that differs between the rows gets a column too. Or else a
-   reader would put its effect down to the labels.
-3. A kernel or a t_end that all the rows share is stated once, below the table.
+1. The *labels* are the columns on the left: mu and nu, and further settings, taken greedily, until
+   each run differs from all the others. A table that is split repeats them.
+2. Any other setting of the *problem*, one that changes the true solution, gets a column too if it
+   differs between the rows. Or else a reader would put its effect down to the labels.
+3. A kernel or a final time t_end that all the rows share is stated once, below the table.
 
-Numerical settings, such as `rtol`, are shown only where nothing else tells two runs apart. The
-order in which settings are tried may be changed, so long as no two runs get the same labels.
+Numerical settings, such as the tolerance `rtol`, are shown only where nothing else tells two runs
+apart, except for those in `_always_shown`.
+
+Two rules must hold: no two runs get the same labels, and no difference in the problem goes unseen.
+The run's unique name is therefore the last candidate for a label. The order of the other
+candidates, and which columns are always shown, are matters of taste.
 """
 
 from typing import NamedTuple
@@ -37,7 +41,7 @@ class ShownSettings(NamedTuple):
 
 def settings_shown(rows: list[Row], all_rows: list[Row]) -> ShownSettings:
     """Return the settings for a table of `rows`, which are some of `all_rows`."""
-    # A run that is missing from this table may still be the twin of one that is in it.
+    # The labels must also tell a run from its *peers*, the runs of its kernel in other tables.
     kernels = {_kernel_of(row) for row in rows}
     peers = [row for row in all_rows if _kernel_of(row) in kernels]
 
@@ -49,7 +53,9 @@ def settings_shown(rows: list[Row], all_rows: list[Row]) -> ShownSettings:
     candidates = dict.fromkeys([*of_problem, *numerics, "run"])
     labels = telling_apart(_always_shown(rows), candidates, values_of)
     others = [name for name in of_problem if name not in labels]
-    if any(name.endswith(".scan") for name in labels):  # the checksum of a scan says no more
+    # A spectrum that is read from an instrument's file has the number of its scan as NAME.scan, and
+    # its content, or a checksum of that, as NAME.file. The second says no more than the first.
+    if any(name.endswith(".scan") for name in labels):
         others = [name for name in others if not name.endswith(".file")]
     return ShownSettings(
         [column for name in labels for column in columns_of(rows, name)],
@@ -64,6 +70,9 @@ def _kernel_of(row: Row) -> tuple[object, ...]:
 
 
 def _always_shown(rows: list[Row]) -> list[str]:
+    """Return the labels that a reader needs whether or not they tell the runs apart."""
+    # A row has "units" unless it is dimensionless, and "n0" if it simulates that many particles.
+    # It is "open" if it has a process beside coagulation, and instantaneous if nu > 1.
     names: list[str] = []
     if not all(row["units"] for row in rows):
         names += _EXPONENTS
@@ -75,7 +84,7 @@ def _always_shown(rows: list[Row]) -> list[str]:
     if any(row["n0"] for row in rows):
         names.append("n0")
     elif all(row["regime"] == INSTANTANEOUS and not (row["units"] or row["open"]) for row in rows):
-        names.append("n_min")  # on which t_crit depends by definition
+        names.append("n_min")  # the spectrum's cut-off, on which the runaway time t_crit depends
     if len({row["method"] for row in rows}) > 1:
         names.append("method")
     return names
@@ -87,7 +96,7 @@ def _problem_names(rows: list[Row]) -> list[str]:
     others = [name for row in rows for name in row["problem"]]
     names = dict.fromkeys([*params, *others, "t_end"])
     if len({row["kernel"] for row in rows}) > 1:
-        names.pop("normalize", None)  # whose default follows the kernel
+        names.pop("normalize", None)  # whether A(1, 1) is scaled to 1. Its default is the kernel's.
     return list(names)
 
 
@@ -99,7 +108,7 @@ def _shared(rows: list[Row], shown: list[str]) -> str:
         params = {name: each for name, each in first["params"].items() if PARAM + name not in shown}
         # If the kernel has a column, the word "kernel" stands in for it, to leave the parameters.
         label = kernel_label("kernel" if "kernel" in shown else first["kernel"], params)
-        if label not in ("kernel", "power"):
+        if label not in ("kernel", "power"):  # the default power law is given by mu and nu alone
             sentences.append(f"Kernel: {label.removeprefix('kernel ')}.")
     if first["t_end"] is not None and "t_end" not in shown:
         sentences.append(f"t_end = {text_of_setting(first, 't_end')}.")

@@ -1,11 +1,14 @@
 """Sets tables as LaTeX: a `tabular` for each section, in ASCII, which needs no package.
 
-A section that is wider than a page is split. The title and the notes are meant for the author,
-and so stand in comments.
+A `Section` is one titled table of results. One that is wider than a page is split, and each part
+repeats its *labels*, the columns that say which run a row is. The title and the notes are meant for
+the author, and so stand in comments. A number is set as mathematics, with a raised power of ten.
 
 `formats.py` and `fits.py` call `latex_of`. The cells of a `Section` are finished text, so nothing
 is rounded here. A cell may hold a user's formula or file name, and must go through `escaped` unless
-it is a number. The widths are rough, and may be tuned.
+it is a number. A comment must stay on one line, or its rest would be typeset. The three widths are
+rough, and may be tuned: they decide only where a table is split. The tables of characters may be
+extended, but `_SPECIAL` must lose no entry, and `_GREEK` must keep its order.
 """
 
 import re
@@ -138,6 +141,7 @@ def _character(character: str) -> str:
         return known
     if character.isascii() and character.isprintable():
         return character
+    # An accented letter decomposes into a plain letter and a combining mark.
     letter, *marks = list(unicodedata.normalize("NFD", character))
     if letter.isascii() and len(marks) == 1:
         mark = unicodedata.name(marks[0], "").removeprefix("COMBINING ")

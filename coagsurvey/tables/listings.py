@@ -3,6 +3,11 @@
 `case_lines` lists the runs that a config asks for, before any is solved. `status_lines` lists the
 runs of a results file, with the state of each. The commands in `cli` print the lines. They are for
 people, so their wording and the settings that they show may be changed.
+
+A `Case` is a run that is still to be solved, and a `Survey` is the runs of one results file. The
+kernel goes as i^mu j^nu for i << j, and those exponents set its *regime*, such as "gelling". A run
+is *done* if it is complete, *failed* if it is incomplete or left only an error, and *missing* if
+it was asked for and has left nothing. It is *outdated* if a version with a known fault solved it.
 """
 
 from collections.abc import Iterator
@@ -36,11 +41,12 @@ def case_lines(cases: list[Case]) -> Iterator[str]:
     for case in cases:
         settings = case.record
         words = [f"mu={as_fraction(settings['mu'])}", f"nu={as_fraction(settings['nu'])}"]
-        if settings["kernel"] != "power":
+        if settings["kernel"] != "power":  # the default kernel is given by mu and nu alone
             words.append(f"kernel={kernel_label(settings['kernel'], settings['params'])}")
         for key in _LISTED_SETTINGS:
             if isinstance(settings.get(key), str | float | int):
                 words.append(f"{key}={settings[key]}")
+        # 13 is the length of the longest regime, "instantaneous".
         yield f"{case.name:{width}}  {case.problem.regime:13}  {' '.join(words)}"
 
 

@@ -5,7 +5,9 @@ else begin or end with a long row of zeros. The tables, the report and the figur
 notation, and CSV and JSON do not.
 
 An error is rounded up, to one or two figures, and the value is rounded to the same decimal place.
-The thresholds are a matter of taste, but `number_parts` must be able to read whatever is written.
+That must stay, so that no value looks more precise than it is. The thresholds are a matter of
+taste, and change only how a number is written. But `_TWO_FIGURES_BELOW` must lie between 10 and
+100, and `number_parts` must be able to read whatever is written.
 """
 
 import math
@@ -19,7 +21,7 @@ _LARGEST_FIXED = 1e6
 _LARGEST_PADDED = 1e5  # below this, a rounded value may be filled up with zeros, as in 1230(40)
 # A value that is zero within its error is written 0.000...(1) down to this power of ten.
 _FINEST_ZERO = -10
-_RECORDED_DIGITS = 12  # the significant digits to which a run records its settings
+_RECORDED_DIGITS = 12  # settings that agree to this many significant digits count as the same
 _LEAST_RELATIVE_ERROR = 1e-10  # no error is shown as less than this share of its value
 _TWO_FIGURES_BELOW = 30  # an error keeps two figures if they are less than this, and else one
 # A decimal or a fraction, with any error in brackets; and then any power of ten.
@@ -28,7 +30,7 @@ _NUMBER = re.compile(r"(-?[\d./]+(?:\(\d+\))?)(?:e\+?(-?\d+))?", re.ASCII)
 
 def with_error(value: float, error: float) -> str:
     """Return the value with its error, which is rounded up, in its last digits."""
-    place, digits = _last_place(value, error)
+    place, digits = _last_place(value, error)  # the error shown is digits * 10^place
     rounded = round(value, -place) + 0.0  # which turns -0.0 into 0.0
     size = abs(rounded)
     if place > 0:  # the last digit that counts stands for tens or more
@@ -46,9 +48,12 @@ def with_error(value: float, error: float) -> str:
 
 
 def _last_place(value: float, error: float) -> tuple[int, int]:
-    """Return the power of ten of the last digit that is shown, and the error in that unit."""
-    error = max(error, _LEAST_RELATIVE_ERROR * abs(value), 1e-300)
-    place = math.floor(math.log10(error)) - 1
+    """Return the power of ten of the last digit that is shown, and the error in that unit.
+
+    An error of 0.0123 gives (-3, 13), and one of 0.0456 gives (-2, 5).
+    """
+    error = max(error, _LEAST_RELATIVE_ERROR * abs(value), 1e-300)  # never 0, for the logarithm
+    place = math.floor(math.log10(error)) - 1  # that of the error's second figure
     digits = math.ceil(error / 10.0**place - 1e-9)  # a rounding error must not round it up
     if digits >= _TWO_FIGURES_BELOW:
         return place + 1, math.ceil(digits / 10)
@@ -56,7 +61,10 @@ def _last_place(value: float, error: float) -> tuple[int, int]:
 
 
 def beside(prediction: float, value: float | None, error: float | None) -> str:
-    """Return a prediction to four decimals, or to as many as the measured value beside it has."""
+    """Return a prediction to four decimals, or to more if the measured value beside it has more.
+
+    It is rounded to no fewer than three significant digits.
+    """
     if not prediction:
         return "0"
     place = -4

@@ -4,6 +4,12 @@ They list the config's keys, the kernels, the results of the analysis, the datas
 file, and the terms that make up an error estimate. `scripts/tables.py` writes each into the docs at
 the comment `<!-- generated: NAME -->`, and a test fails if the docs are out of date. So to change
 what a row says, edit the declaration and not this module, and then run that script.
+
+A *key* is a name that a config may set, a *field* is a result of the analysis, such as `tau`, and a
+*dataset* is a stored array. An *error term* is one contribution to a field's error estimate.
+
+The names in `reference_tables` must match the comments in the docs. The columns and their titles
+may be changed, since only people read them.
 """
 
 import importlib
@@ -34,7 +40,8 @@ def reference_tables() -> dict[str, str]:
 
 def declared_terms() -> dict[str, TermDeclaration]:
     """Return all the error terms by name, with those that a method loads only on demand."""
-    # A term is registered when its module is imported.
+    # A term is registered when its module is imported. A method that is loaded on demand must keep
+    # its terms in a module or package named `errors`, or they would not be found here.
     for module in pkgutil.walk_packages(coagsurvey.methods.__path__, "coagsurvey.methods."):
         if "errors" in module.name.split("."):
             importlib.import_module(module.name)
@@ -57,7 +64,7 @@ def _keys_table() -> str:
     rows = []
     for key in KEYS.values():
         methods = [name for name, method in METHODS.items() if key in method.traits.keys]
-        can_be_swept = "yes" if key.is_axis else ""
+        can_be_swept = "yes" if key.is_axis else ""  # a list of values gives a run for each
         limits = key.parser.limits
         rows.append(
             [f"`{key.name}`", _default(key), key.help, limits, can_be_swept, _code(methods)]
@@ -80,7 +87,7 @@ def _kernels_table() -> str:
     rows = [
         [f"`{name}`", family.help, _code(family.defaults)]
         for name, family in FAMILIES.items()
-        if family.help
+        if family.help  # the formula without units, which a purely physical kernel lacks
     ]
     return _markdown(["`kernel`", "A_ij", "Takes"], rows)
 

@@ -5,9 +5,14 @@ is a class of runs, such as the gelling ones. The topics, and the place of each 
 declared in `analysis/fields.py`. The terminal, LaTeX and the report typeset the sections.
 
 A section has the runs that its topic applies to, and the fields that any of them has a value for.
-Physical runs get sections of their own, in units such as nm. Last come the comparisons of methods
-that have solved the same problem. The layout may be changed, but every run must be in some table,
-since its *notes* say why a value is withheld.
+*Physical* runs, which are those with units, get sections of their own. Last come the comparisons of
+numerical methods that have solved the same problem. A table's *labels* are the columns on its left,
+which say which run a row is.
+
+A field is *withheld*, and left empty, if the run cannot support it, and the run's *notes* say why.
+Every run must therefore be in some table. The comparisons must use the `gaps` and the `AGREEMENT`
+of the analysis, so that the verdicts match those in CSV and JSON. The order, the titles and the
+rest of the layout may be changed.
 """
 
 from collections import defaultdict
@@ -52,7 +57,7 @@ def _section(
     caption = ""
     for name in fields:
         for column in columns_of(rows, name):
-            if is_gelling and name in CONJECTURES:
+            if is_gelling and name in CONJECTURES:  # a refuted prediction is not headed "theory"
                 column = column._replace(heading=CONJECTURES[name])
                 caption = CONJECTURE_CAPTION
             values.append(column)
@@ -91,7 +96,8 @@ def _notes(row: Row, fields_shown: list[str]) -> str:
 def _comparisons(rows: list[Row]) -> list[Section]:
     """Return a section for each two methods that have solved the same problems.
 
-    Of two such runs, the *reference* is the one whose method has the higher `authority`.
+    Of two such runs, the *reference* is the one whose method has the higher `authority`, a fixed
+    rank of how far each method is trusted.
     """
     by_name = {row["run"]: row for row in rows}
     by_methods = defaultdict(list)
@@ -105,7 +111,8 @@ def _comparisons(rows: list[Row]) -> list[Section]:
 def _comparison(pairs: list[tuple[Row, Row]], method: str, reference_method: str) -> Section:
     """Return a table with a line for each field that a run and its reference both have.
 
-    The *gap* is the difference of the two values, over their errors added in quadrature.
+    The *gap* is the difference of the two values, over their errors added in quadrature:
+    |a - b| / sqrt(err_a^2 + err_b^2). They agree if that is at most `AGREEMENT`.
     """
     runs, fields, lines = [], [], []
     for row, reference in pairs:

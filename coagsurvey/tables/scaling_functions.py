@@ -3,7 +3,10 @@
 The scaling function phi(x) is the shape that a self-similar spectrum tends to, where x = m / m_* is
 the mass over the characteristic mass. `analysis/scaling_function.py` measures it, with an error
 estimate at each point. This module only lays the points out as rows, which `export.py` writes as
-CSV or JSON. The columns' names are public, as users' scripts read them.
+CSV or JSON. A run that cannot support a scaling function gets no rows, and a warning says why.
+
+Users' scripts depend on the columns' names and order, so those must not change. `phi_err` is the
+absolute error of `phi`. The warning may be reworded.
 """
 
 import logging
@@ -28,7 +31,7 @@ def export_scaling_functions(
 
 def _rows(survey: Survey, names: list[str]) -> Iterator[Row]:
     """Yield the rows, and then warn once of each reason for which runs have none."""
-    withheld = defaultdict(list)
+    withheld = defaultdict(list)  # by reason, the names of the runs without rows
     for run in survey.solutions(names):
         found = scaling_function(run)
         if isinstance(found, Reason):

@@ -1,23 +1,31 @@
-"""One table for people, as the terminal, LaTeX and the report all take it.
+"""One table for people, ready to be set for a terminal, as LaTeX, or in the HTML report.
 
-Its cells are plain text, already rounded and in their units. Only the typesetting is left to do.
+The *report* is the page that `coagsurvey report` writes. A row of a table is mostly one *run*, a
+solution of the coagulation equation. A column is one of its inputs, or one of its results.
+
+The cells are plain text, already rounded and in their units. Only the typesetting is left to do.
 `results.py`, `fits.py` and `report/settings.py` make sections. `terminal.py`, `latex.py` and the
-report's template typeset them, so a new part of `Section` needs its place in all three. A text that
-may be a user's must be escaped by each of those.
+report's template typeset them, so a new part of `Section` needs its place in all three. The records
+are neither stored nor read by users' programs, and may otherwise be changed.
+
+Some texts may quote a user's formula, parameter or file name, and LaTeX and HTML must never take
+those for markup. They are the cells, a heading's `name` and `words`, `notes` and `shared`. The
+others are the program's own, and must stay so: `title`, `caption`, and a heading's `unit` and
+`symbol`. The one exception is harmless: a parameter named by one ASCII letter is its own symbol.
 """
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-ABSENT = "-"  # the cell of a value that is withheld or does not apply
+ABSENT = "-"  # the cell of a value that does not apply, or that the run is unable to support
 
 
 class Heading(NamedTuple):
-    """The name of a quantity. In print it is `words`, followed by `symbol` and the unit."""
+    """The name of a quantity. LaTeX and HTML show `words`, then `symbol`, then the unit."""
 
-    name: str  # as a terminal shows it, which is mostly the name of the field or the key
-    words: str = ""  # plain text, which may be a user's
-    symbol: str = ""  # in TeX's notation for mathematics, and never a user's
+    name: str  # as a terminal shows it, mostly that of a result ("tau") or an input ("t_end")
+    words: str = ""  # plain text
+    symbol: str = ""  # in TeX's notation for mathematics
     unit: str = ""  # such as "nm", or empty for a pure number
 
 
@@ -33,8 +41,8 @@ class Section(NamedTuple):
     labels: list[TableColumn]  # the columns on the left, which say which run a row is
     values: list[TableColumn]  # the other columns, which may be split over several tables
     notes: Sequence[str] = ()  # each row's footnote, with an empty text where it has none
-    caption: str = ""  # a remark on the whole table, which never holds a user's text
-    shared: str = ""  # the settings that all the rows have, which may hold a user's text
+    caption: str = ""  # a remark on the whole table
+    shared: str = ""  # sentences on the inputs that all the rows have in common
 
     @property
     def columns(self) -> list[TableColumn]:
@@ -64,7 +72,8 @@ def telling_apart(
     """Return the given names, and each further candidate whose column tells more rows apart.
 
     The choice is greedy, so the earlier candidates are preferred. `column_of` returns the values
-    of one name in all the rows.
+    of one name in all the rows. For example, with the columns a = (1, 1, 2), b = (5, 5, 6) and
+    c = (0, 1, 0) as candidates, the result is a and c, since b tells no more rows apart than a.
     """
     names = list(given)
     columns = [column_of(name) for name in names]

@@ -1,9 +1,10 @@
-"""Sets tables as plain text for a terminal, in lines of up to 100 characters.
+"""Sets tables as plain text for a terminal, in lines of up to 100 characters if it can.
 
 `coagsurvey analyze` and `coagsurvey fit` print what `text_of` returns. It takes `Section`s, whose
 cells are finished text, and only aligns them. A table that is too wide is continued below, with its
 *labels* repeated, which are the columns that say which run a row is. The footnotes follow it.
-Programs read CSV or JSON, so this layout may be changed freely.
+Programs read CSV or JSON, so this layout and its two widths may be changed freely. Only `_LEGEND`
+is bound: it must describe the numbers as `notation.py` writes them.
 """
 
 import textwrap
@@ -12,7 +13,7 @@ from collections.abc import Iterator
 from coagsurvey.tables.section import Heading, Section, TableColumn
 
 WIDTH = 100
-_LONGEST_CELL = 20  # a longer kernel or run name is spelt out below its table
+_LONGEST_CELL = 20  # a longer cell is replaced by [1], [2], ..., and spelt out below its table
 _LEGEND = "Brackets give the error in the last digits: 2.0763(12) is 2.0763 +/- 0.0012."
 
 _Block = list[str]  # the lines of one column, all of one width
@@ -34,7 +35,7 @@ def _lines(section: Section) -> Iterator[str]:
         heading = column.heading
         lines = [heading.name, heading.unit] if has_units else [heading.name]
         for cell in column.cells:
-            if isinstance(cell, Heading):
+            if isinstance(cell, Heading):  # the cell names a quantity
                 lines.append(f"{cell.name} ({cell.unit})" if cell.unit else cell.name)
             else:
                 lines.append(stand_ins.get(cell, cell))
@@ -62,6 +63,7 @@ def _side_by_side(labels: list[_Block], values: list[_Block]) -> Iterator[str]:
         values = values[1:]
         while values and _width([*shown, values[0]], gap=1) <= WIDTH:
             shown.append(values.pop(0))
+        # The columns are chosen to fit with one space between them, and get two if there is room.
         gap = "  " if _width(shown, gap=2) <= WIDTH else " "
         yield from (gap.join(line).rstrip() for line in zip(*shown, strict=True))
         if not values:
