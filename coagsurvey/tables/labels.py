@@ -96,7 +96,8 @@ def _problem_names(rows: list[Row]) -> list[str]:
     others = [name for row in rows for name in row["problem"]]
     names = dict.fromkeys([*params, *others, "t_end"])
     if len({row["kernel"] for row in rows}) > 1:
-        names.pop("normalize", None)  # whether A(1, 1) is scaled to 1. Its default is the kernel's.
+        # `normalize` scales the kernel to 1 at (1, 1). It is off for any kernel with units.
+        names.pop("normalize", None)
     return list(names)
 
 
