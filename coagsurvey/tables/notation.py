@@ -21,7 +21,7 @@ _LARGEST_FIXED = 1e6
 _LARGEST_PADDED = 1e5  # below this, a rounded value may be filled up with zeros, as in 1230(40)
 # A value that is zero within its error is written 0.000...(1) down to this power of ten.
 _FINEST_ZERO = -10
-_RECORDED_DIGITS = 12  # settings that agree to this many significant digits count as the same
+_MOST_SETTING_DIGITS = 12  # settings that agree to this many significant digits count as the same
 _LEAST_RELATIVE_ERROR = 1e-10  # no error is shown as less than this share of its value
 _TWO_FIGURES_BELOW = 30  # an error keeps two figures if they are less than this, and else one
 # A decimal or a fraction, with any error in brackets; and then any power of ten.
@@ -77,11 +77,11 @@ def beside(prediction: float, value: float | None, error: float | None) -> str:
 
 def digits_to_tell_apart(values: Iterable[float]) -> int:
     """Return how many digits it takes, from six on, for different settings to look different."""
-    different = {f"{value:.{_RECORDED_DIGITS}g}": value for value in values}
-    for digits in range(6, _RECORDED_DIGITS):
+    different = {f"{value:.{_MOST_SETTING_DIGITS}g}": value for value in values}
+    for digits in range(6, _MOST_SETTING_DIGITS):
         if len({f"{value:.{digits}g}" for value in different.values()}) == len(different):
             return digits
-    return _RECORDED_DIGITS
+    return _MOST_SETTING_DIGITS
 
 
 def plain_number(value: float, digits: int = 6) -> str:
