@@ -46,6 +46,7 @@ from coagsurvey.core.reasons import Cause, Reason, explain
 from coagsurvey.core.regime import GELLING, INSTANTANEOUS, REGIMES, UNKNOWN
 from coagsurvey.core.scales import Scales, Unit
 from coagsurvey.core.solution import Solution
+from coagsurvey.core.words import listed
 from coagsurvey.store.layout import FITTED
 from coagsurvey.store.outdated import with_present_exponents
 from coagsurvey.store.survey import Rank, rank_of
@@ -166,7 +167,11 @@ def _explain_withheld(row: Row) -> None:
     for reason, names in by_reason.items():
         words = explain(reason, "To get them" if len(names) > 1 else "To get it")
         is_wanted = any(is_asked(row, name, reason) for name in names)
-        add_note(row, f"No {', '.join(names)}: {words}", () if is_wanted else tuple(names))
+        if reason.remedy is None:
+            words += ". That casts no doubt on the values that are given"
+        add_note(
+            row, f"No {listed(names, 'or')} is given: {words}", () if is_wanted else tuple(names)
+        )
 
 
 def _own_params(row: Row) -> list[tuple[str, object]]:
@@ -184,21 +189,21 @@ def _add_predictions(run: Solution, row: Row) -> None:
     elif row["units"] and not run.exponents.is_homogeneous:
         return  # a real kernel is rarely homogeneous, so that needs no note
     elif run.exponents.has_logarithm:
-        effect = "mu, nu and lambda leave it out, and no prediction is claimed"
+        effect = "mu, nu and lambda leave that factor out, so no theoretical values are shown"
         if row["regime"] == UNKNOWN:
-            effect = "the regime would rest on that, and none is claimed"
+            effect = "that factor would decide the regime, so the regime is given as unknown"
         add_note(row, f"The kernel is a power law times a logarithm or the like: {effect}")
     elif row["regime"] == UNKNOWN:
         add_note(
             row,
-            "The kernel shows no power law at large masses, as far as its values can be trusted, "
-            "so it has no exponents",
+            "The kernel follows no power law at large masses, or rounding errors hide it there. So "
+            "it has no mu, nu or regime, and no scaling exponents are measured",
         )
     elif not run.exponents.is_homogeneous:
         add_note(
             row,
             "The kernel is not homogeneous: mu, nu and the regime describe its largest masses "
-            "only, and no prediction is claimed",
+            "only. So no theoretical values are shown beside the measured ones",
         )
     else:
         power = run.settings["kernel"] == "power"

@@ -27,6 +27,7 @@ from coagsurvey.core.estimate import Estimate
 from coagsurvey.core.predicates import has_passed_top, is_open, number_diverges
 from coagsurvey.core.reasons import OUT_OF_TIME, Cause, Reason, Remedy, explain, from_stop
 from coagsurvey.core.solution import Solution, rescaled
+from coagsurvey.core.words import listed
 from coagsurvey.methods.keys import LOOSEST_ACCURACY
 
 # If the lasting part of an error takes more than this share of what is allowed, the range is too
@@ -59,12 +60,15 @@ class Shortfall(NamedTuple):
 
     def __str__(self) -> str:
         """Return the warning, to follow the run's name and without its last full stop."""
-        errors = ", ".join(f"{name} to {error:.1e}" for name, error in self.relative_errors.items())
-        achieved = errors or f"no {', '.join(self.missing)}"
+        errors = [f"{error:.1e} in {name}" for name, error in self.relative_errors.items()]
+        if errors:
+            achieved = f"its relative error is {listed(errors, 'and')}"
+        else:
+            achieved = f"it gives no {listed(self.missing or ['value'], 'or')}"
         why = explain(self.reason, "To reach it")
         if self.better_method:
             why += f". {method_advice(self.better_method)}"
-        return f"falls short of the accuracy {self.accuracy:g}: it has {achieved}, as {why}"
+        return f"falls short of the accuracy {self.accuracy:g}: {achieved}. That is because {why}"
 
 
 def method_advice(name: str) -> str:

@@ -30,7 +30,7 @@ _CLEAR_OF_NOISE = 10
 
 
 def limit(values: Array, noise: ErrorTerm) -> Estimate:
-    """Return where a sequence is heading. The error is infinite if it shows no sign of converging.
+    """Return where a sequence is heading. The error is infinite if it drifts on without end.
 
     Args:
         values: Four or more samples, evenly spaced in ln m_*.
@@ -55,7 +55,8 @@ def limit(values: Array, noise: ErrorTerm) -> Estimate:
         )
         return Estimate(float(latest), terms)
 
-    # It goes on one way without slowing enough, and has an infinite error. Or else it turns.
+    # A clear trend that does not slow enough has an infinite error. Any other sequence, such as one
+    # that turns, keeps its last value, with its recent range as the error.
     is_monotonic = (np.diff(values[-5:]) * steps[-1] > 0).all()
     is_slow = ratios[1] >= _SLOWEST_RATIO
     if is_monotonic and is_slow and abs(steps[-1]) > _CLEAR_OF_NOISE * noise.size:

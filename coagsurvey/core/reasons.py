@@ -26,10 +26,10 @@ class Remedy(enum.Enum):
     MORE_DECADES = "raise decades"
     MORE_BINS = "raise bins_per_decade"
     ROUND_GRID = "make bins_per_decade a multiple of 10"
-    MORE_LINEAR_BINS = "set accuracy, or raise bins_per_decade and lower decades"
+    MORE_LINEAR_BINS = "set accuracy: 1e-3, or raise bins_per_decade and lower decades"
     OWN_GRID = "remove accuracy, and raise bins_per_decade above what this run took"
-    MORE_ACCURACY = "ask for a finer accuracy"
-    LESS_ACCURACY = "ask for less accuracy"
+    MORE_ACCURACY = "set a smaller value of accuracy"
+    LESS_ACCURACY = "set a larger value of accuracy"
     LOWER_N_MIN = "lower n_min"
     DEEPER_AND_LONGER = "lower n_min and raise decades"
     DEEPER_LONGER_AND_FINER = "lower n_min, and raise decades and bins_per_decade"
@@ -42,7 +42,7 @@ class Remedy(enum.Enum):
     T_END_OFF_GELATION = "move t_end further from t_0"
     DEFINITE_END = "start from single sizes or a `power_law`, which have a heaviest mass"
     GIVE_SMALLEST_MASS = "give `smallest_mass`"
-    GIVE_SINK = "give it a sink of large masses"
+    GIVE_SINK = "add a sink of large masses"
     INERT_GEL = "use gel: inert, without n0"
     SECTIONAL_METHOD = "use method: bins"
     INFINITE_SYSTEM = "use method: bins, without n0 and the other keys of a finite system"
@@ -66,34 +66,47 @@ class Cause(enum.Enum):
     INCOMPLETE = "{run} is incomplete, as {stop}"
     ENDED_EARLY = "{run} ended before t_end, as {stop}"
     ENDED_BEFORE_MEASUREMENT = "{run} ended before the last measurement, as {stop}"
-    NO_COARSE_GRID_RUN = "it has no coarse-grid run, from which the errors would come"
+    NO_COARSE_GRID_RUN = (
+        "the run has no repeat on a coarser grid, from which its errors would be estimated"
+    )
     OUTDATED = "{detail}"
 
     # What kind of problem it is.
-    RATES_VARY = "such values need rates that are constant in time"
-    OPEN_SYSTEM = "such values are measured in closed systems only"
+    RATES_VARY = (
+        "such results are defined only for rates that are constant in time, and this run has a "
+        "rate that changes"
+    )
+    OPEN_SYSTEM = (
+        "such results are defined only for coagulation alone, and this run has a source, a sink or "
+        "another process"
+    )
     FINITE_SYSTEM = "a finite system has no scaling limit"
     ONLY_MOMENTS = "a finite system gives M0 and M2 only"
     NEVER_HOMOGENEOUS = "the kernel is not homogeneous at any mass, so it has no scaling exponents"
     NOT_YET_HOMOGENEOUS = (
         "the kernel is not homogeneous below a mass of {detail}, which {run} does not go far beyond"
     )
-    LOGARITHM = "the kernel has a logarithmic factor, and such values need pure powers"
+    LOGARITHM = (
+        "the kernel has a logarithmic factor, and such exponents are defined only for pure powers "
+        "of the masses"
+    )
     NO_NU = "the kernel falls faster than any power as two masses part, and such values need its nu"
-    NO_SPECTRUM = "such values need the whole spectrum, which this method does not give"
-    NO_SIZE_PRESENT = "none of the sizes that this method stores is present"
+    NO_SPECTRUM = "such results need the whole spectrum, which this method does not give"
+    NO_SIZE_PRESENT = "none of the light sizes that this method stores is present"
 
     # The range and the resolution.
-    TOO_SHORT = "{run} is too short"
+    TOO_SHORT = "{run} is too short to reach its scaling limit"
     LONGEST_TOO_SHORT = "even the longest range of masses is too short"
-    CUT_BY_N_MIN = "{run} is cut off by n_min"
-    TOO_COARSE = "{run} has too low a resolution"
+    CUT_BY_N_MIN = "the tail of the spectrum in {run} is cut off by n_min"
+    TOO_COARSE = "the grid of {run} is too coarse"
     ROUGH_KERNEL = (
-        "a rate varies between neighbouring masses, and only the lightest of those have bins of "
-        "their own"
+        "the kernel or another rate jumps about between neighbouring masses, as with their parity, "
+        "and the grid resolves single masses only up to a mass of bins_per_decade"
     )
     TOO_NOISY = "the time steps of {run} are too long"
-    GRIDS_DISAGREE = "the run and its coarse-grid run disagree, so it lies near a threshold"
+    GRIDS_DISAGREE = (
+        "the run and its repeat on a coarser grid disagree, so the case lies near a threshold"
+    )
 
     # The scaling function.
     NOT_SELF_SIMILAR = "the spectrum has not collapsed onto a scaling function, as {detail}"
@@ -109,7 +122,7 @@ class Cause(enum.Enum):
     CUT_OFF_OUTRUNS_M_STAR = (
         "with tau > 3 the spectrum scales with M_4 / M_3, and is no function of m / m_*"
     )
-    TWO_WAYS_DISAGREE = "two independent ways of measuring it disagree"
+    TWO_WAYS_DISAGREE = "two independent ways of measuring the value disagree"
     STEEP_SPECTRUM = (
         "the spectrum falls about as m^-4 or faster, so M_3 stays finite and m_* does not follow "
         "its growth"
@@ -118,7 +131,7 @@ class Cause(enum.Enum):
         "the local sigma is below (lambda - 1)/2, so the flux of mass falls towards the front, "
         "and the mass behind may still catch up and change sigma"
     )
-    LIGHT_PARTICLES_LEFT = "{run} has not yet used up its light particles"
+    LIGHT_PARTICLES_LEFT = "{run} ends before its lightest particles have been swept up"
     NO_PEAK = "x^2 phi shows no peak yet in {run}"
     TOO_FEW_PERIODS = "{run} holds too few periods of the oscillation"
     TAIL_TOO_SLOW = (
@@ -127,7 +140,7 @@ class Cause(enum.Enum):
     )
 
     # Power-law tails.
-    FRONT_BELOW_TOP = "{run} ends before its front reaches the top of the grid"
+    FRONT_BELOW_TOP = "{run} ends before its heaviest particles reach the top of the grid"
     NO_TAIL = "no tail forms in {run} at this n_min on this grid"
     TAIL_DRAINS_SUPPLY = "on this grid the tail takes up the mass that feeds it"
     TAIL_OVERTAKEN = "the tail of {run} does not settle before the rest catches up with it"
@@ -135,17 +148,17 @@ class Cause(enum.Enum):
         "with this kernel the heaviest particles grow first, so the value depends on where the "
         "endless tail of the initial mode is cut off"
     )
-    GEL_EATS_TAIL = "a gel that reacts eats the tail"
+    GEL_EATS_TAIL = "the reactive gel sweeps up the tail of the spectrum"
     TAIL_TOO_SHORT = "the tail of {run} after t_0 is too short"
 
     # The state at t_end.
-    NO_T_END = "such values belong to the end of the run"
+    NO_T_END = "such results describe the state at t_end, and the run has no t_end"
     NONE_FED = "no particles have been fed by t_end"
-    DRAINED = "the sink has left next to nothing at t_end"
+    DRAINED = "the sink has removed nearly all the particles by t_end"
     EVAPORATED = "under a millionth of the particles is left at t_end"
     MAGNIFIED = (
-        "a peak was narrower than the bins, and as its particles drifted apart or vanished, the "
-        "false width that the bins gave it was magnified"
+        "the grid has made a narrow peak of the spectrum too wide, and condensation or evaporation "
+        "has then magnified that error"
     )
     SWEPT_UP = "the gel has left less than one of the n0 particles"
     MASS_LEFT_GRID = "mass has left the grid of {run}, so M_2 depends on where that ends"
@@ -158,13 +171,15 @@ class Cause(enum.Enum):
         "particles have run away to the top of the grid by t_end, and the longer the grid is, the "
         "more they sweep up"
     )
-    NUMBER_DIVERGES = "the number of fragments does not converge as the grid follows them down"
+    NUMBER_DIVERGES = (
+        "the number of fragments keeps rising as the grid is extended to smaller masses"
+    )
     STARTS_EMPTY = "the run starts with no particles"
-    NOT_HALVED = "the number has not halved by the end of {run}"
+    NOT_HALVED = "the number of particles has not halved by the end of {run}"
     MAY_BE_OFF = "at t_end it may be off in {detail}"
 
     # Open systems.
-    NO_OUTCOME_YET = "none has shown by t_end"
+    NO_OUTCOME_YET = "the run has reached neither a steady state nor a cycle by t_end"
     SETTLES_BY_CUT_OFF = "it is {detail} only as the grid cuts it off"
     MASS_NEVER_STEADY = (
         "the steady spectrum carries mass past the top of the grid without a gel, so the mass in "

@@ -68,8 +68,13 @@ def _parameter(value: float) -> str:
 
 def either(names: Iterable[str]) -> str:
     """Return the names in quotes, as alternatives: 'a', 'b' or 'c'."""
-    *rest, last = map(repr, names)
-    return f"{', '.join(rest)} or {last}" if rest else last
+    return listed(map(repr, names), "or")
+
+
+def listed(words: Iterable[str], conjunction: str) -> str:
+    """Return the words as a list in a sentence, such as "a, b and c"."""
+    *rest, last = words
+    return f"{', '.join(rest)} {conjunction} {last}" if rest else last
 
 
 def suggestion(

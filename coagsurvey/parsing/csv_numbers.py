@@ -82,10 +82,11 @@ def _has_decimal_comma(path: Path, cells: Callable[[], Iterable[Cell]]) -> bool:
 
 def _first_with_decimal_mark(mark: str, cells: Iterable[Cell]) -> Cell | None:
     """Return the first number that has this mark where it cannot be separating thousands."""
-    for line, text in cells:
+    for line, typed in cells:
+        text = typed.removeprefix("'")
         if mark not in text:
             continue
-        begins_as_number = re.match(r"[+-.,]*\d", text)
+        begins_as_number = re.match(r"[-+.,]*\d", text)
         if begins_as_number and not _WITH_THOUSANDS[mark].fullmatch(text):
             return line, text
     return None

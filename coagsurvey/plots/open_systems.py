@@ -135,7 +135,7 @@ def cycle(figure: Figure, runs: list[PlottedRun]) -> None:
 
 def process_names(analysis: Row) -> str:
     """Return a run's processes, as in "source-sink". Each such set gets its own outcome map."""
-    # "problem" has the run's settings by dotted names, of which a process's begin with its own.
+    # "problem" has the run's settings by dotted names, such as "source.lognormal.gsd".
     keys = [name.split(".")[0] for name in analysis["problem"]]
     return "-".join(name for name in PROCESS_NAMES if name in keys)
 
@@ -147,7 +147,8 @@ def outcome_map(figure: Figure, runs: list[PlottedRun]) -> None:
     """
     (axes,) = style.panels(figure)
     (x, x_label), (y, y_label) = swept_axes(runs)
-    for outcome, colour, marker in zip((*OUTCOMES, None), style.COLOURS, "osD+", strict=False):
+    outcomes = (*OUTCOMES, None)  # None stands for a withheld outcome
+    for outcome, colour, marker in zip(outcomes, style.COLOURS[:4], "osD+", strict=True):
         has_it = np.array([run.analysis["outcome"] == outcome for run in runs])
         if has_it.any():
             label = outcome or "withheld"

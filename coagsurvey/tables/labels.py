@@ -1,22 +1,28 @@
 """Decides which settings a table of results shows, so that no reader mistakes one run for another.
 
 `results.py` calls `settings_shown` for each table. A `Row` is one run's analysis, as a dict, and a
-*setting* is an input of the run. The kernel goes as i^mu j^nu for i << j, with lambda = mu + nu.
+*setting* is an input of the run. A row has all its settings under "settings", the kernel's
+parameters also under "params", and the rest of the problem's under "problem". The kernel goes as
+i^mu j^nu for i << j, with lambda = mu + nu. A run's *peers* are the runs with its kernel, mu and
+nu, in this table or in another.
 
 A setting appears in one of three places.
 
-1. The *labels* are the columns on the left: mu and nu, and further settings, taken greedily, until
-   each run differs from all the others. A table that is split repeats them.
+1. The *labels* are the columns on the left. They begin with what identifies the kernel. Each
+   further setting is added, in a fixed order, if it tells more runs and their peers apart.
+   A table that is split repeats them.
 2. Any other setting of the *problem*, one that changes the true solution, gets a column too if it
-   differs between the rows. Or else a reader would put its effect down to the labels.
-3. A kernel or a final time t_end that all the rows share is stated once, below the table.
+   differs among those. Or else a reader would put its effect down to the labels.
+3. A kernel or a final time t_end that has no column is stated once, below the table. The default
+   kernel, `power`, goes without saying.
 
 Numerical settings, such as the tolerance `rtol`, are shown only where nothing else tells two runs
 apart, except for those in `_always_shown`.
 
 Two rules must hold: no two runs get the same labels, and no difference in the problem goes unseen.
-The run's unique name is therefore the last candidate for a label. The order of the other
-candidates, and which columns are always shown, are matters of taste.
+The run's unique name is therefore the last candidate for a label. And `_always_shown` must keep
+mu, nu and the kernel wherever `_kernel_of` differs, since nothing else shows those. Its other
+columns, and the order of the candidates, are matters of taste.
 """
 
 from typing import NamedTuple
@@ -41,7 +47,6 @@ class ShownSettings(NamedTuple):
 
 def settings_shown(rows: list[Row], all_rows: list[Row]) -> ShownSettings:
     """Return the settings for a table of `rows`, which are some of `all_rows`."""
-    # The labels must also tell a run from its *peers*, the runs of its kernel in other tables.
     kernels = {_kernel_of(row) for row in rows}
     peers = [row for row in all_rows if _kernel_of(row) in kernels]
 
@@ -53,10 +58,6 @@ def settings_shown(rows: list[Row], all_rows: list[Row]) -> ShownSettings:
     candidates = dict.fromkeys([*of_problem, *numerics, "run"])
     labels = telling_apart(_always_shown(rows), candidates, values_of)
     others = [name for name in of_problem if name not in labels]
-    # A spectrum that is read from an instrument's file has the number of its scan as NAME.scan, and
-    # its content, or a checksum of that, as NAME.file. The second says no more than the first.
-    if any(name.endswith(".scan") for name in labels):
-        others = [name for name in others if not name.endswith(".file")]
     return ShownSettings(
         [column for name in labels for column in columns_of(rows, name)],
         [column for name in others for column in columns_of(rows, name)],
@@ -65,7 +66,7 @@ def settings_shown(rows: list[Row], all_rows: list[Row]) -> ShownSettings:
 
 
 def _kernel_of(row: Row) -> tuple[object, ...]:
-    """Return what the columns that are always shown say of a run."""
+    """Return what identifies a run's kernel: its name or formula, and without units mu and nu."""
     return row["kernel"], None if row["units"] else (row["mu"], row["nu"])
 
 
@@ -94,11 +95,7 @@ def _problem_names(rows: list[Row]) -> list[str]:
     """Return the names of the settings that change the true result, and not only its error."""
     params = [PARAM + name for row in rows for name in row["params"] if name not in _EXPONENTS]
     others = [name for row in rows for name in row["problem"]]
-    names = dict.fromkeys([*params, *others, "t_end"])
-    if len({row["kernel"] for row in rows}) > 1:
-        # `normalize` scales the kernel to 1 at (1, 1). It is off for any kernel with units.
-        names.pop("normalize", None)
-    return list(names)
+    return list(dict.fromkeys([*params, *others, "t_end"]))
 
 
 def _shared(rows: list[Row], shown: list[str]) -> str:

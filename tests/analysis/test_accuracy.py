@@ -165,7 +165,10 @@ def test_at_gelation_it_falls_short():
 
 @pytest.mark.parametrize(
     ("t_end", "reason"),
-    [(1.0005, "no M2, as the grid is too short"), (1.001, "gel_mass to .*range of masses")],
+    [
+        (1.0005, "no M2. That is because the grid is too short"),
+        (1.001, "in gel_mass.*range of masses"),
+    ],
 )
 def test_just_past_gelation_a_short_grid_falls_short(t_end, reason):
     with pytest.warns(UserWarning, match=reason):
@@ -188,6 +191,8 @@ def test_before_a_runaway():
 
 
 def test_a_withheld_value_falls_short():
-    with pytest.warns(UserWarning, match="it has no tau, sigma, t0, K, as the run is too short"):
+    with pytest.warns(
+        UserWarning, match="no tau, sigma, t0 or K. That is because the run is too short"
+    ):
         row = analyze(solve(mu=0.1, nu=1, decades=3, accuracy=1e-2))
     assert row["accuracy_reached"] is False

@@ -110,7 +110,7 @@ def test_a_sweep_and_its_figures(tmp_path):
 def test_a_sink_that_leaves_nothing_at_all(sink, initial):
     run = solve(kernel="none", sink=sink, initial=initial, t_end=900, bins_per_decade=8, decades=2)
     row = analyze(run)
-    assert run.moment(0)[-1] < 1e-25 and row["M0"] is None and "next to nothing" in row["notes"]
+    assert run.moment(0)[-1] < 1e-25 and row["M0"] is None and "removed nearly all" in row["notes"]
 
 
 def test_a_steady_mass_that_the_grid_sets_is_withheld():

@@ -429,7 +429,7 @@ def test_a_sink_drains_a_run_whatever_its_n_min(n_min):
 
 def test_a_coarse_grid_run_is_not_called_incomplete():
     notes = coagsurvey.analyze(solve(mu=0, nu=0, decades=3).check)["notes"]
-    assert "it has no coarse-grid run" in notes and "incomplete" not in notes
+    assert "no repeat on a coarser grid" in notes and "incomplete" not in notes
 
 
 def test_a_lower_leap_tolerance_ends_the_warning_of_its_bias():

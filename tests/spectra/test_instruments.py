@@ -304,8 +304,10 @@ def test_the_command_labels_the_scans(read, tmp_path):
     read(aim(), "scan: [1, 3]")
     said = cli("run", tmp_path / "c.yaml", "-o", tmp_path / "out.h5", "-j", 1).stderr
     assert "scan 3 of 3" in said and "Warning" not in said
-    _, header, units, first, last, *_ = cli("analyze", tmp_path / "out.h5").stdout.splitlines()
-    assert header.split()[1:3] == ["initial.scan", "number"] and units.split()[0] == "cm⁻³"
+    table = cli("analyze", tmp_path / "out.h5").stdout.replace("sha256 ", "")
+    _, header, units, first, last, *_ = table.splitlines()
+    assert header.split()[1:4] == ["initial.scan", "initial.file", "number"]
+    assert units.split()[0] == "cm⁻³"
     assert [row.split()[1] for row in (first, last)] == ["1", "3"]
-    assert float(first.split()[4].partition("(")[0]) == pytest.approx(MEDIAN, rel=2e-3)
-    assert float(last.split()[5].partition("(")[0]) == pytest.approx(GSD, rel=2e-3)
+    assert float(first.split()[5].partition("(")[0]) == pytest.approx(MEDIAN, rel=2e-3)
+    assert float(last.split()[6].partition("(")[0]) == pytest.approx(GSD, rel=2e-3)

@@ -56,7 +56,7 @@ def test_random_modes_that_merge_and_break(seed):
     ],
 )
 def test_a_number_that_does_not_converge_is_withheld(settings, has_second):
-    with pytest.warns(UserWarning, match="does not converge .* `smallest_mass`"):
+    with pytest.warns(UserWarning, match="keeps rising .* `smallest_mass`"):
         row = analyze(solve(**settings, t_end=1))
     assert row["M0"] is None and "`smallest_mass`" in row["notes"]
     assert (row["M2"] is not None) == has_second
