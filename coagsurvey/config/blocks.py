@@ -87,7 +87,10 @@ def read_block(node: Node) -> Block:
     entries = values.entries(node, "a case", canonical_key)
     if CASES in entries:
         key_node, _ = entries[CASES]
-        raise key_node.error("`cases` belongs at the top level of a config file only.")
+        raise key_node.error(
+            "`cases` belongs at the top level of a config file only. "
+            "Move it there, or write its cases out in this list."
+        )
     return _settings(entries)
 
 

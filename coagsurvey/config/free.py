@@ -84,7 +84,10 @@ def _read_fit(node: Node, key: str) -> tuple[FreeParameter, ...]:
         )
     entries = list(_flattened(node, ""))
     if len(entries) > limits.FREE:
-        raise node.error(f"{key} has {len(entries)} free values, over the limit of {limits.FREE}.")
+        raise node.error(
+            f"{key} has {len(entries)} free values, over the limit of {limits.FREE}. "
+            "Hold some of them fixed."
+        )
     return tuple(_read_bounds(name, bounds) for name, bounds in entries)
 
 

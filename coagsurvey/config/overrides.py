@@ -174,7 +174,10 @@ def _patched(node: Node, path: list[str], value: Node) -> Node:
     if FILE in keys and not rest:  # the options beside `file`, such as `scan`, may also be added
         added = (Node(value.where, text=step), value)
         return dataclasses.replace(node, pairs=[*pairs, added])
-    raise value.error(f"the config has no {step!r} there to change.")
+    raise value.error(
+        f"the config has no {step!r} there to change. "
+        "Check the spelling of the dotted name against the config."
+    )
 
 
 def _patched_list(node: Node, items: list[Node], path: list[str], value: Node) -> Node:

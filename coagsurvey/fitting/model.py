@@ -80,7 +80,11 @@ class Model:
     def __init__(self, block: Block, reading: ReadingLog) -> None:
         self._block = block
         self._source = reading.source
-        for key, content in ((FIT, "the values to find"), (MEASURED, "the data")):
+        needed = (
+            (FIT, "the bounds of each value to find, as in {params.a: [0.1, 2]}"),
+            (MEASURED, "the file of measured size distributions, as in {file: scans.txt}"),
+        )
+        for key, content in needed:
             if key.name not in block or not block[key.name].values[0]:
                 raise InputError(
                     f"{self._source}: a fit needs the key `{key.name}`. Add it, with {content}."

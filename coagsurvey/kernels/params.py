@@ -146,7 +146,7 @@ def _ending_for_missing(name: str) -> str:
     ]
     if alike and len(name) > 2:
         return f". Or did you mean {either(alike)}?"
-    return "."
+    return ". Give it a value there."
 
 
 def _as_measure(value: SIValue | TimeSeries) -> SIValue:
@@ -174,7 +174,7 @@ def _check_params_of(choice: Choice, quantity: Quantity, given: Mapping[str, Any
         may_be_zero = isinstance(value, TimeSeries) or name == "fluid_density"
         least = min(value.values) if isinstance(value, TimeSeries) else value.value
         if least < 0 or (least == 0 and not may_be_zero):
-            raise choice.error(f"{name} must be positive.", PARAM + name)
+            raise choice.error(f"{name} must be positive. Give it a value above 0.", PARAM + name)
 
 
 def _multiplies_volumes(quantity: Quantity, given: Mapping[str, Any]) -> bool:

@@ -76,7 +76,8 @@ RTOL = Key(
     "rtol",
     between(1e-13, 1e-2, percent=True),
     1e-4,
-    "The adaptive stepper's tolerance; 1e-5 if μ < 0 and ν ≤ 1, without units. The actual "
+    "The tolerance of the time steps. The default is 1e-5 if μ < 0 and ν ≤ 1, without units. "
+    "The actual "
     "error is far smaller.",
     naming=Naming.ALWAYS,
     mistaken=("tol", "tolerance"),

@@ -198,13 +198,17 @@ class _TreeBuilder:
             if parent.size > limits.VALUES:
                 raise parent.error(
                     f"with its aliases expanded, this is over the limit of {limits.VALUES:,} "
-                    "values."
+                    "values. "
+                    "Split it into several configs."
                 )
 
 
 def _check_depth(node: Node, depth: int) -> None:
     if depth > limits.NESTING:
-        raise node.error(f"this is nested deeper than the limit of {limits.NESTING} levels.")
+        raise node.error(
+            f"this is nested deeper than the limit of {limits.NESTING} levels. "
+            "Look for a bracket that is never closed."
+        )
 
 
 def from_python(value: Any, where: str, depth: int = 0) -> Node:
@@ -239,7 +243,9 @@ def from_python(value: Any, where: str, depth: int = 0) -> Node:
         return Node(where, function=value)
     if isinstance(value, str | numbers.Number):
         return Node(where, text=tidy(str(value).strip(), where))
-    raise InputError(f"{where}: {value!r} is not a number, a word, a list or a mapping.")
+    raise InputError(
+        f"{where}: {value!r} is not a number, a word, a list or a mapping. Give it as one of those."
+    )
 
 
 def _quantity_as_text(quantity: Any) -> str | list[str]:

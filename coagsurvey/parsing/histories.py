@@ -98,7 +98,9 @@ def _read_typed_out(kind: str, node: Node, key: str) -> TimeSeries:
             f"{key}: `{kind}` needs times and values. Write them like {{0 s: 300 K, 1 h: 280 K}}."
         )
     if len(rows) > limits.HISTORY_ROWS:
-        raise node.error(f"{key} has more times than the limit of {limits.HISTORY_ROWS:,}.")
+        raise node.error(
+            f"{key} has more times than the limit of {limits.HISTORY_ROWS:,}. Thin them out."
+        )
     _refuse_decimal_commas(rows)
 
     time_nodes = [time for time, _ in rows]
@@ -107,7 +109,10 @@ def _read_typed_out(kind: str, node: Node, key: str) -> TimeSeries:
         raise node.error(f"a time of {key} {time_dimension.mismatch(TIME)}.")
     for (before, now), time_node in zip(itertools.pairwise(times), time_nodes[1:], strict=True):
         if not before < now:
-            raise time_node.error(f"the times of {key} must rise, and {time_node.text} does not.")
+            raise time_node.error(
+                f"the times of {key} must rise, and {time_node.text} does not. "
+                "Sort them, and give each time only once."
+            )
 
     parameter_values, dimension = _read_quantities([value for _, value in rows], key)
     return TimeSeries(kind, times, parameter_values, dimension or PLAIN, time_dimension)

@@ -200,7 +200,10 @@ def _rows_with_values(path: Path, rows: list[Row], names: list[str], column: int
     if len(kept) > limits.HISTORY_ROWS:
         raise _too_many_rows(path)
     if not kept:
-        raise InputError(f"{path} has no values of {names[column]}.")
+        raise InputError(
+            f"{path} has no values of {names[column]}. "
+            "Fill that column in, or choose another with `column`."
+        )
     return kept
 
 

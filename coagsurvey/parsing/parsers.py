@@ -80,7 +80,7 @@ def whole_number(low: float, high: float) -> Parser[int]:
         plain.read(node, key)  # which checks the limits
         exact = values.number(node, key)  # a fraction, since a float loses digits above 2^53
         if not float(exact).is_integer():
-            raise node.error(f"{key}: {node.text} is not a whole number.")
+            raise node.error(f"{key}: {node.text} is not a whole number. Round it.")
         return round(exact)
 
     return Parser(read, plain.schema, plain.limits, whole=True)
@@ -124,7 +124,7 @@ def number_list(parser: Parser[Value], most: int) -> Parser[tuple[Value, ...]]:
     def read(node: Node, key: str) -> tuple[Value, ...]:
         items = [] if node.items == [] else axis(node, key)
         if len(items) > most:
-            raise node.error(f"{key} has more values than the limit of {most:,}.")
+            raise node.error(f"{key} has more values than the limit of {most:,}. Give fewer.")
         numbers = (parser.read(item, key) for item in items)
         return tuple(dict.fromkeys(numbers))
 

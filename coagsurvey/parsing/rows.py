@@ -68,7 +68,10 @@ def rows_from(path: Path, lines: list[str], start: int, delimiter: str) -> Itera
                 yield Row(start + count, cells)
     except csv.Error as error:
         line = start + reader.line_num
-        raise InputError(f"{path}, line {line}: this is not CSV ({error}).") from None
+        raise InputError(
+            f"{path}, line {line}: this is not CSV ({error}). "
+            "Look for a quotation mark that is never closed."
+        ) from None
 
 
 def _trimmed(cells: list[str]) -> list[str]:

@@ -87,9 +87,12 @@ def read_text(path: Path, kind: str = "config", most: int = limits.CONFIG_BYTES)
     if content.startswith(_WORKBOOK_SIGNATURES):
         raise InputError(f"{path} is a workbook or an archive. Save the {kind} as text.")
     if content.startswith(_HDF5_SIGNATURE):
-        raise InputError(f"{path} is an HDF5 file, not a {kind}.")
+        raise InputError(f"{path} is an HDF5 file, not a {kind}. Check the name of the file.")
     if len(content) > most:
-        raise InputError(f"{path} is larger than the limit of {most >> 20} MiB for a {kind}.")
+        raise InputError(
+            f"{path} is larger than the limit of {most >> 20} MiB for a {kind}. "
+            "Keep only the part that you need."
+        )
 
     try:
         text = _decode(content)
@@ -149,7 +152,8 @@ def table_lines(path: Path, text: str) -> list[str]:
     if len(longest) > limits.CSV_LINE:
         raise InputError(
             f"{path}, line {lines.index(longest) + 1}: this is longer than the limit of "
-            f"{limits.CSV_LINE:,} characters for one line."
+            f"{limits.CSV_LINE:,} characters for one line. "
+            "Check that it is a text file, with a line for each row."
         )
     return lines
 

@@ -99,7 +99,8 @@ def conversion(unit: str) -> tuple[float, float, Dimension]:
         raise _malformed(unit) from None
     if sum(map(abs, powers.values())) > _HIGHEST_TOTAL_POWER:
         raise InputError(
-            f"the powers in {unit[:40]!r} add up to more than the limit of {_HIGHEST_TOTAL_POWER}."
+            f"the powers in {unit[:40]!r} add up to more than the limit of {_HIGHEST_TOTAL_POWER}. "
+            "Write it with smaller powers."
         )
 
     try:

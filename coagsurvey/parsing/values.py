@@ -52,7 +52,9 @@ _LARGEST = 10**300
 def scalar(node: Node, key: str) -> str:
     """Return the text of a node that must be a single value, and not an empty one."""
     if node.text is None:
-        raise node.error(f"{key} needs a single value here, not a list or a mapping.")
+        raise node.error(
+            f"{key} needs a single value here, not a list or a mapping. Give one number or word."
+        )
     if not node.text:
         raise node.error(f"{key} has an empty value. Give one, or remove the key.")
     return node.text

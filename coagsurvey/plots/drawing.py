@@ -31,6 +31,10 @@ from coagsurvey.runner.pool import Pool
 from coagsurvey.store.survey import Survey
 
 _log = logging.getLogger(__name__)
+_LEFT_OUT = (
+    "The figure '%s' is left out, as %s. That is no fault of your input, and the results and the "
+    "other figures are sound. If it happens again, please report it."
+)
 _LONGEST_ENDING = 120  # characters of a file's name, which file systems limit to 255
 
 
@@ -84,7 +88,7 @@ def draw_figures(
             if isinstance(answer, InputError):  # which a worker process has sent back
                 raise answer
             if isinstance(answer, str):  # why the drawing failed, or why its worker died
-                _log.warning("The figure %s is left out, as %s.", planned.name, answer)
+                _log.warning(_LEFT_OUT, planned.name, answer)
                 yield planned, None
             else:
                 yield planned, answer

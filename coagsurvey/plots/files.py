@@ -52,7 +52,11 @@ def chosen_figures(
             cause = "no run here suits any figure."
         raise InputError(f"nothing to plot from {survey.parts.output.name}: {cause}")
     for name in unsuited:
-        _log.warning("No run here suits the figure %s, so it is left out.", name)
+        _log.warning(
+            "No run here suits the figure %s, so it is left out. "
+            "docs/commands.md says which runs each figure is for.",
+            name,
+        )
     return [planned for figures in by_kind.values() for planned in figures]
 
 

@@ -184,7 +184,8 @@ def _warn_if_initial_scan_is_off(
     if offset:
         message = (
             f"the scan of {taken_at.source} was taken at t = {in_display_units(offset, 's')}, "
-            "but is used as the initial condition at t = 0."
+            "but is used as the initial condition at t = 0. "
+            "If that is wrong, change start_time or `scan`."
         )
         choice.notice("scan", message, name)
 
@@ -227,7 +228,8 @@ def _shifted_series(choice: Choice, name: str, series: Series, start_time: Times
         count = int((~is_kept).sum())
         message = (
             f"{count:,} of the measurements lie before start_time, {start_time.text}, and are left "
-            "out."
+            "out. "
+            "To use them, give an earlier start_time."
         )
         choice.notice(f"before {start_time.text}", message, name)
     return replace(series, times=times, zero=start_time).only(is_kept)
@@ -332,7 +334,8 @@ def _offset_between_dates(
     if (zero.zone is None) != (start_time.zone is None):
         message = (
             f"only one of start_time and {zero.source} states a time zone, so both are taken to "
-            "be in that zone."
+            "be in that zone. "
+            "If they are not, give both a zone."
         )
         choice.notice("zone", message, name)
     zone_difference = _zone_difference(zero, start_time)

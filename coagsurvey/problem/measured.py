@@ -191,7 +191,10 @@ def _count_up_to(choice: Choice, series: Series, t_end: float) -> int:
     if later_count:
         _, time_dimension = series.dimensions
         when = in_display_units(t_end, time_dimension.unit)
-        message = f"{later_count:,} measurements after t_end = {when} are left out."
+        message = (
+            f"{later_count:,} measurements after t_end = {when} are left out. "
+            "To use them, raise t_end or leave it out."
+        )
         choice.notice("after", message, T_END)
     return count
 
@@ -215,7 +218,11 @@ def _from_scans(
     assert table and problem.scales and series.edges is not None
     size_dimension, number_dimension = table.dimensions[0], series.dimensions[0]
     if not size_dimension.matches(DIMENSIONS[table.kind]):
-        raise choice.error(f"the {table.kind} in {series.name} needs its unit.", MEASURED)
+        raise choice.error(
+            f"the {table.kind} in {series.name} needs its unit. "
+            "Put it into the title, as in `diameter [nm]`.",
+            MEASURED,
+        )
 
     material = problem.scales.material
     edges = mass_of(table.kind, series.edges, material)

@@ -133,7 +133,10 @@ def _given_initial_condition(choice: Choice) -> tuple[GivenSpectrum, bool]:
         if isinstance(value, GivenSpectrum) and has_units(value)
     ]
     if keys_with_units and not choice.given(INITIAL):
-        message = "with no `initial`, the run starts with no particles."
+        message = (
+            "with no `initial`, the run starts with no particles. "
+            "Write initial: none to confirm that."
+        )
         choice.notice("empty", message, *keys_with_units)
         given = GivenSpectrum()
     return given, bool(keys_with_units)
@@ -239,7 +242,10 @@ def _t_end_for_rates(
     for name, value in choice.chosen.items():
         is_log_file = isinstance(value, TimeSeries) and value.report
         if is_log_file and value.times[0] >= t_end:
-            message = "the log begins after t_end, so only its first value counts."
+            message = (
+                "the log begins after t_end, so only its first value counts. "
+                "Check its times, and start_time."
+            )
             choice.notice("late", message, name)
     return t_end
 

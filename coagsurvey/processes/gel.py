@@ -82,7 +82,12 @@ class ReactiveGel(Process):
             reason = "with nu < 1 the gel would take nothing"
         else:
             reason = "there is no gel"
-        choice.notice("gel", f"gel: reactive changes nothing for some runs, as {reason}.", GEL_KIND)
+        choice.notice(
+            "gel",
+            f"gel: reactive changes nothing for some runs, as {reason}. "
+            "Those runs are solved with an inert gel.",
+            GEL_KIND,
+        )
         return None
 
     @property

@@ -130,7 +130,9 @@ def _refuse_second_mass(choice: Choice, key: Key[Any], form: str, physical: bool
     if kernels or parse_formula(form).uses_j:
         culprit = f"the kernel {min(kernels)}" if kernels else "j"
         raise choice.error(
-            f"{key.name} is a rate for one particle, and cannot hold {culprit}.", key
+            f"{key.name} is a rate for one particle, and cannot hold {culprit}. "
+            "Write it as a formula in the mass i alone, such as 0.1 * i^(2/3).",
+            key,
         )
 
 

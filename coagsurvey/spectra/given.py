@@ -118,7 +118,10 @@ def _read_spectrum(node: Node, key: str) -> GivenSpectrum:
         return GivenSpectrum()
     parts = node.items or [node]
     if len(parts) > limits.MODES:
-        raise node.error(f"{key} has more modes than the limit of {limits.MODES}.")
+        raise node.error(
+            f"{key} has more modes than the limit of {limits.MODES}. "
+            "Give the spectrum as a table in a file instead."
+        )
 
     number_by_mass: dict[float, float] = {}
     modes = []
@@ -161,7 +164,7 @@ def _part_key(key: Node, has_file: bool) -> str:
     if has_file:
         known |= BESIDE_FILE
     elif name in BESIDE_FILE:
-        raise key.error(f"{name} belongs within a mode, or beside `file`.")
+        raise key.error(f"{name} belongs within a mode, or beside `file`. Move it there.")
     if name not in known:
         what = "key" if has_file else "mode"
         raise key.error(f"unknown {what} {name[:40]!r}; {suggestion(name, known, SYNONYMS)}")
@@ -172,7 +175,10 @@ def _read_sizes(node: Node, key: str) -> dict[float, float]:
     """Parse a mapping of plain masses to numbers of particles, and drop those with none."""
     pairs = node.pairs or []
     if len(pairs) > limits.INITIAL_SIZES:
-        raise node.error(f"{key} has more sizes than the limit of {limits.INITIAL_SIZES:,}.")
+        raise node.error(
+            f"{key} has more sizes than the limit of {limits.INITIAL_SIZES:,}. "
+            "Give the spectrum as a table in a file instead."
+        )
     for pair in pairs:
         for mass_or_number in pair:
             _refuse_unit(mass_or_number, key)

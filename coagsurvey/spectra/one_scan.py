@@ -129,7 +129,8 @@ def _usable_channels(
         line, _ = scans.sheet.channels[0].cell(scan)
         raise InputError(
             f"{scans.path}, line {line}: scan {scan + 1} needs some particles, in a channel that "
-            "is not open."
+            "is not open. "
+            "Choose another with `scan`."
         )
     return usable
 

@@ -177,6 +177,7 @@ def _only_one(columns: list[_Column], where: str) -> _Column:
     if len(preferred) > 1:
         titles = " and ".join(repr(column.title.text) for column in preferred[:5])
         raise InputError(
-            f"{where}: each of {titles} could be meant. Keep one, for a header {HEADER_EXAMPLE}."
+            f"{where}: each of {titles} could be meant, so it is unclear which column to read. "
+            "Keep only one of them in the file."
         )
     return preferred[0]

@@ -106,7 +106,10 @@ class Scans:
         if not (size and amount):
             raise _no_titles_error(path, lines, sheet, lacks_size=not size, lacks_amount=not amount)
         if not self.count:
-            raise InputError(f"{path} has sizes, and no amounts.")
+            raise InputError(
+                f"{path} has sizes, and no amounts. "
+                "Add a column with a title such as `dN/dlogD [1/cm^3]`."
+            )
         self.size = size
         self.amount = amount
 

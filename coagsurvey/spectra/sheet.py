@@ -131,7 +131,10 @@ def require_rows(path: Path, header_index: int, rows: list[Row], width: int) -> 
     `header_index` is the line of its header, counted from 0.
     """
     if not rows:
-        raise InputError(f"{path}, line {header_index + 1}: no rows follow this header.")
+        raise InputError(
+            f"{path}, line {header_index + 1}: no rows follow this header. "
+            "Check that the file is complete."
+        )
     if len(rows) * width > limits.CSV_CELLS:
         raise InputError(
             f"{path} has more cells than the limit of {limits.CSV_CELLS:,}. Shorten the file."

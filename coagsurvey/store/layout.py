@@ -96,7 +96,10 @@ def open_file(path: Path) -> Iterator[h5py.File]:
                 f"{FORMAT_VERSION}. To read it, upgrade coagsurvey."
             )
         if not (has_version and has_runs):
-            raise InputError(f"{path} is an HDF5 file, but not a coagsurvey results file.")
+            raise InputError(
+                f"{path} is an HDF5 file, but not a coagsurvey results file. "
+                "Give the name of another file."
+            )
         yield file
 
 
@@ -104,9 +107,15 @@ def _require_hdf5(path: Path) -> None:
     with path.open("rb") as raw:
         first_bytes = raw.read(len(_HDF5_SIGNATURE))
     if not first_bytes:
-        raise InputError(f"{path} is empty: it is truncated, or not a coagsurvey results file.")
+        raise InputError(
+            f"{path} is empty: it is truncated, or not a coagsurvey results file. "
+            "Check the name of the file, or solve the survey again."
+        )
     if not _HDF5_SIGNATURE.startswith(first_bytes):
-        raise InputError(f"{path} is not a coagsurvey results file, as it is not HDF5.")
+        raise InputError(
+            f"{path} is not a coagsurvey results file, as it is not HDF5. "
+            "Give the file that `coagsurvey run` wrote."
+        )
 
 
 @contextlib.contextmanager

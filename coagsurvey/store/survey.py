@@ -142,7 +142,8 @@ class Survey:
         versions = sorted({run.version for run in self.stored.values()})
         if len(versions) > 1:
             _log.warning(
-                "%s holds runs from different versions of coagsurvey: %s.",
+                "%s holds runs from different versions of coagsurvey: %s. "
+                "Each run records its own version, and nothing need be done.",
                 self.parts.output,
                 ", ".join(versions),
             )

@@ -158,7 +158,7 @@ def test_just_past_gelation_the_gel_is_due():
 
 
 def test_at_gelation_it_falls_short():
-    with pytest.warns(UserWarning, match="no M2, as t_end is too near t_0"):
+    with pytest.warns(UserWarning, match="no M2. That is because t_end is too near t_0"):
         row = analyze(solve(mu=1, nu=1, t_end=1, accuracy=1e-2))
     assert row["accuracy_reached"] is False and row["gel_mass"] is None
 

@@ -2,6 +2,7 @@
 
 import itertools
 import random
+import re
 
 import numpy as np
 import pytest
@@ -220,7 +221,8 @@ def test_every_field_that_applies_is_given_or_has_a_note(pair, more):
     settings |= {} if "n0" in more else {"decades": 5, "bins_per_decade": 10}
     settings |= {"n0": 1e8} if "gel" in more and pair[1] > 1 else {}
     row = analysed(**settings)
-    noted = {name for note in row["notes"].split("No ") for name in note.split(":")[0].split(", ")}
+    lists = re.findall(r"No ([\w, ]+) is given:", row["notes"])
+    noted = {name for names in lists for name in re.split(", | or ", names)}
     for name in expected_fields(row, bool(solved(**settings).gel_mass[-1] > 1e-3)):
         assert (row[name] is None) == (name in noted), name
     assert all((row[name] is None) == (row[f"{name}_err"] is None) for name in FIELDS)

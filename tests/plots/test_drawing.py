@@ -67,7 +67,7 @@ def test_a_figure_that_fails_costs_no_other(survey_and_rows, monkeypatch, caplog
     monkeypatch.setitem(KINDS, "cases", KINDS["cases"]._replace(draw=lambda *_: 1 / 0))
     failed, drawn = (image for _, image in draw_figures(survey, sheets, "png", 1, without_bar))
     assert failed is None and drawn.startswith(b"\x89PNG")
-    assert "The figure cases is left out" in caplog.text
+    assert "The figure 'cases' is left out" in caplog.text
 
 
 def test_figures_of_short_runs_are_labelled(survey_and_rows):

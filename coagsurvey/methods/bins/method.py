@@ -302,7 +302,11 @@ def _check_that_the_run_ends(choice: Choice, problem: Problem, schedule: Schedul
         fault = "is zero"
     else:
         fault = "shows no power law at large masses, as far as its values can be trusted"
-    raise choice.error(f"the kernel {fault}, so the run needs a t_end.", KERNEL)
+    raise choice.error(
+        f"the kernel {fault}, so the run needs a t_end. "
+        "Give one, such as t_end: 10, or with units t_end: 1 h.",
+        KERNEL,
+    )
 
 
 def _check_stepper(choice: Choice, problem: Problem, stepper: str, schedule: Schedule) -> None:

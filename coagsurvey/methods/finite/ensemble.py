@@ -124,7 +124,10 @@ def _whole_particles(choice: Choice, problem: Problem) -> list[int]:
         )
         choice.notice("shares", message, INITIAL)
     if any(abs(count - share) > 1e-6 * share for count, share in zip(counts, shares, strict=True)):
-        message = f"the initial condition is rounded to whole particles: {counts[:_COUNTS_SHOWN]}."
+        message = (
+            f"the initial condition is rounded to whole particles: {counts[:_COUNTS_SHOWN]}. "
+            "A larger n0 lessens the rounding."
+        )
         choice.notice("whole", message, INITIAL)
     return counts
 

@@ -76,7 +76,9 @@ def test_one_size_stays_one_size():
 def test_on_the_bins_a_magnified_peak_is_withheld_and_no_bins_are_advised():
     row = analyze(solve(**problems.on_the_bins(THERE_AND_BACK)))
     assert row["number"] is row["geometric_mean_diameter"] is row["gsd"] is None
-    assert "was magnified. No" in row["notes"] and "bins_per_decade" not in row["notes"]
+    assert (
+        "magnified that error. That casts" in row["notes"] and "bins_per_decade" not in row["notes"]
+    )
 
 
 def test_on_the_bins_the_error_of_the_gsd_covers_a_size_that_dries():
