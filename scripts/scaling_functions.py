@@ -3,7 +3,7 @@
     .venv/bin/python scripts/scaling_functions.py [SEED [KIND...]]
 
 It first prints the three exact kernels at the defaults of each method, from x = 1e-3 to 3. The
-random problems are those of tests/scaling_problems.py. It takes three minutes on two cores, and
+random problems are those of tests/scaling_problems.py. It takes twenty minutes on two cores, and
 fails if any point is more than two errors off.
 """
 
