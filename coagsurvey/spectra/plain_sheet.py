@@ -28,7 +28,7 @@ from typing import NamedTuple
 from coagsurvey.core.errors import InputError
 from coagsurvey.parsing.rows import DELIMITERS, Row, rows_from
 from coagsurvey.spectra.rows_and_columns import TableLine
-from coagsurvey.spectra.sheet import HEADER_EXAMPLE, Sheet, Strip, require_rows
+from coagsurvey.spectra.sheet import Sheet, Strip, require_rows
 from coagsurvey.spectra.titles import (
     AERODYNAMIC,
     AMOUNT,

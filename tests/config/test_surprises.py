@@ -139,7 +139,7 @@ def test_suggestions_go_by_meaning(settings, advice):
         ({"kernel": "linear"}, r"additive: c \(i \+ j\)"),
         ({"kernel": "exponential"}, "fuchs: with units only"),
         ({"t_min": 1}, "t_end: When the run ends\n"),
-        ({"atol": 1}, "rtol: The adaptive stepper's tolerance"),
+        ({"atol": 1}, "rtol: The tolerance of the time steps"),
     ],
 )
 def test_another_quantity_is_not_suggested(settings, listed):

@@ -161,7 +161,7 @@ def test_the_name_follows_the_numbers_and_not_the_path(read, tmp_path):
         (CLEAN.replace("80,", "40,"), "line 5: the file has a size twice"),
         (GERMAN.replace("0,5\n", "0.5\n"), "decimal comma on line 3.*decimal point on line 6"),
         ("d [nm];N [1/cm3]\n10;1,234\n", "line 2: .*decimals or thousands"),
-        ("d [nm],N [1/cm3],dN/dlnD [1/cm3]\n10,1,1\n", "could be meant. Keep one"),
+        ("d [nm],N [1/cm3],dN/dlnD [1/cm3]\n10,1,1\n", "could be meant.*Keep only one"),
         pytest.param(CLEAN + "1,1\n" * 300_000, "limit of 250,000", id="rows"),
     ],
 )
