@@ -204,8 +204,9 @@ def _needing_slip(
     if slip < _NOTICEABLE_SLIP:
         return None
     return (
-        f"it has no slip, with which a particle of {1e6 * material.diameter(mass):.3g} µm falls "
-        f"{slip:.3g} times as fast in such a gas (`fall_speed_air_i` has it)"
+        f"it leaves out slip, with which a particle of {1e6 * material.diameter(mass):.3g} µm in "
+        f"diameter falls {slip:.3g} times as fast in such a gas. For air, write the rate with "
+        "`fall_speed_air_i`, which includes slip"
     )
 
 
@@ -220,6 +221,8 @@ def _beyond_stokes(
         return None
     largest = material.diameter(mass / reynolds)  # the Reynolds number is proportional to the mass
     return (
-        f"a particle of {1e6 * diameter:.3g} µm has a Reynolds number of {reynolds:.2g}, and "
-        f"Stokes' law, which holds up to about 1 ({1e6 * largest:.3g} µm), has it fall too fast"
+        f"Stokes' law holds up to a Reynolds number of about 1, which is a diameter of "
+        f"{1e6 * largest:.3g} µm. Particles that matter to the results reach "
+        f"{1e6 * diameter:.3g} µm, or a Reynolds number of {reynolds:.2g}, and so fall too fast. "
+        "Write the rate with a fall speed that holds for them, or lower t_end"
     )

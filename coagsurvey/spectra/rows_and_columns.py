@@ -171,8 +171,8 @@ def _sheet_of(path: Path, strips: list[Strip], notes: list[list[str]]) -> Sheet:
     if next_label and next_label != labels[start]:
         faulty = strips[end]
         raise InputError(
-            f"{path}, line {faulty.line}: {faulty.title[:30]!r} stands among the sizes. Mend or "
-            "remove it."
+            f"{path}, line {faulty.line}: {faulty.title[:30]!r} stands among the sizes, and "
+            "is not a number. Mend or remove it."
         )
     others = strips[:start] + strips[end:]
     return Sheet(strips[start].line, strips[start:end], others, notes)

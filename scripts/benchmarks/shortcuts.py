@@ -1,4 +1,4 @@
-"""What each shortcut of the bins gains, on the work that it is for."""
+"""What each shortcut of the sectional method gains, on the work that it is for."""
 
 import math
 from collections.abc import Callable

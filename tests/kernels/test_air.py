@@ -50,7 +50,10 @@ def test_no_slip_is_warned_of_where_it_matters(diameter, rates, params, is_warne
     with warnings.catch_warnings(record=True) as found:
         warnings.simplefilter("always")
         solve(**of_one_size(diameter, **rates, params=params))
-    assert any("`fall_speed_air_i` has it" in str(each.message) for each in found) == is_warned
+    assert (
+        any("`fall_speed_air_i`, which includes slip" in str(each.message) for each in found)
+        == is_warned
+    )
 
 
 def test_a_history_within_a_source_points_to_source_factor():
