@@ -62,7 +62,10 @@ _UNITS = {"t_end": "s"} | {
 def analyze_solution(run: Solution) -> Row:
     """Return the public row of one run."""
     if not isinstance(run, Solution):
-        raise InputError(f"analyze() takes one Solution, not a {type(run).__name__}.")
+        raise InputError(
+            f"analyze() takes one Solution, not a {type(run).__name__}. "
+            "For a results file, take each of the runs that load() returns."
+        )
     return public(_analyze(run).row)
 
 

@@ -26,12 +26,11 @@ from coagsurvey.analysis.final import last_moment, require_t_end
 from coagsurvey.analysis.history import History, longer_run
 from coagsurvey.analysis.terms import interpolation
 from coagsurvey.analysis.withheld import WithheldError
-from coagsurvey.core import stops
 from coagsurvey.core.diameters import log_diameters
 from coagsurvey.core.estimate import Estimate
 from coagsurvey.core.predicates import is_finite, is_open, varies
 from coagsurvey.core.reasons import Cause, Reason, Remedy
-from coagsurvey.core.regime import GELLING
+from coagsurvey.core.regime import GELLING, INSTANTANEOUS
 from coagsurvey.core.scales import Scales
 from coagsurvey.core.solution import Solution
 from coagsurvey.kernels.built_in import QUANTITIES
@@ -62,10 +61,14 @@ def total_mass(history: History) -> dict[str, Estimate]:
     run = history.run
     _require_spectrum(run)
     require_t_end(run)
-    # A steady flux of mass gives n ~ m^(-(lambda + 3)/2), whose mass diverges for lambda <= 1.
-    leaves_grid = run.stop_reason == stops.STEADY and run.gel_mass[-1] > _LEAK * run.moment(1)[-1]
-    if leaves_grid and run.exponents.regime != GELLING:
-        raise WithheldError(Reason(Cause.MASS_NEVER_STEADY, Remedy.GIVE_SINK))
+    # Without a gel, the mass that has left the grid is still in particles, unless a sink takes it.
+    # With neither a sink nor a t_end it grows for ever, and no grid is long enough.
+    has_no_gel = run.exponents.regime not in (GELLING, INSTANTANEOUS)
+    if is_open(run) and has_no_gel and run.gel_mass[-1] > _LEAK * run.moment(1)[-1]:
+        has_sink = run.sink_mass is not None and run.sink_mass[-1] > 0
+        is_bounded = has_sink or run.settings["t_end"] is not None
+        remedy = Remedy.MORE_DECADES if is_bounded else Remedy.GIVE_SINK
+        raise WithheldError(Reason(Cause.MASS_PAST_THE_TOP, remedy))
     mass = last_moment(history, 1)
     # The steps keep the mass budget to rounding, so their error is dropped. That fails with
     # condensation, or with other processes beside coagulation (`is_open`) if rates vary in time.

@@ -118,7 +118,7 @@ def resolution_warning(run: Solution, found: Estimates) -> str | None:
     if remedy is Remedy.MORE_LINEAR_BINS:
         listed += f", as {Cause.ROUGH_KERNEL.value}"
     reason = error_model_of(run).adapted(Reason(Cause.MAY_BE_OFF, remedy, detail=listed))
-    return f"depends on its resolution: {explain(reason, 'To reduce those errors')}"
+    return f"depends on its resolution: {explain(reason, 'To reduce the error')}"
 
 
 def _is_poorly_resolved(moment: Estimate) -> bool:

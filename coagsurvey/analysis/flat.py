@@ -95,6 +95,12 @@ def fill_in_defaults(of_runs: list[dict[str, Any]]) -> None:
             for settings in of_runs:
                 if needed in settings:
                     settings.setdefault(name, KEYS[name].default)
+    # A source of zero is not stored either, but in a sweep of numbers it has its place at 0.
+    sources = [settings["source"] for settings in of_runs if "source" in settings]
+    if sources and all(isinstance(each, float) for each in sources):
+        for settings in of_runs:
+            if not any(name.startswith("source.") for name in settings):
+                settings.setdefault("source", 0.0)
 
 
 def _as_number(formula: Any) -> Any:

@@ -105,7 +105,8 @@ class Cause(enum.Enum):
     )
     TOO_NOISY = "the time steps of {run} are too long"
     GRIDS_DISAGREE = (
-        "the run and its repeat on a coarser grid disagree, so the case lies near a threshold"
+        "the run and its repeat on a coarser grid disagree, which happens with too few bins or "
+        "near a threshold"
     )
 
     # The scaling function.
@@ -181,9 +182,9 @@ class Cause(enum.Enum):
     # Open systems.
     NO_OUTCOME_YET = "the run has reached neither a steady state nor a cycle by t_end"
     SETTLES_BY_CUT_OFF = "it is {detail} only as the grid cuts it off"
-    MASS_NEVER_STEADY = (
-        "the steady spectrum carries mass past the top of the grid without a gel, so the mass in "
-        "the particles depends on where the grid ends"
+    MASS_PAST_THE_TOP = (
+        "particles have grown past the top of the grid without forming a gel, so the mass that is "
+        "left on the grid depends on where that ends"
     )
     NO_POWER_LAW = "the steady spectrum of {run} is no power law over two decades or more"
 

@@ -102,7 +102,10 @@ def _refuse_keys(given: dict[str, Node], keys: dict[str, str], meant_for: str, p
     """Refuse the keys that belong to the other kind of file."""
     for name, node in given.items():
         if name in keys:
-            raise node.error(f"{name} is for {meant_for}, and {path.name} is none. Remove {name}.")
+            raise node.error(
+                f"{name} is for {meant_for}, and {path.name} is another kind of file. "
+                f"Remove {name}."
+            )
 
 
 def _read_reference(given: dict[str, Node], path: Path) -> RestartRequest:

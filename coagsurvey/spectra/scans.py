@@ -149,7 +149,9 @@ class Scans:
             channels, amounts = _from_cumulative(channels, amounts)
         for (line, _), amount in zip(cells, amounts, strict=True):
             if amount < 0:
-                raise InputError(f"{self.path}, line {line}: a negative amount is given. Mend it.")
+                raise InputError(
+                    f"{self.path}, line {line}: a negative amount is given. Set it to 0 or more."
+                )
         return dict(zip(channels, amounts, strict=True))
 
     @functools.cached_property

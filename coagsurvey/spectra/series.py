@@ -199,7 +199,7 @@ def _read_compared_range(node: Node, series: Series) -> tuple[int, int] | None:
         last = in_display_units(middles[-1], size_dimension.unit, 3)
         raise node.error(
             f"sizes holds none of the channels, which lie from {first} to {last}. Give a range "
-            "that holds some."
+            "that holds some, with its smaller size first."
         )
     if not np.nansum(series.amounts[1:, within]) > 0:  # over all scans but the first
         raise node.error("sizes holds no particles after the first scan. Widen the range.")

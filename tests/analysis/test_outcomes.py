@@ -119,6 +119,10 @@ def test_a_steady_mass_that_the_grid_sets_is_withheld():
     settings |= {"density": "1 g/cm^3", "decades": 6, "bins_per_decade": 20}
     endless = analyze(solve(**settings))
     assert endless["mass"] is None and endless["number"] and "sink" in endless["notes"]
+    late = settings | {"t_end": "1e9 s", "bins_per_decade": 10}
+    short, long = (analyze(solve(**late | {"decades": each})) for each in (6, 17))
+    assert short["mass"] is None and "where that ends. To get it, raise decades" in short["notes"]
+    assert abs(long["mass"] - 1e6 * 1e3 * math.pi / 6 * 2e-9**3 * 1e9) < 2 * long["mass_err"]
     drained = analyze(solve(**settings, sink="1e-3 /s"))
     fed_in_a_lifetime = 1e6 * 1e3 * math.pi / 6 * 2e-9**3 * 1e3
     assert (

@@ -61,6 +61,8 @@ def test_a_swept_default_and_a_swept_rate_are_values_like_any_other():
     assert as_dataset(gels, ["gel"], pytest.fail)["gel"].values.tolist() == ["inert", "reactive"]
     sinks = rows_of_runs(QUICK | {"mu": 0, "nu": 0, "t_end": 1}, {"sink": 10}, {"sink": 2})
     assert as_dataset(sinks, ["sink"], pytest.fail)["sink"].values.tolist() == [2, 10]
+    sources = rows_of_runs(QUICK | {"mu": 0, "nu": 0, "t_end": 1}, {"source": 0}, {"source": 1})
+    assert as_dataset(sources, ["source"], pytest.fail)["source"].values.tolist() == [0, 1]
     assert [row["settings"]["sink"] for row in sinks] == [2, 10]
 
 

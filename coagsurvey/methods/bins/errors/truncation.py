@@ -53,6 +53,7 @@ _TAIL_BINS = 3  # over which the fall of an initial mode is read at its end
 # Where the lowest bins hardly fall off, they are taken to go on over this range of ln m.
 _DEEPEST = 20 * math.log(10)
 _TINY = 1e-300  # avoids a division by zero
+_WITHOUT_GEL = (*KEEPS_MASS, UNKNOWN)  # the regimes in which mass above the top is still sol
 
 
 @error_term(BOUND, "Values at the last output", Remedy.MORE_DECADES)
@@ -60,7 +61,8 @@ def truncation(run: Solution, observable: Observable, value: float) -> float:
     """What the top of the grid, at m_top, leaves out. A mass G that has left the grid would add up
     to G / m_top to M_0, and 2 G m_top to M_2. In a closed system the sol also lacks a mass S above
     m_top, which adds a relative S / M_1 to each value, and S to `gel_mass`. Without a gel S is G.
-    After gelation it is the mass of the tail's power law, continued to infinity.
+    After gelation it is the mass of the tail's power law, continued to infinity. An open system
+    without a gel may lack all of G in its `mass`.
     """
     top = run.mass[-1]
     lost = run.gel_mass[-1]
@@ -69,6 +71,8 @@ def truncation(run: Solution, observable: Observable, value: float) -> float:
     direct = 0.0  # what the particles that have left would add to the value themselves
     if observable is Observable.NUMBER and not has_reactive_gel(run):
         direct = lost / top
+    if observable is Observable.MASS and is_open(run) and run.exponents.regime in _WITHOUT_GEL:
+        direct = lost
     if observable is Observable.SECOND_MOMENT:
         direct = _HEAVIEST_LEAVER * second_moment_at_the_top(run)
     return float(direct + _share_above_the_top(run) * value)
@@ -201,6 +205,6 @@ def _share_above_the_top(run: Solution) -> float:
     sol = run.moment(1)[-1] + _TINY
     if regime == GELLING and has_passed_top(run):
         return float(tail_above_the_top(run, 1) / sol)
-    if regime in (*KEEPS_MASS, UNKNOWN):
+    if regime in _WITHOUT_GEL:
         return float(run.gel_mass[-1] / sol)
     return 0.0
