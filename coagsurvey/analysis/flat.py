@@ -95,12 +95,13 @@ def fill_in_defaults(of_runs: list[dict[str, Any]]) -> None:
             for settings in of_runs:
                 if needed in settings:
                     settings.setdefault(name, KEYS[name].default)
-    # A source of zero is not stored either, but in a sweep of numbers it has its place at 0.
-    sources = [settings["source"] for settings in of_runs if "source" in settings]
-    if sources and all(isinstance(each, float) for each in sources):
-        for settings in of_runs:
-            if not any(name.startswith("source.") for name in settings):
-                settings.setdefault("source", 0.0)
+    # Where the other runs give a process as a number, a run without it has its place at 0.
+    for name in PROCESS_NAMES:
+        given = [settings[name] for settings in of_runs if name in settings]
+        if given and all(isinstance(each, float) for each in given):
+            for settings in of_runs:
+                if not any(key.startswith(f"{name}.") for key in settings):
+                    settings.setdefault(name, 0.0)
 
 
 def _as_number(formula: Any) -> Any:

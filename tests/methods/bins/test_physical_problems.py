@@ -80,7 +80,7 @@ def test_settling_says_when_stokes_law_fails(recwarn, modes, t_end, warned):
         bins_per_decade=16,
     )
     assert any("Reynolds number" in str(each.message) for each in recwarn) == warned
-    assert ("up to about 1 (79.2 µm)" in analyze(run)["notes"]) == warned
+    assert ("about 1, which is a diameter of 79.2 µm" in analyze(run)["notes"]) == warned
 
 
 def test_long():
